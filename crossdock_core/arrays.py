@@ -1,0 +1,31 @@
+"""Array types, and the few array operations that NumPy lacks."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def ranges(starts: Ints, lengths: Ints) -> Ints:
+    """Many `arange`s end to end.
+
+    >>> ranges(np.array([5, 0]), np.array([2, 3])).tolist()
+    [5, 6, 0, 1, 2]
+    """
+    offsets = np.cumsum(lengths) - lengths
+    return np.repeat(starts - offsets, lengths) + np.arange(lengths.sum())
+
+
+def sum_by(index: Ints, values: NDArray[Any], size: int) -> NDArray[Any]:
+    """Totals per index. Unlike `bincount`, it keeps integers exact."""
+    totals = np.zeros(size, values.dtype)
+    np.add.at(totals, index, values)
+    return totals
+
+
+def ceil_div(amount: Ints, step: Ints) -> Ints:
+    return -(-amount // step)

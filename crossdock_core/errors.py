@@ -1,0 +1,17 @@
+"""Errors meant for people: the command line prints them without a traceback."""
+
+
+class CrossdockError(Exception):
+    """A failure that trying again will not mend. The message says what will."""
+
+    exit_status = 1
+
+
+class UsageError(CrossdockError):
+    """A wrong flag, argument or setting."""
+
+    exit_status = 2
+
+
+class PassingError(CrossdockError):
+    """A failure that may be gone on the next try, such as a cut connection."""

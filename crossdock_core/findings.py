@@ -1,0 +1,79 @@
+"""Findings: what is wrong or doubtful in the data, as rows of a frame."""
+
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+import polars as pl
+
+Severity = Literal["error", "warning"]
+COLUMNS = ("severity", "group_id", "table_name", "row_key", "column_name", "message")
+SUBJECTS = ("item_id", "location_id", "supplier_id")  # these decide which groups an error holds
+SCHEMA = pl.Schema(dict.fromkeys((*COLUMNS, *SUBJECTS, "rule"), pl.String))
+MOST_ALIKE = 1000
+IS_ERROR = pl.col("severity") == "error"
+
+
+def found(
+    rows: pl.DataFrame,
+    severity: Severity,
+    table: str,
+    column: str | None,
+    message: str | pl.Expr,
+    named_by: Sequence[str] = ("group_id",),
+) -> pl.DataFrame:
+    """One finding for each of `rows`. Its row key spells out the columns `named_by`."""
+    if rows.is_empty():
+        return SCHEMA.to_frame()
+    text = pl.lit(message) if isinstance(message, str) else message
+    keys = [pl.format(name + "={}", pl.col(name).cast(pl.String)) for name in named_by]
+    row_key = pl.concat_str(keys, separator=", ", ignore_nulls=True) if keys else pl.lit(None)
+    carried = {name: name for name in ("group_id", *SUBJECTS) if name in rows}
+    if location := next((name for name in named_by if name in ("store_id", "warehouse_id")), None):
+        carried["location_id"] = location
+    values: dict[str, pl.Expr] = {name: pl.col(source) for name, source in carried.items()} | {
+        "severity": pl.lit(severity),
+        "table_name": pl.lit(table),
+        "row_key": row_key,
+        "column_name": pl.lit(column),
+        "message": text,
+        "rule": pl.lit(f"{table}.{column}.{severity}"),
+    }
+    return rows.with_columns(
+        values.get(name, pl.lit(None)).cast(pl.String).alias(name) for name in SCHEMA
+    ).select(SCHEMA.names())
+
+
+def note(severity: Severity, table: str, column: str | None, message: str) -> pl.DataFrame:
+    """A finding about a whole table."""
+    return found(pl.DataFrame({"row": [0]}), severity, table, column, message, ())
+
+
+def combine(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat([SCHEMA.to_frame(), *parts], how="diagonal")
+
+
+def ordered(findings: pl.DataFrame) -> pl.DataFrame:
+    """Errors first, each finding once, in an order that does not depend on the input's."""
+    return findings.select(COLUMNS).unique().sort(COLUMNS, nulls_last=True)
+
+
+def capped(findings: pl.DataFrame) -> pl.DataFrame:
+    """Keep a broken feed of millions of rows from writing millions of findings."""
+    if findings.height <= MOST_ALIKE:
+        return findings
+    alike = ("group_id", "rule")
+    left_out = pl.len().over(alike) - MOST_ALIKE
+    position = pl.int_range(1, pl.len() + 1).over(alike)
+    suffix = pl.format(" {} more rows with findings on this column are not listed.", left_out)
+    is_last = (position == MOST_ALIKE) & (left_out > 0)
+    return (
+        findings.sort("row_key", "message")
+        .with_columns(pl.col("message") + pl.when(is_last).then(suffix).otherwise(pl.lit("")))
+        .filter(position <= MOST_ALIKE)
+    )
+
+
+def number(value: str | pl.Expr, decimals: int = 2) -> pl.Expr:
+    """A number as it reads in a message."""
+    column = pl.col(value) if isinstance(value, str) else value
+    return column.cast(pl.Float64).round(decimals).cast(pl.String).str.strip_suffix(".0")

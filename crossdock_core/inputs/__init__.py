@@ -1,0 +1,1 @@
+"""The input tables: their definitions, checks and readers."""

@@ -1,0 +1,1 @@
+"""Reads input tables from files as people really save them."""

@@ -1,0 +1,1 @@
+"""From checked inputs to policies and schedules. No I/O."""

@@ -1,0 +1,109 @@
+"""From pairs to the sums that the model needs: D_i., D_.j, D_.., A, A', Δ and β."""
+
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from crossdock_core.model.common import Limits
+from crossdock_core.model.optimum import Totals
+from crossdock_core.model.weekdays import SHORTEST_GAP
+from crossdock_core.planning.groups import Catalogue
+
+TOTALS = ("inbound_cost", "delivery_cost", "store_holding", "warehouse_holding")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Some groups at four levels. Each stage adds its columns. All are sorted by `group` first."""
+
+    groups: pl.DataFrame
+    items: pl.DataFrame  # then by item
+    stores: pl.DataFrame  # then by store
+    pairs: pl.DataFrame  # then by store and item
+
+    def without(self, groups: pl.Series) -> "Plan":
+        if groups.is_empty():
+            return self
+        keep = ~pl.col("group").is_in(groups.implode())
+        return Plan(*(frame.filter(keep) for frame in vars(self).values()))
+
+    def with_group_columns(self, **columns: pl.Expr | pl.Series) -> "Plan":
+        return replace(self, groups=self.groups.with_columns(**columns))
+
+    @property
+    def totals(self) -> Totals:
+        return totals_of(self.groups)
+
+    @property
+    def limits(self) -> Limits:
+        names = ("store_gap", "supplier_gap", "max_cycle_days")
+        return Limits(*(self.groups[name].to_numpy() for name in names))
+
+
+def totals_of(groups: pl.DataFrame) -> Totals:
+    return Totals(*(groups[name].to_numpy() for name in TOTALS))
+
+
+def look_up(table: pl.DataFrame, column: str, number: str | pl.Expr) -> pl.Expr:
+    """A column of a numbered table, for each row's `number`."""
+    return pl.lit(table[column]).gather(number).alias(column)
+
+
+def sums(rows: pl.DataFrame, keys: list[str], *columns: str) -> pl.DataFrame:
+    """Sum in row order. Polars' own `sum` may add in any order, and floats would then differ."""
+    listed = rows.group_by(keys).agg(*columns).sort(keys)
+    return listed.with_columns(pl.col(*columns).list.sum())
+
+
+def aggregate(demand: pl.DataFrame, catalogue: Catalogue) -> Plan:
+    """Only active items and stores with positive demand count."""
+    chain = catalogue.chain
+    items, stores, suppliers = chain.items, chain.stores, chain.suppliers
+    annual_demand, unit_cost = pl.col("annual_demand"), look_up(items, "unit_cost", "item")
+
+    def holding_cost(places: pl.DataFrame, number: str | pl.Expr) -> pl.Expr:
+        rate = look_up(places, "holding_rate", number)
+        return look_up(places, "holding_cost", number) + rate * unit_cost
+
+    pairs = (
+        demand.rename({"location": "store"})
+        .filter(annual_demand > 0, look_up(items, "active", "item"), look_up(stores, "active", "store"))
+        .with_columns(group=catalogue.group_of("item", "store"))
+        .sort((pl.col("group") * stores.height + pl.col("store")) * items.height + pl.col("item"))
+        .with_columns(store_unit_holding=holding_cost(stores, "store"))
+        .with_columns(store_holding=pl.col("store_unit_holding") * annual_demand / 2)
+    )
+    gap = pl.lit(pl.Series(SHORTEST_GAP))
+    group_stores = sums(pairs, ["group", "store"], "annual_demand", "store_holding").with_columns(
+        *(look_up(stores, name, "store") for name in ("store_id", "order_cost", "lead_days")),
+        gap=gap.gather(look_up(stores, "weekdays", "store")),
+    )
+    item_columns = ("item_id", "supplier_id", "supplier", "order_cost", "max_cycle_days")
+    warehouse = look_up(catalogue.groups, "warehouse", "group")
+    group_items = (
+        sums(pairs, ["group", "item"], "annual_demand")
+        .with_columns(
+            *(look_up(items, name, "item") for name in item_columns),
+            warehouse_unit_holding=holding_cost(chain.warehouses, warehouse),
+        )
+        .with_columns(
+            warehouse_holding=pl.col("warehouse_unit_holding") * annual_demand / 2,
+            supplier_cost=look_up(suppliers, "order_cost", "supplier"),
+            lead_days=look_up(suppliers, "lead_days", "supplier"),
+            gap=gap.gather(look_up(suppliers, "weekdays", "supplier")),
+        )
+    )
+
+    once = pl.col("supplier_cost") * pl.struct("group", "supplier").is_first_distinct()
+    inbound = group_items.with_columns(inbound_cost=pl.col("order_cost") + once)
+    outbound = group_stores.rename({"order_cost": "delivery_cost"})
+    parts = [
+        sums(inbound, ["group"], "annual_demand", "inbound_cost", "warehouse_holding"),
+        sums(outbound, ["group"], "delivery_cost", "store_holding"),
+        inbound.group_by("group").agg(pl.min("max_cycle_days"), supplier_gap=pl.max("gap")),
+        outbound.group_by("group").agg(store_gap=pl.max("gap")),
+    ]
+    groups = catalogue.groups
+    for part in parts:
+        groups = groups.join(part, on="group", maintain_order="right")
+    return Plan(groups.sort("group"), group_items, group_stores, pairs)

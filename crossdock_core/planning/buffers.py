@@ -1,0 +1,139 @@
+"""Stock beyond what the schedule needs: pack surplus and safety stock, and what each costs."""
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.findings import combine, found, number
+from crossdock_core.inputs.chain import Chain
+from crossdock_core.model.optimum import DAYS_PER_YEAR
+from crossdock_core.model.safety import safety_stock
+from crossdock_core.model.weekdays import LONGEST_GAP
+from crossdock_core.planning.aggregate import Plan, look_up, sums
+
+_DAILY = pl.col("annual_demand") / DAYS_PER_YEAR
+_FILL_RATE = pl.col("fill_rate")
+# A short warehouse hits every store at once, so it gets only this share of the allowed loss.
+WAREHOUSE_LOSS_SHARE = 0.5
+
+
+def with_buffers(plan: Plan, chain: Chain) -> Plan:
+    columns = [look_up(chain.items, name, "item") for name in ("pack_size", "fill_rate")]
+    pairs = plan.pairs.with_columns(*columns, safety_stock=0.0)
+    minimum = look_up(chain.items, "min_order_quantity", "item")
+    items = plan.items.with_columns(*columns, minimum, safety_stock=0.0)
+    if (items["fill_rate"] > 0).any():
+        pairs, items = _with_safety_stock(pairs, items, plan.stores)
+
+    def costs(rows: pl.DataFrame, surplus: pl.Expr, unit_holding: str) -> pl.DataFrame:
+        return rows.select(
+            "group",
+            pack_surplus_cost=surplus * pl.col(unit_holding),
+            safety_stock_cost=pl.col("safety_stock") * pl.col(unit_holding),
+        )
+
+    # Rounding up leaves half a pack in the store on average, and a minimum half of its excess.
+    excess = (pl.col("min_order_quantity") - _DAILY * pl.col("cycle_days")).clip(0)
+    parts = [
+        costs(pairs, pl.col("pack_size") / 2, "store_unit_holding"),
+        costs(items, excess / 2, "warehouse_unit_holding"),
+    ]
+    totals = sums(pl.concat(parts), ["group"], "pack_surplus_cost", "safety_stock_cost")
+    groups = plan.groups.join(totals, on="group", maintain_order="left")
+    return Plan(groups, items, plan.stores, pairs)
+
+
+def shelf_life_warnings(plan: Plan, chain: Chain) -> pl.DataFrame:
+    """What a schedule cannot see: packs, minimums and uneven weekdays that outlast an item."""
+    life = pl.col("max_cycle_days")
+    perishable = plan.items.join(chain.items.filter("has_shelf_life"), on="item", how="semi")
+    if perishable.is_empty():
+        return combine([])
+    longest_gap = pl.lit(pl.Series(LONGEST_GAP)).gather(look_up(chain.stores, "weekdays", "store"))
+    pairs = plan.pairs.join(
+        perishable.select("group", "item", "group_id", "item_id", life), on=["group", "item"]
+    ).with_columns(look_up(chain.stores, "store_id", "store"))
+
+    def worst_store(days: pl.Expr) -> pl.DataFrame:
+        too_long = pairs.with_columns(days=days).filter(pl.col("days") > life)
+        return too_long.sort("days", "store").unique(["group", "item"], keep="last")
+
+    minimums = perishable.with_columns(days=pl.col("min_order_quantity") / _DAILY)
+    cases = {
+        "pack_size": (
+            worst_store(pl.col("pack_size") / _DAILY),
+            pl.format("A pack lasts {} days at store {}", number("days", 0), "store_id"),
+            "Use a smaller pack, or expect waste.",
+        ),
+        "min_order_quantity": (
+            minimums.filter(pl.col("days") > life),
+            pl.format("The minimum order lasts {} days", number("days", 0)),
+            "Lower it, or expect waste.",
+        ),
+        "max_cycle_days": (
+            worst_store(longest_gap),
+            pl.format("Store {} can go {} days between its delivery days", "store_id", "days"),
+            "Add a delivery day, or expect waste.",
+        ),
+    }
+    return combine(
+        found(
+            rows,
+            "warning",
+            "items",
+            column,
+            pl.format("{}, beyond max_cycle_days ({}). " + remedy, fact, life),
+            ["item_id"],
+        )
+        for column, (rows, fact, remedy) in cases.items()
+    )
+
+
+def _with_safety_stock(
+    pairs: pl.DataFrame, items: pl.DataFrame, stores: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    item = ["group", "item"]
+    # A few weeks of one store's sales often miss its large purchases; the item's other stores
+    # do not. With no sales at all, demand is taken to be Poisson.
+    own = pl.col("dispersion").fill_null(1).clip(1)
+    pooled = sums(pairs.with_columns(variance=own * _DAILY), item, "variance", "annual_demand")
+    pooled = pooled.select(*item, pooled=(pl.col("variance") / _DAILY))
+    pairs = (
+        pairs.join(pooled, on=item, maintain_order="left")
+        .join(
+            stores.select("group", "store", "lead_days", "cycle_days"),
+            on=["group", "store"],
+            maintain_order="left",
+        )
+        .with_columns(dispersion=pl.max_horizontal(own, "pooled"))
+    )
+    store_side = pairs.group_by(item).agg(pl.min("sales_days"))
+    items = items.join(pooled, on=item, maintain_order="left").join(
+        store_side, on=item, maintain_order="left"
+    )
+    at_warehouse = items.with_columns(
+        # Stores pull whole packs, so the warehouse's demand is lumpier than their sales.
+        dispersion=pl.col("pooled") + pl.col("pack_size").clip(1) - 1,
+        fill_rate=pl.when(_FILL_RATE > 0).then(1 - (1 - _FILL_RATE) * WAREHOUSE_LOSS_SHARE),
+        pack_size=1.0,
+    )
+    return (
+        pairs.with_columns(safety_stock=_sized(pairs)),
+        items.with_columns(safety_stock=_sized(at_warehouse)),
+    )
+
+
+def _sized(rows: pl.DataFrame) -> pl.Series:
+    exposure = pl.col("lead_days") + pl.col("cycle_days")
+    # The mean is itself an estimate, and its error adds up over the days of exposure.
+    doubt = (1 + exposure / pl.col("sales_days")).fill_null(1)
+    wanted = (rows["fill_rate"].fill_null(0) > 0).to_numpy()
+    arguments = rows.filter(wanted).select(
+        lead_demand=_DAILY * pl.col("lead_days"),
+        cycle_demand=_DAILY * pl.col("cycle_days"),
+        dispersion=pl.col("dispersion") * doubt,
+        pack="pack_size",
+        fill_rate="fill_rate",
+    )
+    stock = np.zeros(rows.height)
+    stock[wanted] = safety_stock(**{column.name: column.to_numpy() for column in arguments})
+    return pl.Series(stock)

@@ -1,0 +1,88 @@
+"""Runs the bound and the tailored search on each group of a plan."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Ints
+from crossdock_core.model.bound import relax
+from crossdock_core.model.network import Cycles, Network
+from crossdock_core.model.optimum import DAYS_PER_YEAR
+from crossdock_core.model.tailored import best_tailored
+from crossdock_core.planning.aggregate import Plan
+from crossdock_core.settings import Rules
+
+
+def tailor(plan: Plan, rules: Rules) -> Plan:
+    """Record the bound and the tailored cost; under that policy, adopt its cycles too."""
+    if plan.groups.is_empty():
+        return plan
+    bounds, best_costs, costs, kept, chosen = [], [], [], [], []
+    for items, stores, pairs in _each_group(plan):
+        network = _network(items, stores, pairs)
+        common = Cycles(items["cycle_days"].to_numpy(), stores["cycle_days"].to_numpy())
+        common_cost = network.cost(common)
+        relaxed = relax(network)
+        best = best_tailored(network, relaxed, common) or common
+        best_cost = network.cost(best)
+        old = Cycles(_old_days(items, best.item_days), _old_days(stores, best.store_days))
+        old_cost = network.cost(old) if items["old_days"].count() else np.inf
+        keep = bool(
+            np.isfinite(old_cost)
+            and old_cost <= common_cost
+            and best_cost >= old_cost * (1 - rules.switch_saving)
+        )
+        bounds.append(relaxed.bound)
+        best_costs.append(best_cost)
+        costs.append(old_cost if keep else best_cost)
+        kept.append(keep)
+        chosen.append(old if keep else best)
+
+    plan = plan.with_group_columns(
+        lower_bound=pl.Series(bounds), tailored_annual_cost=pl.Series(best_costs)
+    )
+    if rules.policy != "tailored":
+        return plan
+    return replace(
+        plan.with_group_columns(scheduled_annual_cost=pl.Series(costs), is_kept=pl.Series(kept)),
+        items=plan.items.with_columns(cycle_days=np.concatenate([c.item_days for c in chosen])),
+        stores=plan.stores.with_columns(cycle_days=np.concatenate([c.store_days for c in chosen])),
+    )
+
+
+def _each_group(plan: Plan) -> Iterator[list[pl.DataFrame]]:
+    frames = (plan.items, plan.stores, plan.pairs)
+    starts = [[*f["group"].search_sorted(plan.groups["group"]), f.height] for f in frames]
+    for index in range(plan.groups.height):
+        yield [f[start[index] : start[index + 1]] for f, start in zip(frames, starts, strict=True)]
+
+
+def _old_days(members: pl.DataFrame, for_newcomers: Ints) -> Ints:
+    return members["old_days"].fill_null(pl.Series(for_newcomers)).to_numpy()
+
+
+def _network(items: pl.DataFrame, stores: pl.DataFrame, pairs: pl.DataFrame) -> Network:
+    cell = (
+        np.searchsorted(items["item"].to_numpy(), pairs["item"].to_numpy()),
+        np.searchsorted(stores["store"].to_numpy(), pairs["store"].to_numpy()),
+    )
+    store_holding, warehouse_holding = np.zeros((2, items.height, stores.height))
+    store_holding[cell] = pairs["store_holding"].to_numpy() / DAYS_PER_YEAR
+    warehouse_holding[cell] = pairs["annual_demand"].to_numpy() / (2 * DAYS_PER_YEAR)
+    warehouse_holding *= items["warehouse_unit_holding"].to_numpy()[:, None]
+    _, first_item, supplier_of = np.unique(
+        items["supplier"].to_numpy(), return_index=True, return_inverse=True
+    )
+    return Network(
+        item_cost=items["order_cost"].to_numpy(),
+        store_cost=stores["order_cost"].to_numpy(),
+        supplier_cost=items["supplier_cost"].to_numpy()[first_item],
+        supplier_of=supplier_of,
+        store_holding=store_holding,
+        warehouse_holding=warehouse_holding,
+        item_gap=items["gap"].to_numpy(),
+        store_gap=stores["gap"].to_numpy(),
+        max_cycle_days=items["max_cycle_days"].to_numpy(),
+    )
