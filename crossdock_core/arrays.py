@@ -17,7 +17,8 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
     [5, 6, 0, 1, 2]
     """
     offsets = np.cumsum(lengths) - lengths
-    return np.repeat(starts - offsets, lengths) + np.arange(lengths.sum())
+    values: Ints = np.repeat(starts - offsets, lengths) + np.arange(lengths.sum())
+    return values
 
 
 def sum_by(index: Ints, values: NDArray[Any], size: int) -> NDArray[Any]:

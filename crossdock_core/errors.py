@@ -15,3 +15,15 @@ class UsageError(CrossdockError):
 
 class PassingError(CrossdockError):
     """A failure that may be gone on the next try, such as a cut connection."""
+
+
+class LockedError(PassingError):
+    """Another job holds a table that is needed."""
+
+
+class OutdatedError(CrossdockError):
+    """A run for an earlier date than the published plan's."""
+
+
+class NothingToDoError(CrossdockError):
+    """A triggered run found its changes already planned."""

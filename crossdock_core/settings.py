@@ -101,6 +101,7 @@ class Settings(Rules, FileOptions):
     notification_block: str | None = None
     report_path: Path | None = None
     dask_address: str | None = None
+    parallel_batches: Annotated[int, Field(ge=1)] = 2
     batch_pairs: Annotated[int, Field(ge=1)] = 300_000
     inputs: dict[str, Mapping] = {}
 
@@ -147,7 +148,7 @@ def load_settings(**flags: Any) -> Settings:
     given = {name: value for name, value in flags.items() if value is not None}
     variables = _from_environment()
     try:
-        return Settings(**(_from_file(config_path()) | variables | given))
+        return Settings.model_validate(_from_file(config_path()) | variables | given)
     except ValidationError as error:
         origins = {name: PREFIX + name.upper() for name in variables}
         origins |= {name: "--" + name.replace("_", "-") for name in given}

@@ -51,6 +51,7 @@ class Chain:
     suppliers: pl.DataFrame
     closures: pl.DataFrame
     findings: pl.DataFrame
+    plan_date: date  # the earliest of the warehouses' local dates
 
     @cached_property
     def locations(self) -> pl.DataFrame:
@@ -115,7 +116,7 @@ def read_chain(source: Source, rules: Rules, when: date | datetime) -> Chain:
 
     stores = stores.with_columns(pl.col("warehouse_id").fill_null(NONE))
     warehouses = _completed(warehouses, stores, tables.WAREHOUSES)
-    local_dates = [_local_date(when, zone or rules.timezone) for zone in warehouses["timezone"]]
+    local_dates = [local_date(when, zone or rules.timezone) for zone in warehouses["timezone"]]
     warehouses = warehouses.with_columns(
         warehouse=row_number(), plan_date=pl.Series(local_dates, dtype=pl.Date)
     )
@@ -147,7 +148,8 @@ def read_chain(source: Source, rules: Rules, when: date | datetime) -> Chain:
     ]
     findings.append(judge(closures, tables.CLOSURES, closure_rules))
     closures = closures.drop_nulls("closed_date").unique()
-    return Chain(warehouses, stores, items, suppliers, closures, combine(findings))
+    plan_date = min(local_dates, default=local_date(when, rules.timezone))
+    return Chain(warehouses, stores, items, suppliers, closures, combine(findings), plan_date)
 
 
 def _store_rules(stores: pl.DataFrame, warehouse_ids: pl.Series) -> list[Rule]:
@@ -190,7 +192,7 @@ def _with_defaults(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
     return (
         rows.with_columns(pl.when(is_sound(c)).then(c.name) for c in table.columns if c.bounds)
         .with_columns(pl.col(name).fill_null(_DEFAULTS[name]) for name in _DEFAULTS if name in rows)
-        .with_columns(pl.col(pl.Int32).cast(pl.Int64))
+        .with_columns(pl.col(c.name).cast(pl.Int64) for c in table.columns if c.kind == "integer")
     )
 
 
@@ -208,5 +210,5 @@ def _own_supplier(items: pl.DataFrame, suppliers: pl.DataFrame) -> pl.Expr:
     return pl.col("supplier_id").fill_null(own)
 
 
-def _local_date(when: date | datetime, zone: str) -> date:
+def local_date(when: date | datetime, zone: str) -> date:
     return when.astimezone(ZoneInfo(zone)).date() if isinstance(when, datetime) else when

@@ -45,13 +45,17 @@ def judge(rows: pl.DataFrame, table: Table, rules: Sequence[Rule]) -> pl.DataFra
 
 def _check(name: str, holds: pl.Expr) -> pa.Check:
     # One verdict for the frame: Pandera would otherwise render each failing row as JSON text.
-    return pa.Check(lambda data: bool(data.lazyframe.select(holds.all()).collect().item()), name=name)
+    return pa.Check(
+        lambda data: bool(data.lazyframe.select(holds.all()).collect().item()), name=name
+    )
 
 
 def is_sound(column: Column) -> pl.Expr:
     """Within bounds. NaN sorts above every number in Polars, so it fails, as infinity does."""
     assert column.bounds
-    return pl.col(column.name).is_between(*column.bounds)
+    value = pl.col(column.name)
+    within = value.is_between(*column.bounds)
+    return within & (value % 1 == 0) if column.kind == "integer" else within
 
 
 def value_rules(table: Table) -> list[Rule]:
@@ -64,10 +68,11 @@ def value_rules(table: Table) -> list[Rule]:
         if column.bounds:
             low, high = (f"{bound:,f}".rstrip("0").rstrip(".") for bound in column.bounds)
             span = f"of {low} or more" if low == "0" and len(high) > 8 else f"from {low} to {high}"
+            wanted = "whole" if column.kind == "integer" else "finite"
             message = (
                 pl.when(value.is_finite() & (value > column.bounds[1]))
                 .then(pl.format(f"Is {{}}. Enter at most {high}.", number(value, 9)))
-                .otherwise(pl.format(f"Is {{}}. Enter a finite number {span}.", number(value, 9)))
+                .otherwise(pl.format(f"Is {{}}. Enter a {wanted} number {span}.", number(value, 9)))
             )
             rules.append(Rule(column.name, is_sound(column), message))
     if table.one_of:

@@ -9,7 +9,14 @@ import polars as pl
 from crossdock_core.findings import combine, found, note, number
 from crossdock_core.inputs import tables
 from crossdock_core.inputs.chain import Chain
-from crossdock_core.inputs.checks import Rule, appears_once, is_listed, judge, set_aside, value_rules
+from crossdock_core.inputs.checks import (
+    Rule,
+    appears_once,
+    is_listed,
+    judge,
+    set_aside,
+    value_rules,
+)
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.source import Scope, Source, Window, identifying_columns
 from crossdock_core.inputs.tables import Table

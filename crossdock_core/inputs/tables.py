@@ -11,7 +11,7 @@ Kind = Literal["text", "number", "integer", "date", "boolean"]
 DTYPES: dict[Kind, pl.DataType] = {
     "text": pl.String(),
     "number": pl.Float64(),
-    "integer": pl.Int32(),
+    "integer": pl.Float64(),  # so that 2.9 is reported, not rounded
     "date": pl.Date(),
     "boolean": pl.Boolean(),
 }

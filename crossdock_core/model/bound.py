@@ -82,7 +82,8 @@ def _capped(days: Floats) -> Floats:
 def _economic_days(order_cost: Floats, rate: Floats) -> Floats:
     with np.errstate(all="ignore"):
         days = np.sqrt(DAYS_PER_YEAR * order_cost / rate)
-    return np.clip(np.nan_to_num(days, nan=1), 1, FOREVER_DAYS)
+    within: Floats = np.clip(np.nan_to_num(days, nan=1), 1, FOREVER_DAYS)
+    return within
 
 
 def _best_cycles(

@@ -23,12 +23,8 @@ class Limits:
         return Limits(*(limit[groups] for limit in vars(self).values()))
 
     def allow(self, item_days: Ints, store_days: Ints) -> Bools:
-        return (
-            fits(store_days, self.store_gap)
-            & fits(item_days, self.supplier_gap)
-            & (item_days <= self.max_cycle_days)
-            & (item_days % store_days == 0)
-        )
+        on_weekdays = fits(store_days, self.store_gap) & fits(item_days, self.supplier_gap)
+        return on_weekdays & (item_days <= self.max_cycle_days)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """The paper's model: the exact optimum of many groups at once, and the cost of any policy."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,6 +26,10 @@ class Totals:
     @classmethod
     def of(cls, *totals: ArrayLike) -> "Totals":
         return cls(*(np.atleast_1d(np.asarray(total, dtype=np.float64)) for total in totals))
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, Any]) -> "Totals":
+        return cls.of(*(row[field.name] for field in fields(cls)))
 
     def __getitem__(self, groups: Ints | Bools) -> "Totals":
         return Totals(*(total[groups] for total in vars(self).values()))

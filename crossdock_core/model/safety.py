@@ -43,7 +43,8 @@ def safety_stock(
     level = cases.join(distinct, on=cases.columns, maintain_order="left")["level"].to_numpy()
     # For slow sellers the whole level must be met exactly; for fast ones the grid would show.
     mean = np.where(total * (GRID - 1) < 0.5, lead_demand + cycle_demand, total)
-    return np.maximum(np.floor((level - mean) * 1000) / 1000, 0)
+    stock: Floats = np.floor((level - mean) * 1000) / 1000
+    return np.maximum(stock, 0)
 
 
 def _on_grid(values: Floats) -> Floats:

@@ -80,7 +80,7 @@ class _Search:
         cost[~fits(days, network.item_gap[:, None])] = np.inf
         if self.has_shelf_life:
             for index, u in enumerate(distinct):
-                served = self.stocked[:, column == index].any(axis=1)
+                served = np.asarray(self.stocked[:, column == index].any(axis=1))
                 too_old = waiting[index] + u > network.max_cycle_days[:, None]
                 cost[served[:, None] & too_old] = np.inf
         return Cycles(self._nested_item_days(cost), store_days)

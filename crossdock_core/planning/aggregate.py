@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import polars as pl
 
+from crossdock_core.arrays import Ints
 from crossdock_core.model.common import Limits
 from crossdock_core.model.optimum import Totals
 from crossdock_core.model.weekdays import SHORTEST_GAP
@@ -36,8 +38,12 @@ class Plan:
 
     @property
     def limits(self) -> Limits:
-        names = ("store_gap", "supplier_gap", "max_cycle_days")
-        return Limits(*(self.groups[name].to_numpy() for name in names))
+        return limits_of(self.groups)
+
+
+def limits_of(groups: pl.DataFrame) -> Limits:
+    names = ("store_gap_days", "supplier_gap_days", "max_cycle_days")
+    return Limits(*(groups[name].to_numpy() for name in names))
 
 
 def totals_of(groups: pl.DataFrame) -> Totals:
@@ -47,6 +53,13 @@ def totals_of(groups: pl.DataFrame) -> Totals:
 def look_up(table: pl.DataFrame, column: str, number: str | pl.Expr) -> pl.Expr:
     """A column of a numbered table, for each row's `number`."""
     return pl.lit(table[column]).gather(number).alias(column)
+
+
+def position_in(members: pl.DataFrame, pairs: pl.DataFrame, column: str) -> Ints:
+    """For each pair, its row among a plan's items or stores."""
+    key = pl.col("group") * 2**32 + pl.col(column)
+    keys, wanted = (frame.select(key).to_series().to_numpy() for frame in (members, pairs))
+    return np.searchsorted(keys, wanted)
 
 
 def sums(rows: pl.DataFrame, keys: list[str], *columns: str) -> pl.DataFrame:
@@ -67,7 +80,9 @@ def aggregate(demand: pl.DataFrame, catalogue: Catalogue) -> Plan:
 
     pairs = (
         demand.rename({"location": "store"})
-        .filter(annual_demand > 0, look_up(items, "active", "item"), look_up(stores, "active", "store"))
+        .filter(
+            annual_demand > 0, look_up(items, "active", "item"), look_up(stores, "active", "store")
+        )
         .with_columns(group=catalogue.group_of("item", "store"))
         .sort((pl.col("group") * stores.height + pl.col("store")) * items.height + pl.col("item"))
         .with_columns(store_unit_holding=holding_cost(stores, "store"))
@@ -100,8 +115,8 @@ def aggregate(demand: pl.DataFrame, catalogue: Catalogue) -> Plan:
     parts = [
         sums(inbound, ["group"], "annual_demand", "inbound_cost", "warehouse_holding"),
         sums(outbound, ["group"], "delivery_cost", "store_holding"),
-        inbound.group_by("group").agg(pl.min("max_cycle_days"), supplier_gap=pl.max("gap")),
-        outbound.group_by("group").agg(store_gap=pl.max("gap")),
+        inbound.group_by("group").agg(pl.min("max_cycle_days"), supplier_gap_days=pl.max("gap")),
+        outbound.group_by("group").agg(store_gap_days=pl.max("gap")),
     ]
     groups = catalogue.groups
     for part in parts:

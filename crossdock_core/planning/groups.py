@@ -25,7 +25,7 @@ class Catalogue:
     assortment_of_item: pl.Series
     assortments: int
 
-    def group_of(self, item: str, store: str) -> pl.Expr:
+    def group_of(self, item: str, store: str | pl.Expr) -> pl.Expr:
         area = pl.lit(self.area_of_store).gather(store)
         return area * self.assortments + pl.lit(self.assortment_of_item).gather(item)
 
@@ -85,7 +85,7 @@ def build_catalogue(chain: Chain, by: Grouping, planned: pl.DataFrame | None = N
         areas.join(warehouses, on="warehouse_id", how="left", maintain_order="left")
         .with_columns(
             pl.col("warehouse").fill_null(unlisted),
-            pl.col("plan_date").fill_null(warehouses["plan_date"].min()),
+            pl.col("plan_date").fill_null(chain.plan_date),
         )
         .join(assortments, how="cross", maintain_order="left_right")
         .with_columns(

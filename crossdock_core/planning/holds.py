@@ -3,11 +3,12 @@
 import polars as pl
 
 from crossdock_core.findings import IS_ERROR, combine, found, number
-from crossdock_core.model.optimum import missing_cost
+from crossdock_core.model.optimum import DAYS_PER_YEAR, missing_cost
 from crossdock_core.planning.aggregate import Plan, look_up, sums
 from crossdock_core.planning.groups import Catalogue
 from crossdock_core.planning.previous import Previous
 
+MOST_UNITS_ORDERED = 1e10  # what the 64-bit arithmetic of orders can count, with room to spare
 _MISSING_COSTS = {
     "store_holding": ("stores", "holding_cost", "holding stock in its stores costs nothing"),
     "inbound_cost": ("items", "order_cost", "neither purchases nor deliveries cost anything"),
@@ -113,3 +114,16 @@ def demand_jumps(
     return found(jumps, "error", "demand", "annual_demand", message).with_columns(
         jumped_to=jumps.select(now).to_series()
     )
+
+
+def too_large(plan: Plan, horizon: int) -> pl.DataFrame:
+    """Errors for items whose orders would overflow the exact arithmetic."""
+    stores = plan.stores.group_by("group").agg(stores=pl.len(), longest=pl.max("cycle_days"))
+    days = horizon + pl.col("lead_days") + pl.col("cycle_days") + pl.col("longest")
+    units = pl.col("annual_demand") * days / DAYS_PER_YEAR + pl.col("pack_size") * pl.col("stores")
+    message = (
+        f"The item would move more than {MOST_UNITS_ORDERED:,.0f} units in one plan. Count it in "
+        "a larger unit, or pass --horizon-days 0."
+    )
+    rows = plan.items.join(stores, on="group").filter(units > MOST_UNITS_ORDERED)
+    return found(rows, "error", "demand", "annual_demand", message, ["item_id"])

@@ -11,7 +11,10 @@ from crossdock_core.planning.previous import Previous
 
 _WAIT = np.array(
     [
-        [min((day - start) % WEEK for day in range(WEEK) if mask >> day & 1) for start in range(WEEK)]
+        [
+            min((day - start) % WEEK for day in range(WEEK) if mask >> day & 1)
+            for start in range(WEEK)
+        ]
         for mask in (EVERY_DAY, *range(1, EVERY_DAY + 1))
     ]
 )
@@ -40,7 +43,9 @@ def with_anchor(plan: Plan, previous: Previous, chain: Chain) -> Plan:
     fresh = pl.Series(start + np.take_along_axis(wait, weekdays, axis=1).argmin(axis=1))
 
     # Tailored cycles change one at a time, and the others must not move when one does.
-    stays = pl.col("is_kept") | (pl.col("policy") == "tailored") & (pl.col("old_policy") == "tailored")
+    stays = pl.col("is_kept") | (pl.col("policy") == "tailored") & (
+        pl.col("old_policy") == "tailored"
+    )
     anchor = groups.select(pl.when(stays).then(old_anchor).otherwise(fresh).cast(pl.Date))
     return plan.with_group_columns(anchor_date=anchor.to_series())
 

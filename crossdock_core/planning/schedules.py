@@ -54,7 +54,9 @@ def with_cycles(plan: Plan, previous: Previous, rules: Rules) -> Plan:
                 on="group_id",
                 how="left",
                 maintain_order="left",
-            )["cycle_days"].fill_null(0).to_numpy()
+            )["cycle_days"]
+            .fill_null(0)
+            .to_numpy()
             for members in (previous.items, previous.stores)
         )
         with np.errstate(all="ignore"):

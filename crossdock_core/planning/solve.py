@@ -16,6 +16,7 @@ from crossdock_core.inputs.pairs import Checked, read_demand, stray_findings
 from crossdock_core.inputs.source import Source
 from crossdock_core.planning import holds
 from crossdock_core.planning.aggregate import TOTALS, Plan, aggregate
+from crossdock_core.planning.analysis import with_cycle_ranges
 from crossdock_core.planning.buffers import shelf_life_warnings, with_buffers
 from crossdock_core.planning.groups import GROUP_COLUMNS, Catalogue, build_catalogue
 from crossdock_core.planning.phase import with_anchor
@@ -52,8 +53,8 @@ POLICY_COLUMNS = (
     "policy",
     "anchor_date",
     *TOTALS,
-    "store_gap",
-    "supplier_gap",
+    "store_gap_days",
+    "supplier_gap_days",
     "max_cycle_days",
 )
 _SCHEDULE_COLUMNS = ("annual_demand", "order_size", "cycle_days")
@@ -67,6 +68,11 @@ class Solution:
     item_schedules: pl.DataFrame
     store_schedules: pl.DataFrame
     findings: pl.DataFrame
+
+    @property
+    def overview(self) -> pl.DataFrame:
+        """The policies, with their whole-day cycles as `supplier_days` and `store_days`."""
+        return with_cycle_ranges(self.policies, self.item_schedules, self.store_schedules)
 
     @property
     def held_groups(self) -> list[str]:
@@ -84,7 +90,11 @@ class Inputs:
 
     @classmethod
     def read(
-        cls, source: Source, rules: Rules, when: date | datetime, planned: pl.DataFrame | None = None
+        cls,
+        source: Source,
+        rules: Rules,
+        when: date | datetime,
+        planned: pl.DataFrame | None = None,
     ) -> "Inputs":
         chain = read_chain(source, rules, when)
         history = read_history(source, chain, rules.history_days)
@@ -111,7 +121,9 @@ class Inputs:
         identity = ["table_name", "row_key", "column_name", "message"]
         unused = chain.findings.join(grouped, on=identity, how="anti", nulls_equal=True)
         strays = stray_findings(self.source, chain, self.history)
-        findings = combine([grouped, finding.capped(combine([unused, strays])), self.history.findings])
+        findings = combine(
+            [grouped, finding.capped(combine([unused, strays])), self.history.findings]
+        )
         harmless = IS_ERROR & pl.col("group_id").is_null()
         return finding.ordered(
             findings.with_columns(
@@ -124,7 +136,7 @@ class Inputs:
 
 
 def solve_pools(
-    inputs: Inputs, pools: list[int], demand: Checked, previous: Previous
+    inputs: Inputs, pools: list[int], demand: Checked, previous: Previous, with_orders: bool = False
 ) -> tuple[Plan, pl.DataFrame]:
     """The plan of the pools' groups that are not held, and the findings, each with its group."""
     catalogue, rules = inputs.catalogue, inputs.rules
@@ -147,6 +159,8 @@ def solve_pools(
     plan = with_cycles(with_optimum(plan), previous, rules)
     plan = hold(plan, without_schedule(plan))
     plan = with_buffers(with_anchor(plan, previous, chain), chain)
+    if with_orders:
+        plan = hold(plan, holds.too_large(plan, rules.horizon_days))
     return plan, combine([findings, shelf_life_warnings(plan, chain)])
 
 

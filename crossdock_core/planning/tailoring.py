@@ -12,6 +12,7 @@ from crossdock_core.model.network import Cycles, Network
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.tailored import best_tailored
 from crossdock_core.planning.aggregate import Plan
+from crossdock_core.progress import progress
 from crossdock_core.settings import Rules
 
 
@@ -20,7 +21,8 @@ def tailor(plan: Plan, rules: Rules) -> Plan:
     if plan.groups.is_empty():
         return plan
     bounds, best_costs, costs, kept, chosen = [], [], [], [], []
-    for items, stores, pairs in _each_group(plan):
+    for index, (items, stores, pairs) in enumerate(_each_group(plan)):
+        progress(f"Tailoring group {index + 1} of {plan.groups.height}")
         network = _network(items, stores, pairs)
         common = Cycles(items["cycle_days"].to_numpy(), stores["cycle_days"].to_numpy())
         common_cost = network.cost(common)

@@ -1,0 +1,100 @@
+"""The public Python API. Import these names from `crossdock_core`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from pydantic import ValidationError
+
+from crossdock_core.errors import UsageError
+from crossdock_core.inputs.files.read import read_files, read_frames
+from crossdock_core.inputs.tables import TABLES
+from crossdock_core.model.optimum import Totals, cost_parts
+from crossdock_core.planning.analysis import sensitivity, what_if
+from crossdock_core.planning.solve import Solution, solve_source
+from crossdock_core.settings import Settings, explain_invalid
+
+__all__ = ["Costs", "Solution", "cost", "sensitivity", "solve", "what_if"]
+
+
+@dataclass(frozen=True)
+class Costs:
+    """The four annual costs of a policy (Eqs. 4 to 7)."""
+
+    warehouse_ordering_cost: float
+    warehouse_holding_cost: float
+    store_ordering_cost: float
+    store_holding_cost: float
+
+    @property
+    def annual_cost(self) -> float:
+        return float(sum(vars(self).values()))
+
+
+def solve(
+    inputs: Mapping[str, Any] | str | PathLike[str],
+    *,
+    by: str = "family",
+    plan_date: date | None = None,
+    policy: str = "common",
+    compare: bool = False,
+    history_days: int = 56,
+    fill_rate: float = 0,
+) -> Solution:
+    """Policies and schedules, with no database and no Prefect.
+
+    `inputs` is a folder or workbook, or maps table names to frames (or to anything that
+    `polars.DataFrame` takes). Groups with bad data are left out, and named in `findings`.
+
+    >>> solution = solve({
+    ...     "warehouses": {"warehouse_id": ["W"], "holding_cost": [1]},
+    ...     "stores": {"store_id": ["S"], "order_cost": [25], "holding_cost": [5]},
+    ...     "items": {"item_id": ["I"], "order_cost": [100]},
+    ...     "demand": {"item_id": ["I"], "store_id": ["S"], "annual_demand": [800]},
+    ... })
+    >>> solution.policies.select("a_star", "t_star_years", "annual_cost").row(0)
+    (4, 0.5, 800.0)
+    """
+    try:
+        settings = Settings.model_validate(
+            {
+                "by": by,
+                "policy": policy,
+                "compare": compare,
+                "history_days": history_days,
+                "fill_rate": fill_rate,
+            }
+        )
+    except ValidationError as error:
+        raise UsageError(explain_invalid(error, {})) from None
+    if not isinstance(inputs, Mapping):
+        files = read_files([Path(inputs)], settings)
+    elif unknown := sorted(inputs.keys() - TABLES.keys()):
+        raise UsageError(f"There is no table {unknown[0]!r}. Choose from {', '.join(TABLES)}.")
+    else:
+        frames = {name: pl.DataFrame(rows, strict=False) for name, rows in inputs.items()}
+        files = read_frames(frames, settings)
+    return solve_source(files.as_source(), settings.rules(), plan_date or datetime.now(UTC))
+
+
+def cost(totals: Mapping[str, Any], a: float, t_years: float) -> Costs:
+    """What `a` store deliveries per supplier cycle of `t_years` cost: K(a, T).
+
+    `totals` is a row of `Solution.policies`, or any mapping with its `inbound_cost` (A),
+    `delivery_cost` (A'), `store_holding` (Δ) and `warehouse_holding` (β).
+
+    >>> paper = dict(
+    ...     inbound_cost=1591, delivery_cost=127, store_holding=1219239, warehouse_holding=250310
+    ... )
+    >>> round(cost(paper, a=7, t_years=28 / 365).annual_cost, 2)
+    62148.83
+    """
+    if not (1 <= a < np.inf and 0 < t_years < np.inf):
+        raise UsageError("a must be at least 1 and t_years above 0, and both finite.")
+    parts = cost_parts(Totals.from_row(totals), np.array([a], float), np.array([t_years], float))
+    return Costs(**{name: part.item() for name, part in parts.items()})

@@ -1,0 +1,208 @@
+"""Numbers, dates and flags as people write them. What could mean two things is refused."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+import polars as pl
+
+from crossdock_core.inputs.files.sheet import EXACT, Log
+from crossdock_core.inputs.tables import DTYPES, Column
+from crossdock_core.settings import FileOptions
+
+_NOTHING = ("", "-", "–", "—", "na", "n/a", "null", "none", "\\n")
+_CURRENCY = r"(?i)(US|CA|AU|NZ|R)?\p{Sc}|\b(USD|EUR|GBP|CHF|CAD|AUD|SEK|NOK|DKK|PLN|JPY|kr\.?|zł)"
+_SPACES = r"[\s'’]"
+_SPECIAL = r"(?i)^[+-]?(nan|inf|infinity)$"
+_FLAGS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "active"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "inactive"), False),
+}
+_TIME = r"[T, ]\s*\d{1,2}:\d{2}.*$"
+_IN_UTC = r"(?i)\d\s*(Z|UTC|GMT|\+00(:?00)?)$"
+_SEPARATED = {
+    "dmy": ("%d %m %Y", "%d %m %y"),
+    "mdy": ("%m %d %Y", "%m %d %y"),
+    "ymd": ("%y %m %d",),
+}
+_CLEAR = ("%Y %m %d", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y")
+_EXCEL_EPOCH = date(1899, 12, 30)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One column of a sheet on its way to one of ours."""
+
+    column: Column
+    title: str
+    values: pl.Series
+    lines: pl.Series
+    options: FileOptions
+    timezone: str | None
+    is_plain_csv: bool
+    log: Log
+
+    def parsed(self) -> pl.Series:
+        values, kind = self.values, self.column.kind
+        if values.dtype.is_nested() or values.dtype == pl.Binary:
+            self.log.refuse(f"column {self.title!r} holds {values.dtype}. Store it as {kind}.")
+            return pl.Series([None] * len(values), dtype=DTYPES[kind])
+        if values.dtype.is_numeric() and kind in ("number", "integer") and "%" not in self.title:
+            narrow = values.dtype == pl.Float32  # its 0.1 is 0.1, not 0.100000001
+            return self._whole((values.cast(pl.String) if narrow else values).cast(pl.Float64))
+        if values.dtype == pl.Date and kind == "date":
+            return values
+        text = _as_text(values)
+        if kind == "text":
+            return self._text(text)
+        # Millions of cells hold few distinct texts.
+        distinct = text.drop_nulls().unique(maintain_order=True)
+        tidy = distinct.str.strip_chars()
+        distinct, tidy = (
+            s.filter(~tidy.str.to_lowercase().is_in(_NOTHING)) for s in (distinct, tidy)
+        )
+        reader = {"date": self._dates, "boolean": self._flags}.get(kind, self._numbers)
+        meanings = reader(distinct, tidy) if len(distinct) else pl.Series(dtype=DTYPES[kind])
+        result = text.replace_strict(distinct, meanings, default=None, return_dtype=DTYPES[kind])
+        return self._whole(result)
+
+    def _refuse(self, texts: pl.Series, message: str, first_only: bool = False) -> None:
+        if len(texts):
+            rows = _as_text(self.values).is_in(texts.implode()).arg_true()
+            rows = rows.head(1) if first_only else rows
+            self.log.refuse_cells(self.title, self.lines[rows], self.values[rows], message)
+
+    def _text(self, raw: pl.Series) -> pl.Series:
+        text = raw.str.strip_chars().replace("", None)
+        if text.is_null().all() or not text.str.contains(r"^[\x01#=N\\]|[^ -~]|E\+").any():
+            return text
+        text = text.str.strip_chars(EXACT + "\u200b\ufeff").str.replace(r'^="(.*)"$', "$1")
+        is_error = text.str.contains(r"^#(N/A|[A-Z/0]+[!?]|formula never calculated)$")
+        self._refuse(raw.filter(is_error), "is a spreadsheet error. Mend the cell.")
+        is_mangled = text.str.contains(r"^\d[.,]\d+E\+\d\d$")
+        self._refuse(raw.filter(is_mangled), "has lost its digits. Export the column as text.")
+        text = text.str.normalize("NFC")
+        return text if self.column.required else text.replace(["NULL", "\\N"], [None, None])
+
+    def _flags(self, raw: pl.Series, text: pl.Series) -> pl.Series:
+        flags = text.str.strip_chars(EXACT).str.to_lowercase().replace_strict(_FLAGS, default=None)
+        self._refuse(raw.filter(flags.is_null()), "is neither true nor false. Write one of those.")
+        return flags
+
+    def _whole(self, numbers: pl.Series) -> pl.Series:
+        if self.column.kind == "integer":
+            rows = (~((numbers % 1 == 0) & (numbers.abs() < 2**31))).arg_true()
+            message = "is not a whole number of days. Round it."
+            self.log.refuse_cells(self.title, self.lines[rows], self.values[rows], message)
+        return numbers
+
+    def _numbers(self, raw: pl.Series, text: pl.Series) -> pl.Series:
+        is_exact = text.str.starts_with(EXACT) | text.str.contains(_SPECIAL)
+        exact = text.str.strip_chars(EXACT).cast(pl.Float64, strict=False)
+        is_percent = text.str.ends_with("%")
+        digits = text.str.strip_suffix("%").str.replace_all(_CURRENCY, "").str.strip_chars()
+        digits = digits.str.replace("−", "-").str.replace(r"^\((.*)\)$|^(.*)-$", "-$1$2")
+        digits = digits.str.replace(r"^([+-])\s+", "$1").str.strip_chars()
+        point, comma = (
+            exact.zip_with(is_exact, _number(digits, decimal, thousands))
+            for decimal, thousands in ((".", ","), (",", "."))
+        )
+        decimal = self._decimal(raw, point, comma)
+        numbers = comma if decimal == "comma" else point
+        if self.column.name.endswith("_rate"):
+            # A spreadsheet's percent cell, marked at both ends, holds the share already.
+            is_percent |= ~text.str.ends_with(EXACT) & ("%" in self.title)
+            numbers = (numbers / 100).round(15).zip_with(is_percent, numbers)
+        else:
+            self._refuse(raw.filter(is_percent), "is a percentage, which only a rate can be.")
+        mark = f" with a decimal {decimal}" if point.null_count() != comma.null_count() else ""
+        self._refuse(raw.filter(numbers.is_null()), f"is not a number{mark}. Correct or empty it.")
+        return numbers
+
+    def _decimal(self, raw: pl.Series, point: pl.Series, comma: pl.Series) -> str:
+        if self.options.decimal:
+            return self.options.decimal
+        only_point = (point.is_not_null() & comma.is_null()).sum()
+        only_comma = (comma.is_not_null() & point.is_null()).sum()
+        if only_point or only_comma:
+            return "point" if only_point >= only_comma else "comma"
+        unclear = raw.filter(point != comma)
+        if self.is_plain_csv and len(unclear) and not unclear.str.contains(",").any():
+            self.log.note(
+                f"{unclear[0]!r} in {self.title} has a decimal point, as is usual in CSV."
+            )
+            return "point"
+        message = (
+            "is ambiguous: its mark may be a decimal or a thousands separator, and nothing in the "
+            "column settles it. Pass --decimal point or --decimal comma."
+        )
+        self._refuse(unclear, message, first_only=True)
+        return "point"
+
+    def _dates(self, raw: pl.Series, text: pl.Series) -> pl.Series:
+        days = text.str.replace(_TIME, "")
+        distinct = days.unique().to_list()
+        orders = [self.options.date_order] if self.options.date_order else list(_SEPARATED)
+        readings = {
+            order: days.replace_strict(
+                {day: _date(day, order) for day in distinct}, return_dtype=pl.Date
+            )
+            for order in orders
+        }
+        fewest = min(dates.null_count() for dates in readings.values())
+        fitting = [order for order, dates in readings.items() if dates.null_count() == fewest]
+        dates = readings[fitting[0]]
+        if rivals := [order for order in fitting if not readings[order].equals(dates)]:
+            options = " or ".join(f"--date-order {order}" for order in (fitting[0], *rivals))
+            message = f"is ambiguous, and no date in the column settles it. Pass {options}."
+            self._refuse(
+                raw.filter(readings[rivals[0]].ne_missing(dates)), message, first_only=True
+            )
+        else:
+            self._refuse(raw.filter(dates.is_null()), "is not a date. Write it as 2026-12-31.")
+        return self._local(raw, text, dates)
+
+    def _local(self, raw: pl.Series, text: pl.Series, dates: pl.Series) -> pl.Series:
+        """A time of day in UTC may fall on another date where the warehouse is."""
+        clock = text.str.extract(r"[T ](\d{2}:\d{2})").str.to_time("%H:%M", strict=False)
+        in_utc = (text.str.contains(_IN_UTC) & clock.is_not_null()).fill_null(False)
+        if not (clock.filter(in_utc).cast(pl.Int64) > 0).any():
+            return dates
+        if self.timezone is None:
+            message = "is in UTC, so its local date is ambiguous. Set CROSSDOCK_TIMEZONE."
+            self._refuse(raw.filter(in_utc), message, first_only=True)
+            return dates
+        instants = dates.dt.combine(clock).dt.replace_time_zone("UTC")
+        return instants.dt.convert_time_zone(self.timezone).dt.date().zip_with(in_utc, dates)
+
+
+def _as_text(values: pl.Series) -> pl.Series:
+    if values.dtype.is_float() or values.dtype.is_decimal():
+        values = values.fill_nan(None) if values.dtype.is_float() else values
+        return EXACT + values.cast(pl.String).str.replace(r"\.0+$", "")
+    return values.cast(pl.String)
+
+
+def _number(digits: pl.Series, decimal: str, thousands: str) -> pl.Series:
+    """Each text's value under one convention, or null where it breaks that convention."""
+    point, mark = re.escape(decimal), rf"(?:{re.escape(thousands)}|{_SPACES})"
+    grouped = rf"[1-9]\d{{0,2}}(?:{mark}\d{{3}})+|[1-9]\d?(?:,\d\d)+{mark}\d{{3}}"
+    pattern = rf"^[+-]?(?:(?:\d+|{grouped})(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?$"
+    plain = digits.str.replace_all(mark, "").str.replace(point, ".")
+    return plain.cast(pl.Float64, strict=False).set(~digits.str.contains(pattern), None)
+
+
+def _date(text: str, order: str) -> date | None:
+    if serial := re.fullmatch(EXACT + r"(\d{5})(\.\d*)?", text):
+        return _EXCEL_EPOCH + timedelta(int(serial[1]))
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text.removeprefix(EXACT).lower())
+    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b", "", text)
+    words = " ".join(
+        word[:3] if word.isalpha() else word for word in re.findall(r"\d+|[a-z]+", text)
+    )
+    for pattern in (*_CLEAR, *_SEPARATED[order]):
+        try:
+            return datetime.strptime(words, pattern).date()
+        except ValueError:
+            continue
+    return None

@@ -1,0 +1,75 @@
+"""Finds the header among a sheet's first rows, and our columns in the header."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from crossdock_core.inputs.files.sheet import UnreadableError, simplified
+from crossdock_core.inputs.tables import DEMAND, Table
+from crossdock_core.settings import Mapping
+
+Row = Sequence[str | None]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table, and how one user's files spell it."""
+
+    table: Table
+    mapping: Mapping
+
+    def positions(self, header: Row) -> dict[str, list[int]]:
+        """Where each of our columns stands. A unit in brackets may follow its name."""
+        names = [simplified(cell or "") for cell in header]
+        bare = [simplified(re.sub(r"[(\[].*[)\]]\s*$", "", cell or "")) for cell in header]
+        found = {}
+        for column in self.table.schema.keys() - self.mapping.constants.keys():
+            wanted = self.mapping.columns.get(column, column)
+            for spelled, target in (
+                (header, wanted),
+                (names, simplified(wanted)),
+                (bare, simplified(wanted)),
+            ):
+                if at := [index for index, name in enumerate(spelled) if name == target]:
+                    found[column] = at
+                    break
+        return found
+
+    def is_matrix(self, header: Row) -> bool:
+        """Items down and stores across. A list whose columns are merely misnamed is not one."""
+        return (
+            self.table is DEMAND
+            and not self.positions(header).keys() - {"item_id"}
+            and not self.mapping.constants.keys() | (self.mapping.columns.keys() - {"item_id"})
+        )
+
+    def header_score(self, rows: Sequence[Row]) -> tuple[int, int, int]:
+        """Of the likeliest header: how many of our columns it has, its width, and its index."""
+        scores = [
+            (len(self.positions(row)), sum(bool(cell and cell.strip()) for cell in row[1:]), -index)
+            for index, row in enumerate(rows)
+        ]
+        known, width, index = max(scores, default=(0, 0, 0))
+        if self.table is DEMAND and known <= 1:  # a matrix: the first row that is full
+            widest = max((score[1] for score in scores), default=0)
+            known, width, index = next(
+                (s for s in scores if s[1] >= max(widest - 1, min(widest, 2))), (0, 0, 0)
+            )
+        return known, width, -index
+
+    def require_columns(self, header: Row) -> dict[str, int]:
+        found, table = self.positions(header), self.table
+        if twice := [name for name, at in found.items() if len(at) > 1]:
+            raise UnreadableError(f"has more than one column for {twice[0]}. Keep one.")
+        given = found.keys() | self.mapping.constants.keys()
+        wanted = [c.name for c in table.columns if c.required or c.name in self.mapping.columns]
+        missing = [self.mapping.columns.get(name, name) for name in wanted if name not in given]
+        if table.one_of and not given & set(table.one_of):
+            missing.append(" or ".join(table.one_of))
+        if missing:
+            seen = ", ".join(repr(cell[:40]) for cell in header[:30] if cell) or "nothing"
+            raise UnreadableError(
+                f"lacks the column {', '.join(missing)}; its header has {seen}. Rename yours, or "
+                f"map them under [inputs.{table.name}.columns] in crossdock.toml."
+            )
+        return {name: at[0] for name, at in found.items()}

@@ -1,0 +1,80 @@
+"""A rectangle of cells from any kind of file, and the ways to complain about one."""
+
+import re
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from crossdock_core.errors import CrossdockError
+
+MOST_BYTES = 2 * 1024**3  # of a file, and of a gzipped one unpacked
+MOST_WORKBOOK_BYTES = 512 * 1024**2  # unpacked
+MOST_COLUMNS = 5_000
+MOST_ROWS = 200_000_000
+HEADER_ROWS = 50  # how far down a header may be
+MOST_PROBLEMS_PER_COLUMN = 20
+LINE = "\0line"
+EXACT = "\x01"  # starts a spreadsheet's number, which unlike text cannot be ambiguous
+
+
+class UnreadableError(CrossdockError):
+    """The whole file or sheet is refused."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`cells` has a column for each of `header`, named "0", "1" and so on, and a `LINE` column."""
+
+    header: list[str]
+    cells: pl.DataFrame
+    is_plain_csv: bool = False
+
+
+@dataclass
+class Log:
+    """Problems refuse a load. Notes say what was assumed."""
+
+    origin: str = ""
+    unit: str = "line"
+    problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def about(self, origin: str, unit: str = "line") -> "Log":
+        return Log(origin, unit, self.problems, self.notes)
+
+    def note(self, message: str) -> None:
+        self.notes.append(f"{self.origin}: {message}")
+
+    def refuse(self, message: str) -> None:
+        self.problems.append(f"{self.origin}: {message}")
+
+    def refuse_cells(self, column: str, lines: pl.Series, values: pl.Series, message: str) -> None:
+        for line, value in zip(lines.head(MOST_PROBLEMS_PER_COLUMN), values, strict=False):
+            shown = "" if value is None else repr(str(value).removeprefix(EXACT)[:60]) + " "
+            self.problems.append(f"{self.origin}, {self.unit} {line}, {column}: {shown}{message}")
+        if (more := len(lines) - MOST_PROBLEMS_PER_COLUMN) > 0:
+            self.problems.append(f"{self.origin}, {column}: and {more:,} more like these.")
+
+
+def simplified(name: str) -> str:
+    """A header or file name without its case, spacing and punctuation.
+
+    >>> simplified(" Order Cost ($) "), simplified("orderCost")
+    ('ordercost', 'ordercost')
+    """
+    return re.sub(r"[\W_]", "", name.removeprefix(EXACT).casefold())
+
+
+def check_width(columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise UnreadableError(
+            f"has {columns:,} columns, and the limit is {MOST_COLUMNS:,}. Remove unused columns, "
+            "or list demand as rows."
+        )
+
+
+def text_frame(rows: list[list[str | None]], lines: list[int], width: int) -> pl.DataFrame:
+    """Short rows are padded with empty cells, and long ones cut."""
+    fitted = [row if len(row) == width else (row + [None] * width)[:width] for row in rows]
+    schema = dict.fromkeys(map(str, range(width)), pl.String)
+    return pl.DataFrame(fitted, schema, orient="row").with_columns(pl.Series(LINE, lines, pl.Int64))

@@ -1,0 +1,149 @@
+-- name: projections
+select p.item_id, p.location_ids as location_id, p.as_of, p.stock, p.counted, p.outside,
+    p.counted_on
+from crossdock.projections p
+join crossdock.published_runs using (run_id)
+where p.item_id = any(:item_ids) and p.warehouse_id = any(:warehouse_ids);
+
+-- name: corrections
+select item_id, location_id, date, quantity from crossdock.corrections
+where item_id = any(:item_ids) and warehouse_id = any(:warehouse_ids);
+
+-- name: groups_that_ordered
+select distinct group_id from crossdock.ordered_items where item_id = any(:item_ids);
+
+-- name: movements
+select m.item_id, m.location_id, m.date, m.quantity, m.received_on,
+    case when m.received_on is not null then o.order_id end as order_id
+from crossdock.released_orders o, crossdock.movements(o) m
+where o.group_id = any(:group_ids) and o.warehouse_id = any(:warehouse_ids)
+    and greatest(o.due_date, o.last_received_on) >= :since - :look_back
+    and (m.date >= :since or m.received_on is not null);
+
+-- name: standing_movements
+-- At the warehouse only: these belong to held groups, whose stores are not being planned.
+select item_id, warehouse_id as location_id,
+    case kind when 'purchase' then due_date else start_date end as date,
+    case kind when 'purchase' then quantity else -quantity end::float8 as quantity
+from crossdock.order_lines
+join unnest(cast(:group_ids as text[]), cast(:plan_dates as date[])) as g (group_id, plan_date)
+    using (group_id)
+where status = 'planned' and start_date >= g.plan_date;
+
+-- name: released_lanes
+select kind, group_id, partner_id, start_date, planned_due_date, covers_until, is_live,
+    cut_item_ids
+from crossdock.released_orders
+where group_id = any(:group_ids) and covers_until >= :since;
+
+-- name: our_references
+select order_id as reference from crossdock.released_orders where order_id = any(:references)
+union
+select erp_reference from crossdock.released_orders where erp_reference = any(:references);
+
+-- name: publish_order_plans
+with groups as (
+    select * from crossdock.run_groups where run_id = :run_id
+), gone as (
+    delete from crossdock.order_plans
+    where group_id not in (select group_id from groups where outcome <> 'idle')
+), held as (
+    update crossdock.order_plans p set first_date = greatest(p.first_date, g.plan_date)
+    from groups g where g.group_id = p.group_id and g.outcome = 'held'
+)
+insert into crossdock.order_plans
+select group_id, run_id, plan_date, plan_date + :horizon_days - 1
+from groups where outcome = 'planned'
+on conflict (group_id) do update
+set run_id = excluded.run_id, first_date = excluded.first_date, last_date = excluded.last_date;
+
+-- name: withdraw_overtaken_plans
+-- A held group's orders would double those of a group that has taken over some of its pairs.
+with held as materialized (
+    select p.run_id, group_id from crossdock.order_plans p
+    join crossdock.run_groups g using (group_id)
+    where g.run_id = :run_id and g.outcome = 'held'
+), sharing_items as materialized (
+    select distinct held.*, new.group_id as taker
+    from held
+    join crossdock.item_schedules old using (run_id, group_id)
+    join crossdock.item_schedules new on (new.run_id, new.item_id) = (:run_id, old.item_id)
+), withdrawn as (
+    delete from crossdock.order_plans where group_id in (
+        select s.group_id
+        from sharing_items s
+        join crossdock.store_schedules old using (run_id, group_id)
+        join crossdock.store_schedules new
+            on (new.run_id, new.group_id, new.store_id) = (:run_id, s.taker, old.store_id)
+    ) returning group_id
+)
+insert into crossdock.findings
+select :run_id, 'warning', group_id, 'items', 'group_id=' || group_id, null,
+    'Another group now plans some of its items or stores, so its planned orders are withdrawn. '
+    'Mend its errors to get new ones.'
+from withdrawn;
+
+-- name: retire_projections
+with replanned as (
+    select item_id, warehouse_id from crossdock.projections where run_id = :run_id
+), absorbed as (
+    delete from crossdock.corrections c using replanned r
+    where (c.item_id, c.warehouse_id) = (r.item_id, r.warehouse_id)
+        and c.correction_id = any(cast(:correction_ids as bigint[]))
+)
+delete from crossdock.projections p using replanned r
+where (p.item_id, p.warehouse_id) = (r.item_id, r.warehouse_id) and p.run_id < :run_id;
+
+-- name: sweep_orders
+with shortages as (
+    delete from crossdock.shortages s where not exists (
+        select from crossdock.order_plans p where (p.run_id, p.group_id) = (s.run_id, s.group_id)
+    )
+)
+delete from crossdock.planned_orders o where not exists (
+    select from crossdock.order_plans p where (p.run_id, p.group_id) = (o.run_id, o.group_id)
+);
+
+-- name: prune_orders
+-- A held group's stock is projected only up to its last plan, and needs its orders since then.
+delete from crossdock.released_orders
+where status in ('received', 'rejected', 'cancelled')
+    and greatest(due_date, last_received_on, covers_until) < least(:before, (
+        select min(r.plan_date) from crossdock.order_plans join crossdock.run_log r using (run_id)
+    ));
+
+-- name: releasable_orders
+select o.order_id, o.kind, o.group_id, o.partner_id, o.start_date, o.due_date,
+    cardinality(o.item_ids) as lines, d.plan_date
+from crossdock.order_plans p
+left join crossdock.current_groups g using (group_id),
+    lateral (select greatest(g.plan_date, p.first_date)) as d (plan_date),
+    crossdock.planned_orders o
+where (o.run_id, o.group_id) = (p.run_id, p.group_id) and o.start_date >= d.plan_date
+    and o.start_date <= coalesce(cast(:through as date), d.plan_date + :fence_days)
+    and (cast(:group_ids as text[]) is null or p.group_id = any(:group_ids))
+    and (cast(:order_ids as text[]) is null or o.order_id = any(:order_ids))
+    -- One new attempt a day: an ERP that rejects everything must not be sent orders in a loop.
+    and (cast(:order_ids as text[]) is not null or (o.group_id, o.kind, o.partner_id) not in (
+        select r.group_id, r.kind, r.partner_id
+        from crossdock.released_orders r
+        join crossdock.current_groups c using (group_id)
+        where not r.is_live and r.released_on = c.plan_date
+        group by 1, 2, 3 having max(r.attempt) > 1
+    ))
+order by o.start_date, o.kind, o.group_id, o.partner_id;
+
+-- name: release_orders
+with chosen as (
+    delete from crossdock.planned_orders o
+    using crossdock.order_plans p,
+        unnest(cast(:order_ids as text[]), cast(:plan_dates as date[])) as c (order_id, plan_date)
+    where o.order_id = c.order_id and (o.run_id, o.group_id) = (p.run_id, p.group_id)
+    returning o.*, o.due_date as planned_due_date, c.plan_date
+), released as (
+    insert into crossdock.released_orders select * from chosen returning run_id, group_id
+)
+insert into crossdock.ordered_items
+select item_id, group_id
+from crossdock.item_schedules join (select distinct * from released) r using (run_id, group_id)
+on conflict do nothing;

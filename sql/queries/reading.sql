@@ -1,0 +1,90 @@
+-- name: run
+select run_id, plan_date, status, trigger, started_at, finished_at, settings::text, version,
+    prefect_run_id, message,
+    run_id = (select max(run_id) from crossdock.published_runs) as is_current,
+    (select max(run_id) from crossdock.published_runs p where p.run_id < r.run_id)
+        as previous_run_id
+from crossdock.runs r
+where run_id = coalesce(:run_id, (select max(run_id) from crossdock.published_runs));
+
+-- name: recent_runs
+select run_id, plan_date, status, trigger, started_at, finished_at, message, prefect_run_id
+from crossdock.runs order by run_id desc limit :most;
+
+-- name: run_groups
+select g.group_id, g.outcome, g.jumped_to, o.last_date as orders_until
+from crossdock.run_groups g
+left join crossdock.order_plans o using (group_id)
+where g.run_id = :run_id and g.outcome <> 'idle'
+order by g.group_id collate "C";
+
+-- name: run_policies
+select p.*
+from crossdock.run_groups g
+join crossdock.policies p on (p.run_id, p.group_id) = (g.policy_run_id, g.group_id)
+where g.run_id = :run_id
+order by p.group_id collate "C";
+
+-- name: run_item_schedules
+select s.* from crossdock.run_groups g
+join crossdock.item_schedules s on (s.run_id, s.group_id) = (g.policy_run_id, g.group_id)
+where g.run_id = :run_id;
+
+-- name: run_store_schedules
+select s.* from crossdock.run_groups g
+join crossdock.store_schedules s on (s.run_id, s.group_id) = (g.policy_run_id, g.group_id)
+where g.run_id = :run_id;
+
+-- name: run_findings
+select * from crossdock.findings where run_id = :run_id;
+
+-- name: order_headers
+select order_id, kind, group_id, warehouse_id, partner_id, start_date, due_date, status,
+    erp_reference, cardinality(item_ids) as lines
+from crossdock.orders
+where group_id = any(:group_ids) and (start_date >= :since or due_date >= :since)
+order by start_date, group_id collate "C", partner_id collate "C", attempt;
+
+-- name: lines_of_orders
+select order_id, item_id, quantity::float8, packs
+from crossdock.order_lines where order_id = any(:order_ids);
+
+-- name: allocations_of_purchases
+select purchase_order_id, transfer_order_id, item_id, store_id, quantity::float8
+from erp.allocations where purchase_order_id = any(:order_ids);
+
+-- name: daily_volume
+select group_id, kind, case kind when 'purchase' then due_date else start_date end as date,
+    sum((select sum(n * size) from unnest(packs, pack_sizes) as l (n, size))) as units
+from crossdock.orders
+where group_id = any(:group_ids) and due_date >= :since and status not in ('rejected', 'cancelled')
+group by 1, 2, 3;
+
+-- name: shortages
+select * from crossdock.current_shortages where group_id = any(:group_ids);
+
+-- name: shortage_totals
+select group_id, count(*) as pairs, sum(quantity) as units, min(first_date) as first_date,
+    max(last_date) as last_date
+from crossdock.current_shortages group by group_id order by units desc;
+
+-- name: explain_order
+select o.order_id, o.kind, o.status, o.run_id, o.group_id, o.warehouse_id, o.partner_id,
+    o.start_date, o.due_date, o.attempt, l.item_id, l.cover_days::integer,
+    l.demand::text::float8, l.safety_stock::text::float8, l.stock::text::float8, l.pack_size,
+    l.packs, (l.packs * l.pack_size::numeric)::float8 as quantity,
+    l.item_id = any(o.cut_item_ids) as is_cut, o.cut_item_ids
+from crossdock.orders o,
+    unnest(o.item_ids, o.cover_days, o.demands, o.safety_stocks, o.stocks, o.pack_sizes, o.packs)
+        as l (item_id, cover_days, demand, safety_stock, stock, pack_size, packs)
+where o.order_id = :order_id;
+
+-- name: replayed_lines
+select group_id, kind, status = 'planned' as is_planned, partner_id, warehouse_id, start_date,
+    due_date, item_ids as item_id, packs, pack_sizes
+from crossdock.orders
+where group_id = any(:group_ids) and start_date >= :since
+    and status not in ('rejected', 'cancelled');
+
+-- name: oldest_change
+select count(*) as waiting, min(changed_at) as since from crossdock.changes;

@@ -1,0 +1,19 @@
+-- name: has_migrations
+select to_regclass('crossdock.migrations') is not null;
+
+-- name: schema_version
+select coalesce(max(version), 0) from crossdock.migrations;
+
+-- name: lock_migrations
+select pg_advisory_xact_lock(1129466699, 1);
+
+-- name: create_migrations
+create schema if not exists crossdock;
+create table if not exists crossdock.migrations (
+    version integer primary key,
+    name text not null,
+    applied_at timestamptz not null default now()
+);
+
+-- name: record_migration
+insert into crossdock.migrations (version, name) values (:version, :name);

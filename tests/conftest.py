@@ -1,0 +1,68 @@
+"""Real servers for the tests: one Postgres and one Prefect per test process."""
+
+import itertools
+import os
+
+import psycopg
+import pytest
+
+from crossdock_core.database.connection import Database
+from crossdock_core.database.embedded import throwaway_postgres
+from crossdock_core.database.migrate import migrate
+from crossdock_flows.prefect_server import started_server
+from support.site import Site
+
+_numbers = itertools.count()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _isolated(tmp_path_factory):
+    """Nothing of the developer's own settings, database or Prefect is used."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith(("CROSSDOCK_", "PREFECT_"))]:
+            patch.delenv(name)
+        patch.setenv("CROSSDOCK_HOME", str(tmp_path_factory.mktemp("home")))
+        patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
+        patch.setenv("DO_NOT_TRACK", "1")
+        patch.chdir(tmp_path_factory.mktemp("cwd"))
+        yield
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with throwaway_postgres() as server:
+        with psycopg.connect(server.url, autocommit=True) as connection:
+            connection.execute("alter system set fsync = off")
+            connection.execute("select pg_reload_conf()")
+            connection.execute("create database migrated")
+        migrate(Database(server.url.replace("/postgres?", "/migrated?")))
+        yield server
+
+
+@pytest.fixture
+def new_site(postgres, tmp_path):
+    def create(template="migrated"):
+        name = f"site_{next(_numbers)}"
+        with psycopg.connect(postgres.url, autocommit=True) as connection:
+            connection.execute(f"create database {name} template {template}")
+        return Site(postgres.url.replace("/postgres?", f"/{name}?"), tmp_path)
+
+    return create
+
+
+@pytest.fixture
+def site(new_site):
+    return new_site()
+
+
+@pytest.fixture(scope="session")
+def prefect_url(tmp_path_factory):
+    with started_server(tmp_path_factory.mktemp("prefect-server"), lasting_port=0) as url:
+        yield url
+
+
+@pytest.fixture
+def online(site, prefect_url):
+    """A site whose commands use the running Prefect server."""
+    site.environment["PREFECT_API_URL"] = prefect_url
+    return site
