@@ -1,0 +1,1 @@
+"""From schedules to dated orders in whole packs. No I/O."""

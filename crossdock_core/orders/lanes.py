@@ -1,0 +1,105 @@
+"""A lane joins a group to one supplier or one store. It carries at most one live order a day.
+
+Its slots are the days `anchor + k · cycle`, each moved to the next open day. Every order records
+the slot that it was sized to reach. A lane whose orders no longer reach (after a start, a missed
+night, a rejection, a new closure or a new schedule) may catch up on its next open day.
+"""
+
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Bools, Ints
+from crossdock_core.inputs.chain import Chain, row_number
+from crossdock_core.orders.calendar import build_calendar
+from crossdock_core.orders.shelves import NEVER
+from crossdock_core.orders.stock import epoch_days
+
+Kind = Literal["purchase", "transfer"]
+_LANE = ("group_id", "partner_id")
+
+
+class Lanes:
+    """Days are those at the warehouse: of arrival for a purchase, of shipping for a transfer."""
+
+    def __init__(
+        self, kind: Kind, rows: pl.DataFrame, chain: Chain, released: pl.DataFrame
+    ) -> None:
+        self.kind = kind
+        self.rows = rows.with_columns(lane=row_number())
+        self.all: Ints = np.arange(rows.height)
+        self.lead: Ints = rows["lead_days"].to_numpy()
+        self._cycle: Ints = rows["cycle_days"].to_numpy()
+        self._anchor = epoch_days(rows["anchor_date"]) - epoch_days(rows["plan_date"])
+
+        is_transfer = kind == "transfer"
+        route = ["warehouse_id", "partner_id"]
+        routes = rows.unique(route).with_columns(days_to_door=pl.col("lead_days") * is_transfer)
+        self._route: Ints = rows.join(
+            routes.select(*route, route=row_number()), on=route, maintain_order="left"
+        )["route"].to_numpy()
+        partner_column = "location_id" if is_transfer else "supplier_id"
+        self._calendar = build_calendar(routes, chain, partner_column)
+
+        self.released = released.filter(kind=kind).join(self.rows, on=_LANE)
+        self.live = self.released.filter("is_live").select(
+            "lane",
+            "cut_item_ids",
+            day=_day("start_date" if is_transfer else "planned_due_date"),
+            covers_until=_day("covers_until"),
+            # Where a lead time has changed since, this day would give the same order its id again.
+            namesake_day=_day("start_date") + pl.col("lead_days") * (not is_transfer),
+        )
+        lane = self.live["lane"].to_numpy()
+        self._taken = np.concatenate(
+            [_key(lane, self.live[name].to_numpy()) for name in ("day", "namesake_day")]
+        )
+
+    def next_open(self, lane: Ints, after: int | Ints) -> Ints:
+        return self._calendar.first_open(self._route[lane], after + 1)
+
+    def next_slot(self, lane: Ints, after: int | Ints, cycle: Ints | None = None) -> Ints:
+        cycle = self._cycle[lane] if cycle is None else cycle
+        # A nominal day after the last open one has not been served yet: it moves past `after`.
+        served = self._calendar.last_open(self._route[lane], after)
+        nominal = served + 1 + (self._anchor[lane] - served - 1) % cycle
+        return self._calendar.first_open(self._route[lane], nominal)
+
+    def next_free_slot(self, lane: Ints, after: int | Ints, cycle: Ints | None = None) -> Ints:
+        slot = self.next_slot(lane, after, cycle)
+        while (taken := self.is_taken(lane, slot)).any():
+            slot = np.where(taken, self.next_slot(lane, slot, cycle), slot)
+        return slot
+
+    def is_taken(self, lane: Ints, day: int | Ints) -> Bools:
+        return np.isin(_key(lane, day), self._taken)
+
+    def covered_until(self, day: int | Ints) -> Ints:
+        """Per lane, the slot that its latest live order up to `day` was sized to reach."""
+        lane, dated, reach = (self.live[c].to_numpy() for c in ("lane", "day", "covers_until"))
+        rows = np.flatnonzero(dated <= np.broadcast_to(day, self.all.shape)[lane])
+        rows = rows[np.argsort(dated[rows], kind="stable")]
+        covered = np.full(len(self.all), -NEVER)
+        covered[lane[rows]] = reach[rows]
+        return covered
+
+    def first_free_day(self, earliest: Ints) -> Ints:
+        """Per lane, the first day from `earliest` on that can take a new order."""
+        day = self.next_open(self.all, earliest - 1)
+        while True:
+            following = self.next_open(self.all, day)
+            is_due = (self.next_slot(self.all, day - 1) == day) | (
+                following > self.covered_until(day)
+            )
+            if (is_free := is_due & ~self.is_taken(self.all, day)).all():
+                return day
+            day = np.where(is_free, day, following)
+
+
+def _day(column: str) -> pl.Expr:
+    return (pl.col(column) - pl.col("plan_date")).dt.total_days()
+
+
+def _key(lane: Ints, day: int | Ints) -> Ints:
+    return lane * NEVER + day

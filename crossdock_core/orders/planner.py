@@ -1,0 +1,204 @@
+"""Turns a plan's schedules into orders: open the stock, plan transfers, then buy for them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Ints
+from crossdock_core.findings import combine, found, number
+from crossdock_core.inputs.chain import Chain, row_number
+from crossdock_core.orders.documents import ORDERS, as_orders
+from crossdock_core.orders.lanes import Lanes
+from crossdock_core.orders.ledger import PROJECTIONS, Ledger
+from crossdock_core.orders.shelves import Moves
+from crossdock_core.orders.stock import Opening, open_stock
+from crossdock_core.orders.transfers import Pairs, Transfers
+from crossdock_core.orders.units import daily_ticks, to_ticks, to_units
+from crossdock_core.orders.warehouse import Warehouse
+from crossdock_core.planning.aggregate import Plan, look_up, position_in
+from crossdock_core.planning.schedules import from_groups
+
+SHORTAGES = pl.Schema(
+    {
+        "group_id": pl.String(),
+        "store_id": pl.String(),
+        "plan_date": pl.Date(),
+        "items": pl.List(pl.Int64),
+        "first_days": pl.List(pl.Int16),
+        "last_days": pl.List(pl.Int16),
+        "quantities": pl.List(pl.Float64),
+    }
+)
+_LANE_COLUMNS = ("group_id", "warehouse_id", "plan_date", "anchor_date")
+
+
+@dataclass(frozen=True)
+class Orders:
+    orders: pl.DataFrame = field(default_factory=ORDERS.to_frame)
+    shortages: pl.DataFrame = field(default_factory=SHORTAGES.to_frame)
+    projections: pl.DataFrame = field(default_factory=PROJECTIONS.to_frame)
+    findings: pl.DataFrame = field(default_factory=lambda: combine([]))
+
+
+def plan_orders(
+    plan: Plan, chain: Chain, ledger: Ledger, horizon: int, frozen: pl.Expr | None = None
+) -> Orders:
+    """The orders placed or shipped in the `horizon` days from each warehouse's plan date."""
+    warehouse_of = from_groups(plan.groups, plan.items, "warehouse")
+    needs = plan.items.with_columns(location=warehouse_of + chain.stores.height)
+    demand = plan.pairs.select("item", "annual_demand", location="store")
+    opening = open_stock(chain, ledger, demand, needs, frozen)
+    if plan.groups.is_empty():
+        return Orders(projections=opening.projections)
+
+    inbound, outbound = _lanes(plan, chain, ledger.released)
+    bins, bin_of_need = np.unique(opening.nodes.of(needs), return_inverse=True)
+    needs = needs.join(
+        inbound.rows.select("group", "supplier", "lane"),
+        on=["group", "supplier"],
+        maintain_order="left",
+    ).with_columns(bin=bin_of_need)
+    warehouse = Warehouse(needs, inbound, opening.stock[bins], _firm(opening, bins), horizon)
+
+    pairs, shelves = _pairs(plan), opening.nodes.of(demand)
+    transfers = Transfers(
+        pairs, outbound, warehouse, opening.stock[shelves], _firm(opening, shelves)
+    )
+    short = transfers.run(horizon, _with_cut_pairs(outbound, pairs, chain))
+    orders = [as_orders(warehouse.purchases(), inbound), as_orders(transfers.lines, outbound)]
+
+    shortages = _by_store(short, outbound)
+    places = pl.concat([plan.pairs["group"], needs["group"]]).to_frame()
+    uncounted = places.with_columns(
+        is_counted=opening.is_counted[np.append(shelves, bins[bin_of_need])]
+    )
+    findings = [
+        _shortage_warnings(shortages),
+        _uncovered_warnings(warehouse, needs, plan),
+        _count_warnings(uncounted, plan),
+    ]
+    return Orders(pl.concat(orders), shortages, opening.projections, combine(findings))
+
+
+def _lanes(plan: Plan, chain: Chain, released: pl.DataFrame) -> tuple[Lanes, Lanes]:
+    def of_groups(rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.with_columns(from_groups(plan.groups, rows, name) for name in _LANE_COLUMNS)
+
+    suppliers = (
+        plan.items.group_by("group", "supplier")
+        .agg(pl.min("cycle_days", "lead_days"), partner_id=pl.first("supplier_id"))
+        .sort("group", "supplier")
+        .with_columns(look_up(chain.suppliers, "weekdays", "supplier"))
+    )
+    stores = plan.stores.select(
+        "group",
+        "cycle_days",
+        "lead_days",
+        look_up(chain.stores, "weekdays", "store"),
+        partner_id="store_id",
+    )
+    return (
+        Lanes("purchase", of_groups(suppliers), chain, released),
+        Lanes("transfer", of_groups(stores), chain, released),
+    )
+
+
+def _pairs(plan: Plan) -> Pairs:
+    return Pairs(
+        lane=position_in(plan.stores, plan.pairs, "store"),
+        item=plan.pairs["item"].to_numpy(),
+        need=position_in(plan.items, plan.pairs, "item"),
+        daily=daily_ticks(plan.pairs["annual_demand"].to_numpy()),
+        safety=to_ticks(plan.pairs["safety_stock"].to_numpy()),
+    )
+
+
+def _firm(opening: Opening, nodes: Ints) -> Moves:
+    """The coming moves of `nodes`, addressed by their position there."""
+    coming = opening.coming
+    place = opening.nodes.spread(nodes, np.arange(len(nodes)), -1)[coming.place]
+    return Moves(place, coming.day, coming.ticks)[place >= 0]
+
+
+def _with_cut_pairs(lanes: Lanes, pairs: Pairs, chain: Chain) -> pl.DataFrame:
+    orders = lanes.live.with_columns(order=row_number())
+    cuts = (
+        orders.select("order", "lane", item_id="cut_item_ids")
+        .explode("item_id")
+        .join(chain.items.select("item_id", "item"), on="item_id")
+    )
+    if cuts.is_empty():
+        return orders.with_columns(pairs=pl.lit([], pl.List(pl.Int64)))
+    known = pl.DataFrame({"lane": pairs.lane, "item": pairs.item}).with_columns(pairs=row_number())
+    listed = cuts.join(known, on=["lane", "item"]).group_by("order").agg("pairs")
+    return orders.join(listed, on="order", how="left")
+
+
+def _by_store(short: pl.DataFrame, lanes: Lanes) -> pl.DataFrame:
+    listed = short.group_by("lane").agg(
+        items="item", first_days="first_day", last_days="last_day", quantities="quantity"
+    )
+    rows = listed.join(lanes.rows, on="lane").sort("lane").rename({"partner_id": "store_id"})
+    return rows.select(SHORTAGES.names()).cast(SHORTAGES)
+
+
+def _on(day: pl.Expr) -> pl.Expr:
+    return pl.first("plan_date") + pl.duration(days=day)
+
+
+def _shortage_warnings(shortages: pl.DataFrame) -> pl.DataFrame:
+    groups = shortages.group_by("group_id").agg(
+        shelves=pl.col("items").list.len().sum(),
+        units=pl.col("quantities").list.sum().sum(),
+        first=_on(pl.col("first_days").list.min().min()),
+        last=_on(pl.col("last_days").list.max().max()),
+    )
+    message = pl.format(
+        "Projected shortage of {} units from {} to {} (item-store pairs: {}), before supply can "
+        "reach the stores. See crossdock.current_shortages, and expedite what matters.",
+        number("units", 1),
+        "first",
+        "last",
+        "shelves",
+    )
+    return found(groups, "warning", "stock", "on_hand", message).with_columns(rule=pl.lit("short"))
+
+
+def _uncovered_warnings(warehouse: Warehouse, needs: pl.DataFrame, plan: Plan) -> pl.DataFrame:
+    """New transfers never overdraw a bin, so a negative balance is owed to released ones."""
+    days = np.arange(warehouse.days)
+    balance = warehouse.balance()[warehouse.bin]
+    is_owed = (balance < 0) & (days < warehouse.supplied_from[:, None])
+    rows = np.flatnonzero(is_owed.any(axis=1))
+    owing = needs[rows].with_columns(
+        units=to_units(-np.where(is_owed[rows], balance[rows], 0).min(axis=1)),
+        first=is_owed[rows].argmax(axis=1),
+        last=np.where(is_owed[rows], days, 0).max(axis=1),
+    )
+    owing = owing.with_columns(from_groups(plan.groups, owing, name) for name in _LANE_COLUMNS)
+    message = pl.format(
+        "Released transfers are uncovered: the warehouse lacks {} units from {} to {}, as a "
+        "purchase is late, short or cancelled. Expedite it, or redate or cancel the transfers.",
+        number("units"),
+        *(pl.col("plan_date") + pl.duration(days=end) for end in ("first", "last")),
+    )
+    return found(
+        owing, "warning", "transfer_orders", "quantity", message, ["warehouse_id", "item_id"]
+    )
+
+
+def _count_warnings(places: pl.DataFrame, plan: Plan) -> pl.DataFrame:
+    groups = (
+        places.group_by("group")
+        .agg(missing=(~pl.col("is_counted")).sum(), places=pl.len())
+        .filter(pl.col("missing") > 0)
+        .join(plan.groups.select("group", "group_id"), on="group")
+    )
+    message = pl.format(
+        "{} of {} item-location pairs have no stock count. Their stock starts at zero and follows "
+        "our released orders. Load counts into stock.",
+        "missing",
+        "places",
+    )
+    return found(groups, "warning", "stock", "on_hand", message)

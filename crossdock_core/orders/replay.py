@@ -1,0 +1,194 @@
+"""Plays published orders day by day. It shares no arithmetic with the code that planned them;
+only the opening stock and the released orders' effects come from the same ledger."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Floats
+from crossdock_core.inputs.chain import Chain
+from crossdock_core.model.optimum import DAYS_PER_YEAR
+from crossdock_core.orders.ledger import Ledger
+from crossdock_core.orders.stock import open_stock
+from crossdock_core.orders.units import to_units
+from crossdock_core.planning.aggregate import Plan, look_up
+from crossdock_core.planning.schedules import from_groups
+
+DUST = 1e-5  # units; the plan counts demand to a millionth of a unit a year
+COSTS = (
+    "warehouse_ordering_cost",
+    "warehouse_holding_cost",
+    "store_ordering_cost",
+    "store_holding_cost",
+)
+
+
+@dataclass(frozen=True)
+class Replay:
+    groups: pl.DataFrame  # costs are per year
+    shortages: pl.DataFrame
+
+
+def sell(stock: Floats, demand: Floats) -> tuple[Floats, Floats, Floats]:
+    """A day at an even pace: the stock left, the demand lost and the average stock."""
+    sold = np.clip(stock, 0, demand)
+    share_of_day = np.divide(sold, demand, out=np.ones_like(sold), where=demand > 0)
+    return stock - sold, demand - sold, (stock - sold / 2) * share_of_day
+
+
+def replay(
+    plan: Plan,
+    chain: Chain,
+    ledger: Ledger,
+    orders: pl.DataFrame,
+    horizons: pl.DataFrame,
+    skip_days: int,
+) -> Replay:
+    """Each group is measured from `skip_days` after its plan date to the end of its orders."""
+    groups = plan.groups.join(horizons, on="group_id", maintain_order="left").with_columns(
+        end=(pl.col("orders_until") - pl.col("plan_date")).dt.total_days() + 1
+    )
+    shelves = plan.pairs.with_columns(
+        *(from_groups(groups, plan.pairs, name) for name in ("end", "group_id", "plan_date")),
+        location="store",
+    )
+    bins = plan.items.with_columns(
+        from_groups(groups, plan.items, "end"),
+        location=from_groups(groups, plan.items, "warehouse") + chain.stores.height,
+    )
+    planned = order_moves(orders.filter("is_planned"), chain)
+    opening = open_stock(
+        chain,
+        ledger,
+        shelves,
+        pl.concat([bins.select("item", "location"), planned.select("item", "location")]),
+    )
+    nodes, stock = opening.nodes, to_units(opening.stock)
+    shelf, bin_ = nodes.of(shelves), nodes.of(bins)
+    moves = [opening.coming, nodes.moves(planned)]
+    daily = shelves["annual_demand"].to_numpy() / DAYS_PER_YEAR
+
+    shelf_end, bin_end = shelves["end"].to_numpy(), bins["end"].to_numpy()
+    lost, lost_later, on_shelf = np.zeros((3, len(shelf)))
+    first_short, last_short = np.full((2, len(shelf)), -1)
+    in_bin, lowest = np.zeros(len(bin_)), np.full(len(bin_), np.inf)
+    was_served = np.zeros(len(nodes), bool)
+    for day in range(shelf_end.max(initial=0)):
+        for today in (some[some.day == day] for some in moves):
+            np.add.at(stock, today.place, to_units(today.ticks))
+            was_served[today.place] = True
+        stock[shelf], short, average = sell(stock[shelf], daily)
+        if day < skip_days:
+            continue
+        short = np.where((short > DUST) & (day < shelf_end), short, 0)
+        lost += short
+        lost_later += short * was_served[shelf]
+        first_short[(short > 0) & (first_short < 0)] = day
+        last_short[short > 0] = day
+        on_shelf += average * (day < shelf_end)
+        in_bin += np.maximum(stock[bin_], 0) * (day < bin_end)
+        lowest = np.where(day < bin_end, np.minimum(lowest, stock[bin_]), lowest)
+
+    days = pl.col("end") - skip_days
+    shelves = shelves.with_columns(
+        lost=lost,
+        lost_later=lost_later,
+        first=first_short,
+        last=last_short,
+        held=pl.Series(on_shelf) / days,
+    )
+    # Groups that share a bin share its stock as they share its demand.
+    share = pl.col("annual_demand") / pl.sum("annual_demand").over("item", "location")
+    bins = bins.with_columns(lowest=lowest.round(4) + 0.0, held=pl.Series(in_bin) / days * share)
+    measured = (
+        groups.filter(days > 0)
+        .select("group", "group_id", "plan_date", "end", days=days)
+        .join(_store_side(shelves), on="group")
+        .join(_warehouse_side(bins), on="group")
+    )
+    return Replay(_with_ordering(measured, orders, chain, skip_days), _shortages(shelves, chain))
+
+
+def ordering_costs(orders: pl.DataFrame, chain: Chain) -> pl.DataFrame:
+    """Add each order's `cost`. Its `item_id` lists its items."""
+
+    def cost_of(ids: pl.Expr, table: pl.DataFrame, key: str) -> pl.Expr:
+        return ids.replace_strict(
+            table[key], table["order_cost"], default=0, return_dtype=pl.Float64
+        )
+
+    partner = pl.col("partner_id")
+    lines = pl.col("item_id").list.eval(cost_of(pl.element(), chain.items, "item_id")).list.sum()
+    return orders.with_columns(
+        cost=pl.when(kind="purchase")
+        .then(lines + cost_of(partner, chain.suppliers, "supplier_id"))
+        .otherwise(cost_of(partner, chain.stores, "store_id"))
+    )
+
+
+def order_moves(orders: pl.DataFrame, chain: Chain) -> pl.DataFrame:
+    """What the orders do to stock if they go as planned."""
+    lines = orders.explode("item_id", "packs", "pack_sizes")
+    quantity = pl.col("packs") * pl.col("pack_sizes")
+    purchases, transfers = (lines.filter(kind=kind) for kind in ("purchase", "transfer"))
+    moves = [
+        purchases.select("item_id", location_id="warehouse_id", date="due_date", quantity=quantity),
+        transfers.select("item_id", location_id="partner_id", date="due_date", quantity=quantity),
+        transfers.select(
+            "item_id", location_id="warehouse_id", date="start_date", quantity=-quantity
+        ),
+    ]
+    return (
+        chain.numbered(pl.concat(moves)).select("item", "location", "date", "quantity").drop_nulls()
+    )
+
+
+def _store_side(shelves: pl.DataFrame) -> pl.DataFrame:
+    return shelves.group_by("group").agg(
+        shortage=pl.sum("lost"),
+        shortage_after_first_delivery=pl.sum("lost_later"),
+        average_store_stock=pl.sum("held"),
+        store_holding_cost=pl.col("held").dot("store_unit_holding"),
+    )
+
+
+def _warehouse_side(bins: pl.DataFrame) -> pl.DataFrame:
+    return bins.group_by("group").agg(
+        lowest_warehouse_stock=pl.min("lowest"),
+        average_warehouse_stock=pl.sum("held"),
+        warehouse_holding_cost=pl.col("held").dot("warehouse_unit_holding"),
+    )
+
+
+def _with_ordering(
+    groups: pl.DataFrame, orders: pl.DataFrame, chain: Chain, skip_days: int
+) -> pl.DataFrame:
+    day = (pl.col("start_date") - pl.col("plan_date")).dt.total_days()
+    is_purchase = pl.col("kind") == "purchase"
+    per_year = pl.col("cost") * DAYS_PER_YEAR / pl.col("days")
+    placed = (
+        ordering_costs(orders, chain)
+        .join(groups, on="group_id")
+        .filter(day >= skip_days, day < pl.col("end"))
+        .group_by("group_id")
+        .agg(
+            purchases=is_purchase.sum(),
+            transfers=(~is_purchase).sum(),
+            warehouse_ordering_cost=per_year.filter(is_purchase).sum(),
+            store_ordering_cost=per_year.filter(~is_purchase).sum(),
+        )
+    )
+    groups = groups.join(placed, on="group_id", how="left").fill_null(0).drop("group", "end")
+    return groups.select(pl.exclude(COSTS), *COSTS, annual_cost=pl.sum_horizontal(COSTS))
+
+
+def _shortages(shelves: pl.DataFrame, chain: Chain) -> pl.DataFrame:
+    return shelves.filter(pl.col("lost") > 0).select(
+        "group_id",
+        look_up(chain.stores, "store_id", "store"),
+        look_up(chain.items, "item_id", "item"),
+        first_date=pl.col("plan_date") + pl.duration(days="first"),
+        last_date=pl.col("plan_date") + pl.duration(days="last"),
+        quantity="lost",
+    )

@@ -1,0 +1,182 @@
+"""Transfers, day by day: each covers its store's demand until the next one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Bools, Ints, ceil_div, ranges, sum_by
+from crossdock_core.orders.documents import Lines
+from crossdock_core.orders.lanes import Lanes
+from crossdock_core.orders.rationing import share_out
+from crossdock_core.orders.shelves import NEVER, Moves, Shelves
+from crossdock_core.orders.units import to_units
+from crossdock_core.orders.warehouse import Warehouse
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Item-store pairs, sorted by lane and item."""
+
+    lane: Ints
+    item: Ints
+    need: Ints
+    daily: Ints
+    safety: Ints
+
+
+class Transfers:
+    """A pair's clock runs its store's lead time ahead, so what ships on a day arrives on it."""
+
+    def __init__(
+        self, pairs: Pairs, lanes: Lanes, warehouse: Warehouse, stock: Ints, firm: Moves
+    ) -> None:
+        self._pairs, self._lanes, self._warehouse = pairs, lanes, warehouse
+        self._shelves = Shelves(stock, pairs.daily, -lanes.lead[pairs.lane])
+        shifted = Moves(firm.place, firm.day - lanes.lead[pairs.lane[firm.place]], firm.ticks)
+        self._firm = dict(shifted.by_day())
+        self._sizes = np.bincount(pairs.lane, minlength=len(lanes.all))
+        self._starts = np.cumsum(self._sizes) - self._sizes
+        self._covered = lanes.covered_until(-1)
+        # Pairs that got less than they asked for ask again on every open day.
+        self._is_cut = np.zeros(len(pairs.lane), bool)
+        self.lines: list[Lines] = []
+
+    def run(self, horizon: int, released: pl.DataFrame) -> pl.DataFrame:
+        """Plan every day that purchases depend on, and return the shortages within the horizon.
+
+        `released` has the lanes' live orders, with the `pairs` that each left short.
+        """
+        lanes, warehouse = self._lanes, self._warehouse
+        earlier = released.filter(pl.col("day") < 0).sort("day").unique("lane", keep="last")
+        self._follow(earlier)
+        ahead = released.filter(pl.col("day") >= 0).partition_by("day", as_dict=True)
+        for day in [day for day in self._firm if day < 0]:
+            self._shelves.receive(day, self._firm.pop(day))
+        needed_until = np.zeros(len(lanes.all), np.int64)
+        np.maximum.at(needed_until, self._pairs.lane, warehouse.needed_until[self._pairs.need])
+
+        def plan(days: range, keep_lines: bool) -> None:
+            for day in days:
+                if day in self._firm:
+                    self._shelves.receive(day, self._firm.pop(day))
+                if (day,) in ahead:
+                    self._follow(ahead[(day,)])
+                self._plan_day(day, np.flatnonzero(day < needed_until), keep_lines)
+
+        plan(range(horizon), keep_lines=True)
+        shortages = self._shortages(horizon)
+        plan(range(horizon, warehouse.days), keep_lines=False)
+        return shortages
+
+    def _follow(self, orders: pl.DataFrame) -> None:
+        lane = orders["lane"].to_numpy()
+        self._covered[lane] = orders["covers_until"].to_numpy()
+        self._is_cut[ranges(self._starts[lane], self._sizes[lane])] = False
+        self._is_cut[orders["pairs"].explode().drop_nulls().to_numpy()] = True
+
+    def _plan_day(self, day: int, lane: Ints, keep_lines: bool) -> None:
+        lanes, pairs, warehouse = self._lanes, self._pairs, self._warehouse
+        lane = lane[(lanes.next_open(lane, day - 1) == day) & ~lanes.is_taken(lane, day)]
+        on_slot, may_ask = np.zeros((2, len(lanes.all)), bool)
+        on_slot[lane] = lanes.next_slot(lane, day - 1) == day
+        due = lane[on_slot[lane] | (lanes.next_open(lane, day) > self._covered[lane])]
+        asking = ranges(self._starts[due], self._sizes[due])
+        if self._is_cut.any():
+            may_ask[lane], may_ask[due] = True, False
+            cut = np.flatnonzero(self._is_cut)
+            asking = np.sort(np.concatenate([asking, cut[may_ask[pairs.lane[cut]]]]), kind="stable")
+        self._is_cut[asking] = False
+        if not keep_lines:
+            asking = asking[day < warehouse.needed_until[pairs.need[asking]]]
+        if not asking.size:
+            return
+        self._covered[due] = lanes.next_slot(due, day)
+        until = np.zeros(len(lanes.all), np.int64)
+        until[lane] = lanes.next_free_slot(lane, day)
+
+        its_lane, safety = pairs.lane[asking], pairs.safety[asking]
+        cover_days = until[its_lane] - day
+        stock = self._shelves.advance(asking, day)
+        demand = pairs.daily[asking] * cover_days
+        if self._firm:
+            stock = stock + self._usable_arrivals(day, asking, cover_days, safety)
+        # Off its slots a store gets an item only if it would otherwise run out.
+        rows = np.flatnonzero(stock < demand + safety * on_slot[its_lane])
+        asking, stock, demand, safety = asking[rows], stock[rows], demand[rows], safety[rows]
+        need = pairs.need[asking]
+        pack = warehouse.pack[need]
+        wanted = ceil_div(demand + safety - stock, pack)
+        packs = self._grant(day, asking, wanted)
+        self._is_cut[asking[packs < wanted]] = True
+        self._shelves.stock[asking] += packs * pack
+        warehouse.ship(day, need, packs * pack)
+
+        if keep_lines:
+            sent = np.flatnonzero(packs)
+            lines = Lines.of(
+                day,
+                pairs.lane[asking[sent]],
+                pairs.item[asking[sent]],
+                packs[sent],
+                cover_days=cover_days[rows[sent]],
+                demand=demand[sent],
+                stock=stock[sent],
+                safety_stock=safety[sent],
+            )
+            has_order = np.zeros(len(lanes.all), bool)
+            has_order[pairs.lane[asking[sent]]] = True
+            cut = asking[(packs < wanted) & has_order[pairs.lane[asking]]]
+            self.lines.append(lines.with_cuts(pairs.lane[cut], pairs.item[cut]))
+
+    def _usable_arrivals(self, day: int, asking: Ints, cover_days: Ints, safety: Ints) -> Ints:
+        """Firm arrivals count against the need, but not for the days before they come."""
+        total = np.zeros_like(cover_days)
+        usable = np.full_like(cover_days, np.iinfo(np.int64).max)
+        for arrival, moves in self._firm.items():
+            row = np.minimum(np.searchsorted(asking, moves.place), len(asking) - 1)
+            inside = (asking[row] == moves.place) & (arrival - day < cover_days[row])
+            row = row[inside]
+            after = self._pairs.daily[asking[row]] * (cover_days[row] - (arrival - day))
+            usable[row] = np.minimum(usable[row], total[row] + after + safety[row])
+            np.add.at(total, row, moves.ticks[inside])
+        return np.minimum(usable, total)
+
+    def _grant(self, day: int, asking: Ints, wanted: Ints) -> Ints:
+        warehouse = self._warehouse
+        if day >= warehouse.supplied_from.max():
+            return wanted
+        need = self._pairs.need[asking]
+        claims = np.flatnonzero(day < warehouse.supplied_from[need])
+        bins = warehouse.bin[need[claims]]
+        available = warehouse.available(day)
+        available[warehouse.bin] //= warehouse.pack
+        is_short: Bools = sum_by(bins, wanted[claims], len(available)) > available
+        packs = wanted.copy()
+        packs[claims[is_short[bins]]] = 0
+        claims = claims[(is_short & (available > 0))[bins]]
+        if claims.size:
+            daily = self._pairs.daily[asking[claims]]
+            packs[claims] = share_out(
+                warehouse.bin[need[claims]],
+                available,
+                wanted[claims],
+                self._shelves.stock[asking[claims]] / daily,
+                warehouse.pack[need[claims]] / daily,
+            )
+        return packs
+
+    def _shortages(self, horizon: int) -> pl.DataFrame:
+        shelves, pairs = self._shelves, self._pairs
+        shelves.advance(np.arange(len(pairs.lane)), horizon)
+        short = np.flatnonzero(shelves.first_short < NEVER)
+        lead = self._lanes.lead[pairs.lane[short]]
+        return pl.DataFrame(
+            {
+                "lane": pairs.lane[short],
+                "item": pairs.item[short],
+                "first_day": shelves.first_short[short] + lead,
+                "last_day": shelves.last_short[short] + lead,
+                "quantity": to_units(shelves.lost[short]),
+            }
+        )
