@@ -1,1 +1,52 @@
-"""x"""
+"""The `crossdock` command. Commands import what they need when they run, so it starts quickly."""
+
+import sys
+from collections.abc import Callable
+
+import typer
+
+from crossdock_core.errors import CrossdockError
+
+from . import analysis, data, operations, orders, plans
+from .shared import fail
+
+app = typer.Typer(
+    help="Tells a retail chain with a cross-dock warehouse what to order and when.",
+    epilog="Exit status: 0 done; 1 failed, nothing changed; 2 wrong call; 3 some groups were held.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,  # its tracebacks would show local variables
+)
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Plan": (plans.demo, plans.plan, plans.solve, plans.show),
+    "Data": (data.template, data.load, data.check, data.init),
+    "Orders": (orders.release, orders.explain, orders.replay, orders.export),
+    "Analyse": (analysis.report, analysis.what_if, analysis.backtest),
+    "Operate": (
+        operations.serve,
+        operations.watch,
+        operations.status,
+        operations.trigger,
+        operations.accept,
+    ),
+}
+for panel, commands in _PANELS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+app.add_typer(data.db, name="db", rich_help_panel="Data")
+
+
+@app.callback(invoke_without_command=True)
+def _options(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    if version:
+        from importlib.metadata import version as installed
+
+        print(f"crossdock {installed('crossdock')}")
+        raise typer.Exit
+
+
+def main() -> None:
+    try:
+        app(prog_name="crossdock")
+    except CrossdockError as error:
+        fail(error, as_json="--json" in sys.argv)

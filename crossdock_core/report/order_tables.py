@@ -1,0 +1,105 @@
+"""Orders, their explanations and their replay, for a terminal."""
+
+import polars as pl
+
+from crossdock_core.orders.replay import COSTS, Replay
+from crossdock_core.report.terminal import MOST_ROWS, say, say_rest, table
+from crossdock_core.report.words import Row, amount, count, units
+
+
+def tally(orders: pl.DataFrame) -> str:
+    kinds = (count(orders.filter(kind=kind).height, kind) for kind in ("purchase", "transfer"))
+    return " and ".join(kinds)
+
+
+def show_orders(orders: pl.DataFrame) -> None:
+    columns = {
+        "order_id": "Order",
+        "group_id": "Group",
+        "partner_id": "Supplier\nor store",
+        "status": "Status",
+        "start_date": "Order or\nship on",
+        "due_date": "Due",
+        "lines": "Lines",
+    }
+    columns = {name: title for name, title in columns.items() if name in orders}
+    table(
+        list(columns.values()),
+        orders.select(columns.keys()).head(MOST_ROWS).rows(),
+        len(columns) - 1,
+    )
+    say_rest(orders, "order")
+
+
+def show_explanation(lines: pl.DataFrame) -> None:
+    first = lines.row(0, named=True)
+    is_purchase = first["kind"] == "purchase"
+    ends = (first["partner_id"], first["warehouse_id"])
+    say(
+        f"{first['order_id']}: a {first['status']} {first['kind']} from {ends[not is_purchase]} to "
+        f"{ends[is_purchase]}, {'ordered' if is_purchase else 'shipped'} on {first['start_date']} "
+        f"and due on {first['due_date']} (group {first['group_id']}, run {first['run_id']}).",
+        "bold",
+    )
+    demand = "Transfers" if is_purchase else "Demand"
+    rows = (
+        (
+            line["item_id"],
+            line["cover_days"],
+            *(amount(line[name]) for name in ("demand", "safety_stock", "stock", "need")),
+            f"{line['packs']:,} × {units(line['pack_size'])}",
+            units(line["quantity"]),
+            _remark(line),
+        )
+        for line in lines.head(MOST_ROWS).to_dicts()
+    )
+    table(["Item", "Days", demand, "+ Safety", "− Stock", "= Need", "Packs", "Quantity", ""], rows)
+    say_rest(lines, "line")
+    say()
+    say(
+        f"{demand} and days run until the next {'arrival' if is_purchase else 'delivery'}. Stock "
+        "is projected to the due date, and includes other open orders as far as they come in time. "
+        "The need is rounded up to whole packs, and the surplus lowers the next order.",
+        "dim",
+    )
+
+
+def _remark(line: Row) -> str:
+    if line["is_cut"]:
+        return "cut: warehouse short"
+    return "minimum order" if line["is_minimum"] else ""
+
+
+def show_replay(result: Replay) -> None:
+    groups = result.groups
+    stock = {
+        "days": "Days",
+        "purchases": "Purchases",
+        "transfers": "Transfers",
+        "shortage": "Units\nshort",
+        "shortage_after_first_delivery": "After first\ndelivery",
+        "average_store_stock": "Average\nin stores",
+        "average_warehouse_stock": "Average at\nwarehouse",
+    }
+    titles = ("Supplier\norders", "Warehouse\nholding", "Store\ndeliveries", "Store\nholding")
+    costs = dict(zip(COSTS, titles, strict=True))
+    costs |= {"annual_cost": "Total\na year", "scheduled_annual_cost": "Schedule's\ncost"}
+    for columns, decimals in ((stock, 0), (costs, 2)):
+        rows = groups.head(MOST_ROWS).select("group_id", *columns).rows()
+        table(
+            ["Group", *columns.values()],
+            ((g, *(amount(v, decimals) for v in rest)) for g, *rest in rows),
+        )
+    say_rest(groups, "group")
+    say()
+    if result.shortages.is_empty():
+        say("No store runs short.")
+    else:
+        first, last = result.shortages.select(pl.min("first_date"), pl.max("last_date")).row(0)
+        pairs = count(result.shortages.height, "item-store pair")
+        say(f"Short between {first} and {last}: {pairs}; --json lists them.", "yellow")
+    if overdrawn := groups.filter(pl.col("lowest_warehouse_stock") < 0).height:
+        say(f"The warehouse ships what it does not have in {count(overdrawn, 'group')}.", "red")
+    else:
+        say("No warehouse stock goes negative.")
+    say("Costs are scaled to a year, so they match the schedule's only over whole cycles.", "dim")

@@ -1,0 +1,165 @@
+"""Tables and lines for a terminal. Users' text is never read as markup or as an escape code."""
+
+import re
+import sys
+from collections.abc import Iterable, Sequence
+
+import polars as pl
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from crossdock_core.planning.solve import Solution
+from crossdock_core.report import words
+from crossdock_core.report.words import amount
+
+MOST_ROWS = 40
+
+
+def _plain(text: object, style: str = "") -> Text:
+    return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(text)), style)
+
+
+def say(text: str = "", style: str = "") -> None:
+    Console(soft_wrap=not sys.stdout.isatty()).print(_plain(text, style))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, title in enumerate(header):
+        grid.add_column(_plain(title), justify="left" if index < text_columns else "right")
+    for row in rows:
+        grid.add_row(*map(_plain, row))
+    say()
+    Console(width=10_000).print(grid)  # a number is never cut short to fit
+
+
+def first_rows(rows: pl.DataFrame, most: int = MOST_ROWS) -> list[dict[str, object]]:
+    return rows.head(most).to_dicts()
+
+
+def say_rest(rows: pl.DataFrame, noun: str, most: int = MOST_ROWS) -> None:
+    if rows.height > most:
+        say(
+            f"... and {words.count(rows.height - most, 'more ' + noun)}; --json has them all.",
+            "dim",
+        )
+
+
+def show_solution(solution: Solution) -> None:
+    policies = solution.overview
+    if policies.height == 1:
+        show_group(solution)
+    elif policies.height:
+        show_policies(policies)
+    elif not solution.held_groups:
+        say("No group has any demand, so there is no policy.")
+    show_findings(solution.findings)
+
+
+def show_policies(policies: pl.DataFrame) -> None:
+    extras = {"lower_bound": "Lower\nbound", "tailored_annual_cost": "Tailored\nwould cost"}
+    if policies["lower_bound"].null_count() == policies.height:
+        extras = {}
+    elif (policies["policy"] == "tailored").all():
+        del extras["tailored_annual_cost"]
+    if policies["safety_stock_cost"].sum():
+        extras["safety_stock_cost"] = "Safety\nstock"
+    money = {"scheduled_annual_cost": "Schedule's\ncost", **extras}
+    cycles = (
+        {"store_days": "Stores\nevery", "supplier_days": "Items\nevery"}
+        if "store_days" in policies
+        else {}
+    )
+    rows = [
+        (
+            p["group_id"],
+            f"{p['a_star']}{'=' * p['is_tie']}",
+            amount(p["t_star_days"]),
+            amount(p["annual_cost"]),
+            *(f"{p[name]} d" for name in cycles),
+            *(amount(p[name]) for name in money),
+        )
+        for p in policies.head(MOST_ROWS).to_dicts()
+    ]
+    total, *totals = (amount(float(policies[name].sum())) for name in ("annual_cost", *money))
+    rows.append((f"Total ({policies.height:,})", "", "", total, *[""] * len(cycles), *totals))
+    table(["Group", "a*", "T*\ndays", "K*\na year", *cycles.values(), *money.values()], rows)
+    say_rest(policies, "group")
+    if policies["is_tie"].any():
+        say("= marks a tie: one more delivery per cycle costs the same.", "dim")
+
+
+def show_group(solution: Solution) -> None:
+    policy = solution.overview.row(0, named=True)
+    say()
+    say(f"{policy['group_id']}: {words.optimum_sentence(policy)}", "bold")
+    say(f"The warehouse orders {amount(policy['warehouse_order_size'])} units a cycle.")
+    costs = [(name, amount(policy[column])) for column, name in words.COST_NAMES.items()]
+    table(["At the optimum", "Cost a year"], [*costs, ("Total", amount(policy["annual_cost"]))])
+    for noun, members in (("store", solution.store_schedules), ("item", solution.item_schedules)):
+        rows = (
+            (
+                m[f"{noun}_id"],
+                amount(m["annual_demand"], 0),
+                amount(m["order_size"]),
+                f"{m['cycle_days']} d",
+            )
+            for m in members.head(MOST_ROWS).to_dicts()
+        )
+        table([noun.title(), "Demand a year", "Order size", "Every"], rows)
+        say_rest(members, noun)
+    say()
+    say(words.schedule_sentence(policy))
+    say(f"Whole packs add about {amount(policy['pack_surplus_cost'])} a year.")
+    if policy["safety_stock_cost"]:
+        say(f"Safety stock adds {amount(policy['safety_stock_cost'])} a year.")
+    if policy["lower_bound"] is not None:
+        say(
+            f"No schedule can cost less than {amount(policy['lower_bound'])}; the tailored one "
+            f"costs {amount(policy['tailored_annual_cost'])}."
+        )
+
+
+def show_findings(findings: pl.DataFrame) -> None:
+    if not findings.is_empty():
+        say()
+    errors = findings.filter(severity="error")
+    warnings = findings.filter(severity="warning")
+    for finding in [*words.digest(errors, 20), *words.digest(warnings, 2)]:
+        is_error = finding["severity"] == "error"
+        groups = words.some(finding["groups"])
+        where = f" ({'holds ' * is_error}{groups})" if groups else ""
+        say(
+            f"{finding['severity'].title()}: {words.place(finding)}{where}: {finding['message']}",
+            "red" if is_error else "yellow",
+        )
+        if finding["more"]:
+            say(f"  ... and {finding['more']:,} more like this; --json has them all.", "dim")
+
+
+def show_differences(changes: pl.DataFrame) -> None:
+    def both(row: dict[str, object], name: str, decimals: int | None = None) -> str:
+        old, new = (
+            amount(value, decimals or 0) if isinstance(value, float | None) else str(value)
+            for value in (row[f"old_{name}"], row[name])
+        )
+        return new if old == new else f"{old} → {new}"
+
+    rows = (
+        (
+            row["group_id"],
+            both(row, "annual_demand"),
+            both(row, "a_star"),
+            both(row, "t_star_days", 2),
+            both(row, "store_days"),
+            both(row, "supplier_days"),
+            f"{row['cost_change']:+,.2f}",
+        )
+        for row in first_rows(changes)
+    )
+    table(
+        ["Group", "Demand", "a*", "T* days", "Stores\nevery", "Items\nevery", "Cost\nchange"], rows
+    )
+    say_rest(changes, "group")

@@ -1,0 +1,83 @@
+"""How numbers, findings and policies are put into words, wherever people read them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+Row = Mapping[str, Any]
+COST_NAMES = {
+    "warehouse_ordering_cost": "Ordering from suppliers",
+    "warehouse_holding_cost": "Holding at the warehouse",
+    "store_ordering_cost": "Delivering to stores",
+    "store_holding_cost": "Holding in stores",
+}
+
+
+def amount(value: float | None, decimals: int = 2) -> str:
+    """Never rounds something down to nothing.
+
+    >>> amount(62098.1965), amount(0.0004), amount(None)
+    ('62,098.20', '0.0004', '–')
+    """
+    if value is None:
+        return "–"
+    return f"{value:.2g}" if 1e-9 < abs(value) < 0.5 * 10**-decimals else f"{value:z,.{decimals}f}"
+
+
+def units(value: float) -> str:
+    return f"{value:z,.6f}".rstrip("0").rstrip(".")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def every(days: str) -> str:
+    return "every day" if days == "1" else f"every {days} days"
+
+
+def schedule_sentence(policy: Row) -> str:
+    own = ", each on its own cycle" if policy["policy"] == "tailored" else ""
+    return (
+        f"In whole days, items arrive {every(policy['supplier_days'])} and stores are served "
+        f"{every(policy['store_days'])}{own}, at {amount(policy['scheduled_annual_cost'])} a year."
+    )
+
+
+def optimum_sentence(policy: Row) -> str:
+    tie = f" (a = {policy['a_star'] + 1} costs the same)" * policy["is_tie"]
+    return (
+        f"a* = {policy['a_star']}{tie}, T* = {amount(policy['t_star_days'])} days, "
+        f"K* = {amount(policy['annual_cost'])}"
+    )
+
+
+def place(finding: Row) -> str:
+    """Where a finding points: `demand.annual_demand, item_id=I01, store_id=S01`."""
+    column = ".".join(filter(None, (finding["table_name"], finding["column_name"])))
+    row = finding["row_key"]
+    return column if not row or row.startswith("group_id=") else f"{column}, {row}"
+
+
+def digest(findings: pl.DataFrame, most_alike: int = 3) -> list[dict[str, Any]]:
+    """Findings for reading: one entry for all the groups of a row, and only the first few of a
+    kind. The last of those carries the number of the rest as `more`."""
+    kind = pl.col("message").str.replace_all(r"'.*'|-?\d[\d.,:-]*", "").str.head(24)
+    alike = ("severity", "table_name", "column_name", "kind")
+    position = pl.int_range(1, pl.len() + 1).over(alike)
+    return (
+        findings.group_by(pl.exclude("group_id"), maintain_order=True)
+        .agg(groups=pl.col("group_id").drop_nulls())
+        .with_columns(kind=kind)
+        .with_columns(
+            position=position, more=(position == most_alike) * (pl.len().over(alike) - position)
+        )
+        .filter(pl.col("position") <= most_alike)
+        .sort(alike, maintain_order=True)
+        .to_dicts()
+    )
+
+
+def some(names: list[str], most: int = 3) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))

@@ -1,0 +1,13 @@
+# Build from the project's root: docker build -f deployments/Dockerfile -t crossdock .
+FROM python:3.11-slim
+
+ENV DO_NOT_TRACK=1 PREFECT_SERVER_ANALYTICS_ENABLED=false PYTHONUNBUFFERED=1
+
+COPY . /opt/crossdock
+RUN pip install --no-cache-dir --constraint /opt/crossdock/requirements.lock /opt/crossdock \
+    && useradd --create-home planner \
+    && install --directory --owner planner /home/planner/.prefect
+
+USER planner
+WORKDIR /home/planner
+CMD ["crossdock", "serve"]

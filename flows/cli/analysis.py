@@ -1,0 +1,99 @@
+"""Commands that study a plan and publish nothing."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .shared import (
+    By,
+    Groups,
+    Json,
+    RunId,
+    exit_with_json,
+    settings_with,
+    working,
+)
+
+Factor = Annotated[float, typer.Option(metavar="FACTOR", help="1.2 is a fifth more.")]
+
+
+def report(
+    output: Annotated[Path, typer.Option(help="The HTML file.")] = Path("crossdock-report.html"),
+    run: RunId = None,
+    group: Groups = None,
+    json: Json = False,
+) -> None:
+    """Write a run as one HTML page. With --json, also print its sensitivities."""
+    from crossdock_core.database.published import published
+    from crossdock_core.planning.analysis import scenarios, sensitivity
+    from crossdock_core.report.page import write_report
+
+    with working(), published(settings_with(), run, group or ()) as plan:
+        write_report(plan, output)
+        policies = plan.policies
+    if json:
+        analysis = {"sensitivity": sensitivity(policies), "scenarios": scenarios(policies)}
+        exit_with_json({"file": str(output), **analysis})
+    print(f"Wrote {output}")
+
+
+def what_if(
+    demand: Factor = 1,
+    warehouse_ordering_cost: Factor = 1,
+    store_ordering_cost: Factor = 1,
+    warehouse_holding_cost: Factor = 1,
+    store_holding_cost: Factor = 1,
+    a: Annotated[int | None, typer.Option("--a", help="Force the deliveries per cycle.")] = None,
+    cycle_days: Annotated[float | None, typer.Option(help="Force the supplier cycle T.")] = None,
+    run: RunId = None,
+    group: Groups = None,
+    json: Json = False,
+) -> None:
+    """Try a change beside today's plan, and publish nothing."""
+    from crossdock_core.database.published import published
+    from crossdock_core.planning import analysis
+    from crossdock_core.report.study_tables import show_what_if
+
+    with published(settings_with(), run, group or ()) as plan:
+        result = analysis.what_if(
+            plan.policies,
+            demand=demand,
+            warehouse_ordering_cost=warehouse_ordering_cost,
+            store_ordering_cost=store_ordering_cost,
+            warehouse_holding_cost=warehouse_holding_cost,
+            store_holding_cost=store_holding_cost,
+            a=a,
+            cycle_days=cycle_days,
+        )
+    if json:
+        exit_with_json({"groups": result})
+    show_what_if(result)
+
+
+def backtest(
+    folder: Annotated[
+        Path | None, typer.Argument(help="Input files. Default: the database.")
+    ] = None,
+    days: Annotated[
+        int | None, typer.Option(min=1, help="How many of the last days of sales to play.")
+    ] = None,
+    fill_rate: Annotated[
+        float | None, typer.Option(help="The safety stock's target. Default: the setting, or 0.95.")
+    ] = None,
+    by: By = None,
+    json: Json = False,
+) -> None:
+    """Play past sales against nightly replanning, and against a min/max rule."""
+    from crossdock_core.backtest.compare import backtest as run_backtest
+    from crossdock_core.database.snapshot import read_all
+    from crossdock_core.inputs.files.read import read_files
+    from crossdock_core.report.study_tables import show_backtest
+
+    settings = settings_with(by=by, fill_rate=fill_rate)
+    with working():
+        source = read_files([folder], settings).as_source() if folder else read_all(settings)
+        result = run_backtest(source, settings.rules(), days)
+    if json:
+        exit_with_json(vars(result))
+    show_backtest(result)

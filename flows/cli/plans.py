@@ -1,0 +1,255 @@
+"""Commands that make and show plans."""
+
+import os
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, cast
+
+import typer
+
+from .shared import (
+    HELD,
+    By,
+    Compare,
+    DateOrder,
+    Decimal,
+    Encoding,
+    Groups,
+    Json,
+    PlanDate,
+    Policy,
+    RunId,
+    exit_with_json,
+    print_json,
+    remark,
+    settings_with,
+    working,
+)
+
+if TYPE_CHECKING:
+    from crossdock_core.database.publish import Outcome
+    from crossdock_core.database.published import Published
+
+
+def demo(json: Json = False) -> None:
+    """Plan the paper's example with the real flow, in a database of its own."""
+    from crossdock_core.database.connection import Database
+    from crossdock_core.database.embedded import throwaway_postgres
+    from crossdock_core.database.load import load_tables
+    from crossdock_core.database.published import published
+    from crossdock_core.inputs.template import example
+    from crossdock_core.report import order_tables, terminal
+    from crossdock_core.settings import CONFIG_VARIABLE, PREFIX
+
+    with working(), throwaway_postgres() as server:
+        for name in [name for name in os.environ if name.startswith(PREFIX)]:
+            del os.environ[name]
+        os.environ.update({CONFIG_VARIABLE: os.devnull, "CROSSDOCK_DATABASE_URL": server.url})
+        load_tables(Database(server.url), example().frames)
+        _run_flow()
+        with published(settings_with()) as result:
+            solution, orders = result.solution, result.current("order_headers")
+    if json:
+        exit_with_json(vars(solution))
+    terminal.say("The example of Khakbaz et al. (2024): 20 items, 10 stores, one warehouse.")
+    terminal.show_group(solution)
+    terminal.say(f"From empty shelves, the next 14 days take {order_tables.tally(orders)}.")
+    terminal.say("\nTo plan your own data, start with: crossdock template")
+
+
+def plan(
+    by: By = None,
+    date: PlanDate = None,
+    policy: Policy = None,
+    horizon_days: Annotated[
+        int | None, typer.Option(help="Days of orders. Default: 14; 0 leaves the orders alone.")
+    ] = None,
+    changed: Annotated[
+        bool, typer.Option("--changed", help="Only groups with new inputs.")
+    ] = False,
+    compare: Compare = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Compute, but write nothing.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace a plan for a later date.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Plan from the database, and publish schedules and orders."""
+    from crossdock_core.database.connection import Database
+    from crossdock_core.database.migrate import migrate
+    from crossdock_core.database.run import Request, run_here
+
+    flags = {"by": by, "policy": policy, "horizon_days": horizon_days, "compare": compare}
+    settings = settings_with(**flags)
+    with working():
+        if dry_run:
+            outcome = run_here(settings, Request(date, changed, dry_run=True))
+        else:
+            # A wrong password or address is told at once, not after the flow's retries.
+            migrate(Database.of(settings))
+            if source := Database.source_of(settings):
+                with source.transaction():
+                    pass
+            outcome = _run_flow(plan_date=date, changed=changed, force=force, **flags)
+    _show_outcome(outcome, json)
+    raise typer.Exit(HELD if outcome.held else 0)
+
+
+def solve(
+    folder: Annotated[Path, typer.Argument(help="A folder of input files, or a workbook.")],
+    by: By = None,
+    date: PlanDate = None,
+    policy: Policy = None,
+    compare: Compare = None,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    encoding: Encoding = None,
+    json: Json = False,
+) -> None:
+    """Policies and schedules straight from files, with no database and no Prefect."""
+    from crossdock_core.inputs.files.read import read_files
+    from crossdock_core.planning.solve import solve_source
+    from crossdock_core.report import terminal
+
+    settings = settings_with(
+        by=by,
+        policy=policy,
+        compare=compare,
+        decimal=decimal,
+        date_order=date_order,
+        encoding=encoding,
+    )
+    with working():
+        files = read_files([folder], settings)
+        solution = solve_source(files.as_source(), settings.rules(), date or datetime.now(UTC))
+    for note in files.notes:
+        remark(f"Note: {note}")
+    if json:
+        print_json(vars(solution))
+    else:
+        terminal.show_solution(solution)
+    raise typer.Exit(HELD if solution.held_groups else 0)
+
+
+def show(
+    run: RunId = None,
+    group: Groups = None,
+    against: Annotated[int | None, typer.Option(help="Compare with this earlier run.")] = None,
+    orders: Annotated[bool, typer.Option("--orders", help="List the orders.")] = False,
+    runs: Annotated[bool, typer.Option("--runs", help="List the latest runs.")] = False,
+    json: Json = False,
+) -> None:
+    """Show a published run, or compare two."""
+    from crossdock_core.database.published import published
+
+    if runs:
+        _show_runs(json)
+        return
+    with published(settings_with(), run, group or ()) as result:
+        if orders:
+            _show_orders(result, json)
+        elif against is not None:
+            _show_changes(result, against, json)
+        else:
+            _show_plan(result, json)
+
+
+def _show_plan(plan: "Published", as_json: bool) -> None:
+    from crossdock_core.report import terminal
+
+    if as_json:
+        exit_with_json({"run": plan.run, **vars(plan.solution)})
+    terminal.say(f"{plan.title}: {plan.run['status']}.")
+    terminal.show_solution(plan.solution)
+
+
+def _show_orders(plan: "Published", as_json: bool) -> None:
+    from crossdock_core.report import order_tables, terminal
+
+    headers = plan.current("order_headers")
+    if as_json:
+        exit_with_json({"run": plan.run, "orders": headers})
+    terminal.say(f"{plan.title}: {order_tables.tally(headers)}.")
+    order_tables.show_orders(headers)
+
+
+def _show_changes(plan: "Published", against: int, as_json: bool) -> None:
+    from crossdock_core.report import terminal
+
+    changes = plan.changes_since(against)
+    if as_json:
+        exit_with_json({"run": plan.run, "against": against, "changes": changes})
+    terminal.say(f"{plan.title}. Groups that differ from run {against}: {changes.height:,}.")
+    if changes.height:
+        terminal.show_differences(changes)
+
+
+def _run_flow(**parameters: Any) -> "Outcome":
+    from ..prefect_server import prefect_server
+
+    with prefect_server():
+        from ..plan import plan as plan_flow
+
+        return cast("Outcome", plan_flow(**parameters))  # Prefect unwraps the flow's state
+
+
+def _show_outcome(outcome: "Outcome", as_json: bool) -> None:
+    from crossdock_core.report import terminal, words
+
+    purchases, transfers = (int(outcome.groups[kind].sum()) for kind in ("purchases", "transfers"))
+    if as_json:
+        print_json(
+            {name: getattr(outcome, name) for name in ("run_id", "status", "plan_date")}
+            | {name: outcome.having(name) for name in ("planned", "unchanged", "held")}
+            | {"policies": outcome.policies, "findings": outcome.findings}
+            | {"purchases": purchases, "transfers": transfers}
+            | {"released": outcome.released, "due": outcome.due}
+            | {"stage_seconds": outcome.stage_seconds}
+        )
+        return
+    terminal.say(outcome.headline, "bold")
+    if outcome.policies.height:
+        terminal.show_policies(outcome.policies)
+    terminal.show_findings(outcome.findings)
+    terminal.say()
+    if outcome.held:
+        terminal.say(
+            f"Held, with their last good plan if they have one: {words.some(outcome.held, 10)}."
+        )
+    if outcome.rules.horizon_days and outcome.policies.height:
+        terminal.say(
+            f"Planned for {words.count(outcome.rules.horizon_days, 'day')}: "
+            f"{words.count(purchases, 'purchase')} and {words.count(transfers, 'transfer')}."
+        )
+    if outcome.released:
+        terminal.say(f"Released {words.count(outcome.released, 'order')}.")
+    if outcome.due:
+        terminal.say(
+            f"Due today: {words.count(outcome.due, 'order')}. See them with `crossdock release "
+            "--dry-run`, and send them with `crossdock release`."
+        )
+    if outcome.run_id is None:
+        terminal.say("Nothing was written.")
+
+
+def _show_runs(as_json: bool) -> None:
+    from crossdock_core.database.connection import Database
+    from crossdock_core.database.migrate import require_current
+    from crossdock_core.report import terminal
+
+    with require_current(Database.of(settings_with())).reading() as frames:
+        runs = frames.frame("recent_runs", most=terminal.MOST_ROWS)
+    if as_json:
+        exit_with_json({"runs": runs})
+    rows = (
+        (
+            r["run_id"],
+            r["plan_date"],
+            r["status"],
+            r["trigger"],
+            f"{r['started_at']:%F %T}",
+            r["message"] or "",
+        )
+        for r in runs.to_dicts()
+    )
+    terminal.table(["Run", "Plan date", "Status", "Trigger", "Started (UTC)", ""], rows, 6)

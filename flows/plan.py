@@ -1,0 +1,77 @@
+"""The flows: by hand, nightly and after a change. All three make the same run."""
+
+import time
+from dataclasses import replace
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
+
+from prefect import flow
+from prefect.client.schemas.objects import State
+from prefect.runtime import flow_run
+from prefect.states import Completed, Failed
+
+from crossdock_core.database.connection import Database
+from crossdock_core.database.operations import announce
+from crossdock_core.database.run import Request
+from crossdock_core.errors import CrossdockError, NothingToDoError, OutdatedError
+from crossdock_core.settings import load_settings
+
+from . import aftermath
+from .tasks import plan_and_publish
+
+CHANGE_EVENT = "crossdock.inputs.changed"
+EVENT_WINDOW = timedelta(seconds=10)
+
+
+@flow(name="crossdock-plan", persist_result=False)
+def plan(
+    plan_date: date | None = None,
+    by: str | None = None,
+    policy: str | None = None,
+    horizon_days: int | None = None,
+    compare: bool | None = None,
+    changed: bool = False,
+    force: bool = False,
+) -> State[Any]:
+    """Plan and publish. What is not given comes from the settings."""
+    flags = {"by": by, "policy": policy, "horizon_days": horizon_days, "compare": compare}
+    return _run(flags, Request(plan_date, changed, force))
+
+
+@flow(name="crossdock-nightly", persist_result=False)
+def nightly() -> State[Any]:
+    """Plan every group for the night that this run was scheduled for."""
+    return _unattended(Request(flow_run.scheduled_start_time, trigger="nightly"))
+
+
+@flow(name="crossdock-on-change", persist_result=False)
+def on_change(announced: bool = True) -> State[Any]:
+    """Replan the groups whose inputs changed. An announced change may be anywhere."""
+    if announced:
+        # The trigger fires on a burst's first event and swallows the rest, so outwait them.
+        quiet_at = flow_run.scheduled_start_time + EVENT_WINDOW
+        time.sleep(min(max((quiet_at - datetime.now(UTC)).total_seconds(), 0), 60))
+        announce(Database.of(load_settings()), "event")
+    return _unattended(Request(changed=True, trigger="change"))
+
+
+def _unattended(request: Request) -> State[Any]:
+    state = _run({}, request)
+    print(f"{datetime.now():%F %T} {request.trigger}: {state.message}", flush=True)
+    return state
+
+
+def _run(flags: dict[str, Any], request: Request) -> State[Any]:
+    request = replace(request, prefect_run_id=flow_run.id)
+    try:
+        outcome = plan_and_publish(flags, request)
+    except Exception as error:
+        if isinstance(error, NothingToDoError | OutdatedError) and request.trigger != "manual":
+            return Completed(name="Skipped", message=str(error))
+        aftermath.of_failure(error)
+        if not isinstance(error, CrossdockError):
+            raise
+        return Failed(message=str(error), data=error)
+    aftermath.of_outcome(outcome, request)
+    name = "GroupsHeld" if outcome.held else "Completed"
+    return Completed(name=name, message=outcome.headline, data=outcome)

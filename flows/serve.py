@@ -1,0 +1,70 @@
+"""Both deployments and the watcher, in one process on one host."""
+
+import asyncio
+import contextvars
+import signal
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from prefect.deployments.runner import RunnerDeployment
+from prefect.events import DeploymentEventTrigger
+from prefect.runner import Runner
+from prefect.schedules import Cron
+from prefect.types.entrypoint import EntrypointType
+
+from crossdock_core.errors import CrossdockError, UsageError
+from crossdock_core.settings import Settings
+
+from .plan import CHANGE_EVENT, EVENT_WINDOW, nightly, on_change
+from .watch import Watcher
+
+
+def deployments(settings: Settings) -> list[RunnerDeployment]:
+    try:
+        schedule = Cron(settings.nightly_cron, timezone=settings.timezone)
+    except ValueError:
+        raise UsageError(
+            "nightly_cron is not a cron expression. Write one like 0 2 * * *"
+        ) from None
+    trigger = DeploymentEventTrigger(expect={CHANGE_EVENT}, within=EVENT_WINDOW)
+    installed: dict[str, Any] = {"entrypoint_type": EntrypointType.MODULE_PATH}
+    return [
+        RunnerDeployment.from_flow(nightly, "nightly", schedule=schedule, **installed),
+        RunnerDeployment.from_flow(on_change, "on-change", triggers=[trigger], **installed),
+    ]
+
+
+def serve(settings: Settings, report: Callable[[str], None], ready: str) -> None:
+    """Until SIGINT or SIGTERM. A run that is cut short changes nothing, and is made up for."""
+    stop = threading.Event()
+    watch = Watcher(settings, report).run
+    watcher = threading.Thread(
+        target=contextvars.copy_context().run, args=(watch, stop), daemon=True
+    )
+
+    async def run() -> None:
+        # Schedules stay on while we are down, so that a missed night shows as late.
+        runner = Runner(
+            "crossdock", query_seconds=2, prefetch_seconds=0, limit=2, pause_on_shutdown=False
+        )
+        for deployment in deployments(settings):
+            await runner.aadd_deployment(deployment)
+        serving = asyncio.create_task(runner.start())
+        while not runner.started and not serving.done():
+            await asyncio.sleep(0.05)
+        for number in (signal.SIGINT, signal.SIGTERM):  # after the runner has set its own
+            signal.signal(number, lambda *_: stop.set())
+        watcher.start()
+        report(ready)
+        while watcher.is_alive() and not stop.is_set() and not serving.done():
+            await asyncio.sleep(0.2)
+        was_asked = stop.is_set()
+        stop.set()
+        if not serving.done():
+            await runner.astop()
+        await serving
+        if not was_asked:
+            raise CrossdockError("Serving broke off. See Prefect's log, and start it again.")
+
+    asyncio.run(run())

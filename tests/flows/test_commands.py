@@ -1,0 +1,140 @@
+"""The command line, as a whole process."""
+
+import socket
+import subprocess
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import httpx
+import openpyxl
+import polars as pl
+import pytest
+
+from support.chains import EXAMPLE, day, save, tiny, two_families
+
+DATE = ("--date", day(0))
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["solve", EXAMPLE, "--json"]])
+def test_help_and_solve_import_neither_prefect_nor_a_database_driver(arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "crossdock_flows", *arguments]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "typer" in imports and "prefect" not in imports and "psycopg" not in imports
+
+
+def test_solve_prints_the_four_lists_and_exits_3_when_a_group_is_held(site):
+    tables = two_families()
+    tables["demand"][0, "annual_demand"] = float("nan")
+    document = site.json("solve", save(tables, site.folder / "in"), status=3)
+    assert {key: len(rows) for key, rows in document.items()} == {
+        "policies": 1,
+        "item_schedules": 10,
+        "store_schedules": 10,
+        "findings": 1,
+    }
+
+
+def test_a_planners_day_from_template_to_export(new_site, prefect_url):
+    site = new_site("template0")
+    site.environment["PREFECT_API_URL"] = prefect_url
+    assert "no Crossdock tables" in site.cli("check", status=1).stderr
+    site.cli("template", "inputs.xlsx")
+    assert site.json("load", "inputs.xlsx")["rows"]["demand"] == 200
+    planned = site.cli("plan", *DATE, CROSSDOCK_REPORT_PATH="report.html")
+    assert "62,098.20" in planned.stdout and "`crossdock release`" in planned.stdout
+    assert planned.stderr == "" and "62,098.20" in (site.folder / "report.html").read_text()
+    assert "122.69" in site.cli("show").stdout
+    assert "20 purchases and 10 transfers" in site.cli("release").stdout
+    transfer = site.lines("partner_id = 'S01'")[0][0]
+    assert "6.01" in site.cli("explain", transfer, "I01").stdout  # 548 a year, for 4 days
+    assert "No store runs short" in site.cli("replay").stdout
+    site.cli("export", "--output", "out", "--format", "parquet")
+    pairs = pl.read_parquet(site.folder / "out/pair_schedules.parquet")
+    assert round(pairs.filter(store_id="S01")["order_size"].sum(), 2) == 122.69
+    assert pl.read_parquet(site.folder / "out/transfer_order_lines.parquet").height == 4 * 200
+
+    site.sql("update retail.demand set annual_demand = annual_demand * 1.5")
+    site.plan()
+    assert "100,124 → 150,186" in site.cli("show", "--against", 1).stdout
+    assert "Stale" in site.cli("status", status=1).stdout
+
+
+def test_a_held_group_shows_in_prefect_and_notifies_without_leaking_the_password(
+    online, prefect_url
+):
+    received = []
+
+    class Hook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(self.rfile.read(int(self.headers["Content-Length"])).decode())
+            self.send_response(200)
+            self.end_headers()
+
+    hook = HTTPServer(("127.0.0.1", 0), Hook)
+    threading.Thread(target=hook.serve_forever, daemon=True).start()
+    block = (
+        "from prefect.blocks.notifications import CustomWebhookNotificationBlock as B;"
+        f"B(name='t', url='http://127.0.0.1:{hook.server_port}', json_data={{'text': '{{{{body}}}}'}})"
+        ".save('planners')"
+    )
+    online.cli("-c", block, program="python")
+    online.load(two_families()).sql("update retail.items set pack_size = 0 where item_id = 'I01'")
+    online.environment["CROSSDOCK_DATABASE_URL"] += "&password=sesame"
+    online.environment["CROSSDOCK_NOTIFICATION_BLOCK"] = "custom-webhook/planners"
+    assert online.json("plan", *DATE, status=3)["held"] == ["CW/A"]
+    assert "--force" in online.json("plan", "--date", day(-1), status=1)["error"]
+    hook.shutdown()
+
+    assert "items.pack_size, item_id=I01" in received[0] and "--force" in received[1]
+    held, failed = (
+        run for (run,) in online.sql("select prefect_run_id from crossdock.runs order by run_id")
+    )
+    states = [
+        httpx.get(f"{prefect_url}/flow_runs/{run}").json()["state_name"] for run in (held, failed)
+    ]
+    assert states == ["GroupsHeld", "Failed"]
+    stored = {
+        kind: httpx.post(f"{prefect_url}/{kind}/filter", json={"sort": order}).text
+        for kind, order in {
+            "flow_runs": "START_TIME_DESC",
+            "logs": "TIMESTAMP_DESC",
+            "artifacts": "CREATED_DESC",
+        }.items()
+    }
+    assert "| CW/B |" in stored["artifacts"]
+    assert "sesame" not in str(stored) + str(online.sql("select * from crossdock.runs"))
+    assert online.value("select count(*) from crossdock.runs") == 2  # bad data is not retried
+
+
+def test_a_server_that_is_down_gives_one_line(site):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{unused.getsockname()[1]}"
+        url = f"postgresql://me:sesame@{address}/db"
+        errors = [
+            site.cli("plan", status=1, CROSSDOCK_DATABASE_URL=url).stderr,
+            site.cli("plan", status=1, PREFECT_API_URL=f"http://{address}/api").stderr,
+        ]
+    for error in errors:
+        assert error.count("\n") == 1 and address in error and "sesame" not in error
+
+
+def test_a_wrong_call_exits_2(site):
+    assert "--by" in site.cli("plan", "--by", "colour", status=2).stderr
+    assert "YYYY-MM-DD" in site.cli("plan", "--date", "23/05/2016", status=2).stderr
+
+
+def test_text_that_looks_like_a_formula_stays_text_in_every_export(site):
+    tables = tiny(item={"family": "@SUM(A1)", "supplier_id": "=1+1"})
+    site.load(tables).plan()
+    site.cli("export", "--output", "out")
+    site.cli("export", "--output", "out.xlsx")
+    assert pl.read_csv(site.folder / "out/purchase_orders.csv")["supplier_id"][0] == "'=1+1"
+    cells = [
+        cell
+        for sheet in openpyxl.load_workbook(site.folder / "out.xlsx")
+        for row in sheet
+        for cell in row
+    ]
+    assert {cell.data_type for cell in cells if cell.value in ("=1+1", "@SUM(A1)")} == {"s"}

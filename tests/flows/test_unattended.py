@@ -1,0 +1,111 @@
+"""Deployments on real Prefect servers."""
+
+import signal
+import socket
+import time
+from contextlib import contextmanager
+from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import httpx
+import pytest
+
+from support.chains import ROOT, two_families
+from support.site import eventually
+
+NUDGE = "update retail.demand set annual_demand = annual_demand + 1 where item_id = %s"
+
+
+@contextmanager
+def running(process):
+    try:
+        yield process
+    finally:
+        process.send_signal(signal.SIGTERM)
+        process.output = "".join(process.communicate(timeout=90))
+        print(process.output)
+
+
+def replanned(site, after):
+    return site.sql(
+        "select trigger, array(select group_id from crossdock.run_groups g where g.run_id = r.run_id "
+        "and outcome = 'planned' order by 1) from crossdock.published_runs r where run_id > %s order by run_id",
+        after,
+    )
+
+
+def test_serve_replans_after_changes_fires_its_schedule_and_survives_a_restart(site, tmp_path):
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port = free.getsockname()[1]
+    api = f"http://127.0.0.1:{port}/api"
+    site.environment |= {
+        "CROSSDOCK_PREFECT_PORT": str(port),
+        "PREFECT_HOME": str(tmp_path / "prefect"),
+    }
+    # Noon there, so that the plan date stays the same throughout.
+    zone = site.environment["CROSSDOCK_TIMEZONE"] = f"Etc/GMT{datetime.now(UTC).hour - 12:+d}"
+    site.load(two_families()).plan(datetime.now(UTC), timezone=zone)
+
+    with running(site.start("serve")) as server:
+        assert "Serving" in server.stdout.readline()
+        assert "<html" in httpx.get(api.removesuffix("api"), follow_redirects=True).text
+        start = time.monotonic()
+        for _ in range(50):
+            site.sql(NUDGE, "I01")
+        eventually(lambda: not site.sql("select from crossdock.changes"))
+        assert time.monotonic() - start < 60
+        assert replanned(site, 1) == [("change", ["CW/A"])]
+
+        # An event announces what no trigger saw.
+        site.sql("alter table retail.demand disable trigger note_update")
+        site.sql(NUDGE, "I20")
+        site.sql("alter table retail.demand enable trigger note_update")
+        emit = "from prefect.events import emit_event as e; [e('crossdock.inputs.changed', {'prefect.resource.id': 'feed'}) for _ in range(20)]"
+        site.cli("-c", emit, program="python", PREFECT_API_URL=api)
+        assert eventually(lambda: replanned(site, 2)) == [("change", ["CW/B"])]
+    assert server.returncode == 0 and "Traceback" not in server.output
+
+    site.sql(NUDGE, "I01")  # while nobody is watching
+    # Prefect's scheduler would otherwise look only once a minute.
+    quick = {"PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "2"}
+    with running(site.start("serve", CROSSDOCK_NIGHTLY_CRON="* * * * *", **quick)):
+        eventually(lambda: not site.sql("select from crossdock.changes"))
+        eventually(lambda: ("nightly", ["CW/A", "CW/B"]) in replanned(site, 3))
+    assert site.value(
+        "select min(settings ->> 'as_of') from crossdock.runs where trigger = 'nightly'"
+    ).endswith(":00+00:00")
+
+
+def test_the_shipped_prefect_yaml_runs_on_a_process_worker(online, prefect_url):
+    online.load(two_families())
+    online.cli("work-pool", "create", "--type", "process", "crossdock", program="prefect")
+    file = ROOT / "deployments/prefect.yaml"
+    online.cli("--no-prompt", "deploy", "--all", "--prefect-file", file, program="prefect")
+    deployment = httpx.get(f"{prefect_url}/deployments/name/crossdock-nightly/nightly").json()
+    state = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2026-01-05T02:00:00Z"}}
+    httpx.post(
+        f"{prefect_url}/deployments/{deployment['id']}/create_flow_run", json={"state": state}
+    )
+    online.cli("worker", "start", "--pool", "crossdock", "--run-once", program="prefect")
+    assert online.sql("select trigger, plan_date, status from crossdock.runs")[0] == (
+        "nightly",
+        date(2026, 1, 5),
+        "published",
+    )
+
+
+@pytest.mark.parametrize("cron", ["0 2 * * *", "30 1 * * *", "0 0 * * *"])
+def test_clock_changes_neither_skip_nor_double_a_night(cron):
+    import asyncio
+
+    from prefect.server.schemas.schedules import CronSchedule
+
+    from crossdock_core.inputs.chain import local_date
+
+    for zone in ("America/New_York", "Europe/Berlin", "America/Santiago"):
+        start = datetime(2026, 1, 1, tzinfo=ZoneInfo(zone))
+        times = asyncio.run(CronSchedule(cron=cron, timezone=zone).get_dates(365, start))
+        assert [local_date(t, zone) for t in times] == [
+            start.date() + timedelta(n) for n in range(365)
+        ]
