@@ -172,7 +172,7 @@ class Cells:
             message = "is in UTC, so its local date is ambiguous. Set CROSSDOCK_TIMEZONE."
             self._refuse(raw.filter(in_utc), message, first_only=True)
             return dates
-        instants = dates.dt.combine(clock).dt.replace_time_zone("UTC")
+        instants = pl.select(pl.lit(dates).dt.combine(pl.lit(clock))).to_series().dt.replace_time_zone("UTC")
         return instants.dt.convert_time_zone(self.timezone).dt.date().zip_with(in_utc, dates)
 
 

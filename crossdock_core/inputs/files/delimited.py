@@ -51,7 +51,7 @@ def read_delimited(path: Path, layout: Layout, encoding: str | None, log: Log) -
     delimiter = max(DELIMITERS, key=lambda d: scores[d][:2])
     _, header_end, header = heads[delimiter][scores[delimiter][2]]
     check_width(len(header))
-    while len(header) > 1 and not header[-1].strip():
+    while len(header) > 1 and not header[-1].strip() and not layout.is_matrix(header):
         header.pop()
 
     body = b"".join(content.split(b"\n", header_end)[header_end:])

@@ -26,7 +26,7 @@ class Layout:
         for column in self.table.schema.keys() - self.mapping.constants.keys():
             wanted = self.mapping.columns.get(column, column)
             for spelled, target in (
-                (header, wanted),
+                (header, self.mapping.columns.get(column, "\0")),
                 (names, simplified(wanted)),
                 (bare, simplified(wanted)),
             ):

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import polars as pl
 
 from crossdock_core.inputs.files.sheet import EXACT, LINE, Log, Sheet, simplified
@@ -24,6 +25,8 @@ def unpivoted(sheet: Sheet, log: Log) -> Sheet | None:
     is_total[-1] |= not labels[-1]  # the line under the last item often has no label
     last = str(used[-1])
     totals = [key for key, name in stores.items() if _is_total(name) or (key == last and not name)]
+    if not totals and not is_total.any() and _ends_in_sums(sheet.cells.select(stores.keys())):
+        totals, is_total[-1] = [last], True
     columns = [key for key in stores if key not in totals]
     rows = sheet.cells.filter(~is_total).select(
         LINE, pl.col(columns).cast(pl.String), item=pl.col(str(used[0]))
@@ -45,4 +48,15 @@ def _is_total(label: str | None) -> bool:
     simple = simplified(label or "")
     return bool(_TOTAL.fullmatch(simple)) and not (
         simple in ("di", "dj") and (label or "").isupper()
+    )
+
+
+def _ends_in_sums(cells: pl.DataFrame) -> bool:
+    """Whether the last row and the last column add up the others, whatever they are called."""
+    digits = pl.all().cast(pl.String).str.strip_chars(EXACT + " ")
+    numbers = cells.select(digits.cast(pl.Float64, strict=False).fill_null(0)).to_numpy()
+    return (
+        min(numbers.shape) > 2
+        and numbers[-1, -1] > 0
+        and all(np.allclose(side[:-1].sum(axis=0), side[-1]) for side in (numbers, numbers.T))
     )
