@@ -1,0 +1,1 @@
+"""Plays past sales against nightly replanning. No I/O."""

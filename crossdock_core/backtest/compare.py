@@ -1,0 +1,156 @@
+"""Runs the five strategies over the same days."""
+
+from dataclasses import asdict, dataclass
+from datetime import date, timedelta
+
+import polars as pl
+
+from crossdock_core.arrays import Floats
+from crossdock_core.backtest.minmax import Forecast, MinMax
+from crossdock_core.backtest.nightly import NightlyOrders
+from crossdock_core.backtest.world import Layout, World
+from crossdock_core.errors import CrossdockError
+from crossdock_core.inputs.source import FrameSource
+from crossdock_core.inputs.tables import SALES
+from crossdock_core.model.optimum import DAYS_PER_YEAR
+from crossdock_core.planning.aggregate import Plan, aggregate
+from crossdock_core.planning.previous import Previous
+from crossdock_core.planning.solve import Inputs, as_solution, solve_pools
+from crossdock_core.progress import progress
+from crossdock_core.settings import Policy, Rules
+
+DEFAULT_FILL_RATE = 0.95
+RUN_IN_DAYS = 56
+POLICIES: tuple[Policy, ...] = ("common", "tailored")
+
+
+@dataclass(frozen=True)
+class Backtest:
+    first_date: date
+    last_date: date
+    target_fill_rate: float
+    strategies: pl.DataFrame
+    min_max_tuning: dict[str, float]
+
+
+def backtest(source: FrameSource, rules: Rules, days: int | None = None) -> Backtest:
+    """Each night sees only earlier sales. `demand`, `stock` and `open_orders` are not used."""
+    ignored = ("demand", "stock", "open_orders")
+    source = FrameSource(
+        {name: rows for name, rows in source.frames.items() if name not in ignored}
+    )
+    span = source.sales_span(date.max)
+    known_days = (span.last - span.first).days + 1 if span else 0
+    days = days or max(known_days - rules.history_days, known_days // 2)
+    if span is None or not 0 < days < known_days:
+        raise CrossdockError(
+            f"A backtest needs sales before the days that it plays, and there are {known_days} "
+            "days of sales in all. Load more, or lower --days."
+        )
+    start = span.last - timedelta(days - 1)
+    target = rules.fill_rate or DEFAULT_FILL_RATE
+    rules = rules.model_copy(update={"jump_factor": 0, "compare": False, "fill_rate": target})
+    layout, demands = _stage(source, rules, start, days, known_days - days)
+
+    scores: dict[str, dict[str, float]] = {}
+    forecasts = {}
+    for policy in POLICIES:
+        plain, safe = (NightlyOrders(World(layout)) for _ in range(2))
+        planner = _Planner(source, rules.model_copy(update={"policy": policy}))
+        plan = first_plan = planner.plan(start)
+        for day, demand in demands.items():
+            progress(f"Playing {policy}: {start + timedelta(day)}")
+            if day > 0:
+                plan = planner.plan(start + timedelta(day))
+            if day >= 0 and policy == "common":
+                forecasts[day] = _forecast(layout, plan)
+            for strategy, its_plan in ((plain, _without_safety_stock(plan)), (safe, plan)):
+                strategy.world.receive(day)
+                strategy.order(day, its_plan)
+                strategy.world.trade(day, demand)
+        scores[policy] = plain.world.score()
+        scores[f"{policy} + safety stock"] = safe.world.score()
+        if policy == "common":
+            rival = _min_max(layout, first_plan)
+
+    progress("Tuning the min/max rule")
+    reached = scores["common + safety stock"]["fill_rate"]
+    tuning, scores["min/max"] = rival.best(forecasts, demands, reached)
+    strategies = pl.DataFrame({"strategy": name, **score} for name, score in scores.items())
+    return Backtest(start, span.last, target, strategies, asdict(tuning))
+
+
+class _Planner:
+    def __init__(self, source: FrameSource, rules: Rules) -> None:
+        self._source, self._rules, self._previous = source, rules, Previous()
+
+    def plan(self, day: date) -> Plan:
+        inputs = Inputs.read(self._source, self._rules, day)
+        pools = inputs.catalogue.groups["pool"].unique().to_list()
+        plan, findings = solve_pools(inputs, pools, inputs.demand(pools), self._previous, True)
+        solution = as_solution(plan, findings)
+        if solution.held_groups:
+            raise CrossdockError(
+                f"{solution.held_groups[0]} is held on {day}. See why with `crossdock check "
+                f"--date {day}` or `crossdock solve`, and mend it first."
+            )
+        self._previous = Previous(
+            solution.policies, solution.item_schedules, solution.store_schedules
+        )
+        return plan
+
+
+def _stage(
+    source: FrameSource, rules: Rules, start: date, days: int, earlier_days: int
+) -> tuple[Layout, dict[int, Floats]]:
+    """The run-in fills the chain by repeating the days before the test."""
+    catalogue = Inputs.read(source, rules, start).catalogue
+    sold = (
+        catalogue.chain.numbered(source.read(SALES), "store_id")
+        .drop_nulls(["item", "location", "sale_date"])
+        .group_by("item", store="location", day=(pl.col("sale_date") - start).dt.total_days())
+        .agg(pl.sum("quantity"))
+        .filter(pl.col("quantity") > 0, pl.col("quantity").is_finite())
+    )
+    pairs = sold.select("item", location="store").unique().with_columns(annual_demand=1.0)
+    layout = Layout(aggregate(pairs, catalogue), catalogue.chain, start)
+    if layout.plan.groups.is_empty():
+        raise CrossdockError("No active item has sold in an active store. Run `crossdock check`.")
+    repeated = min(earlier_days, rules.history_days)
+    return layout, {
+        day: layout.per_shelf(
+            sold.filter(day=day if day >= 0 else day % repeated - repeated), "quantity"
+        )
+        for day in range(-RUN_IN_DAYS, days)
+    }
+
+
+def _without_safety_stock(plan: Plan) -> Plan:
+    items, pairs = (rows.with_columns(safety_stock=0.0) for rows in (plan.items, plan.pairs))
+    return Plan(plan.groups, items, plan.stores, pairs)
+
+
+def _forecast(layout: Layout, plan: Plan) -> Forecast:
+    mean = layout.per_shelf(plan.pairs, "annual_demand") / DAYS_PER_YEAR
+    return Forecast(mean, mean * layout.per_shelf(plan.pairs, "dispersion"))
+
+
+def _min_max(layout: Layout, common: Plan) -> MinMax:
+    cycles = common.groups.select(
+        "group",
+        "store_days",
+        "item_days",
+        phase=(pl.col("anchor_date") - layout.start).dt.total_days(),
+    )
+    shelves, needs = (
+        rows.select("group")
+        .join(cycles, on="group", how="left", maintain_order="left")
+        .fill_null(7)
+        for rows in (layout.plan.pairs, layout.plan.items)
+    )
+    return MinMax(
+        layout,
+        shelves["store_days"].to_numpy(),
+        needs["item_days"].to_numpy(),
+        needs["phase"].to_numpy(),
+    )
