@@ -12,7 +12,6 @@ from crossdock_core.database.migrate import require_current
 from crossdock_core.database.published import Published, matching
 from crossdock_core.database.release import releasable, release
 from crossdock_core.errors import CrossdockError
-from crossdock_core.findings import IS_ERROR
 from crossdock_core.inputs.chain import local_date
 from crossdock_core.settings import Settings
 
@@ -72,8 +71,7 @@ def status(settings: Settings) -> dict[str, Any]:
         plan = Published(frames)
         latest = frames.frame("recent_runs", most=1).row(0, named=True)
         changes = frames.frame("oldest_change").row(0, named=True)
-        reasons = plan.findings.filter(IS_ERROR).unique("group_id", keep="first")
-    held = plan.groups.filter(outcome="held").join(reasons, on="group_id", how="left")
+        held = plan.held()
 
     now, limit = datetime.now(UTC), timedelta(hours=settings.stale_hours)
     age = now - plan.run["finished_at"]
@@ -91,9 +89,7 @@ def status(settings: Settings) -> dict[str, Any]:
         "is_stale": bool(stale),
         "stale_because": stale,
         "groups": plan.groups.height,
-        "held": held.select(
-            "group_id", "orders_until", "table_name", "row_key", "column_name", "message"
-        ).sort("group_id"),
+        "held": held,
         "latest_run": latest,
         "changes_waiting": changes["waiting"],
         "changes_waiting_since": changes["since"],

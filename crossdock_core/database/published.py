@@ -12,7 +12,7 @@ from crossdock_core.database.connection import Database
 from crossdock_core.database.frames import Frames
 from crossdock_core.database.migrate import require_current
 from crossdock_core.errors import CrossdockError, UsageError
-from crossdock_core.findings import ordered
+from crossdock_core.findings import IS_ERROR, ordered
 from crossdock_core.planning.analysis import differences
 from crossdock_core.planning.groups import GROUP_COLUMNS
 from crossdock_core.planning.solve import Solution
@@ -85,11 +85,16 @@ class Published:
         old = self._chosen(Published(self.frames, run_id).solution.overview)
         return differences(old, self.solution.overview)
 
-    def current(self, query_name: str) -> pl.DataFrame:
+    def held(self) -> pl.DataFrame:
+        """Each held group with its first error, and the last day of its stored orders."""
+        reasons = self.findings.filter(IS_ERROR).unique("group_id", keep="first").drop("severity")
+        held = self.groups.filter(outcome="held").select("group_id", "orders_until")
+        return held.join(reasons, on="group_id", how="left", maintain_order="left")
+
+    def current(self, query_name: str, group_ids: list[str] | None = None) -> pl.DataFrame:
         """Orders and shortages are kept for the current plan only."""
-        group_ids = self.group_ids if self.run["is_current"] else []
-        rows = self.frames.frame(query_name, group_ids=group_ids, since=self.run["plan_date"])
-        return rows.filter(pl.col("group_id").is_in(group_ids))
+        group_ids = (group_ids or self.group_ids) if self.run["is_current"] else []
+        return self.frames.frame(query_name, group_ids=group_ids, since=self.run["plan_date"])
 
     def order_tables(self) -> dict[str, pl.DataFrame]:
         """The `erp` views, for the orders that are not yet in the past."""

@@ -35,10 +35,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns:
     Console(width=10_000).print(grid)  # a number is never cut short to fit
 
 
-def first_rows(rows: pl.DataFrame, most: int = MOST_ROWS) -> list[dict[str, object]]:
-    return rows.head(most).to_dicts()
-
-
 def say_rest(rows: pl.DataFrame, noun: str, most: int = MOST_ROWS) -> None:
     if rows.height > most:
         say(
@@ -140,24 +136,17 @@ def show_findings(findings: pl.DataFrame) -> None:
 
 
 def show_differences(changes: pl.DataFrame) -> None:
-    def both(row: dict[str, object], name: str, decimals: int | None = None) -> str:
-        old, new = (
-            amount(value, decimals or 0) if isinstance(value, float | None) else str(value)
-            for value in (row[f"old_{name}"], row[name])
-        )
-        return new if old == new else f"{old} → {new}"
-
     rows = (
         (
             row["group_id"],
-            both(row, "annual_demand"),
-            both(row, "a_star"),
-            both(row, "t_star_days", 2),
-            both(row, "store_days"),
-            both(row, "supplier_days"),
+            words.before_and_after(row, "annual_demand"),
+            words.before_and_after(row, "a_star"),
+            words.before_and_after(row, "t_star_days", 2),
+            words.before_and_after(row, "store_days"),
+            words.before_and_after(row, "supplier_days"),
             f"{row['cost_change']:+,.2f}",
         )
-        for row in first_rows(changes)
+        for row in changes.head(MOST_ROWS).to_dicts()
     )
     table(
         ["Group", "Demand", "a*", "T* days", "Stores\nevery", "Items\nevery", "Cost\nchange"], rows

@@ -53,6 +53,14 @@ def optimum_sentence(policy: Row) -> str:
     )
 
 
+def before_and_after(change: Row, name: str, decimals: int = 0) -> str:
+    old, new = (
+        amount(value, decimals) if isinstance(value, float | None) else str(value)
+        for value in (change[f"old_{name}"], change[name])
+    )
+    return new if old == new else f"{old} → {new}"
+
+
 def place(finding: Row) -> str:
     """Where a finding points: `demand.annual_demand, item_id=I01, store_id=S01`."""
     column = ".".join(filter(None, (finding["table_name"], finding["column_name"])))

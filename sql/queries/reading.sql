@@ -12,7 +12,7 @@ select run_id, plan_date, status, trigger, started_at, finished_at, message, pre
 from crossdock.runs order by run_id desc limit :most;
 
 -- name: run_groups
-select g.group_id, g.outcome, g.jumped_to, o.last_date as orders_until
+select g.group_id, g.outcome, o.last_date as orders_until
 from crossdock.run_groups g
 left join crossdock.order_plans o using (group_id)
 where g.run_id = :run_id and g.outcome <> 'idle'
@@ -66,7 +66,8 @@ select * from crossdock.current_shortages where group_id = any(:group_ids);
 -- name: shortage_totals
 select group_id, count(*) as pairs, sum(quantity) as units, min(first_date) as first_date,
     max(last_date) as last_date
-from crossdock.current_shortages group by group_id order by units desc;
+from crossdock.current_shortages where group_id = any(:group_ids)
+group by group_id order by units desc;
 
 -- name: explain_order
 select o.order_id, o.kind, o.status, o.run_id, o.group_id, o.warehouse_id, o.partner_id,

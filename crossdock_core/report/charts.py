@@ -1,0 +1,139 @@
+"""The paper's Figures 3 to 5 for one policy, as SVG. No user text goes into a chart."""
+
+import io
+import re
+from dataclasses import dataclass
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from crossdock_core.arrays import Floats, Ints
+from crossdock_core.model.optimum import DAYS_PER_YEAR, Totals, annual_cost, best_cycle_years
+from crossdock_core.report.words import Row, amount
+
+BLUE, ORANGE, GREY = "#1f5f99", "#c2500f", "#b4bcc4"
+MOST_STEPS = 400
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "crossdock",
+    "font.size": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#77808a",
+}
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    svg: str
+
+
+def least_costs(policy: Row) -> tuple[Ints, Floats, Floats]:
+    """Twenty values of a around a*, each with its best cycle in days and its cost."""
+    first = 1 if policy["a_star"] <= 15 else policy["a_star"] - 10
+    totals, a = Totals.from_row(policy), np.arange(first, first + 20)
+    t_years = best_cycle_years(totals, a)
+    return a, t_years * DAYS_PER_YEAR, annual_cost(totals, a, t_years)
+
+
+def charts_of(policy: Row) -> list[Chart]:
+    a_star = policy["a_star"]
+    drawings = (
+        (_stock, "Stock over one cycle", "Each purchase leaves in equal parts."),
+        (
+            _curves,
+            "Cost against cycle length",
+            f"One curve for each a. The blue one is a = {a_star}.",
+        ),
+        (_least, "Least cost for each a", "Each point is the bottom of one curve."),
+    )
+    with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
+        charts = []
+        for draw, title, caption in drawings:
+            figure = Figure((4.2, 3))
+            axes = figure.add_axes((0.17, 0.16, 0.8, 0.8))
+            axes.yaxis.set_major_locator(MaxNLocator(5))
+            axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _short(value)))
+            draw(axes, policy)
+            charts.append(Chart(title, caption, _svg(figure)))
+    return charts
+
+
+def _stock(axes: Axes, policy: Row) -> None:
+    a, cycle, size = policy["a_star"], policy["t_star_days"], policy["warehouse_order_size"]
+    steps = min(a, MOST_STEPS)
+    edges = np.linspace(0, cycle, steps + 1)
+    days = np.repeat(edges, 2)[1:-1]
+    waiting = np.repeat(size * (1 - 1 / a - edges[:-1] / cycle), 2)
+    axes.plot([0, *days], [size, *waiting], color=BLUE, label="At the warehouse")
+    axes.plot(days, np.tile([size / a, 0], steps), color=ORANGE, label="In all stores")
+    axes.set(xlabel="Days", ylabel="Units", ylim=(0, size * 1.2))
+    axes.legend(frameon=False, loc="upper right")
+
+
+def _curves(axes: Axes, policy: Row) -> None:
+    totals, best_days, best_cost = (
+        Totals.from_row(policy),
+        policy["t_star_days"],
+        policy["annual_cost"],
+    )
+    days = np.linspace(0.25 * best_days, 2.2 * best_days, 48)
+    values = least_costs(policy)[0]
+    for a in sorted(values, key=lambda a: a == policy["a_star"]):
+        is_best = a == policy["a_star"]
+        costs = annual_cost(totals, np.array([a]), days / DAYS_PER_YEAR)
+        axes.plot(days, costs, color=BLUE if is_best else GREY, linewidth=2 if is_best else 0.7)
+    _mark(axes, best_days, best_cost, f"T* = {amount(best_days)} days")
+    axes.set(
+        xlabel="Supplier cycle T, days",
+        ylabel="Cost a year",
+        ylim=(0.88 * best_cost, 1.7 * best_cost),
+    )
+
+
+def _least(axes: Axes, policy: Row) -> None:
+    a, _, costs = least_costs(policy)
+    axes.plot(a, costs, "o", color=BLUE, markersize=4)
+    is_left = policy["a_star"] - a[0] < 5
+    _mark(
+        axes,
+        policy["a_star"],
+        policy["annual_cost"],
+        f"a* = {policy['a_star']}, K* = {amount(policy['annual_cost'])}",
+        is_left,
+    )
+    spread = max(costs.max() - costs.min(), costs.min() * 0.01)
+    axes.set(xlabel="Store deliveries per cycle, a", ylabel="Cost a year")
+    axes.set_ylim(costs.min() - 0.2 * spread, costs.min() + 1.08 * spread)
+    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True))
+
+
+def _mark(axes: Axes, x: float, y: float, label: str, is_left: bool = False) -> None:
+    axes.plot([x], [y], "o", color=ORANGE, markersize=8)
+    align = "left" if is_left else "center"
+    axes.annotate(label, (x, y), (0, -16), textcoords="offset points", ha=align, color=ORANGE)
+
+
+def _short(value: float) -> str:
+    for size, suffix in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= size:
+            return f"{value / size:.4g}{suffix}"
+    return f"{value:.4g}"
+
+
+def _svg(figure: Figure) -> str:
+    text = io.StringIO()
+    figure.savefig(
+        text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    )
+    svg = text.getvalue()
+    # The page's own style and font apply; the chart's would reach the whole page.
+    svg = re.sub(
+        r"<style.*?</style>|font-family: [^;\"]*;?", "", svg[svg.index("<svg") :], flags=re.S
+    )
+    return re.sub(r"\s+", " ", re.sub(r"(\.\d\d)\d{3,}(?=[ \n\"])", r"\1", svg))

@@ -1,0 +1,133 @@
+"""A published run as one HTML file with no script and no outside reference."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import polars as pl
+
+from crossdock_core.database.published import Published
+from crossdock_core.errors import CrossdockError
+from crossdock_core.planning.analysis import FACTORS, scenarios, sensitivity
+from crossdock_core.progress import progress
+from crossdock_core.report import words
+from crossdock_core.report.charts import charts_of
+from crossdock_core.report.export import replacing
+
+MOST_DETAILED = 25
+MOST_LISTED = 2000
+MOST_MEMBERS = 50
+MOST_NOTICES = 10
+MOST_WEEKS = 8
+PARAMETER_NAMES = {
+    "demand": "Demand",
+    "warehouse_ordering_cost": "Supplier order cost",
+    "store_ordering_cost": "Store delivery cost",
+    "warehouse_holding_cost": "Warehouse holding cost",
+    "store_holding_cost": "Store holding cost",
+}
+
+
+def write_report(plan: Published, path: Path) -> None:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("crossdock_core.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["amount"] = words.amount
+    page = environment.get_template("report.html").render(_content(plan), words=words)
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8")
+
+
+def _content(plan: Published) -> dict[str, Any]:
+    policies = plan.solution.overview.sort(-pl.col("scheduled_annual_cost"), "group_id")
+    detailed = policies.head(MOST_DETAILED)
+    shortages = plan.current("shortage_totals")
+    bounded = policies.drop_nulls("lower_bound")
+    common = bounded.filter(policy="common")
+    warnings = plan.findings.filter(
+        pl.col("severity") == "warning", ~pl.col("message").str.starts_with("Projected shortage")
+    )
+    orders = plan.current("order_headers")
+    return {
+        "run": plan.run,
+        "rules": plan.rules,
+        "total": policies.select(pl.col(pl.Float64).sum()).row(0, named=True),
+        "bounded": bounded.select(
+            pl.sum("scheduled_annual_cost", "lower_bound"), groups=pl.len()
+        ).row(0, named=True),
+        "saving": (common["scheduled_annual_cost"] - common["tailored_annual_cost"]).sum()
+        if common.height
+        else None,
+        "held": plan.held().to_dicts(),
+        "shortages": shortages.to_dicts(),
+        "changes": _changes(plan),
+        "warnings": words.digest(warnings),
+        "due": orders.filter(status="planned", start_date=plan.run["plan_date"]).height,
+        "policies": policies.head(MOST_LISTED).to_dicts(),
+        "group_count": policies.height,
+        "details": list(_details(plan, detailed)),
+        "most": {"notices": MOST_NOTICES, "members": MOST_MEMBERS, "weeks": MOST_WEEKS},
+        "factors": FACTORS,
+        "parameter_names": PARAMETER_NAMES,
+    }
+
+
+def _changes(plan: Published) -> list[dict[str, Any]] | None:
+    """None if there is no earlier run to compare with."""
+    if plan.run["previous_run_id"] is None:
+        return None
+    try:
+        return plan.changes_since(plan.run["previous_run_id"]).to_dicts()
+    except CrossdockError:  # it has been pruned
+        return None
+
+
+def _details(plan: Published, policies: pl.DataFrame) -> Iterator[dict[str, Any]]:
+    solution, volume = plan.solution, plan.current("daily_volume", policies["group_id"].to_list())
+    slopes, cases = sensitivity(policies), scenarios(policies)
+    for policy in policies.to_dicts():
+        progress(f"Drawing {policy['group_id']}")
+        is_its = pl.col("group_id") == policy["group_id"]
+        members = {
+            noun: rows.filter(is_its).sort(-pl.col("annual_demand"), f"{noun}_id")
+            for noun, rows in (
+                ("store", solution.store_schedules),
+                ("item", solution.item_schedules),
+            )
+        }
+        yield {
+            "policy": policy,
+            "charts": charts_of(policy),
+            "members": {
+                noun: (rows.head(MOST_MEMBERS).sort(f"{noun}_id").to_dicts(), rows.height)
+                for noun, rows in members.items()
+            },
+            "slopes": {row["parameter"]: row for row in slopes.filter(is_its).to_dicts()},
+            "cases": {
+                (row["parameter"], row["factor"]): row for row in cases.filter(is_its).to_dicts()
+            },
+            "orders_until": plan.groups.filter(is_its)["orders_until"].item(),
+            "weeks": _weeks(volume.filter(is_its), plan.run["plan_date"]),
+        }
+
+
+def _weeks(volume: pl.DataFrame, first: date) -> list[list[dict[str, Any]]]:
+    units = {(kind, day): amount for _, kind, day, amount in volume.rows() if day >= first}
+    monday = first - timedelta(first.weekday())
+    weeks = max(((day - monday).days // 7 + 1 for _, day in units), default=0)
+    days = [monday + timedelta(offset) for offset in range(7 * weeks)]
+    cells = [
+        {
+            "date": day,
+            "inbound": units.get(("purchase", day)),
+            "outbound": units.get(("transfer", day)),
+        }
+        for day in days
+    ]
+    return [cells[start : start + 7] for start in range(0, len(cells), 7)]
