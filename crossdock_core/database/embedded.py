@@ -137,7 +137,7 @@ class EmbeddedPostgres:
     def _spawn(self, program: str, data: Path, options: list[str]) -> subprocess.Popen[bytes]:
         with open(self.log, "ab", opener=lambda path, flags: os.open(path, flags, 0o600)) as log:
             return subprocess.Popen(
-                [_binaries() / program, "-D", _as_server_sees(data), *options],
+                [binaries() / program, "-D", _as_server_sees(data), *options],
                 cwd=data,
                 env={"PATH": os.defpath, "LC_ALL": "C"},
                 stdin=subprocess.DEVNULL,
@@ -197,7 +197,7 @@ def _make_private_folder(folder: Path) -> None:
             raise OSError(f"{folder} exists and is not private") from None
 
 
-def _binaries() -> Path:
+def binaries() -> Path:
     """The wheel's programs, or a copy where root's own are out of the service account's reach."""
     wheel = distribution(WHEEL)
     installed = Path(str(wheel.locate_file(""))).resolve()

@@ -1,5 +1,6 @@
 """The `crossdock` command. Commands import what they need when they run, so it starts quickly."""
 
+import io
 import sys
 from collections.abc import Callable
 
@@ -46,6 +47,8 @@ def _options(version: bool = typer.Option(False, "--version", help="Print the ve
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal may lack some name's letters
     try:
         app(prog_name="crossdock")
     except CrossdockError as error:

@@ -45,6 +45,11 @@ FORMS = {
     "quoted": lambda rows: (
         rows.with_columns(note=pl.lit('a,"b"\nc')).write_csv(quote_style="always").encode()
     ),
+    "total row": lambda rows: (
+        (rows.write_csv() + "Total" + "," * (rows.width - 1) + "9\n").encode()
+        if rows.height > 1
+        else rows.write_csv().encode()
+    ),
     "gzip": lambda rows: gzip.compress(rows.write_csv().encode()),
 }
 
@@ -86,6 +91,7 @@ def test_a_demand_matrix_loses_its_totals(tmp_path, labels, suffix):
     matrix = tables.pop("demand").pivot("store_id", index="item_id").rename({"item_id": "Item"})
     matrix = matrix.with_columns(pl.sum_horizontal(pl.exclude("Item")).alias(labels[0]))
     matrix = pl.concat([matrix, matrix.sum().with_columns(Item=pl.lit(labels[1]))])
+    matrix.insert_column(1, pl.Series("Description", ["Goods"] * 20 + [None]))
     save(tables, tmp_path)
     if suffix == "csv":
         (tmp_path / "demand.csv").write_text("Table 3\n" + matrix.write_csv())

@@ -57,7 +57,7 @@ class Cells:
             return self._text(text)
         # Millions of cells hold few distinct texts.
         distinct = text.drop_nulls().unique(maintain_order=True)
-        tidy = distinct.str.strip_chars()
+        tidy = distinct.str.normalize("NFKC").str.strip_chars()
         distinct, tidy = (
             s.filter(~tidy.str.to_lowercase().is_in(_NOTHING)) for s in (distinct, tidy)
         )
@@ -172,7 +172,11 @@ class Cells:
             message = "is in UTC, so its local date is ambiguous. Set CROSSDOCK_TIMEZONE."
             self._refuse(raw.filter(in_utc), message, first_only=True)
             return dates
-        instants = pl.select(pl.lit(dates).dt.combine(pl.lit(clock))).to_series().dt.replace_time_zone("UTC")
+        instants = (
+            pl.select(pl.lit(dates).dt.combine(pl.lit(clock)))
+            .to_series()
+            .dt.replace_time_zone("UTC")
+        )
         return instants.dt.convert_time_zone(self.timezone).dt.date().zip_with(in_utc, dates)
 
 

@@ -21,6 +21,7 @@ from crossdock_core.inputs.files.sheet import (
     Sheet,
     UnreadableError,
     check_width,
+    is_total_label,
     simplified,
 )
 from crossdock_core.inputs.files.workbook import Workbook
@@ -163,6 +164,7 @@ class _Reader:
         if layout.is_matrix(sheet.header) and (pairs := unpivoted(sheet, log)):
             sheet, layout = pairs, Layout(table, layout.mapping.model_copy(update={"columns": {}}))
         positions = layout.require_columns(sheet.header)
+        sheet = _without_footer(sheet, table, positions, log)
         unused = [
             name for at, name in enumerate(sheet.header) if name and at not in positions.values()
         ]
@@ -207,7 +209,7 @@ class _Reader:
             numbered = (
                 rows.with_columns(pl.lit(i).alias(_ORIGIN)) for i, (_, rows) in enumerate(parts)
             )
-            rows = pl.concat(numbered, how="diagonal")
+            rows = pl.concat(numbered, how="diagonal_relaxed")
             if check_keys and table.key:
                 _refuse_repeats(rows, table, [log for log, _ in parts])
             frames[name] = rows.drop(LINE, _ORIGIN)
@@ -232,6 +234,21 @@ def _without_blank_rows(sheet: Sheet) -> Sheet:
     ]
     kept = sheet.cells.filter(pl.any_horizontal(filled)) if filled else sheet.cells
     return Sheet(sheet.header, kept, sheet.is_plain_csv)
+
+
+def _without_footer(sheet: Sheet, table: Table, positions: dict[str, int], log: Log) -> Sheet:
+    """A last row that names nothing but "Total" adds up the others."""
+    if sheet.cells.height < 2:
+        return sheet
+    last = sheet.cells.row(-1)
+    named = (c.name for c in table.columns if c.kind in ("text", "date") and c.name in positions)
+    labels = {str(last[at] or "").strip() for at in (0, *(positions[name] for name in named))} - {
+        ""
+    }
+    if len(labels) != 1 or not (is_total_label(label := labels.pop()) or label == "```"):
+        return sheet
+    log.note(f"the last row, {label!r}, is left out.")
+    return Sheet(sheet.header, sheet.cells.head(-1), sheet.is_plain_csv)
 
 
 def _typed_sheet(frame: pl.DataFrame) -> Sheet:

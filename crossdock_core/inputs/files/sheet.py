@@ -15,6 +15,7 @@ HEADER_ROWS = 50  # how far down a header may be
 MOST_PROBLEMS_PER_COLUMN = 20
 LINE = "\0line"
 EXACT = "\x01"  # starts a spreadsheet's number, which unlike text cannot be ambiguous
+_TOTAL = r"(grand|row|column)?(totals?|sum)(demand|result)?|σ|summe|gesamt"
 
 
 class UnreadableError(CrossdockError):
@@ -63,6 +64,13 @@ def simplified(name: str) -> str:
     ('ordercost', 'ordercost')
     """
     return re.sub(r"[\W_]", "", name.removeprefix(EXACT).casefold())
+
+
+def is_total_label(label: str | None) -> bool:
+    """A word for it, or the paper's symbols D_i. and D_.j, which the ids DI and DJ are not."""
+    simple = simplified(label or "")
+    is_symbol = simple in ("di", "dj") and not (label or "").isupper()
+    return is_symbol or bool(re.fullmatch(_TOTAL, simple))
 
 
 def check_width(columns: int) -> None:
