@@ -23,7 +23,12 @@ _PLAN = [f"crossdock.current_{name}" for name in ("policies", "item_schedules", 
 AS_PUBLISHED = _PLAN + [
     f"erp.{kind}_{part}" for kind in ("purchase", "transfer") for part in ("orders", "order_lines")
 ]
-AS_STORED = [*_PLAN, "crossdock.planned_orders", "crossdock.shortages", "crossdock.projections"]
+AS_STORED = [
+    *_PLAN,
+    "crossdock.planned_orders",
+    "crossdock.shortages",
+    "crossdock.projection_files",
+]
 
 
 @dataclass(frozen=True)

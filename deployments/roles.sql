@@ -20,10 +20,11 @@ grant insert, delete on
     crossdock.policies, crossdock.item_schedules, crossdock.store_schedules,
     crossdock.order_plans, crossdock.planned_orders, crossdock.released_orders,
     crossdock.ordered_items, crossdock.shortages, crossdock.projections,
-    crossdock.changes, crossdock.acceptances
+    crossdock.projection_files, crossdock.changes, crossdock.acceptances
     to crossdock_planner;
 grant update on crossdock.run_log, crossdock.order_plans, crossdock.acceptances
     to crossdock_planner;
+grant insert on crossdock.item_packs to crossdock_planner;
 grant delete on crossdock.corrections to crossdock_planner;
 
 -- The loader fills the inputs, by SQL or by `crossdock load`.

@@ -44,6 +44,7 @@ def plan_and_publish(flags: dict[str, Any], request: Request) -> Outcome:
             futures = [
                 runner.submit(plan_batch, {"job": run.job, "batch": batch}) for batch in batches
             ]
+            _ = run.inputs.strays  # looked for while the batches work
             summaries = []
             for number, future in enumerate(futures, start=1):
                 progress(f"Planning batch {number} of {len(futures)}")

@@ -12,14 +12,16 @@ import polars as pl
 
 from crossdock_core.database.connection import Database
 from crossdock_core.database.frames import Frames
-from crossdock_core.database.ledger import our_references, read_ledger, stored_projections
+from crossdock_core.database.item_codes import codes_by_item
+from crossdock_core.database.ledger import our_references, read_ledger
+from crossdock_core.database.projections import write_projections
 from crossdock_core.database.queries import rendered
 from crossdock_core.database.snapshot import Databases, Snapshot
 from crossdock_core.findings import IS_ERROR, capped, combine
 from crossdock_core.inputs.chain import Chain
 from crossdock_core.inputs.pairs import Checked
 from crossdock_core.inputs.source import Source
-from crossdock_core.orders.documents import map_lists, with_item_ids
+from crossdock_core.orders.documents import map_lists
 from crossdock_core.orders.planner import Orders, plan_orders
 from crossdock_core.orders.supply import Supply, read_supply
 from crossdock_core.planning.aggregate import Plan
@@ -40,7 +42,7 @@ OUTCOMES = pl.Schema(
         "transfers": pl.Int64,
     }
 )
-_ROWS_PER_WRITE = 2000
+_ROWS_PER_WRITE = 5000
 
 
 @dataclass(frozen=True)
@@ -201,15 +203,18 @@ def _stage(
         def write(table: str, rows: pl.DataFrame) -> None:
             frames.append(table, rows.with_columns(run_id=pl.lit(run_id, pl.Int64)))
 
+        items = chain.items.join(solution.item_schedules, on="item_id", how="semi")["item"]
+        codes = codes_by_item(frames, chain, items)
         if not frames.execute(rendered("claim_batch", run_id=run_id, batch=number)):
             return
         write("policies", solution.policies)
         for table in ("item_schedules", "store_schedules"):
             write(table, getattr(solution, table).drop("warehouse_id", "family", "region"))
-        # Ids are far larger than numbers, so they are spelled out a slice at a time.
-        for part in orders.orders.iter_slices(_ROWS_PER_WRITE):
-            write("planned_orders", with_item_ids(part, chain))
-        for part in orders.shortages.iter_slices(_ROWS_PER_WRITE):
-            item_ids = map_lists(part["items"], chain.items["item_id"])
-            write("shortages", part.drop("items").with_columns(item_ids=item_ids))
-        write("projections", stored_projections(orders.projections, chain))
+        for table, rows in (("planned_orders", orders.orders), ("shortages", orders.shortages)):
+            for part in rows.iter_slices(_ROWS_PER_WRITE):
+                stored = part.with_columns(item_codes=map_lists(part["items"], codes))
+                if "cut_items" in part:
+                    cut_item_ids = map_lists(part["cut_items"], chain.items["item_id"])
+                    stored = stored.with_columns(cut_item_ids=cut_item_ids).drop("cut_items")
+                write(table, stored.drop("items"))
+        write_projections(frames, run_id, number, orders.projections, chain)

@@ -31,6 +31,7 @@ SETTINGS = {
     "listen_addresses": "",
     "unix_socket_permissions": "0700",
     "shared_buffers": "256MB",
+    "io_method": "sync",  # helper processes only add overhead when the data is cached
     "max_wal_size": "4GB",
     "wal_level": "minimal",
     "max_wal_senders": "0",

@@ -1,14 +1,18 @@
-"""Reads what released orders have done and will do to stock, and stores the projections."""
+"""Reads what released orders have done and will do to stock."""
 
 from collections.abc import Collection
 from datetime import date, timedelta
+from typing import Any
 
 import polars as pl
 
 from crossdock_core.database.frames import Frames
+from crossdock_core.database.item_codes import decoded_lines
+from crossdock_core.database.projections import read_projections
 from crossdock_core.findings import found, number
 from crossdock_core.inputs.chain import Chain
-from crossdock_core.orders.ledger import MOVES, PROJECTIONS, Ledger
+from crossdock_core.orders.documents import order_moves
+from crossdock_core.orders.ledger import MOVES, Ledger
 from crossdock_core.orders.supply import Supply
 from crossdock_core.orders.units import to_ticks
 from crossdock_core.planning.aggregate import look_up
@@ -27,7 +31,7 @@ def read_ledger(
 ) -> tuple[Ledger, pl.DataFrame]:
     """The pools' ledger, and warnings. The planned orders of `held` groups count as firm."""
     chain, groups = catalogue.chain, catalogue.in_pools(pools)
-    where = {
+    where: dict[str, Any] = {
         "item_ids": catalogue.scope(pools).item_ids,
         "warehouse_ids": groups["warehouse_id"].unique().to_list(),
     }
@@ -36,19 +40,20 @@ def read_ledger(
         rows = rows if "item" in rows else chain.numbered(rows)
         return rows.filter(catalogue.pool_of().is_in(pools))
 
-    stored = own.frame("projections", **where)
-    projections = here(stored.explode(~pl.selectors.by_name("item_id"))).select(PROJECTIONS.names())
-    del stored
+    projections = here(read_projections(own, chain, **where))
     counts = here(supply.counts)
     first_plan_date: date = groups.select(pl.min("plan_date")).item()
-    movements = own.frame(
-        "movements",
-        group_ids=own.frame("groups_that_ordered", **where).to_series().to_list(),
-        since=_since(projections, counts, chain, first_plan_date),
-        look_back=2 * REMAINDER_GRACE_DAYS,
-        **where,
-    )
-    movements, warnings = _with_remainders_dated(here(movements), chain)
+    since = _since(projections, counts, chain, first_plan_date)
+    recent = where | {
+        "group_ids": own.frame("groups_that_ordered", **where).to_series().to_list(),
+        "since": since,
+    }
+    # Without a receipt an order goes as planned, which is far quicker to work out here.
+    unreceived = own.frame("unreceived_orders", **recent)
+    lines = decoded_lines(own, unreceived, chain, where["item_ids"])
+    assumed = here(order_moves(unreceived, lines, chain).filter(pl.col("date") >= since))
+    received = own.frame("received_movements", look_back=2 * REMAINDER_GRACE_DAYS, **recent)
+    received, warnings = _with_remainders_dated(here(received), chain)
     standing = own.frame(
         "standing_movements",
         group_ids=held["group_id"].to_list(),
@@ -59,29 +64,12 @@ def read_ledger(
         projections=projections,
         corrections=here(own.frame("corrections", **where)).select(MOVES.names()),
         outside_orders=here(supply.outside_orders),
-        movements=pl.concat([movements, here(standing).select(MOVES.names())]),
+        movements=pl.concat([assumed, received, here(standing).select(MOVES.names())]),
         released=own.frame(
             "released_lanes", group_ids=groups["group_id"].to_list(), since=first_plan_date
         ),
     )
     return ledger, warnings
-
-
-def stored_projections(projections: pl.DataFrame, chain: Chain) -> pl.DataFrame:
-    warehouse = look_up(chain.locations, "warehouse", "location")
-    return (
-        projections.with_columns(
-            warehouse, location_ids=look_up(chain.locations, "location_id", "location")
-        )
-        .drop("location")
-        .group_by("warehouse", "item")
-        .all()
-        .with_columns(
-            look_up(chain.items, "item_id", "item"),
-            look_up(chain.warehouses, "warehouse_id", "warehouse"),
-        )
-        .drop("warehouse", "item")
-    )
 
 
 def _since(projections: pl.DataFrame, counts: pl.DataFrame, chain: Chain, plan_date: date) -> date:
@@ -90,14 +78,14 @@ def _since(projections: pl.DataFrame, counts: pl.DataFrame, chain: Chain, plan_d
     is_ahead = as_of > look_up(chain.locations, "plan_date", "location")
     if projections.is_empty() or projections.select(is_ahead.any()).item():
         return _EPOCH
-    older = counts.filter(pl.col("as_of") < plan_date).with_columns(
-        counted=pl.col("on_hand").clip(0)
-    )
-    absorbed = projections.select(
-        "item", "location", as_of=pl.col("counted_on").cast(pl.Date), absorbed="counted"
-    )
-    new = older.join(absorbed, on=["item", "location", "as_of"], how="left")
-    new = new.filter(pl.Series(to_ticks(new["counted"].to_numpy())).ne_missing(new["absorbed"]))
+    older = counts.filter(pl.col("as_of") < plan_date)
+    ticks = to_ticks(older["on_hand"].clip(0).to_numpy())
+    marks = older.select(
+        "item", "location", pl.col("as_of").cast(pl.Int32), ticks=ticks
+    ).hash_rows()
+    absorbed = projections.select("item", "location", "counted_on", "counted").hash_rows()
+    is_all_known = marks.sum() == absorbed.sum()  # the usual night, told without a join
+    new = older.clear() if is_all_known else older.filter(~marks.is_in(absorbed.implode()))
     starts = [plan_date, *(rows.select(as_of.min()).item() for rows in (projections, new))]
     return max(min(filter(None, starts)), _EPOCH)
 

@@ -13,6 +13,7 @@ from crossdock_core.database.published import Published, matching
 from crossdock_core.database.release import releasable, release
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.chain import local_date
+from crossdock_core.orders.documents import unpacked_reasons
 from crossdock_core.settings import Settings
 
 
@@ -99,12 +100,14 @@ def status(settings: Settings) -> dict[str, Any]:
 def explain(settings: Settings, order_id: str, item_id: str | None) -> pl.DataFrame:
     with require_current(Database.of(settings)).reading() as frames:
         lines = frames.frame("explain_order", order_id=order_id)
-    if lines.is_empty():
+        order = frames.frame("order_reasons", order_id=order_id)
+    if order.is_empty():
         raise CrossdockError(
             f"There is no order {order_id}. List them with `crossdock show --orders`."
         )
+    lines = lines.hstack(unpacked_reasons(order["reasons"].item()))
     if item_id is not None and item_id not in lines["item_id"]:
-        was_cut = item_id in lines["cut_item_ids"][0]
+        was_cut = item_id in order["cut_item_ids"].item()
         why = (
             "the warehouse has none to give"
             if was_cut
@@ -114,8 +117,6 @@ def explain(settings: Settings, order_id: str, item_id: str | None) -> pl.DataFr
     need = (pl.col("demand") + pl.col("safety_stock") - pl.col("stock")).round_sig_figs(6)
     spare = pl.col("quantity") - need
     is_minimum = (pl.col("kind") == "purchase") & (spare > pl.col("pack_size") + need * 1e-5)
-    return (
-        lines.filter(pl.lit(item_id is None) | (pl.col("item_id") == pl.lit(item_id, pl.String)))
-        .with_columns(need=need, is_minimum=is_minimum)
-        .drop("cut_item_ids")
-    )
+    return lines.filter(
+        pl.lit(item_id is None) | (pl.col("item_id") == pl.lit(item_id, pl.String))
+    ).with_columns(need=need, is_minimum=is_minimum)

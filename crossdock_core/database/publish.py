@@ -118,14 +118,16 @@ def publish(
     transaction.run("date_run", run_id=run_id, plan_date=outcome.plan_date)
     transaction.run("finish_run", run_id=run_id, status=outcome.status, message=None)
 
+    transaction.run("prefer_indexes")
     if horizon:
+        run_ids, group_ids = (column.to_list() for column in transaction.frame("order_plans"))
         transaction.run("publish_order_plans", run_id=run_id, horizon_days=horizon)
         if outcome.held:
             transaction.run("withdraw_overtaken_plans", run_id=run_id)
         transaction.run(
             "retire_projections", run_id=run_id, correction_ids=correction_ids.to_list()
         )
-        transaction.run("sweep_orders")
+        transaction.run("sweep_orders", run_ids=run_ids, group_ids=group_ids)
         if auto_released_groups:
             chosen = releasable(transaction, settings.release_fence_days, auto_released_groups)
             release(transaction, chosen)
@@ -133,6 +135,7 @@ def publish(
         outcome = replace(outcome, due=releasable(transaction, fence_days=0).height)
 
     transaction.run("sweep_failed_runs")
+    transaction.run("sweep_projection_files")
     # A plan made for a far date by mistake must not prune the present.
     before = min(outcome.plan_date, date.today()) - timedelta(settings.keep_days)
     for step in ("prune_run_groups", "prune_policies", "prune_runs", "prune_orders"):

@@ -6,6 +6,7 @@ from functools import partial
 
 import polars as pl
 
+from crossdock_core.database.item_codes import decoded_lines
 from crossdock_core.database.ledger import our_references, read_ledger
 from crossdock_core.database.migrate import require_current
 from crossdock_core.database.published import Published
@@ -69,8 +70,11 @@ class Revisit:
             orders = own.frame(
                 "replayed_lines", group_ids=group_ids, since=self.plan.run["plan_date"]
             )
+            lines = decoded_lines(own, orders, catalogue.chain, catalogue.scope(pools).item_ids)
             plan = plan.without(plan.groups.join(horizons, on="group_id", how="anti")["group"])
-            results.append(replay(plan, catalogue.chain, ledger, orders, horizons, skip_days))
+            results.append(
+                replay(plan, catalogue.chain, ledger, orders, lines, horizons, skip_days)
+            )
         scheduled = self.plan.policies.select("group_id", "scheduled_annual_cost")
         groups = pl.concat(result.groups for result in results).join(scheduled, on="group_id")
         if groups.is_empty():

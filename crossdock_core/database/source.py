@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -11,6 +12,7 @@ import polars as pl
 from crossdock_core.database.connection import Database
 from crossdock_core.database.frames import Frames
 from crossdock_core.database.mapping import Relation, mapped_relation, own_relation
+from crossdock_core.database.packed import select_by_item
 from crossdock_core.database.queries import literal, rendered
 from crossdock_core.errors import CrossdockError, PassingError
 from crossdock_core.inputs.source import Scope, Window, identifying_columns
@@ -46,7 +48,10 @@ class PostgresSource:
         return self._relations[table.name]
 
     def read(self, table: Table, scope: Scope | None = None) -> pl.DataFrame:
-        return self._select(table, f"select * from {self.relation(table).sql(scope)}")
+        rows = self.relation(table).sql(scope)
+        if scope and table.key:
+            return select_by_item(partial(self._select, table), rows, table.schema)
+        return self._select(table, f"select * from {rows}")
 
     def has_rows(self, table: Table) -> bool:
         return bool(self._named(table, "has_rows").item())

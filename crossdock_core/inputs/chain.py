@@ -65,21 +65,24 @@ class Chain:
 
     def numbered(self, rows: pl.DataFrame, location_column: str = "location_id") -> pl.DataFrame:
         """Add `item` and `location`, which are null for an unknown id."""
-        places = self.locations.unique("location_id", keep="first")
+        ids = pl.col(location_column)
+        location = self.location_of(ids)
         if location_column == "store_id":
-            places = self.locations.head(self.stores.height)
-        return rows.with_columns(
-            item=_lookup("item_id", self.items["item_id"], self.items["item"]),
-            location=_lookup(location_column, places["location_id"], places["location"]),
-        )
+            location = _lookup(ids, self.stores["store_id"], self.stores["store"])
+        item = _lookup(pl.col("item_id"), self.items["item_id"], self.items["item"])
+        return rows.with_columns(item=item, location=location)
+
+    def location_of(self, ids: pl.Expr) -> pl.Expr:
+        places = self.locations.unique("location_id", keep="first")
+        return _lookup(ids, places["location_id"], places["location"])
 
 
 def row_number() -> pl.Expr:
     return pl.int_range(pl.len(), dtype=pl.Int64)
 
 
-def _lookup(column: str, ids: pl.Series, numbers: pl.Series) -> pl.Expr:
-    position = pl.col(column).cast(pl.Enum(ids), strict=False).to_physical()
+def _lookup(column: pl.Expr, ids: pl.Series, numbers: pl.Series) -> pl.Expr:
+    position = column.cast(pl.Enum(ids), strict=False).to_physical()
     return pl.lit(numbers).gather(position) if len(ids) else pl.lit(None, pl.Int64)
 
 

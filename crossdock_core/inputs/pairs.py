@@ -92,7 +92,7 @@ def _checked(raw: pl.DataFrame, chain: Chain, table: Table) -> Checked:
     rules = value_rules(table)
     if table.key:
         key = pl.col("item") * chain.locations.height + pl.col("location")
-        keys = np.sort(rows.select(key).drop_nulls().to_series().to_numpy())
+        keys = np.sort(rows.select(key).drop_nulls().to_series().to_numpy(), kind="stable")
         repeated = pl.Series(keys[1:][keys[1:] == keys[:-1]], dtype=pl.Int64)
         rules.append(appears_once(table, ~key.is_in(repeated.implode())))
     rules = [Rule(rule.column, rule.holds | ~known, rule.message) for rule in rules]

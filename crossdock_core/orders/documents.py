@@ -1,8 +1,9 @@
 """Lines become orders: one row per order, with its lines as lists."""
 
 from base64 import b32encode
-from dataclasses import dataclass, replace
+from functools import lru_cache
 from hashlib import blake2b
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -12,7 +13,10 @@ from crossdock_core.inputs.chain import Chain
 from crossdock_core.orders.lanes import Lanes
 from crossdock_core.orders.units import to_units
 
-_REASONS = {"demand": "demands", "stock": "stocks", "safety_stock": "safety_stocks"}
+# As stored in the `reasons` column; released orders keep this layout for good.
+REASONS = np.dtype(
+    [("cover_days", "<i2"), ("demand", "<f4"), ("safety_stock", "<f4"), ("stock", "<f4")]
+)
 ORDERS = pl.Schema(
     {
         "order_id": pl.String(),
@@ -27,41 +31,42 @@ ORDERS = pl.Schema(
         "items": pl.List(pl.Int32),
         "cut_items": pl.List(pl.Int32),
         "packs": pl.List(pl.Int64),
-        "cover_days": pl.List(pl.Int16),
-        "demands": pl.List(pl.Float32),
-        "stocks": pl.List(pl.Float32),
-        "safety_stocks": pl.List(pl.Float32),
+        "reasons": pl.Binary(),
     }
 )
 
 
-@dataclass(frozen=True)
-class Lines:
-    """Lines of one day at the warehouse, with the figures that explain them."""
+def lines_of(
+    day: int, lane: Ints, item: Ints, packs: Ints, cover_days: Ints, **ticks: Ints
+) -> pl.DataFrame:
+    """One day's lines, sorted by lane and item, as a row of lists per lane."""
+    reasons = np.empty(len(lane), REASONS)
+    reasons["cover_days"] = cover_days
+    for name, values in ticks.items():
+        reasons[name] = to_units(values)
+    lines = pl.DataFrame({"lane": lane, "items": item.astype(np.int32), "packs": packs})
+    orders = lines.set_sorted("lane").group_by("lane", maintain_order=True).all()
+    ends = [0, *orders["packs"].list.len().cum_sum()]
+    packed = [reasons[start:end].tobytes() for start, end in pairwise(ends)]
+    return orders.with_columns(
+        reasons=pl.Series(packed, dtype=pl.Binary),
+        day=pl.lit(day, pl.Int64),
+        cut_items=pl.lit([], pl.List(pl.Int32)),
+    )
 
-    day: int
-    rows: pl.DataFrame
-    cuts: pl.DataFrame | None = None
 
-    @classmethod
-    def of(
-        cls, day: int, lane: Ints, item: Ints, packs: Ints, cover_days: Ints, **reasons: Ints
-    ) -> "Lines":
-        columns = {
-            "lane": lane.astype(np.int32),
-            "items": item.astype(np.int32),
-            "packs": packs,
-            "cover_days": cover_days.astype(np.int16),
-            **{
-                _REASONS[name]: to_units(ticks).astype(np.float32)
-                for name, ticks in reasons.items()
-            },
-        }
-        return cls(day, pl.DataFrame(columns))
+def with_cuts(orders: pl.DataFrame, lane: Ints, item: Ints) -> pl.DataFrame:
+    """Note on each order the items that its lane is still owed."""
+    if not lane.size:
+        return orders
+    cuts = pl.DataFrame({"lane": lane, "cut": item.astype(np.int32)}).group_by("lane").all()
+    orders = orders.join(cuts, on="lane", how="left", maintain_order="left")
+    return orders.with_columns(cut_items=pl.coalesce("cut", "cut_items")).drop("cut")
 
-    def with_cuts(self, lane: Ints, item: Ints) -> "Lines":
-        cuts = pl.DataFrame({"lane": lane, "cut_items": item}).cast(pl.Int32)
-        return replace(self, cuts=cuts.group_by("lane").all())
+
+def unpacked_reasons(packed: bytes) -> pl.DataFrame:
+    reasons = pl.DataFrame(np.frombuffer(packed, REASONS))
+    return reasons.with_columns(pl.col(pl.Float32).cast(pl.String).cast(pl.Float64))
 
 
 def order_id(kind: str, group_id: str, partner_id: str, yymmdd: str, attempt: int) -> str:
@@ -70,19 +75,19 @@ def order_id(kind: str, group_id: str, partner_id: str, yymmdd: str, attempt: in
     >>> order_id("purchase", "CW/(none)", "V01", "260105", 1)
     'P260105-YMYLEGXQGI6Z'
     """
+    return f"{kind[0].upper()}{yymmdd}-{_digest(group_id, partner_id, attempt)}"
+
+
+@lru_cache(maxsize=2**15)  # a lane has several orders
+def _digest(group_id: str, partner_id: str, attempt: int) -> str:
     digest = blake2b(f"{group_id}\0{partner_id}\0{attempt}".encode(), digest_size=10).digest()
-    return f"{kind[0].upper()}{yymmdd}-{b32encode(digest)[:12].decode()}"
+    return b32encode(digest)[:12].decode()
 
 
-def as_orders(lines: list[Lines], lanes: Lanes) -> pl.DataFrame:
-    """Empties `lines` as it goes: they can be most of a batch's memory."""
-    parts: dict[int, list[Lines]] = {}
-    while lines:
-        parts.setdefault(lines[-1].day, []).insert(0, lines.pop())
-    listed = [_by_lane(parts.pop(day)) for day in sorted(parts)]
-    if not listed:
+def as_orders(days: list[pl.DataFrame], lanes: Lanes) -> pl.DataFrame:
+    if not days:
         return ORDERS.to_frame()
-    orders = pl.concat(listed).with_columns(pl.col("lane").cast(pl.Int64))
+    orders = pl.concat(days)
     reach = lanes.next_slot(orders["lane"].to_numpy(), orders["day"].to_numpy())
 
     def on(day: pl.Expr) -> pl.Expr:
@@ -106,35 +111,26 @@ def as_orders(lines: list[Lines], lanes: Lanes) -> pl.DataFrame:
     return orders.with_columns(order_id=ids).select(ORDERS.names()).cast(ORDERS)
 
 
-def with_item_ids(orders: pl.DataFrame, chain: Chain) -> pl.DataFrame:
-    """Orders as they are stored: whole in themselves, whatever later becomes of `items`."""
-
-    def of_items(numbers: str, column: str) -> pl.Series:
-        return map_lists(orders[numbers], chain.items[column])
-
-    return orders.drop("items", "cut_items").with_columns(
-        item_ids=of_items("items", "item_id"),
-        pack_sizes=of_items("items", "pack_size"),
-        cut_item_ids=of_items("cut_items", "item_id"),
-    )
-
-
 def map_lists(numbers: pl.Series, values: pl.Series) -> pl.Series:
-    return numbers.list.eval(
-        pl.element().replace_strict(pl.int_range(len(values), eager=True), values)
-    )
+    positions = pl.int_range(len(values), eager=True)
+    return numbers.list.eval(pl.element().replace_strict(positions, values))
 
 
-def _by_lane(parts: list[Lines]) -> pl.DataFrame:
-    rows = pl.concat(part.rows for part in parts)
-    if len(parts) > 1:
-        rows = rows.sort("lane", "items")
-    orders = rows.group_by("lane").all().sort("lane")
-    none = pl.lit([], pl.List(pl.Int32))
-    if (cuts := parts[0].cuts) is None:
-        orders = orders.with_columns(cut_items=none)
-    else:
-        orders = orders.join(cuts, on="lane", how="left", maintain_order="left")
-    return orders.with_columns(
-        pl.col("cut_items").fill_null(none), day=pl.lit(parts[0].day, pl.Int64)
+def order_moves(orders: pl.DataFrame, lines: pl.DataFrame, chain: Chain) -> pl.DataFrame:
+    """What orders do to stock if they go as planned. A line's `order` is a row of `orders`."""
+    is_transfer = pl.col("kind") == "transfer"
+    ends = orders.select(
+        "start_date",
+        "due_date",
+        origin=chain.location_of(pl.when(is_transfer).then("warehouse_id")),
+        destination=chain.location_of(
+            pl.when(is_transfer).then("partner_id").otherwise("warehouse_id")
+        ),
+    )[lines["order"]]
+    arrivals = lines.select(
+        "item", location=ends["destination"], date=ends["due_date"], quantity="quantity"
     )
+    shipments = lines.select(
+        "item", location=ends["origin"], date=ends["start_date"], quantity=-pl.col("quantity")
+    )
+    return pl.concat([arrivals, shipments]).drop_nulls()

@@ -61,7 +61,7 @@ def plan_orders(
     ).with_columns(bin=bin_of_need)
     warehouse = Warehouse(needs, inbound, opening.stock[bins], _firm(opening, bins), horizon)
 
-    pairs, shelves = _pairs(plan), opening.nodes.of(demand)
+    pairs, shelves = _pairs(plan), opening.of_demand
     transfers = Transfers(
         pairs, outbound, warehouse, opening.stock[shelves], _firm(opening, shelves)
     )

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Floats
+from crossdock_core.arrays import Floats, sum_by
 from crossdock_core.inputs.chain import Chain
 from crossdock_core.model.optimum import DAYS_PER_YEAR
+from crossdock_core.orders.documents import order_moves
 from crossdock_core.orders.ledger import Ledger
 from crossdock_core.orders.stock import open_stock
 from crossdock_core.orders.units import to_units
@@ -42,6 +43,7 @@ def replay(
     chain: Chain,
     ledger: Ledger,
     orders: pl.DataFrame,
+    lines: pl.DataFrame,
     horizons: pl.DataFrame,
     skip_days: int,
 ) -> Replay:
@@ -57,7 +59,7 @@ def replay(
         from_groups(groups, plan.items, "end"),
         location=from_groups(groups, plan.items, "warehouse") + chain.stores.height,
     )
-    planned = order_moves(orders.filter("is_planned"), chain)
+    planned = order_moves(orders, lines.filter(orders["is_planned"].gather(lines["order"])), chain)
     opening = open_stock(
         chain,
         ledger,
@@ -65,7 +67,7 @@ def replay(
         pl.concat([bins.select("item", "location"), planned.select("item", "location")]),
     )
     nodes, stock = opening.nodes, to_units(opening.stock)
-    shelf, bin_ = nodes.of(shelves), nodes.of(bins)
+    shelf, bin_ = opening.of_demand, nodes.of(bins)
     moves = [opening.coming, nodes.moves(planned)]
     daily = shelves["annual_demand"].to_numpy() / DAYS_PER_YEAR
 
@@ -107,40 +109,23 @@ def replay(
         .join(_store_side(shelves), on="group")
         .join(_warehouse_side(bins), on="group")
     )
-    return Replay(_with_ordering(measured, orders, chain, skip_days), _shortages(shelves, chain))
-
-
-def ordering_costs(orders: pl.DataFrame, chain: Chain) -> pl.DataFrame:
-    """Add each order's `cost`. Its `item_id` lists its items."""
-
-    def cost_of(ids: pl.Expr, table: pl.DataFrame, key: str) -> pl.Expr:
-        return ids.replace_strict(
-            table[key], table["order_cost"], default=0, return_dtype=pl.Float64
-        )
-
-    partner = pl.col("partner_id")
-    lines = pl.col("item_id").list.eval(cost_of(pl.element(), chain.items, "item_id")).list.sum()
-    return orders.with_columns(
-        cost=pl.when(kind="purchase")
-        .then(lines + cost_of(partner, chain.suppliers, "supplier_id"))
-        .otherwise(cost_of(partner, chain.stores, "store_id"))
+    return Replay(
+        _with_ordering(measured, _with_costs(orders, lines, chain), skip_days),
+        _shortages(shelves, chain),
     )
 
 
-def order_moves(orders: pl.DataFrame, chain: Chain) -> pl.DataFrame:
-    """What the orders do to stock if they go as planned."""
-    lines = orders.explode("item_id", "packs", "pack_sizes")
-    quantity = pl.col("packs") * pl.col("pack_sizes")
-    purchases, transfers = (lines.filter(kind=kind) for kind in ("purchase", "transfer"))
-    moves = [
-        purchases.select("item_id", location_id="warehouse_id", date="due_date", quantity=quantity),
-        transfers.select("item_id", location_id="partner_id", date="due_date", quantity=quantity),
-        transfers.select(
-            "item_id", location_id="warehouse_id", date="start_date", quantity=-quantity
-        ),
-    ]
-    return (
-        chain.numbered(pl.concat(moves)).select("item", "location", "date", "quantity").drop_nulls()
+def _with_costs(orders: pl.DataFrame, lines: pl.DataFrame, chain: Chain) -> pl.DataFrame:
+    def cost_of(partners: pl.DataFrame, key: str) -> pl.Expr:
+        costs = partners[key], partners["order_cost"]
+        return pl.col("partner_id").replace_strict(*costs, default=0, return_dtype=pl.Float64)
+
+    item_costs = chain.items["order_cost"].to_numpy()[lines["item"].to_numpy()]
+    of_lines = pl.Series(sum_by(lines["order"].to_numpy(), item_costs, orders.height))
+    return orders.with_columns(
+        cost=pl.when(kind="purchase")
+        .then(cost_of(chain.suppliers, "supplier_id") + of_lines)
+        .otherwise(cost_of(chain.stores, "store_id"))
     )
 
 
@@ -161,15 +146,12 @@ def _warehouse_side(bins: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _with_ordering(
-    groups: pl.DataFrame, orders: pl.DataFrame, chain: Chain, skip_days: int
-) -> pl.DataFrame:
+def _with_ordering(groups: pl.DataFrame, orders: pl.DataFrame, skip_days: int) -> pl.DataFrame:
     day = (pl.col("start_date") - pl.col("plan_date")).dt.total_days()
     is_purchase = pl.col("kind") == "purchase"
     per_year = pl.col("cost") * DAYS_PER_YEAR / pl.col("days")
     placed = (
-        ordering_costs(orders, chain)
-        .join(groups, on="group_id")
+        orders.join(groups, on="group_id")
         .filter(day >= skip_days, day < pl.col("end"))
         .group_by("group_id")
         .agg(

@@ -20,8 +20,9 @@ class Nodes:
 
     def __init__(self, chain: Chain, *frames: pl.DataFrame) -> None:
         self._locations = chain.locations.height
-        keys = pl.Series(np.concatenate([self._keys(frame) for frame in frames]))
-        self.keys: Ints = keys.sort().unique(maintain_order=True).to_numpy()
+        # The frames come in long sorted runs, which a stable sort merges quickly.
+        keys = np.sort(np.concatenate([self._keys(frame) for frame in frames]), kind="stable")
+        self.keys: Ints = keys[np.diff(keys, prepend=-1) > 0]
         self.item, self.location = np.divmod(self.keys, self._locations)
         self.plan_day: Ints = epoch_days(chain.locations["plan_date"])[self.location]
         self.is_store: Bools = self.location < chain.stores.height
@@ -50,6 +51,7 @@ class Nodes:
 @dataclass(frozen=True)
 class Opening:
     nodes: Nodes
+    of_demand: Ints  # the node of each row of the demand
     stock: Ints  # a warehouse's is negative while it owes goods to released transfers
     is_counted: Bools
     coming: Moves  # firm, from day 0 on
@@ -71,7 +73,8 @@ def open_stock(
     trusted tonight, so their stock stays where it was until they do."""
     arrivals = pl.concat([ledger.movements, ledger.outside_orders])
     nodes = Nodes(chain, demand, used, arrivals, ledger.counts, ledger.projections)
-    daily = nodes.spread(nodes.of(demand), daily_ticks(demand["annual_demand"].to_numpy()), 0)
+    of_demand = nodes.of(demand)
+    daily = nodes.spread(of_demand, daily_ticks(demand["annual_demand"].to_numpy()), 0)
     firm, outside = nodes.moves(arrivals), nodes.moves(ledger.outside_orders)
     start, stock, counted_on, counted = _starting_points(nodes, ledger, outside)
 
@@ -107,7 +110,7 @@ def open_stock(
         },
         schema=PROJECTIONS,
     )
-    return Opening(nodes, stock, counted_on > -NEVER, firm[firm.day >= 0], projections)
+    return Opening(nodes, of_demand, stock, counted_on > -NEVER, firm[firm.day >= 0], projections)
 
 
 def _starting_points(nodes: Nodes, ledger: Ledger, outside: Moves) -> tuple[Ints, Ints, Ints, Ints]:

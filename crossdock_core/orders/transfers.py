@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Bools, Ints, ceil_div, ranges, sum_by
-from crossdock_core.orders.documents import Lines
+from crossdock_core.orders.documents import lines_of, with_cuts
 from crossdock_core.orders.lanes import Lanes
 from crossdock_core.orders.rationing import share_out
 from crossdock_core.orders.shelves import NEVER, Moves, Shelves
@@ -40,7 +40,7 @@ class Transfers:
         self._covered = lanes.covered_until(-1)
         # Pairs that got less than they asked for ask again on every open day.
         self._is_cut = np.zeros(len(pairs.lane), bool)
-        self.lines: list[Lines] = []
+        self.lines: list[pl.DataFrame] = []
 
     def run(self, horizon: int, released: pl.DataFrame) -> pl.DataFrame:
         """Plan every day that purchases depend on, and return the shortages within the horizon.
@@ -114,7 +114,7 @@ class Transfers:
 
         if keep_lines:
             sent = np.flatnonzero(packs)
-            lines = Lines.of(
+            lines = lines_of(
                 day,
                 pairs.lane[asking[sent]],
                 pairs.item[asking[sent]],
@@ -127,7 +127,7 @@ class Transfers:
             has_order = np.zeros(len(lanes.all), bool)
             has_order[pairs.lane[asking[sent]]] = True
             cut = asking[(packs < wanted) & has_order[pairs.lane[asking]]]
-            self.lines.append(lines.with_cuts(pairs.lane[cut], pairs.item[cut]))
+            self.lines.append(with_cuts(lines, pairs.lane[cut], pairs.item[cut]))
 
     def _usable_arrivals(self, day: int, asking: Ints, cover_days: Ints, safety: Ints) -> Ints:
         """Firm arrivals count against the need, but not for the days before they come."""

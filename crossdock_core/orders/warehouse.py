@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Ints, ceil_div, sum_by
-from crossdock_core.orders.documents import Lines
+from crossdock_core.arrays import Ints, ceil_div, sum_by
+from crossdock_core.orders.documents import lines_of
 from crossdock_core.orders.lanes import Lanes
 from crossdock_core.orders.shelves import Moves
 from crossdock_core.orders.units import to_ticks
@@ -68,7 +68,7 @@ class Warehouse:
         self._shipped[:, day] = totals
         np.add.at(self._drawn, self.bin, np.where(day < self.supplied_from, totals, 0))
 
-    def purchases(self) -> list[Lines]:
+    def purchases(self) -> list[pl.DataFrame]:
         """Size each arrival to keep its bin from going negative until the need's next slot."""
         everyone, days = np.arange(len(self.bin)), np.arange(self.days)
         upcoming = self.supplied_from.copy()
@@ -84,6 +84,7 @@ class Warehouse:
             # Groups that share a bin take turns. Those that only catch up go first, as on a
             # later night they will have done so.
             today = today[np.argsort(own_slot[today] == day, kind="stable")]
+            bought = []
             while today.size:
                 _, firsts = np.unique(self.bin[today], return_index=True)
                 turn, today = np.sort(today[firsts]), np.delete(today, firsts)
@@ -95,8 +96,10 @@ class Warehouse:
                 inside = (days >= day) & (days < ends[bins, None])
                 lowest = np.where(inside, np.cumsum(self._change[bins], axis=1), PLENTY).min(axis=1)
                 wanted = (own_slot[turn] == day) | (lowest < 0)
-                lines.append(self._buy(day, turn, until, demand, lowest, wanted))
+                packs = self._buy(day, turn, np.where(wanted, lowest, PLENTY))
+                bought.append(np.array([turn, packs, demand, lowest + demand])[:, packs > 0])
                 upcoming[turn] = own_slot[turn] = until
+            lines.append(self._lines(day, np.hstack(bought), upcoming))
         return lines
 
     def balance(self) -> Ints:
@@ -116,21 +119,23 @@ class Warehouse:
         total: Ints = added.sum(axis=1)
         return total
 
-    def _buy(
-        self, day: int, need: Ints, until: Ints, demand: Ints, lowest: Ints, wanted: Bools
-    ) -> Lines:
-        safety = self._safety[self.bin[need]]
-        rows = np.flatnonzero(wanted & (lowest < safety))
-        need, safety, lowest = need[rows], safety[rows], lowest[rows]
-        packs = ceil_div(np.maximum(safety - lowest, self._minimum[need]), self.pack[need])
+    def _buy(self, day: int, need: Ints, lowest: Ints) -> Ints:
+        """Packs that lift each bin's lowest balance to its safety stock."""
+        lacking = self._safety[self.bin[need]] - lowest
+        quantity = np.where(lacking > 0, np.maximum(lacking, self._minimum[need]), 0)
+        packs = ceil_div(quantity, self.pack[need])
         self._change[self.bin[need], day] += packs * self.pack[need]
-        return Lines.of(
+        return packs
+
+    def _lines(self, day: int, bought: Ints, until: Ints) -> pl.DataFrame:
+        need, packs, demand, stock = bought[:, np.lexsort((bought[0], self._lane[bought[0]]))]
+        return lines_of(
             day,
             self._lane[need],
             self._item[need],
             packs,
-            cover_days=until[rows] - day,
-            demand=demand[rows],
-            stock=lowest + demand[rows],
-            safety_stock=safety,
+            cover_days=until[need] - day,
+            demand=demand,
+            stock=stock,
+            safety_stock=self._safety[self.bin[need]],
         )

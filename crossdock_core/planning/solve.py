@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cached_property
 
 import polars as pl
 
@@ -114,15 +115,18 @@ class Inputs:
             return "There is no demand, and no sale before the plan date. Choose a later --date."
         return "The demand and sales tables are both empty. Load one of them."
 
+    @cached_property
+    def strays(self) -> pl.DataFrame:
+        return stray_findings(self.source, self.catalogue.chain, self.history)
+
     def all_findings(self, of_batches: Iterable[pl.DataFrame]) -> pl.DataFrame:
         """The batches' findings, and those that belong to no group."""
         chain = self.catalogue.chain
         grouped = combine(of_batches)
         identity = ["table_name", "row_key", "column_name", "message"]
         unused = chain.findings.join(grouped, on=identity, how="anti", nulls_equal=True)
-        strays = stray_findings(self.source, chain, self.history)
         findings = combine(
-            [grouped, finding.capped(combine([unused, strays])), self.history.findings]
+            [grouped, finding.capped(combine([unused, self.strays])), self.history.findings]
         )
         harmless = IS_ERROR & pl.col("group_id").is_null()
         return finding.ordered(

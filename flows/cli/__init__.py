@@ -1,5 +1,7 @@
 """The `crossdock` command. Commands import what they need when they run, so it starts quickly."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Callable
@@ -47,6 +49,9 @@ def _options(version: bool = typer.Option(False, "--version", help="Print the ve
 
 
 def main() -> None:
+    # Imports make a million lasting objects, and searching them for garbage takes a second.
+    gc.set_threshold(200_000, 50)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal may lack some name's letters
     try:

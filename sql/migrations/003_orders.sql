@@ -2,6 +2,15 @@
 -- no index upkeep, and one row trigger guards a whole order. Schema erp shows them as rows.
 create schema if not exists erp;
 
+-- A line names its item and pack size by a code, which halves the cost of writing it. Rows are
+-- only ever added, so an order keeps its meaning whatever later becomes of the item.
+create table crossdock.item_packs (
+    code integer generated always as identity primary key,
+    item_id text not null,
+    pack_size numeric not null check (pack_size > 0),
+    unique (item_id, pack_size)
+);
+
 create table crossdock.planned_orders (
     run_id bigint not null,
     order_id text not null check (length(order_id) <= 20),
@@ -13,23 +22,18 @@ create table crossdock.planned_orders (
     due_date date not null check (due_date >= start_date),
     attempt integer not null,
     covers_until date not null,  -- the next scheduled day at the warehouse
-    item_ids text[] not null check (cardinality(item_ids) > 0),
+    item_codes integer[] not null check (cardinality(item_codes) > 0),
     packs bigint[] not null check (0 < all (packs)),
-    pack_sizes double precision[] not null,
-    -- Why each line has its quantity.
-    cover_days smallint[] not null,
-    demands real[] not null,
-    stocks real[] not null,
-    safety_stocks real[] not null,
+    -- Why each line has its quantity, for `crossdock explain`. Per line, little-endian: days
+    -- covered (int16), then demand, safety stock and projected stock (float32).
+    reasons bytea not null,
     cut_item_ids text[] not null  -- items that got less than they needed, or nothing
 ) with (toast_tuple_target = 8160);
 
 -- Compressing these would cost more time than all the rest of writing them.
 alter table crossdock.planned_orders
-    alter item_ids set storage external, alter packs set storage external,
-    alter pack_sizes set storage external, alter cover_days set storage external,
-    alter demands set storage external, alter stocks set storage external,
-    alter safety_stocks set storage external, alter cut_item_ids set storage external;
+    alter item_codes set storage external, alter packs set storage external,
+    alter reasons set storage external, alter cut_item_ids set storage external;
 
 create table crossdock.released_orders (
     like crossdock.planned_orders including constraints including storage,
@@ -51,6 +55,9 @@ create unique index on crossdock.released_orders (group_id, kind, start_date, pa
     where is_live;
 create index on crossdock.released_orders (group_id, covers_until);
 create index on crossdock.released_orders (group_id, greatest(due_date, last_received_on));
+create index on crossdock.released_orders (released_on) where not is_live;
+create index on crossdock.released_orders (covers_until)
+    where status in ('received', 'rejected', 'cancelled');
 create index on crossdock.released_orders (erp_reference) where erp_reference is not null;
 
 -- Whose planned orders stand for each group, and for which days.
@@ -77,24 +84,24 @@ create table crossdock.receipts (
     primary key (order_id, item_id, received_on)
 );
 
--- An item's stock at a warehouse and its stores, as of each one's latest plan. Quantities are in
--- ticks of 1/365,000,000 unit, and days count from 1970.
+-- Projected stock, a row per item and location. Only the next plan reads it, so each batch stores
+-- its rows as one Parquet file. Quantities are in ticks of 1/365,000,000 unit.
+create table crossdock.projection_files (
+    run_id bigint,
+    batch bigint,
+    parquet bytea not null,
+    primary key (run_id, batch)
+);
+alter table crossdock.projection_files alter parquet set storage external;
+
+-- The file that holds an item's stock at a warehouse and its stores.
 create table crossdock.projections (
-    run_id bigint not null,
-    warehouse_id text not null,
-    item_id text not null,
-    location_ids text[] not null,
-    as_of integer[] not null,
-    stock bigint[] not null,
-    counted bigint[] not null,
-    outside bigint[] not null,
-    counted_on integer[] not null,
+    item_id text,
+    warehouse_id text,
+    run_id bigint,
+    batch bigint not null,
     primary key (item_id, warehouse_id, run_id)
-) with (toast_tuple_target = 8160);
-alter table crossdock.projections
-    alter location_ids set storage external, alter as_of set storage external,
-    alter stock set storage external, alter counted set storage external,
-    alter outside set storage external, alter counted_on set storage external;
+);
 
 -- How the ERP's answers changed the stock movements. The next plan of the item consumes them.
 create table crossdock.corrections (
@@ -111,7 +118,7 @@ create table crossdock.shortages (
     group_id text not null,
     store_id text not null,
     plan_date date not null,
-    item_ids text[] not null,
+    item_codes integer[] not null,
     first_days smallint[] not null,
     last_days smallint[] not null,
     quantities double precision[] not null
@@ -119,12 +126,13 @@ create table crossdock.shortages (
 create index on crossdock.shortages (run_id, group_id);
 
 create view crossdock.current_shortages as
-select group_id, s.store_id, l.item_id, s.plan_date + l.first_day as first_date,
+select group_id, s.store_id, i.item_id, s.plan_date + l.first_day as first_date,
     s.plan_date + l.last_day as last_date, l.quantity
 from crossdock.order_plans
-join crossdock.shortages s using (run_id, group_id),
-    unnest(s.item_ids, s.first_days, s.last_days, s.quantities)
-        as l (item_id, first_day, last_day, quantity);
+join crossdock.shortages s using (run_id, group_id)
+cross join unnest(s.item_codes, s.first_days, s.last_days, s.quantities)
+    as l (code, first_day, last_day, quantity)
+join crossdock.item_packs i using (code);
 
 create view crossdock.standing_orders as
 select o.*
@@ -134,17 +142,17 @@ where o.start_date >= p.first_date;
 
 create view crossdock.orders as
 select run_id, order_id, kind, group_id, warehouse_id, partner_id, start_date, due_date, attempt,
-    covers_until, item_ids, packs, pack_sizes, cover_days, demands, stocks, safety_stocks,
-    cut_item_ids, status, erp_reference
+    covers_until, item_codes, packs, reasons, cut_item_ids, status, erp_reference
 from crossdock.released_orders
 union all
 select *, 'planned', null from crossdock.standing_orders;
 
 create view crossdock.order_lines as
-select o.order_id, l.item_id, trim_scale(l.packs * l.pack_size::numeric) as quantity, l.packs,
+select o.order_id, i.item_id, trim_scale(l.packs * i.pack_size) as quantity, l.packs,
     o.kind, o.group_id, o.warehouse_id, o.partner_id, o.start_date, o.due_date, o.status
-from crossdock.orders o,
-    unnest(o.item_ids, o.packs, o.pack_sizes) as l (item_id, packs, pack_size);
+from crossdock.orders o
+cross join unnest(o.item_codes, o.packs) as l (code, packs)
+join crossdock.item_packs i using (code);
 
 create view erp.purchase_orders as
 select order_id, partner_id as supplier_id, warehouse_id, start_date as order_date, due_date,
@@ -193,35 +201,34 @@ lateral (
 ) a
 where p.kind = 'purchase' and a.quantity > 0;
 
+create function crossdock.lines(o crossdock.released_orders)
+returns table (item_id text, quantity numeric) language sql stable as $$
+    select i.item_id, l.packs * i.pack_size
+    from unnest(o.item_codes, o.packs) as l (code, packs) join crossdock.item_packs i using (code)
+$$;
+
 -- What a released order does to stock, on what is known now. `received_on` is set on the part
 -- of a line that is still missing after a receipt; whether to expect it is the planner's call.
 create function crossdock.movements(o crossdock.released_orders)
-returns table (
-    item_id text, location_id text, date date, quantity double precision, received_on date
-) language sql stable as $$
+returns table (item_id text, location_id text, date date, quantity numeric, received_on date)
+language sql stable as $$
     select l.item_id, case o.kind when 'purchase' then o.warehouse_id else o.partner_id end,
-        o.due_date, l.packs * l.pack_size, null::date
-    from unnest(o.item_ids, o.packs, o.pack_sizes) as l (item_id, packs, pack_size)
-    where o.is_live and o.last_received_on is null
-    union all
-    select l.item_id, case o.kind when 'purchase' then o.warehouse_id else o.partner_id end,
-        o.due_date, l.packs * l.pack_size::numeric - coalesce(r.total, 0), r.received_on
-    from unnest(o.item_ids, o.packs, o.pack_sizes) as l (item_id, packs, pack_size)
+        o.due_date, l.quantity - coalesce(r.total, 0), r.received_on
+    from crossdock.lines(o) l
     left join (
         select distinct on (item_id) * from crossdock.receipts
         where order_id = o.order_id order by item_id, received_on desc
     ) r using (item_id)
-    where o.is_live and o.last_received_on is not null
-        and l.packs * l.pack_size::numeric > coalesce(r.total, 0)
+    where o.is_live and l.quantity > coalesce(r.total, 0)
     union all
     select r.item_id, case o.kind when 'purchase' then o.warehouse_id else o.partner_id end,
         r.received_on,
         r.total - lag(r.total, 1, 0.0) over (partition by r.item_id order by r.received_on), null
     from crossdock.receipts r
-    where r.order_id = o.order_id and o.last_received_on is not null
+    where r.order_id = o.order_id
     union all
-    select l.item_id, o.warehouse_id, o.start_date, -l.packs * l.pack_size, null
-    from unnest(o.item_ids, o.packs, o.pack_sizes) as l (item_id, packs, pack_size)
+    select l.item_id, o.warehouse_id, o.start_date, -l.quantity, null
+    from crossdock.lines(o) l
     where o.is_live and o.kind = 'transfer'
     union all
     -- Of a cancelled transfer, only what the store received has left the warehouse.
@@ -235,10 +242,11 @@ create function crossdock.guard_released_order() returns trigger language plpgsq
 declare
     answered crossdock.released_orders;
 begin
-    if tg_op = 'DELETE' and old.status in ('received', 'rejected', 'cancelled') then
+    if tg_level = 'STATEMENT' then
+        null;
+    elsif tg_op = 'DELETE' and old.status in ('received', 'rejected', 'cancelled') then
         return old;  -- pruning
-    end if;
-    if tg_op = 'UPDATE' and current_setting('crossdock.answering', true) = old.order_id then
+    elsif tg_op = 'UPDATE' and current_setting('crossdock.answering', true) = old.order_id then
         answered := old;
         answered.status := new.status;
         answered.due_date := new.due_date;
@@ -256,6 +264,9 @@ end $$;
 create trigger guard_rows before update or delete on crossdock.released_orders
     for each row execute function crossdock.guard_released_order();
 create trigger guard_table before truncate on crossdock.released_orders
+    execute function crossdock.guard_released_order();
+
+create trigger guard_table before update or delete or truncate on crossdock.item_packs
     execute function crossdock.guard_released_order();
 
 create function crossdock.order_to_answer(id text) returns crossdock.released_orders
@@ -342,7 +353,7 @@ declare
     before crossdock.movement[] := crossdock.movements_now(order_id, item_id);
     status text := o.status;
 begin
-    if array_position(o.item_ids, item_id) is null then
+    if not exists (select from crossdock.lines(o) l where l.item_id = item_id) then
         raise exception 'Order % has no line for item %.', order_id, item_id;
     elsif (quantity between 0 and 1e10) is not true then
         raise exception 'The quantity must be the total received so far, not %.', quantity;
@@ -360,11 +371,11 @@ begin
         insert into crossdock.receipts values (order_id, item_id, received_on, quantity)
         on conflict on constraint receipts_pkey do update set total = excluded.total;
         select case
-            when bool_and(coalesce(r.total, 0) >= l.packs * l.size::numeric) then 'received'
+            when bool_and(coalesce(r.total, 0) >= l.quantity) then 'received'
             when o.status = 'received' then 'accepted'
             else o.status
         end into status
-        from unnest(o.item_ids, o.packs, o.pack_sizes) as l (item, packs, size)
+        from crossdock.lines(o) as l (item, quantity)
         left join (
             select distinct on (r.item_id) r.item_id as item, r.total from crossdock.receipts r
             where r.order_id = order_id order by r.item_id, r.received_on desc

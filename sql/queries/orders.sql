@@ -1,9 +1,13 @@
 -- name: projections
-select p.item_id, p.location_ids as location_id, p.as_of, p.stock, p.counted, p.outside,
-    p.counted_on
-from crossdock.projections p
+select f.parquet, wanted.warehouse_ids, wanted.item_ids
+from (
+    select run_id, batch, array_agg(warehouse_id) as warehouse_ids, array_agg(item_id) as item_ids
+    from crossdock.projections
+    where item_id = any(:item_ids) and warehouse_id = any(:warehouse_ids)
+    group by run_id, batch
+) wanted
 join crossdock.published_runs using (run_id)
-where p.item_id = any(:item_ids) and p.warehouse_id = any(:warehouse_ids);
+join crossdock.projection_files f using (run_id, batch);
 
 -- name: corrections
 select item_id, location_id, date, quantity from crossdock.corrections
@@ -12,12 +16,31 @@ where item_id = any(:item_ids) and warehouse_id = any(:warehouse_ids);
 -- name: groups_that_ordered
 select distinct group_id from crossdock.ordered_items where item_id = any(:item_ids);
 
--- name: movements
-select m.item_id, m.location_id, m.date, m.quantity, m.received_on,
+-- name: add_item_packs
+-- Known pairs are left out first, or every night would use up a code for each.
+insert into crossdock.item_packs (item_id, pack_size)
+select * from unnest(cast(:item_ids as text[]), cast(:pack_sizes as numeric[]))
+except select item_id, pack_size from crossdock.item_packs where item_id = any(:item_ids)
+order by 1
+on conflict do nothing;
+
+-- name: item_packs
+select code, item_id, pack_size::float8 from crossdock.item_packs where item_id = any(:item_ids);
+
+-- name: unreceived_orders
+select kind, warehouse_id, partner_id, start_date, due_date, item_codes, packs
+from crossdock.released_orders
+where group_id = any(:group_ids) and warehouse_id = any(:warehouse_ids)
+    and greatest(due_date, last_received_on) >= :since and is_live and last_received_on is null;
+
+-- name: received_movements
+select m.item_id, m.location_id, m.date, m.quantity::float8, m.received_on,
     case when m.received_on is not null then o.order_id end as order_id
 from crossdock.released_orders o, crossdock.movements(o) m
 where o.group_id = any(:group_ids) and o.warehouse_id = any(:warehouse_ids)
+    and o.last_received_on is not null
     and greatest(o.due_date, o.last_received_on) >= :since - :look_back
+    and (greatest(o.due_date, o.last_received_on) >= :since or o.status in ('released', 'accepted'))
     and (m.date >= :since or m.received_on is not null);
 
 -- name: standing_movements
@@ -94,34 +117,52 @@ with replanned as (
 delete from crossdock.projections p using replanned r
 where (p.item_id, p.warehouse_id) = (r.item_id, r.warehouse_id) and p.run_id < :run_id;
 
+-- name: order_plans
+select run_id, group_id from crossdock.order_plans;
+
 -- name: sweep_orders
-with shortages as (
-    delete from crossdock.shortages s where not exists (
-        select from crossdock.order_plans p where (p.run_id, p.group_id) = (s.run_id, s.group_id)
-    )
+with replaced as (
+    select * from unnest(cast(:run_ids as bigint[]), cast(:group_ids as text[])) as r (run_id, group_id)
+    except select run_id, group_id from crossdock.order_plans
+), shortages as (
+    delete from crossdock.shortages s using replaced r
+    where (s.run_id, s.group_id) = (r.run_id, r.group_id)
 )
-delete from crossdock.planned_orders o where not exists (
-    select from crossdock.order_plans p where (p.run_id, p.group_id) = (o.run_id, o.group_id)
+delete from crossdock.planned_orders o using replaced r
+where (o.run_id, o.group_id) = (r.run_id, r.group_id);
+
+-- name: prefer_indexes
+-- Order rows are kilobytes wide and were written moments ago, so the statistics mislead.
+select set_config('enable_seqscan', 'off', true), set_config('jit', 'off', true),
+    set_config('enable_mergejoin', 'off', true);
+
+-- name: sweep_projection_files
+delete from crossdock.projection_files f where not exists (
+    select from crossdock.projections p where (p.run_id, p.batch) = (f.run_id, f.batch)
 );
 
 -- name: prune_orders
 -- A held group's stock is projected only up to its last plan, and needs its orders since then.
 delete from crossdock.released_orders
 where status in ('received', 'rejected', 'cancelled')
+    and covers_until < :before
     and greatest(due_date, last_received_on, covers_until) < least(:before, (
         select min(r.plan_date) from crossdock.order_plans join crossdock.run_log r using (run_id)
     ));
 
 -- name: releasable_orders
 select o.order_id, o.kind, o.group_id, o.partner_id, o.start_date, o.due_date,
-    cardinality(o.item_ids) as lines, d.plan_date
+    cardinality(o.packs) as lines, d.plan_date
 from crossdock.order_plans p
 left join crossdock.current_groups g using (group_id),
     lateral (select greatest(g.plan_date, p.first_date)) as d (plan_date),
-    crossdock.planned_orders o
-where (o.run_id, o.group_id) = (p.run_id, p.group_id) and o.start_date >= d.plan_date
-    and o.start_date <= coalesce(cast(:through as date), d.plan_date + :fence_days)
-    and (cast(:group_ids as text[]) is null or p.group_id = any(:group_ids))
+    lateral (
+        select * from crossdock.planned_orders
+        where (run_id, group_id) = (p.run_id, p.group_id) and start_date
+            between d.plan_date and coalesce(cast(:through as date), d.plan_date + :fence_days)
+        offset 0  -- keeps this an index lookup per group
+    ) o
+where (cast(:group_ids as text[]) is null or p.group_id = any(:group_ids))
     and (cast(:order_ids as text[]) is null or o.order_id = any(:order_ids))
     -- One new attempt a day: an ERP that rejects everything must not be sent orders in a loop.
     and (cast(:order_ids as text[]) is not null or (o.group_id, o.kind, o.partner_id) not in (

@@ -40,7 +40,7 @@ select * from crossdock.findings where run_id = :run_id;
 
 -- name: order_headers
 select order_id, kind, group_id, warehouse_id, partner_id, start_date, due_date, status,
-    erp_reference, cardinality(item_ids) as lines
+    erp_reference, cardinality(packs) as lines
 from crossdock.orders
 where group_id = any(:group_ids) and (start_date >= :since or due_date >= :since)
 order by start_date, group_id collate "C", partner_id collate "C", attempt;
@@ -55,8 +55,8 @@ from erp.allocations where purchase_order_id = any(:order_ids);
 
 -- name: daily_volume
 select group_id, kind, case kind when 'purchase' then due_date else start_date end as date,
-    sum((select sum(n * size) from unnest(packs, pack_sizes) as l (n, size))) as units
-from crossdock.orders
+    sum(quantity)::float8 as units
+from crossdock.order_lines
 where group_id = any(:group_ids) and due_date >= :since and status not in ('rejected', 'cancelled')
 group by 1, 2, 3;
 
@@ -71,18 +71,20 @@ group by group_id order by units desc;
 
 -- name: explain_order
 select o.order_id, o.kind, o.status, o.run_id, o.group_id, o.warehouse_id, o.partner_id,
-    o.start_date, o.due_date, o.attempt, l.item_id, l.cover_days::integer,
-    l.demand::text::float8, l.safety_stock::text::float8, l.stock::text::float8, l.pack_size,
-    l.packs, (l.packs * l.pack_size::numeric)::float8 as quantity,
-    l.item_id = any(o.cut_item_ids) as is_cut, o.cut_item_ids
-from crossdock.orders o,
-    unnest(o.item_ids, o.cover_days, o.demands, o.safety_stocks, o.stocks, o.pack_sizes, o.packs)
-        as l (item_id, cover_days, demand, safety_stock, stock, pack_size, packs)
-where o.order_id = :order_id;
+    o.start_date, o.due_date, o.attempt, i.item_id, i.pack_size::float8, l.packs,
+    (l.packs * i.pack_size)::float8 as quantity, i.item_id = any(o.cut_item_ids) as is_cut
+from crossdock.orders o
+cross join unnest(o.item_codes, o.packs) with ordinality as l (code, packs, position)
+join crossdock.item_packs i using (code)
+where o.order_id = :order_id
+order by l.position;
+
+-- name: order_reasons
+select reasons, cut_item_ids from crossdock.orders where order_id = :order_id;
 
 -- name: replayed_lines
 select group_id, kind, status = 'planned' as is_planned, partner_id, warehouse_id, start_date,
-    due_date, item_ids as item_id, packs, pack_sizes
+    due_date, item_codes, packs
 from crossdock.orders
 where group_id = any(:group_ids) and start_date >= :since
     and status not in ('rejected', 'cancelled');

@@ -89,6 +89,10 @@ with failed as (
     delete from crossdock.item_schedules using ids where run_id = any(run_ids)
 ), c as (
     delete from crossdock.store_schedules using ids where run_id = any(run_ids)
+), d as (
+    delete from crossdock.planned_orders using ids where run_id = any(run_ids)
+), e as (
+    delete from crossdock.shortages using ids where run_id = any(run_ids)
 )
 delete from crossdock.projections using ids where run_id = any(run_ids);
 

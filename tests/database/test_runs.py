@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
+import polars as pl
 import psycopg
 import pytest
 
@@ -245,9 +246,10 @@ def test_status_knows_a_fresh_plan_from_a_stale_one(planned):
 
 
 def test_names_that_look_like_sql_stay_text(site):
-    nasty = "x'); drop table retail.items; -- \\ \" {rows} :first %s,{}"
+    nasty = "x'); drop table retail.items; -- \\ \" {rows} :first %s,{}\x1f."
     tables = tiny(item={"item_id": nasty, "family": nasty, "supplier_id": nasty})
-    tables["demand"] = [{"item_id": nasty, "store_id": "S", "annual_demand": 3650}]
+    tables["stores"] = tables["stores"].with_columns(store_id=pl.lit(nasty))
+    tables["demand"] = [{"item_id": nasty, "store_id": nasty, "annual_demand": 3650}]
     for night in range(2):
         site.load(tables).plan(night, auto_release=True)
     assert site.sql("select distinct item_id from erp.purchase_order_lines") == [(nasty,)]

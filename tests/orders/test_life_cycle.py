@@ -7,6 +7,7 @@ import psycopg
 import pytest
 
 from crossdock_core import CrossdockError
+from crossdock_core.orders.units import TICKS_PER_UNIT
 from support.chains import counts, day, paper, tiny, two_families
 from support.site import messages
 
@@ -70,6 +71,7 @@ def test_replanning_leaves_a_released_order_and_further_need_waits(site):
         "update crossdock.released_orders set packs = '{1}'",
         "update crossdock.released_orders set status = 'cancelled'",
         "delete from crossdock.released_orders",
+        "update crossdock.item_packs set pack_size = 2",
         "truncate crossdock.released_orders cascade",
         "update erp.purchase_order_lines set packs = 1",
         "delete from erp.purchase_orders",
@@ -150,8 +152,8 @@ def test_a_count_includes_only_the_receipts_before_its_date(site, ordered):
     receive(site, ordered, 30, 2)
     receive(site, ordered, 80, 4)
     site.load({"stock": counts(day(4), S=1000, W=30)}).plan(5)
-    stock = "select stock[2] / 365e6 from crossdock.projections"
-    assert site.value(stock) == 80
+    stock = pl.read_parquet(site.value("select parquet from crossdock.projection_files"))
+    assert stock.filter(location_id="W")["stock"].item() == 80 * TICKS_PER_UNIT
 
 
 def test_an_open_order_row_for_our_own_order_is_not_counted_again(site, ordered):
