@@ -52,9 +52,8 @@ class Lanes:
             namesake_day=_day("start_date") + pl.col("lead_days") * (not is_transfer),
         )
         lane = self.live["lane"].to_numpy()
-        self._taken = np.concatenate(
-            [_key(lane, self.live[name].to_numpy()) for name in ("day", "namesake_day")]
-        )
+        taken = (_key(lane, self.live[name].to_numpy()) for name in ("day", "namesake_day"))
+        self._taken = np.sort(np.concatenate([*taken, [NEVER**2]]))
 
     def next_open(self, lane: Ints, after: int | Ints) -> Ints:
         return self._calendar.first_open(self._route[lane], after + 1)
@@ -73,7 +72,9 @@ class Lanes:
         return slot
 
     def is_taken(self, lane: Ints, day: int | Ints) -> Bools:
-        return np.isin(_key(lane, day), self._taken)
+        key = _key(lane, day)
+        is_taken: Bools = self._taken[np.searchsorted(self._taken, key)] == key
+        return is_taken
 
     def covered_until(self, day: int | Ints) -> Ints:
         """Per lane, the slot that its latest live order up to `day` was sized to reach."""

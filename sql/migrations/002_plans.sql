@@ -54,6 +54,7 @@ create table crossdock.run_groups (
     data_mark bigint,
     primary key (run_id, group_id)
 );
+create index on crossdock.run_groups (policy_run_id, group_id);
 
 create table crossdock.policies (
     run_id bigint,

@@ -112,6 +112,7 @@ create table crossdock.corrections (
     date date not null,
     quantity double precision not null
 );
+create index on crossdock.corrections (item_id);
 
 create table crossdock.shortages (
     run_id bigint not null,

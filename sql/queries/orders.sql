@@ -82,23 +82,31 @@ set run_id = excluded.run_id, first_date = excluded.first_date, last_date = excl
 
 -- name: withdraw_overtaken_plans
 -- A held group's orders would double those of a group that has taken over some of its pairs.
-with held as materialized (
+with held as (
     select p.run_id, group_id from crossdock.order_plans p
     join crossdock.run_groups g using (group_id)
     where g.run_id = :run_id and g.outcome = 'held'
-), sharing_items as materialized (
-    select distinct held.*, new.group_id as taker
-    from held
-    join crossdock.item_schedules old using (run_id, group_id)
-    join crossdock.item_schedules new on (new.run_id, new.item_id) = (:run_id, old.item_id)
+), members as (
+    select true as is_held, group_id, s.item_id
+    from held join crossdock.item_schedules s using (run_id, group_id)
+    union all
+    select false, group_id, item_id from crossdock.item_schedules where run_id = :run_id
+), sharing_items as (
+    select distinct group_id, taker
+    from (
+        select array_agg(group_id) filter (where is_held) as owners,
+            array_agg(group_id) filter (where not is_held) as takers
+        from members group by item_id
+    ) items, unnest(owners) as group_id, unnest(takers) as taker
 ), withdrawn as (
-    delete from crossdock.order_plans where group_id in (
-        select s.group_id
-        from sharing_items s
-        join crossdock.store_schedules old using (run_id, group_id)
-        join crossdock.store_schedules new
-            on (new.run_id, new.group_id, new.store_id) = (:run_id, s.taker, old.store_id)
-    ) returning group_id
+    delete from crossdock.order_plans p using sharing_items s
+    where p.group_id = s.group_id and exists (
+        select store_id from crossdock.store_schedules
+        where (run_id, group_id) = (p.run_id, p.group_id)
+        intersect
+        select store_id from crossdock.store_schedules
+        where (run_id, group_id) = (:run_id, s.taker)
+    ) returning p.group_id
 )
 insert into crossdock.findings
 select :run_id, 'warning', group_id, 'items', 'group_id=' || group_id, null,

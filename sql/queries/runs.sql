@@ -41,18 +41,27 @@ from crossdock.current_groups g
 left join crossdock.policies p on (p.run_id, p.group_id) = (g.policy_run_id, g.group_id);
 
 -- name: previous_groups
-select group_id, p.policy, p.anchor_date, p.annual_demand, a.annual_demand as accepted_demand
-from crossdock.current_policies p
-left join crossdock.acceptances a using (group_id)
-where group_id = any(:group_ids);
+-- OFFSET 0 keeps each of these a lookup per group. The statistics know nothing of a new run's id,
+-- and would otherwise lead to a loop over all groups for each group.
+select g.group_id, p.policy, p.anchor_date, p.annual_demand, a.annual_demand as accepted_demand
+from crossdock.current_groups g
+join lateral (
+    select * from crossdock.policies where (run_id, group_id) = (g.policy_run_id, g.group_id) offset 0
+) p on true
+left join crossdock.acceptances a on a.group_id = g.group_id
+where g.group_id = any(:group_ids);
 
 -- name: previous_items
-select group_id, item_id, annual_demand, cycle_days
-from crossdock.current_item_schedules where group_id = any(:group_ids);
+select g.group_id, s.* from crossdock.current_groups g, lateral (
+    select item_id, annual_demand, cycle_days from crossdock.item_schedules
+    where (run_id, group_id) = (g.policy_run_id, g.group_id) offset 0
+) s where g.group_id = any(:group_ids);
 
 -- name: previous_stores
-select group_id, store_id, annual_demand, cycle_days
-from crossdock.current_store_schedules where group_id = any(:group_ids);
+select g.group_id, s.* from crossdock.current_groups g, lateral (
+    select store_id, annual_demand, cycle_days from crossdock.store_schedules
+    where (run_id, group_id) = (g.policy_run_id, g.group_id) offset 0
+) s where g.group_id = any(:group_ids);
 
 -- name: pending_changes
 select change_id, source, item_ids from crossdock.changes;
