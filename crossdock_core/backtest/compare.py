@@ -50,13 +50,13 @@ def backtest(source: FrameSource, rules: Rules, days: int | None = None) -> Back
     start = span.last - timedelta(days - 1)
     target = rules.fill_rate or DEFAULT_FILL_RATE
     rules = rules.model_copy(update={"jump_factor": 0, "compare": False, "fill_rate": target})
-    layout, demands = _stage(source, rules, start, days, known_days - days)
+    layout, demands = stage(source, rules, start, days, known_days - days)
 
     scores: dict[str, dict[str, float]] = {}
     forecasts = {}
     for policy in POLICIES:
         plain, safe = (NightlyOrders(World(layout)) for _ in range(2))
-        planner = _Planner(source, rules.model_copy(update={"policy": policy}))
+        planner = Planner(source, rules.model_copy(update={"policy": policy}))
         plan = first_plan = planner.plan(start)
         for day, demand in demands.items():
             progress(f"Playing {policy}: {start + timedelta(day)}")
@@ -80,7 +80,7 @@ def backtest(source: FrameSource, rules: Rules, days: int | None = None) -> Back
     return Backtest(start, span.last, target, strategies, asdict(tuning))
 
 
-class _Planner:
+class Planner:
     def __init__(self, source: FrameSource, rules: Rules) -> None:
         self._source, self._rules, self._previous = source, rules, Previous()
 
@@ -100,7 +100,7 @@ class _Planner:
         return plan
 
 
-def _stage(
+def stage(
     source: FrameSource, rules: Rules, start: date, days: int, earlier_days: int
 ) -> tuple[Layout, dict[int, Floats]]:
     """The run-in fills the chain by repeating the days before the test."""

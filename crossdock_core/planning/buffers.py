@@ -14,6 +14,9 @@ _DAILY = pl.col("annual_demand") / DAYS_PER_YEAR
 _FILL_RATE = pl.col("fill_rate")
 # A short warehouse hits every store at once, so it gets only this share of the allowed loss.
 WAREHOUSE_LOSS_SHARE = 0.5
+# The stores' safety stock also bridges a short warehouse. In backtests on generated demand,
+# counting this much of it saved stock and kept the fill rate; counting all of it did not.
+STORE_STOCK_CREDIT = 1 / 3
 
 
 def with_buffers(plan: Plan, chain: Chain) -> Plan:
@@ -116,10 +119,10 @@ def _with_safety_stock(
         fill_rate=pl.when(_FILL_RATE > 0).then(1 - (1 - _FILL_RATE) * WAREHOUSE_LOSS_SHARE),
         pack_size=1.0,
     )
-    return (
-        pairs.with_columns(safety_stock=_sized(pairs)),
-        items.with_columns(safety_stock=_sized(at_warehouse)),
-    )
+    pairs = pairs.with_columns(safety_stock=_sized(pairs))
+    in_stores = sums(pairs, item, "safety_stock")["safety_stock"]
+    own_stock = (_sized(at_warehouse) - in_stores * STORE_STOCK_CREDIT).clip(0).round(3)
+    return pairs, items.with_columns(safety_stock=own_stock)
 
 
 def _sized(rows: pl.DataFrame) -> pl.Series:

@@ -1,0 +1,120 @@
+"""The manual and the layout stay true."""
+
+import ast
+import re
+
+import psycopg
+import pytest
+import sqlalchemy
+
+import crossdock_core
+from crossdock_core.database.queries import _all as queries
+from crossdock_core.inputs.template import column_guide
+from crossdock_core.settings import Settings, load_settings
+from crossdock_flows.cli import app
+from support.chains import ROOT, day, tiny
+
+PAGES = {page.name: page.read_text() for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
+LAYERS = ["model", "inputs", "planning", "orders", "backtest", "database", "report"]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page], re.S)
+
+
+def imports(folder):
+    for file in folder.rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            elif isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    later = LAYERS[LAYERS.index(layer) + 1 :]
+    forbidden = ["prefect", "crossdock_flows", *(f"crossdock_core.{name}" for name in later)]
+    forbidden += ["psycopg", "sqlalchemy", "adbc"] * (layer != "database")
+    assert not [
+        name
+        for name in imports(ROOT / "crossdock_core" / layer)
+        if name.startswith(tuple(forbidden))
+    ]
+
+
+def test_every_named_query_is_used():
+    code = "".join(
+        file.read_text()
+        for folder in ("crossdock_core", "flows")
+        for file in (ROOT / folder).rglob("*.py")
+    )
+    built = ("previous_", "replace_")  # from a table's name
+    assert not [
+        name for name in queries() if f'"{name}"' not in code and not name.startswith(built)
+    ]
+
+
+def test_the_manual_names_every_input_column_setting_command_and_public_name():
+    for _, column, *cells in column_guide().rows():
+        assert f"| `{column}` | {' | '.join(cells)} |" in PAGES["tables.md"]
+    commands = [command.callback.__name__.replace("_", "-") for command in app.registered_commands]
+    for name in (*Settings.model_fields, *commands):
+        assert re.search(rf"`{name}[` ]", PAGES["commands.md"]), name
+    for name in crossdock_core.__all__:
+        assert f"`{name}" in PAGES["python.md"] and getattr(crossdock_core, name)
+
+
+def test_the_manual_lists_the_columns_that_the_views_have(site):
+    def columns(relation):
+        with psycopg.connect(site.url) as connection:
+            return [
+                column.name
+                for column in connection.execute(f"select * from {relation}").description
+            ]
+
+    for page, schema, count in (("erp.md", "erp", 6), ("tables.md", "crossdock", 5)):
+        text = PAGES[page].partition("### `current_policies`")[0]
+        rows = re.findall(r"^\| `(\w+)` \| (`.*`) \|$", text, re.M)
+        assert len(rows) == count
+        for relation, listed in rows:
+            assert re.findall(r"`(\w+)`", listed) == columns(f"{schema}.{relation}")
+    policies = PAGES["tables.md"].partition("### `current_policies`")[2]
+    assert all(f"`{name}`" in policies for name in columns("crossdock.current_policies"))
+
+
+def test_the_sql_for_an_erp_takes_an_order_from_released_to_received(site):
+    site.load(tiny()).plan(auto_release=True)
+    fetch, *steps = map(sqlalchemy.text, blocks("erp.md", "sql"))
+    engine = sqlalchemy.create_engine(
+        "postgresql+psycopg://",
+        creator=lambda: psycopg.connect(site.url),
+        poolclass=sqlalchemy.NullPool,
+    )
+    with engine.begin() as erp:
+        line = {**erp.execute(fetch).mappings().one(), "due_date": day(2), "received_on": day(2)}
+        answers = [erp.execute(step, line).one()[-1] for step in steps]
+        assert answers == ["accepted", "accepted", 20, "received"]
+        assert not erp.execute(fetch).all()
+
+
+def test_the_manuals_python_and_settings_work(tmp_path, monkeypatch):
+    [example] = blocks("python.md", "python")
+    exec(example, {})
+    monkeypatch.chdir(tmp_path)
+    for settings in blocks("your-data.md", "toml"):
+        (tmp_path / "crossdock.toml").write_text(settings)
+        assert load_settings().inputs
+
+
+def test_links_lead_somewhere():
+    for name, text in PAGES.items():
+        folder = ROOT if name == "README.md" else ROOT / "docs"
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+            target = folder / (path or name)
+            assert target.exists(), (name, path)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+                ]
