@@ -23,7 +23,7 @@ class Frames:
         """The number of rows affected."""
         with AdbcStatement(self._connection) as statement:
             statement.set_sql_query(sql)
-            return statement.execute_update()
+            return int(statement.execute_update())
 
     def select(self, sql: str) -> pl.DataFrame:
         with AdbcStatement(self._connection) as statement:

@@ -24,7 +24,7 @@ from crossdock_core.findings import found
 from crossdock_core.inputs.chain import local_date
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.pairs import PAIR_TABLES
-from crossdock_core.planning.marks import master_marks
+from crossdock_core.planning.marks import master_marks, pools_to_reread
 from crossdock_core.progress import Stopwatch, progress
 from crossdock_core.settings import Rules, Settings
 
@@ -64,7 +64,8 @@ class Run:
         self.inputs = inputs_of(job, own, source)
         self._changes = own.frame("pending_changes")
         published = own.frame("published_groups")
-        self._groups = self.inputs.catalogue.groups.join(master_marks(self.inputs), on="pool").join(
+        marks = master_marks(self.inputs, salt=repr(settings.inputs))
+        self._groups = self.inputs.catalogue.groups.join(marks, on="pool").join(
             published.select(pl.all().name.prefix("old_")),
             left_on="group_id",
             right_on="old_group_id",
@@ -80,25 +81,14 @@ class Run:
         if self._emptiness:
             return []
         catalogue = self.inputs.catalogue
-        pools, known = self._groups["pool"].unique(), {}
+        pools = self._groups["pool"].unique().to_list()
+        known: dict[int, int] = {}
         if self.request.changed:
-            same = pl.col("master_mark") == pl.col("old_master_mark")
-            is_settled = (same & (pl.col("old_outcome") != "held")).fill_null(False)
-            is_settled &= ~self._touched_by(self._changes.filter(source="erp"))
-            by_pool = self._groups.group_by("pool").agg(
-                settled=is_settled.all(),
-                touched=self._touched_by(self._changes).any(),
-                mark=pl.first("old_data_mark"),
-            )
-            if any(map(self._source.is_mapped, PAIR_TABLES)):  # no trigger watches these
-                by_pool = by_pool.with_columns(touched=True)
-            pools = by_pool.filter(~pl.col("settled") | pl.col("touched"))["pool"]
-            known = dict(by_pool.filter("settled").select("pool", "mark").rows())
+            is_watched = not any(map(self._source.is_mapped, PAIR_TABLES))
+            pools, known = pools_to_reread(self._groups, self._changes, catalogue, is_watched)
         return [
             Batch(number, batch, {pool: known[pool] for pool in batch if pool in known})
-            for number, batch in enumerate(
-                catalogue.batches(pools.to_list(), self.settings.batch_pairs)
-            )
+            for number, batch in enumerate(catalogue.batches(pools, self.settings.batch_pairs))
         ]
 
     def finish(self, summaries: Sequence[Summary]) -> Outcome:
@@ -126,15 +116,6 @@ class Run:
         with watch.timing("publish"):
             outcome = publish(self._lock, outcome, self.settings, self._may_auto_release(), *seen)
         return replace(outcome, stage_seconds=outcome.stage_seconds | watch.seconds)
-
-    def _touched_by(self, changes: pl.DataFrame) -> pl.Expr:
-        catalogue = self.inputs.catalogue
-        if changes["item_ids"].has_nulls():
-            return pl.col("assortment").is_not_null()
-        ids = changes["item_ids"].explode().drop_nulls().unique()
-        is_changed = catalogue.chain.items.select(is_listed("item_id", ids)).to_series()
-        assortments = catalogue.assortment_of_item.filter(is_changed).unique()
-        return pl.col("assortment").is_in(assortments.to_list())
 
     def _refuse_earlier_date(self, published: pl.DataFrame) -> None:
         dates = self._groups.filter(pl.col("plan_date") < pl.col("old_plan_date"))

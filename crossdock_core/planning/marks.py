@@ -10,6 +10,7 @@ from importlib.metadata import version
 import polars as pl
 
 from crossdock_core.findings import IS_ERROR
+from crossdock_core.inputs.checks import is_listed
 from crossdock_core.planning.aggregate import look_up
 from crossdock_core.planning.groups import Catalogue
 from crossdock_core.planning.solve import Inputs
@@ -17,7 +18,7 @@ from crossdock_core.planning.solve import Inputs
 _NUMBERS = ("item", "store", "warehouse", "supplier")  # these shift when an unrelated row is added
 
 
-def master_marks(inputs: Inputs) -> pl.DataFrame:
+def master_marks(inputs: Inputs, salt: str) -> pl.DataFrame:
     """Per pool: the rules, the sales window and every row of the small tables that it uses."""
     catalogue = inputs.catalogue
     chain = catalogue.chain
@@ -42,7 +43,9 @@ def master_marks(inputs: Inputs) -> pl.DataFrame:
             )
         ),
     ]
-    shared = repr((inputs.rules, sorted(inputs.history.windows.items()), version("crossdock")))
+    shared = repr(
+        (inputs.rules, sorted(inputs.history.windows.items()), version("crossdock"), salt)
+    )
     return (
         catalogue.groups.select("pool", "warehouse", "assortment")
         .unique()
@@ -68,6 +71,34 @@ def data_marks(
     every = pl.DataFrame({"pool": pools}, {"pool": pl.Int64})
     marks = every.join(_summed(named, "pool"), on="pool", how="left")
     return marks.select("pool", data_mark=_signed(pl.col("mark").fill_null(0)))
+
+
+def pools_to_reread(
+    groups: pl.DataFrame, changes: pl.DataFrame, catalogue: Catalogue, is_watched: bool
+) -> tuple[list[int], dict[int, int]]:
+    """The pools that may have changed, and the data marks with which they would not have.
+
+    `groups` has the published marks in columns that start with `old_`. If the large tables are
+    not watched, the queue of `changes` says nothing about them.
+    """
+
+    def touched_by(changes: pl.DataFrame) -> pl.Expr:
+        if changes["item_ids"].has_nulls():
+            return pl.col("assortment").is_not_null()
+        ids = changes["item_ids"].explode().drop_nulls().unique()
+        is_changed = catalogue.chain.items.select(is_listed("item_id", ids)).to_series()
+        assortments = catalogue.assortment_of_item.filter(is_changed).unique()
+        return pl.col("assortment").is_in(assortments.to_list())
+
+    is_same = (pl.col("master_mark") == pl.col("old_master_mark")) & (
+        pl.col("old_outcome") != "held"
+    )
+    is_settled = is_same.fill_null(False) & ~touched_by(changes.filter(source="erp"))
+    pools = groups.group_by("pool").agg(
+        settled=is_settled.all(), touched=touched_by(changes).any(), mark=pl.first("old_data_mark")
+    )
+    unsure = pools.filter(~pl.col("settled") | pl.col("touched") | (not is_watched))
+    return unsure["pool"].to_list(), dict(unsure.filter("settled").select("pool", "mark").rows())
 
 
 def _summed(frames: Iterable[pl.DataFrame], key: str) -> pl.DataFrame:

@@ -26,8 +26,10 @@ def theirs(new_site):
     other.sql("""
         create schema "DW";
         create domain code as char(8);
-        create table "DW"."Dim Store" ("Store Code" code, "DropCost" money, "HOLD" real, active smallint, shape point);
-        create table "DW".product (sku integer, fee numeric(10, 2), pack_size real, family varchar, listed_on timestamp);
+        create table "DW"."Dim Store" ("Store Code" code, "DropCost" money, "HOLD" real,
+            active smallint, shape point);
+        create table "DW".product (sku integer, fee numeric(10, 2), pack_size real,
+            family varchar, listed_on timestamp);
         create table "DW".forecast (sku numeric(12, 1), store char(5), qty bigint);
     """)
     with psycopg.connect(other.url) as connection, connection.cursor() as cursor:
@@ -56,7 +58,10 @@ def theirs(new_site):
 def test_a_second_database_with_foreign_names_and_types_gives_the_papers_plan(site, theirs):
     outcome = site.plan(**theirs.options)
     assert round(outcome.policies["annual_cost"].item(), 2) == 62_098.20
-    first_line = "select item_id, partner_id, quantity::text from crossdock.order_lines where kind = 'transfer' order by 1, 2"
+    first_line = (
+        "select item_id, partner_id, quantity::text from crossdock.order_lines "
+        "where kind = 'transfer' order by 1, 2"
+    )
     assert site.sql(first_line)[0][:2] == ("1", "S01") and site.sql(first_line)[0][2] in (
         "6",
         "6.1",

@@ -166,7 +166,8 @@ def test_every_kind_of_write_is_queued_but_none_of_ours(planned):
     waiting = "select count(*) from crossdock.changes"
     planned.plan(auto_release=True)
     planned.sql(
-        "select erp.acknowledge(order_id, 'accepted') from erp.purchase_orders where status = 'released'"
+        "select erp.acknowledge(order_id, 'accepted') from erp.purchase_orders "
+        "where status = 'released'"
     )
     planned.sql("delete from retail.demand where false")
     assert planned.value(waiting) == 0
@@ -223,7 +224,8 @@ def test_a_night_that_is_run_long_after_its_time_releases_nothing(site):
 def test_pruning_spares_the_current_plan_and_open_orders(planned):
     planned.plan(auto_release=True)
     planned.sql(
-        "select erp.acknowledge(order_id, 'cancelled') from erp.purchase_orders where supplier_id = 'V20'"
+        "select erp.acknowledge(order_id, 'cancelled') from erp.purchase_orders "
+        "where supplier_id = 'V20'"
     )
     still_open = planned.lines("status = 'released'")
     planned.sql("update retail.items set pack_size = 0 where item_id = 'I01'")
@@ -259,6 +261,9 @@ def test_names_that_look_like_sql_stay_text(site):
 def test_a_connection_cut_in_mid_stream_is_never_taken_for_the_end(site):
     from crossdock_core.errors import PassingError
 
-    cut = "select n, case when n = 900000 then pg_terminate_backend(pg_backend_pid()) end from generate_series(1, 1000000) n"
+    cut = (
+        ""
+        "select n, case when n = 900000 then pg_terminate_backend(pg_backend_pid()) end from generate_series(1, 1000000) n"
+    )
     with pytest.raises(PassingError), Database(site.url).reading() as frames:
         frames.select(cut)

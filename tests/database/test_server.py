@@ -94,7 +94,8 @@ def test_migrations_replay_one_by_one_and_keep_the_data(new_site, monkeypatch):
 def test_the_tables_in_postgres_match_their_definitions(site):
     types = {"number": "double precision"}
     columns = site.sql(
-        "select table_name::text, column_name::text, data_type::text from information_schema.columns "
+        "select table_name::text, column_name::text, data_type::text "
+        "from information_schema.columns "
         "where table_schema = 'retail'"
     )
     defined = {

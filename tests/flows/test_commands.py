@@ -75,8 +75,8 @@ def test_a_held_group_shows_in_prefect_and_notifies_without_leaking_the_password
     threading.Thread(target=hook.serve_forever, daemon=True).start()
     block = (
         "from prefect.blocks.notifications import CustomWebhookNotificationBlock as B;"
-        f"B(name='t', url='http://127.0.0.1:{hook.server_port}', json_data={{'text': '{{{{body}}}}'}})"
-        ".save('planners')"
+        f"B(name='t', url='http://127.0.0.1:{hook.server_port}',"
+        "json_data={'text': '{{body}}'}).save('planners')"
     )
     online.cli("-c", block, program="python")
     online.load(two_families()).sql("update retail.items set pack_size = 0 where item_id = 'I01'")

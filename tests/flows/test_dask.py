@@ -37,7 +37,10 @@ def test_dask_gives_the_tables_of_a_local_run_even_if_a_worker_is_killed(online,
             blocker.execute("lock crossdock.planned_orders in share mode")
             settings = {"CROSSDOCK_DASK_ADDRESS": address, "CROSSDOCK_BATCH_PAIRS": "1"}
             processes.append(plan := online.start("plan", "--date", day(0), **settings))
-            waiting = "select from pg_stat_activity where application_name = 'worker-a' and wait_event_type = 'Lock'"
+            waiting = (
+                "select from pg_stat_activity where application_name = 'worker-a' "
+                "and wait_event_type = 'Lock'"
+            )
             eventually(lambda: online.sql(waiting) or plan.poll() is not None)
             processes[1].kill()
         output = "".join(plan.communicate(timeout=200))

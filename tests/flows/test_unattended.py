@@ -28,8 +28,9 @@ def running(process):
 
 def replanned(site, after):
     return site.sql(
-        "select trigger, array(select group_id from crossdock.run_groups g where g.run_id = r.run_id "
-        "and outcome = 'planned' order by 1) from crossdock.published_runs r where run_id > %s order by run_id",
+        "select trigger, array(select group_id from crossdock.run_groups g "
+        "where g.run_id = r.run_id and outcome = 'planned' order by 1) "
+        "from crossdock.published_runs r where run_id > %s order by run_id",
         after,
     )
 
@@ -61,7 +62,10 @@ def test_serve_replans_after_changes_fires_its_schedule_and_survives_a_restart(s
         site.sql("alter table retail.demand disable trigger note_update")
         site.sql(NUDGE, "I20")
         site.sql("alter table retail.demand enable trigger note_update")
-        emit = "from prefect.events import emit_event as e; [e('crossdock.inputs.changed', {'prefect.resource.id': 'feed'}) for _ in range(20)]"
+        emit = (
+            "from prefect.events import emit_event as e; "
+            "[e('crossdock.inputs.changed', {'prefect.resource.id': 'feed'}) for _ in range(20)]"
+        )
         site.cli("-c", emit, program="python", PREFECT_API_URL=api)
         assert eventually(lambda: replanned(site, 2)) == [("change", ["CW/B"])]
     assert server.returncode == 0 and "Traceback" not in server.output

@@ -166,12 +166,11 @@ def test_real_ambiguity_is_refused_with_the_option_that_settles_it(
 
 
 def test_another_script_needs_its_code_page_named(tmp_path):
-    (tmp_path / "items.csv").write_bytes("item_id,order_cost\nМолоко,1\n".encode("cp1251"))
+    (tmp_path / "items.csv").write_bytes("item_id,order_cost\nБлины,1\n".encode("cp1251"))
     with pytest.raises(CrossdockError, match=r"line 2 .*--encoding"):
         read_files([tmp_path], Settings())
     assert (
-        read_files([tmp_path], Settings(encoding="cp1251")).frames["items"]["item_id"][0]
-        == "Молоко"
+        read_files([tmp_path], Settings(encoding="cp1251")).frames["items"]["item_id"][0] == "Блины"
     )
 
 

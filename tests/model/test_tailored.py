@@ -150,7 +150,10 @@ def test_replayed_over_a_full_period_tailored_orders_cost_what_the_schedule_says
 
 def test_a_tailored_schedule_survives_small_changes_and_a_new_item(site):
     site.load(paper()).plan(policy="tailored")
-    cycles = "select item_id, cycle_days from crossdock.current_item_schedules where item_id < 'J' order by 1"
+    cycles = (
+        "select item_id, cycle_days from crossdock.current_item_schedules "
+        "where item_id < 'J' order by 1"
+    )
     before = site.sql(cycles), site.policies()[0][-1]
     site.sql("update retail.demand set annual_demand = annual_demand * 1.1")
     new = {

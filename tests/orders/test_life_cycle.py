@@ -225,9 +225,11 @@ def test_a_change_of_schedule_or_grouping_leaves_no_gap_and_no_overlap(site, cha
     assert result.select(pl.sum("shortage"), pl.min("lowest_warehouse_stock")).row(0) == (0, 0)
     surplus = """
         select max(sum - annual_demand / 365 * (last - %s)) from (
-            select partner_id as store_id, item_id, sum(quantity) from crossdock.order_lines group by 1, 2
+            select partner_id as store_id, item_id, sum(quantity)
+            from crossdock.order_lines group by 1, 2
         ) sent join retail.demand using (store_id, item_id) join (
-            select partner_id as store_id, max(covers_until) as last from crossdock.orders group by 1
+            select partner_id as store_id, max(covers_until) as last
+            from crossdock.orders group by 1
         ) ends using (store_id)"""
     assert site.value(surplus, day(0)) < 1
 

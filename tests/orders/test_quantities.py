@@ -1,4 +1,4 @@
-"""Business rules on a chain small enough to check on paper: 10 a day, sent every 2, bought every 8."""
+"""Business rules on a chain to check on paper: 10 a day, sent every 2 days, bought every 8."""
 
 from datetime import UTC, date, datetime
 from decimal import Decimal

@@ -84,7 +84,8 @@ class Site:
 
     def policies(self):
         return self.sql(
-            "select group_id, a_star, t_star_years, annual_cost, scheduled_annual_cost, anchor_date "
+            "select group_id, a_star, t_star_years, annual_cost, "
+            "scheduled_annual_cost, anchor_date "
             "from crossdock.current_policies order by 1"
         )
 
@@ -92,7 +93,8 @@ class Site:
         """The current plan, without run ids."""
         schedules = (
             self.sql(
-                f"select group_id, {noun}_id, order_size, cycle_days from crossdock.current_{noun}_schedules order by 1, 2"
+                f"select group_id, {noun}_id, order_size, cycle_days "
+                f"from crossdock.current_{noun}_schedules order by 1, 2"
             )
             for noun in ("item", "store")
         )
