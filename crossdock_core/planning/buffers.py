@@ -14,8 +14,8 @@ _DAILY = pl.col("annual_demand") / DAYS_PER_YEAR
 _FILL_RATE = pl.col("fill_rate")
 # A short warehouse hits every store at once, so it gets only this share of the allowed loss.
 WAREHOUSE_LOSS_SHARE = 0.5
-# The stores' safety stock also bridges a short warehouse. In backtests on generated demand,
-# counting this much of it saved stock and kept the fill rate; counting all of it did not.
+# The stores' safety stock and pack surplus also bridge a short warehouse. In backtests, counting
+# this much of them saved stock and kept the fill rate; counting all of them did not.
 STORE_STOCK_CREDIT = 1 / 3
 
 
@@ -114,13 +114,13 @@ def _with_safety_stock(
         store_side, on=item, maintain_order="left"
     )
     at_warehouse = items.with_columns(
-        # Stores pull whole packs, so the warehouse's demand is lumpier than their sales.
-        dispersion=pl.col("pooled") + pl.col("pack_size").clip(1) - 1,
+        dispersion="pooled",
         fill_rate=pl.when(_FILL_RATE > 0).then(1 - (1 - _FILL_RATE) * WAREHOUSE_LOSS_SHARE),
         pack_size=1.0,
     )
     pairs = pairs.with_columns(safety_stock=_sized(pairs))
-    in_stores = sums(pairs, item, "safety_stock")["safety_stock"]
+    spare = pairs.with_columns(spare=pl.col("safety_stock") + pl.col("pack_size") / 2)
+    in_stores = sums(spare, item, "spare")["spare"]
     own_stock = (_sized(at_warehouse) - in_stores * STORE_STOCK_CREDIT).clip(0).round(3)
     return pairs, items.with_columns(safety_stock=own_stock)
 

@@ -263,7 +263,8 @@ def test_a_connection_cut_in_mid_stream_is_never_taken_for_the_end(site):
 
     cut = (
         ""
-        "select n, case when n = 900000 then pg_terminate_backend(pg_backend_pid()) end from generate_series(1, 1000000) n"
+        "select n, case when n = 900000 then pg_terminate_backend(pg_backend_pid()) end "
+        "from generate_series(1, 1000000) n"
     )
     with pytest.raises(PassingError), Database(site.url).reading() as frames:
         frames.select(cut)
