@@ -67,20 +67,18 @@ class MinMax:
         self, tuning: Tuning, forecasts: Mapping[int, Forecast], demands: Mapping[int, Floats]
     ) -> dict[str, float]:
         world = World(self._layout)
-        for day, demand in demands.items():
+        for age, (day, demand) in enumerate(demands.items()):
             world.receive(day)
-            self._buy(world, day, tuning, forecasts[max(day, 0)], is_first=day == min(demands))
-            self._ship(world, day, tuning, forecasts[max(day, 0)])
+            self._buy(world, day, age, tuning, forecasts[max(day, 0)])
+            self._ship(world, day, age, tuning, forecasts[max(day, 0)])
             world.trade(day, demand)
         return world.score()
 
-    def _buy(
-        self, world: World, day: int, tuning: Tuning, forecast: Forecast, is_first: bool
-    ) -> None:
+    def _buy(self, world: World, day: int, age: int, tuning: Tuning, forecast: Forecast) -> None:
         """On echelon stock: the warehouse's and its stores' together."""
         layout, needs = self._layout, len(self._pack)
         review = np.maximum(self._item_days // tuning.supplier_reviews, 1)
-        is_due = ((day + layout.supplier_lead - self._item_phase) % review == 0) | is_first
+        is_due = ((day + layout.supplier_lead - self._item_phase) % review == 0) | (age == 0)
         if not is_due.any():
             return
         position = world.stock + world.on_order
@@ -103,11 +101,13 @@ class MinMax:
         wanted = np.maximum(low - echelon, self._minimum)[need]
         world.buy(day, need, np.ceil(wanted / self._pack[need]) * self._pack[need])
 
-    def _ship(self, world: World, day: int, tuning: Tuning, forecast: Forecast) -> None:
+    def _ship(self, world: World, day: int, age: int, tuning: Tuning, forecast: Forecast) -> None:
         layout = self._layout
         low, high = self._store_levels(tuning, forecast)
         position = (world.stock + world.on_order)[layout.shelf]
         is_due = (day - self._item_phase[layout.need_of]) % self._store_days == 0
+        # The opening fill does not wait for a review, which may lie beyond the run-in.
+        is_due |= age == layout.supplier_lead[layout.need_of]
         shelf = np.flatnonzero(is_due & (position < low))
         pack, source = self._pack[layout.need_of[shelf]], layout.bin[layout.need_of[shelf]]
         packs = np.ceil((high - position)[shelf] / pack).astype(np.int64)
