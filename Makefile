@@ -5,21 +5,18 @@ BIN := .venv/bin
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml requirements.lock
+.venv/installed-dev: EXTRAS := [dev]
+.venv/installed .venv/installed-dev: pyproject.toml requirements.lock
 	@echo "Installing into .venv; the first time takes a few minutes."
 	@$(PYTHON) -m venv .venv
-	@$(BIN)/pip install --quiet --quiet --constraint requirements.lock --editable .
-	@touch $@
-
-.venv/installed-dev: .venv/installed
-	@$(BIN)/pip install --quiet --quiet --constraint requirements.lock --editable '.[dev]'
-	@touch $@
+	@$(BIN)/pip install --quiet --quiet --constraint requirements.lock --editable '.$(EXTRAS)'
+	@touch .venv/installed $@
 
 demo: .venv/installed
 	@$(BIN)/crossdock demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --quiet --numprocesses 3 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

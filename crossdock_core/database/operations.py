@@ -45,6 +45,7 @@ def release_orders(
     groups: Sequence[str],
     through: date | None,
     dry_run: bool,
+    force: bool = False,
 ) -> pl.DataFrame:
     """The named orders, or else all up to `through` or the fence. A repeat releases nothing."""
     database = require_current(Database.of(settings))
@@ -62,8 +63,14 @@ def release_orders(
                 f"Nothing was released: {', '.join(unknown)} is not among the planned orders. "
                 "List them with `crossdock show --orders`."
             )
-        if not dry_run:
-            release(transaction, orders)
+        if dry_run or orders.is_empty():
+            return orders
+        if not force and transaction.run("change_queue").one().waiting:
+            raise CrossdockError(
+                "Nothing was released: the inputs or the ERP's answers have changed since these "
+                "orders were planned. Run `crossdock plan --changed` first, or pass --force."
+            )
+        release(transaction, orders)
     return orders
 
 

@@ -81,6 +81,14 @@ class Published:
     def title(self) -> str:
         return f"Run {self.run['run_id']} for {self.run['plan_date']}, by {self.rules.by}"
 
+    def require_policies(self) -> pl.DataFrame:
+        if self.policies.is_empty():
+            raise CrossdockError(
+                f"Run {self.run['run_id']} has no policy to work from, as its groups are held or "
+                "have no demand. See `crossdock show`."
+            )
+        return self.policies
+
     def changes_since(self, run_id: int) -> pl.DataFrame:
         old = self._chosen(Published(self.frames, run_id).solution.overview)
         return differences(old, self.solution.overview)

@@ -53,11 +53,12 @@ class Revisit:
         )
         sized = pairs.join(years.filter(~pl.col("group_id").is_in(changed)), on="group_id")
         sized = sized.with_columns(order_size=pl.col("annual_demand") * pl.col("years"))
-        left_out = sorted(changed & set(self.plan.group_ids))
+        left_out = sorted(changed & set(solution.policies["group_id"]))
         return sized.drop("years").sort("group_id", "store_id", "item_id"), left_out
 
     def replay(self, skip_days: int = 0) -> Replay:
         catalogue, own = self._inputs.catalogue, self.plan.frames
+        scheduled = self.plan.require_policies().select("group_id", "scheduled_annual_cost")
         horizons = self.plan.groups.drop_nulls("orders_until").select("group_id", "orders_until")
         if horizons.is_empty():
             raise CrossdockError("The plan has no orders. Run `crossdock plan --horizon-days 14`.")
@@ -75,7 +76,6 @@ class Revisit:
             results.append(
                 replay(plan, catalogue.chain, ledger, orders, lines, horizons, skip_days)
             )
-        scheduled = self.plan.policies.select("group_id", "scheduled_annual_cost")
         groups = pl.concat(result.groups for result in results).join(scheduled, on="group_id")
         if groups.is_empty():
             raise CrossdockError("Nothing is left to replay. Skip fewer days, or plan again.")

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from crossdock_core.findings import combine, note
+from crossdock_core.findings import combine, note, number
 from crossdock_core.inputs import tables
 from crossdock_core.inputs.checks import (
     Rule,
@@ -108,7 +108,9 @@ def read_chain(source: Source, rules: Rules, when: date | datetime) -> Chain:
     zones = filter(is_timezone, raw["warehouses"]["timezone"].drop_nulls())
     known_zone = is_listed("timezone", zones)
     zone_message = pl.format("Is '{}'. Use a name such as America/Chicago.", "timezone")
-    warehouses = checked(tables.WAREHOUSES, Rule("timezone", known_zone, zone_message))
+    warehouses = checked(
+        tables.WAREHOUSES, Rule("timezone", known_zone, zone_message), _rate_rule()
+    )
     warehouses = warehouses.with_columns(pl.when(known_zone).then("timezone"))
     if warehouses.height == 1:
         only = pl.col("warehouse_id").fill_null(warehouses["warehouse_id"][0])
@@ -159,6 +161,7 @@ def _store_rules(stores: pl.DataFrame, warehouse_ids: pl.Series) -> list[Rule]:
     unknown = pl.format("Is '{}', which is not in warehouses. Correct or add it.", "warehouse_id")
     return [
         _weekday_rule(stores),
+        _rate_rule(),
         Rule("warehouse_id", pl.col("warehouse_id").is_not_null(), "Is empty. Name the warehouse."),
         Rule("warehouse_id", is_listed("warehouse_id", warehouse_ids), unknown),
         Rule("store_id", ~is_listed("store_id", warehouse_ids), "Is a warehouse too. Rename one."),
@@ -178,6 +181,15 @@ def _item_rules(suppliers: pl.DataFrame, locations: list[pl.DataFrame]) -> list[
         text = "Is empty, so holding rates add nothing for this item. Fill it in."
         rules.append(Rule("unit_cost", pl.col("unit_cost").is_not_null(), text, "warning"))
     return rules
+
+
+def _rate_rule() -> Rule:
+    rate = pl.col("holding_rate")
+    message = pl.format(
+        "Is {}, which is {}% of unit_cost a year. If you meant {}%, enter {}.",
+        *(number(value, 6) for value in (rate, rate * 100, rate, rate / 100)),
+    )
+    return Rule("holding_rate", (rate <= 1) | ~rate.is_finite(), message, "warning")
 
 
 def _weekday_rule(rows: pl.DataFrame) -> Rule:

@@ -137,7 +137,10 @@ def _with_cut_pairs(lanes: Lanes, pairs: Pairs, chain: Chain) -> pl.DataFrame:
 
 def _by_store(short: pl.DataFrame, lanes: Lanes) -> pl.DataFrame:
     listed = short.group_by("lane").agg(
-        items="item", first_days="first_day", last_days="last_day", quantities="quantity"
+        items="item",
+        first_days="first_day",
+        last_days="last_day",
+        quantities=pl.col("quantity").round(6),
     )
     rows = listed.join(lanes.rows, on="lane").sort("lane").rename({"partner_id": "store_id"})
     return rows.select(SHORTAGES.names()).cast(SHORTAGES)
@@ -156,13 +159,13 @@ def _shortage_warnings(shortages: pl.DataFrame) -> pl.DataFrame:
     )
     message = pl.format(
         "Projected shortage of {} units from {} to {} (item-store pairs: {}), before supply can "
-        "reach the stores. See crossdock.current_shortages, and expedite what matters.",
+        "reach the stores. Expedite what matters; `crossdock export` lists them all.",
         number("units", 1),
         "first",
         "last",
         "shelves",
     )
-    return found(groups, "warning", "stock", "on_hand", message).with_columns(rule=pl.lit("short"))
+    return found(groups, "warning", "current_shortages", None, message)
 
 
 def _uncovered_warnings(warehouse: Warehouse, needs: pl.DataFrame, plan: Plan) -> pl.DataFrame:

@@ -37,8 +37,8 @@ def show_explanation(lines: pl.DataFrame) -> None:
     ends = (first["partner_id"], first["warehouse_id"])
     say(
         f"{first['order_id']}: a {first['status']} {first['kind']} from {ends[not is_purchase]} to "
-        f"{ends[is_purchase]}, {'ordered' if is_purchase else 'shipped'} on {first['start_date']} "
-        f"and due on {first['due_date']} (group {first['group_id']}, run {first['run_id']}).",
+        f"{ends[is_purchase]}, {'order' if is_purchase else 'ship'} date {first['start_date']}, "
+        f"due {first['due_date']} (group {first['group_id']}, run {first['run_id']}).",
         "bold",
     )
     demand = "Transfers" if is_purchase else "Demand"

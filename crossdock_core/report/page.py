@@ -65,6 +65,7 @@ def _content(plan: Published) -> dict[str, Any]:
         if common.height
         else None,
         "held": plan.held().to_dicts(),
+        "has_orders": plan.run["is_current"] and plan.groups["orders_until"].count(),
         "shortages": shortages.to_dicts(),
         "changes": _changes(plan),
         "warnings": words.digest(warnings),

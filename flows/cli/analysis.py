@@ -57,7 +57,7 @@ def what_if(
 
     with published(settings_with(), run, group or ()) as plan:
         result = analysis.what_if(
-            plan.policies,
+            plan.require_policies(),
             demand=demand,
             warehouse_ordering_cost=warehouse_ordering_cost,
             store_ordering_cost=store_ordering_cost,

@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from typing import Annotated
 
 import typer
@@ -104,6 +104,11 @@ def status(json: Json = False) -> None:
         )
         for reason in state["stale_because"]:
             say(f"{reason} Run `crossdock plan`, and check that `crossdock serve` is up.", "red")
+        if state["plan_date"] > date.today() + timedelta(1):
+            say(
+                "Its date lies ahead, so nightly runs are skipped until then or `plan --force`.",
+                "yellow",
+            )
         if latest["run_id"] != state["run_id"]:
             say(
                 f"Since then, run {latest['run_id']}: {latest['status']}. {latest['message'] or ''}"

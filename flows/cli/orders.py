@@ -32,6 +32,9 @@ def release(
     through: Annotated[date | None, date_option("--through", "Default: the fence.")] = None,
     group: Groups = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List them, release none.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Even if the inputs have changed since the plan.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Hand planned orders to the ERP. This cannot be undone."""
@@ -39,11 +42,18 @@ def release(
     from crossdock_core.report import order_tables, terminal
 
     with working():
-        orders = release_orders(settings_with(), order_ids or (), group or (), through, dry_run)
+        orders = release_orders(
+            settings_with(), order_ids or (), group or (), through, dry_run, force
+        )
     if json:
         exit_with_json({"dry_run": dry_run, "orders": orders})
     if orders.is_empty():
-        terminal.say("No planned order is due. For later ones, pass --through or their ids.")
+        nothing = (
+            "Released before, so not again."
+            if order_ids and not through
+            else "No planned order is due."
+        )
+        terminal.say(f"{nothing} `crossdock show --orders` lists every order with its status.")
         return
     terminal.say(
         f"{'Would release' if dry_run else 'Released'} {order_tables.tally(orders)}.", "bold"

@@ -361,6 +361,10 @@ begin
     elsif (received_on >= o.start_date and isfinite(received_on)) is not true then
         raise exception 'Order % cannot be received on %: it starts on %.',
             order_id, received_on, o.start_date;
+    elsif received_on > greatest(current_date, o.due_date) + 90 then
+        -- A mistyped year would take the goods out of supply, and they would be ordered again.
+        raise exception 'Order % cannot be received on %: that is far in the future.',
+            order_id, received_on;
     elsif not exists (
         select from crossdock.receipts r
         where (r.order_id, r.item_id, r.received_on, r.total)

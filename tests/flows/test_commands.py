@@ -120,6 +120,18 @@ def test_a_server_that_is_down_gives_one_line(site):
         assert error.count("\n") == 1 and address in error and "sesame" not in error
 
 
+@pytest.mark.parametrize(
+    ("row", "said"), [({"annual_demand": -1}, "holds W/"), ({"item_id": "7"}, "007 is not 7")]
+)
+def test_a_plan_with_no_policy_says_why(site, row, said):
+    demand = [{"item_id": "I", "store_id": "S", "annual_demand": 1} | row]
+    site.load(tiny(demand=demand)).plan()
+    assert site.cli("show").stdout.count(said) == 1
+    for command in ("replay", "what-if"):
+        assert "has no policy" in site.cli(command, status=1).stderr
+    assert site.cli("export").stderr == ""
+
+
 def test_a_wrong_call_exits_2(site):
     assert "--by" in site.cli("plan", "--by", "colour", status=2).stderr
     assert "YYYY-MM-DD" in site.cli("plan", "--date", "23/05/2016", status=2).stderr

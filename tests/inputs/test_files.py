@@ -282,3 +282,9 @@ def test_the_template_folder_solves_and_is_never_overwritten(site):
     site.cli("template", "inputs")
     assert round(solve(site.folder / "inputs").policies["annual_cost"].item(), 2) == 62_098.20
     assert "already exists" in site.cli("template", "inputs", status=1).stderr
+
+
+def test_a_mapped_file_that_a_folder_lacks_is_named(tmp_path):
+    settings = Settings(inputs={"stock": {"file": "counts.csv"}})
+    [note] = read_files([save(paper(), tmp_path)], settings).notes
+    assert "no file matches counts.csv" in note

@@ -53,6 +53,17 @@ def test_nothing_is_released_until_someone_says_so(site):
         site.release("X", site.order_id("transfer", 10))
 
 
+def test_orders_are_not_released_from_inputs_that_have_since_changed(site):
+    site.load(tiny()).plan()
+    site.load({"stock": counts(S=5000, W=0)})
+    with pytest.raises(CrossdockError, match="plan --changed"):
+        site.release()
+    assert not site.lines("status <> 'planned'")
+    assert len(site.json("release", site.order_id("purchase", 0), "--force")["orders"]) == 1
+    site.plan(changed=True)
+    assert site.release().is_empty()
+
+
 def test_auto_release_never_acts_for_a_future_date(site):
     assert site.load(tiny()).plan(date.today() + timedelta(3), **AUTO).released == 0
 
@@ -95,6 +106,7 @@ def test_the_erp_cannot_answer_what_makes_no_sense(site, ordered):
         (f"receive('{ordered}', 'J', 1, '{day(3)}')", "no line"),
         (f"receive('{ordered}', 'I', -1, '{day(3)}')", "total received"),
         (f"receive('{ordered}', 'I', 'NaN', '{day(3)}')", "total received"),
+        (f"receive('{ordered}', 'I', 1, '2620-01-08')", "far in the future"),
     ]:
         with pytest.raises(psycopg.Error, match=text):
             site.sql(f"select erp.{call}")

@@ -148,6 +148,13 @@ def test_a_family_that_never_sold_has_no_policy_and_no_error():
     assert (solution.policies["family"].to_list(), solution.findings.height) == (["A"], 0)
 
 
+def test_a_rate_that_looks_like_a_percentage_is_a_warning():
+    def warnings(rate):
+        return messages(solve(tiny(item={"unit_cost": 1}, store={"holding_rate": rate})))
+
+    assert "If you meant 25%, enter 0.25" in warnings(25) and not warnings(0.25)
+
+
 def test_a_feed_of_bad_rows_is_summed_up():
     stores = [f"S{n}" for n in range(1500)]
     tables = tiny(

@@ -63,6 +63,11 @@ def read_files(paths: Sequence[Path], settings: config.Settings, table: str | No
         raise CrossdockError(
             f"No file in {', '.join(map(str, paths))} is named like a table: {', '.join(TABLES)}."
         )
+    if not table and any(path.is_dir() for path in paths):
+        for name, mapping in settings.inputs.items():
+            if mapping.file and name not in reader.parts:
+                missing = f"no file matches {mapping.file}, so {name} is not read."
+                reader.log.about(f"inputs.{name}").note(missing)
     return reader.result(check_keys=True)
 
 
