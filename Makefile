@@ -16,7 +16,7 @@ demo: .venv/installed
 	@$(BIN)/crossdock demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest --quiet --numprocesses 3 --dist worksteal
+	$(BIN)/pytest --quiet --numprocesses 3 --dist loadgroup
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Real servers for the tests: one Postgres and one Prefect per test process."""
+"""Real servers for the tests: a Postgres for each test process, and one Prefect."""
 
 import itertools
 import os
@@ -13,6 +13,14 @@ from crossdock_flows.prefect_server import started_server
 from support.site import Site
 
 _numbers = itertools.count()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Prefect is slow to start, so the tests that use its fixture share one process."""
+    for item in items:
+        if "prefect_url" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.xdist_group("prefect"))
 
 
 @pytest.fixture(scope="session", autouse=True)
