@@ -1,5 +1,6 @@
 """The embedded server, logins, migrations and roles."""
 
+import hashlib
 import os
 import stat
 from concurrent.futures import ThreadPoolExecutor
@@ -89,6 +90,12 @@ def test_migrations_replay_one_by_one_and_keep_the_data(new_site, monkeypatch):
         if count == 1:
             site.load(tiny())
     assert site.plan().status == "published"
+
+
+def test_released_migrations_are_never_edited():
+    released = ["71e30ca7aa28", "34427a016d79", "69d5581e1f42", "e9491a48967c"]
+    texts = (file.read_text(encoding="utf-8") for file in migrate.migrations())
+    assert [hashlib.sha256(text.encode()).hexdigest()[:12] for text in texts] == released
 
 
 def test_the_tables_in_postgres_match_their_definitions(site):
