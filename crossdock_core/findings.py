@@ -11,10 +11,6 @@ SUBJECTS = ("item_id", "location_id", "supplier_id")  # these decide which group
 SCHEMA = pl.Schema(dict.fromkeys((*COLUMNS, *SUBJECTS, "rule"), pl.String))
 MOST_ALIKE = 1000
 IS_ERROR = pl.col("severity") == "error"
-NO_DEMAND = (
-    "No active item has demand at an active store, so there is no policy. Check that the ids in "
-    "demand or sales match those in items and stores: 007 is not 7."
-)
 
 
 def found(

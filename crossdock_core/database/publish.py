@@ -9,7 +9,7 @@ import polars as pl
 from crossdock_core.database.batch import OUTCOMES, Job, Summary
 from crossdock_core.database.connection import Transaction
 from crossdock_core.database.release import releasable, release
-from crossdock_core.findings import IS_ERROR, NO_DEMAND, note, ordered
+from crossdock_core.findings import IS_ERROR, combine, note, ordered
 from crossdock_core.progress import Stopwatch
 from crossdock_core.settings import Rules, Settings
 
@@ -78,8 +78,11 @@ def conclude(
         )
     )
     if (groups["outcome"] == "idle").all():
-        nothing = note("warning", "demand", None, NO_DEMAND)
-        findings = ordered(pl.concat([findings, nothing], how="diagonal"))
+        message = (
+            "No active item has demand at an active store, so there is no policy. Check that the "
+            "ids in demand or sales match those in items and stores: 007 is not 7."
+        )
+        findings = ordered(combine([findings, note("warning", "demand", None, message)]))
     status = "unchanged" if changed_only and read.is_empty() else "published"
     policies = [summary.policies for summary in summaries if summary.policies is not None]
     watch = Stopwatch()

@@ -102,15 +102,14 @@ def read_chain(source: Source, rules: Rules, when: date | datetime) -> Chain:
             findings.append(note("warning", table.name, key, message))
         rows = rows.drop_nulls(key).sort(rows.columns)
         unique = appears_once(table, pl.col(key).is_first_distinct())
-        findings.append(judge(rows, table, [*value_rules(table), unique, *more_rules]))
+        its_rules = [*value_rules(table), unique, _rate_rule(), *more_rules]
+        findings.append(judge(rows, table, its_rules))
         return _with_defaults(rows.unique(key, keep="first", maintain_order=True), table)
 
     zones = filter(is_timezone, raw["warehouses"]["timezone"].drop_nulls())
     known_zone = is_listed("timezone", zones)
     zone_message = pl.format("Is '{}'. Use a name such as America/Chicago.", "timezone")
-    warehouses = checked(
-        tables.WAREHOUSES, Rule("timezone", known_zone, zone_message), _rate_rule()
-    )
+    warehouses = checked(tables.WAREHOUSES, Rule("timezone", known_zone, zone_message))
     warehouses = warehouses.with_columns(pl.when(known_zone).then("timezone"))
     if warehouses.height == 1:
         only = pl.col("warehouse_id").fill_null(warehouses["warehouse_id"][0])
@@ -161,7 +160,6 @@ def _store_rules(stores: pl.DataFrame, warehouse_ids: pl.Series) -> list[Rule]:
     unknown = pl.format("Is '{}', which is not in warehouses. Correct or add it.", "warehouse_id")
     return [
         _weekday_rule(stores),
-        _rate_rule(),
         Rule("warehouse_id", pl.col("warehouse_id").is_not_null(), "Is empty. Name the warehouse."),
         Rule("warehouse_id", is_listed("warehouse_id", warehouse_ids), unknown),
         Rule("store_id", ~is_listed("store_id", warehouse_ids), "Is a warehouse too. Rename one."),

@@ -10,7 +10,6 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from crossdock_core.findings import NO_DEMAND
 from crossdock_core.planning.solve import Solution
 from crossdock_core.report import words
 from crossdock_core.report.words import amount
@@ -50,8 +49,8 @@ def show_solution(solution: Solution) -> None:
         show_group(solution)
     elif policies.height:
         show_policies(policies)
-    elif not solution.held_groups and NO_DEMAND not in solution.findings["message"]:
-        say(NO_DEMAND)
+    elif not solution.held_groups:
+        say("No group has any demand, so there is no policy.")
     show_findings(solution.findings)
 
 
