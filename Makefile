@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint benchmark lock
+.PHONY: install demo test lint benchmark schema lock
 
 install: .venv/installed
 
@@ -25,6 +25,9 @@ lint: .venv/installed-dev
 
 benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
+
+schema: .venv/installed
+	$(BIN)/python -m crossdock_core.postgres.schema_file > sql/schema.sql
 
 # Pins the newest versions that pyproject.toml allows.
 lock:

@@ -9,11 +9,13 @@ from pathlib import Path
 
 from benchmarks.chain import FIRST_NIGHT, Shape
 from benchmarks.rig import AS_PUBLISHED, AS_STORED, Measure, Rig, rig_with
-from crossdock_core.database.snapshot import Databases, Snapshot
 from crossdock_core.inputs.tables import DEMAND
-from crossdock_core.planning.previous import Previous
-from crossdock_core.planning.solve import Inputs, solve_pools
+from crossdock_core.pipeline.carried import Carried, CarriedMemory
+from crossdock_core.pipeline.setup import prepare
+from crossdock_core.pipeline.stages import run_pipeline
+from crossdock_core.progress import StageRunner
 from crossdock_core.settings import Rules
+from crossdock_core.store.snapshot import Databases, Snapshot
 from crossdock_flows.prefect_server import started_server
 
 
@@ -119,11 +121,14 @@ def tailored(prefect_url: str) -> None:
         start = time.perf_counter()
         source.read(DEMAND)
         reading = time.perf_counter() - start
-        inputs = Inputs.read(source, Rules(policy="tailored"), FIRST_NIGHT)
-        demand = inputs.demand([0])
-        start = time.perf_counter()
-        plan, _ = solve_pools(inputs, [0], demand, Previous())
-        solving = time.perf_counter() - start
+        setup, run = (
+            prepare(source, Rules(policy="tailored", horizon_days=0), FIRST_NIGHT),
+            StageRunner(),
+        )
+        plan = run_pipeline(source, CarriedMemory(Carried(), setup.grouping), setup, [0], run).plan
+        solving = sum(
+            s.seconds for s in run.summaries if s.stage in ("aggregate", "solve", "schedule")
+        )
     gap = (plan.groups["scheduled_annual_cost"] / plan.groups["lower_bound"]).item() - 1
     say("read demand", f"{reading:.1f} s")
     say(

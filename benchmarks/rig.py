@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.chain import FIRST_NIGHT, Shape, generate
-from crossdock_core.database.connection import Database
-from crossdock_core.database.embedded import EmbeddedPostgres, binaries, throwaway_postgres
-from crossdock_core.database.migrate import migrate
 from crossdock_core.inputs.tables import TABLES
+from crossdock_core.postgres.connection import Database
+from crossdock_core.postgres.embedded import EmbeddedPostgres, binaries, throwaway_postgres
+from crossdock_core.postgres.migrate import migrate
 
 _PLAN = [f"crossdock.current_{name}" for name in ("policies", "item_schedules", "store_schedules")]
 AS_PUBLISHED = _PLAN + [

@@ -6,11 +6,20 @@ from typing import TYPE_CHECKING, Any
 from crossdock_core.errors import CrossdockError
 
 if TYPE_CHECKING:
-    from crossdock_core.api import Costs, cost, solve
-    from crossdock_core.planning.analysis import sensitivity, what_if
-    from crossdock_core.planning.solve import Solution
+    from crossdock_core.analysis.sensitivity import sensitivity, what_if
+    from crossdock_core.api import Costs, cost, schemas, solve
+    from crossdock_core.pipeline.solution import Solution
 
-__all__ = ["Costs", "CrossdockError", "Solution", "cost", "sensitivity", "solve", "what_if"]
+__all__ = [
+    "Costs",
+    "CrossdockError",
+    "Solution",
+    "cost",
+    "schemas",
+    "sensitivity",
+    "solve",
+    "what_if",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -5,21 +5,26 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from os import PathLike
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import polars as pl
 from pydantic import ValidationError
 
+from crossdock_core.analysis.sensitivity import sensitivity, what_if
 from crossdock_core.errors import UsageError
+from crossdock_core.findings import note
 from crossdock_core.inputs.files.read import read_files, read_frames
 from crossdock_core.inputs.tables import TABLES
 from crossdock_core.model.optimum import Totals, cost_parts
-from crossdock_core.planning.analysis import sensitivity, what_if
-from crossdock_core.planning.solve import Solution, solve_source
-from crossdock_core.settings import Settings, explain_invalid
+from crossdock_core.pipeline.solution import Solution, carried_by, solve_source
+from crossdock_core.settings import Rules, Settings, explain_invalid
 
-__all__ = ["Costs", "Solution", "cost", "sensitivity", "solve", "what_if"]
+__all__ = ["Costs", "Solution", "cost", "schemas", "sensitivity", "solve", "what_if"]
+
+# Each input table's Pandera schema, with which a feed can check itself.
+schemas = MappingProxyType({name: table.schema for name, table in TABLES.items()})
 
 
 @dataclass(frozen=True)
@@ -39,17 +44,25 @@ class Costs:
 def solve(
     inputs: Mapping[str, Any] | str | PathLike[str],
     *,
-    by: str = "family",
+    by: str | None = None,
     plan_date: date | None = None,
-    policy: str = "common",
+    policy: str | None = None,
     compare: bool = False,
     history_days: int = 56,
     fill_rate: float = 0,
+    horizon_days: int = 0,
+    previous: Solution | None = None,
+    switch_saving: float | None = None,
+    jump_factor: float | None = None,
+    release_fence_days: int | None = None,
+    timezone: str | None = None,
 ) -> Solution:
-    """Policies and schedules, with no database and no Prefect.
+    """Policies, schedules and `horizon_days` of orders, with no database and no Prefect.
 
     `inputs` is a folder or workbook, or maps table names to frames (or to anything that
     `polars.DataFrame` takes). Groups with bad data are left out, and named in `findings`.
+    `previous` is last night's solution, whose due orders count as released. The other keywords are
+    the settings of those names; None takes the default, or the `by` and `policy` of `previous`.
 
     >>> solution = solve({
     ...     "warehouses": {"warehouse_id": ["W"], "holding_cost": [1]},
@@ -60,26 +73,27 @@ def solve(
     >>> solution.policies.select("a_star", "t_star_years", "annual_cost").row(0)
     (4, 0.5, 800.0)
     """
+    given = {name: value for name, value in locals().items() if name in Rules.model_fields}
+    if not isinstance(previous, Solution | None):
+        raise UsageError("previous must be the Solution of an earlier call, or None.")
     try:
-        settings = Settings.model_validate(
-            {
-                "by": by,
-                "policy": policy,
-                "compare": compare,
-                "history_days": history_days,
-                "fill_rate": fill_rate,
-            }
-        )
+        settings = Settings.model_validate({k: v for k, v in given.items() if v is not None})
     except ValidationError as error:
         raise UsageError(explain_invalid(error, {})) from None
-    if not isinstance(inputs, Mapping):
-        files = read_files([Path(inputs)], settings)
-    elif unknown := sorted(inputs.keys() - TABLES.keys()):
-        raise UsageError(f"There is no table {unknown[0]!r}. Choose from {', '.join(TABLES)}.")
+    if isinstance(inputs, Mapping):
+        frames = {
+            name: pl.DataFrame(inputs[name], strict=False) for name in inputs if name in TABLES
+        }
+        files, unknown = read_frames(frames, settings), inputs.keys() - frames.keys()
     else:
-        frames = {name: pl.DataFrame(rows, strict=False) for name, rows in inputs.items()}
-        files = read_frames(frames, settings)
-    return solve_source(files.as_source(), settings.rules(), plan_date or datetime.now(UTC))
+        files, unknown = read_files([Path(inputs)], settings), set()
+    message = f"There is no such table, so it is left out. Choose from {', '.join(TABLES)}."
+    warnings = [note("warning", str(name), None, message) for name in unknown]
+    last = carried_by(previous).rules
+    rules = settings.rules(last.model_dump() if last else None)
+    return solve_source(
+        files.as_source(), rules, plan_date or datetime.now(UTC), previous, warnings
+    )
 
 
 def cost(totals: Mapping[str, Any], a: float, t_years: float) -> Costs:

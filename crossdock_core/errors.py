@@ -13,11 +13,11 @@ class UsageError(CrossdockError):
     exit_status = 2
 
 
-class PassingError(CrossdockError):
+class TransientError(CrossdockError):
     """A failure that may be gone on the next try, such as a cut connection."""
 
 
-class LockedError(PassingError):
+class LockedError(TransientError):
     """Another job holds a table that is needed."""
 
 
@@ -27,3 +27,9 @@ class OutdatedError(CrossdockError):
 
 class NothingToDoError(CrossdockError):
     """A triggered run found its changes already planned."""
+
+
+def reason_of(error: BaseException) -> str:
+    """One line that is safe to store and send: others' messages may hold a secret."""
+    reason = str(error) if isinstance(error, CrossdockError) else f"{type(error).__name__}."
+    return " ".join([reason, *getattr(error, "__notes__", ())])

@@ -1,24 +1,39 @@
-"""Long work says where it is through a logger, and times its stages."""
+"""Long work says where it is through a logger, and runs as named stages."""
 
 import logging
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Sized
+from dataclasses import dataclass
+from typing import ParamSpec, TypeVar
 
 log = logging.getLogger("crossdock.progress")
 progress = log.info
 
+P = ParamSpec("P")
+Rows = TypeVar("Rows", bound=Sized)
 
-class Stopwatch:
+
+@dataclass(frozen=True)
+class StageSummary:
+    stage: str
+    rows: int  # of its result
+    seconds: float
+
+
+class StageRunner:
+    """Calls a stage, notes its rows and time, and names it if it fails. The flows put a Prefect
+    task around each call."""
+
     def __init__(self) -> None:
-        self.seconds: dict[str, float] = {}
+        self.summaries: list[StageSummary] = []
 
-    @contextmanager
-    def timing(self, stage: str) -> Iterator[None]:
+    def __call__(self, stage: Callable[P, Rows], /, *args: P.args, **kwargs: P.kwargs) -> Rows:
         start = time.perf_counter()
-        yield
-        self.add({stage: time.perf_counter() - start})
-
-    def add(self, seconds: dict[str, float]) -> None:
-        for stage, spent in seconds.items():
-            self.seconds[stage] = self.seconds.get(stage, 0) + spent
+        try:
+            result = stage(*args, **kwargs)
+        except Exception as error:
+            error.add_note(f"It failed in the stage {stage.__name__}.")
+            raise
+        seconds = time.perf_counter() - start
+        self.summaries.append(StageSummary(stage.__name__, len(result), seconds))
+        return result

@@ -14,7 +14,7 @@ from crossdock_core.errors import UsageError
 
 PREFIX = "CROSSDOCK_"
 CONFIG_VARIABLE = "CROSSDOCK_CONFIG"
-Grouping = Literal["family", "region", "family,region", "warehouse"]
+GroupBy = Literal["family", "region", "family,region", "warehouse"]
 Policy = Literal["common", "tailored"]
 
 
@@ -56,7 +56,7 @@ class Mapping(FileOptions):
 class Rules(_Strict):
     """The settings that shape a plan. Each run records them."""
 
-    by: Grouping = "family"
+    by: GroupBy = "family"
     policy: Policy = "common"
     compare: bool = False
     horizon_days: Annotated[int, Field(ge=0, le=3650)] = 14
@@ -65,6 +65,7 @@ class Rules(_Strict):
     fill_rate: Annotated[float, Field(ge=0, le=0.9999)] = 0
     jump_factor: Annotated[float, Field(ge=0)] = 2
     timezone: str = "UTC"
+    release_fence_days: Annotated[int, Field(ge=0, le=365)] = 0
 
     @field_validator("by", mode="before")
     @classmethod
@@ -91,7 +92,6 @@ class Settings(Rules, FileOptions):
     source_url: SecretStr | None = None
     home: Path = Path("~/.crossdock")
     auto_release: bool = False
-    release_fence_days: Annotated[int, Field(ge=0, le=365)] = 0
     keep_days: Annotated[int, Field(ge=1, le=36500)] = 30
     nightly_cron: str = "0 2 * * *"
     settle_seconds: Annotated[float, Field(gt=0)] = 5
@@ -113,7 +113,7 @@ class Settings(Rules, FileOptions):
         for name, mapping in inputs.items():
             if name not in TABLES:
                 raise ValueError(f"there is no input {name!r}; choose from {', '.join(TABLES)}")
-            known = TABLES[name].schema.names()
+            known = TABLES[name].dtypes.names()
             if unknown := sorted({*mapping.columns, *mapping.constants} - set(known)):
                 raise ValueError(
                     f"{name} has no column {unknown[0]!r}. Put our name first and yours second; "
@@ -125,10 +125,11 @@ class Settings(Rules, FileOptions):
                 raise ValueError(f"{name} takes only one of table, query and file")
         return inputs
 
-    def rules(self, **published: str) -> Rules:
+    def rules(self, published: dict[str, Any] | None = None) -> Rules:
         """The rules, with the published plan's `by` and `policy` where none was chosen."""
         chosen = self.model_dump(include=set(Rules.model_fields) & self.model_fields_set)
-        return Rules.model_validate(published | chosen)
+        lasting = {name: published[name] for name in ("by", "policy")} if published else {}
+        return Rules.model_validate(lasting | chosen)
 
 
 def is_timezone(name: str) -> bool:

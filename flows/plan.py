@@ -1,4 +1,7 @@
-"""The flows: by hand, nightly and after a change. All three make the same run."""
+"""The flows: by hand, nightly and after a change. All three make the same run.
+
+The run's stages are listed in `crossdock_core/pipeline/stages.py`; `tasks.py` makes each a task.
+"""
 
 import time
 from dataclasses import replace
@@ -10,13 +13,13 @@ from prefect.client.schemas.objects import State
 from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
 
-from crossdock_core.database.connection import Database
-from crossdock_core.database.operations import announce
-from crossdock_core.database.run import Request
-from crossdock_core.errors import CrossdockError, NothingToDoError, OutdatedError
+from crossdock_core.errors import CrossdockError, NothingToDoError, OutdatedError, reason_of
+from crossdock_core.postgres.connection import Database
 from crossdock_core.settings import load_settings
+from crossdock_core.store.operations import announce
+from crossdock_core.store.run import Request
 
-from . import aftermath
+from . import follow_up
 from .tasks import plan_and_publish
 
 CHANGE_EVENT = "crossdock.inputs.changed"
@@ -68,10 +71,10 @@ def _run(flags: dict[str, Any], request: Request) -> State[Any]:
     except Exception as error:
         if isinstance(error, NothingToDoError | OutdatedError) and request.trigger != "manual":
             return Completed(name="Skipped", message=str(error))
-        aftermath.of_failure(error)
+        follow_up.of_failure(error)
         if not isinstance(error, CrossdockError):
             raise
-        return Failed(message=str(error), data=error)
-    aftermath.of_outcome(outcome, request)
+        return Failed(message=reason_of(error), data=error)
+    follow_up.of_outcome(outcome, request)
     name = "GroupsHeld" if outcome.held else "Completed"
     return Completed(name=name, message=outcome.headline, data=outcome)

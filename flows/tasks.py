@@ -1,29 +1,36 @@
-"""A run as Prefect tasks. They read passwords from their own settings, never from a parameter."""
+"""A run as Prefect tasks: one for each stage of `crossdock_core/pipeline/stages.py`.
 
+Tasks read passwords from their own settings, and hand Prefect only ids and summaries.
+"""
+
+from collections.abc import Callable
 from typing import Any
 
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
+from prefect.context import TaskRunContext
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from prefect.utilities.annotations import quote
 
-from crossdock_core.database.batch import Batch, Job, Summary, run_batch
-from crossdock_core.database.connection import Database
-from crossdock_core.database.publish import Outcome
-from crossdock_core.database.run import Request, open_run
-from crossdock_core.database.snapshot import Databases
-from crossdock_core.errors import PassingError, UsageError
-from crossdock_core.progress import progress
+from crossdock_core.errors import TransientError, UsageError
+from crossdock_core.pipeline.setup import Setup
+from crossdock_core.postgres.connection import Database
+from crossdock_core.progress import P, Rows, StageRunner, StageSummary, progress
 from crossdock_core.settings import Settings, load_settings
+from crossdock_core.store.batch import Batch, Job, Summary, run_batch
+from crossdock_core.store.publish import Outcome
+from crossdock_core.store.run import Request, open_run
+from crossdock_core.store.snapshot import Databases
 
 RETRY_SECONDS = [2.0, 10.0, 30.0, 60.0]
 
 
-def _is_passing(task: object, task_run: object, state: State[Any]) -> bool:
+def _is_transient(task: object, task_run: object, state: State[Any]) -> bool:
     error = state.result(raise_on_failure=False)
-    if isinstance(error, PassingError):
+    if isinstance(error, TransientError):
         progress(f"Trying again: {error}")
-    return isinstance(error, PassingError)
+    return isinstance(error, TransientError)
 
 
 @task(
@@ -33,18 +40,19 @@ def _is_passing(task: object, task_run: object, state: State[Any]) -> bool:
     # The whole run is retried, as a lost connection takes its lock and its snapshot with it.
     retries=len(RETRY_SECONDS),
     retry_delay_seconds=RETRY_SECONDS,
-    retry_condition_fn=_is_passing,
+    retry_condition_fn=_is_transient,
 )
 def plan_and_publish(flags: dict[str, Any], request: Request) -> Outcome:
+    """Prepare, run the pipeline on each batch, and publish them all in one transaction."""
     settings = load_settings(**flags)
-    with open_run(settings, request) as run:
+    with open_run(settings, request, StagesAsTasks()) as run:
         batches = run.batches()
         get_run_logger().info("Run %s plans %d batches.", run.job.run_id, len(batches))
+        # Threads share the small tables; a Dask worker reads its own from the snapshot.
+        shared = {"job": run.job, "setup": None if settings.dask_address else quote(run.setup)}
         with _task_runner(settings) as runner:
-            futures = [
-                runner.submit(plan_batch, {"job": run.job, "batch": batch}) for batch in batches
-            ]
-            _ = run.inputs.strays  # looked for while the batches work
+            futures = [runner.submit(plan_batch, shared | {"batch": batch}) for batch in batches]
+            _ = run.strays  # looked for while the batches work
             summaries = []
             for number, future in enumerate(futures, start=1):
                 progress(f"Planning batch {number} of {len(futures)}")
@@ -52,12 +60,45 @@ def plan_and_publish(flags: dict[str, Any], request: Request) -> Outcome:
         return run.finish(summaries)
 
 
-@task(name="plan-batch", cache_policy=NO_CACHE, persist_result=False)
-def plan_batch(job: Job, batch: Batch) -> Summary:
+@task(
+    name="plan-batch",
+    task_run_name="batch {batch.number}",
+    cache_policy=NO_CACHE,
+    persist_result=False,
+)
+def plan_batch(job: Job, batch: Batch, setup: Setup | None) -> Summary:
     settings = load_settings()
     own = Database.of(settings) if settings.database_url else Database(job.database_address)
     settings = settings.model_copy(update={"inputs": job.snapshot.mappings})
-    return run_batch(Databases(own, Database.source_of(settings)), job, batch)
+    return run_batch(
+        Databases(own, Database.source_of(settings)), job, batch, setup, StagesAsTasks()
+    )
+
+
+class StagesAsTasks(StageRunner):
+    """A stage's frames stay in this process. Its task gets the last summary, and gives its own."""
+
+    def __call__(self, stage: Callable[P, Rows], /, *args: P.args, **kwargs: P.kwargs) -> Rows:
+        results, run_here, name = [], super().__call__, stage.__name__
+
+        @task(
+            name=name,
+            task_run_name=name,
+            description=stage.__doc__,
+            cache_policy=NO_CACHE,
+            persist_result=False,
+        )
+        def run_stage(after: list[StageSummary]) -> StageSummary:
+            results.append(run_here(stage, *args, **kwargs))
+            summary = self.summaries[-1]
+            label = f"{name}: {summary.rows:,} {'row' if summary.rows == 1 else 'rows'}"
+            get_run_logger().info("%s in %.2f s.", label, summary.seconds)
+            if context := TaskRunContext.get():
+                context.task_run.name = label
+            return summary
+
+        run_stage(self.summaries[-1:])
+        return results.pop()
 
 
 def _task_runner(settings: Settings) -> TaskRunner[Any]:

@@ -10,13 +10,13 @@ import httpx
 from prefect.deployments import run_deployment
 from prefect.exceptions import ObjectNotFound
 
-from crossdock_core.database.connection import Database
-from crossdock_core.database.operations import announce
-from crossdock_core.database.snapshot import Databases, Snapshot
 from crossdock_core.errors import CrossdockError
-from crossdock_core.inputs.chain import local_date
+from crossdock_core.inputs.master import local_date
 from crossdock_core.inputs.tables import TABLES
+from crossdock_core.postgres.connection import Database
 from crossdock_core.settings import Settings
+from crossdock_core.store.operations import announce
+from crossdock_core.store.snapshot import Databases, Snapshot
 
 DEPLOYMENT = "crossdock-on-change/on-change"
 TICK_SECONDS = 1
@@ -85,7 +85,7 @@ class Watcher:
     def _read_queue(self, database: Database) -> tuple[int, int]:
         with database.transaction() as transaction:
             queue = transaction.run("change_queue").one()
-        return queue.waiting, int(queue.mark)
+        return queue.waiting, int(queue.fingerprint)
 
     def _catch_up(self, database: Database) -> None:
         """A night may have passed while nothing was running."""

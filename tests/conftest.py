@@ -6,9 +6,9 @@ import os
 import psycopg
 import pytest
 
-from crossdock_core.database.connection import Database
-from crossdock_core.database.embedded import throwaway_postgres
-from crossdock_core.database.migrate import migrate
+from crossdock_core.postgres.connection import Database
+from crossdock_core.postgres.embedded import throwaway_postgres
+from crossdock_core.postgres.migrate import migrate
 from crossdock_flows.prefect_server import started_server
 from support.site import Site
 

@@ -8,14 +8,15 @@ import pytest
 import sqlalchemy
 
 import crossdock_core
-from crossdock_core.database.queries import _all as queries
 from crossdock_core.inputs.template import column_guide
+from crossdock_core.postgres.queries import _all as queries
 from crossdock_core.settings import Settings, load_settings
 from crossdock_flows.cli import app
 from support.chains import ROOT, day, tiny
 
 PAGES = {page.name: page.read_text() for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
-LAYERS = ["model", "inputs", "planning", "orders", "backtest", "database", "report"]
+LAYERS = ["model", "inputs", "demand", "planning", "orders", "pipeline", "analysis"]
+LAYERS += ["postgres", "store", "report"]
 
 
 def blocks(page, language):
@@ -35,7 +36,7 @@ def imports(folder):
 def test_imports_run_one_way(layer):
     later = LAYERS[LAYERS.index(layer) + 1 :]
     forbidden = ["prefect", "crossdock_flows", *(f"crossdock_core.{name}" for name in later)]
-    forbidden += ["psycopg", "sqlalchemy", "adbc"] * (layer != "database")
+    forbidden += ["psycopg", "sqlalchemy", "adbc"] * (layer not in ("postgres", "store"))
     assert not [
         name
         for name in imports(ROOT / "crossdock_core" / layer)
@@ -53,6 +54,11 @@ def test_every_named_query_is_used():
     assert not [
         name for name in queries() if f'"{name}"' not in code and not name.startswith(built)
     ]
+
+
+def test_every_named_query_says_what_it_is_for():
+    for file in (ROOT / "sql/queries").iterdir():
+        assert not re.findall(r"-- name: (\w+)\n(?!-- [A-Z])", file.read_text())
 
 
 def test_the_manual_names_every_input_column_setting_command_and_public_name():

@@ -16,7 +16,7 @@ def test_flags_win_over_variables_over_the_file_over_the_published_plan(config, 
         monkeypatch.setenv(f"CROSSDOCK_{name}", "2")
     settings = load_settings(horizon_days=3, policy=None)
     assert (settings.horizon_days, settings.history_days, settings.keep_days) == (3, 2, 1)
-    rules = settings.rules(by="warehouse", policy="tailored")
+    rules = settings.rules({"by": "warehouse", "policy": "tailored"})
     assert (rules.by, rules.policy) == ("family,region", "tailored")
 
 

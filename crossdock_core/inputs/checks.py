@@ -1,13 +1,15 @@
-"""Pandera judges the values; each failure becomes a finding that says what to do."""
+"""What breaks a table's Pandera schema, or a rule across tables, becomes findings."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pandera.polars as pa
 import polars as pl
+from pandera.config import ValidationDepth, config_context
+from pandera.errors import SchemaError, SchemaErrorReason, SchemaErrors
 
 from crossdock_core.findings import Severity, combine, found, number
-from crossdock_core.inputs.tables import Column, Table
+from crossdock_core.inputs.schema import Table
 
 
 @dataclass(frozen=True)
@@ -18,72 +20,52 @@ class Rule:
     severity: Severity = "error"
 
 
-def judge(rows: pl.DataFrame, table: Table, rules: Sequence[Rule]) -> pl.DataFrame:
-    """A finding for every row and rule that it breaks."""
-    rules = [rule for rule in rules if rule.column in rows]
-    schema = pa.DataFrameSchema(
-        checks=[_check(str(index), rule.holds) for index, rule in enumerate(rules)],
-        name=table.name,
-    )
+def schema_errors(rows: pl.DataFrame, schema: pa.DataFrameSchema) -> list[SchemaError]:
+    """All that Pandera finds. Its environment variables cannot switch this off."""
     try:
-        schema.validate(rows, lazy=True)  # an eager frame: on a lazy one Pandera skips the values
-    except pa.errors.SchemaErrors as errors:
-        broken = [rules[int(error.check.name)] for error in errors.schema_errors]
-        return combine(
-            found(
-                rows.filter(~rule.holds),
-                rule.severity,
-                table.name,
-                rule.column,
-                rule.message,
-                table.key or table.named_by,
-            )
-            for rule in broken
-        )
-    return combine([])
+        with config_context(True, ValidationDepth.SCHEMA_AND_DATA):
+            if not rows.is_empty():
+                schema.validate(rows, lazy=True)
+    except SchemaErrors as errors:
+        return errors.schema_errors
+    return []
 
 
-def _check(name: str, holds: pl.Expr) -> pa.Check:
-    # One verdict for the frame: Pandera would otherwise render each failing row as JSON text.
-    return pa.Check(
-        lambda data: bool(data.lazyframe.select(holds.all()).collect().item()), name=name
+def broken_rules(rows: pl.DataFrame, table: Table) -> list[Rule]:
+    """The parts of the table's schema that some of `rows` break, each with its remedy."""
+    return [_as_rule(error, table) for error in schema_errors(rows, table.schema)]
+
+
+def _as_rule(error: SchemaError, table: Table) -> Rule:
+    name = error.schema.name
+    if error.reason_code is SchemaErrorReason.DUPLICATES:
+        message = "Appears in more than one row. Keep one of them."
+        return Rule(table.key[0], pl.struct(table.key).is_unique(), message)
+    if error.reason_code is SchemaErrorReason.SERIES_CONTAINS_NULLS:
+        return Rule(name, pl.col(name).is_not_null(), "Is empty. Fill it in.")
+    if error.reason_code is not SchemaErrorReason.DATAFRAME_CHECK:
+        raise error  # the readers give every column its type, so this is a fault of ours
+    check, holds = error.check, pl.lit(error.check_output.to_series())
+    if error.schema is table.schema:
+        return Rule(check.name, holds, check.error)
+    value = pl.col(name)
+    if table.kinds[name] == "text":
+        return Rule(name, holds, pl.format("Is '{}'. " + check.error, value))
+    remedy = (
+        pl.when(value.is_finite(), value > check.statistics["max_value"])
+        .then(pl.lit(f"Enter at most {check.statistics['most']}."))
+        .otherwise(pl.lit(check.error))
     )
+    return Rule(name, holds, pl.format("Is {}. {}", number(value, 9), remedy))
 
 
-def is_sound(column: Column) -> pl.Expr:
-    """Within bounds. NaN sorts above every number in Polars, so it fails, as infinity does."""
-    assert column.bounds
-    value = pl.col(column.name)
-    within = value.is_between(*column.bounds)
-    return within & (value % 1 == 0) if column.kind == "integer" else within
-
-
-def value_rules(table: Table) -> list[Rule]:
-    """The rules that follow from the table's definition."""
-    rules = []
-    for column in table.columns:
-        value = pl.col(column.name)
-        if column.required and column.kind != "text":
-            rules.append(Rule(column.name, value.is_not_null(), "Is empty. Fill it in."))
-        if column.bounds:
-            low, high = (f"{bound:,f}".rstrip("0").rstrip(".") for bound in column.bounds)
-            span = f"of {low} or more" if low == "0" and len(high) > 8 else f"from {low} to {high}"
-            wanted = "whole" if column.kind == "integer" else "finite"
-            message = (
-                pl.when(value.is_finite() & (value > column.bounds[1]))
-                .then(pl.format(f"Is {{}}. Enter at most {high}.", number(value, 9)))
-                .otherwise(pl.format(f"Is {{}}. Enter a {wanted} number {span}.", number(value, 9)))
-            )
-            rules.append(Rule(column.name, is_sound(column), message))
-    if table.one_of:
-        first, second = table.one_of
-        either = pl.col(first).is_not_null() | pl.col(second).is_not_null()
-        rules.append(Rule(first, either, f"Is empty, and so is {second}. Fill in one of them."))
-    return rules
-
-
-def appears_once(table: Table, is_first: pl.Expr) -> Rule:
-    return Rule(table.key[0], is_first, "Appears in more than one row. Keep one of them.")
+def findings_of(rows: pl.DataFrame, table: Table, rules: Iterable[Rule]) -> pl.DataFrame:
+    """A finding for every row and rule that it breaks."""
+    return combine(
+        found(rows.filter(~r.holds), r.severity, table.name, r.column, r.message, table.named_by)
+        for r in rules
+        if r.column in rows
+    )
 
 
 def is_listed(column: str, known: Iterable[str]) -> pl.Expr:

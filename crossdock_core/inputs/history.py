@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from crossdock_core.findings import combine, found, note
-from crossdock_core.inputs.chain import Chain
+from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.source import Source, Window
 
 STALE_DAYS = 3
@@ -19,27 +19,29 @@ class History:
     findings: pl.DataFrame
 
 
-def read_history(source: Source, chain: Chain, history_days: int) -> History:
+def read_history(source: Source, master: MasterData, history_days: int) -> History:
     windows, findings = {}, []
     closed_days = [pl.DataFrame(schema={"store": pl.Int64, "sale_date": pl.Date})]
-    for plan_date in chain.stores["plan_date"].unique().sort():
+    for plan_date in master.stores["plan_date"].unique().sort():
         span = source.sales_span(plan_date)
         if span is None:
             continue
         window = Window(max(span.first, span.last - timedelta(history_days - 1)), span.last)
         windows[plan_date] = window
-        silent = _silent_days(source, chain, plan_date, window)
+        silent = _silent_days(source, master, plan_date, window)
         closed_days.append(silent.filter("is_closed").select("store", "sale_date"))
         findings += [*_doubts(window, plan_date, history_days), _gaps(silent)]
     return History(windows, pl.concat(closed_days), combine(findings))
 
 
-def _silent_days(source: Source, chain: Chain, plan_date: date, window: Window) -> pl.DataFrame:
+def _silent_days(
+    source: Source, master: MasterData, plan_date: date, window: Window
+) -> pl.DataFrame:
     """Days without any row for a store. A closure counts only on such a day."""
-    stores = chain.stores.filter("active", pl.col("plan_date") == plan_date)
+    stores = master.stores.filter("active", pl.col("plan_date") == plan_date)
     selling = source.selling_days(window, stores["store_id"].to_list())
     days = pl.date_range(window.first, window.last, eager=True).alias("sale_date").to_frame()
-    closures = chain.closures.select(
+    closures = master.closures.select(
         store_id="location_id", sale_date="closed_date", is_closed=True
     ).unique()
     return (

@@ -1,74 +1,126 @@
-"""The large tables, whose rows pair an item with a location, checked one batch at a time."""
+"""The large tables, whose rows pair an item with a location: read and checked a batch at a time."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
 from datetime import date
 
-import numpy as np
 import polars as pl
 
 from crossdock_core.findings import combine, found, note, number
 from crossdock_core.inputs import tables
-from crossdock_core.inputs.chain import Chain
-from crossdock_core.inputs.checks import (
-    Rule,
-    appears_once,
-    is_listed,
-    judge,
-    set_aside,
-    value_rules,
-)
+from crossdock_core.inputs.checks import broken_rules, findings_of, is_listed, set_aside
 from crossdock_core.inputs.history import History
-from crossdock_core.inputs.source import Scope, Source, Window, identifying_columns
-from crossdock_core.inputs.tables import Table
-from crossdock_core.model.optimum import DAYS_PER_YEAR
+from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.inputs.schema import Table
+from crossdock_core.inputs.source import SALES_TOTALS, Scope, Source, identifying_columns
 
-PAIR_TABLES = (tables.DEMAND, tables.SALES, tables.STOCK, tables.OPEN_ORDERS)
 PAIR = ("item", "location")
-_DEMAND_SCHEMA = pl.Schema(
-    {
-        "item": pl.Int64,
-        "location": pl.Int64,
-        "annual_demand": pl.Float64,
-        "dispersion": pl.Float64,  # variance / mean of a day's sales
-        "sales_days": pl.Float64,  # how many days that estimate rests on
-    }
-)
 
 
 @dataclass(frozen=True)
-class Checked:
-    """Rows with `item` and `location` numbers in place of ids, and what is wrong with the rest."""
+class PairTables:
+    """A batch's rows. Once validated, they have `item` and `location` numbers in place of ids."""
 
-    rows: pl.DataFrame
-    findings: pl.DataFrame
+    demand: pl.DataFrame
+    sales: pl.DataFrame  # each pair's totals over its store's window
+    stock: pl.DataFrame
+    open_orders: pl.DataFrame  # without our own
+    findings: pl.DataFrame = field(default_factory=lambda: combine([]))
+
+    def __len__(self) -> int:
+        return sum(rows.height for rows in (self.demand, self.sales, self.stock, self.open_orders))
+
+    def only(self, wanted: pl.Expr) -> "PairTables":
+        tables = {
+            name: rows.filter(wanted) for name, rows in vars(self).items() if name != "findings"
+        }
+        return replace(self, **tables)
 
 
-def read_pairs(source: Source, chain: Chain, table: Table, scope: Scope) -> Checked:
-    return _checked(source.read(table, scope), chain, table)
+def extract(
+    source: Source,
+    master: MasterData,
+    history: History,
+    scope: Scope,
+    our_references: Callable[[list[str]], Collection[str]] | None,
+) -> PairTables:
+    """Read a batch's rows. `our_references` picks the open orders that are ours, which would
+    otherwise count twice; without it no orders are planned, and supply is not read."""
+    needs_spread = master.items.filter(is_listed("item_id", scope.item_ids))["fill_rate"].sum() > 0
+
+    def totals(plan_date: date) -> pl.DataFrame:
+        elsewhere = master.stores.filter(pl.col("plan_date") != plan_date)["store_id"]
+        here = Scope(scope.item_ids, [*scope.other_location_ids, *elsewhere])
+        return source.sales_totals(history.windows[plan_date], here, needs_spread)
+
+    sales = pl.concat([SALES_TOTALS.to_frame(), *map(totals, history.windows)])
+    stock, opened = tables.STOCK.empty(), tables.OPEN_ORDERS.empty()
+    if our_references:
+        stock, opened = source.read(tables.STOCK, scope), source.read(tables.OPEN_ORDERS, scope)
+        if references := opened["reference"].drop_nulls().unique().to_list():
+            ours = is_listed("reference", our_references(references))
+            opened = opened.filter(~ours.fill_null(False))
+    # The order of a float sum is the database's choice; its last digits must not be ours.
+    sales = sales.with_columns(pl.col("quantity", "squares").round(6))
+    return PairTables(source.read(tables.DEMAND, scope), sales, stock, opened)
 
 
-def read_demand(source: Source, chain: Chain, history: History, scope: Scope) -> Checked:
-    """Annual demand per pair: its `demand` row if it has one, otherwise from its sales."""
-    stated = read_pairs(source, chain, tables.DEMAND, scope)
-    estimates = [
-        _estimate(source, chain, history, plan_date, scope, stated.rows)
-        for plan_date in history.windows
-    ]
-    sold = pl.concat([_DEMAND_SCHEMA.to_frame(), *(estimate.rows for estimate in estimates)])
-    if stated.rows.is_empty() or sold.is_empty():
-        rows = pl.concat([sold, stated.rows], how="diagonal")
-    else:
-        rows = stated.rows.join(sold, on=PAIR, how="full", coalesce=True).with_columns(
-            pl.coalesce("annual_demand", "annual_demand_right")
+def validate(raw: PairTables, master: MasterData, history: History) -> PairTables:
+    """The rows that keep their tables' schemas, and findings on the others and on doubtful ones."""
+    findings: list[pl.DataFrame] = []
+
+    def sound(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
+        column = table.location_column
+        rows = master.numbered(rows, column)
+        if rows["location"].has_nulls():
+            where = "stores" if column == "store_id" else "stores or warehouses"
+            known = set_aside(column, pl.col("location").is_not_null(), where)
+            findings.append(findings_of(rows, table, [known]))
+            rows = rows.filter(known.holds)
+        if broken := broken_rules(rows, table):
+            findings.append(findings_of(rows, table, broken))
+            rows = rows.filter(rule.holds for rule in broken)
+        return rows
+
+    def warn(rows: pl.DataFrame, table: Table, column: str, message: str | pl.Expr) -> None:
+        findings.append(found(rows, "warning", table.name, column, message, table.named_by))
+
+    demand, sales = sound(raw.demand, tables.DEMAND), raw.sales
+    quantity = pl.col("quantity")
+    if not (demand.is_empty() or sales.is_empty()):
+        # Sales that a demand row overrides lend it their spread, and can hold nothing.
+        ids = ["item_id", "store_id"]
+        sales = sales.join(demand.select(*ids, is_overridden=True), on=ids, how="left")
+        sales = sales.filter(pl.col("is_overridden").is_null() | quantity.is_between(0, 1e12))
+    sales = sound(sales.select(SALES_TOTALS.names()), tables.SALES)
+    stock, opened = sound(raw.stock, tables.STOCK), sound(raw.open_orders, tables.OPEN_ORDERS)
+
+    plan_date = look_up(master.locations, "plan_date", "location")
+    for day, window in history.windows.items():
+        message = pl.format(
+            f"Returns exceed sales from {window.first} to {window.last} (net {{}}), so demand is "
+            "taken as 0. Check the returns.",
+            number(quantity),
         )
-    findings = combine(checked.findings for checked in (stated, *estimates))
-    return Checked(rows.select(_DEMAND_SCHEMA.names()), findings)
+        warn(sales.filter(quantity < 0, plan_date == day), tables.SALES, "quantity", message)
+    message = pl.format("Is {}, and is planned as 0. Count it again.", number("on_hand"))
+    warn(stock.filter(pl.col("on_hand") < 0), tables.STOCK, "on_hand", message)
+    message = pl.format("Is {}, after the plan date. It is used as it is; check the date.", "as_of")
+    warn(stock.filter(pl.col("as_of") > plan_date), tables.STOCK, "as_of", message)
+    text = "Has passed, so the goods are taken to have come. If not, enter the new date."
+    warn(opened.filter(pl.col("due_date") < plan_date), tables.OPEN_ORDERS, "due_date", text)
+
+    ids = ["item_id", "store_id", "location_id"]
+    demand, sales, stock, opened = (
+        r.drop(ids, strict=False) for r in (demand, sales, stock, opened)
+    )
+    return PairTables(demand, sales, stock, opened, combine(findings))
 
 
-def stray_findings(source: Source, chain: Chain, history: History) -> pl.DataFrame:
+def stray_findings(source: Source, master: MasterData, history: History) -> pl.DataFrame:
     """Warnings for the rows that no batch reads, because their item is unknown or missing."""
-    known, findings = set(chain.items["item_id"]), []
-    for table in PAIR_TABLES:
+    known, findings = set(master.items["item_id"]), []
+    for table in tables.PAIR_TABLES:
         if source.has_incomplete_rows(table):
             names = " or ".join(identifying_columns(table))
             message = f"Rows with no {names} are set aside. Fill them in."
@@ -80,83 +132,5 @@ def stray_findings(source: Source, chain: Chain, history: History) -> pl.DataFra
                 if table is tables.SALES
                 else [source.read(table, scope)]
             )
-            findings += [judge(rows, table, [rule]) for rows in parts]
+            findings += [findings_of(rows, table, [rule]) for rows in parts]
     return combine(findings)
-
-
-def _checked(raw: pl.DataFrame, chain: Chain, table: Table) -> Checked:
-    column = table.location_column
-    rows = chain.numbered(raw, column)
-    where = "stores" if column == "store_id" else "stores or warehouses"
-    known = pl.col("location").is_not_null()
-    rules = value_rules(table)
-    if table.key:
-        key = pl.col("item") * chain.locations.height + pl.col("location")
-        keys = np.sort(rows.select(key).drop_nulls().to_series().to_numpy(), kind="stable")
-        repeated = pl.Series(keys[1:][keys[1:] == keys[:-1]], dtype=pl.Int64)
-        rules.append(appears_once(table, ~key.is_in(repeated.implode())))
-    rules = [Rule(rule.column, rule.holds | ~known, rule.message) for rule in rules]
-    findings = judge(rows, table, [*rules, set_aside(column, known, where)])
-    if not findings.is_empty():
-        rows = rows.filter(known, *(r.holds.fill_null(True) for r in rules if r.column in rows))
-    return Checked(rows.drop("item_id", column), findings)
-
-
-def _estimate(
-    source: Source,
-    chain: Chain,
-    history: History,
-    plan_date: date,
-    scope: Scope,
-    stated: pl.DataFrame,
-) -> Checked:
-    window = history.windows[plan_date]
-    elsewhere = chain.stores.filter(pl.col("plan_date") != plan_date)["store_id"]
-    scope = Scope(scope.item_ids, [*scope.other_location_ids, *elsewhere])
-    with_squares = chain.items.filter(is_listed("item_id", scope.item_ids))["fill_rate"].sum() > 0
-    totals = source.sales_totals(window, scope, with_squares).with_columns(
-        # The order of a float sum is the database's choice; its last digits must not be ours.
-        pl.col("quantity", "squares").round(6)
-    )
-    if not stated.is_empty():
-        # Sales that a demand row overrides lend it their spread, and can hold nothing.
-        overridden = stated.select(*PAIR, is_overridden=True)
-        totals = (
-            chain.numbered(totals, "store_id")
-            .join(overridden, on=PAIR, how="left")
-            .filter(pl.col("is_overridden").is_null() | pl.col("quantity").is_between(0, 1e12))
-        )
-    sold = _checked(totals, chain, tables.SALES)
-    quantity, days = pl.col("quantity"), pl.col("sales_days")
-    rows = _with_sales_days(sold.rows, chain, history, window).with_columns(
-        annual_demand=quantity.clip(0) * DAYS_PER_YEAR / days,
-        dispersion=pl.when(quantity > 0).then(
-            (pl.col("squares") - quantity**2 / days) / (days - 1).clip(1) / (quantity / days)
-        ),
-    )
-    message = pl.format(
-        f"Returns exceed sales from {window.first} to {window.last} (net {{}}), so demand is "
-        "taken as 0. Check the returns.",
-        number(quantity),
-    )
-    returned = totals.filter(quantity < 0, quantity.is_finite())
-    warnings = found(returned, "warning", "sales", "quantity", message, tables.SALES.named_by)
-    return Checked(rows.select(_DEMAND_SCHEMA.names()), combine([sold.findings, warnings]))
-
-
-def _with_sales_days(
-    rows: pl.DataFrame, chain: Chain, history: History, window: Window
-) -> pl.DataFrame:
-    """Count the days on which each pair could sell. A sale proves that it could by then."""
-    listed_on = pl.lit(chain.items["listed_on"]).gather("item")
-    opened_on = pl.lit(chain.stores["opened_on"]).gather("location")
-    start = pl.min_horizontal(pl.max_horizontal(listed_on, opened_on, window.first), "first_sale")
-    offset = rows.select((start - window.first).dt.total_days()).to_series().to_numpy()
-
-    is_open = np.ones((chain.stores.height, (window.last - window.first).days + 1), np.int16)
-    closed = history.closed_days.filter(pl.col("sale_date").is_between(window.first, window.last))
-    store, day = closed.select("store", (pl.col("sale_date") - window.first).dt.total_days())
-    is_open[store.to_numpy(), day.to_numpy()] = 0
-    open_days_left = np.cumsum(is_open[:, ::-1], axis=1)[:, ::-1]
-    days = open_days_left[rows["location"].to_numpy(), offset]
-    return rows.with_columns(sales_days=pl.Series(days, dtype=pl.Float64))

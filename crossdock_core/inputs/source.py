@@ -8,7 +8,10 @@ from typing import Protocol
 import polars as pl
 
 from crossdock_core.inputs.checks import is_listed
-from crossdock_core.inputs.tables import SALES, Table
+from crossdock_core.inputs.schema import Table
+from crossdock_core.inputs.tables import SALES
+
+SALES_TOTALS = pl.Schema({**SALES.dtypes, "squares": pl.Float64()})
 
 
 @dataclass(frozen=True)
@@ -46,8 +49,8 @@ class Source(Protocol):
         """Each `store_id` and `sale_date` in the window that has a row."""
 
     def sales_totals(self, window: Window, scope: Scope, with_squares: bool) -> pl.DataFrame:
-        """Per `item_id` and `store_id`: net `quantity`, `first_sale` and, if asked for, the sum
-        of the `squares` of each day's net quantity. An empty quantity counts as NaN."""
+        """Per pair: the first `sale_date`, the net `quantity` and, if asked for,
+        the sum of the `squares` of each day's net quantity. An empty quantity counts as NaN."""
 
 
 class FrameSource:
@@ -93,8 +96,8 @@ class FrameSource:
             .agg(quantity.fill_null(float("nan")).sum())
             .group_by("item_id", "store_id")
             .agg(
+                pl.min("sale_date"),
                 quantity.sum(),
-                first_sale=pl.col("sale_date").min(),
                 squares=(quantity**2).sum() if with_squares else pl.lit(None, pl.Float64),
             )
         )

@@ -1,182 +1,148 @@
 """The one definition of each input table. Readers, checks, templates and the manual follow it."""
 
-from dataclasses import dataclass
-from typing import Literal
+import pandera.polars as pa
 
-import polars as pl
-
+from crossdock_core.inputs.schema import between, column, readable_by, table
 from crossdock_core.model.common import LONGEST_CYCLE_DAYS
+from crossdock_core.model.weekdays import parse_weekdays
+from crossdock_core.settings import is_timezone
 
-Kind = Literal["text", "number", "integer", "date", "boolean"]
-DTYPES: dict[Kind, pl.DataType] = {
-    "text": pl.String(),
-    "number": pl.Float64(),
-    "integer": pl.Float64(),  # so that 2.9 is reported, not rounded
-    "date": pl.Date(),
-    "boolean": pl.Boolean(),
-}
 MOST_UNITS = 1e9
 MOST_MONEY = 1e15
 MOST_LEAD_DAYS = 730
 
 
-@dataclass(frozen=True)
-class Column:
-    name: str
-    kind: Kind
-    meaning: str
-    required: bool = False
-    bounds: tuple[float, float] | None = None
+def _id(meaning: str) -> pa.Column:
+    return column("text", meaning, required=True)
 
 
-@dataclass(frozen=True)
-class Table:
-    name: str
-    columns: tuple[Column, ...]
-    key: tuple[str, ...] = ()
-    named_by: tuple[str, ...] = ()  # what tells its rows apart in a message, if it has no key
-    one_of: tuple[str, ...] = ()
-
-    @property
-    def schema(self) -> pl.Schema:
-        return pl.Schema({column.name: DTYPES[column.kind] for column in self.columns})
-
-    @property
-    def location_column(self) -> str:
-        return "store_id" if "store_id" in self.schema else "location_id"
-
-    def empty(self) -> pl.DataFrame:
-        return pl.DataFrame(schema=self.schema)
+def _number(
+    meaning: str, low: float = 0, high: float = MOST_MONEY, required: bool = False
+) -> pa.Column:
+    return column("number", meaning, between(low, high), required=required)
 
 
-def _id(name: str, meaning: str) -> Column:
-    return Column(name, "text", meaning, required=True)
+def _days(meaning: str, low: int = 0, high: int = MOST_LEAD_DAYS) -> pa.Column:
+    return column("integer", meaning, between(low, high, whole=True))
 
 
-def _cost(name: str, meaning: str, required: bool = False) -> Column:
-    return Column(name, "number", meaning, required, (0, MOST_MONEY))
+def _weekdays(meaning: str) -> pa.Column:
+    remedy = "Write weekdays as Mon,Thu or Mon-Fri."
+    return column("text", meaning, readable_by(parse_weekdays, remedy))
 
 
-def _lead_days(meaning: str) -> Column:
-    return Column("lead_days", "integer", meaning, bounds=(0, MOST_LEAD_DAYS))
+_HOLDING_COST = _number("Cost of holding one unit for a year")
+_HOLDING_RATE = _number("The same as a share of `unit_cost`, such as 0.25. The two add up")
+_ACTIVE = column("boolean", "False keeps it out of every plan. Default: true")
+_ITEM, _STORE, _LOCATION = _id("An item"), _id("A store"), _id("A store or a warehouse")
 
-
-_HOLDING = (
-    _cost("holding_cost", "Cost of holding one unit for a year"),
-    _cost("holding_rate", "The same as a share of `unit_cost`, such as 0.25. The two add up"),
-)
-_HOLDING_NAMES = tuple(column.name for column in _HOLDING)
-_ACTIVE = Column("active", "boolean", "False keeps it out of every plan. Default: true")
-_ITEM = _id("item_id", "An item")
-_STORE = _id("store_id", "A store")
-_LOCATION = _id("location_id", "A store or a warehouse")
-
-WAREHOUSES = Table(
+WAREHOUSES = table(
     "warehouses",
-    (
-        _id("warehouse_id", "Must differ from every `store_id`"),
-        *_HOLDING,
-        Column("timezone", "text", "Such as `America/Chicago`. Default: the `timezone` setting"),
-    ),
+    "The cross-docks.",
     key=("warehouse_id",),
-    one_of=_HOLDING_NAMES,
+    one_of=("holding_cost", "holding_rate"),
+    warehouse_id=_id("Must differ from every `store_id`"),
+    holding_cost=_HOLDING_COST,
+    holding_rate=_HOLDING_RATE,
+    timezone=column(
+        "text",
+        "Such as `America/Chicago`. Default: the `timezone` setting",
+        readable_by(is_timezone, "Use a name such as America/Chicago."),
+    ),
 )
-STORES = Table(
+STORES = table(
     "stores",
-    (
-        _STORE,
-        Column("warehouse_id", "text", "Its warehouse. Needed when there are several"),
-        Column("region", "text", "Used by `--by region`"),
-        _cost("order_cost", "Cost of one delivery, whatever it carries", required=True),
-        *_HOLDING,
-        _lead_days("Calendar days from warehouse to store. Default: 0"),
-        Column("delivery_days", "text", "Weekdays of arrival: `Mon,Thu`, `Mon-Fri`. Default: all"),
-        Column("opened_on", "date", "Earlier days do not count as sales history"),
-        _ACTIVE,
-    ),
+    "Each is served by one warehouse.",
     key=("store_id",),
-    one_of=_HOLDING_NAMES,
+    one_of=("holding_cost", "holding_rate"),
+    store_id=_STORE,
+    warehouse_id=column("text", "Its warehouse. Needed when there are several"),
+    region=column("text", "Used by `--by region`"),
+    order_cost=_number("Cost of one delivery, whatever it carries", required=True),
+    holding_cost=_HOLDING_COST,
+    holding_rate=_HOLDING_RATE,
+    lead_days=_days("Calendar days from warehouse to store. Default: 0"),
+    delivery_days=_weekdays("Weekdays of arrival: `Mon,Thu`, `Mon-Fri`. Default: all"),
+    opened_on=column("date", "Earlier days do not count as sales history"),
+    active=_ACTIVE,
 )
-ITEMS = Table(
+ITEMS = table(
     "items",
-    (
-        _ITEM,
-        Column("family", "text", "Used by `--by family`"),
-        Column("supplier_id", "text", "Default: a supplier of its own, named like the item"),
-        _cost("order_cost", "Cost of having the item on a purchase", required=True),
-        _cost("unit_cost", "What holding rates apply to. Default: 0"),
-        Column("pack_size", "number", "Units in a pack. Default: 1", bounds=(1e-6, MOST_UNITS)),
-        Column("min_order_quantity", "number", "Fewest units to purchase", bounds=(0, MOST_UNITS)),
-        Column(
-            "max_cycle_days",
-            "integer",
-            "Shelf life: the greatest age that a schedule may let a unit reach",
-            bounds=(1, 100 * LONGEST_CYCLE_DAYS),
-        ),
-        Column("fill_rate", "number", "Overrides the setting; 0 for none", bounds=(0, 0.9999)),
-        Column("listed_on", "date", "Earlier days do not count as sales history"),
-        _ACTIVE,
-    ),
+    "Each is bought from one supplier.",
     key=("item_id",),
+    item_id=_ITEM,
+    family=column("text", "Used by `--by family`"),
+    supplier_id=column("text", "Default: a supplier of its own, named like the item"),
+    order_cost=_number("Cost of having the item on a purchase", required=True),
+    unit_cost=_number("What holding rates apply to. Default: 0"),
+    pack_size=_number("Units in a pack. Default: 1", 1e-6, MOST_UNITS),
+    min_order_quantity=_number("Fewest units to purchase", high=MOST_UNITS),
+    max_cycle_days=_days(
+        "Shelf life: the greatest age that a schedule may let a unit reach",
+        1,
+        100 * LONGEST_CYCLE_DAYS,
+    ),
+    fill_rate=_number("Overrides the setting; 0 for none", high=0.9999),
+    listed_on=column("date", "Earlier days do not count as sales history"),
+    active=_ACTIVE,
 )
-SUPPLIERS = Table(
+SUPPLIERS = table(
     "suppliers",
-    (
-        _id("supplier_id", "A supplier"),
-        _cost("order_cost", "Cost of one purchase, on top of its items' costs. Default: 0"),
-        _lead_days("Calendar days from order to arrival. Default: 0"),
-        Column("delivery_days", "text", "Weekdays of arrival at the warehouse. Default: all"),
-    ),
+    "One that is not listed costs nothing and delivers at once.",
     key=("supplier_id",),
+    supplier_id=_id("A supplier"),
+    order_cost=_number("Cost of one purchase, on top of its items' costs. Default: 0"),
+    lead_days=_days("Calendar days from order to arrival. Default: 0"),
+    delivery_days=_weekdays("Weekdays of arrival at the warehouse. Default: all"),
 )
-DEMAND = Table(
+DEMAND = table(
     "demand",
-    (_ITEM, _STORE, Column("annual_demand", "number", "Units a year", True, (0, MOST_MONEY))),
+    "A steady rate, which wins over the pair's sales.",
     key=("item_id", "store_id"),
+    item_id=_ITEM,
+    store_id=_STORE,
+    annual_demand=_number("Units a year", required=True),
 )
-SALES = Table(
+SALES = table(
     "sales",
-    (
-        _ITEM,
-        _STORE,
-        Column("sale_date", "date", "The warehouse's local date", required=True),
-        Column("quantity", "number", "Units; negative for returns", True, (-1e12, 1e12)),
-    ),
+    "Rows of one pair and day add up.",
     named_by=("item_id", "store_id"),
+    item_id=_ITEM,
+    store_id=_STORE,
+    sale_date=column("date", "The warehouse's local date", required=True),
+    quantity=_number("Units; negative for returns", -1e12, 1e12, required=True),
 )
-STOCK = Table(
+STOCK = table(
     "stock",
-    (
-        _LOCATION,
-        _ITEM,
-        Column("on_hand", "number", "Units counted", True, (-MOST_UNITS, MOST_UNITS)),
-        Column("as_of", "date", "The count holds at the start of this day", required=True),
-    ),
+    "The latest count of each item at each location.",
     key=("location_id", "item_id"),
+    location_id=_LOCATION,
+    item_id=_ITEM,
+    on_hand=_number("Units counted", -MOST_UNITS, MOST_UNITS, required=True),
+    as_of=column("date", "The count holds at the start of this day", required=True),
 )
-OPEN_ORDERS = Table(
+OPEN_ORDERS = table(
     "open_orders",
-    (
-        _LOCATION,
-        _ITEM,
-        Column("quantity", "number", "Units on their way", True, (0, MOST_UNITS)),
-        Column("due_date", "date", "Day of arrival", required=True),
-        Column("reference", "text", "A row with our `order_id` or `erp_reference` is skipped"),
-    ),
+    "Goods on their way that Crossdock did not order.",
     named_by=("location_id", "item_id", "due_date"),
+    location_id=_LOCATION,
+    item_id=_ITEM,
+    quantity=_number("Units on their way", high=MOST_UNITS, required=True),
+    due_date=column("date", "Day of arrival", required=True),
+    reference=column("text", "A row with our `order_id` or `erp_reference` is skipped"),
 )
-CLOSURES = Table(
+CLOSURES = table(
     "closures",
-    (
-        Column("closed_date", "date", "A day with no deliveries", required=True),
-        Column("location_id", "text", "A store or a warehouse"),
-        Column("supplier_id", "text", "A supplier"),
-    ),
+    "Days on which a location or a supplier is shut.",
     named_by=("closed_date", "location_id", "supplier_id"),
     one_of=("location_id", "supplier_id"),
+    closed_date=column("date", "A day with no deliveries", required=True),
+    location_id=column("text", "A store or a warehouse"),
+    supplier_id=column("text", "A supplier"),
 )
 
+# Read a batch of items at a time.
+PAIR_TABLES = (DEMAND, SALES, STOCK, OPEN_ORDERS)
 TABLES = {
-    table.name: table
-    for table in (WAREHOUSES, STORES, ITEMS, SUPPLIERS, DEMAND, SALES, STOCK, OPEN_ORDERS, CLOSURES)
+    each.name: each for each in (WAREHOUSES, STORES, ITEMS, SUPPLIERS, *PAIR_TABLES, CLOSURES)
 }

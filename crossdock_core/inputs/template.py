@@ -26,8 +26,8 @@ def column_guide() -> pl.DataFrame:
         return "yes" if required else f"or {others[0]}" if len(others) == 1 else ""
 
     rows = [
-        (table.name, c.name, c.kind, needed(table.name, c.name, c.required), c.meaning)
+        (table.name, name, table.kinds[name], needed(table.name, name, c.required), c.description)
         for table in TABLES.values()
-        for c in table.columns
+        for name, c in table.schema.columns.items()
     ]
     return pl.DataFrame(rows, ["table", "column", "type", "required", "meaning"], orient="row")

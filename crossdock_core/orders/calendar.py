@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Ints
-from crossdock_core.inputs.chain import Chain
+from crossdock_core.inputs.master import MasterData
 from crossdock_core.model.common import LONGEST_CYCLE_DAYS
 from crossdock_core.model.weekdays import WEEK, weekday_of
 from crossdock_core.orders.stock import epoch_days
@@ -40,13 +40,13 @@ class Calendar:
         return day - skipped - self._first, skipped
 
 
-def build_calendar(routes: pl.DataFrame, chain: Chain, partner_column: str) -> Calendar:
+def build_calendar(routes: pl.DataFrame, master: MasterData, partner_column: str) -> Calendar:
     """A store must be open when goods reach it; a supplier, when it is ordered from and when it
     delivers; the warehouse, whenever they pass it."""
     routes = routes.with_row_index("route")
     day = (pl.col("closed_date") - pl.col("plan_date")).dt.total_days().alias("day")
-    warehouses = routes.join(chain.closures, left_on="warehouse_id", right_on="location_id")
-    partners = routes.join(chain.closures, left_on="partner_id", right_on=partner_column)
+    warehouses = routes.join(master.closures, left_on="warehouse_id", right_on="location_id")
+    partners = routes.join(master.closures, left_on="partner_id", right_on=partner_column)
     closed = [
         warehouses.select("route", day),
         partners.select("route", day - pl.col("days_to_door")),

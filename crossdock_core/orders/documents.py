@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Ints
-from crossdock_core.inputs.chain import Chain
+from crossdock_core.fixed_point import to_units
+from crossdock_core.inputs.master import MasterData
 from crossdock_core.orders.lanes import Lanes
-from crossdock_core.orders.units import to_units
 
 # As stored in the `reasons` column; released orders keep this layout for good.
 REASONS = np.dtype(
@@ -37,12 +37,12 @@ ORDERS = pl.Schema(
 
 
 def lines_of(
-    day: int, lane: Ints, item: Ints, packs: Ints, cover_days: Ints, **ticks: Ints
+    day: int, lane: Ints, item: Ints, packs: Ints, cover_days: Ints, **quantity: Ints
 ) -> pl.DataFrame:
     """One day's lines, sorted by lane and item, as a row of lists per lane."""
     reasons = np.empty(len(lane), REASONS)
     reasons["cover_days"] = cover_days
-    for name, values in ticks.items():
+    for name, values in quantity.items():
         reasons[name] = to_units(values)
     lines = pl.DataFrame({"lane": lane, "items": item.astype(np.int32), "packs": packs})
     orders = lines.set_sorted("lane").group_by("lane", maintain_order=True).all()
@@ -85,10 +85,11 @@ def _digest(group_id: str, partner_id: str, attempt: int) -> str:
 
 
 def as_orders(days: list[pl.DataFrame], lanes: Lanes) -> pl.DataFrame:
+    """Give each day's `lines_of` their dates and ids."""
     if not days:
         return ORDERS.to_frame()
     orders = pl.concat(days)
-    reach = lanes.next_slot(orders["lane"].to_numpy(), orders["day"].to_numpy())
+    reach = lanes.next_scheduled(orders["lane"].to_numpy(), orders["day"].to_numpy())
 
     def on(day: pl.Expr) -> pl.Expr:
         return pl.col("plan_date") + pl.duration(days=day)
@@ -112,18 +113,19 @@ def as_orders(days: list[pl.DataFrame], lanes: Lanes) -> pl.DataFrame:
 
 
 def map_lists(numbers: pl.Series, values: pl.Series) -> pl.Series:
+    """Lists of positions become lists of the `values` there."""
     positions = pl.int_range(len(values), eager=True)
     return numbers.list.eval(pl.element().replace_strict(positions, values))
 
 
-def order_moves(orders: pl.DataFrame, lines: pl.DataFrame, chain: Chain) -> pl.DataFrame:
+def order_moves(orders: pl.DataFrame, lines: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     """What orders do to stock if they go as planned. A line's `order` is a row of `orders`."""
     is_transfer = pl.col("kind") == "transfer"
     ends = orders.select(
         "start_date",
         "due_date",
-        origin=chain.location_of(pl.when(is_transfer).then("warehouse_id")),
-        destination=chain.location_of(
+        origin=master.location_of(pl.when(is_transfer).then("warehouse_id")),
+        destination=master.location_of(
             pl.when(is_transfer).then("partner_id").otherwise("warehouse_id")
         ),
     )[lines["order"]]

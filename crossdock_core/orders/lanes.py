@@ -1,8 +1,8 @@
 """A lane joins a group to one supplier or one store. It carries at most one live order a day.
 
-Its slots are the days `anchor + k · cycle`, each moved to the next open day. Every order records
-the slot that it was sized to reach. A lane whose orders no longer reach (after a start, a missed
-night, a rejection, a new closure or a new schedule) may catch up on its next open day.
+It is scheduled on the days `anchor + k · cycle`, each moved to the next open day. Every order
+records the day that it was sized to reach. A lane whose orders no longer reach (after a start, a
+missed night, a rejection, a new closure or a new schedule) may catch up on its next open day.
 """
 
 from typing import Literal
@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Bools, Ints
-from crossdock_core.inputs.chain import Chain, row_number
+from crossdock_core.inputs.master import MasterData, row_number
 from crossdock_core.orders.calendar import build_calendar
 from crossdock_core.orders.shelves import NEVER
 from crossdock_core.orders.stock import epoch_days
@@ -24,7 +24,7 @@ class Lanes:
     """Days are those at the warehouse: of arrival for a purchase, of shipping for a transfer."""
 
     def __init__(
-        self, kind: Kind, rows: pl.DataFrame, chain: Chain, released: pl.DataFrame
+        self, kind: Kind, rows: pl.DataFrame, master: MasterData, released: pl.DataFrame
     ) -> None:
         self.kind = kind
         self.rows = rows.with_columns(lane=row_number())
@@ -40,7 +40,7 @@ class Lanes:
             routes.select(*route, route=row_number()), on=route, maintain_order="left"
         )["route"].to_numpy()
         partner_column = "location_id" if is_transfer else "supplier_id"
-        self._calendar = build_calendar(routes, chain, partner_column)
+        self._calendar = build_calendar(routes, master, partner_column)
 
         self.released = released.filter(kind=kind).join(self.rows, on=_LANE)
         self.live = self.released.filter("is_live").select(
@@ -58,18 +58,20 @@ class Lanes:
     def next_open(self, lane: Ints, after: int | Ints) -> Ints:
         return self._calendar.first_open(self._route[lane], after + 1)
 
-    def next_slot(self, lane: Ints, after: int | Ints, cycle: Ints | None = None) -> Ints:
+    def next_scheduled(self, lane: Ints, after: int | Ints, cycle: Ints | None = None) -> Ints:
+        """The first scheduled day past `after`. An item may have a longer `cycle` of its own."""
         cycle = self._cycle[lane] if cycle is None else cycle
         # A nominal day after the last open one has not been served yet: it moves past `after`.
         served = self._calendar.last_open(self._route[lane], after)
         nominal = served + 1 + (self._anchor[lane] - served - 1) % cycle
         return self._calendar.first_open(self._route[lane], nominal)
 
-    def next_free_slot(self, lane: Ints, after: int | Ints, cycle: Ints | None = None) -> Ints:
-        slot = self.next_slot(lane, after, cycle)
-        while (taken := self.is_taken(lane, slot)).any():
-            slot = np.where(taken, self.next_slot(lane, slot, cycle), slot)
-        return slot
+    def next_free_scheduled(self, lane: Ints, after: int | Ints, cycle: Ints | None = None) -> Ints:
+        """The same, skipping the days that already have a released order."""
+        scheduled = self.next_scheduled(lane, after, cycle)
+        while (taken := self.is_taken(lane, scheduled)).any():
+            scheduled = np.where(taken, self.next_scheduled(lane, scheduled, cycle), scheduled)
+        return scheduled
 
     def is_taken(self, lane: Ints, day: int | Ints) -> Bools:
         key = _key(lane, day)
@@ -77,7 +79,7 @@ class Lanes:
         return is_taken
 
     def covered_until(self, day: int | Ints) -> Ints:
-        """Per lane, the slot that its latest live order up to `day` was sized to reach."""
+        """Per lane, the day that its latest live order up to `day` was sized to reach."""
         lane, dated, reach = (self.live[c].to_numpy() for c in ("lane", "day", "covers_until"))
         rows = np.flatnonzero(dated <= np.broadcast_to(day, self.all.shape)[lane])
         rows = rows[np.argsort(dated[rows], kind="stable")]
@@ -90,7 +92,7 @@ class Lanes:
         day = self.next_open(self.all, earliest - 1)
         while True:
             following = self.next_open(self.all, day)
-            is_due = (self.next_slot(self.all, day - 1) == day) | (
+            is_due = (self.next_scheduled(self.all, day - 1) == day) | (
                 following > self.covered_until(day)
             )
             if (is_free := is_due & ~self.is_taken(self.all, day)).all():

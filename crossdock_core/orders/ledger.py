@@ -1,9 +1,16 @@
 """What is known of stock and of released orders when a plan begins."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from datetime import date
 
 import polars as pl
 
+from crossdock_core.findings import combine
+from crossdock_core.fixed_point import to_fixed
+from crossdock_core.inputs.master import MasterData, look_up
+
+_EPOCH = date(1970, 1, 1)
 _NODE = {"item": pl.Int64, "location": pl.Int64}
 COUNTS = pl.Schema(_NODE | {"on_hand": pl.Float64, "as_of": pl.Date})
 MOVES = pl.Schema(_NODE | {"date": pl.Date(), "quantity": pl.Float64})
@@ -11,7 +18,7 @@ PROJECTIONS = pl.Schema(
     _NODE
     | {
         "as_of": pl.Int32,  # days since 1970, as is counted_on
-        "stock": pl.Int64,  # ticks, as are the next two
+        "stock": pl.Int64,  # fixed-point, as are the next two
         "counted": pl.Int64,
         "outside": pl.Int64,  # arrivals from open_orders that `stock` includes
         "counted_on": pl.Int32,
@@ -41,3 +48,34 @@ class Ledger:
     outside_orders: pl.DataFrame = field(default_factory=MOVES.to_frame)
     movements: pl.DataFrame = field(default_factory=MOVES.to_frame)  # of our orders, signed
     released: pl.DataFrame = field(default_factory=RELEASED.to_frame)
+    findings: pl.DataFrame = field(default_factory=lambda: combine([]))
+    # What some groups' planned orders do to the warehouse. Asked only of groups that are held.
+    standing: Callable[[pl.DataFrame], pl.DataFrame] = lambda groups: MOVES.to_frame()
+
+    def with_held(self, groups: pl.DataFrame) -> "Ledger":
+        """The planned orders of held groups stand, so they count as firm."""
+        return replace(self, movements=pl.concat([self.movements, self.standing(groups)]))
+
+    def only(self, wanted: pl.Expr) -> "Ledger":
+        names = ("counts", "projections", "corrections", "outside_orders", "movements")
+        return replace(self, **{name: getattr(self, name).filter(wanted) for name in names})
+
+
+def first_unabsorbed_day(
+    projections: pl.DataFrame, counts: pl.DataFrame, master: MasterData, plan_date: date
+) -> date:
+    """The first day whose movements no projection has absorbed."""
+    as_of = pl.col("as_of").cast(pl.Date)
+    is_ahead = as_of > look_up(master.locations, "plan_date", "location")
+    if projections.is_empty() or projections.select(is_ahead.any()).item():
+        return _EPOCH
+    older = counts.filter(pl.col("as_of") < plan_date)
+    quantity = to_fixed(older["on_hand"].clip(0).to_numpy())
+    fingerprints = older.select(
+        "item", "location", pl.col("as_of").cast(pl.Int32), quantity=quantity
+    ).hash_rows()
+    absorbed = projections.select("item", "location", "counted_on", "counted").hash_rows()
+    is_all_known = fingerprints.sum() == absorbed.sum()  # the usual night, told without a join
+    new = older.clear() if is_all_known else older.filter(~fingerprints.is_in(absorbed.implode()))
+    starts = [plan_date, *(rows.select(as_of.min()).item() for rows in (projections, new))]
+    return max(min(filter(None, starts)), _EPOCH)

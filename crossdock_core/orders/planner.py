@@ -6,18 +6,19 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Ints
+from crossdock_core.demand.interface import Demand
 from crossdock_core.findings import combine, found, number
-from crossdock_core.inputs.chain import Chain, row_number
+from crossdock_core.fixed_point import to_units
+from crossdock_core.inputs.master import MasterData, look_up, row_number
 from crossdock_core.orders.documents import ORDERS, as_orders
 from crossdock_core.orders.lanes import Lanes
 from crossdock_core.orders.ledger import PROJECTIONS, Ledger
+from crossdock_core.orders.rule import OrderUpTo
 from crossdock_core.orders.shelves import Moves
 from crossdock_core.orders.stock import Opening, open_stock
 from crossdock_core.orders.transfers import Pairs, Transfers
-from crossdock_core.orders.units import daily_ticks, to_ticks, to_units
 from crossdock_core.orders.warehouse import Warehouse
-from crossdock_core.planning.aggregate import Plan, look_up, position_in
-from crossdock_core.planning.schedules import from_groups
+from crossdock_core.planning.aggregate import Plan, from_groups, position_in
 
 SHORTAGES = pl.Schema(
     {
@@ -40,48 +41,59 @@ class Orders:
     projections: pl.DataFrame = field(default_factory=PROJECTIONS.to_frame)
     findings: pl.DataFrame = field(default_factory=lambda: combine([]))
 
+    def __len__(self) -> int:
+        return int(self.orders["packs"].list.len().sum())
+
 
 def plan_orders(
-    plan: Plan, chain: Chain, ledger: Ledger, horizon: int, frozen: pl.Expr | None = None
+    plan: Plan,
+    demand: Demand,
+    master: MasterData,
+    ledger: Ledger,
+    horizon: int,
+    frozen: pl.Expr | None = None,
 ) -> Orders:
     """The orders placed or shipped in the `horizon` days from each warehouse's plan date."""
     warehouse_of = from_groups(plan.groups, plan.items, "warehouse")
-    needs = plan.items.with_columns(location=warehouse_of + chain.stores.height)
-    demand = plan.pairs.select("item", "annual_demand", location="store")
-    opening = open_stock(chain, ledger, demand, needs, frozen)
+    group_items = plan.items.with_columns(location=warehouse_of + master.stores.height)
+    shelves = plan.pairs.select("item", "pair", location="store")
+    opening = open_stock(master, ledger, shelves, demand, group_items, frozen)
     if plan.groups.is_empty():
         return Orders(projections=opening.projections)
 
-    inbound, outbound = _lanes(plan, chain, ledger.released)
-    bins, bin_of_need = np.unique(opening.nodes.of(needs), return_inverse=True)
-    needs = needs.join(
+    inbound, outbound = _lanes(plan, master, ledger.released)
+    skus, sku_of = np.unique(opening.nodes.of(group_items), return_inverse=True)
+    group_items = group_items.join(
         inbound.rows.select("group", "supplier", "lane"),
         on=["group", "supplier"],
         maintain_order="left",
-    ).with_columns(bin=bin_of_need)
-    warehouse = Warehouse(needs, inbound, opening.stock[bins], _firm(opening, bins), horizon)
-
-    pairs, shelves = _pairs(plan), opening.of_demand
-    transfers = Transfers(
-        pairs, outbound, warehouse, opening.stock[shelves], _firm(opening, shelves)
+    ).with_columns(sku=sku_of)
+    rule = OrderUpTo.of(plan.pairs, plan.items)
+    warehouse = Warehouse(
+        group_items, rule, inbound, opening.stock[skus], _firm(opening, skus), horizon
     )
-    short = transfers.run(horizon, _with_cut_pairs(outbound, pairs, chain))
+
+    pairs, on_shelf = _pairs(plan), opening.of_pairs
+    transfers = Transfers(
+        pairs, demand, rule, outbound, warehouse, opening.stock[on_shelf], _firm(opening, on_shelf)
+    )
+    short = transfers.run(horizon, _with_cut_pairs(outbound, pairs, master))
     orders = [as_orders(warehouse.purchases(), inbound), as_orders(transfers.lines, outbound)]
 
     shortages = _by_store(short, outbound)
-    places = pl.concat([plan.pairs["group"], needs["group"]]).to_frame()
+    places = pl.concat([plan.pairs["group"], group_items["group"]]).to_frame()
     uncounted = places.with_columns(
-        is_counted=opening.is_counted[np.append(shelves, bins[bin_of_need])]
+        is_counted=opening.is_counted[np.append(on_shelf, skus[sku_of])]
     )
     findings = [
         _shortage_warnings(shortages),
-        _uncovered_warnings(warehouse, needs, plan),
+        _uncovered_warnings(warehouse, group_items, plan),
         _count_warnings(uncounted, plan),
     ]
     return Orders(pl.concat(orders), shortages, opening.projections, combine(findings))
 
 
-def _lanes(plan: Plan, chain: Chain, released: pl.DataFrame) -> tuple[Lanes, Lanes]:
+def _lanes(plan: Plan, master: MasterData, released: pl.DataFrame) -> tuple[Lanes, Lanes]:
     def of_groups(rows: pl.DataFrame) -> pl.DataFrame:
         return rows.with_columns(from_groups(plan.groups, rows, name) for name in _LANE_COLUMNS)
 
@@ -89,18 +101,18 @@ def _lanes(plan: Plan, chain: Chain, released: pl.DataFrame) -> tuple[Lanes, Lan
         plan.items.group_by("group", "supplier")
         .agg(pl.min("cycle_days", "lead_days"), partner_id=pl.first("supplier_id"))
         .sort("group", "supplier")
-        .with_columns(look_up(chain.suppliers, "weekdays", "supplier"))
+        .with_columns(look_up(master.suppliers, "weekdays", "supplier"))
     )
     stores = plan.stores.select(
         "group",
         "cycle_days",
         "lead_days",
-        look_up(chain.stores, "weekdays", "store"),
+        look_up(master.stores, "weekdays", "store"),
         partner_id="store_id",
     )
     return (
-        Lanes("purchase", of_groups(suppliers), chain, released),
-        Lanes("transfer", of_groups(stores), chain, released),
+        Lanes("purchase", of_groups(suppliers), master, released),
+        Lanes("transfer", of_groups(stores), master, released),
     )
 
 
@@ -108,9 +120,8 @@ def _pairs(plan: Plan) -> Pairs:
     return Pairs(
         lane=position_in(plan.stores, plan.pairs, "store"),
         item=plan.pairs["item"].to_numpy(),
-        need=position_in(plan.items, plan.pairs, "item"),
-        daily=daily_ticks(plan.pairs["annual_demand"].to_numpy()),
-        safety=to_ticks(plan.pairs["safety_stock"].to_numpy()),
+        group_item=position_in(plan.items, plan.pairs, "item"),
+        pair=plan.pairs["pair"].to_numpy(),
     )
 
 
@@ -118,15 +129,15 @@ def _firm(opening: Opening, nodes: Ints) -> Moves:
     """The coming moves of `nodes`, addressed by their position there."""
     coming = opening.coming
     place = opening.nodes.spread(nodes, np.arange(len(nodes)), -1)[coming.place]
-    return Moves(place, coming.day, coming.ticks)[place >= 0]
+    return Moves(place, coming.day, coming.quantity)[place >= 0]
 
 
-def _with_cut_pairs(lanes: Lanes, pairs: Pairs, chain: Chain) -> pl.DataFrame:
+def _with_cut_pairs(lanes: Lanes, pairs: Pairs, master: MasterData) -> pl.DataFrame:
     orders = lanes.live.with_columns(order=row_number())
     cuts = (
         orders.select("order", "lane", item_id="cut_item_ids")
         .explode("item_id")
-        .join(chain.items.select("item_id", "item"), on="item_id")
+        .join(master.items.select("item_id", "item"), on="item_id")
     )
     if cuts.is_empty():
         return orders.with_columns(pairs=pl.lit([], pl.List(pl.Int64)))
@@ -168,13 +179,15 @@ def _shortage_warnings(shortages: pl.DataFrame) -> pl.DataFrame:
     return found(groups, "warning", "current_shortages", None, message)
 
 
-def _uncovered_warnings(warehouse: Warehouse, needs: pl.DataFrame, plan: Plan) -> pl.DataFrame:
-    """New transfers never overdraw a bin, so a negative balance is owed to released ones."""
+def _uncovered_warnings(
+    warehouse: Warehouse, group_items: pl.DataFrame, plan: Plan
+) -> pl.DataFrame:
+    """New transfers never overdraw the warehouse, so a deficit is owed to released ones."""
     days = np.arange(warehouse.days)
-    balance = warehouse.balance()[warehouse.bin]
+    balance = warehouse.balance()[warehouse.sku]
     is_owed = (balance < 0) & (days < warehouse.supplied_from[:, None])
     rows = np.flatnonzero(is_owed.any(axis=1))
-    owing = needs[rows].with_columns(
+    owing = group_items[rows].with_columns(
         units=to_units(-np.where(is_owed[rows], balance[rows], 0).min(axis=1)),
         first=is_owed[rows].argmax(axis=1),
         last=np.where(is_owed[rows], days, 0).max(axis=1),

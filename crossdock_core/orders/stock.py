@@ -9,23 +9,24 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Bools, Ints, sum_by
-from crossdock_core.inputs.chain import Chain
+from crossdock_core.demand.interface import Demand
+from crossdock_core.fixed_point import to_fixed
+from crossdock_core.inputs.master import MasterData
 from crossdock_core.orders.ledger import PROJECTIONS, Ledger
 from crossdock_core.orders.shelves import NEVER, Moves, Shelves
-from crossdock_core.orders.units import daily_ticks, to_ticks
 
 
 class Nodes:
     """A numbering of (item, location) pairs."""
 
-    def __init__(self, chain: Chain, *frames: pl.DataFrame) -> None:
-        self._locations = chain.locations.height
+    def __init__(self, master: MasterData, *frames: pl.DataFrame) -> None:
+        self._locations = master.locations.height
         # The frames come in long sorted runs, which a stable sort merges quickly.
         keys = np.sort(np.concatenate([self._keys(frame) for frame in frames]), kind="stable")
         self.keys: Ints = keys[np.diff(keys, prepend=-1) > 0]
         self.item, self.location = np.divmod(self.keys, self._locations)
-        self.plan_day: Ints = epoch_days(chain.locations["plan_date"])[self.location]
-        self.is_store: Bools = self.location < chain.stores.height
+        self.plan_day: Ints = epoch_days(master.locations["plan_date"])[self.location]
+        self.is_store: Bools = self.location < master.stores.height
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -45,13 +46,13 @@ class Nodes:
     def moves(self, frame: pl.DataFrame) -> Moves:
         node = self.of(frame)
         day = epoch_days(frame["date"]) - self.plan_day[node]
-        return Moves(node, day, to_ticks(frame["quantity"].to_numpy()))
+        return Moves(node, day, to_fixed(frame["quantity"].to_numpy()))
 
 
 @dataclass(frozen=True)
 class Opening:
     nodes: Nodes
-    of_demand: Ints  # the node of each row of the demand
+    of_pairs: Ints  # the node of each of the pairs
     stock: Ints  # a warehouse's is negative while it owes goods to released transfers
     is_counted: Bools
     coming: Moves  # firm, from day 0 on
@@ -63,18 +64,19 @@ def epoch_days(dates: pl.Series) -> Ints:
 
 
 def open_stock(
-    chain: Chain,
+    master: MasterData,
     ledger: Ledger,
-    demand: pl.DataFrame,
+    pairs: pl.DataFrame,
+    demand: Demand,
     used: pl.DataFrame,
     frozen: pl.Expr | None = None,
 ) -> Opening:
     """`used` names the warehouse nodes in use. `frozen` stores have no demand that can be
     trusted tonight, so their stock stays where it was until they do."""
     arrivals = pl.concat([ledger.movements, ledger.outside_orders])
-    nodes = Nodes(chain, demand, used, arrivals, ledger.counts, ledger.projections)
-    of_demand = nodes.of(demand)
-    daily = nodes.spread(of_demand, daily_ticks(demand["annual_demand"].to_numpy()), 0)
+    nodes = Nodes(master, pairs, used, arrivals, ledger.counts, ledger.projections)
+    of_pairs = nodes.of(pairs)
+    demand = demand.take(nodes.spread(of_pairs, pairs["pair"].to_numpy(), -1))
     firm, outside = nodes.moves(arrivals), nodes.moves(ledger.outside_orders)
     start, stock, counted_on, counted = _starting_points(nodes, ledger, outside)
 
@@ -84,8 +86,9 @@ def open_stock(
         is_frozen = pl.DataFrame({"item": nodes.item, "location": nodes.location}).select(frozen)
         end = np.where(is_frozen.to_series().to_numpy() & (start > -NEVER), np.minimum(start, 0), 0)
     # A count dated after the plan date already holds the days between, so they are put back.
-    stock += daily * np.maximum(start, 0)
-    shelves = Shelves(stock, daily, np.minimum(start, 0))
+    ahead = np.flatnonzero(start > 0)
+    stock[ahead] += demand.expected(ahead, 0, start[ahead])
+    shelves = Shelves(stock, demand, np.minimum(start, 0))
     # An empty shelf stays empty: start its clock at its first arrival, not at the dawn of time.
     unknown = start == -NEVER
     shelves.today[unknown] = firm.day.min(initial=0)
@@ -95,7 +98,7 @@ def open_stock(
     stores = np.flatnonzero(nodes.is_store)
     shelves.advance(stores, end[stores])
     at_warehouse = past[~nodes.is_store[past.place]]
-    np.add.at(stock, at_warehouse.place, at_warehouse.ticks)
+    np.add.at(stock, at_warehouse.place, at_warehouse.quantity)
 
     absorbed = (counted_on > -NEVER) & (counted_on <= 0)
     projections = pl.DataFrame(
@@ -110,7 +113,7 @@ def open_stock(
         },
         schema=PROJECTIONS,
     )
-    return Opening(nodes, of_demand, stock, counted_on > -NEVER, firm[firm.day >= 0], projections)
+    return Opening(nodes, of_pairs, stock, counted_on > -NEVER, firm[firm.day >= 0], projections)
 
 
 def _starting_points(nodes: Nodes, ledger: Ledger, outside: Moves) -> tuple[Ints, Ints, Ints, Ints]:
@@ -134,7 +137,7 @@ def _starting_points(nodes: Nodes, ledger: Ledger, outside: Moves) -> tuple[Ints
 
     at = nodes.of(ledger.counts)
     day = epoch_days(ledger.counts["as_of"]) - nodes.plan_day[at]
-    on_hand = to_ticks(ledger.counts["on_hand"].clip(0).to_numpy())
+    on_hand = to_fixed(ledger.counts["on_hand"].clip(0).to_numpy())
     # A count of today is its own best projection, whatever was made of it earlier today.
     is_new = (day != counted_on[at]) | (on_hand != counted[at]) | (day == 0)
     at = at[is_new]
@@ -145,4 +148,4 @@ def _starting_points(nodes: Nodes, ledger: Ledger, outside: Moves) -> tuple[Ints
 
 def _between(moves: Moves, first: Ints, end: Ints) -> Ints:
     inside = moves[(moves.day >= first[moves.place]) & (moves.day < end[moves.place])]
-    return sum_by(inside.place, inside.ticks, len(first))
+    return sum_by(inside.place, inside.quantity, len(first))

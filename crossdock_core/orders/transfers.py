@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Ints, ceil_div, ranges, sum_by
+from crossdock_core.arrays import Bools, Floats, Ints, ranges, sum_by
+from crossdock_core.demand.interface import Demand
+from crossdock_core.fixed_point import to_units
 from crossdock_core.orders.documents import lines_of, with_cuts
 from crossdock_core.orders.lanes import Lanes
 from crossdock_core.orders.rationing import share_out
+from crossdock_core.orders.rule import OrderRule
 from crossdock_core.orders.shelves import NEVER, Moves, Shelves
-from crossdock_core.orders.units import to_units
 from crossdock_core.orders.warehouse import Warehouse
 
 
@@ -20,20 +22,27 @@ class Pairs:
 
     lane: Ints
     item: Ints
-    need: Ints
-    daily: Ints
-    safety: Ints
+    group_item: Ints
+    pair: Ints  # its number in the forecast
 
 
 class Transfers:
     """A pair's clock runs its store's lead time ahead, so what ships on a day arrives on it."""
 
     def __init__(
-        self, pairs: Pairs, lanes: Lanes, warehouse: Warehouse, stock: Ints, firm: Moves
+        self,
+        pairs: Pairs,
+        demand: Demand,
+        rule: OrderRule,
+        lanes: Lanes,
+        warehouse: Warehouse,
+        stock: Ints,
+        firm: Moves,
     ) -> None:
         self._pairs, self._lanes, self._warehouse = pairs, lanes, warehouse
-        self._shelves = Shelves(stock, pairs.daily, -lanes.lead[pairs.lane])
-        shifted = Moves(firm.place, firm.day - lanes.lead[pairs.lane[firm.place]], firm.ticks)
+        self._rule, self._demand = rule, demand.take(pairs.pair, shift=lanes.lead[pairs.lane])
+        self._shelves = Shelves(stock, self._demand, -lanes.lead[pairs.lane])
+        shifted = Moves(firm.place, firm.day - lanes.lead[pairs.lane[firm.place]], firm.quantity)
         self._firm = dict(shifted.by_day())
         self._sizes = np.bincount(pairs.lane, minlength=len(lanes.all))
         self._starts = np.cumsum(self._sizes) - self._sizes
@@ -54,7 +63,9 @@ class Transfers:
         for day in [day for day in self._firm if day < 0]:
             self._shelves.receive(day, self._firm.pop(day))
         needed_until = np.zeros(len(lanes.all), np.int64)
-        np.maximum.at(needed_until, self._pairs.lane, warehouse.needed_until[self._pairs.need])
+        np.maximum.at(
+            needed_until, self._pairs.lane, warehouse.needed_until[self._pairs.group_item]
+        )
 
         def plan(days: range, keep_lines: bool) -> None:
             for day in days:
@@ -78,9 +89,9 @@ class Transfers:
     def _plan_day(self, day: int, lane: Ints, keep_lines: bool) -> None:
         lanes, pairs, warehouse = self._lanes, self._pairs, self._warehouse
         lane = lane[(lanes.next_open(lane, day - 1) == day) & ~lanes.is_taken(lane, day)]
-        on_slot, may_ask = np.zeros((2, len(lanes.all)), bool)
-        on_slot[lane] = lanes.next_slot(lane, day - 1) == day
-        due = lane[on_slot[lane] | (lanes.next_open(lane, day) > self._covered[lane])]
+        is_scheduled, may_ask = np.zeros((2, len(lanes.all)), bool)
+        is_scheduled[lane] = lanes.next_scheduled(lane, day - 1) == day
+        due = lane[is_scheduled[lane] | (lanes.next_open(lane, day) > self._covered[lane])]
         asking = ranges(self._starts[due], self._sizes[due])
         if self._is_cut.any():
             may_ask[lane], may_ask[due] = True, False
@@ -88,29 +99,31 @@ class Transfers:
             asking = np.sort(np.concatenate([asking, cut[may_ask[pairs.lane[cut]]]]), kind="stable")
         self._is_cut[asking] = False
         if not keep_lines:
-            asking = asking[day < warehouse.needed_until[pairs.need[asking]]]
+            asking = asking[day < warehouse.needed_until[pairs.group_item[asking]]]
         if not asking.size:
             return
-        self._covered[due] = lanes.next_slot(due, day)
+        self._covered[due] = lanes.next_scheduled(due, day)
         until = np.zeros(len(lanes.all), np.int64)
-        until[lane] = lanes.next_free_slot(lane, day)
+        until[lane] = lanes.next_free_scheduled(lane, day)
 
-        its_lane, safety = pairs.lane[asking], pairs.safety[asking]
+        its_lane = pairs.lane[asking]
         cover_days = until[its_lane] - day
         stock = self._shelves.advance(asking, day)
-        demand = pairs.daily[asking] * cover_days
+        demand = self._demand.expected(asking, day, day + cover_days)
+        safety = self._rule.store_safety_stock(asking, day, cover_days)
         if self._firm:
             stock = stock + self._usable_arrivals(day, asking, cover_days, safety)
-        # Off its slots a store gets an item only if it would otherwise run out.
-        rows = np.flatnonzero(stock < demand + safety * on_slot[its_lane])
-        asking, stock, demand, safety = asking[rows], stock[rows], demand[rows], safety[rows]
-        need = pairs.need[asking]
-        pack = warehouse.pack[need]
-        wanted = ceil_div(demand + safety - stock, pack)
-        packs = self._grant(day, asking, wanted)
+        wanted = self._rule.transfer_packs(asking, demand, safety, stock, is_scheduled[its_lane])
+        rows = np.flatnonzero(wanted)
+        asking, wanted, cover_days, stock, demand, safety = (
+            values[rows] for values in (asking, wanted, cover_days, stock, demand, safety)
+        )
+        group_item = pairs.group_item[asking]
+        pack = warehouse.pack[group_item]
+        packs = self._grant(day, asking, wanted, demand / cover_days)
         self._is_cut[asking[packs < wanted]] = True
         self._shelves.stock[asking] += packs * pack
-        warehouse.ship(day, need, packs * pack)
+        warehouse.ship(day, group_item, packs * pack)
 
         if keep_lines:
             sent = np.flatnonzero(packs)
@@ -119,7 +132,7 @@ class Transfers:
                 pairs.lane[asking[sent]],
                 pairs.item[asking[sent]],
                 packs[sent],
-                cover_days=cover_days[rows[sent]],
+                cover_days=cover_days[sent],
                 demand=demand[sent],
                 stock=stock[sent],
                 safety_stock=safety[sent],
@@ -137,32 +150,33 @@ class Transfers:
             row = np.minimum(np.searchsorted(asking, moves.place), len(asking) - 1)
             inside = (asking[row] == moves.place) & (arrival - day < cover_days[row])
             row = row[inside]
-            after = self._pairs.daily[asking[row]] * (cover_days[row] - (arrival - day))
+            after = self._demand.expected(asking[row], arrival, day + cover_days[row])
             usable[row] = np.minimum(usable[row], total[row] + after + safety[row])
-            np.add.at(total, row, moves.ticks[inside])
+            np.add.at(total, row, moves.quantity[inside])
         return np.minimum(usable, total)
 
-    def _grant(self, day: int, asking: Ints, wanted: Ints) -> Ints:
+    def _grant(self, day: int, asking: Ints, wanted: Ints, daily: Floats) -> Ints:
+        """What the warehouse can give. Until a new purchase arrives, that may be less."""
         warehouse = self._warehouse
         if day >= warehouse.supplied_from.max():
             return wanted
-        need = self._pairs.need[asking]
-        claims = np.flatnonzero(day < warehouse.supplied_from[need])
-        bins = warehouse.bin[need[claims]]
+        group_item = self._pairs.group_item[asking]
+        claims = np.flatnonzero(day < warehouse.supplied_from[group_item])
+        skus = warehouse.sku[group_item[claims]]
         available = warehouse.available(day)
-        available[warehouse.bin] //= warehouse.pack
-        is_short: Bools = sum_by(bins, wanted[claims], len(available)) > available
+        available[warehouse.sku] //= warehouse.pack
+        is_short: Bools = sum_by(skus, wanted[claims], len(available)) > available
         packs = wanted.copy()
-        packs[claims[is_short[bins]]] = 0
-        claims = claims[(is_short & (available > 0))[bins]]
+        packs[claims[is_short[skus]]] = 0
+        claims = claims[(is_short & (available > 0))[skus]]
         if claims.size:
-            daily = self._pairs.daily[asking[claims]]
+            daily = np.maximum(daily[claims], 1)
             packs[claims] = share_out(
-                warehouse.bin[need[claims]],
+                warehouse.sku[group_item[claims]],
                 available,
                 wanted[claims],
                 self._shelves.stock[asking[claims]] / daily,
-                warehouse.pack[need[claims]] / daily,
+                warehouse.pack[group_item[claims]] / daily,
             )
         return packs
 

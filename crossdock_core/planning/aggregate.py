@@ -6,10 +6,12 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Ints
+from crossdock_core.findings import IS_ERROR, combine
+from crossdock_core.inputs.master import look_up
 from crossdock_core.model.common import Limits
 from crossdock_core.model.optimum import Totals
 from crossdock_core.model.weekdays import SHORTEST_GAP
-from crossdock_core.planning.groups import Catalogue
+from crossdock_core.planning.groups import Grouping
 
 TOTALS = ("inbound_cost", "delivery_cost", "store_holding", "warehouse_holding")
 
@@ -22,12 +24,25 @@ class Plan:
     items: pl.DataFrame  # then by item
     stores: pl.DataFrame  # then by store
     pairs: pl.DataFrame  # then by store and item
+    findings: pl.DataFrame  # so far, each with its group
+
+    def __len__(self) -> int:
+        return self.groups.height
+
+    def with_findings(self, more: pl.DataFrame) -> "Plan":
+        """An error holds its group, which then leaves the plan and keeps its last good one."""
+        if more.is_empty():
+            return self
+        held = self.groups.join(more.filter(IS_ERROR), on="group_id", how="semi")["group"]
+        return replace(self.without(held), findings=combine([self.findings, more]))
 
     def without(self, groups: pl.Series) -> "Plan":
         if groups.is_empty():
             return self
         keep = ~pl.col("group").is_in(groups.implode())
-        return Plan(*(frame.filter(keep) for frame in vars(self).values()))
+        levels = (self.groups, self.items, self.stores, self.pairs)
+        groups_, items, stores, pairs = (rows.filter(keep) for rows in levels)
+        return Plan(groups_, items, stores, pairs, self.findings)
 
     def with_group_columns(self, **columns: pl.Expr | pl.Series) -> "Plan":
         return replace(self, groups=self.groups.with_columns(**columns))
@@ -50,11 +65,6 @@ def totals_of(groups: pl.DataFrame) -> Totals:
     return Totals(*(groups[name].to_numpy() for name in TOTALS))
 
 
-def look_up(table: pl.DataFrame, column: str, number: str | pl.Expr) -> pl.Expr:
-    """A column of a numbered table, for each row's `number`."""
-    return pl.lit(table[column]).gather(number).alias(column)
-
-
 def position_in(members: pl.DataFrame, pairs: pl.DataFrame, column: str) -> Ints:
     """For each pair, its row among a plan's items or stores."""
     key = pl.col("group") * 2**32 + pl.col(column)
@@ -68,10 +78,10 @@ def sums(rows: pl.DataFrame, keys: list[str], *columns: str) -> pl.DataFrame:
     return listed.with_columns(pl.col(*columns).list.sum())
 
 
-def aggregate(demand: pl.DataFrame, catalogue: Catalogue) -> Plan:
-    """Only active items and stores with positive demand count."""
-    chain = catalogue.chain
-    items, stores, suppliers = chain.items, chain.stores, chain.suppliers
+def add_up(rates: pl.DataFrame, grouping: Grouping) -> Plan:
+    """Sum each pair's annual demand D_ij by item, store and group, with Δ and β (Eqs. 9, 10)."""
+    master = grouping.master
+    items, stores, suppliers = master.items, master.stores, master.suppliers
     annual_demand, unit_cost = pl.col("annual_demand"), look_up(items, "unit_cost", "item")
 
     def holding_cost(places: pl.DataFrame, number: str | pl.Expr) -> pl.Expr:
@@ -79,11 +89,8 @@ def aggregate(demand: pl.DataFrame, catalogue: Catalogue) -> Plan:
         return look_up(places, "holding_cost", number) + rate * unit_cost
 
     pairs = (
-        demand.rename({"location": "store"})
-        .filter(
-            annual_demand > 0, look_up(items, "active", "item"), look_up(stores, "active", "store")
-        )
-        .with_columns(group=catalogue.group_of("item", "store"))
+        rates.rename({"location": "store"})
+        .with_columns(group=grouping.group_of("item", "store"))
         .sort((pl.col("group") * stores.height + pl.col("store")) * items.height + pl.col("item"))
         .with_columns(store_unit_holding=holding_cost(stores, "store"))
         .with_columns(store_holding=pl.col("store_unit_holding") * annual_demand / 2)
@@ -94,12 +101,12 @@ def aggregate(demand: pl.DataFrame, catalogue: Catalogue) -> Plan:
         gap=gap.gather(look_up(stores, "weekdays", "store")),
     )
     item_columns = ("item_id", "supplier_id", "supplier", "order_cost", "max_cycle_days")
-    warehouse = look_up(catalogue.groups, "warehouse", "group")
+    warehouse = look_up(grouping.groups, "warehouse", "group")
     group_items = (
         sums(pairs, ["group", "item"], "annual_demand")
         .with_columns(
             *(look_up(items, name, "item") for name in item_columns),
-            warehouse_unit_holding=holding_cost(chain.warehouses, warehouse),
+            warehouse_unit_holding=holding_cost(master.warehouses, warehouse),
         )
         .with_columns(
             warehouse_holding=pl.col("warehouse_unit_holding") * annual_demand / 2,
@@ -118,7 +125,12 @@ def aggregate(demand: pl.DataFrame, catalogue: Catalogue) -> Plan:
         inbound.group_by("group").agg(pl.min("max_cycle_days"), supplier_gap_days=pl.max("gap")),
         outbound.group_by("group").agg(store_gap_days=pl.max("gap")),
     ]
-    groups = catalogue.groups
+    groups = grouping.groups
     for part in parts:
         groups = groups.join(part, on="group", maintain_order="right")
-    return Plan(groups.sort("group"), group_items, group_stores, pairs)
+    return Plan(groups.sort("group"), group_items, group_stores, pairs, combine([]))
+
+
+def from_groups(groups: pl.DataFrame, members: pl.DataFrame, column: str) -> pl.Series:
+    """A column of the groups, repeated for their members."""
+    return groups[column].gather(groups["group"].search_sorted(members["group"]))

@@ -1,14 +1,16 @@
 """Stock beyond what the schedule needs: pack surplus and safety stock, and what each costs."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
 from crossdock_core.findings import combine, found, number
-from crossdock_core.inputs.chain import Chain
+from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.safety import safety_stock
 from crossdock_core.model.weekdays import LONGEST_GAP
-from crossdock_core.planning.aggregate import Plan, look_up, sums
+from crossdock_core.planning.aggregate import Plan, sums
 
 _DAILY = pl.col("annual_demand") / DAYS_PER_YEAR
 _FILL_RATE = pl.col("fill_rate")
@@ -19,10 +21,11 @@ WAREHOUSE_LOSS_SHARE = 0.5
 STORE_STOCK_CREDIT = 1 / 3
 
 
-def with_buffers(plan: Plan, chain: Chain) -> Plan:
-    columns = [look_up(chain.items, name, "item") for name in ("pack_size", "fill_rate")]
+def with_buffers(plan: Plan, master: MasterData) -> Plan:
+    """Add `safety_stock` to the pairs and items, and both costs to the groups."""
+    columns = [look_up(master.items, name, "item") for name in ("pack_size", "fill_rate")]
     pairs = plan.pairs.with_columns(*columns, safety_stock=0.0)
-    minimum = look_up(chain.items, "min_order_quantity", "item")
+    minimum = look_up(master.items, "min_order_quantity", "item")
     items = plan.items.with_columns(*columns, minimum, safety_stock=0.0)
     if (items["fill_rate"] > 0).any():
         pairs, items = _with_safety_stock(pairs, items, plan.stores)
@@ -42,19 +45,19 @@ def with_buffers(plan: Plan, chain: Chain) -> Plan:
     ]
     totals = sums(pl.concat(parts), ["group"], "pack_surplus_cost", "safety_stock_cost")
     groups = plan.groups.join(totals, on="group", maintain_order="left")
-    return Plan(groups, items, plan.stores, pairs)
+    return replace(plan, groups=groups, items=items, pairs=pairs)
 
 
-def shelf_life_warnings(plan: Plan, chain: Chain) -> pl.DataFrame:
+def shelf_life_warnings(plan: Plan, master: MasterData) -> pl.DataFrame:
     """What a schedule cannot see: packs, minimums and uneven weekdays that outlast an item."""
     life = pl.col("max_cycle_days")
-    perishable = plan.items.join(chain.items.filter("has_shelf_life"), on="item", how="semi")
+    perishable = plan.items.join(master.items.filter("has_shelf_life"), on="item", how="semi")
     if perishable.is_empty():
         return combine([])
-    longest_gap = pl.lit(pl.Series(LONGEST_GAP)).gather(look_up(chain.stores, "weekdays", "store"))
+    longest_gap = pl.lit(pl.Series(LONGEST_GAP)).gather(look_up(master.stores, "weekdays", "store"))
     pairs = plan.pairs.join(
         perishable.select("group", "item", "group_id", "item_id", life), on=["group", "item"]
-    ).with_columns(look_up(chain.stores, "store_id", "store"))
+    ).with_columns(look_up(master.stores, "store_id", "store"))
 
     def worst_store(days: pl.Expr) -> pl.DataFrame:
         too_long = pairs.with_columns(days=days).filter(pl.col("days") > life)
@@ -96,8 +99,8 @@ def _with_safety_stock(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     item = ["group", "item"]
     # A few weeks of one store's sales often miss its large purchases; the item's other stores
-    # do not. With no sales at all, demand is taken to be Poisson.
-    own = pl.col("dispersion").fill_null(1).clip(1)
+    # do not.
+    own = pl.col("dispersion")
     pooled = sums(pairs.with_columns(variance=own * _DAILY), item, "variance", "annual_demand")
     pooled = pooled.select(*item, pooled=(pl.col("variance") / _DAILY))
     pairs = (

@@ -1,7 +1,7 @@
 """Which group plans each pair, and which groups are planned in one batch.
 
-A group is an area (a warehouse's stores, or one region of them) with an assortment (all items,
-or one family). The groups of one warehouse and assortment draw on the same stock: a pool.
+A group is a set of stores (a warehouse's, or one region of them) with a set of items (all, or one
+family). The groups of one warehouse and item set draw on the same stock: they form a pool.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,49 +9,57 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from crossdock_core.inputs.chain import NONE, Chain, row_number
+from crossdock_core.inputs.master import NONE, MasterData, row_number
 from crossdock_core.inputs.source import Scope
-from crossdock_core.settings import Grouping
+from crossdock_core.settings import GroupBy
 
 GROUP_COLUMNS = ("group_id", "warehouse_id", "family", "region")
 _ESCAPES = {"%": "%25", "/": "%2F", "@": "%40", NONE: "%28none%29"}
 
 
 @dataclass(frozen=True)
-class Catalogue:
-    chain: Chain
-    groups: pl.DataFrame  # every area with every assortment; a row's position is its `group`
-    area_of_store: pl.Series
-    assortment_of_item: pl.Series
-    assortments: int
+class Grouping:
+    master: MasterData
+    groups: pl.DataFrame  # every store set with every item set, numbered by `group`
+    store_set_of: pl.Series
+    item_set_of: pl.Series
+    item_sets: int
+
+    @property
+    def pools(self) -> list[int]:
+        return self.groups["pool"].unique().to_list()
 
     def group_of(self, item: str, store: str | pl.Expr) -> pl.Expr:
-        area = pl.lit(self.area_of_store).gather(store)
-        return area * self.assortments + pl.lit(self.assortment_of_item).gather(item)
+        store_set = pl.lit(self.store_set_of).gather(store)
+        return store_set * self.item_sets + pl.lit(self.item_set_of).gather(item)
 
     def pool_of(self, item: str = "item", location: str = "location") -> pl.Expr:
-        warehouse = pl.lit(self.chain.locations["warehouse"]).gather(location)
-        return warehouse * self.assortments + pl.lit(self.assortment_of_item).gather(item)
+        warehouse = pl.lit(self.master.locations["warehouse"]).gather(location)
+        return warehouse * self.item_sets + pl.lit(self.item_set_of).gather(item)
 
     def in_pools(self, pools: Sequence[int]) -> pl.DataFrame:
         return self.groups.filter(pl.col("pool").is_in(pools))
 
+    def within(self, rows: pl.DataFrame, pools: Sequence[int]) -> pl.DataFrame:
+        """Those of the numbered `rows` that belong to these pools."""
+        return rows.filter(self.pool_of().is_in(pools))
+
     def scope(self, pools: Sequence[int]) -> Scope:
         groups = self.in_pools(pools)
-        wanted = self.assortment_of_item.is_in(groups["assortment"].unique().implode())
+        wanted = self.item_set_of.is_in(groups["item_set"].unique().implode())
         here = pl.col("warehouse").is_in(groups["warehouse"].drop_nulls().unique().implode())
         return Scope(
-            self.chain.items["item_id"].filter(wanted).to_list(),
-            self.chain.locations.filter(~here)["location_id"].to_list(),
+            self.master.items["item_id"].filter(wanted).to_list(),
+            self.master.locations.filter(~here)["location_id"].to_list(),
         )
 
     def batches(self, pools: Sequence[int], most_pairs: int) -> Iterator[list[int]]:
         """Pack whole pools into batches. A pool larger than `most_pairs` is one on its own."""
         sizes = (
             self.in_pools(pools)
-            .group_by("assortment", "pool")
+            .group_by("item_set", "pool")
             .agg(pl.col("possible_pairs").sum())
-            .sort("assortment", "pool")
+            .sort("item_set", "pool")
         )
         batch: list[int] = []
         total = 0
@@ -65,38 +73,40 @@ class Catalogue:
             yield batch
 
 
-def build_catalogue(chain: Chain, by: Grouping, planned: pl.DataFrame | None = None) -> Catalogue:
+def build_grouping(
+    master: MasterData, by: GroupBy, planned: pl.DataFrame | None = None
+) -> Grouping:
     """`planned` groups stay listed even if their rows are gone, so that their loss is noticed."""
     nothing = pl.lit(None, pl.String)
-    stores = chain.stores.select("warehouse_id", region="region" if "region" in by else nothing)
-    items = chain.items.select("item", family="family" if "family" in by else nothing).drop("item")
-    areas, area_of_store = _classes(stores, planned, "area")
-    assortments, assortment_of_item = _classes(items, planned, "assortment")
+    stores = master.stores.select("warehouse_id", region="region" if "region" in by else nothing)
+    items = master.items.select("item", family="family" if "family" in by else nothing).drop("item")
+    store_sets, store_set_of = _classes(stores, planned, "store_set")
+    item_sets, item_set_of = _classes(items, planned, "item_set")
 
     group_id = _escaped("warehouse_id")
     if "family" in by:
         group_id += "/" + _escaped("family").fill_null(NONE)
     if "region" in by:
         group_id += "@" + _escaped("region").fill_null(NONE)
-    warehouses = chain.warehouses.select("warehouse_id", "warehouse", "plan_date")
+    warehouses = master.warehouses.select("warehouse_id", "warehouse", "plan_date")
     # A warehouse that is no longer listed still needs a number, for its groups' pools.
-    unlisted = chain.warehouses.height + pl.col("warehouse_id").rank("dense").cast(pl.Int64)
+    unlisted = master.warehouses.height + pl.col("warehouse_id").rank("dense").cast(pl.Int64)
     groups = (
-        areas.join(warehouses, on="warehouse_id", how="left", maintain_order="left")
+        store_sets.join(warehouses, on="warehouse_id", how="left", maintain_order="left")
         .with_columns(
             pl.col("warehouse").fill_null(unlisted),
-            pl.col("plan_date").fill_null(chain.plan_date),
+            pl.col("plan_date").fill_null(master.plan_date),
         )
-        .join(assortments, how="cross", maintain_order="left_right")
+        .join(item_sets, how="cross", maintain_order="left_right")
         .with_columns(
             group=row_number(),
             group_id=group_id,
-            pool=pl.col("warehouse") * assortments.height + pl.col("assortment"),
+            pool=pl.col("warehouse") * item_sets.height + pl.col("item_set"),
             possible_pairs=pl.col("members") * pl.col("members_right"),
         )
         .drop("members", "members_right")
     )
-    return Catalogue(chain, groups, area_of_store, assortment_of_item, assortments.height)
+    return Grouping(master, groups, store_set_of, item_set_of, item_sets.height)
 
 
 def _classes(

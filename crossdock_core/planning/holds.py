@@ -3,9 +3,10 @@
 import polars as pl
 
 from crossdock_core.findings import IS_ERROR, combine, found, number
+from crossdock_core.inputs.master import look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR, missing_cost
-from crossdock_core.planning.aggregate import Plan, look_up, sums
-from crossdock_core.planning.groups import Catalogue
+from crossdock_core.planning.aggregate import Plan, sums
+from crossdock_core.planning.groups import Grouping
 from crossdock_core.planning.previous import Previous
 
 MOST_UNITS_ORDERED = 1e10  # what the 64-bit arithmetic of orders can count, with room to spare
@@ -18,18 +19,18 @@ _MISSING_COSTS = {
 
 
 def assign_groups(
-    findings: pl.DataFrame, plan: Plan, previous: Previous, catalogue: Catalogue
+    findings: pl.DataFrame, plan: Plan, previous: Previous, grouping: Grouping
 ) -> pl.DataFrame:
     """Give each finding the id of every group that it touches; of none, if it touches none."""
     if findings.is_empty():
         return findings
-    chain, groups = catalogue.chain, catalogue.groups
+    master, groups = grouping.master, grouping.groups
     group_id = look_up(groups, "group_id", "group")
     warehouse_id = look_up(groups, "warehouse_id", "group").alias("location_id")
     items = plan.items.select(group_id, warehouse_id, "item_id", "supplier_id")
     # A broken row may no longer say where it belongs, so its last group is touched too.
-    active_items = previous.items.join(chain.items.filter("active"), on="item_id", how="semi")
-    active_stores = previous.stores.join(chain.stores.filter("active"), on="store_id", how="semi")
+    active_items = previous.items.join(master.items.filter("active"), on="item_id", how="semi")
+    active_stores = previous.stores.join(master.stores.filter("active"), on="store_id", how="semi")
     stores = pl.concat(
         [plan.stores.select(group_id, "store_id"), active_stores.select("group_id", "store_id")]
     ).rename({"store_id": "location_id"})
@@ -37,10 +38,10 @@ def assign_groups(
     rows = findings.drop("group_id").with_row_index("finding")
     has_item, has_place = pl.col("item_id").is_not_null(), pl.col("location_id").is_not_null()
     at_store = (
-        chain.numbered(rows.filter(has_item).rename({"location_id": "store_id"}), "store_id")
+        master.numbered(rows.filter(has_item).rename({"location_id": "store_id"}), "store_id")
         .drop_nulls(["item", "location"])
-        .filter(look_up(chain.items, "active", "item"), look_up(chain.stores, "active", "location"))
-        .with_columns(group=catalogue.group_of("item", "location"))
+        .filter(master.is_active)
+        .with_columns(group=grouping.group_of("item", "location"))
         .with_columns(group_id)
     )
     of_item, of_place = rows.filter(has_item, ~has_place), rows.filter(has_place, ~has_item)
@@ -57,11 +58,12 @@ def assign_groups(
     return rows.join(touched, on="finding", how="left").select(findings.columns)
 
 
-def held_groups(findings: pl.DataFrame, catalogue: Catalogue) -> pl.Series:
-    return catalogue.groups.join(findings.filter(IS_ERROR), on="group_id", how="semi")["group"]
+def held_groups(findings: pl.DataFrame, grouping: Grouping) -> pl.Series:
+    return grouping.groups.join(findings.filter(IS_ERROR), on="group_id", how="semi")["group"]
 
 
 def without_optimum(plan: Plan) -> pl.DataFrame:
+    """Errors for the groups that lack a cost, so that K(a, T) has no minimum."""
     groups = plan.groups.with_columns(missing=pl.Series(missing_cost(plan.totals), dtype=pl.String))
     return combine(
         found(
@@ -77,15 +79,15 @@ def without_optimum(plan: Plan) -> pl.DataFrame:
 
 
 def demand_jumps(
-    groups: pl.DataFrame, plan: Plan, previous: Previous, catalogue: Catalogue, factor: float
+    groups: pl.DataFrame, plan: Plan, previous: Previous, grouping: Grouping, factor: float
 ) -> pl.DataFrame:
     """Hold those of `groups` whose demand moved like a broken feed since their last plan."""
     if not factor or previous.groups.is_empty():
         return combine([])
-    chain = catalogue.chain
+    master = grouping.master
     homes = {
-        "item_id": (previous.items, chain.items, catalogue.assortment_of_item, "assortment"),
-        "store_id": (previous.stores, chain.stores, catalogue.area_of_store, "area"),
+        "item_id": (previous.items, master.items, grouping.item_set_of, "item_set"),
+        "store_id": (previous.stores, master.stores, grouping.store_set_of, "store_set"),
     }
     # Members made inactive or moved to another group explain a drop. Deleted rows do not.
     departed = [

@@ -8,13 +8,14 @@ import polars as pl
 from crossdock_core.findings import found
 from crossdock_core.model.common import best_common, common_cost
 from crossdock_core.model.optimum import DAYS_PER_YEAR, annual_cost, cost_parts, optimise
-from crossdock_core.planning.aggregate import Plan
+from crossdock_core.planning.aggregate import Plan, from_groups
 from crossdock_core.planning.previous import Previous
 from crossdock_core.planning.tailoring import tailor
 from crossdock_core.settings import Rules
 
 
 def with_optimum(plan: Plan) -> Plan:
+    """Add a*, T* and K* (Eqs. 28, 17 and 4 to 7), and the order sizes D·T and D·T/a."""
     totals = plan.totals
     best = optimise(totals)
     t_years = pl.col("t_star_years")
@@ -36,7 +37,7 @@ def with_optimum(plan: Plan) -> Plan:
         return members.with_columns(order_size=pl.col("annual_demand") * cycle)
 
     stores = sized(plan.stores, t_years / pl.col("a_star"))
-    return Plan(groups, sized(plan.items, t_years), stores, plan.pairs)
+    return replace(plan, groups=groups, items=sized(plan.items, t_years), stores=stores)
 
 
 def with_cycles(plan: Plan, previous: Previous, rules: Rules) -> Plan:
@@ -87,6 +88,7 @@ def with_cycles(plan: Plan, previous: Previous, rules: Rules) -> Plan:
 
 
 def without_schedule(plan: Plan) -> pl.DataFrame:
+    """Errors for the groups whose weekdays and shelf lives allow no cycles at all."""
     stuck = plan.groups.filter(pl.col("scheduled_annual_cost").is_infinite())
     shortest_lived = plan.items.join(
         stuck.select("group", "group_id", "max_cycle_days"), on=["group", "max_cycle_days"]
@@ -97,11 +99,6 @@ def without_schedule(plan: Plan) -> pl.DataFrame:
         "max_cycle_days",
     )
     return found(shortest_lived, "error", "items", "max_cycle_days", message, ["item_id"])
-
-
-def from_groups(groups: pl.DataFrame, members: pl.DataFrame, column: str) -> pl.Series:
-    """A column of the groups, repeated for their members."""
-    return groups[column].gather(groups["group"].search_sorted(members["group"]))
 
 
 def _with_old_days(

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from crossdock_core.orders.replay import COSTS, Replay
+from crossdock_core.analysis.replay import COSTS, Replay
+from crossdock_core.pipeline.solution import Solution
 from crossdock_core.report.terminal import MOST_ROWS, say, say_rest, table
 from crossdock_core.report.words import Row, amount, count, units
 
@@ -29,6 +30,21 @@ def show_orders(orders: pl.DataFrame) -> None:
         len(columns) - 1,
     )
     say_rest(orders, "order")
+
+
+def show_order_lines(solution: Solution) -> None:
+    """The orders of `solve`, each summed up from its lines."""
+    orders = pl.concat(
+        lines.group_by("order_id", "group_id", "due_date", partner_id=partner, start_date=start)
+        .len("lines")
+        .with_columns(kind=pl.lit(kind))
+        for kind, lines, partner, start in (
+            ("purchase", solution.purchase_order_lines, "supplier_id", "order_date"),
+            ("transfer", solution.transfer_order_lines, "store_id", "ship_date"),
+        )
+    )
+    say(f"\nPlanned: {tally(orders)}. --json has their lines.", "bold")
+    show_orders(orders.sort("start_date", "group_id", "kind", "partner_id"))
 
 
 def show_explanation(lines: pl.DataFrame) -> None:

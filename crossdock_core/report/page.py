@@ -8,13 +8,13 @@ from typing import Any
 import jinja2
 import polars as pl
 
-from crossdock_core.database.published import Published
+from crossdock_core.analysis.sensitivity import FACTORS, scenarios, sensitivity
 from crossdock_core.errors import CrossdockError
-from crossdock_core.planning.analysis import FACTORS, scenarios, sensitivity
 from crossdock_core.progress import progress
 from crossdock_core.report import words
 from crossdock_core.report.charts import charts_of
 from crossdock_core.report.export import replacing
+from crossdock_core.store.published import Published
 
 MOST_DETAILED = 25
 MOST_LISTED = 2000

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from crossdock_core.backtest.compare import Backtest
+from crossdock_core.analysis.backtest.compare import Backtest
 from crossdock_core.report.terminal import MOST_ROWS, say, say_rest, table
 from crossdock_core.report.words import amount
 

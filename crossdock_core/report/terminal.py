@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from crossdock_core.planning.solve import Solution
+from crossdock_core.pipeline.solution import Solution
 from crossdock_core.report import words
 from crossdock_core.report.words import amount
 

@@ -25,9 +25,9 @@ def report(
     json: Json = False,
 ) -> None:
     """Write a run as one HTML page. With --json, also print its sensitivities."""
-    from crossdock_core.database.published import published
-    from crossdock_core.planning.analysis import scenarios, sensitivity
+    from crossdock_core.analysis.sensitivity import scenarios, sensitivity
     from crossdock_core.report.page import write_report
+    from crossdock_core.store.published import published
 
     with working(), published(settings_with(), run, group or ()) as plan:
         write_report(plan, output)
@@ -51,12 +51,12 @@ def what_if(
     json: Json = False,
 ) -> None:
     """Try a change beside today's plan, and publish nothing."""
-    from crossdock_core.database.published import published
-    from crossdock_core.planning import analysis
+    from crossdock_core.analysis import sensitivity
     from crossdock_core.report.study_tables import show_what_if
+    from crossdock_core.store.published import published
 
     with published(settings_with(), run, group or ()) as plan:
-        result = analysis.what_if(
+        result = sensitivity.what_if(
             plan.require_policies(),
             demand=demand,
             warehouse_ordering_cost=warehouse_ordering_cost,
@@ -85,10 +85,10 @@ def backtest(
     json: Json = False,
 ) -> None:
     """Play past sales against nightly replanning, and against a min/max rule."""
-    from crossdock_core.backtest.compare import backtest as run_backtest
-    from crossdock_core.database.snapshot import read_all
+    from crossdock_core.analysis.backtest.compare import backtest as run_backtest
     from crossdock_core.inputs.files.read import read_files
     from crossdock_core.report.study_tables import show_backtest
+    from crossdock_core.store.snapshot import read_all
 
     settings = settings_with(by=by, fill_rate=fill_rate)
     with working():

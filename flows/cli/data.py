@@ -26,8 +26,8 @@ db = typer.Typer(help="Reach or stop the embedded database.", no_args_is_help=Tr
 
 def init(json: Json = False) -> None:
     """Create or migrate the tables."""
-    from crossdock_core.database.connection import Database
-    from crossdock_core.database.migrate import migrate
+    from crossdock_core.postgres.connection import Database
+    from crossdock_core.postgres.migrate import migrate
 
     applied = migrate(Database.of(settings_with()))
     if json:
@@ -49,10 +49,10 @@ def load(
     json: Json = False,
 ) -> None:
     """Put files into the input tables, all or nothing."""
-    from crossdock_core.database.connection import Database
-    from crossdock_core.database.load import load_tables
     from crossdock_core.inputs.files.read import read_files
+    from crossdock_core.postgres.connection import Database
     from crossdock_core.report import terminal
+    from crossdock_core.store.load import load_tables
 
     settings = settings_with(decimal=decimal, date_order=date_order, encoding=encoding)
     with working():
@@ -75,8 +75,8 @@ def load(
 
 def check(by: By = None, date: PlanDate = None, json: Json = False) -> None:
     """Validate the inputs and write nothing."""
-    from crossdock_core.database.run import Request, run_here
     from crossdock_core.report import terminal, words
+    from crossdock_core.store.run import Request, run_here
 
     with working():
         outcome = run_here(settings_with(by=by), Request(date, dry_run=True))
@@ -115,7 +115,7 @@ def template(
 @db.command()
 def url(json: Json = False) -> None:
     """Start the embedded database if need be, and print its URL."""
-    from crossdock_core.database.embedded import EmbeddedPostgres
+    from crossdock_core.postgres.embedded import EmbeddedPostgres
 
     settings = settings_with()
     if settings.database_url:
@@ -129,7 +129,7 @@ def url(json: Json = False) -> None:
 @db.command()
 def stop(json: Json = False) -> None:
     """Stop the embedded database. Its data stays."""
-    from crossdock_core.database.embedded import EmbeddedPostgres
+    from crossdock_core.postgres.embedded import EmbeddedPostgres
 
     was_running = EmbeddedPostgres(settings_with().home).stop()
     if json:

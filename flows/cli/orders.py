@@ -38,8 +38,8 @@ def release(
     json: Json = False,
 ) -> None:
     """Hand planned orders to the ERP. This cannot be undone."""
-    from crossdock_core.database.operations import release_orders
     from crossdock_core.report import order_tables, terminal
+    from crossdock_core.store.operations import release_orders
 
     with working():
         orders = release_orders(
@@ -71,8 +71,8 @@ def explain(
     json: Json = False,
 ) -> None:
     """Say why an order's lines have their quantities."""
-    from crossdock_core.database import operations
     from crossdock_core.report import order_tables
+    from crossdock_core.store import operations
 
     lines = operations.explain(settings_with(), order_id, item_id)
     if json:
@@ -86,8 +86,8 @@ def replay(
     json: Json = False,
 ) -> None:
     """Play the published orders day by day: shortages, stock and costs."""
-    from crossdock_core.database.revisit import revisit
     from crossdock_core.report import order_tables
+    from crossdock_core.store.revisit import revisit
 
     with working(), revisit(settings_with(), groups=group or ()) as current:
         result = current.replay(skip_days)
@@ -108,9 +108,9 @@ def export(
     json: Json = False,
 ) -> None:
     """Write a published run's schedules and orders to CSV, Parquet or xlsx."""
-    from crossdock_core.database.revisit import revisit
     from crossdock_core.report import words
     from crossdock_core.report.export import write_folder, write_workbook
+    from crossdock_core.store.revisit import revisit
 
     with working(), revisit(settings_with(), run, group or ()) as result:
         tables = dict(vars(result.plan.solution))

@@ -1,6 +1,7 @@
 """Commands that make and show plans."""
 
 import os
+from collections import Counter
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
@@ -27,19 +28,19 @@ from .shared import (
 )
 
 if TYPE_CHECKING:
-    from crossdock_core.database.publish import Outcome
-    from crossdock_core.database.published import Published
+    from crossdock_core.store.publish import Outcome
+    from crossdock_core.store.published import Published
 
 
 def demo(json: Json = False) -> None:
     """Plan the paper's example with the real flow, in a database of its own."""
-    from crossdock_core.database.connection import Database
-    from crossdock_core.database.embedded import throwaway_postgres
-    from crossdock_core.database.load import load_tables
-    from crossdock_core.database.published import published
     from crossdock_core.inputs.template import example
+    from crossdock_core.postgres.connection import Database
+    from crossdock_core.postgres.embedded import throwaway_postgres
     from crossdock_core.report import order_tables, terminal
     from crossdock_core.settings import CONFIG_VARIABLE, PREFIX
+    from crossdock_core.store.load import load_tables
+    from crossdock_core.store.published import published
 
     with working(), throwaway_postgres() as server:
         for name in [name for name in os.environ if name.startswith(PREFIX)]:
@@ -75,9 +76,9 @@ def plan(
     json: Json = False,
 ) -> None:
     """Plan from the database, and publish schedules and orders."""
-    from crossdock_core.database.connection import Database
-    from crossdock_core.database.migrate import migrate
-    from crossdock_core.database.run import Request, run_here
+    from crossdock_core.postgres.connection import Database
+    from crossdock_core.postgres.migrate import migrate
+    from crossdock_core.store.run import Request, run_here
 
     flags = {"by": by, "policy": policy, "horizon_days": horizon_days, "compare": compare}
     settings = settings_with(**flags)
@@ -100,20 +101,22 @@ def solve(
     by: By = None,
     date: PlanDate = None,
     policy: Policy = None,
+    horizon_days: Annotated[int, typer.Option(help="Days of orders; by default, none.")] = 0,
     compare: Compare = None,
     decimal: Decimal = None,
     date_order: DateOrder = None,
     encoding: Encoding = None,
     json: Json = False,
 ) -> None:
-    """Policies and schedules straight from files, with no database and no Prefect."""
+    """Policies, schedules and orders straight from files, with no database and no Prefect."""
     from crossdock_core.inputs.files.read import read_files
-    from crossdock_core.planning.solve import solve_source
-    from crossdock_core.report import terminal
+    from crossdock_core.pipeline.solution import ORDER_FRAMES, solve_source
+    from crossdock_core.report import order_tables, terminal
 
     settings = settings_with(
         by=by,
         policy=policy,
+        horizon_days=horizon_days,
         compare=compare,
         decimal=decimal,
         date_order=date_order,
@@ -125,9 +128,12 @@ def solve(
     for note in files.notes:
         remark(f"Note: {note}")
     if json:
-        print_json(vars(solution))
+        orders = {name: getattr(solution, name) for name in ORDER_FRAMES if horizon_days}
+        print_json(vars(solution) | orders)
     else:
         terminal.show_solution(solution)
+        if horizon_days:
+            order_tables.show_order_lines(solution)
     raise typer.Exit(HELD if solution.held_groups else 0)
 
 
@@ -140,7 +146,7 @@ def show(
     json: Json = False,
 ) -> None:
     """Show a published run, or compare two."""
-    from crossdock_core.database.published import published
+    from crossdock_core.store.published import published
 
     if runs:
         _show_runs(json)
@@ -204,7 +210,7 @@ def _show_outcome(outcome: "Outcome", as_json: bool) -> None:
             | {"policies": outcome.policies, "findings": outcome.findings}
             | {"purchases": purchases, "transfers": transfers}
             | {"released": outcome.released, "due": outcome.due}
-            | {"stage_seconds": outcome.stage_seconds}
+            | _timings(outcome)
         )
         return
     terminal.say(outcome.headline, "bold")
@@ -232,13 +238,23 @@ def _show_outcome(outcome: "Outcome", as_json: bool) -> None:
         terminal.say("Nothing was written.")
 
 
+def _timings(outcome: "Outcome") -> dict[str, Any]:
+    """`stages` lists each stage of each batch. `stage_seconds` sums them under its own names."""
+    names = dict.fromkeys(("prepare", "extract", "validate"), "extract and validate")
+    names |= {"recall": "order", "order": "order", "write": "stage", "publish": "publish"}
+    seconds: Counter[str] = Counter()
+    for each in outcome.stages:
+        seconds.update({names.get(each.stage, "aggregate and solve"): each.seconds})
+    return {"stage_seconds": seconds, "stages": [vars(each) for each in outcome.stages]}
+
+
 def _show_runs(as_json: bool) -> None:
-    from crossdock_core.database.connection import Database
-    from crossdock_core.database.migrate import require_current
+    from crossdock_core.postgres.connection import Database
+    from crossdock_core.postgres.migrate import require_current
     from crossdock_core.report import terminal
 
-    with require_current(Database.of(settings_with())).reading() as frames:
-        runs = frames.frame("recent_runs", most=terminal.MOST_ROWS)
+    with require_current(Database.of(settings_with())).reading() as connection:
+        runs = connection.frame("recent_runs", most=terminal.MOST_ROWS)
     if as_json:
         exit_with_json({"runs": runs})
     rows = (

@@ -13,7 +13,7 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
-from crossdock_core.errors import CrossdockError
+from crossdock_core.errors import CrossdockError, reason_of
 from crossdock_core.progress import log
 
 if TYPE_CHECKING:
@@ -83,9 +83,9 @@ def remark(text: str) -> None:
 
 
 def fail(error: CrossdockError, as_json: bool) -> NoReturn:
-    remark(str(error))
+    remark(reason_of(error))
     if as_json:
-        print_json({"error": str(error)})
+        print_json({"error": reason_of(error)})
     sys.exit(error.exit_status)
 
 

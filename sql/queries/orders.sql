@@ -1,4 +1,5 @@
 -- name: projections
+-- The files that hold some items' projected stock, and which of their rows are current.
 select f.parquet, wanted.warehouse_ids, wanted.item_ids
 from (
     select run_id, batch, array_agg(warehouse_id) as warehouse_ids, array_agg(item_id) as item_ids
@@ -10,13 +11,16 @@ join crossdock.published_runs using (run_id)
 join crossdock.projection_files f using (run_id, batch);
 
 -- name: corrections
+-- How the ERP's answers changed movements that a projection may have absorbed.
 select item_id, location_id, date, quantity from crossdock.corrections
 where item_id = any(:item_ids) and warehouse_id = any(:warehouse_ids);
 
 -- name: groups_that_ordered
+-- Every group that has ever released an order for these items.
 select distinct group_id from crossdock.ordered_items where item_id = any(:item_ids);
 
 -- name: add_item_packs
+-- Gives new items and pack sizes a code.
 -- Known pairs are left out first, or every night would use up a code for each.
 insert into crossdock.item_packs (item_id, pack_size)
 select * from unnest(cast(:item_ids as text[]), cast(:pack_sizes as numeric[]))
@@ -25,15 +29,18 @@ order by 1
 on conflict do nothing;
 
 -- name: item_packs
+-- The codes by which stored lines name these items and their pack sizes.
 select code, item_id, pack_size::float8 from crossdock.item_packs where item_id = any(:item_ids);
 
 -- name: unreceived_orders
+-- Recent live orders with no receipt, which are taken to go as planned.
 select kind, warehouse_id, partner_id, start_date, due_date, item_codes, packs
 from crossdock.released_orders
 where group_id = any(:group_ids) and warehouse_id = any(:warehouse_ids)
     and greatest(due_date, last_received_on) >= :since and is_live and last_received_on is null;
 
 -- name: received_movements
+-- What recent orders with receipts have moved, and what they still lack.
 select m.item_id, m.location_id, m.date, m.quantity::float8, m.received_on,
     case when m.received_on is not null then o.order_id end as order_id
 from crossdock.released_orders o, crossdock.movements(o) m
@@ -44,6 +51,7 @@ where o.group_id = any(:group_ids) and o.warehouse_id = any(:warehouse_ids)
     and (m.date >= :since or m.received_on is not null);
 
 -- name: standing_movements
+-- What held groups' planned orders will move.
 -- At the warehouse only: these belong to held groups, whose stores are not being planned.
 select item_id, warehouse_id as location_id,
     case kind when 'purchase' then due_date else start_date end as date,
@@ -54,17 +62,20 @@ join unnest(cast(:group_ids as text[]), cast(:plan_dates as date[])) as g (group
 where status = 'planned' and start_date >= g.plan_date;
 
 -- name: released_lanes
+-- The released orders that still cover a supplier's or a store's coming days.
 select kind, group_id, partner_id, start_date, planned_due_date, covers_until, is_live,
     cut_item_ids
 from crossdock.released_orders
 where group_id = any(:group_ids) and covers_until >= :since;
 
 -- name: our_references
+-- Those of some references that name a released order of ours.
 select order_id as reference from crossdock.released_orders where order_id = any(:references)
 union
 select erp_reference from crossdock.released_orders where erp_reference = any(:references);
 
 -- name: publish_order_plans
+-- Makes this run's orders the standing ones. A held group keeps its own.
 with groups as (
     select * from crossdock.run_groups where run_id = :run_id
 ), gone as (
@@ -81,6 +92,7 @@ on conflict (group_id) do update
 set run_id = excluded.run_id, first_date = excluded.first_date, last_date = excluded.last_date;
 
 -- name: withdraw_overtaken_plans
+-- Withdraws planned orders that another group has overtaken.
 -- A held group's orders would double those of a group that has taken over some of its pairs.
 with held as (
     select p.run_id, group_id from crossdock.order_plans p
@@ -115,6 +127,7 @@ select :run_id, 'warning', group_id, 'items', 'group_id=' || group_id, null,
 from withdrawn;
 
 -- name: retire_projections
+-- Drops the projections and corrections that this run's have replaced.
 with replanned as (
     select item_id, warehouse_id from crossdock.projections where run_id = :run_id
 ), absorbed as (
@@ -126,9 +139,11 @@ delete from crossdock.projections p using replanned r
 where (p.item_id, p.warehouse_id) = (r.item_id, r.warehouse_id) and p.run_id < :run_id;
 
 -- name: order_plans
+-- Whose planned orders stand for each group.
 select run_id, group_id from crossdock.order_plans;
 
 -- name: sweep_orders
+-- Deletes the planned orders and shortages that no longer stand.
 with replaced as (
     select * from unnest(cast(:run_ids as bigint[]), cast(:group_ids as text[])) as r (run_id, group_id)
     except select run_id, group_id from crossdock.order_plans
@@ -140,16 +155,19 @@ delete from crossdock.planned_orders o using replaced r
 where (o.run_id, o.group_id) = (r.run_id, r.group_id);
 
 -- name: prefer_indexes
+-- Steers Postgres to its indexes while a run publishes.
 -- Order rows are kilobytes wide and were written moments ago, so the statistics mislead.
 select set_config('enable_seqscan', 'off', true), set_config('jit', 'off', true),
     set_config('enable_mergejoin', 'off', true);
 
 -- name: sweep_projection_files
+-- Deletes the files that hold no current projection.
 delete from crossdock.projection_files f where not exists (
     select from crossdock.projections p where (p.run_id, p.batch) = (f.run_id, f.batch)
 );
 
 -- name: prune_orders
+-- Deletes old closed orders.
 -- A held group's stock is projected only up to its last plan, and needs its orders since then.
 delete from crossdock.released_orders
 where status in ('received', 'rejected', 'cancelled')
@@ -159,6 +177,7 @@ where status in ('received', 'rejected', 'cancelled')
     ));
 
 -- name: releasable_orders
+-- Planned orders that are due by a day, or else by the fence.
 select o.order_id, o.kind, o.group_id, o.partner_id, o.start_date, o.due_date,
     cardinality(o.packs) as lines, d.plan_date
 from crossdock.order_plans p
@@ -183,6 +202,7 @@ where (cast(:group_ids as text[]) is null or p.group_id = any(:group_ids))
 order by o.start_date, o.kind, o.group_id, o.partner_id;
 
 -- name: release_orders
+-- Moves planned orders to the released ones, where nothing can change them.
 with chosen as (
     delete from crossdock.planned_orders o
     using crossdock.order_plans p,

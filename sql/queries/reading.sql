@@ -1,4 +1,5 @@
 -- name: run
+-- One run, by default the published one.
 select run_id, plan_date, status, trigger, started_at, finished_at, settings::text, version,
     prefect_run_id, message,
     run_id = (select max(run_id) from crossdock.published_runs) as is_current,
@@ -8,10 +9,12 @@ from crossdock.runs r
 where run_id = coalesce(:run_id, (select max(run_id) from crossdock.published_runs));
 
 -- name: recent_runs
+-- The latest runs, newest first.
 select run_id, plan_date, status, trigger, started_at, finished_at, message, prefect_run_id
 from crossdock.runs order by run_id desc limit :most;
 
 -- name: run_groups
+-- A run's groups, with the last day of their orders.
 select g.group_id, g.outcome, o.last_date as orders_until
 from crossdock.run_groups g
 left join crossdock.order_plans o using (group_id)
@@ -19,6 +22,7 @@ where g.run_id = :run_id and g.outcome <> 'idle'
 order by g.group_id collate "C";
 
 -- name: run_policies
+-- A run's policies, with those that it kept from earlier runs.
 select p.*
 from crossdock.run_groups g
 join crossdock.policies p on (p.run_id, p.group_id) = (g.policy_run_id, g.group_id)
@@ -26,19 +30,23 @@ where g.run_id = :run_id
 order by p.group_id collate "C";
 
 -- name: run_item_schedules
+-- The item schedules that go with a run's policies.
 select s.* from crossdock.run_groups g
 join crossdock.item_schedules s on (s.run_id, s.group_id) = (g.policy_run_id, g.group_id)
 where g.run_id = :run_id;
 
 -- name: run_store_schedules
+-- The store schedules that go with a run's policies.
 select s.* from crossdock.run_groups g
 join crossdock.store_schedules s on (s.run_id, s.group_id) = (g.policy_run_id, g.group_id)
 where g.run_id = :run_id;
 
 -- name: run_findings
+-- A run's errors and warnings.
 select * from crossdock.findings where run_id = :run_id;
 
 -- name: order_headers
+-- Some groups' orders that are not yet in the past.
 select order_id, kind, group_id, warehouse_id, partner_id, start_date, due_date, status,
     erp_reference, cardinality(packs) as lines
 from crossdock.orders
@@ -46,14 +54,17 @@ where group_id = any(:group_ids) and (start_date >= :since or due_date >= :since
 order by start_date, group_id collate "C", partner_id collate "C", attempt;
 
 -- name: lines_of_orders
+-- The lines of some orders, for export.
 select order_id, item_id, quantity::float8, packs
 from crossdock.order_lines where order_id = any(:order_ids);
 
 -- name: allocations_of_purchases
+-- What crosses the dock from some purchases, for export.
 select purchase_order_id, transfer_order_id, item_id, store_id, quantity::float8
 from erp.allocations where purchase_order_id = any(:order_ids);
 
 -- name: daily_volume
+-- Units into and out of the warehouse, by group and day.
 select group_id, kind, case kind when 'purchase' then due_date else start_date end as date,
     sum(quantity)::float8 as units
 from crossdock.order_lines
@@ -61,15 +72,18 @@ where group_id = any(:group_ids) and due_date >= :since and status not in ('reje
 group by 1, 2, 3;
 
 -- name: shortages
+-- Some groups' projected shortages.
 select * from crossdock.current_shortages where group_id = any(:group_ids);
 
 -- name: shortage_totals
+-- The same by group, largest first.
 select group_id, count(*) as pairs, sum(quantity) as units, min(first_date) as first_date,
     max(last_date) as last_date
 from crossdock.current_shortages where group_id = any(:group_ids)
 group by group_id order by units desc;
 
 -- name: explain_order
+-- An order's lines, in the order of its stored reasons.
 select o.order_id, o.kind, o.status, o.run_id, o.group_id, o.warehouse_id, o.partner_id,
     o.start_date, o.due_date, o.attempt, i.item_id, i.pack_size::float8, l.packs,
     (l.packs * i.pack_size)::float8 as quantity, i.item_id = any(o.cut_item_ids) as is_cut
@@ -80,14 +94,13 @@ where o.order_id = :order_id
 order by l.position;
 
 -- name: order_reasons
+-- An order's stored reasons, and the items that were cut.
 select reasons, cut_item_ids from crossdock.orders where order_id = :order_id;
 
 -- name: replayed_lines
+-- The live orders that a replay plays.
 select group_id, kind, status = 'planned' as is_planned, partner_id, warehouse_id, start_date,
     due_date, item_codes, packs
 from crossdock.orders
 where group_id = any(:group_ids) and start_date >= :since
     and status not in ('rejected', 'cancelled');
-
--- name: oldest_change
-select count(*) as waiting, min(changed_at) as since from crossdock.changes;

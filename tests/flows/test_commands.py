@@ -12,7 +12,10 @@ import polars as pl
 import pytest
 
 from support.chains import EXAMPLE, day, save, tiny, two_families
+from support.site import eventually
 
+STAGES = ["prepare", "extract", "validate", "recall", "forecast", "aggregate", "solve", "schedule"]
+STAGES += ["order", "write", "publish"]
 DATE = ("--date", day(0))
 
 
@@ -33,6 +36,14 @@ def test_solve_prints_the_four_lists_and_exits_3_when_a_group_is_held(site):
         "store_schedules": 10,
         "findings": 1,
     }
+
+
+def test_solve_with_a_horizon_also_prints_the_orders(site):
+    call = ("solve", save(tiny(), site.folder / "in"), *DATE, "--horizon-days", 3)
+    document = site.json(*call)
+    assert [line["quantity"] for line in document["transfer_order_lines"]] == [20, 20]
+    assert (document["purchase_order_lines"][0]["packs"], document["shortages"]) == (80, [])
+    assert "1 purchase and 2 transfers" in site.cli(*call).stdout
 
 
 def test_a_planners_day_from_template_to_export(new_site, prefect_url):
@@ -102,6 +113,16 @@ def test_a_held_group_shows_in_prefect_and_notifies_without_leaking_the_password
             "artifacts": "CREATED_DESC",
         }.items()
     }
+    tasks = {"flow_runs": {"id": {"any_": [held]}}, "sort": "EXPECTED_START_TIME_ASC"}
+
+    def task_names():
+        return [
+            run["name"] for run in httpx.post(f"{prefect_url}/task_runs/filter", json=tasks).json()
+        ]
+
+    eventually(lambda: "publish: 2 rows" in task_names())
+    assert [name.partition(":")[0] for name in task_names() if ":" in name] == STAGES
+    assert "extract: 200 rows" in task_names()
     assert "| CW/B |" in stored["artifacts"]
     assert "sesame" not in str(stored) + str(online.sql("select * from crossdock.runs"))
     assert online.value("select count(*) from crossdock.runs") == 2  # bad data is not retried

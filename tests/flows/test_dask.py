@@ -1,10 +1,13 @@
+import httpx
 import psycopg
 
 from support.chains import day, paper
 from support.site import eventually
 
 
-def test_dask_gives_the_tables_of_a_local_run_even_if_a_worker_is_killed(online, new_site):
+def test_dask_gives_the_tables_of_a_local_run_even_if_a_worker_is_killed(
+    online, new_site, prefect_url
+):
     import polars as pl
 
     tables = paper(family=pl.col("item_id").str.slice(-1).cast(int) % 4)
@@ -51,3 +54,9 @@ def test_dask_gives_the_tables_of_a_local_run_even_if_a_worker_is_killed(online,
             process.communicate()
     assert online.tables() == local.tables()
     assert online.sql("select status from crossdock.runs") == [("published",)]
+    run = {
+        "flow_runs": {"id": {"any_": [online.value("select prefect_run_id from crossdock.runs")]}}
+    }
+    eventually(
+        lambda: httpx.post(f"{prefect_url}/task_runs/filter", json=run).text.count('"order: ') >= 4
+    )

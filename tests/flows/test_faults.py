@@ -4,7 +4,7 @@ import os
 import random
 import signal
 
-from crossdock_core.database.embedded import throwaway_postgres
+from crossdock_core.postgres.embedded import throwaway_postgres
 from support.chains import ROOT, day, two_families
 from support.site import Site, eventually
 

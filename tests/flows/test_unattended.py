@@ -105,7 +105,7 @@ def test_clock_changes_neither_skip_nor_double_a_night(cron):
 
     from prefect.server.schemas.schedules import CronSchedule
 
-    from crossdock_core.inputs.chain import local_date
+    from crossdock_core.inputs.master import local_date
 
     for zone in ("America/New_York", "Europe/Berlin", "America/Santiago"):
         start = datetime(2026, 1, 1, tzinfo=ZoneInfo(zone))

@@ -10,9 +10,9 @@ import pytest
 from crossdock_core import CrossdockError, solve
 from crossdock_core.inputs.files import delimited, read, workbook
 from crossdock_core.inputs.files.read import read_files
-from crossdock_core.planning.solve import solve_source
+from crossdock_core.pipeline.solution import solve_source
 from crossdock_core.report.export import write_workbook
-from crossdock_core.settings import Settings
+from crossdock_core.settings import Rules, Settings
 from support.chains import MONDAY, paper, save
 
 
@@ -57,7 +57,7 @@ FORMS = {
 def cost_of(path, **settings):
     settings = Settings(**settings)
     source = read_files([path], settings).as_source()
-    solution = solve_source(source, settings.rules(), MONDAY)
+    solution = solve_source(source, Rules(horizon_days=0), MONDAY)
     assert solution.findings.is_empty()
     return round(solution.policies["annual_cost"].item(), 2)
 

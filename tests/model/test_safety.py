@@ -7,9 +7,9 @@ from scipy import stats
 
 from benchmarks.lumpy import lumpy_chain
 from crossdock_core import solve
-from crossdock_core.backtest import compare
-from crossdock_core.backtest.nightly import NightlyOrders
-from crossdock_core.backtest.world import World
+from crossdock_core.analysis.backtest import compare
+from crossdock_core.analysis.backtest.nightly import NightlyOrders
+from crossdock_core.analysis.backtest.world import World
 from crossdock_core.inputs.files.read import read_frames
 from crossdock_core.model.safety import expected_shortfall, safety_stock
 from crossdock_core.settings import Rules, Settings
@@ -60,14 +60,17 @@ def test_nightly_plans_with_safety_stock_agree_with_one_long_plan(site):
 def test_on_lumpy_demand_the_fill_rate_is_within_a_point_of_the_target(target, delivery_cost):
     tables = lumpy_chain(items=150, stores=6, days=56 + 56)
     tables["stores"] = tables["stores"].with_columns(order_cost=delivery_cost)
-    source, rules = read_frames(tables, Settings()).as_source(), Rules(fill_rate=target)
+    source, rules = (
+        read_frames(tables, Settings()).as_source(),
+        Rules(fill_rate=target, horizon_days=0),
+    )
     start = date(2025, 1, 1) + timedelta(56)
     layout, demands = compare.stage(source, rules, start, 56, 56)
     # The forecast is never renewed, which is harder on the safety stock than nightly planning.
-    plan, nights = compare.Planner(source, rules).plan(start), NightlyOrders(World(layout))
+    night, nights = compare.Planner(source, rules).plan(start), NightlyOrders(World(layout))
     for day in range(-21, 56):
         nights.world.receive(day)
-        nights.order(day, plan)
+        nights.order(day, night.plan, night.forecast)
         nights.world.trade(day, demands[day])
     assert target - 0.01 <= nights.world.score()["fill_rate"] <= target + 0.03
 

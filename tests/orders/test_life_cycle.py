@@ -7,7 +7,7 @@ import psycopg
 import pytest
 
 from crossdock_core import CrossdockError
-from crossdock_core.orders.units import TICKS_PER_UNIT
+from crossdock_core.fixed_point import FIXED_PER_UNIT
 from support.chains import counts, day, paper, tiny, two_families
 from support.site import messages
 
@@ -165,7 +165,7 @@ def test_a_count_includes_only_the_receipts_before_its_date(site, ordered):
     receive(site, ordered, 80, 4)
     site.load({"stock": counts(day(4), S=1000, W=30)}).plan(5)
     stock = pl.read_parquet(site.value("select parquet from crossdock.projection_files"))
-    assert stock.filter(location_id="W")["stock"].item() == 80 * TICKS_PER_UNIT
+    assert stock.filter(location_id="W")["stock"].item() == 80 * FIXED_PER_UNIT
 
 
 def test_an_open_order_row_for_our_own_order_is_not_counted_again(site, ordered):

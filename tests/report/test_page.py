@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 from playwright.sync_api import sync_playwright
 
-from crossdock_core.database.published import published
 from crossdock_core.report.page import write_report
+from crossdock_core.store.published import published
 from support.chains import paper, tiny
 
 OFFLINE = [

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import psycopg
 
-from crossdock_core.database.connection import Transaction
-from crossdock_core.database.embedded import EmbeddedPostgres
-from crossdock_core.database.frames import Frames
+from crossdock_core.postgres.arrow import ArrowConnection
+from crossdock_core.postgres.connection import Transaction
+from crossdock_core.postgres.embedded import EmbeddedPostgres
 from crossdock_flows.cli import main
 
 
@@ -57,7 +57,7 @@ if __name__ == "__main__":
 
     for owner, names in (
         (Transaction, ("run", "copy_in")),
-        (Frames, ("execute", "select", "append")),
+        (ArrowConnection, ("execute", "select", "append")),
     ):
         for name in names:
             setattr(owner, name, faulty(getattr(owner, name)))

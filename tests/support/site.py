@@ -10,13 +10,13 @@ from pathlib import Path
 import polars as pl
 import psycopg
 
-from crossdock_core.database.connection import Database
-from crossdock_core.database.load import load_tables
-from crossdock_core.database.operations import release_orders
-from crossdock_core.database.revisit import revisit
-from crossdock_core.database.run import Request, run_here
 from crossdock_core.inputs.files.read import read_frames
+from crossdock_core.postgres.connection import Database
 from crossdock_core.settings import Settings
+from crossdock_core.store.load import load_tables
+from crossdock_core.store.operations import release_orders
+from crossdock_core.store.revisit import revisit
+from crossdock_core.store.run import Request, run_here
 from support.chains import day
 
 BIN = Path(sys.executable).parent

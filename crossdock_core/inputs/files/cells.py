@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 import polars as pl
 
 from crossdock_core.inputs.files.sheet import EXACT, Log
-from crossdock_core.inputs.tables import DTYPES, Column
+from crossdock_core.inputs.schema import DTYPES, Kind
 from crossdock_core.settings import FileOptions
 
 _NOTHING = ("", "-", "–", "—", "na", "n/a", "null", "none", "\\n")
@@ -33,7 +33,9 @@ _EXCEL_EPOCH = date(1899, 12, 30)
 class Cells:
     """One column of a sheet on its way to one of ours."""
 
-    column: Column
+    name: str
+    kind: Kind
+    is_required: bool
     title: str
     values: pl.Series
     lines: pl.Series
@@ -43,7 +45,7 @@ class Cells:
     log: Log
 
     def parsed(self) -> pl.Series:
-        values, kind = self.values, self.column.kind
+        values, kind = self.values, self.kind
         if values.dtype.is_nested() or values.dtype == pl.Binary:
             self.log.refuse(f"column {self.title!r} holds {values.dtype}. Store it as {kind}.")
             return pl.Series([None] * len(values), dtype=DTYPES[kind])
@@ -82,7 +84,7 @@ class Cells:
         is_mangled = text.str.contains(r"^\d[.,]\d+E\+\d\d$")
         self._refuse(raw.filter(is_mangled), "has lost its digits. Export the column as text.")
         text = text.str.normalize("NFC")
-        return text if self.column.required else text.replace(["NULL", "\\N"], [None, None])
+        return text if self.is_required else text.replace(["NULL", "\\N"], [None, None])
 
     def _flags(self, raw: pl.Series, text: pl.Series) -> pl.Series:
         flags = text.str.strip_chars(EXACT).str.to_lowercase().replace_strict(_FLAGS, default=None)
@@ -90,7 +92,7 @@ class Cells:
         return flags
 
     def _whole(self, numbers: pl.Series) -> pl.Series:
-        if self.column.kind == "integer":
+        if self.kind == "integer":
             rows = (~((numbers % 1 == 0) & (numbers.abs() < 2**31))).arg_true()
             message = "is not a whole number of days. Round it."
             self.log.refuse_cells(self.title, self.lines[rows], self.values[rows], message)
@@ -109,7 +111,7 @@ class Cells:
         )
         decimal = self._decimal(raw, point, comma)
         numbers = comma if decimal == "comma" else point
-        if self.column.name.endswith("_rate"):
+        if self.name.endswith("_rate"):
             # A spreadsheet's percent cell, marked at both ends, holds the share already.
             is_percent |= ~text.str.ends_with(EXACT) & ("%" in self.title)
             numbers = (numbers / 100).round(15).zip_with(is_percent, numbers)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from crossdock_core.inputs.files.sheet import UnreadableError, simplified
-from crossdock_core.inputs.tables import DEMAND, Table
+from crossdock_core.inputs.schema import Table
+from crossdock_core.inputs.tables import DEMAND
 from crossdock_core.settings import Mapping
 
 Row = Sequence[str | None]
@@ -23,7 +24,7 @@ class Layout:
         names = [simplified(cell or "") for cell in header]
         bare = [simplified(re.sub(r"[(\[].*[)\]]\s*$", "", cell or "")) for cell in header]
         found = {}
-        for column in self.table.schema.keys() - self.mapping.constants.keys():
+        for column in self.table.kinds.keys() - self.mapping.constants.keys():
             wanted = self.mapping.columns.get(column, column)
             for spelled, target in (
                 (header, self.mapping.columns.get(column, "\0")),

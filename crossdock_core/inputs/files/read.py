@@ -25,8 +25,9 @@ from crossdock_core.inputs.files.sheet import (
     simplified,
 )
 from crossdock_core.inputs.files.workbook import Workbook
+from crossdock_core.inputs.schema import Table
 from crossdock_core.inputs.source import FrameSource
-from crossdock_core.inputs.tables import TABLES, Table
+from crossdock_core.inputs.tables import TABLES
 from crossdock_core.progress import progress
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -180,26 +181,34 @@ class _Reader:
         chosen = self._settings.model_fields_set
         timezone = self._settings.timezone if "timezone" in chosen else None
         columns = {LINE: lines}
-        for column in table.columns:
-            if column.name in layout.mapping.constants:
-                title = f"the constant {column.name}"
-                values = pl.Series([layout.mapping.constants[column.name]]).new_from_index(
-                    0, len(lines)
-                )
-            elif column.name in positions:
-                at = positions[column.name]
+        for name, kind in table.kinds.items():
+            if name in layout.mapping.constants:
+                title = f"the constant {name}"
+                values = pl.Series([layout.mapping.constants[name]]).new_from_index(0, len(lines))
+            elif name in positions:
+                at = positions[name]
                 title, values = sheet.header[at].strip(), cells[str(at)]
             else:
                 continue
             options, before = self._options(layout), len(log.problems)
+            required = table.schema.columns[name].required
             parsed = Cells(
-                column, title, values, lines, options, timezone, sheet.is_plain_csv, log
+                name,
+                kind,
+                required,
+                title,
+                values,
+                lines,
+                options,
+                timezone,
+                sheet.is_plain_csv,
+                log,
             ).parsed()
-            if column.required and column.kind in ("text", "date") and len(log.problems) == before:
+            if required and kind in ("text", "date") and len(log.problems) == before:
                 empty = parsed.is_null()
                 message = "is empty. Fill it in, or remove the row."
                 log.refuse_cells(title, lines.filter(empty), parsed.filter(empty), message)
-            columns[column.name] = parsed
+            columns[name] = parsed
         self.parts.setdefault(table.name, []).append((log, pl.DataFrame(columns)))
 
     def result(self, check_keys: bool) -> Files:
@@ -246,7 +255,7 @@ def _without_footer(sheet: Sheet, table: Table, positions: dict[str, int], log: 
     if sheet.cells.height < 2:
         return sheet
     last = sheet.cells.row(-1)
-    named = (c.name for c in table.columns if c.kind in ("text", "date") and c.name in positions)
+    named = (name for name in table.of_kind("text", "date") if name in positions)
     labels = {str(last[at] or "").strip() for at in (0, *(positions[name] for name in named))} - {
         ""
     }

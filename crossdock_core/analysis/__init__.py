@@ -1,0 +1,1 @@
+"""Studies of a plan: sensitivity, replay and backtest. No I/O."""

@@ -1,0 +1,27 @@
+"""All that stock and orders may ask about demand."""
+
+from typing import Protocol, Self
+
+from crossdock_core.arrays import Floats, Ints
+
+Days = int | Ints
+
+
+class Demand(Protocol):
+    """How much will each pair sell between two days, and how sure is that?
+
+    Days count from the plan date, and a span runs from the start of `first` to the start of `end`.
+    Quantities are fixed-point, and those of adjoining spans add up exactly.
+    """
+
+    def take(self, pairs: Ints, shift: Days = 0) -> Self:
+        """The demand of `pairs`, renumbered in that order, with day `shift` as their day 0.
+        Pair -1 sells nothing."""
+
+    def expected(self, pairs: Ints, first: Days, end: Days) -> Ints: ...
+
+    def variance(self, pairs: Ints, first: Days, end: Days) -> Floats:
+        """Of the span's demand around `expected`, in units squared."""
+
+    def runs_out(self, pairs: Ints, first: Days, stock: Ints) -> Ints:
+        """The first day whose demand is not met in full by `stock` held at the start of `first`."""

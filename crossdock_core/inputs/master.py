@@ -1,0 +1,216 @@
+"""The small tables, checked, with their defaults filled in and a number for every id."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from crossdock_core.findings import combine, note, number
+from crossdock_core.inputs import tables
+from crossdock_core.inputs.checks import Rule, broken_rules, findings_of, is_listed, set_aside
+from crossdock_core.inputs.schema import Table
+from crossdock_core.inputs.source import Source
+from crossdock_core.model.common import LONGEST_CYCLE_DAYS
+from crossdock_core.model.weekdays import EVERY_DAY, parse_weekdays
+from crossdock_core.settings import Rules
+
+NONE = "(none)"
+_DEFAULTS: dict[str, float] = {
+    "order_cost": 0,
+    "holding_cost": 0,
+    "holding_rate": 0,
+    "unit_cost": 0,
+    "lead_days": 0,
+    "pack_size": 1,
+    "min_order_quantity": 0,
+    "max_cycle_days": LONGEST_CYCLE_DAYS,
+    "active": True,
+}
+
+
+@dataclass(frozen=True)
+class MasterData:
+    """Each frame is sorted by id, and a row's position is its number: `item`, `store` and so on.
+
+    A value with an error is replaced by its default. That is safe, as it holds all who use it.
+    """
+
+    warehouses: pl.DataFrame
+    stores: pl.DataFrame
+    items: pl.DataFrame
+    suppliers: pl.DataFrame
+    closures: pl.DataFrame
+    findings: pl.DataFrame
+    plan_date: date  # the earliest of the warehouses' local dates
+
+    @cached_property
+    def locations(self) -> pl.DataFrame:
+        """Stores, then warehouses: a store's `location` is its `store`."""
+        return pl.concat(
+            [
+                self.stores.select("warehouse", "plan_date", location_id="store_id"),
+                self.warehouses.select("warehouse", "plan_date", location_id="warehouse_id"),
+            ]
+        ).with_columns(location=row_number())
+
+    @property
+    def is_active(self) -> pl.Expr:
+        """Whether a pair's item and store both are."""
+        return look_up(self.items, "active", "item") & look_up(self.stores, "active", "location")
+
+    def numbered(self, rows: pl.DataFrame, location_column: str = "location_id") -> pl.DataFrame:
+        """Add `item` and `location`, which are null for an unknown id."""
+        ids = pl.col(location_column)
+        location = self.location_of(ids)
+        if location_column == "store_id":
+            location = _number_of(ids, self.stores["store_id"], self.stores["store"])
+        item = _number_of(pl.col("item_id"), self.items["item_id"], self.items["item"])
+        return rows.with_columns(item=item, location=location)
+
+    def location_of(self, ids: pl.Expr) -> pl.Expr:
+        places = self.locations.unique("location_id", keep="first")
+        return _number_of(ids, places["location_id"], places["location"])
+
+
+def row_number() -> pl.Expr:
+    return pl.int_range(pl.len(), dtype=pl.Int64)
+
+
+def look_up(table: pl.DataFrame, column: str, number: str | pl.Expr) -> pl.Expr:
+    """A column of a numbered table, for each row's `number`."""
+    return pl.lit(table[column]).gather(number).alias(column)
+
+
+def _number_of(column: pl.Expr, ids: pl.Series, numbers: pl.Series) -> pl.Expr:
+    position = column.cast(pl.Enum(ids), strict=False).to_physical()
+    return pl.lit(numbers).gather(position) if len(ids) else pl.lit(None, pl.Int64)
+
+
+def read_master_data(source: Source, rules: Rules, when: date | datetime) -> MasterData:
+    """`when` is the plan date, or an instant that gives each warehouse its local date."""
+    raw = {
+        table.name: source.read(table)
+        for table in (tables.WAREHOUSES, tables.STORES, tables.ITEMS, tables.SUPPLIERS)
+    }
+    findings: list[pl.DataFrame] = []
+
+    def checked(table: Table, *more_rules: Rule) -> pl.DataFrame:
+        key = table.key[0]
+        rows = raw[table.name]
+        if nameless := rows[key].null_count():
+            message = f"{nameless} rows have no id and are set aside. Give them one."
+            findings.append(note("warning", table.name, key, message))
+        rows = rows.drop_nulls(key).sort(rows.columns)
+        broken = broken_rules(rows, table)
+        findings.append(findings_of(rows, table, [*broken, _rate_rule(), *more_rules]))
+        for rule in (rule for rule in broken if rule.column != key):
+            rows = rows.with_columns(pl.when(rule.holds).then(rule.column))
+        return _with_defaults(rows.unique(key, keep="first", maintain_order=True), table)
+
+    warehouses = checked(tables.WAREHOUSES)
+    if warehouses.height == 1:
+        only = pl.col("warehouse_id").fill_null(warehouses["warehouse_id"][0])
+        raw["stores"] = raw["stores"].with_columns(only)
+    stores = checked(tables.STORES, *_store_rules(warehouses["warehouse_id"]))
+    suppliers = checked(tables.SUPPLIERS)
+    items = checked(tables.ITEMS, *_item_rules(suppliers, [warehouses, stores]))
+
+    stores = stores.with_columns(pl.col("warehouse_id").fill_null(NONE))
+    warehouses = _completed(warehouses, stores, tables.WAREHOUSES)
+    local_dates = [local_date(when, zone or rules.timezone) for zone in warehouses["timezone"]]
+    warehouses = warehouses.with_columns(
+        warehouse=row_number(), plan_date=pl.Series(local_dates, dtype=pl.Date)
+    )
+    stores = stores.join(
+        warehouses.select("warehouse_id", "warehouse", "plan_date"),
+        on="warehouse_id",
+        maintain_order="left",
+    ).with_columns(store=row_number(), weekdays=_weekday_masks(stores))
+
+    items = items.with_columns(_own_supplier(items, suppliers))
+    suppliers = _completed(suppliers, items, tables.SUPPLIERS)
+    suppliers = suppliers.with_columns(supplier=row_number(), weekdays=_weekday_masks(suppliers))
+    items = items.join(
+        suppliers.select("supplier_id", "supplier"), on="supplier_id", maintain_order="left"
+    ).with_columns(
+        pl.col("max_cycle_days").clip(upper_bound=LONGEST_CYCLE_DAYS),
+        pl.col("fill_rate").fill_null(rules.fill_rate),
+        pl.col("pack_size").round(6),
+        has_shelf_life=pl.col("max_cycle_days") < LONGEST_CYCLE_DAYS,
+        item=row_number(),
+    )
+
+    closures = source.read(tables.CLOSURES)
+    location_ids = [*stores["store_id"], *warehouses["warehouse_id"]]
+    closure_rules = [
+        *broken_rules(closures, tables.CLOSURES),
+        set_aside("location_id", is_listed("location_id", location_ids), "stores or warehouses"),
+        set_aside("supplier_id", is_listed("supplier_id", suppliers["supplier_id"]), "suppliers"),
+    ]
+    findings.append(findings_of(closures, tables.CLOSURES, closure_rules))
+    closures = closures.drop_nulls("closed_date").unique()
+    plan_date = min(local_dates, default=local_date(when, rules.timezone))
+    return MasterData(warehouses, stores, items, suppliers, closures, combine(findings), plan_date)
+
+
+def _store_rules(warehouse_ids: pl.Series) -> list[Rule]:
+    unknown = pl.format("Is '{}', which is not in warehouses. Correct or add it.", "warehouse_id")
+    return [
+        Rule("warehouse_id", pl.col("warehouse_id").is_not_null(), "Is empty. Name the warehouse."),
+        Rule("warehouse_id", is_listed("warehouse_id", warehouse_ids), unknown),
+        Rule("store_id", ~is_listed("store_id", warehouse_ids), "Is a warehouse too. Rename one."),
+    ]
+
+
+def _item_rules(suppliers: pl.DataFrame, locations: list[pl.DataFrame]) -> list[Rule]:
+    rules = []
+    if not suppliers.is_empty():
+        message = pl.format(
+            "Is '{}', which is not in suppliers, so it has no order cost or lead time. Add it.",
+            "supplier_id",
+        )
+        listed = is_listed("supplier_id", suppliers["supplier_id"])
+        rules.append(Rule("supplier_id", listed, message, "warning"))
+    if any((frame["holding_rate"] > 0).any() for frame in locations):
+        text = "Is empty, so holding rates add nothing for this item. Fill it in."
+        rules.append(Rule("unit_cost", pl.col("unit_cost").is_not_null(), text, "warning"))
+    return rules
+
+
+def _rate_rule() -> Rule:
+    rate = pl.col("holding_rate")
+    message = pl.format(
+        "Is {}, which is {}% of unit_cost a year. If you meant {}%, enter {}.",
+        *(number(value, 6) for value in (rate, rate * 100, rate, rate / 100)),
+    )
+    return Rule("holding_rate", (rate <= 1) | ~rate.is_finite(), message, "warning")
+
+
+def _weekday_masks(rows: pl.DataFrame) -> pl.Series:
+    masks = {text: parse_weekdays(text) or EVERY_DAY for text in rows["delivery_days"].unique()}
+    return pl.Series([masks[text] for text in rows["delivery_days"]], dtype=pl.Int64)
+
+
+def _with_defaults(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
+    defaults = (pl.col(name).fill_null(_DEFAULTS[name]) for name in _DEFAULTS if name in rows)
+    return rows.with_columns(defaults).cast(dict.fromkeys(table.of_kind("integer"), pl.Int64))
+
+
+def _completed(rows: pl.DataFrame, referring: pl.DataFrame, table: Table) -> pl.DataFrame:
+    """Add a row of defaults for each id that is referred to but not listed."""
+    key = table.key[0]
+    missing = referring.select(key).unique().join(rows, on=key, how="anti")
+    return _with_defaults(pl.concat([rows, missing], how="diagonal"), table).sort(key)
+
+
+def _own_supplier(items: pl.DataFrame, suppliers: pl.DataFrame) -> pl.Expr:
+    """An item's own supplier takes its id, unless a real supplier has that id."""
+    taken = is_listed("item_id", [*suppliers["supplier_id"], *items["supplier_id"].drop_nulls()])
+    own = pl.when(taken).then("item:" + pl.col("item_id")).otherwise("item_id")
+    return pl.col("supplier_id").fill_null(own)
+
+
+def local_date(when: date | datetime, zone: str) -> date:
+    return when.astimezone(ZoneInfo(zone)).date() if isinstance(when, datetime) else when

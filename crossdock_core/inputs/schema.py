@@ -1,0 +1,141 @@
+"""The parts that a table's Pandera schema is built from, and what other code reads off it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import pandera.polars as pa
+import polars as pl
+
+Kind = Literal["text", "number", "integer", "date", "boolean"]
+DTYPES: dict[Kind, pl.DataType] = {
+    "text": pl.String(),
+    "number": pl.Float64(),
+    "integer": pl.Float64(),  # so that 2.9 is reported, not rounded
+    "date": pl.Date(),
+    "boolean": pl.Boolean(),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """An input table. All that it knows comes from its schema."""
+
+    schema: pa.DataFrameSchema
+
+    @property
+    def name(self) -> str:
+        return str(self.schema.name)
+
+    @property
+    def columns(self) -> list[pa.Column]:
+        return list(self.schema.columns.values())
+
+    @cached_property
+    def kinds(self) -> dict[str, Kind]:
+        return {name: column.metadata["kind"] for name, column in self.schema.columns.items()}
+
+    @cached_property
+    def dtypes(self) -> pl.Schema:
+        return pl.Schema({name: DTYPES[kind] for name, kind in self.kinds.items()})
+
+    @property
+    def key(self) -> list[str]:
+        return list(self.schema.unique or ())
+
+    @property
+    def named_by(self) -> list[str]:
+        """The columns that tell its rows apart in a message."""
+        return self.key or list((self.schema.metadata or {})["named_by"])
+
+    @property
+    def one_of(self) -> tuple[str, ...]:
+        """Columns of which a row needs at least one."""
+        return tuple((self.schema.metadata or {})["one_of"])
+
+    @property
+    def location_column(self) -> str:
+        return "store_id" if "store_id" in self.kinds else "location_id"
+
+    def of_kind(self, *kinds: Kind) -> list[str]:
+        return [name for name, kind in self.kinds.items() if kind in kinds]
+
+    def empty(self) -> pl.DataFrame:
+        return pl.DataFrame(schema=self.dtypes)
+
+
+def table(
+    name: str,
+    description: str,
+    /,
+    key: tuple[str, ...] = (),
+    named_by: tuple[str, ...] = (),
+    one_of: tuple[str, ...] = (),
+    checks: tuple[pa.Check, ...] = (),
+    **columns: pa.Column,
+) -> Table:
+    if one_of:
+        filled = pl.any_horizontal(pl.col(f"^({'|'.join(one_of)})$").is_not_null(), False)
+        message = f"Is empty, and so is {one_of[1]}. Fill in one of them."
+        checks = (*checks, row_check(one_of[0], filled, message))
+    schema = pa.DataFrameSchema(
+        columns,
+        list(checks),
+        name=name,
+        description=description,
+        unique=list(key) or None,
+        metadata={"named_by": named_by, "one_of": one_of},
+    )
+    return Table(schema)
+
+
+def column(kind: Kind, description: str, *checks: pa.Check, required: bool = False) -> pa.Column:
+    return pa.Column(
+        DTYPES[kind],
+        list(checks),
+        nullable=not required,
+        required=required,
+        coerce=True,
+        description=description,
+        metadata={"kind": kind},
+    )
+
+
+def between(low: float, high: float, whole: bool = False) -> pa.Check:
+    """NaN sorts above every number in Polars, so it fails, as infinity does."""
+
+    def holds(data: pa.PolarsData) -> pl.Expr:
+        value = pl.col(data.key)
+        return value.is_between(low, high) & (value % 1 == 0 if whole else True)
+
+    least, most = (f"{bound:,f}".rstrip("0").rstrip(".") for bound in (low, high))
+    span = f"of {least} or more" if low == 0 and len(most) > 8 else f"from {least} to {most}"
+    remedy = f"Enter a {'whole' if whole else 'finite'} number {span}."
+    return _check(holds, "in_range", remedy, statistics={"max_value": high, "most": most})
+
+
+def readable_by(parse: Callable[[str], object], remedy: str) -> pa.Check:
+    """For text that a Python function has to read. It sees each distinct value once."""
+
+    def holds(data: pa.PolarsData) -> pl.Expr:
+        texts = data.lazyframe.select(pl.col(data.key).drop_nulls().unique()).collect().to_series()
+        return pl.col(data.key).is_in(pl.Series(filter(parse, texts), dtype=pl.String).implode())
+
+    return _check(holds, "readable", remedy)
+
+
+def row_check(column_name: str, holds: pl.Expr, message: str) -> pa.Check:
+    """A check across columns, whose findings point to `column_name`."""
+    return _check(lambda _: holds, column_name, message)
+
+
+def _check(
+    holds: Callable[[pa.PolarsData], pl.Expr], name: str, error: str, **options: Any
+) -> pa.Check:
+    def verdict(data: pa.PolarsData) -> bool | pl.LazyFrame:
+        # Sound rows are the rule, and Pandera takes one verdict twice as fast as one for each.
+        rows = data.lazyframe.with_columns(verdict=holds(data).fill_null(True)).select("verdict")
+        return bool(rows.select(pl.all().all()).collect().item()) or rows
+
+    return pa.Check(verdict, name=name, error=error, **options)

@@ -1,0 +1,172 @@
+"""The memory that a Solution carries: all that Postgres would hold after `auto_release`."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+
+import polars as pl
+
+from crossdock_core.findings import IS_ERROR
+from crossdock_core.inputs.checks import is_listed
+from crossdock_core.inputs.master import look_up
+from crossdock_core.inputs.pairs import PairTables
+from crossdock_core.orders.documents import ORDERS, map_lists, order_moves
+from crossdock_core.orders.ledger import PROJECTIONS, RELEASED, Ledger, first_unabsorbed_day
+from crossdock_core.orders.planner import SHORTAGES
+from crossdock_core.pipeline.results import Schedules
+from crossdock_core.pipeline.stages import Result
+from crossdock_core.planning.groups import Grouping
+from crossdock_core.planning.previous import Previous
+from crossdock_core.settings import Rules
+
+_LINES = {"item_id": pl.List(pl.String), "quantity": pl.List(pl.Float64)}
+_ORDERS = ORDERS.to_frame().drop("items", "cut_items", "reasons").schema | _LINES
+_ORDERS |= {"cut_item_ids": pl.List(pl.String)}
+_NODE = {"item_id": pl.String(), "location_id": pl.String(), "warehouse_id": pl.String()}
+
+
+@dataclass(frozen=True)
+class Carried:
+    """Named by ids, since numbers shift when a row is added. It never changes once made."""
+
+    rules: Rules | None = None
+    plan_dates: dict[str, date] = field(default_factory=dict)  # by warehouse
+    schedules: Schedules | None = None  # with the last good ones of held groups
+    planned: pl.DataFrame = field(default_factory=pl.Schema(_ORDERS).to_frame)
+    released: pl.DataFrame = field(default_factory=pl.Schema(_ORDERS).to_frame)
+    shortages: pl.DataFrame = field(
+        default_factory=pl.Schema(SHORTAGES | {"items": pl.List(pl.String)}).to_frame
+    )
+    projections: pl.DataFrame = field(
+        default_factory=lambda: pl.Schema(PROJECTIONS | _NODE).to_frame().drop("item", "location")
+    )
+
+    @property
+    def days_ahead(self) -> pl.Expr:
+        """From an order's plan date to its start."""
+        today = pl.col("warehouse_id").replace_strict(
+            self.plan_dates, default=date.max, return_dtype=pl.Date
+        )
+        return pl.col("start_date") - today
+
+    def after(
+        self, result: Result, schedules: Schedules, grouping: Grouping, rules: Rules
+    ) -> "Carried":
+        """Publish: held groups keep what they had, and what is due is released."""
+        master, orders = grouping.master, result.orders
+        item_ids = master.items["item_id"]
+        is_held = is_listed(
+            "group_id", result.plan.findings.filter(IS_ERROR)["group_id"].drop_nulls()
+        )
+        if self.schedules:
+            pairs = zip(schedules, self.schedules, strict=True)
+            schedules = Schedules(*(pl.concat([new, old.filter(is_held)]) for new, old in pairs))
+        dates = dict(master.warehouses.select("warehouse_id", "plan_date").rows())
+        state = Carried(
+            rules, dates, schedules, self.planned, self.released, self.shortages, self.projections
+        )
+        if not rules.horizon_days:
+            return state
+
+        sizes = map_lists(orders.orders["items"], master.items["pack_size"])
+        new = orders.orders.with_columns(
+            item_id=map_lists(orders.orders["items"], item_ids),
+            quantity=sizes * orders.orders["packs"],
+            cut_item_ids=map_lists(orders.orders["cut_items"], item_ids),
+        )
+        standing = self.planned.filter(is_held, state.days_ahead >= timedelta(0))
+        overtaken = _overtaken(standing, schedules, is_held)
+        planned = pl.concat([new.select(_ORDERS.keys()), standing.filter(~overtaken)])
+        is_due = state.days_ahead <= timedelta(rules.release_fence_days)
+        short = orders.shortages.with_columns(items=map_lists(orders.shortages["items"], item_ids))
+        stock = orders.projections.with_columns(
+            look_up(master.items, "item_id", "item"),
+            look_up(master.locations, "location_id", "location"),
+            look_up(
+                master.warehouses,
+                "warehouse_id",
+                look_up(master.locations, "warehouse", "location"),
+            ),
+        ).drop("item", "location")
+        untouched = self.projections.join(stock, on=["item_id", "warehouse_id"], how="anti")
+        return Carried(
+            rules,
+            dates,
+            schedules,
+            planned.filter(~is_due),
+            pl.concat(
+                [self.released, planned.filter(is_due)], rechunk=self.released.n_chunks() > 30
+            ),
+            pl.concat([short, self.shortages.filter(is_held, ~overtaken)]),
+            pl.concat([stock, untouched]),
+        )
+
+
+def _overtaken(standing: pl.DataFrame, schedules: Schedules, is_held: pl.Expr) -> pl.Expr:
+    """A held group's orders would double those of a group that has taken over some of its pairs."""
+    if standing.is_empty():
+        return pl.lit(False)
+    shared = [
+        rows.filter(is_held)
+        .join(rows.filter(~is_held), on=key)
+        .select("group_id", "group_id_right")
+        .unique()
+        for rows, key in (
+            (schedules.item_schedules, "item_id"),
+            (schedules.store_schedules, "store_id"),
+        )
+    ]
+    return is_listed("group_id", shared[0].join(shared[1], on=shared[0].columns)["group_id"])
+
+
+@dataclass(frozen=True)
+class CarriedMemory:
+    carried: Carried
+    grouping: Grouping
+
+    def our_references(self, references: list[str]) -> Collection[str]:
+        return self.carried.released.filter(is_listed("order_id", references))["order_id"].to_list()
+
+    def changed_pools(self, pools: list[int], rows: PairTables) -> list[int]:
+        return pools
+
+    def previous(self, group_ids: list[str]) -> Previous:
+        if self.carried.schedules is None:
+            return Previous()
+        groups, items, stores = (
+            rows.filter(is_listed("group_id", group_ids)) for rows in self.carried.schedules
+        )
+        return Previous(
+            groups.with_columns(accepted_demand=pl.lit(None, pl.Float64)), items, stores
+        )
+
+    def ledger(self, pools: list[int], counts: pl.DataFrame, outside: pl.DataFrame) -> Ledger:
+        carried, grouping, master = self.carried, self.grouping, self.grouping.master
+        projections = grouping.within(master.numbered(carried.projections), pools)
+        projections = projections.select(PROJECTIONS.names())
+        since = first_unabsorbed_day(projections, counts, master, master.plan_date)
+
+        def moves(orders: pl.DataFrame) -> pl.DataFrame:
+            lines = orders.select(_LINES.keys()).with_row_index("order").explode(_LINES.keys())
+            lines = lines.join(master.items.select("item_id", "item"), on="item_id")
+            return grouping.within(order_moves(orders, lines, master), pools)
+
+        def standing(groups: pl.DataFrame) -> pl.DataFrame:
+            orders = carried.planned.join(groups.select("group_id", "plan_date"), on="group_id")
+            at_warehouse = pl.col("location") >= master.stores.height
+            return moves(orders.filter(pl.col("start_date") >= pl.col("plan_date"))).filter(
+                at_warehouse
+            )
+
+        recent = carried.released.filter(pl.col("due_date") >= since)
+        lanes = carried.released.filter(pl.col("covers_until") >= master.plan_date)
+        return Ledger(
+            counts=counts,
+            projections=projections,
+            outside_orders=outside,
+            movements=moves(recent).filter(pl.col("date") >= since),
+            released=lanes.with_columns(planned_due_date="due_date", is_live=True).select(
+                RELEASED.names()
+            ),
+            standing=standing,
+        )

@@ -1,0 +1,95 @@
+"""A plan as the tables that users read, and the Pandera schemas that guard its publishing."""
+
+import sys
+from typing import NamedTuple
+
+import pandera.polars as pa
+import polars as pl
+
+from crossdock_core.errors import CrossdockError
+from crossdock_core.inputs.checks import schema_errors
+from crossdock_core.inputs.schema import between, row_check
+from crossdock_core.orders.documents import ORDERS
+from crossdock_core.orders.planner import SHORTAGES, Orders
+from crossdock_core.planning.aggregate import TOTALS, Plan, from_groups
+from crossdock_core.planning.groups import GROUP_COLUMNS
+
+
+def _each(column: pa.Column, *names: str) -> dict[str, pa.Column]:
+    return dict.fromkeys(names, column)
+
+
+_TEXT, _DATE = pa.Column(pl.String), pa.Column(pl.Date)
+_AMOUNT = pa.Column(pl.Float64, between(0, sys.float_info.max))
+_COUNT = pa.Column(pl.Int64, between(1, sys.float_info.max))
+_GROUP = _each(_TEXT, "group_id", "warehouse_id")
+_GROUP |= _each(pa.Column(pl.String, nullable=True), "family", "region")
+_CYCLE = _each(_AMOUNT, "annual_demand", "order_size") | {"cycle_days": _COUNT}
+_COSTS = [f"{at}_{of}_cost" for at in ("warehouse", "store") for of in ("ordering", "holding")]
+
+POLICIES = pa.DataFrameSchema(
+    _GROUP
+    | {"plan_date": _DATE, "a_star": _COUNT, "is_tie": pa.Column(pl.Boolean)}
+    | _each(_AMOUNT, "t_star_years", "t_star_days", "store_cycle_days", "orders_per_year")
+    | _each(_AMOUNT, "annual_cost", *_COSTS, "annual_demand", "warehouse_order_size")
+    | _each(_AMOUNT, "scheduled_annual_cost", "pack_surplus_cost")
+    | _each(pa.Column(pl.Float64, nullable=True), "lower_bound", "tailored_annual_cost")
+    | {"safety_stock_cost": _AMOUNT, "policy": _TEXT, "anchor_date": _DATE}
+    | _each(_AMOUNT, *TOTALS)
+    | _each(_COUNT, "store_gap_days", "supplier_gap_days", "max_cycle_days"),
+    row_check(
+        "annual_cost", pl.sum_horizontal(_COSTS).is_close(pl.col("annual_cost")), "is no sum"
+    ),
+    name="policies",
+    unique=["group_id"],
+)
+ITEM_SCHEDULES = pa.DataFrameSchema(
+    _GROUP | _each(_TEXT, "item_id", "supplier_id") | _CYCLE,
+    name="item_schedules",
+    unique=["group_id", "item_id"],
+)
+STORE_SCHEDULES = pa.DataFrameSchema(
+    _GROUP | {"store_id": _TEXT} | _CYCLE, name="store_schedules", unique=["group_id", "store_id"]
+)
+_PACKS = pl.col("packs").list
+PLANNED_ORDERS = pa.DataFrameSchema(
+    {name: pa.Column(dtype) for name, dtype in ORDERS.items()},
+    [
+        row_check("packs", _PACKS.min() > 0, "has an empty line"),
+        row_check("items", pl.col("items").list.len() == _PACKS.len(), "lacks a line's packs"),
+        row_check("due_date", pl.col("due_date") >= pl.col("start_date"), "is before the start"),
+    ],
+    name="orders",
+    unique=["order_id"],
+)
+PROJECTED_SHORTAGES = pa.DataFrameSchema(
+    {name: pa.Column(dtype) for name, dtype in SHORTAGES.items()},
+    row_check("quantities", pl.col("quantities").list.min() >= 0, "is negative"),
+    name="shortages",
+)
+
+
+class Schedules(NamedTuple):
+    policies: pl.DataFrame
+    item_schedules: pl.DataFrame
+    store_schedules: pl.DataFrame
+
+
+def schedules_of(plan: Plan) -> Schedules:
+    def of(members: pl.DataFrame, schema: pa.DataFrameSchema) -> pl.DataFrame:
+        rows = members.with_columns(from_groups(plan.groups, members, n) for n in GROUP_COLUMNS)
+        return rows.select(schema.columns.keys()).sort(schema.unique)
+
+    policies = plan.groups.select(POLICIES.columns.keys()).sort("group_id")
+    return Schedules(policies, of(plan.items, ITEM_SCHEDULES), of(plan.stores, STORE_SCHEDULES))
+
+
+def check_results(schedules: Schedules, orders: Orders) -> None:
+    """The last guard before a wrong figure could reach the ERP."""
+    schemas = (POLICIES, ITEM_SCHEDULES, STORE_SCHEDULES, PLANNED_ORDERS, PROJECTED_SHORTAGES)
+    for schema, rows in zip(schemas, (*schedules, orders.orders, orders.shortages), strict=True):
+        for error in schema_errors(rows, schema):
+            raise CrossdockError(
+                f"Nothing is published, as the computed {schema.name} fail a check "
+                f"({error.schema.name}, {error.check}). This is a fault in Crossdock: report it."
+            )

@@ -1,0 +1,1 @@
+"""What a run reads from Postgres and publishes there."""

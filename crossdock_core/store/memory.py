@@ -1,0 +1,110 @@
+"""What Postgres remembers of earlier nights: the last plan, stock, and released orders."""
+
+from collections.abc import Collection, Mapping
+from datetime import date, timedelta
+from typing import Any
+
+import polars as pl
+
+from crossdock_core.findings import IS_ERROR, found, number
+from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.inputs.pairs import PairTables
+from crossdock_core.orders.documents import order_moves
+from crossdock_core.orders.ledger import MOVES, Ledger, first_unabsorbed_day
+from crossdock_core.planning.groups import Grouping
+from crossdock_core.planning.previous import Previous
+from crossdock_core.postgres.arrow import ArrowConnection
+from crossdock_core.store.fingerprints import data_fingerprints
+from crossdock_core.store.item_codes import decoded_lines
+from crossdock_core.store.projections import read_projections
+
+REMAINDER_GRACE_DAYS = 7
+
+
+class StoredMemory:
+    def __init__(
+        self, own: ArrowConnection, grouping: Grouping, known_fingerprints: Mapping[int, int]
+    ) -> None:
+        self._own, self._grouping, self._known = own, grouping, known_fingerprints
+        self.fingerprints = pl.DataFrame()  # of the rows that `changed_pools` was shown
+
+    def our_references(self, references: list[str]) -> Collection[str]:
+        return self._own.frame("our_references", references=references).to_series().to_list()
+
+    def changed_pools(self, pools: list[int], rows: PairTables) -> list[int]:
+        self.fingerprints = data_fingerprints(self._grouping, pools, rows)
+        # A bad row is left out of the fingerprint, so a new one would otherwise go unnoticed.
+        errors = self._grouping.master.numbered(rows.findings.filter(IS_ERROR))
+        broken = set(errors.select(self._grouping.pool_of()).to_series())
+        return [
+            p for p, now in self.fingerprints.rows() if p in broken or self._known.get(p) != now
+        ]
+
+    def previous(self, group_ids: list[str]) -> Previous:
+        parts = ("groups", "items", "stores")
+        return Previous(*(self._own.frame(f"previous_{p}", group_ids=group_ids) for p in parts))
+
+    def ledger(self, pools: list[int], counts: pl.DataFrame, outside: pl.DataFrame) -> Ledger:
+        own, grouping, master = self._own, self._grouping, self._grouping.master
+        groups = grouping.in_pools(pools)
+        where: dict[str, Any] = {
+            "item_ids": grouping.scope(pools).item_ids,
+            "warehouse_ids": groups["warehouse_id"].unique().to_list(),
+        }
+
+        def here(rows: pl.DataFrame) -> pl.DataFrame:
+            return grouping.within(rows if "item" in rows else master.numbered(rows), pools)
+
+        def standing(held: pl.DataFrame) -> pl.DataFrame:
+            ids, dates = (held[name].to_list() for name in ("group_id", "plan_date"))
+            moves = own.frame("standing_movements", group_ids=ids, plan_dates=dates)
+            return here(moves).select(MOVES.names())
+
+        projections = here(read_projections(own, master, **where))
+        first_plan_date: date = groups.select(pl.min("plan_date")).item()
+        since = first_unabsorbed_day(projections, counts, master, first_plan_date)
+        recent = where | {
+            "group_ids": own.frame("groups_that_ordered", **where).to_series().to_list(),
+            "since": since,
+        }
+        # Without a receipt an order goes as planned, which is far quicker to work out here.
+        unreceived = own.frame("unreceived_orders", **recent)
+        lines = decoded_lines(own, unreceived, master, where["item_ids"])
+        assumed = here(order_moves(unreceived, lines, master).filter(pl.col("date") >= since))
+        received = own.frame("received_movements", look_back=2 * REMAINDER_GRACE_DAYS, **recent)
+        received, warnings = _with_remainders_dated(here(received), master)
+        return Ledger(
+            counts=counts,
+            projections=projections,
+            corrections=here(own.frame("corrections", **where)).select(MOVES.names()),
+            outside_orders=outside,
+            movements=pl.concat([assumed, received]),
+            released=own.frame(
+                "released_lanes", group_ids=groups["group_id"].to_list(), since=first_plan_date
+            ),
+            findings=warnings,
+            standing=standing,
+        )
+
+
+def _with_remainders_dated(
+    moves: pl.DataFrame, master: MasterData
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """What a partial receipt leaves open is expected when due. Once that day has come, it is
+    expected tomorrow for a week: so it is neither shipped on today nor ordered again at once."""
+    today, due = look_up(master.locations, "plan_date", "location"), pl.col("date")
+    is_late = (due < today) | (due <= pl.col("received_on"))
+    is_late = pl.col("received_on").is_not_null() & is_late
+    last_heard = pl.max_horizontal(due, "received_on")
+    is_lost = is_late & (last_heard + timedelta(REMAINDER_GRACE_DAYS) < today)
+    recent = last_heard + timedelta(2 * REMAINDER_GRACE_DAYS) >= today
+    message = pl.format(
+        "{} units were due on {} and have not been received; {}. Redate or cancel the order.",
+        number("quantity", 6),
+        due,
+        pl.when(is_lost).then(pl.lit("they no longer count")).otherwise(pl.lit("they still count")),
+    )
+    overdue = moves.filter(is_late, due < today, recent)
+    warnings = found(overdue, "warning", "orders", "quantity", message, ["order_id", "item_id"])
+    expected = pl.when(is_late).then(pl.max_horizontal(due, today + timedelta(1))).otherwise(due)
+    return moves.filter(~is_lost).with_columns(date=expected).select(MOVES.names()), warnings

@@ -1,0 +1,114 @@
+"""Work that needs the current plan together with each pair's demand, which plans do not store."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import polars as pl
+
+from crossdock_core.analysis.replay import Replay, replay
+from crossdock_core.demand.forecast import Forecast, forecast
+from crossdock_core.errors import CrossdockError
+from crossdock_core.inputs.master import look_up
+from crossdock_core.inputs.pairs import extract, validate
+from crossdock_core.inputs.source import Source
+from crossdock_core.orders.ledger import Ledger
+from crossdock_core.pipeline.setup import Setup, prepare
+from crossdock_core.pipeline.stages import recall
+from crossdock_core.planning.aggregate import Plan, add_up
+from crossdock_core.postgres.migrate import require_current
+from crossdock_core.progress import progress
+from crossdock_core.settings import Settings
+from crossdock_core.store.item_codes import decoded_lines
+from crossdock_core.store.memory import StoredMemory
+from crossdock_core.store.published import Published
+from crossdock_core.store.run import recorded_when
+from crossdock_core.store.snapshot import Databases, Snapshot
+
+
+class Revisit:
+    """Today's inputs, read under the rules and the date of the current plan."""
+
+    def __init__(self, plan: Published, source: Source, setup: Setup, batch_pairs: int) -> None:
+        self.plan, self._source, self._setup, self._batch_pairs = plan, source, setup, batch_pairs
+
+    def pair_schedules(self) -> tuple[pl.DataFrame, list[str]]:
+        """D_ij·T/a, and the groups left out because their demand has changed since the plan."""
+        master, solution = self._setup.grouping.master, self.plan.solution
+        pairs = pl.concat(
+            plan.pairs.select(
+                look_up(self._setup.grouping.groups, "group_id", "group"),
+                look_up(master.items, "item_id", "item"),
+                look_up(master.stores, "store_id", "store"),
+                "annual_demand",
+            )
+            for _, plan, _, _ in self._batches(with_ledger=False)
+        )
+        changed: set[str] = set()
+        for key, sums in (
+            ("item_id", solution.item_schedules),
+            ("store_id", solution.store_schedules),
+        ):
+            now = pairs.group_by("group_id", key).agg(now=pl.sum("annual_demand"))
+            both = sums.join(now, on=["group_id", key], how="full", coalesce=True)
+            same = pl.col("annual_demand").is_close("now").fill_null(False)
+            changed |= set(both.filter(~same)["group_id"])
+        years = solution.policies.select(
+            "group_id", years=pl.col("t_star_years") / pl.col("a_star")
+        )
+        sized = pairs.join(years.filter(~pl.col("group_id").is_in(changed)), on="group_id")
+        sized = sized.with_columns(order_size=pl.col("annual_demand") * pl.col("years"))
+        left_out = sorted(changed & set(solution.policies["group_id"]))
+        return sized.drop("years").sort("group_id", "store_id", "item_id"), left_out
+
+    def replay(self, skip_days: int = 0) -> Replay:
+        grouping, own = self._setup.grouping, self.plan.connection
+        scheduled = self.plan.require_policies().select("group_id", "scheduled_annual_cost")
+        horizons = self.plan.groups.drop_nulls("orders_until").select("group_id", "orders_until")
+        if horizons.is_empty():
+            raise CrossdockError("The plan has no orders. Run `crossdock plan --horizon-days 14`.")
+        results = []
+        for pools, plan, demand, ledger in self._batches(with_ledger=True):
+            group_ids = plan.groups["group_id"].to_list()
+            orders = own.frame(
+                "replayed_lines", group_ids=group_ids, since=self.plan.run["plan_date"]
+            )
+            lines = decoded_lines(own, orders, grouping.master, grouping.scope(pools).item_ids)
+            plan = plan.without(plan.groups.join(horizons, on="group_id", how="anti")["group"])
+            results.append(
+                replay(
+                    plan, demand.demand, grouping.master, ledger, orders, lines, horizons, skip_days
+                )
+            )
+        groups = pl.concat(result.groups for result in results).join(scheduled, on="group_id")
+        if groups.is_empty():
+            raise CrossdockError("Nothing is left to replay. Skip fewer days, or plan again.")
+        shortages = pl.concat(result.shortages for result in results).sort(pl.all())
+        return Replay(
+            groups.sort("group_id"), shortages.filter(pl.col("group_id").is_in(self.plan.group_ids))
+        )
+
+    def _batches(self, with_ledger: bool) -> Iterator[tuple[list[int], Plan, Forecast, Ledger]]:
+        grouping, history = self._setup.grouping, self._setup.history
+        master, memory = grouping.master, StoredMemory(self.plan.connection, grouping, {})
+        ours = memory.our_references if with_ledger else None
+        pools = grouping.groups.filter(pl.col("group_id").is_in(self.plan.group_ids))["pool"]
+        batches = list(grouping.batches(pools.to_list(), self._batch_pairs)) or [[]]
+        for number, batch in enumerate(batches, start=1):
+            progress(f"Reading batch {number} of {len(batches)}")
+            rows = extract(self._source, master, history, grouping.scope(batch), ours)
+            rows = validate(rows, master, history).only(grouping.pool_of().is_in(batch))
+            past = recall(memory, grouping, batch, rows, with_ledger and bool(batch))
+            demand = forecast(rows.demand, rows.sales, master, history)
+            yield batch, add_up(demand.rates, grouping), demand, past.ledger
+
+
+@contextmanager
+def revisit(
+    settings: Settings, run_id: int | None = None, groups: Sequence[str] = ()
+) -> Iterator[Revisit]:
+    databases = Databases.of(settings)
+    require_current(databases.own)
+    with Snapshot(settings.inputs, settings.timezone).open(databases) as (own, _, source):
+        plan = Published(own, run_id, groups)
+        setup = prepare(source, plan.rules, recorded_when(plan.run["settings"]))
+        yield Revisit(plan, source, setup, settings.batch_pairs)

@@ -1,0 +1,241 @@
+"""A run from lock to commit. The flow decides where its batches are computed."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime, timedelta
+from functools import cached_property
+from importlib.metadata import version
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from crossdock_core.errors import CrossdockError, NothingToDoError, OutdatedError, reason_of
+from crossdock_core.findings import found
+from crossdock_core.inputs.checks import is_listed
+from crossdock_core.inputs.master import local_date
+from crossdock_core.inputs.pairs import stray_findings
+from crossdock_core.inputs.tables import PAIR_TABLES
+from crossdock_core.postgres.arrow import ArrowConnection
+from crossdock_core.postgres.connection import Transaction
+from crossdock_core.postgres.lock import lock_planner
+from crossdock_core.postgres.migrate import migrate, require_current
+from crossdock_core.progress import StageRunner, progress
+from crossdock_core.settings import Rules, Settings
+from crossdock_core.store.batch import Batch, Job, Summary, run_batch
+from crossdock_core.store.fingerprints import master_fingerprints, pools_to_reread
+from crossdock_core.store.publish import Outcome, conclude, publish, record_findings
+from crossdock_core.store.snapshot import Databases, exported_snapshot
+from crossdock_core.store.source import PostgresSource
+
+LATE_SECONDS = 6 * 3600
+
+
+@dataclass(frozen=True)
+class Request:
+    when: date | datetime | None = None  # a plan date, or an instant; by default, now
+    changed: bool = False
+    force: bool = False
+    dry_run: bool = False
+    trigger: str = "manual"
+    prefect_run_id: str | None = None
+
+    @property
+    def is_triggered(self) -> bool:
+        return self.trigger == "change"
+
+
+class Run:
+    """Publishes in the very transaction that holds the lock, so a run that has lost its lock
+    cannot publish. Its snapshot is taken under the lock, so its data is never the older."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        request: Request,
+        databases: Databases,
+        job: Job,
+        own: ArrowConnection,
+        source: PostgresSource,
+        lock: Transaction | None,
+        stages: StageRunner,
+    ) -> None:
+        self.settings, self.request, self.databases, self.job = settings, request, databases, job
+        self._own, self._source, self._lock, self._stages = own, source, lock, stages
+        self.setup = job.prepare(own, source, stages)
+        self._changes = own.frame("pending_changes")
+        published = own.frame("published_groups")
+        fingerprints = master_fingerprints(self.setup, salt=repr(settings.inputs))
+        self._groups = self.setup.grouping.groups.join(fingerprints, on="pool").join(
+            published.select(pl.all().name.prefix("old_")),
+            left_on="group_id",
+            right_on="old_group_id",
+            how="left",
+        )
+        self._emptiness = self.setup.why_empty(source)
+        if self._emptiness and self._groups["old_policy_run_id"].count() == 0:
+            raise CrossdockError(self._emptiness)
+        if not request.force and not request.dry_run:
+            self._refuse_earlier_date(published)
+
+    @cached_property
+    def strays(self) -> pl.DataFrame:
+        return stray_findings(self._source, self.setup.grouping.master, self.setup.history)
+
+    def batches(self) -> list[Batch]:
+        if self._emptiness:
+            return []
+        grouping = self.setup.grouping
+        pools = self._groups["pool"].unique().to_list()
+        known: dict[int, int] = {}
+        if self.request.changed:
+            is_watched = not any(map(self._source.is_mapped, PAIR_TABLES))
+            pools, known = pools_to_reread(self._groups, self._changes, grouping, is_watched)
+        return [
+            Batch(number, batch, {pool: known[pool] for pool in batch if pool in known})
+            for number, batch in enumerate(grouping.batches(pools, self.settings.batch_pairs))
+        ]
+
+    def finish(self, summaries: Sequence[Summary]) -> Outcome:
+        """Publish, unless this is a dry run. The commit comes when the run's block ends."""
+        extra = []
+        if self._emptiness:
+            planned = self._groups.drop_nulls("old_policy_run_id")
+            message = f"{self._emptiness} The last plan stands."
+            extra.append(found(planned, "error", "demand", None, message))
+        findings = self.setup.all_findings([*extra, *(s.findings for s in summaries)], self.strays)
+        outcome = conclude(self.job, self._groups, summaries, findings, self.request.changed)
+        if self._lock is None:
+            return outcome
+        if self.job.is_regrouping and outcome.held:
+            with self.databases.own.transaction() as transaction:
+                record_findings(transaction, outcome)
+            raise CrossdockError(
+                f"Planning by {self.job.rules.by} would hold {', '.join(outcome.held[:5])}"
+                f"{' and others' * (len(outcome.held) > 5)}, so the published grouping stays. "
+                f"Run `crossdock check --by {self.job.rules.by}` and mend the errors."
+            )
+        seen = self._changes["change_id"], self._own.frame("pending_corrections").to_series()
+        progress("Publishing")
+        outcome = self._stages(
+            publish, self._lock, outcome, self.settings, self._may_auto_release(), *seen
+        )
+        prepared, published = self._stages.summaries
+        return replace(outcome, stages=[prepared, *outcome.stages, published])
+
+    def _refuse_earlier_date(self, published: pl.DataFrame) -> None:
+        dates = self._groups.filter(pl.col("plan_date") < pl.col("old_plan_date"))
+        ours, theirs = dates["plan_date"], dates["old_plan_date"]
+        if self.job.is_regrouping:
+            ours, theirs = self._groups["plan_date"].sort(), published["plan_date"].sort()
+        if len(ours) and len(theirs) and ours[0] < theirs[0]:
+            raise OutdatedError(
+                f"The published plan is for {theirs[0]}, and this run is for {ours[0]}. "
+                "Pass --force to replace it with the earlier one."
+            )
+
+    def _may_auto_release(self) -> list[str]:
+        """Never for a plan date in the future, nor for a scheduled night that has since passed."""
+        if not self.settings.auto_release:
+            return []
+        warehouses = self.setup.grouping.master.warehouses
+        allowed = []
+        for name, zone, day in warehouses.select("warehouse_id", "timezone", "plan_date").rows():
+            now = datetime.now(ZoneInfo(zone or self.settings.timezone))
+            when = self.job.when
+            is_missed = isinstance(when, datetime) and (now - when).total_seconds() > LATE_SECONDS
+            if day == now.date() or (day < now.date() and not is_missed):
+                allowed.append(name)
+        return self._groups.filter(is_listed("warehouse_id", allowed))["group_id"].to_list()
+
+
+@contextmanager
+def open_run(settings: Settings, request: Request, stages: StageRunner) -> Iterator[Run]:
+    """Take the lock, record the run and export its snapshot. Leaving the block commits."""
+    databases = Databases.of(settings)
+    database = databases.own
+    run_id = None
+    try:
+        with ExitStack() as stack:
+            lock = None
+            if request.dry_run:
+                require_current(database)
+            else:
+                migrate(database)
+                lock = stack.enter_context(database.transaction())
+                lock_planner(lock)
+            with database.transaction() as transaction:
+                if request.is_triggered and not transaction.run("change_queue").one().waiting:
+                    raise NothingToDoError("An earlier run has planned these changes.")
+                published = transaction.run("published_run").first()
+                last = json.loads(published.settings) if published else None
+                rules = settings.rules(last)
+                when = _when(request, last)
+                if lock:
+                    run_id = _start(transaction, lock, request, settings, rules, when)
+            progress("Reading the inputs")
+            snapshot, own, source = stack.enter_context(exported_snapshot(databases, settings))
+            is_regrouping = last is not None and last["by"] != rules.by
+            job = Job(run_id, rules, when, snapshot, is_regrouping, database.address)
+            yield Run(settings, request, databases, job, own, source, lock, stages)
+    except BaseException as error:
+        # If this cannot be written either, the runs view still sees that the run has died.
+        if run_id is not None:
+            message = reason_of(error)
+            with suppress(CrossdockError), database.transaction() as transaction:
+                transaction.run("finish_run", run_id=run_id, status="failed", message=message)
+        raise
+
+
+def run_here(settings: Settings, request: Request) -> Outcome:
+    """A whole run in this thread, with no Prefect: for checks and dry runs."""
+    with open_run(settings, request, StageRunner()) as run:
+        batches, summaries = run.batches(), []
+        for batch in batches:
+            progress(f"Planning batch {batch.number + 1} of {len(batches)}")
+            summaries.append(run_batch(run.databases, run.job, batch, run.setup, StageRunner()))
+        return run.finish(summaries)
+
+
+def _when(request: Request, last: dict[str, Any] | None) -> date | datetime:
+    now = datetime.now(UTC)
+    if request.is_triggered and last:
+        # Someone has planned ahead by --date. A change amends that plan while its day lasts.
+        planned = recorded_when(last)
+        if not isinstance(planned, datetime) and planned > (now - timedelta(hours=12)).date():
+            return planned
+    return request.when or now
+
+
+def recorded_when(settings: dict[str, Any]) -> date | datetime:
+    text = settings["as_of"]
+    return datetime.fromisoformat(text) if "T" in text else date.fromisoformat(text)
+
+
+def _start(
+    transaction: Transaction,
+    lock: Transaction,
+    request: Request,
+    settings: Settings,
+    rules: Rules,
+    when: date | datetime,
+) -> int:
+    recorded = {
+        "auto_release": settings.auto_release,
+        **rules.model_dump(),
+        "as_of": when.isoformat(),
+    }
+    transaction_id = lock.run("transaction_id").scalar_one()
+    transaction.run("close_dead_runs")
+    run_id: int = transaction.run(
+        "start_run",
+        plan_date=local_date(when, rules.timezone),
+        trigger=request.trigger,
+        settings=json.dumps(recorded),
+        version=version("crossdock"),
+        prefect_run_id=request.prefect_run_id,
+        transaction_id=transaction_id,
+    ).scalar_one()
+    return run_id

@@ -1,0 +1,122 @@
+"""The inputs in Postgres: our own tables, or the user's through a mapping."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date
+from functools import partial
+from typing import Any
+
+import polars as pl
+import sqlalchemy as sa
+
+from crossdock_core.errors import CrossdockError, TransientError
+from crossdock_core.inputs.schema import Table
+from crossdock_core.inputs.source import Scope, Window, identifying_columns
+from crossdock_core.inputs.tables import SALES, STORES, WAREHOUSES
+from crossdock_core.postgres.arrow import ArrowConnection
+from crossdock_core.postgres.connection import Database
+from crossdock_core.postgres.packed import select_by_item
+from crossdock_core.postgres.queries import Value, compiled, quoted, rendered
+from crossdock_core.settings import Mapping, is_timezone
+from crossdock_core.store.mapping import Relation, mapped_relation, own_relation
+
+
+class PostgresSource:
+    def __init__(
+        self,
+        own: ArrowConnection,
+        theirs: tuple[Database, ArrowConnection],
+        mappings: dict[str, Mapping],
+        timezone: str,
+    ) -> None:
+        self._own, (self._their_database, self._theirs) = own, theirs
+        self._mappings = {name: m for name, m in mappings.items() if m.is_in_database}
+        self._timezone = timezone
+        self._relations: dict[str, Relation] = {}
+
+    def is_mapped(self, table: Table) -> bool:
+        return table.name in self._mappings
+
+    def relation(self, table: Table) -> Relation:
+        if not self.is_mapped(table):
+            return own_relation(table)
+        if table.name not in self._relations:
+            with self._naming(table):
+                mapping = self._mappings[table.name]
+                self._relations[table.name] = mapped_relation(
+                    table, mapping, self._theirs, self._zone
+                )
+        return self._relations[table.name]
+
+    def read(self, table: Table, scope: Scope | None = None) -> pl.DataFrame:
+        rows = self.relation(table).rows(scope)
+        if scope and table.key:
+            return select_by_item(partial(self._select, table), rows, table.dtypes)
+        return self._select(table, compiled(sa.select(rows)))
+
+    def has_rows(self, table: Table) -> bool:
+        return bool(self._named(table, "has_rows").item())
+
+    def item_ids(self, table: Table) -> list[str]:
+        name = "item_ids" if self.is_mapped(table) else "item_ids_by_index"
+        return self._named(table, name).to_series().to_list()
+
+    def has_incomplete_rows(self, table: Table) -> bool:
+        if table.key and not self.is_mapped(table):
+            return False
+        rows = self.relation(table).rows()
+        lacks_one = sa.or_(*(rows.c[name].is_(None) for name in identifying_columns(table)))
+        return bool(
+            self._select(table, compiled(sa.select(sa.func.count()).where(lacks_one))).item()
+        )
+
+    def sales_span(self, before: date) -> Window | None:
+        first, last = self._named(SALES, "sales_span", before=before).row(0)
+        return Window(first, last) if first else None
+
+    def selling_days(self, window: Window, store_ids: Sequence[str]) -> pl.DataFrame:
+        name = "selling_days" if self.is_mapped(SALES) else "selling_days_by_index"
+        return self._named(SALES, name, store_ids=list(store_ids), **vars(window))
+
+    def sales_totals(self, window: Window, scope: Scope, with_squares: bool) -> pl.DataFrame:
+        name = "sales_totals_with_squares" if with_squares else "sales_totals"
+        return self._named(SALES, name, scope, **vars(window))
+
+    def fingerprint(self, table: Table) -> tuple[Any, ...]:
+        return self._named(table, "fingerprint").row(0)
+
+    def _named(
+        self, table: Table, name: str, scope: Scope | None = None, **parameters: object
+    ) -> pl.DataFrame:
+        return self._select(table, rendered(name, self.relation(table).rows(scope), **parameters))
+
+    def _select(self, table: Table, statement: str) -> pl.DataFrame:
+        if not self.is_mapped(table):
+            return self._own.select(statement)
+        with self._naming(table):
+            return self._theirs.select(statement)
+
+    @contextmanager
+    def _naming(self, table: Table) -> Iterator[None]:
+        try:
+            with self._their_database.translated_errors():
+                yield
+        except CrossdockError as error:
+            if isinstance(error, TransientError) or str(error).startswith("inputs."):
+                raise
+            raise CrossdockError(f"inputs.{table.name}: {error} Check its mapping.") from None
+
+    def _zone(self, location: Value | None) -> Value:
+        usual = quoted(self._timezone, "text")
+        if location is None:
+            return usual
+        zones = {
+            warehouse: zone if zone and is_timezone(zone) else self._timezone
+            for warehouse, zone in self.read(WAREHOUSES).select("warehouse_id", "timezone").rows()
+        }
+        if len(set(zones.values())) == 1:
+            return quoted(next(iter(zones.values())), "text")
+        stores = self.read(STORES).select("store_id", "warehouse_id").rows()
+        by_location = json.dumps(zones | {store: zones.get(home) for store, home in stores})
+        return sa.func.coalesce(quoted(by_location, "jsonb").op("->>")(location), usual)

@@ -1,0 +1,1065 @@
+-- Generated from the migrations by `make schema`. It is for reading, and is never run.
+
+CREATE SCHEMA crossdock;
+
+CREATE SCHEMA erp;
+
+CREATE SCHEMA retail;
+
+CREATE TYPE crossdock.movement AS (
+	item_id text,
+	location_id text,
+	date date,
+	quantity numeric,
+	is_remainder boolean
+);
+
+CREATE FUNCTION crossdock.close_answer(id text, warehouse text, only_item text, before crossdock.movement[]) RETURNS void
+    LANGUAGE sql
+    AS $$
+    insert into crossdock.corrections (warehouse_id, item_id, location_id, date, quantity)
+    -- A remainder is never absorbed into stock, so its change only asks for a new plan.
+    select warehouse, item_id, location_id, date,
+        case when is_remainder then 0 else sum(sign * quantity) end
+    from (
+        select *, -1 as sign from unnest(before)
+        union all
+        select *, 1 from unnest(crossdock.movements_now(id, only_item))
+    ) both_ways
+    group by item_id, location_id, date, is_remainder
+    having sum(sign * quantity) <> 0;
+    select set_config('crossdock.answering', '', true);
+$$;
+
+CREATE FUNCTION crossdock.guard_released_order() RETURNS trigger
+    LANGUAGE plpgsql
+    AS $$
+declare
+    answered crossdock.released_orders;
+begin
+    if tg_level = 'STATEMENT' then
+        null;
+    elsif tg_op = 'DELETE' and old.status in ('received', 'rejected', 'cancelled') then
+        return old;  -- pruning
+    elsif tg_op = 'UPDATE' and current_setting('crossdock.answering', true) = old.order_id then
+        answered := old;
+        answered.status := new.status;
+        answered.due_date := new.due_date;
+        answered.erp_reference := new.erp_reference;
+        answered.last_received_on := new.last_received_on;
+        answered.is_live := new.is_live;
+        if answered is not distinct from new then
+            return new;
+        end if;
+    end if;
+    raise exception 'A released order cannot be changed or removed.'
+        using hint = 'Answer it with erp.acknowledge or erp.receive.';
+end $$;
+
+CREATE TABLE crossdock.released_orders (
+    run_id bigint CONSTRAINT planned_orders_run_id_not_null NOT NULL,
+    order_id text CONSTRAINT planned_orders_order_id_not_null NOT NULL,
+    kind text CONSTRAINT planned_orders_kind_not_null NOT NULL,
+    group_id text CONSTRAINT planned_orders_group_id_not_null NOT NULL,
+    warehouse_id text CONSTRAINT planned_orders_warehouse_id_not_null NOT NULL,
+    partner_id text CONSTRAINT planned_orders_partner_id_not_null NOT NULL,
+    start_date date CONSTRAINT planned_orders_start_date_not_null NOT NULL,
+    due_date date CONSTRAINT planned_orders_due_date_not_null NOT NULL,
+    attempt integer CONSTRAINT planned_orders_attempt_not_null NOT NULL,
+    covers_until date CONSTRAINT planned_orders_covers_until_not_null NOT NULL,
+    item_codes integer[] CONSTRAINT planned_orders_item_codes_not_null NOT NULL,
+    packs bigint[] CONSTRAINT planned_orders_packs_not_null NOT NULL,
+    reasons bytea CONSTRAINT planned_orders_reasons_not_null NOT NULL,
+    cut_item_ids text[] CONSTRAINT planned_orders_cut_item_ids_not_null NOT NULL,
+    planned_due_date date NOT NULL,
+    released_on date NOT NULL,
+    status text DEFAULT 'released'::text NOT NULL,
+    erp_reference text,
+    last_received_on date,
+    released_at timestamp with time zone DEFAULT now() NOT NULL,
+    is_live boolean GENERATED ALWAYS AS ((status <> ALL (ARRAY['rejected'::text, 'cancelled'::text]))) STORED,
+    CONSTRAINT planned_orders_check CHECK ((due_date >= start_date)),
+    CONSTRAINT planned_orders_item_codes_check CHECK ((cardinality(item_codes) > 0)),
+    CONSTRAINT planned_orders_kind_check CHECK ((kind = ANY (ARRAY['purchase'::text, 'transfer'::text]))),
+    CONSTRAINT planned_orders_order_id_check CHECK ((length(order_id) <= 20)),
+    CONSTRAINT planned_orders_packs_check CHECK ((0 < ALL (packs))),
+    CONSTRAINT released_orders_status_check CHECK ((status = ANY (ARRAY['released'::text, 'accepted'::text, 'rejected'::text, 'received'::text, 'cancelled'::text])))
+)
+WITH (toast_tuple_target='8160');
+ALTER TABLE ONLY crossdock.released_orders ALTER COLUMN item_codes SET STORAGE EXTERNAL;
+ALTER TABLE ONLY crossdock.released_orders ALTER COLUMN packs SET STORAGE EXTERNAL;
+ALTER TABLE ONLY crossdock.released_orders ALTER COLUMN reasons SET STORAGE EXTERNAL;
+ALTER TABLE ONLY crossdock.released_orders ALTER COLUMN cut_item_ids SET STORAGE EXTERNAL;
+
+CREATE FUNCTION crossdock.lines(o crossdock.released_orders) RETURNS TABLE(item_id text, quantity numeric)
+    LANGUAGE sql STABLE
+    AS $$
+    select i.item_id, l.packs * i.pack_size
+    from unnest(o.item_codes, o.packs) as l (code, packs) join crossdock.item_packs i using (code)
+$$;
+
+CREATE FUNCTION crossdock.movements(o crossdock.released_orders) RETURNS TABLE(item_id text, location_id text, date date, quantity numeric, received_on date)
+    LANGUAGE sql STABLE
+    AS $$
+    select l.item_id, case o.kind when 'purchase' then o.warehouse_id else o.partner_id end,
+        o.due_date, l.quantity - coalesce(r.total, 0), r.received_on
+    from crossdock.lines(o) l
+    left join (
+        select distinct on (item_id) * from crossdock.receipts
+        where order_id = o.order_id order by item_id, received_on desc
+    ) r using (item_id)
+    where o.is_live and l.quantity > coalesce(r.total, 0)
+    union all
+    select r.item_id, case o.kind when 'purchase' then o.warehouse_id else o.partner_id end,
+        r.received_on,
+        r.total - lag(r.total, 1, 0.0) over (partition by r.item_id order by r.received_on), null
+    from crossdock.receipts r
+    where r.order_id = o.order_id
+    union all
+    select l.item_id, o.warehouse_id, o.start_date, -l.quantity, null
+    from crossdock.lines(o) l
+    where o.is_live and o.kind = 'transfer'
+    union all
+    -- Of a cancelled transfer, only what the store received has left the warehouse.
+    (select distinct on (r.item_id) r.item_id, o.warehouse_id, o.start_date, -r.total, null
+    from crossdock.receipts r
+    where r.order_id = o.order_id and not o.is_live and o.kind = 'transfer'
+    order by r.item_id, r.received_on desc)
+$$;
+
+CREATE FUNCTION crossdock.movements_now(id text, only_item text) RETURNS crossdock.movement[]
+    LANGUAGE sql
+    AS $$
+    select array_agg((
+        m.item_id, m.location_id, m.date, m.quantity, m.received_on is not null
+    )::crossdock.movement)
+    from crossdock.released_orders o, crossdock.movements(o) m
+    where o.order_id = id and (only_item is null or m.item_id = only_item)
+$$;
+
+CREATE FUNCTION crossdock.note_answer() RETURNS trigger
+    LANGUAGE plpgsql
+    AS $$
+begin
+    insert into crossdock.changes (source, item_ids)
+    select 'erp', array_agg(distinct item_id) from new_rows having count(*) > 0;
+    return null;
+end $$;
+
+CREATE FUNCTION crossdock.note_change() RETURNS trigger
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+declare
+    -- Past this, listing the items would slow the load more than rereading them slows the plan.
+    most_rows constant integer := 200000;
+    ids text[] := '{}';  -- the small tables are compared in full by every run
+    row_count bigint := 0;
+begin
+    if tg_table_name in ('demand', 'sales', 'stock', 'open_orders') then
+        if tg_op in ('INSERT', 'UPDATE') then
+            select array_agg(item_id), sum(n) into ids, row_count from (
+                select item_id, count(*) as n
+                from (select item_id from new_rows limit most_rows) head group by item_id
+            ) items;
+        end if;
+        if tg_op in ('DELETE', 'UPDATE') then
+            select ids || array_agg(item_id), greatest(row_count, sum(n)) into ids, row_count from (
+                select item_id, count(*) as n
+                from (select item_id from old_rows limit most_rows) head group by item_id
+            ) items;
+        end if;
+        if tg_op = 'TRUNCATE' or row_count >= most_rows then
+            ids := null;
+        elsif coalesce(row_count, 0) = 0 then
+            return null;
+        end if;
+    end if;
+    insert into crossdock.changes (source, item_ids) values (tg_table_name, ids);
+    return null;
+end $$;
+
+CREATE FUNCTION crossdock.order_to_answer(id text) RETURNS crossdock.released_orders
+    LANGUAGE plpgsql
+    AS $$
+declare
+    o crossdock.released_orders;
+begin
+    select * into o from crossdock.released_orders where order_id = id for update;
+    if found then
+        perform set_config('crossdock.answering', id, true);
+        return o;
+    elsif exists (select from crossdock.standing_orders where order_id = id) then
+        raise exception 'Order % is only planned. Release it first.', id;
+    end if;
+    raise exception 'There is no order %.', id;
+end $$;
+
+CREATE FUNCTION erp.acknowledge(order_id text, status text, erp_reference text DEFAULT NULL::text, due_date date DEFAULT NULL::date) RETURNS text
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+#variable_conflict use_variable
+declare
+    o crossdock.released_orders := crossdock.order_to_answer(order_id);
+    before crossdock.movement[] := crossdock.movements_now(order_id, null);
+begin
+    if status is null or status not in ('accepted', 'rejected', 'cancelled') then
+        raise exception 'The status must be accepted, rejected or cancelled, not %.', status;
+    elsif (o.status, status) = ('received', 'accepted') then
+        status := 'received';  -- a late or repeated message
+        due_date := null;
+    elsif o.status not in (status, 'released')
+        and (status <> 'cancelled' or o.status = 'received') then
+        raise exception 'Order % is %, so it cannot become %.', order_id, o.status, status;
+    elsif due_date < o.start_date or not isfinite(due_date) then
+        raise exception 'Order % cannot be due on %: it starts on %.',
+            order_id, due_date, o.start_date;
+    end if;
+    update crossdock.released_orders r
+    set status = status,
+        erp_reference = coalesce(erp_reference, r.erp_reference),
+        due_date = coalesce(due_date, r.due_date)
+    where r.order_id = order_id;
+    perform crossdock.close_answer(order_id, o.warehouse_id, null, before);
+    return status;
+end $$;
+
+CREATE FUNCTION erp.receive(order_id text, item_id text, quantity double precision, received_on date) RETURNS text
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+#variable_conflict use_variable
+declare
+    o crossdock.released_orders := crossdock.order_to_answer(order_id);
+    before crossdock.movement[] := crossdock.movements_now(order_id, item_id);
+    status text := o.status;
+begin
+    if not exists (select from crossdock.lines(o) l where l.item_id = item_id) then
+        raise exception 'Order % has no line for item %.', order_id, item_id;
+    elsif (quantity between 0 and 1e10) is not true then
+        raise exception 'The quantity must be the total received so far, not %.', quantity;
+    elsif (received_on >= o.start_date and isfinite(received_on)) is not true then
+        raise exception 'Order % cannot be received on %: it starts on %.',
+            order_id, received_on, o.start_date;
+    elsif received_on > greatest(current_date, o.due_date) + 90 then
+        -- A mistyped year would take the goods out of supply, and they would be ordered again.
+        raise exception 'Order % cannot be received on %: that is far in the future.',
+            order_id, received_on;
+    elsif not exists (
+        select from crossdock.receipts r
+        where (r.order_id, r.item_id, r.received_on, r.total)
+            = (order_id, item_id, received_on, quantity::numeric)
+    ) then
+        if not o.is_live then
+            raise exception 'Order % is %, so it cannot be received.', order_id, o.status;
+        end if;
+        insert into crossdock.receipts values (order_id, item_id, received_on, quantity)
+        on conflict on constraint receipts_pkey do update set total = excluded.total;
+        select case
+            when bool_and(coalesce(r.total, 0) >= l.quantity) then 'received'
+            when o.status = 'received' then 'accepted'
+            else o.status
+        end into status
+        from crossdock.lines(o) as l (item, quantity)
+        left join (
+            select distinct on (r.item_id) r.item_id as item, r.total from crossdock.receipts r
+            where r.order_id = order_id order by r.item_id, r.received_on desc
+        ) r using (item);
+        update crossdock.released_orders r
+        set status = status, last_received_on = greatest(r.last_received_on, received_on)
+        where r.order_id = order_id
+            and (r.status <> status or (r.last_received_on >= received_on) is not true);
+    end if;
+    perform crossdock.close_answer(order_id, o.warehouse_id, item_id, before);
+    return status;
+end $$;
+
+CREATE TABLE crossdock.acceptances (
+    group_id text NOT NULL,
+    annual_demand double precision NOT NULL
+);
+
+CREATE TABLE crossdock.changes (
+    change_id bigint NOT NULL,
+    source text NOT NULL,
+    item_ids text[],
+    changed_at timestamp with time zone DEFAULT clock_timestamp() NOT NULL
+);
+
+ALTER TABLE crossdock.changes ALTER COLUMN change_id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME crossdock.changes_change_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+
+CREATE TABLE crossdock.corrections (
+    correction_id bigint NOT NULL,
+    warehouse_id text NOT NULL,
+    item_id text NOT NULL,
+    location_id text NOT NULL,
+    date date NOT NULL,
+    quantity double precision NOT NULL
+);
+
+ALTER TABLE crossdock.corrections ALTER COLUMN correction_id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME crossdock.corrections_correction_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+
+CREATE TABLE crossdock.run_log (
+    run_id bigint NOT NULL,
+    plan_date date NOT NULL,
+    status text NOT NULL,
+    trigger text NOT NULL,
+    started_at timestamp with time zone DEFAULT clock_timestamp() NOT NULL,
+    finished_at timestamp with time zone,
+    settings jsonb NOT NULL,
+    version text NOT NULL,
+    prefect_run_id text,
+    message text,
+    transaction_id xid8 NOT NULL,
+    CONSTRAINT run_log_status_check CHECK ((status = ANY (ARRAY['running'::text, 'published'::text, 'partial'::text, 'unchanged'::text, 'failed'::text])))
+);
+
+CREATE VIEW crossdock.runs AS
+ SELECT run_id,
+    plan_date,
+        CASE
+            WHEN (status <> 'running'::text) THEN status
+            WHEN (transaction_id >= pg_snapshot_xmax(pg_current_snapshot())) THEN 'failed'::text
+            WHEN (pg_xact_status(transaction_id) = ANY (ARRAY['in progress'::text, 'committed'::text])) THEN 'running'::text
+            ELSE 'failed'::text
+        END AS status,
+    trigger,
+    started_at,
+    finished_at,
+    settings,
+    version,
+    prefect_run_id,
+    message
+   FROM crossdock.run_log;
+
+CREATE VIEW crossdock.published_runs AS
+ SELECT run_id,
+    plan_date,
+    status,
+    trigger,
+    started_at,
+    finished_at,
+    settings,
+    version,
+    prefect_run_id,
+    message
+   FROM crossdock.runs
+  WHERE (status = ANY (ARRAY['published'::text, 'partial'::text, 'unchanged'::text]));
+
+CREATE TABLE crossdock.run_groups (
+    run_id bigint NOT NULL,
+    group_id text NOT NULL,
+    outcome text NOT NULL,
+    plan_date date NOT NULL,
+    policy_run_id bigint,
+    jumped_to double precision,
+    master_mark bigint,
+    data_mark bigint,
+    CONSTRAINT run_groups_outcome_check CHECK ((outcome = ANY (ARRAY['planned'::text, 'unchanged'::text, 'held'::text, 'idle'::text])))
+);
+
+CREATE VIEW crossdock.current_groups AS
+ SELECT run_id,
+    group_id,
+    outcome,
+    plan_date,
+    policy_run_id,
+    jumped_to,
+    master_mark,
+    data_mark
+   FROM crossdock.run_groups
+  WHERE (run_id = ( SELECT max(published_runs.run_id) AS max
+           FROM crossdock.published_runs));
+
+CREATE TABLE crossdock.policies (
+    run_id bigint NOT NULL,
+    group_id text NOT NULL,
+    warehouse_id text NOT NULL,
+    family text,
+    region text,
+    plan_date date NOT NULL,
+    a_star bigint NOT NULL,
+    is_tie boolean NOT NULL,
+    t_star_years double precision NOT NULL,
+    t_star_days double precision NOT NULL,
+    store_cycle_days double precision NOT NULL,
+    orders_per_year double precision NOT NULL,
+    annual_cost double precision NOT NULL,
+    warehouse_ordering_cost double precision NOT NULL,
+    warehouse_holding_cost double precision NOT NULL,
+    store_ordering_cost double precision NOT NULL,
+    store_holding_cost double precision NOT NULL,
+    annual_demand double precision NOT NULL,
+    warehouse_order_size double precision NOT NULL,
+    scheduled_annual_cost double precision NOT NULL,
+    pack_surplus_cost double precision NOT NULL,
+    lower_bound double precision,
+    tailored_annual_cost double precision,
+    safety_stock_cost double precision NOT NULL,
+    policy text NOT NULL,
+    anchor_date date NOT NULL,
+    inbound_cost double precision NOT NULL,
+    delivery_cost double precision NOT NULL,
+    store_holding double precision NOT NULL,
+    warehouse_holding double precision NOT NULL,
+    store_gap_days bigint NOT NULL,
+    supplier_gap_days bigint NOT NULL,
+    max_cycle_days bigint NOT NULL,
+    CONSTRAINT policies_a_star_check CHECK ((a_star >= 1)),
+    CONSTRAINT policies_annual_cost_check CHECK ((annual_cost < 'Infinity'::double precision)),
+    CONSTRAINT policies_scheduled_annual_cost_check CHECK ((scheduled_annual_cost < 'Infinity'::double precision)),
+    CONSTRAINT policies_t_star_years_check CHECK (((t_star_years > (0)::double precision) AND (t_star_years < 'Infinity'::double precision)))
+);
+
+CREATE VIEW crossdock.current_policies AS
+ SELECT p.run_id,
+    p.group_id,
+    p.warehouse_id,
+    p.family,
+    p.region,
+    p.plan_date,
+    p.a_star,
+    p.is_tie,
+    p.t_star_years,
+    p.t_star_days,
+    p.store_cycle_days,
+    p.orders_per_year,
+    p.annual_cost,
+    p.warehouse_ordering_cost,
+    p.warehouse_holding_cost,
+    p.store_ordering_cost,
+    p.store_holding_cost,
+    p.annual_demand,
+    p.warehouse_order_size,
+    p.scheduled_annual_cost,
+    p.pack_surplus_cost,
+    p.lower_bound,
+    p.tailored_annual_cost,
+    p.safety_stock_cost,
+    p.policy,
+    p.anchor_date,
+    p.inbound_cost,
+    p.delivery_cost,
+    p.store_holding,
+    p.warehouse_holding,
+    p.store_gap_days,
+    p.supplier_gap_days,
+    p.max_cycle_days
+   FROM (crossdock.current_groups g
+     JOIN crossdock.policies p ON (((p.run_id = g.policy_run_id) AND (p.group_id = g.group_id))));
+
+CREATE TABLE crossdock.item_schedules (
+    run_id bigint NOT NULL,
+    group_id text NOT NULL,
+    item_id text NOT NULL,
+    supplier_id text NOT NULL,
+    annual_demand double precision NOT NULL,
+    order_size double precision NOT NULL,
+    cycle_days bigint NOT NULL,
+    CONSTRAINT item_schedules_cycle_days_check CHECK ((cycle_days >= 1))
+);
+
+CREATE VIEW crossdock.current_item_schedules AS
+ SELECT p.group_id,
+    p.warehouse_id,
+    p.family,
+    p.region,
+    s.item_id,
+    s.supplier_id,
+    s.annual_demand,
+    s.order_size,
+    s.cycle_days,
+    p.run_id
+   FROM (crossdock.current_policies p
+     JOIN crossdock.item_schedules s USING (run_id, group_id));
+
+CREATE TABLE crossdock.item_packs (
+    code integer NOT NULL,
+    item_id text NOT NULL,
+    pack_size numeric NOT NULL,
+    CONSTRAINT item_packs_pack_size_check CHECK ((pack_size > (0)::numeric))
+);
+
+CREATE TABLE crossdock.order_plans (
+    group_id text NOT NULL,
+    run_id bigint NOT NULL,
+    first_date date NOT NULL,
+    last_date date NOT NULL
+);
+
+CREATE TABLE crossdock.shortages (
+    run_id bigint NOT NULL,
+    group_id text NOT NULL,
+    store_id text NOT NULL,
+    plan_date date NOT NULL,
+    item_codes integer[] NOT NULL,
+    first_days smallint[] NOT NULL,
+    last_days smallint[] NOT NULL,
+    quantities double precision[] NOT NULL
+)
+WITH (toast_tuple_target='8160');
+
+CREATE VIEW crossdock.current_shortages AS
+ SELECT order_plans.group_id,
+    s.store_id,
+    i.item_id,
+    (s.plan_date + (l.first_day)::integer) AS first_date,
+    (s.plan_date + (l.last_day)::integer) AS last_date,
+    l.quantity
+   FROM (((crossdock.order_plans
+     JOIN crossdock.shortages s USING (run_id, group_id))
+     CROSS JOIN LATERAL UNNEST(s.item_codes, s.first_days, s.last_days, s.quantities) l(code, first_day, last_day, quantity))
+     JOIN crossdock.item_packs i USING (code));
+
+CREATE TABLE crossdock.store_schedules (
+    run_id bigint NOT NULL,
+    group_id text NOT NULL,
+    store_id text NOT NULL,
+    annual_demand double precision NOT NULL,
+    order_size double precision NOT NULL,
+    cycle_days bigint NOT NULL,
+    CONSTRAINT store_schedules_cycle_days_check CHECK ((cycle_days >= 1))
+);
+
+CREATE VIEW crossdock.current_store_schedules AS
+ SELECT p.group_id,
+    p.warehouse_id,
+    p.family,
+    p.region,
+    s.store_id,
+    s.annual_demand,
+    s.order_size,
+    s.cycle_days,
+    p.run_id
+   FROM (crossdock.current_policies p
+     JOIN crossdock.store_schedules s USING (run_id, group_id));
+
+CREATE TABLE crossdock.findings (
+    run_id bigint NOT NULL,
+    severity text NOT NULL,
+    group_id text,
+    table_name text NOT NULL,
+    row_key text,
+    column_name text,
+    message text NOT NULL,
+    CONSTRAINT findings_severity_check CHECK ((severity = ANY (ARRAY['error'::text, 'warning'::text])))
+);
+
+ALTER TABLE crossdock.item_packs ALTER COLUMN code ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME crossdock.item_packs_code_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+
+CREATE TABLE crossdock.migrations (
+    version integer NOT NULL,
+    name text NOT NULL,
+    applied_at timestamp with time zone DEFAULT now() NOT NULL
+);
+
+CREATE TABLE crossdock.planned_orders (
+    run_id bigint NOT NULL,
+    order_id text NOT NULL,
+    kind text NOT NULL,
+    group_id text NOT NULL,
+    warehouse_id text NOT NULL,
+    partner_id text NOT NULL,
+    start_date date NOT NULL,
+    due_date date NOT NULL,
+    attempt integer NOT NULL,
+    covers_until date NOT NULL,
+    item_codes integer[] NOT NULL,
+    packs bigint[] NOT NULL,
+    reasons bytea NOT NULL,
+    cut_item_ids text[] NOT NULL,
+    CONSTRAINT planned_orders_check CHECK ((due_date >= start_date)),
+    CONSTRAINT planned_orders_item_codes_check CHECK ((cardinality(item_codes) > 0)),
+    CONSTRAINT planned_orders_kind_check CHECK ((kind = ANY (ARRAY['purchase'::text, 'transfer'::text]))),
+    CONSTRAINT planned_orders_order_id_check CHECK ((length(order_id) <= 20)),
+    CONSTRAINT planned_orders_packs_check CHECK ((0 < ALL (packs)))
+)
+WITH (toast_tuple_target='8160');
+ALTER TABLE ONLY crossdock.planned_orders ALTER COLUMN item_codes SET STORAGE EXTERNAL;
+ALTER TABLE ONLY crossdock.planned_orders ALTER COLUMN packs SET STORAGE EXTERNAL;
+ALTER TABLE ONLY crossdock.planned_orders ALTER COLUMN reasons SET STORAGE EXTERNAL;
+ALTER TABLE ONLY crossdock.planned_orders ALTER COLUMN cut_item_ids SET STORAGE EXTERNAL;
+
+CREATE VIEW crossdock.standing_orders AS
+ SELECT o.run_id,
+    o.order_id,
+    o.kind,
+    o.group_id,
+    o.warehouse_id,
+    o.partner_id,
+    o.start_date,
+    o.due_date,
+    o.attempt,
+    o.covers_until,
+    o.item_codes,
+    o.packs,
+    o.reasons,
+    o.cut_item_ids
+   FROM (crossdock.order_plans p
+     JOIN crossdock.planned_orders o USING (run_id, group_id))
+  WHERE (o.start_date >= p.first_date);
+
+CREATE VIEW crossdock.orders AS
+ SELECT released_orders.run_id,
+    released_orders.order_id,
+    released_orders.kind,
+    released_orders.group_id,
+    released_orders.warehouse_id,
+    released_orders.partner_id,
+    released_orders.start_date,
+    released_orders.due_date,
+    released_orders.attempt,
+    released_orders.covers_until,
+    released_orders.item_codes,
+    released_orders.packs,
+    released_orders.reasons,
+    released_orders.cut_item_ids,
+    released_orders.status,
+    released_orders.erp_reference
+   FROM crossdock.released_orders
+UNION ALL
+ SELECT standing_orders.run_id,
+    standing_orders.order_id,
+    standing_orders.kind,
+    standing_orders.group_id,
+    standing_orders.warehouse_id,
+    standing_orders.partner_id,
+    standing_orders.start_date,
+    standing_orders.due_date,
+    standing_orders.attempt,
+    standing_orders.covers_until,
+    standing_orders.item_codes,
+    standing_orders.packs,
+    standing_orders.reasons,
+    standing_orders.cut_item_ids,
+    'planned'::text AS status,
+    NULL::text AS erp_reference
+   FROM crossdock.standing_orders;
+
+CREATE VIEW crossdock.order_lines AS
+ SELECT o.order_id,
+    i.item_id,
+    trim_scale(((l.packs)::numeric * i.pack_size)) AS quantity,
+    l.packs,
+    o.kind,
+    o.group_id,
+    o.warehouse_id,
+    o.partner_id,
+    o.start_date,
+    o.due_date,
+    o.status
+   FROM ((crossdock.orders o
+     CROSS JOIN LATERAL UNNEST(o.item_codes, o.packs) l(code, packs))
+     JOIN crossdock.item_packs i USING (code));
+
+CREATE TABLE crossdock.ordered_items (
+    item_id text NOT NULL,
+    group_id text NOT NULL
+);
+
+CREATE TABLE crossdock.projection_files (
+    run_id bigint NOT NULL,
+    batch bigint NOT NULL,
+    parquet bytea NOT NULL
+);
+ALTER TABLE ONLY crossdock.projection_files ALTER COLUMN parquet SET STORAGE EXTERNAL;
+
+CREATE TABLE crossdock.projections (
+    item_id text NOT NULL,
+    warehouse_id text NOT NULL,
+    run_id bigint NOT NULL,
+    batch bigint NOT NULL
+);
+
+CREATE TABLE crossdock.receipts (
+    order_id text NOT NULL,
+    item_id text NOT NULL,
+    received_on date NOT NULL,
+    total numeric NOT NULL,
+    CONSTRAINT receipts_total_check CHECK ((total >= (0)::numeric))
+);
+
+ALTER TABLE crossdock.run_log ALTER COLUMN run_id ADD GENERATED BY DEFAULT AS IDENTITY (
+    SEQUENCE NAME crossdock.run_log_run_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+
+CREATE TABLE crossdock.staged_batches (
+    run_id bigint NOT NULL,
+    batch bigint NOT NULL
+);
+
+CREATE VIEW erp.allocations AS
+ SELECT p.order_id AS purchase_order_id,
+    a.transfer_order_id,
+    a.item_id,
+    a.store_id,
+    a.quantity
+   FROM crossdock.orders p,
+    LATERAL ( SELECT shipped.order_id AS transfer_order_id,
+            arrived.item_id,
+            shipped.partner_id AS store_id,
+            (LEAST(arrived.up_to, shipped.up_to) - GREATEST((arrived.up_to - arrived.quantity), (shipped.up_to - shipped.quantity))) AS quantity
+           FROM (( SELECT order_lines.order_id,
+                    order_lines.item_id,
+                    order_lines.quantity,
+                    sum(order_lines.quantity) OVER (PARTITION BY order_lines.item_id ORDER BY order_lines.order_id) AS up_to
+                   FROM crossdock.order_lines
+                  WHERE (((order_lines.kind = 'purchase'::text) AND (order_lines.group_id = p.group_id) AND (order_lines.due_date = p.due_date)) AND (order_lines.status <> ALL (ARRAY['rejected'::text, 'cancelled'::text])))) arrived
+             JOIN ( SELECT order_lines.order_id,
+                    order_lines.partner_id,
+                    order_lines.item_id,
+                    order_lines.quantity,
+                    sum(order_lines.quantity) OVER (PARTITION BY order_lines.item_id ORDER BY order_lines.partner_id) AS up_to
+                   FROM crossdock.order_lines
+                  WHERE (((order_lines.kind = 'transfer'::text) AND (order_lines.group_id = p.group_id) AND (order_lines.start_date = p.due_date)) AND (order_lines.status <> ALL (ARRAY['rejected'::text, 'cancelled'::text])))) shipped USING (item_id))
+          WHERE (arrived.order_id = p.order_id)) a
+  WHERE ((p.kind = 'purchase'::text) AND (a.quantity > (0)::numeric));
+
+CREATE VIEW erp.purchase_order_lines AS
+ SELECT order_id,
+    item_id,
+    quantity,
+    packs
+   FROM crossdock.order_lines
+  WHERE (kind = 'purchase'::text);
+
+CREATE VIEW erp.purchase_orders AS
+ SELECT order_id,
+    partner_id AS supplier_id,
+    warehouse_id,
+    start_date AS order_date,
+    due_date,
+    status,
+    group_id,
+    erp_reference,
+    run_id
+   FROM crossdock.orders
+  WHERE (kind = 'purchase'::text);
+
+CREATE VIEW erp.receipts AS
+ SELECT order_id,
+    item_id,
+    received_on,
+    total AS quantity
+   FROM crossdock.receipts;
+
+CREATE VIEW erp.transfer_order_lines AS
+ SELECT order_id,
+    item_id,
+    quantity,
+    packs
+   FROM crossdock.order_lines
+  WHERE (kind = 'transfer'::text);
+
+CREATE VIEW erp.transfer_orders AS
+ SELECT order_id,
+    warehouse_id,
+    partner_id AS store_id,
+    start_date AS ship_date,
+    due_date,
+    status,
+    group_id,
+    erp_reference,
+    run_id
+   FROM crossdock.orders
+  WHERE (kind = 'transfer'::text);
+
+CREATE TABLE retail.closures (
+    closed_date date,
+    location_id text,
+    supplier_id text
+);
+
+CREATE TABLE retail.demand (
+    item_id text NOT NULL,
+    store_id text NOT NULL,
+    annual_demand double precision
+);
+
+CREATE TABLE retail.items (
+    item_id text NOT NULL,
+    family text,
+    supplier_id text,
+    order_cost double precision,
+    unit_cost double precision,
+    pack_size double precision,
+    min_order_quantity double precision,
+    max_cycle_days integer,
+    fill_rate double precision,
+    listed_on date,
+    active boolean
+);
+
+CREATE TABLE retail.open_orders (
+    location_id text,
+    item_id text,
+    quantity double precision,
+    due_date date,
+    reference text
+);
+
+CREATE TABLE retail.sales (
+    item_id text,
+    store_id text,
+    sale_date date,
+    quantity double precision
+);
+
+CREATE TABLE retail.stock (
+    location_id text NOT NULL,
+    item_id text NOT NULL,
+    on_hand double precision,
+    as_of date
+);
+
+CREATE TABLE retail.stores (
+    store_id text NOT NULL,
+    warehouse_id text,
+    region text,
+    order_cost double precision,
+    holding_cost double precision,
+    holding_rate double precision,
+    lead_days integer,
+    delivery_days text,
+    opened_on date,
+    active boolean
+);
+
+CREATE TABLE retail.suppliers (
+    supplier_id text NOT NULL,
+    order_cost double precision,
+    lead_days integer,
+    delivery_days text
+);
+
+CREATE TABLE retail.warehouses (
+    warehouse_id text NOT NULL,
+    holding_cost double precision,
+    holding_rate double precision,
+    timezone text
+);
+
+ALTER TABLE ONLY crossdock.acceptances
+    ADD CONSTRAINT acceptances_pkey PRIMARY KEY (group_id);
+
+ALTER TABLE ONLY crossdock.changes
+    ADD CONSTRAINT changes_pkey PRIMARY KEY (change_id);
+
+ALTER TABLE ONLY crossdock.corrections
+    ADD CONSTRAINT corrections_pkey PRIMARY KEY (correction_id);
+
+ALTER TABLE ONLY crossdock.item_packs
+    ADD CONSTRAINT item_packs_item_id_pack_size_key UNIQUE (item_id, pack_size);
+
+ALTER TABLE ONLY crossdock.item_packs
+    ADD CONSTRAINT item_packs_pkey PRIMARY KEY (code);
+
+ALTER TABLE ONLY crossdock.migrations
+    ADD CONSTRAINT migrations_pkey PRIMARY KEY (version);
+
+ALTER TABLE ONLY crossdock.order_plans
+    ADD CONSTRAINT order_plans_pkey PRIMARY KEY (group_id);
+
+ALTER TABLE ONLY crossdock.ordered_items
+    ADD CONSTRAINT ordered_items_pkey PRIMARY KEY (item_id, group_id);
+
+ALTER TABLE ONLY crossdock.planned_orders
+    ADD CONSTRAINT planned_orders_pkey PRIMARY KEY (order_id, run_id);
+
+ALTER TABLE ONLY crossdock.policies
+    ADD CONSTRAINT policies_pkey PRIMARY KEY (run_id, group_id);
+
+ALTER TABLE ONLY crossdock.projection_files
+    ADD CONSTRAINT projection_files_pkey PRIMARY KEY (run_id, batch);
+
+ALTER TABLE ONLY crossdock.projections
+    ADD CONSTRAINT projections_pkey PRIMARY KEY (item_id, warehouse_id, run_id);
+
+ALTER TABLE ONLY crossdock.receipts
+    ADD CONSTRAINT receipts_pkey PRIMARY KEY (order_id, item_id, received_on);
+
+ALTER TABLE ONLY crossdock.released_orders
+    ADD CONSTRAINT released_orders_pkey PRIMARY KEY (order_id);
+
+ALTER TABLE ONLY crossdock.run_groups
+    ADD CONSTRAINT run_groups_pkey PRIMARY KEY (run_id, group_id);
+
+ALTER TABLE ONLY crossdock.run_log
+    ADD CONSTRAINT run_log_pkey PRIMARY KEY (run_id);
+
+ALTER TABLE ONLY crossdock.staged_batches
+    ADD CONSTRAINT staged_batches_pkey PRIMARY KEY (run_id, batch);
+
+ALTER TABLE ONLY retail.demand
+    ADD CONSTRAINT demand_pkey PRIMARY KEY (item_id, store_id);
+
+ALTER TABLE ONLY retail.items
+    ADD CONSTRAINT items_pkey PRIMARY KEY (item_id);
+
+ALTER TABLE ONLY retail.stock
+    ADD CONSTRAINT stock_pkey PRIMARY KEY (item_id, location_id);
+
+ALTER TABLE ONLY retail.stores
+    ADD CONSTRAINT stores_pkey PRIMARY KEY (store_id);
+
+ALTER TABLE ONLY retail.suppliers
+    ADD CONSTRAINT suppliers_pkey PRIMARY KEY (supplier_id);
+
+ALTER TABLE ONLY retail.warehouses
+    ADD CONSTRAINT warehouses_pkey PRIMARY KEY (warehouse_id);
+
+CREATE INDEX corrections_item_id_idx ON crossdock.corrections USING btree (item_id);
+
+CREATE INDEX findings_run_id_idx ON crossdock.findings USING btree (run_id);
+
+CREATE INDEX item_schedules_run_id_group_id_idx ON crossdock.item_schedules USING btree (run_id, group_id);
+
+CREATE INDEX planned_orders_run_id_group_id_start_date_idx ON crossdock.planned_orders USING btree (run_id, group_id, start_date);
+
+CREATE INDEX released_orders_covers_until_idx ON crossdock.released_orders USING btree (covers_until) WHERE (status = ANY (ARRAY['received'::text, 'rejected'::text, 'cancelled'::text]));
+
+CREATE INDEX released_orders_erp_reference_idx ON crossdock.released_orders USING btree (erp_reference) WHERE (erp_reference IS NOT NULL);
+
+CREATE INDEX released_orders_group_id_covers_until_idx ON crossdock.released_orders USING btree (group_id, covers_until);
+
+CREATE INDEX released_orders_group_id_greatest_idx ON crossdock.released_orders USING btree (group_id, GREATEST(due_date, last_received_on));
+
+CREATE UNIQUE INDEX released_orders_group_id_kind_start_date_partner_id_idx ON crossdock.released_orders USING btree (group_id, kind, start_date, partner_id) WHERE is_live;
+
+CREATE INDEX released_orders_released_on_idx ON crossdock.released_orders USING btree (released_on) WHERE (NOT is_live);
+
+CREATE INDEX run_groups_policy_run_id_group_id_idx ON crossdock.run_groups USING btree (policy_run_id, group_id);
+
+CREATE INDEX shortages_run_id_group_id_idx ON crossdock.shortages USING btree (run_id, group_id);
+
+CREATE INDEX store_schedules_run_id_group_id_idx ON crossdock.store_schedules USING btree (run_id, group_id);
+
+CREATE INDEX open_orders_item_id_idx ON retail.open_orders USING btree (item_id);
+
+CREATE INDEX sales_item_id_idx ON retail.sales USING btree (item_id);
+
+CREATE INDEX sales_item_id_idx1 ON retail.sales USING btree (item_id) WHERE ((item_id IS NULL) OR (store_id IS NULL) OR (sale_date IS NULL));
+
+CREATE INDEX sales_sale_date_store_id_idx ON retail.sales USING btree (sale_date, store_id);
+
+CREATE TRIGGER guard_rows BEFORE DELETE OR UPDATE ON crossdock.released_orders FOR EACH ROW EXECUTE FUNCTION crossdock.guard_released_order();
+
+CREATE TRIGGER guard_table BEFORE DELETE OR UPDATE OR TRUNCATE ON crossdock.item_packs FOR EACH STATEMENT EXECUTE FUNCTION crossdock.guard_released_order();
+
+CREATE TRIGGER guard_table BEFORE TRUNCATE ON crossdock.released_orders FOR EACH STATEMENT EXECUTE FUNCTION crossdock.guard_released_order();
+
+CREATE TRIGGER note_answer AFTER INSERT ON crossdock.corrections REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_answer();
+
+CREATE TRIGGER note_delete AFTER DELETE ON retail.closures REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_delete AFTER DELETE ON retail.demand REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_delete AFTER DELETE ON retail.items REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_delete AFTER DELETE ON retail.open_orders REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_delete AFTER DELETE ON retail.sales REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_delete AFTER DELETE ON retail.stock REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_delete AFTER DELETE ON retail.stores REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_delete AFTER DELETE ON retail.suppliers REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_delete AFTER DELETE ON retail.warehouses REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_insert AFTER INSERT ON retail.closures REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_insert AFTER INSERT ON retail.demand REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_insert AFTER INSERT ON retail.items REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_insert AFTER INSERT ON retail.open_orders REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_insert AFTER INSERT ON retail.sales REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_insert AFTER INSERT ON retail.stock REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_insert AFTER INSERT ON retail.stores REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_insert AFTER INSERT ON retail.suppliers REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_insert AFTER INSERT ON retail.warehouses REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.closures FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.demand FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.items FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.open_orders FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.sales FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.stock FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.stores FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.suppliers FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.warehouses FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_update AFTER UPDATE ON retail.closures REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_update AFTER UPDATE ON retail.demand REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_update AFTER UPDATE ON retail.items REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_update AFTER UPDATE ON retail.open_orders REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_update AFTER UPDATE ON retail.sales REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_update AFTER UPDATE ON retail.stock REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_update AFTER UPDATE ON retail.stores REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_update AFTER UPDATE ON retail.suppliers REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_update AFTER UPDATE ON retail.warehouses REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE ONLY crossdock.findings
+    ADD CONSTRAINT findings_run_id_fkey FOREIGN KEY (run_id) REFERENCES crossdock.run_log(run_id) ON DELETE CASCADE;
+
+ALTER TABLE ONLY crossdock.receipts
+    ADD CONSTRAINT receipts_order_id_fkey FOREIGN KEY (order_id) REFERENCES crossdock.released_orders(order_id) ON DELETE CASCADE;
+
+ALTER TABLE ONLY crossdock.run_groups
+    ADD CONSTRAINT run_groups_run_id_fkey FOREIGN KEY (run_id) REFERENCES crossdock.run_log(run_id) ON DELETE CASCADE;
+
+REVOKE ALL ON FUNCTION crossdock.note_change() FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION erp.acknowledge(order_id text, status text, erp_reference text, due_date date) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION erp.receive(order_id text, item_id text, quantity double precision, received_on date) FROM PUBLIC;
