@@ -9,6 +9,7 @@ Severity = Literal["error", "warning"]
 COLUMNS = ("severity", "group_id", "table_name", "row_key", "column_name", "message")
 SUBJECTS = ("item_id", "location_id", "supplier_id")  # these decide which groups an error holds
 SCHEMA = pl.Schema(dict.fromkeys((*COLUMNS, *SUBJECTS, "rule"), pl.String))
+_NONE = SCHEMA.to_frame()
 MOST_ALIKE = 1000
 IS_ERROR = pl.col("severity") == "error"
 
@@ -23,7 +24,7 @@ def found(
 ) -> pl.DataFrame:
     """One finding for each of `rows`. Its row key spells out the columns `named_by`."""
     if rows.is_empty():
-        return SCHEMA.to_frame()
+        return _NONE
     text = pl.lit(message) if isinstance(message, str) else message
     keys = [pl.format(name + "={}", pl.col(name).cast(pl.String)) for name in named_by]
     row_key = pl.concat_str(keys, separator=", ", ignore_nulls=True) if keys else pl.lit(None)
@@ -49,7 +50,7 @@ def note(severity: Severity, table: str, column: str | None, message: str) -> pl
 
 
 def combine(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
-    return pl.concat([SCHEMA.to_frame(), *parts], how="diagonal")
+    return pl.concat([_NONE, *parts], how="diagonal")
 
 
 def ordered(findings: pl.DataFrame) -> pl.DataFrame:

@@ -1,6 +1,6 @@
 """The small tables, checked, with their defaults filled in and a number for every id."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
 from zoneinfo import ZoneInfo
@@ -43,7 +43,17 @@ class MasterData:
     suppliers: pl.DataFrame
     closures: pl.DataFrame
     findings: pl.DataFrame
-    plan_date: date  # the earliest of the warehouses' local dates
+    origin: tuple[Rules, dict[str, pl.DataFrame]]  # what it was made from
+    plan_date: date = date.min  # the earliest of the warehouses' local dates
+
+    def on(self, when: date | datetime) -> "MasterData":
+        """`when` is the plan date, or an instant that gives each warehouse its local date."""
+        usual = self.origin[0].timezone
+        days = [local_date(when, zone or usual) for zone in self.warehouses["timezone"]]
+        warehouses = self.warehouses.with_columns(plan_date=pl.Series(days, dtype=pl.Date))
+        stores = self.stores.with_columns(look_up(warehouses, "plan_date", "warehouse"))
+        first = min(days, default=local_date(when, usual))
+        return replace(self, warehouses=warehouses, stores=stores, plan_date=first)
 
     @cached_property
     def locations(self) -> pl.DataFrame:
@@ -88,12 +98,12 @@ def _number_of(column: pl.Expr, ids: pl.Series, numbers: pl.Series) -> pl.Expr:
     return pl.lit(numbers).gather(position) if len(ids) else pl.lit(None, pl.Int64)
 
 
-def read_master_data(source: Source, rules: Rules, when: date | datetime) -> MasterData:
-    """`when` is the plan date, or an instant that gives each warehouse its local date."""
-    raw = {
-        table.name: source.read(table)
-        for table in (tables.WAREHOUSES, tables.STORES, tables.ITEMS, tables.SUPPLIERS)
-    }
+def read_master_data(source: Source, rules: Rules, known: MasterData | None = None) -> MasterData:
+    """Checking takes longer than comparing, so `known` is kept if it has the same origin."""
+    raw = {name: source.read(t) for name, t in tables.TABLES.items() if t not in tables.PAIR_TABLES}
+    if known and known.origin[0] == rules and all(raw[n].equals(known.origin[1][n]) for n in raw):
+        return known
+    origin = rules, dict(raw)
     findings: list[pl.DataFrame] = []
 
     def checked(table: Table, *more_rules: Rule) -> pl.DataFrame:
@@ -119,12 +129,9 @@ def read_master_data(source: Source, rules: Rules, when: date | datetime) -> Mas
 
     stores = stores.with_columns(pl.col("warehouse_id").fill_null(NONE))
     warehouses = _completed(warehouses, stores, tables.WAREHOUSES)
-    local_dates = [local_date(when, zone or rules.timezone) for zone in warehouses["timezone"]]
-    warehouses = warehouses.with_columns(
-        warehouse=row_number(), plan_date=pl.Series(local_dates, dtype=pl.Date)
-    )
+    warehouses = warehouses.with_columns(warehouse=row_number())
     stores = stores.join(
-        warehouses.select("warehouse_id", "warehouse", "plan_date"),
+        warehouses.select("warehouse_id", "warehouse"),
         on="warehouse_id",
         maintain_order="left",
     ).with_columns(store=row_number(), weekdays=_weekday_masks(stores))
@@ -142,7 +149,7 @@ def read_master_data(source: Source, rules: Rules, when: date | datetime) -> Mas
         item=row_number(),
     )
 
-    closures = source.read(tables.CLOSURES)
+    closures = raw["closures"]
     location_ids = [*stores["store_id"], *warehouses["warehouse_id"]]
     closure_rules = [
         *broken_rules(closures, tables.CLOSURES),
@@ -151,8 +158,7 @@ def read_master_data(source: Source, rules: Rules, when: date | datetime) -> Mas
     ]
     findings.append(findings_of(closures, tables.CLOSURES, closure_rules))
     closures = closures.drop_nulls("closed_date").unique()
-    plan_date = min(local_dates, default=local_date(when, rules.timezone))
-    return MasterData(warehouses, stores, items, suppliers, closures, combine(findings), plan_date)
+    return MasterData(warehouses, stores, items, suppliers, closures, combine(findings), origin)
 
 
 def _store_rules(warehouse_ids: pl.Series) -> list[Rule]:

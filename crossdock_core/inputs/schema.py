@@ -62,7 +62,11 @@ class Table:
         return [name for name, kind in self.kinds.items() if kind in kinds]
 
     def empty(self) -> pl.DataFrame:
-        return pl.DataFrame(schema=self.dtypes)
+        return self._no_rows.clear()
+
+    @cached_property
+    def _no_rows(self) -> pl.DataFrame:
+        return self.dtypes.to_frame()
 
 
 def table(
@@ -136,6 +140,6 @@ def _check(
     def verdict(data: pa.PolarsData) -> bool | pl.LazyFrame:
         # Sound rows are the rule, and Pandera takes one verdict twice as fast as one for each.
         rows = data.lazyframe.with_columns(verdict=holds(data).fill_null(True)).select("verdict")
-        return bool(rows.select(pl.all().all()).collect().item()) or rows
+        return bool(rows.select(pl.all().all()).collect(engine="in-memory").item()) or rows
 
     return pa.Check(verdict, name=name, error=error, **options)

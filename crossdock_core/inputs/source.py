@@ -61,7 +61,7 @@ class FrameSource:
 
     def read(self, table: Table, scope: Scope | None = None) -> pl.DataFrame:
         rows = self.frames.get(table.name, table.empty())
-        if scope is None:
+        if scope is None or rows.is_empty():
             return rows
         return rows.filter(
             is_listed("item_id", scope.item_ids),

@@ -1,14 +1,14 @@
 """The memory that a Solution carries: all that Postgres would hold after `auto_release`."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import polars as pl
 
 from crossdock_core.findings import IS_ERROR
 from crossdock_core.inputs.checks import is_listed
-from crossdock_core.inputs.master import look_up
+from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.pairs import PairTables
 from crossdock_core.orders.documents import ORDERS, map_lists, order_moves
 from crossdock_core.orders.ledger import PROJECTIONS, RELEASED, Ledger, first_unabsorbed_day
@@ -30,7 +30,7 @@ class Carried:
     """Named by ids, since numbers shift when a row is added. It never changes once made."""
 
     rules: Rules | None = None
-    plan_dates: dict[str, date] = field(default_factory=dict)  # by warehouse
+    master: MasterData | None = None
     schedules: Schedules | None = None  # with the last good ones of held groups
     planned: pl.DataFrame = field(default_factory=pl.Schema(_ORDERS).to_frame)
     released: pl.DataFrame = field(default_factory=pl.Schema(_ORDERS).to_frame)
@@ -40,6 +40,11 @@ class Carried:
     projections: pl.DataFrame = field(
         default_factory=lambda: pl.Schema(PROJECTIONS | _NODE).to_frame().drop("item", "location")
     )
+
+    @property
+    def plan_dates(self) -> dict[str, date]:
+        warehouses = self.master.warehouses if self.master else None
+        return {} if warehouses is None else dict(warehouses["warehouse_id", "plan_date"].rows())
 
     @property
     def days_ahead(self) -> pl.Expr:
@@ -61,10 +66,7 @@ class Carried:
         if self.schedules:
             pairs = zip(schedules, self.schedules, strict=True)
             schedules = Schedules(*(pl.concat([new, old.filter(is_held)]) for new, old in pairs))
-        dates = dict(master.warehouses.select("warehouse_id", "plan_date").rows())
-        state = Carried(
-            rules, dates, schedules, self.planned, self.released, self.shortages, self.projections
-        )
+        state = replace(self, rules=rules, master=master, schedules=schedules)
         if not rules.horizon_days:
             return state
 
@@ -89,16 +91,13 @@ class Carried:
             ),
         ).drop("item", "location")
         untouched = self.projections.join(stock, on=["item_id", "warehouse_id"], how="anti")
-        return Carried(
-            rules,
-            dates,
-            schedules,
-            planned.filter(~is_due),
-            pl.concat(
-                [self.released, planned.filter(is_due)], rechunk=self.released.n_chunks() > 30
-            ),
-            pl.concat([short, self.shortages.filter(is_held, ~overtaken)]),
-            pl.concat([stock, untouched]),
+        released = [self.released, planned.filter(is_due)]
+        return replace(
+            state,
+            planned=planned.filter(~is_due),
+            released=pl.concat(released, rechunk=self.released.n_chunks() > 30),
+            shortages=pl.concat([short, self.shortages.filter(is_held, ~overtaken)]),
+            projections=pl.concat([stock, untouched]),
         )
 
 

@@ -9,7 +9,7 @@ import polars as pl
 from crossdock_core.findings import IS_ERROR, capped, combine, ordered
 from crossdock_core.inputs import tables
 from crossdock_core.inputs.history import History, read_history
-from crossdock_core.inputs.master import read_master_data
+from crossdock_core.inputs.master import MasterData, read_master_data
 from crossdock_core.inputs.source import Source
 from crossdock_core.planning.groups import Grouping, build_grouping
 from crossdock_core.settings import Rules
@@ -56,9 +56,14 @@ class Setup:
 
 
 def prepare(
-    source: Source, rules: Rules, when: date | datetime, planned: pl.DataFrame | None = None
+    source: Source,
+    rules: Rules,
+    when: date | datetime,
+    planned: pl.DataFrame | None = None,
+    known: MasterData | None = None,
 ) -> Setup:
-    """Read and check the small tables, and cut them into groups. `planned` are last night's."""
-    master = read_master_data(source, rules, when)
+    """Read and check the small tables, and cut them into groups. The last two arguments are
+    last night's groups and tables."""
+    master = read_master_data(source, rules, known).on(when)
     history = read_history(source, master, rules.history_days)
     return Setup(rules, build_grouping(master, rules.by, planned), history)

@@ -101,7 +101,7 @@ def solve_source(
     carried, run = carried_by(previous), StageRunner()
     is_regrouping = carried.rules is not None and carried.rules.by != rules.by
     planned = None if is_regrouping or not carried.schedules else carried.schedules.policies
-    setup = prepare(source, rules, when, planned)
+    setup = prepare(source, rules, when, planned, carried.master)
     if reason := setup.why_empty(source):
         raise CrossdockError(reason)
     grouping, master = setup.grouping, setup.grouping.master

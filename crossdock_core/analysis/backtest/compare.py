@@ -93,7 +93,7 @@ class Planner:
         self._source, self._rules, self._carried = source, rules, Carried()
 
     def plan(self, day: date) -> Result:
-        setup = prepare(self._source, self._rules, day)
+        setup = prepare(self._source, self._rules, day, known=self._carried.master)
         grouping = setup.grouping
         memory = CarriedMemory(self._carried, grouping)
         result = run_pipeline(self._source, memory, setup, grouping.pools, StageRunner())
@@ -103,7 +103,7 @@ class Planner:
                 f"{group_id} is held on {day}. See why with `crossdock check "
                 f"--date {day}` or `crossdock solve`, and mend it first."
             )
-        self._carried = Carried(schedules=schedules_of(result.plan))
+        self._carried = Carried(master=grouping.master, schedules=schedules_of(result.plan))
         return result
 
 

@@ -1,7 +1,7 @@
 """Crossdock's own nights: the production order logic, fed by a simulated world."""
 
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import timedelta
 
 import polars as pl
 
@@ -24,7 +24,7 @@ class NightlyOrders:
     def order(self, day: int, plan: Plan, demand: Forecast) -> None:
         world, layout = self.world, self.world.layout
         today = layout.start + timedelta(day)
-        master = _on(layout.master, today)
+        master = layout.master.on(today)
         ledger = Ledger(world.counts(day), movements=world.on_the_way(), released=self._released)
         grouping = replace(layout.grouping, master=master)
         plan = plan.with_group_columns(plan_date=pl.lit(today))
@@ -56,10 +56,3 @@ def as_released(orders: pl.DataFrame, master: MasterData) -> pl.DataFrame:
         is_live=True,
         cut_item_ids=map_lists(orders["cut_items"], master.items["item_id"]),
     ).select(RELEASED.names())
-
-
-def _on(master: MasterData, day: date) -> MasterData:
-    warehouses, stores = (
-        rows.with_columns(plan_date=day) for rows in (master.warehouses, master.stores)
-    )
-    return replace(master, warehouses=warehouses, stores=stores)

@@ -75,9 +75,9 @@ class Cells:
             self.log.refuse_cells(self.title, self.lines[rows], self.values[rows], message)
 
     def _text(self, raw: pl.Series) -> pl.Series:
+        if not raw.unique().str.contains(r"^$|^[ \x01#=N\\]| $|[^ -~]|E\+").any():
+            return raw
         text = raw.str.strip_chars().replace("", None)
-        if text.is_null().all() or not text.str.contains(r"^[\x01#=N\\]|[^ -~]|E\+").any():
-            return text
         text = text.str.strip_chars(EXACT + "\u200b\ufeff").str.replace(r'^="(.*)"$', "$1")
         is_error = text.str.contains(r"^#(N/A|[A-Z/0]+[!?]|formula never calculated)$")
         self._refuse(raw.filter(is_error), "is a spreadsheet error. Mend the cell.")

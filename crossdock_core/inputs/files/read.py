@@ -242,6 +242,8 @@ def _refuse_repeats(rows: pl.DataFrame, table: Table, logs: list[Log]) -> None:
 
 def _without_blank_rows(sheet: Sheet) -> Sheet:
     cells = sheet.cells.drop(LINE)
+    if any(column.dtype != pl.String and not column.has_nulls() for column in cells):
+        return sheet
     filled = [
         (pl.col(name).str.strip_chars() != "") if dtype == pl.String else pl.col(name).is_not_null()
         for name, dtype in cells.schema.items()
