@@ -3,17 +3,18 @@
 Tasks read passwords from their own settings, and hand Prefect only ids and summaries.
 """
 
+import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
-from prefect.client.schemas.objects import State
 from prefect.context import TaskRunContext
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
-from crossdock_core.errors import TransientError, UsageError
+from crossdock_core.errors import TransientError, UsageError, reason_of
 from crossdock_core.pipeline.setup import Setup
 from crossdock_core.postgres.connection import Database
 from crossdock_core.progress import P, Rows, StageRunner, StageSummary, progress
@@ -26,28 +27,24 @@ from crossdock_core.store.snapshot import Databases
 RETRY_SECONDS = [2.0, 10.0, 30.0, 60.0]
 
 
-def _is_transient(task: object, task_run: object, state: State[Any]) -> bool:
-    error = state.result(raise_on_failure=False)
-    if isinstance(error, TransientError):
-        progress(f"Trying again: {error}")
-    return isinstance(error, TransientError)
-
-
-@task(
-    name="plan-and-publish",
-    cache_policy=NO_CACHE,
-    persist_result=False,
-    # The whole run is retried, as a lost connection takes its lock and its snapshot with it.
-    retries=len(RETRY_SECONDS),
-    retry_delay_seconds=RETRY_SECONDS,
-    retry_condition_fn=_is_transient,
-)
 def plan_and_publish(flags: dict[str, Any], request: Request) -> Outcome:
+    """The whole run is retried, as a lost connection takes its lock and its snapshot with it."""
+    for seconds in RETRY_SECONDS:
+        try:
+            return _attempt(load_settings(**flags), request)
+        except TransientError as error:
+            progress(f"Trying again: {error}")
+            get_run_logger().warning("Trying again in %g s: %s", seconds, reason_of(error))
+            time.sleep(seconds)
+    return _attempt(load_settings(**flags), request)
+
+
+def _attempt(settings: Settings, request: Request) -> Outcome:
     """Prepare, run the pipeline on each batch, and publish them all in one transaction."""
-    settings = load_settings(**flags)
     with open_run(settings, request, StagesAsTasks()) as run:
         batches = run.batches()
-        get_run_logger().info("Run %s plans %d batches.", run.job.run_id, len(batches))
+        if len(batches) == 1 and not settings.dask_address:  # the UI then shows every stage at once
+            return run.finish([plan_batch.fn(run.job, batches[0], run.setup)])
         # Threads share the small tables; a Dask worker reads its own from the snapshot.
         shared = {"job": run.job, "setup": None if settings.dask_address else quote(run.setup)}
         with _task_runner(settings) as runner:
@@ -79,7 +76,9 @@ class StagesAsTasks(StageRunner):
     """A stage's frames stay in this process. Its task gets the last summary, and gives its own."""
 
     def __call__(self, stage: Callable[P, Rows], /, *args: P.args, **kwargs: P.kwargs) -> Rows:
-        results, run_here, name = [], super().__call__, stage.__name__
+        # Prefect keeps a task alive, so the frames pass through lists that are emptied.
+        calls, results = [partial(super().__call__, stage, *args, **kwargs)], []
+        name = stage.__name__
 
         @task(
             name=name,
@@ -89,7 +88,7 @@ class StagesAsTasks(StageRunner):
             persist_result=False,
         )
         def run_stage(after: list[StageSummary]) -> StageSummary:
-            results.append(run_here(stage, *args, **kwargs))
+            results.append(calls.pop()())
             summary = self.summaries[-1]
             label = f"{name}: {summary.rows:,} {'row' if summary.rows == 1 else 'rows'}"
             get_run_logger().info("%s in %.2f s.", label, summary.seconds)

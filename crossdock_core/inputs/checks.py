@@ -31,9 +31,10 @@ def schema_errors(rows: pl.DataFrame, schema: pa.DataFrameSchema) -> list[Schema
     return []
 
 
-def broken_rules(rows: pl.DataFrame, table: Table) -> list[Rule]:
+def broken_rules(rows: pl.DataFrame, table: Table, may_repeat: bool = True) -> list[Rule]:
     """The parts of the table's schema that some of `rows` break, each with its remedy."""
-    return [_as_rule(error, table) for error in schema_errors(rows, table.schema)]
+    schema = table.schema if may_repeat else table.schema_without_key
+    return [_as_rule(error, table) for error in schema_errors(rows, schema)]
 
 
 def _as_rule(error: SchemaError, table: Table) -> Rule:
@@ -46,7 +47,7 @@ def _as_rule(error: SchemaError, table: Table) -> Rule:
     if error.reason_code is not SchemaErrorReason.DATAFRAME_CHECK:
         raise error  # the readers give every column its type, so this is a fault of ours
     check, holds = error.check, pl.lit(error.check_output.to_series())
-    if error.schema is table.schema:
+    if isinstance(error.schema, pa.DataFrameSchema):
         return Rule(check.name, holds, check.error)
     value = pl.col(name)
     if table.kinds[name] == "text":

@@ -1,5 +1,6 @@
 """The parts that a table's Pandera schema is built from, and what other code reads off it."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -57,6 +58,12 @@ class Table:
     @property
     def location_column(self) -> str:
         return "store_id" if "store_id" in self.kinds else "location_id"
+
+    @cached_property
+    def schema_without_key(self) -> pa.DataFrameSchema:
+        schema = copy.copy(self.schema)
+        schema.unique = None
+        return schema
 
     def of_kind(self, *kinds: Kind) -> list[str]:
         return [name for name, kind in self.kinds.items() if kind in kinds]
