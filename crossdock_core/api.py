@@ -49,9 +49,11 @@ def solve(
     policy: str | None = None,
     compare: bool = False,
     history_days: int = 56,
-    fill_rate: float = 0,
+    fill_rate: float | None = None,
     horizon_days: int = 0,
     previous: Solution | None = None,
+    forecast: str | None = None,
+    missing_stock: str | None = None,
     switch_saving: float | None = None,
     jump_factor: float | None = None,
     release_fence_days: int | None = None,
@@ -89,8 +91,7 @@ def solve(
         files, unknown = read_files([Path(inputs)], settings), set()
     message = f"There is no such table, so it is left out. Choose from {', '.join(TABLES)}."
     warnings = [note("warning", str(name), None, message) for name in unknown]
-    last = carried_by(previous).rules
-    rules = settings.rules(last.model_dump() if last else None)
+    rules = settings.rules_without_database(carried_by(previous).rules)
     return solve_source(
         files.as_source(), rules, plan_date or datetime.now(UTC), previous, warnings
     )

@@ -1,8 +1,10 @@
 """Array types, and the few array operations that NumPy lacks."""
 
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -30,3 +32,19 @@ def sum_by(index: Ints, values: NDArray[Any], size: int) -> NDArray[Any]:
 
 def ceil_div(amount: Ints, step: Ints) -> Ints:
     return -(-amount // step)
+
+
+_EPOCH = date(1970, 1, 1)
+
+
+def epoch_days(dates: pl.Series, missing: int = 0) -> Ints:
+    """Days since 1970, in which arrays hold dates."""
+    return dates.cast(pl.Int64).fill_null(missing).to_numpy()
+
+
+def epoch_day(day: date) -> int:
+    return (day - _EPOCH).days
+
+
+def epoch_date(day: int) -> date:
+    return _EPOCH + timedelta(day)

@@ -16,6 +16,7 @@ PREFIX = "CROSSDOCK_"
 CONFIG_VARIABLE = "CROSSDOCK_CONFIG"
 GroupBy = Literal["family", "region", "family,region", "warehouse"]
 Policy = Literal["common", "tailored"]
+ForecastKind = Literal["auto", "average"]
 
 
 class _Strict(BaseModel):
@@ -58,11 +59,13 @@ class Rules(_Strict):
 
     by: GroupBy = "family"
     policy: Policy = "common"
+    forecast: ForecastKind = "auto"
     compare: bool = False
     horizon_days: Annotated[int, Field(ge=0, le=3650)] = 14
     history_days: Annotated[int, Field(ge=1, le=3650)] = 56
     switch_saving: Annotated[float, Field(ge=0, le=1)] = 0.005
-    fill_rate: Annotated[float, Field(ge=0, le=0.9999)] = 0
+    fill_rate: Annotated[float, Field(ge=0, le=0.9999)] | None = None
+    missing_stock: Literal["unknown", "zero"] = "unknown"
     jump_factor: Annotated[float, Field(ge=0)] = 2
     timezone: str = "UTC"
     release_fence_days: Annotated[int, Field(ge=0, le=365)] = 0
@@ -126,10 +129,21 @@ class Settings(Rules, FileOptions):
         return inputs
 
     def rules(self, published: dict[str, Any] | None = None) -> Rules:
-        """The rules, with the published plan's `by` and `policy` where none was chosen."""
+        """The rules, with the published plan's `by`, `policy` and `forecast` where none was
+        chosen."""
         chosen = self.model_dump(include=set(Rules.model_fields) & self.model_fields_set)
-        lasting = {name: published[name] for name in ("by", "policy")} if published else {}
+        lasting = {}
+        if published:
+            lasting = {name: published[name] for name in ("by", "policy")}
+            lasting["forecast"] = published.get("forecast", "average")  # older plans had no other
         return Rules.model_validate(lasting | chosen)
+
+    def rules_without_database(self, previous: Rules | None) -> Rules:
+        """For `solve`, whose forecast is `auto` only with a horizon."""
+        rules = self.rules(previous.model_dump() if previous else None)
+        if "forecast" in self.model_fields_set or (previous and previous.horizon_days):
+            return rules
+        return rules.model_copy(update={"forecast": "auto" if rules.horizon_days else "average"})
 
 
 def is_timezone(name: str) -> bool:

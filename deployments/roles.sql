@@ -20,7 +20,7 @@ grant insert, delete on
     crossdock.policies, crossdock.item_schedules, crossdock.store_schedules,
     crossdock.order_plans, crossdock.planned_orders, crossdock.released_orders,
     crossdock.ordered_items, crossdock.shortages, crossdock.projections,
-    crossdock.projection_files, crossdock.changes, crossdock.acceptances
+    crossdock.projection_files, crossdock.changes, crossdock.acceptances, crossdock.learnt
     to crossdock_planner;
 grant update on crossdock.run_log, crossdock.order_plans, crossdock.acceptances
     to crossdock_planner;

@@ -13,7 +13,9 @@ from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.orders.documents import order_moves
 from crossdock_core.orders.ledger import Ledger
-from crossdock_core.orders.stock import open_stock
+from crossdock_core.orders.planner import FOLLOWS_SALES
+from crossdock_core.orders.sell_through import selling_through
+from crossdock_core.orders.stock import Sold, open_stock
 from crossdock_core.planning.aggregate import Plan, from_groups
 
 DUST = 1e-5  # units; the plan counts demand to a millionth of a unit a year
@@ -43,6 +45,7 @@ def replay(
     demand: Demand,
     master: MasterData,
     ledger: Ledger,
+    sold: Sold,
     orders: pl.DataFrame,
     lines: pl.DataFrame,
     horizons: pl.DataFrame,
@@ -54,6 +57,7 @@ def replay(
     )
     shelves = plan.pairs.with_columns(
         *(from_groups(groups, plan.pairs, name) for name in ("end", "group_id", "plan_date")),
+        FOLLOWS_SALES,
         location="store",
     )
     skus = plan.items.with_columns(
@@ -66,10 +70,13 @@ def replay(
         ledger,
         shelves,
         demand,
+        sold,
         pl.concat([skus.select("item", "location"), planned.select("item", "location")]),
     )
     nodes, stock = opening.nodes, to_units(opening.stock)
     shelf, sku = opening.of_pairs, nodes.of(skus)
+    if master.has_replacements or master.items["buy_until"].count():
+        demand, _, _ = selling_through(plan.pairs, demand, opening, master)
     moves = [opening.coming, nodes.moves(planned)]
     pair = shelves["pair"].to_numpy()
 

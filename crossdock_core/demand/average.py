@@ -1,101 +1,127 @@
-"""The plainest forecast: each pair sells its recent mean, or its stated rate, every day."""
-
-from dataclasses import dataclass
+"""The window's mean, which is the paper's D_ij and the whole of the `average` forecast."""
 
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Floats, Ints
-from crossdock_core.demand.interface import Days
-from crossdock_core.fixed_point import daily_fixed, to_units
+from crossdock_core.arrays import Floats, Ints, epoch_day, epoch_days
+from crossdock_core.demand.curves import Ramp
+from crossdock_core.demand.evidence import Evidence, Spans
+from crossdock_core.findings import combine, found, number
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData, look_up
-from crossdock_core.inputs.pairs import PAIR
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 
-RATES = pl.Schema(
-    {
-        "item": pl.Int64,
-        "location": pl.Int64,
-        "annual_demand": pl.Float64,  # D_ij
-        "dispersion": pl.Float64,  # variance / mean of a day's sales
-        "sales_days": pl.Float64,  # how many days that estimate rests on
-    }
-)
-
-
-@dataclass(frozen=True)
-class Average:
-    """A steady rate, with days that scatter independently around it."""
-
-    daily: Ints
-    dispersion: Floats
-    sales_days: Floats
-
-    @classmethod
-    def of(cls, rates: pl.DataFrame) -> "Average":
-        return cls(
-            daily_fixed(rates["annual_demand"].to_numpy()),
-            rates["dispersion"].to_numpy(),
-            rates["sales_days"].fill_null(np.inf).to_numpy(),
-        )
-
-    def take(self, pairs: Ints, shift: Days = 0) -> "Average":
-        daily = np.append(self.daily, 0)[pairs]
-        return Average(daily, *(np.append(v, 1)[pairs] for v in (self.dispersion, self.sales_days)))
-
-    def expected(self, pairs: Ints, first: Days, end: Days) -> Ints:
-        return self.daily[pairs] * (end - first)
-
-    def variance(self, pairs: Ints, first: Days, end: Days) -> Floats:
-        # The mean is itself an estimate, and its error adds up over the span.
-        doubt = 1 + (end - first) / self.sales_days[pairs]
-        return to_units(self.expected(pairs, first, end)) * self.dispersion[pairs] * doubt
-
-    def runs_out(self, pairs: Ints, first: Days, stock: Ints) -> Ints:
-        return first + stock // self.daily[pairs]
+ODD_SALE_FACTOR, ODD_SALE_UNITS, ODD_SALE_ROWS = 20, 50, 5
 
 
 def window_means(
-    stated: pl.DataFrame, sales: pl.DataFrame, master: MasterData, history: History
-) -> pl.DataFrame:
-    """Annual demand per pair: its `demand` row if it has one, otherwise from its sales' totals."""
-    quantity, days = pl.col("quantity"), pl.col("sales_days")
-    sold = sales.with_columns(sales_days=_sales_days(sales, master, history)).select(
-        *PAIR,
-        annual_demand=quantity.clip(0) * DAYS_PER_YEAR / days,
-        dispersion=pl.when(quantity > 0).then(
-            (pl.col("squares") - quantity**2 / days) / (days - 1).clip(1) / (quantity / days)
-        ),
+    pairs: pl.DataFrame, evidence: Evidence, master: MasterData, history: History
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Add each pair's `annual_demand` over the `sales_days` on which it could sell (null if there
+    were none) and the `dispersion` of those days. Also give warnings on its sales."""
+    size, store = pairs.height, pairs["location"].to_numpy()
+    windows = [history.windows.get(day) for day in master.stores["plan_date"]]
+    first, end = (
+        np.array(
+            [
+                (epoch_day(w.first), epoch_day(w.last) + 1) if w else (history.first,) * 2
+                for w in windows
+            ]
+        )
+        .reshape(-1, 2)[store]
+        .T
+    )
+    sales = evidence.sales_during(history.first, history.first + history.has_rows.shape[1])
+    period = sales.end - sales.start
+    sales = sales.within(first, end)
+    length = (sales.end - sales.start).clip(0)
+    units = sales.value * length
+
+    def total(values: Floats | Ints, spans: Spans = sales) -> Floats:
+        return np.bincount(spans.pair, values, size).astype(np.float64)
+
+    # A sale proves that the pair could sell by then, whatever its dates say.
+    dates = (
+        look_up(master.items, "listed_on", "item"),
+        look_up(master.stores, "opened_on", "location"),
+    )
+    listed = epoch_days(pairs.select(pl.max_horizontal(dates)).to_series())
+    start = np.maximum(np.maximum(listed, evidence.listed_on), first)
+    np.minimum.at(start, sales.pair[length > 0], sales.start[length > 0])
+    opened = np.pad(np.cumsum(~history.is_closed, axis=1), ((0, 0), (1, 0)))
+
+    def open_days(pair: Ints, since: Ints, until: Ints) -> Ints:
+        days: Ints = (
+            opened[store[pair], until - history.first]
+            - opened[store[pair], np.minimum(since, until) - history.first]
+        )
+        return days
+
+    blocked = (evidence.empty + evidence.absent).within(start, end).disjoint()
+    days = open_days(np.arange(size), start, end) - total(
+        open_days(blocked.pair, blocked.start, blocked.end), blocked
+    )
+    blocked_days = days_within(blocked, sales)
+    is_floor = (blocked_days == length) & (length > 0)
+    units = np.where(is_floor, units, sales.value * (length - blocked_days))
+    # A sold-out day counts only if it sold more than the others' mean.
+    others = total(units * ~is_floor) / days.clip(1)
+    counts = ~is_floor | ((sales.value >= others[sales.pair]) & (units > 0))
+    days += total(length * is_floor * counts)
+    sold, squares = (total(v * counts).round(6) for v in (units, units * sales.value))
+    longest = np.ones(size)
+    np.maximum.at(longest, sales.pair[period > 1], period[period > 1])
+    with np.errstate(all="ignore"):
+        dispersion = (squares - sold**2 / days) / (days / longest - 1).clip(1) / (sold / days)
+        annual = sold.clip(0) * DAYS_PER_YEAR / days
+    means = pairs.with_columns(
+        annual_demand=pl.Series(np.where(days > 0, annual, np.nan)).fill_nan(None),
+        dispersion=np.where((sold > 0) & (days > 0), dispersion, 1).clip(1),
         sales_days=days,
     )
-    if stated.is_empty() or sold.is_empty():
-        rates = pl.concat([sold, stated], how="diagonal")
-    else:
-        rates = stated.join(sold, on=PAIR, how="full", coalesce=True)
-        rates = rates.with_columns(pl.coalesce("annual_demand", "annual_demand_right"))
-    # With no sales at all, demand is taken to be Poisson.
-    return rates.select(RATES.names()).with_columns(pl.col("dispersion").fill_null(1).clip(1))
+
+    rows, whole = total(units > 0)[sales.pair], total(units.clip(0))[sales.pair]
+    is_odd = (units * (rows - 1) > ODD_SALE_FACTOR * (whole - units)) & (units >= ODD_SALE_UNITS)
+    odd = np.flatnonzero(is_odd & (rows > ODD_SALE_ROWS))
+    odd = odd[days_within(evidence.promotions, sales[odd]) == 0]
+    returned = np.flatnonzero(sold < 0)
+    day = {name: pl.col(name).cast(pl.Int32).cast(pl.Date) for name in ("first", "last")}
+    warnings = [
+        (
+            pairs[returned].with_columns(
+                units=sold[returned], first=first[returned], last=end[returned] - 1
+            ),
+            pl.format(
+                "Returns exceed sales from {} to {} (net {}), so demand is taken as 0. Check the "
+                "returns.",
+                day["first"],
+                day["last"],
+                number("units"),
+            ),
+        ),
+        (
+            pairs[sales.pair[odd]].with_columns(units=units[odd], first=sales.start[odd]),
+            pl.format(
+                f"The sale of {{}} on {{}} is over {ODD_SALE_FACTOR} times the pair's usual one. "
+                f"The auto forecast sets it aside, but annual_demand counts it. Check it.",
+                number("units"),
+                day["first"],
+            ),
+        ),
+    ]
+    named = ["item_id", "store_id"]
+    return means, combine(
+        found(master.named(rows, "store_id"), "warning", "sales", "quantity", text, named)
+        for rows, text in warnings
+        if rows.height
+    )
 
 
-def _sales_days(sales: pl.DataFrame, master: MasterData, history: History) -> Floats:
-    """Count the days on which each pair could sell. A sale proves that it could by then."""
-    listed_on = look_up(master.items, "listed_on", "item")
-    opened_on = look_up(master.stores, "opened_on", "location")
-    days = np.zeros(sales.height)
-    for plan_date, window in history.windows.items():
-        start = pl.min_horizontal(
-            pl.max_horizontal(listed_on, opened_on, window.first), "sale_date"
-        )
-        rows = sales.with_row_index().filter(
-            look_up(master.stores, "plan_date", "location") == plan_date
-        )
-        offset = rows.select((start - window.first).dt.total_days()).to_series().to_numpy()
-        is_open = np.ones((master.stores.height, (window.last - window.first).days + 1), np.int16)
-        day = pl.col("sale_date")
-        closed = history.closed_days.filter(day.is_between(window.first, window.last))
-        store, closed_on = closed.select("store", (day - window.first).dt.total_days())
-        is_open[store.to_numpy(), closed_on.to_numpy()] = 0
-        open_days_left = np.cumsum(is_open[:, ::-1], axis=1)[:, ::-1]
-        days[rows["index"].to_numpy()] = open_days_left[rows["location"].to_numpy(), offset]
-    return days
+def days_within(spans: Spans, rows: Spans) -> Ints:
+    """How many of each row's days lie in one of its pair's spans."""
+    if not spans.pair.size:
+        return np.zeros_like(rows.start)
+    spans = spans.disjoint()
+    return Ramp(spans, np.ones_like(spans.start)).between(
+        rows.pair, rows.start, np.maximum(rows.end, rows.start)
+    )

@@ -1,29 +1,267 @@
-"""The forecast stage, which chooses the kind of forecast."""
+"""The forecast stage: each pair's rate for the paper's model, and its demand day by day.
 
-from dataclasses import dataclass
+A new kind of forecast gives each pair a `level` and a profile here, as `auto.py` does, or is a
+`Demand` of its own.
+"""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
 import polars as pl
 
-from crossdock_core.demand.average import Average, window_means
+from crossdock_core.arrays import Bools, epoch_days
+from crossdock_core.demand import borrowing
+from crossdock_core.demand.auto import DAYS_BEHIND, Auto, learn
+from crossdock_core.demand.average import window_means
+from crossdock_core.demand.curves import FAR, Curve, Curved, Ramp, Shaped, scaled
+from crossdock_core.demand.evidence import Spans
+from crossdock_core.demand.gather import (
+    PairIndex,
+    absent_spans,
+    as_successors,
+    day_of,
+    gather,
+    promotion_spans,
+)
 from crossdock_core.demand.interface import Demand
+from crossdock_core.demand.learnt import Learnt
+from crossdock_core.demand.patterns import USUAL_UPLIFT
+from crossdock_core.demand.spread import Spread
+from crossdock_core.findings import combine
+from crossdock_core.fixed_point import daily_fixed, to_fixed, to_units
 from crossdock_core.inputs.history import History
-from crossdock_core.inputs.master import MasterData, row_number
+from crossdock_core.inputs.master import MasterData, look_up, row_number
+from crossdock_core.inputs.pairs import PAIR, PairTables
+from crossdock_core.model.optimum import DAYS_PER_YEAR
+from crossdock_core.settings import Rules
+
+RATES = pl.Schema(
+    {
+        "item": pl.Int64,
+        "location": pl.Int64,
+        "annual_demand": pl.Float64,  # D_ij
+        "annual_level": pl.Float64,  # a year of ordinary days, as forecast
+        "dispersion": pl.Float64,  # variance / mean of a day's sales in the window
+        "sales_days": pl.Float64,  # how many days that mean rests on
+        "is_stated": pl.Boolean,
+        "has_sales": pl.Boolean,
+        "learnt_as": pl.Int64,  # the learner's number for the pair whose patterns it follows
+    }
+)
+FORECASTS = pl.Schema(
+    {"item_id": pl.String(), "store_id": pl.String(), "date": pl.Date(), "quantity": pl.Float64()}
+)
+
+
+@dataclass(frozen=True)
+class SalesSoFar:
+    """All of the past that tonight's forecast needs. What is `learnt` stands for older days."""
+
+    sales: pl.DataFrame
+    empty: pl.DataFrame  # spans in which our own ledger shows an empty shelf
+    has_rows: tuple[int, Bools]
+    learnt: Learnt | None
+    pools: pl.DataFrame  # each `pool` with its `pool_id`, and the `version` of its settled past
+    pool: pl.Expr
+    item_ids: Sequence[str]  # of these pools
 
 
 @dataclass(frozen=True)
 class Forecast:
-    rates: pl.DataFrame  # what the paper's model plans from; `pair` is the row's number in `demand`
-    demand: Demand  # what stock and orders follow
+    rates: pl.DataFrame  # `pair` is the row's number in `demand`
+    demand: Demand
+    findings: pl.DataFrame
+    auto: Auto | None = None
+    settled: Learnt | None = None  # what has been learnt for good tonight
 
     def __len__(self) -> int:
         return self.rates.height
 
 
 def forecast(
-    stated: pl.DataFrame, sales: pl.DataFrame, master: MasterData, history: History
+    rows: PairTables, past: SalesSoFar, master: MasterData, history: History, rules: Rules
 ) -> Forecast:
-    """Only active items and stores with positive demand get a forecast."""
-    rates = window_means(stated, sales, master, history).filter(
-        pl.col("annual_demand") > 0, master.is_active
+    """A `demand` row wins over its pair's sales, and a `forecasts` row over both on its days."""
+    sold, findings, auto, settled = _from_sales(rows, past, master, history, rules)
+    sold = borrowing.with_like_stores(sold, master, history, rules.history_days)
+    stated = borrowing.inherited(rows.demand, master).with_columns(
+        annual_level="annual_demand", is_stated=True
     )
-    return Forecast(rates.with_columns(pair=row_number()), Average.of(rates))
+    rates = pl.concat([sold, stated], how="diagonal")
+    if sold.height and stated.height:
+        rates = stated.join(sold, on=PAIR, how="full", coalesce=True)
+        rates = rates.with_columns(
+            pl.coalesce(name, f"{name}_right")
+            for name in ("annual_demand", "annual_level", "is_stated")
+        )
+    rates = borrowing.with_forerunners(
+        _with_own_forecasts(rates.select(RATES.names()), rows, master), master
+    )
+    rates = rates.filter(pl.col("annual_level") > 0, master.is_active).with_columns(
+        pl.col("dispersion").fill_null(1),  # with no sales at all, demand is taken to be Poisson
+        pl.col("has_sales").fill_null(False),
+        pair=row_number(),
+    )
+    if rows.assortment.height:
+        rates = rates.join(rows.assortment, on=PAIR, how="left", maintain_order="left")
+        has_ended = pl.col("delisted_on") < look_up(master.stores, "plan_date", "location")
+        rates = rates.filter(~has_ended.fill_null(False)).with_columns(pair=row_number())
+    findings = combine(
+        [
+            findings,
+            borrowing.unplanned_items(rates, rows.stock, past.item_ids, master, rules.history_days),
+        ]
+    )
+    demand = _curves(rates, rows, auto, master, history, rules)
+    return Forecast(rates, demand, findings, auto, settled)
+
+
+def daily_forecasts(ahead: Forecast, master: MasterData, days: int) -> pl.DataFrame:
+    """A row for each pair and day, for people and exports. Planning never spells this out."""
+    is_current = look_up(master.items, "successor", "item") == pl.col("item")
+    pairs = master.named(ahead.rates.filter(is_current), "store_id").sort("item_id", "store_id")
+    rows = pairs.select(
+        "item_id", "store_id", "pair", look_up(master.stores, "plan_date", "location")
+    )
+    rows = rows.join(
+        pl.DataFrame({"day": np.arange(days)}), how="cross", maintain_order="left_right"
+    )
+    pair, day = rows["pair"].to_numpy(), rows["day"].to_numpy()
+    quantity = to_units(ahead.demand.expected(pair, day, day + 1)).round(6)
+    return rows.select(
+        "item_id", "store_id", date=pl.col("plan_date") + pl.duration(days="day"), quantity=quantity
+    )
+
+
+def _from_sales(
+    rows: PairTables, past: SalesSoFar, master: MasterData, history: History, rules: Rules
+) -> tuple[pl.DataFrame, pl.DataFrame, Auto | None, Learnt | None]:
+    sales = as_successors(past.sales, master)
+    known = [] if past.learnt is None else [master.numbered(past.learnt.pairs, "store_id")]
+    index = PairIndex(master, sales, rows.assortment, *known)
+    if not history.windows or index.pairs.is_empty():
+        return RATES.to_frame(), combine([]), None, None
+    evidence = gather(index, rows, sales, past.empty, past.has_rows, master)
+    means, findings = window_means(index.pairs, evidence, master, history)
+    mean, auto, settled = pl.col("annual_demand"), None, None
+    means = means.with_columns(
+        annual_level=mean,
+        is_stated=False,
+        has_sales=np.isin(np.arange(means.height), evidence.sales.pair),
+        learnt_as=None,
+    )
+    if rules.forecast == "auto":
+        auto, settled = learn(index, evidence, past.learnt, past.pool, past.pools, master, history)
+        is_listed = np.isin(index.keys, master.keys_of(rows.assortment))
+        is_heard = history.has_rows.any(axis=1) | history.is_closed.all(axis=1)
+        is_heard |= epoch_days(master.stores["opened_on"]) >= history.end
+        level = auto.levels.level * (auto.is_alive | is_listed) * is_heard[evidence.location]
+        means = means.with_columns(
+            annual_level=level.astype(float) * DAYS_PER_YEAR,
+            has_sales=auto.is_alive,
+            learnt_as=row_number(),
+        )
+        # With no day in the window on which it could sell, a pair's rate is its older one.
+        means = means.with_columns(mean.fill_null(pl.col("annual_level")))
+    return means.select(RATES.names()).cast(RATES), findings, auto, settled
+
+
+def _with_own_forecasts(rates: pl.DataFrame, rows: PairTables, master: MasterData) -> pl.DataFrame:
+    """A pair with nothing but the user's forecast has its mean as a rate, on all other days too."""
+    if rows.forecasts.is_empty():
+        return rates
+    days = pl.col("days").fill_null(1)
+    coming = rows.forecasts.filter(
+        day_of("start_date") + days > look_up(master.stores, "plan_date", "location").cast(pl.Int64)
+    )
+    own = coming.group_by(PAIR).agg(own=pl.sum("quantity").round(6) * DAYS_PER_YEAR / days.sum())
+    lacks_rate = pl.col("annual_level").fill_null(0) == 0
+    return (
+        rates.join(own, on=PAIR, how="full", coalesce=True)
+        .with_columns(
+            pl.when(lacks_rate).then("own").otherwise(name).alias(name)
+            for name in ("annual_demand", "annual_level")
+        )
+        .with_columns(pl.col("is_stated").fill_null(False))
+        .drop("own")
+    )
+
+
+def _curves(
+    rates: pl.DataFrame,
+    rows: PairTables,
+    auto: Auto | None,
+    master: MasterData,
+    history: History,
+    rules: Rules,
+) -> Curved:
+    """Each array has one more row, which sells nothing."""
+    size, store = rates.height, rates["location"].to_numpy()
+    today = epoch_days(master.stores["plan_date"])[store]
+    since = int(today.min(initial=2**30)) - DAYS_BEHIND
+    profile, totals = np.zeros(size + 1, np.int64), np.zeros((1, 1))
+    spread = Spread(
+        np.append(rates["dispersion"].to_numpy(), 1),
+        np.append(rates["sales_days"].replace(0, None).fill_null(np.inf).to_numpy(), 1),
+        score=np.full(size + 1, np.nan),
+        pace=np.zeros(size + 1),
+        pool=np.zeros(size + 1, np.int64),
+        slopes=np.zeros((0, 0)),
+    )
+    promotions, uplift = promotion_spans(rows, rates, master, since), np.full(size, USUAL_UPLIFT)
+    absent = absent_spans(rows, rates, master, since)
+    if auto:
+        pairs = np.flatnonzero(rates["learnt_as"].is_not_null())
+        own, classes = rates["learnt_as"].drop_nulls().to_numpy(), auto.learner.classes
+        score, slopes = auto.spread()
+        spread.score[pairs], spread.pool[pairs] = score[own], classes.pool[own]
+        spread.scatter[pairs], spread.pace[pairs] = auto.levels.scatter[own], auto.levels.usual[own]
+        spread, uplift[pairs] = (
+            replace(spread, slopes=slopes),
+            auto.learner.patterns.uplifts()[classes.item[own]],
+        )
+        follows = ~rates["is_stated"].to_numpy()[pairs]
+        pairs, own = pairs[follows], own[follows]
+        numbers, table = auto.profiles(own, store[pairs], master, history, rules.horizon_days)
+        profile[pairs], totals = numbers + 1, np.pad(table, ((1, 0), (0, 0)))
+        opens = epoch_days(master.stores["opened_on"])[store[pairs]]
+        is_new = (opens > today[pairs]) & (history.covered_until[store[pairs]] == 0)
+        absent += Spans(pairs, opens - FAR, opens, np.zeros(len(pairs)))[is_new]
+
+    def from_today(spans: Spans) -> Spans:
+        return replace(
+            spans, start=spans.start - today[spans.pair], end=spans.end - today[spans.pair]
+        )
+
+    planned = rows.forecasts.join(rates.select(*PAIR, "pair"), on=PAIR).with_columns(
+        days=pl.col("days").fill_null(1)
+    )
+    start = day_of("start_date")
+    own_days = Spans.of(
+        planned.select(
+            "pair",
+            start=start,
+            end=start + pl.col("days"),
+            value=pl.col("quantity") / pl.col("days"),
+        )
+    )
+    own_days = from_today(own_days).disjoint()
+
+    def with_exceptions(curve: Curve) -> Curve:
+        if own_days.pair.size:
+            curve = Ramp(
+                own_days,
+                daily_fixed(own_days.value * DAYS_PER_YEAR) * (to_fixed(own_days.value) > 0),
+                scaled(curve, replace(own_days, value=own_days.value * 0)),
+            )
+        return scaled(curve, from_today(absent))
+
+    daily = np.append(daily_fixed(rates["annual_level"].to_numpy()), 0)
+    ordinary = Shaped(daily, profile, totals, -DAYS_BEHIND)
+    factor = np.where(np.isnan(promotions.value), uplift[promotions.pair], promotions.value)
+    promoted = scaled(ordinary, from_today(replace(promotions, value=factor)))
+    plain = None if promoted is ordinary else with_exceptions(ordinary)
+    return Curved(
+        with_exceptions(promoted), plain, spread, np.arange(size), np.zeros(size, np.int64)
+    )

@@ -18,6 +18,9 @@ class Demand(Protocol):
         """The demand of `pairs`, renumbered in that order, with day `shift` as their day 0.
         Pair -1 sells nothing."""
 
+    def sharing(self, pairs: Ints, after: Ints, up_to: Ints) -> Self:
+        """Counting from the plan date, these pairs sell only what lies between the two totals."""
+
     def expected(self, pairs: Ints, first: Days, end: Days) -> Ints: ...
 
     def variance(self, pairs: Ints, first: Days, end: Days) -> Floats:

@@ -1,58 +1,110 @@
-"""Which days of sales count: each store's window, less the days on which it was closed."""
+"""Which days of sales count: each store's window, and the days on which it has no rows."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
 
+import numpy as np
 import polars as pl
 
+from crossdock_core.arrays import Bools, Ints, epoch_day, epoch_days
 from crossdock_core.findings import combine, found, note
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.source import Source, Window
+from crossdock_core.model.weekdays import WEEK, weekday_of
 
 STALE_DAYS = 3
+FEWEST_WEEKS = 3  # without a sale on some weekday, before the store is taken to be shut on it
+SILENT_STORE = "The store has no sales"  # how `status` knows these findings
 
 
 @dataclass(frozen=True)
 class History:
     windows: dict[date, Window]  # by plan date: warehouses in other time zones may differ
-    closed_days: pl.DataFrame  # store, sale_date
+    origin: int  # the first day of sales; these count days from 1970
+    longest_period: int
+    has_rows: Bools  # by store and day, from `first` to the last window's end
+    is_closed: Bools  # the same, for closures on a day that has no rows
+    shut_weekdays: Bools  # by store and weekday
     findings: pl.DataFrame
+
+    @property
+    def first(self) -> int:
+        return min((epoch_day(window.first) for window in self.windows.values()), default=0)
+
+    @property
+    def end(self) -> int:
+        """The first day that not every warehouse's sales have reached."""
+        return min((epoch_day(window.last) + 1 for window in self.windows.values()), default=0)
+
+    @property
+    def covered_until(self) -> Ints:
+        """Per store, the day after its last sale in the window; 0 if it has none."""
+        days = np.arange(1, self.has_rows.shape[1] + 1) + self.first
+        until: Ints = (self.has_rows * days).max(axis=1, initial=0)
+        return until
 
 
 def read_history(source: Source, master: MasterData, history_days: int) -> History:
-    windows, findings = {}, []
-    closed_days = [pl.DataFrame(schema={"store": pl.Int64, "sale_date": pl.Date})]
-    for plan_date in master.stores["plan_date"].unique().sort():
-        span = source.sales_span(plan_date)
-        if span is None:
-            continue
-        window = Window(max(span.first, span.last - timedelta(history_days - 1)), span.last)
-        windows[plan_date] = window
-        silent = _silent_days(source, master, plan_date, window)
-        closed_days.append(silent.filter("is_closed").select("store", "sale_date"))
-        findings += [*_doubts(window, plan_date, history_days), _gaps(silent)]
-    return History(windows, pl.concat(closed_days), combine(findings))
+    longest, stores = source.longest_period(), master.stores
+    spans = {day: source.sales_span(day, longest) for day in stores["plan_date"].unique().sort()}
+    windows = {
+        day: Window(max(span.first, span.last - timedelta(history_days - 1)), span.last)
+        for day, span in spans.items()
+        if span
+    }
+    if not windows:
+        nothing = np.zeros((stores.height, 0), bool)
+        return History(
+            {}, 0, 1, nothing, nothing, np.zeros((stores.height, WEEK), bool), combine([])
+        )
+    whole = Window(min(w.first for w in windows.values()), max(w.last for w in windows.values()))
+    days = np.arange(epoch_day(whole.first), epoch_day(whole.last) + 1)
+    has_rows = selling_days(source, master, whole, longest)
+    is_due = days >= epoch_days(stores["opened_on"].fill_null(whole.first))[:, None]
+    for day, window in windows.items():
+        is_outside = (days < epoch_day(window.first)) | (days > epoch_day(window.last))
+        is_due[np.ix_((stores["plan_date"] == day).to_numpy(), is_outside)] = False
 
+    on_weekday = np.eye(WEEK, dtype=int)[weekday_of(days)]
+    selling = has_rows @ on_weekday
+    # Sales on the other weekdays, week after week, tell a shut day from chance or a dead feed.
+    shut = (selling == 0) & (selling.max(axis=1, keepdims=True) >= FEWEST_WEEKS)
+    shut &= selling.sum(axis=1, keepdims=True) >= (selling > 0).sum(
+        axis=1, keepdims=True
+    ) * 0.75 * selling.max(axis=1, keepdims=True)
+    is_missing = is_due & ~has_rows & ~shut[:, weekday_of(days)]
+    is_closed = np.zeros_like(has_rows)
+    closures = master.closures.join(stores, left_on="location_id", right_on="store_id")
+    closures = closures.filter(pl.col("closed_date").is_between(whole.first, whole.last))
+    is_closed[closures["store"].to_numpy(), epoch_days(closures["closed_date"]) - days[0]] = True
 
-def _silent_days(
-    source: Source, master: MasterData, plan_date: date, window: Window
-) -> pl.DataFrame:
-    """Days without any row for a store. A closure counts only on such a day."""
-    stores = master.stores.filter("active", pl.col("plan_date") == plan_date)
-    selling = source.selling_days(window, stores["store_id"].to_list())
-    days = pl.date_range(window.first, window.last, eager=True).alias("sale_date").to_frame()
-    closures = master.closures.select(
-        store_id="location_id", sale_date="closed_date", is_closed=True
-    ).unique()
-    return (
-        stores.select("store", "store_id", "opened_on")
-        .join(selling, on="store_id", how="semi")
-        .join(days, how="cross")
-        .filter(pl.col("sale_date") >= pl.col("opened_on").fill_null(window.first))
-        .join(selling, on=["store_id", "sale_date"], how="anti")
-        .join(closures, on=["store_id", "sale_date"], how="left")
-        .with_columns(pl.col("is_closed").fill_null(False))
+    findings = [n for day, window in windows.items() for n in _doubts(window, day, history_days)]
+    findings += _store_findings(source, stores, days, has_rows, is_missing & ~is_closed)
+    origin = min(epoch_day(span.first) for span in spans.values() if span)
+    return History(
+        windows, origin, longest, has_rows, is_closed & is_missing, shut, combine(findings)
     )
+
+
+def selling_days(source: Source, master: MasterData, window: Window, longest: int) -> Bools:
+    """By store and day of the window: whether a row that is wholly in the past covers it."""
+    reach = Window(window.first - timedelta(longest - 1), window.last)
+    rows = source.selling_days(reach, master.stores["store_id"].to_list())
+    rows = rows.join(master.stores.select("store_id", "store", "plan_date"), on="store_id")
+    start = epoch_days(rows["sale_date"])
+    end = (
+        start + rows["days"].fill_nan(None).fill_null(1).clip(1, longest).cast(pl.Int64).to_numpy()
+    )
+    is_past, first = end <= epoch_days(rows["plan_date"]), epoch_day(window.first)
+    steps = np.zeros((master.stores.height, (window.last - window.first).days + 2), np.int32)
+    for day, step in ((start, 1), (end, -1)):
+        cell = (
+            rows["store"].to_numpy()[is_past],
+            np.clip(day[is_past] - first, 0, steps.shape[1] - 1),
+        )
+        np.add.at(steps, cell, step)
+    is_covered: Bools = np.cumsum(steps, axis=1)[:, :-1] > 0
+    return is_covered
 
 
 def _doubts(window: Window, plan_date: date, history_days: int) -> list[pl.DataFrame]:
@@ -70,18 +122,62 @@ def _doubts(window: Window, plan_date: date, history_days: int) -> list[pl.DataF
     return [note("warning", "sales", "sale_date", message) for message in messages]
 
 
-def _gaps(silent: pl.DataFrame) -> pl.DataFrame:
-    day = pl.col("sale_date").sort().cast(pl.String)
+def _store_findings(
+    source: Source, stores: pl.DataFrame, days: Ints, has_rows: Bools, is_gap: Bools
+) -> list[pl.DataFrame]:
+    """Totals that pass for single days, stores that are new or silent, and gaps."""
+    apart = np.ones_like(has_rows)
+    for distance in range(1, WEEK):
+        apart[:, distance:] &= ~(has_rows[:, distance:] & has_rows[:, :-distance])
+    store, day = np.nonzero(is_gap)
+    listed = pl.col("day").cast(pl.Int32).cast(pl.Date).cast(pl.String).head(3).str.join(", ")
+    gaps = (
+        pl.DataFrame({"store": store, "day": days[day]})
+        .group_by("store")
+        .agg(listed=listed, gaps=pl.len())
+    )
     stores = (
-        silent.filter(~pl.col("is_closed"))
-        .group_by("store_id")
-        .agg(listed=day.head(3).str.join(", "), more=pl.len().cast(pl.Int64) - 3)
+        stores.with_columns(selling=has_rows.sum(axis=1), is_sparse=np.asarray(apart.all(axis=1)))
+        .join(gaps, on="store", how="left")
+        .filter("active")
     )
-    more = pl.when(pl.col("more") > 0).then(pl.format(" and {} more days", "more"))
-    message = pl.format(
-        "The store has no sales on {}{}, which lowers its demand. Load the missing sales, "
-        "or list the days in closures.",
-        "listed",
-        more.otherwise(pl.lit("")),
-    )
-    return found(stores, "warning", "sales", "sale_date", message, ["store_id"])
+    are_totals = pl.col("is_sparse") & (pl.col("selling") > 1)
+    unsold = stores.filter(pl.col("selling") == 0, pl.col("like_store").is_null())
+    if not unsold.is_empty():
+        unsold = unsold.filter(
+            ~pl.col("store_id").is_in(source.stated_stores(unsold["store_id"].to_list()))
+        )
+    more = pl.when(pl.col("gaps") > 3).then(pl.format(" and {} more days", pl.col("gaps") - 3))
+    cases = [
+        (
+            stores.filter(are_totals),
+            "days",
+            pl.lit(
+                "The store's sales lie a week or more apart, and each is read as one day's. If "
+                "they "
+                "are weekly or monthly totals, its demand is wrong: give their length in days."
+            ),
+        ),
+        (
+            unsold,
+            "sale_date",
+            pl.lit(
+                f"{SILENT_STORE} in the window, so it gets no orders. If it is new, name a "
+                f"like_store. "
+                "If it is open, mend its feed. Otherwise make it inactive."
+            ),
+        ),
+        (
+            stores.filter(pl.col("selling") > 0, pl.col("gaps") > 0, ~are_totals),
+            "sale_date",
+            pl.format(
+                SILENT_STORE + " on {}{}, which lowers its demand. Load the missing sales, or list "
+                "the days in closures.",
+                "listed",
+                more.otherwise(pl.lit("")),
+            ),
+        ),
+    ]
+    return [
+        found(rows, "warning", "sales", column, text, ["store_id"]) for rows, column, text in cases
+    ]

@@ -5,9 +5,11 @@ from datetime import date, datetime
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import polars as pl
 
-from crossdock_core.findings import combine, note, number
+from crossdock_core.arrays import Ints
+from crossdock_core.findings import combine, found, note, number
 from crossdock_core.inputs import tables
 from crossdock_core.inputs.checks import Rule, broken_rules, findings_of, is_listed, set_aside
 from crossdock_core.inputs.schema import Table
@@ -17,6 +19,7 @@ from crossdock_core.model.weekdays import EVERY_DAY, parse_weekdays
 from crossdock_core.settings import Rules
 
 NONE = "(none)"
+LONG_CLOSURE_DAYS = 7
 _DEFAULTS: dict[str, float] = {
     "order_cost": 0,
     "holding_cost": 0,
@@ -27,6 +30,7 @@ _DEFAULTS: dict[str, float] = {
     "min_order_quantity": 0,
     "max_cycle_days": LONGEST_CYCLE_DAYS,
     "active": True,
+    "no_sales": False,
 }
 
 
@@ -42,6 +46,7 @@ class MasterData:
     items: pl.DataFrame
     suppliers: pl.DataFrame
     closures: pl.DataFrame
+    events: pl.DataFrame  # `event` numbers their names
     findings: pl.DataFrame
     origin: tuple[Rules, dict[str, pl.DataFrame]]  # what it was made from
     plan_date: date = date.min  # the earliest of the warehouses' local dates
@@ -70,8 +75,35 @@ class MasterData:
         """Whether a pair's item and store both are."""
         return look_up(self.items, "active", "item") & look_up(self.stores, "active", "location")
 
+    @cached_property
+    def has_replacements(self) -> bool:
+        return self.items["is_in_succession"].any()
+
+    def warehouse_id_of(self, location: str) -> pl.Expr:
+        return look_up(
+            self.warehouses, "warehouse_id", look_up(self.locations, "warehouse", location)
+        )
+
+    def keys_of(self, rows: pl.DataFrame) -> Ints:
+        """One number for each row's `item` and `location`."""
+        keys: Ints = rows["item"].to_numpy() * self.locations.height + rows["location"].to_numpy()
+        return keys
+
+    def named(self, rows: pl.DataFrame, location_column: str = "location_id") -> pl.DataFrame:
+        """The reverse of `numbered`."""
+        location = look_up(self.locations, "location_id", "location").alias(location_column)
+        return rows.with_columns(look_up(self.items, "item_id", "item"), location)
+
     def numbered(self, rows: pl.DataFrame, location_column: str = "location_id") -> pl.DataFrame:
         """Add `item` and `location`, which are null for an unknown id."""
+        if rows.is_empty():
+            return rows.hstack(
+                [
+                    pl.Series(name, dtype=pl.Int64)
+                    for name in ("item", "location")
+                    if name not in rows
+                ]
+            )
         ids = pl.col(location_column)
         location = self.location_of(ids)
         if location_column == "store_id":
@@ -143,11 +175,14 @@ def read_master_data(source: Source, rules: Rules, known: MasterData | None = No
         suppliers.select("supplier_id", "supplier"), on="supplier_id", maintain_order="left"
     ).with_columns(
         pl.col("max_cycle_days").clip(upper_bound=LONGEST_CYCLE_DAYS),
-        pl.col("fill_rate").fill_null(rules.fill_rate),
+        pl.col("fill_rate").fill_null(pl.lit(rules.fill_rate, pl.Float64)),
+        pl.col("lost_sale_cost").fill_null((pl.col("unit_price") - pl.col("unit_cost")).clip(0)),
         pl.col("pack_size").round(6),
         has_shelf_life=pl.col("max_cycle_days") < LONGEST_CYCLE_DAYS,
         item=row_number(),
     )
+    items = _with_successors(items)
+    stores = stores.with_columns(pl.when(_HAS_LIKE_STORE).then("like_store"))
 
     closures = raw["closures"]
     location_ids = [*stores["store_id"], *warehouses["warehouse_id"]]
@@ -158,7 +193,62 @@ def read_master_data(source: Source, rules: Rules, known: MasterData | None = No
     ]
     findings.append(findings_of(closures, tables.CLOSURES, closure_rules))
     closures = closures.drop_nulls("closed_date").unique()
-    return MasterData(warehouses, stores, items, suppliers, closures, combine(findings), origin)
+    findings.append(_long_closures(closures, stores))
+    closures = _with_defaults(closures, tables.CLOSURES)
+    events = raw["events"]
+    findings.append(findings_of(events, tables.EVENTS, broken_rules(events, tables.EVENTS)))
+    events = events.drop_nulls().unique().sort("event_date", "name")
+    events = events.with_columns(event=pl.col("name").rank("dense").cast(pl.Int64) - 1)
+    return MasterData(
+        warehouses, stores, items, suppliers, closures, events, combine(findings), origin
+    )
+
+
+_HAS_LIKE_STORE = pl.col("like_store").is_null() | (
+    pl.col("like_store").is_in(pl.col("store_id").implode()).over("warehouse_id")
+    & (pl.col("like_store") != pl.col("store_id"))
+)
+
+
+def _with_successors(items: pl.DataFrame) -> pl.DataFrame:
+    """Add each item's `successor`: the last in its line of replacements, or itself. A replaced
+    item is planned with that one, active or not, until its stock is gone."""
+    own = np.arange(items.height)
+    heirs = items.select(
+        heir="item", item=_number_of(pl.col("replaces"), items["item_id"], items["item"])
+    )
+    heirs = heirs.filter(items["active"]).drop_nulls().unique("item", keep="first")
+    successor = direct = own.copy()
+    direct[heirs["item"].to_numpy()] = heirs["heir"].to_numpy()
+    for _ in range(items.height.bit_length()):
+        successor = successor[successor]
+    successor = np.where(
+        direct[successor] == successor, successor, own
+    )  # a circle replaces nothing
+    return items.with_columns(
+        pl.col("family", "active").gather(successor),
+        successor=successor,
+        is_in_succession=np.bincount(successor, minlength=items.height)[successor] > 1,
+    )
+
+
+def _long_closures(closures: pl.DataFrame, stores: pl.DataFrame) -> pl.DataFrame:
+    unsaid = closures.filter(
+        pl.col("no_sales").is_null(), is_listed("location_id", stores["store_id"])
+    )
+    runs = (
+        unsaid.unique(["location_id", "closed_date"])
+        .sort("location_id", "closed_date")
+        .group_by("location_id", run=pl.col("closed_date").cast(pl.Int64) - row_number())
+        .agg(pl.min("closed_date"), days=pl.len())
+        .filter(pl.col("days") >= LONG_CLOSURE_DAYS)
+    )
+    message = pl.format(
+        "Is empty on a closure of {} days, so the store is taken to sell throughout and is "
+        "stocked for it. Enter true or false.",
+        "days",
+    )
+    return found(runs, "warning", "closures", "no_sales", message, ["closed_date", "location_id"])
 
 
 def _store_rules(warehouse_ids: pl.Series) -> list[Rule]:
@@ -167,11 +257,37 @@ def _store_rules(warehouse_ids: pl.Series) -> list[Rule]:
         Rule("warehouse_id", pl.col("warehouse_id").is_not_null(), "Is empty. Name the warehouse."),
         Rule("warehouse_id", is_listed("warehouse_id", warehouse_ids), unknown),
         Rule("store_id", ~is_listed("store_id", warehouse_ids), "Is a warehouse too. Rename one."),
+        Rule(
+            "like_store",
+            _HAS_LIKE_STORE,
+            pl.format(
+                "Is '{}', which is no other store of its warehouse, so nothing is borrowed. Name "
+                "one.",
+                "like_store",
+            ),
+            "warning",
+        ),
     ]
 
 
 def _item_rules(suppliers: pl.DataFrame, locations: list[pl.DataFrame]) -> list[Rule]:
-    rules = []
+    old = pl.col("replaces")
+    unknown = pl.format(
+        "Is '{}', which is no other item in items, so nothing is inherited. Name one.", old
+    )
+    rules = [
+        Rule(
+            "replaces",
+            old.is_in(pl.col("item_id").implode()) & (old != pl.col("item_id")),
+            unknown,
+            "warning",
+        ),
+        Rule(
+            "replaces",
+            old.is_null() | old.is_unique(),
+            "Is replaced by another item too. Keep one.",
+        ),
+    ]
     if not suppliers.is_empty():
         message = pl.format(
             "Is '{}', which is not in suppliers, so it has no order cost or lead time. Add it.",

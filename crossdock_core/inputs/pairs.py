@@ -1,21 +1,22 @@
 """The large tables, whose rows pair an item with a location: read and checked a batch at a time."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import timedelta
 
 import numpy as np
 import polars as pl
 
-from crossdock_core.findings import combine, found, note, number
+from crossdock_core.findings import IS_ERROR, combine, found, note, number
 from crossdock_core.inputs import tables
 from crossdock_core.inputs.checks import broken_rules, findings_of, is_listed, set_aside
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.schema import Table
-from crossdock_core.inputs.source import SALES_TOTALS, Scope, Source, identifying_columns
+from crossdock_core.inputs.source import Scope, Source, Window, identifying_columns
 
 PAIR = ("item", "location")
+_IDS = ("item_id", "store_id", "location_id")
 
 
 @dataclass(frozen=True)
@@ -23,118 +24,194 @@ class PairTables:
     """A batch's rows. Once validated, they have `item` and `location` numbers in place of ids."""
 
     demand: pl.DataFrame
-    sales: pl.DataFrame  # each pair's totals over its store's window
-    stock: pl.DataFrame
+    sales: pl.DataFrame  # of the window; validated, as `netted`
+    stock: pl.DataFrame  # a row that cannot be read keeps only its numbers
     open_orders: pl.DataFrame  # without our own
+    stockouts: pl.DataFrame
+    promotions: pl.DataFrame  # one for every store has its warehouse's location
+    forecasts: pl.DataFrame
+    assortment: pl.DataFrame
     findings: pl.DataFrame = field(default_factory=lambda: combine([]))
 
+    def __iter__(self) -> Iterator[pl.DataFrame]:
+        return (getattr(self, table.name) for table in tables.PAIR_TABLES)
+
     def __len__(self) -> int:
-        return sum(rows.height for rows in (self.demand, self.sales, self.stock, self.open_orders))
+        return sum(rows.height for rows in self)
 
     def only(self, wanted: pl.Expr) -> "PairTables":
-        tables = {
-            name: rows.filter(wanted) for name, rows in vars(self).items() if name != "findings"
+        filled = {
+            t.name: rows for t, rows in zip(tables.PAIR_TABLES, self, strict=True) if rows.height
         }
-        return replace(self, **tables)
+        return replace(self, **{name: rows.filter(wanted) for name, rows in filled.items()})
 
 
 def extract(
     source: Source,
-    master: MasterData,
     history: History,
     scope: Scope,
     our_references: Callable[[list[str]], Collection[str]] | None,
 ) -> PairTables:
     """Read a batch's rows. `our_references` picks the open orders that are ours, which would
-    otherwise count twice; without it no orders are planned, and supply is not read."""
-    needs_spread = master.items.filter(is_listed("item_id", scope.item_ids))["fill_rate"].sum() > 0
-
-    def totals(plan_date: date) -> pl.DataFrame:
-        elsewhere = master.stores.filter(pl.col("plan_date") != plan_date)["store_id"]
-        here = Scope(scope.item_ids, [*scope.other_location_ids, *elsewhere])
-        return source.sales_totals(history.windows[plan_date], here, needs_spread)
-
-    sales = pl.concat([SALES_TOTALS.to_frame(), *map(totals, history.windows)])
-    stock, opened = tables.STOCK.empty(), tables.OPEN_ORDERS.empty()
-    if our_references:
-        stock, opened = source.read(tables.STOCK, scope), source.read(tables.OPEN_ORDERS, scope)
-        if references := opened["reference"].drop_nulls().unique().to_list():
-            ours = is_listed("reference", our_references(references))
-            opened = opened.filter(~ours.fill_null(False))
-    # The order of a float sum is the database's choice; its last digits must not be ours.
-    sales = sales.with_columns(pl.col("quantity", "squares").round(6))
-    return PairTables(source.read(tables.DEMAND, scope), sales, stock, opened)
+    otherwise count twice; without it, stock and open orders are not read."""
+    unread = [tables.SALES, *([] if our_references else [tables.STOCK, tables.OPEN_ORDERS])]
+    rows = {t.name: t.empty() if t in unread else source.read(t, scope) for t in tables.PAIR_TABLES}
+    if history.windows:
+        rows["sales"] = source.sales(_reach(history), scope)
+    opened = rows["open_orders"]
+    if our_references and (references := opened["reference"].drop_nulls().unique().to_list()):
+        ours = is_listed("reference", our_references(references))
+        rows["open_orders"] = opened.filter(~ours.fill_null(False))
+    return PairTables(**rows)
 
 
-def validate(raw: PairTables, master: MasterData, history: History) -> PairTables:
+def _reach(history: History) -> Window:
+    """The dates of the rows that touch some window."""
+    first = min(window.first for window in history.windows.values())
+    last = max(window.last for window in history.windows.values())
+    return Window(first - timedelta(history.longest_period - 1), last)
+
+
+def validate(raw: PairTables, master: MasterData, is_ordering: bool) -> PairTables:
     """The rows that keep their tables' schemas, and findings on the others and on doubtful ones."""
-    findings: list[pl.DataFrame] = []
-
-    def sound(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
-        column = table.location_column
-        rows = master.numbered(rows, column)
-        if rows["location"].has_nulls():
-            where = "stores" if column == "store_id" else "stores or warehouses"
-            known = set_aside(column, pl.col("location").is_not_null(), where)
-            findings.append(findings_of(rows, table, [known]))
-            rows = rows.filter(known.holds)
-        # Sorting numbers finds a repeated pair ten times as fast as Pandera's hashing of ids.
-        keys = rows["item"].to_numpy() * master.locations.height + rows["location"].to_numpy()
-        may_repeat = bool(table.key) and not np.diff(np.sort(keys)).all()
-        if broken := broken_rules(rows, table, may_repeat):
-            findings.append(findings_of(rows, table, broken))
-            rows = rows.filter(rule.holds for rule in broken)
-        return rows
-
-    def warn(rows: pl.DataFrame, table: Table, column: str, message: str | pl.Expr) -> None:
-        findings.append(found(rows, "warning", table.name, column, message, table.named_by))
-
-    demand, sales = sound(raw.demand, tables.DEMAND), raw.sales
-    quantity = pl.col("quantity")
-    if not (demand.is_empty() or sales.is_empty()):
-        # Sales that a demand row overrides lend it their spread, and can hold nothing.
-        ids = ["item_id", "store_id"]
-        sales = sales.join(demand.select(*ids, is_overridden=True), on=ids, how="left")
-        sales = sales.filter(pl.col("is_overridden").is_null() | quantity.is_between(0, 1e12))
-    sales = sound(sales.select(SALES_TOTALS.names()), tables.SALES)
-    stock, opened = sound(raw.stock, tables.STOCK), sound(raw.open_orders, tables.OPEN_ORDERS)
-
-    plan_date = look_up(master.locations, "plan_date", "location")
-    for day, window in history.windows.items():
-        message = pl.format(
-            f"Returns exceed sales from {window.first} to {window.last} (net {{}}), so demand is "
-            "taken as 0. Check the returns.",
-            number(quantity),
+    valid, findings = {}, {}
+    for table, rows in zip(tables.PAIR_TABLES, raw, strict=True):
+        valid[table.name], findings[table.name] = _sound(rows, table, master)
+    if not (findings["sales"].is_empty() or valid["demand"].is_empty()):
+        # Sales that a demand row overrides can hold nothing.
+        stated = valid["demand"].select("item_id", location_id="store_id")
+        findings["sales"] = findings["sales"].join(stated, on=stated.columns, how="anti")
+    if not (unreadable := findings["stock"].filter(IS_ERROR)).is_empty():
+        findings["stock"] = findings["stock"].with_columns(
+            severity=pl.lit("warning"),
+            message=pl.col("message")
+            + pl.when(IS_ERROR)
+            .then(pl.lit(" Until then its stock goes on without this count."))
+            .otherwise(pl.lit("")),
         )
-        warn(sales.filter(quantity < 0, plan_date == day), tables.SALES, "quantity", message)
-    message = pl.format("Is {}, and is planned as 0. Count it again.", number("on_hand"))
-    warn(stock.filter(pl.col("on_hand") < 0), tables.STOCK, "on_hand", message)
-    message = pl.format("Is {}, after the plan date. It is used as it is; check the date.", "as_of")
-    warn(stock.filter(pl.col("as_of") > plan_date), tables.STOCK, "as_of", message)
-    text = "Has passed, so the goods are taken to have come. If not, enter the new date."
-    warn(opened.filter(pl.col("due_date") < plan_date), tables.OPEN_ORDERS, "due_date", text)
+        places = master.numbered(unreadable).select(PAIR).unique()
+        valid["stock"] = pl.concat([valid["stock"], places], how="diagonal")
+    if is_ordering:
+        findings["doubts"] = _supply_warnings(valid["stock"], valid["open_orders"], master)
+    else:
+        del findings["stock"], findings["open_orders"]
 
-    ids = ["item_id", "store_id", "location_id"]
-    demand, sales, stock, opened = (
-        r.drop(ids, strict=False) for r in (demand, sales, stock, opened)
+    valid["sales"] = netted(valid["sales"], master)
+    if (everywhere := valid["promotions"].filter(pl.col("location").is_null())).height:
+        warehouses = master.locations.select("location").slice(master.stores.height)
+        everywhere = everywhere.drop("location").join(warehouses, how="cross")
+        valid["promotions"] = pl.concat([valid["promotions"].drop_nulls("location"), everywhere])
+    bare = {name: rows.drop(_IDS, strict=False) for name, rows in valid.items()}
+    return PairTables(**bare, findings=combine(findings.values()))
+
+
+def _sound(
+    rows: pl.DataFrame, table: Table, master: MasterData
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    column, findings = table.location_column, []
+    rows = master.numbered(rows, column)
+    if rows["location"].has_nulls():
+        is_known = pl.col("location").is_not_null() | pl.col(column).is_null()
+        known = set_aside(
+            column, is_known, "stores" if column == "store_id" else "stores or warehouses"
+        )
+        findings.append(findings_of(rows, table, [known]))
+        rows = rows.filter(is_known)
+    may_repeat = False
+    if table.key:
+        # Sorting numbers finds a repeated pair ten times as fast as Pandera's hashing of ids.
+        may_repeat = not np.diff(np.sort(master.keys_of(rows))).all()
+    if broken := broken_rules(rows, table, may_repeat):
+        findings.append(findings_of(rows, table, broken))
+        rows = rows.filter(rule.holds for rule in broken)
+    return rows, combine(findings)
+
+
+def _supply_warnings(stock: pl.DataFrame, opened: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    today = look_up(master.locations, "plan_date", "location")
+    source = pl.col("source_id")
+    doubts = [
+        (
+            stock,
+            tables.STOCK,
+            "on_hand",
+            pl.col("on_hand") < 0,
+            pl.format("Is {}, and is planned as 0. Count it again.", number("on_hand")),
+        ),
+        (
+            stock,
+            tables.STOCK,
+            "as_of",
+            pl.col("as_of") > today,
+            pl.format("Is {}, after the plan date. It is used as it is; check the date.", "as_of"),
+        ),
+        (
+            opened,
+            tables.OPEN_ORDERS,
+            "due_date",
+            pl.col("due_date") < today,
+            pl.lit("Has passed, so the goods are taken to have come. If not, enter the new date."),
+        ),
+        (
+            opened,
+            tables.OPEN_ORDERS,
+            "source_id",
+            source != master.warehouse_id_of("location"),
+            pl.format(
+                "Is '{}', which is not this store's warehouse, so no stock is set aside. Correct "
+                "it.",
+                source,
+            ),
+        ),
+    ]
+    return combine(
+        found(rows.filter(is_doubtful), "warning", table.name, column, message, table.named_by)
+        for rows, table, column, is_doubtful, message in doubts
+        if rows.height
     )
-    return PairTables(demand, sales, stock, opened, combine(findings))
+
+
+def netted(sales: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    """One row per pair and span of days, from `start` to before `end`, in days since 1970.
+    A total whose days run past the plan date is not yet history."""
+    start = pl.col("sale_date").cast(pl.Int64)
+    spans = sales.select(
+        *PAIR, "quantity", start=start, end=start + pl.col("days").fill_null(1).cast(pl.Int64)
+    )
+    today = look_up(master.locations, "plan_date", "location").cast(pl.Int64)
+    # The order of a float sum is the database's choice; its last digits must not be ours.
+    return (
+        spans.filter(pl.col("end") <= today)
+        .group_by(*PAIR, "start", "end")
+        .agg(pl.sum("quantity").round(6))
+    )
+
+
+def older_sales(
+    source: Source, master: MasterData, history: History, scope: Scope, since: int
+) -> pl.DataFrame:
+    """The sales from the day `since` on that `extract` left out. Bad rows this old are skipped."""
+    last = _reach(history).first - timedelta(1)
+    window = Window(last - timedelta(history.first - since - 1), last)
+    rows = source.sales(window, scope) if since < history.first else tables.SALES.empty()
+    return netted(_sound(rows, tables.SALES, master)[0], master)
 
 
 def stray_findings(source: Source, master: MasterData, history: History) -> pl.DataFrame:
     """Warnings for the rows that no batch reads, because their item is unknown or missing."""
     known, findings = set(master.items["item_id"]), []
-    for table in tables.PAIR_TABLES:
+    for table in filter(source.has_rows, tables.PAIR_TABLES):
         if source.has_incomplete_rows(table):
             names = " or ".join(identifying_columns(table))
             message = f"Rows with no {names} are set aside. Fill them in."
             findings.append(note("warning", table.name, None, message))
-        if unknown := [item for item in source.item_ids(table) if item not in known]:
+        unknown = [item for item in source.item_ids(table) if item not in known]
+        if unknown and (history.windows or table is not tables.SALES):
             scope, rule = Scope(unknown), set_aside("item_id", pl.col("item_id").is_null(), "items")
-            parts = (
-                [source.sales_totals(window, scope, False) for window in history.windows.values()]
+            rows = (
+                source.sales(_reach(history), scope)
                 if table is tables.SALES
-                else [source.read(table, scope)]
+                else source.read(table, scope)
             )
-            findings += [findings_of(rows, table, [rule]) for rows in parts]
+            findings.append(findings_of(rows.unique(table.named_by), table, [rule]))
     return combine(findings)

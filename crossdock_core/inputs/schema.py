@@ -138,7 +138,12 @@ def readable_by(parse: Callable[[str], object], remedy: str) -> pa.Check:
 
 def row_check(column_name: str, holds: pl.Expr, message: str) -> pa.Check:
     """A check across columns, whose findings point to `column_name`."""
-    return _check(lambda _: holds, column_name, message)
+
+    def if_there(data: pa.PolarsData) -> pl.Expr:
+        lacking = set(holds.meta.root_names()) - set(data.lazyframe.collect_schema())
+        return pl.lit(True) if lacking else holds  # a feed may leave optional columns out
+
+    return _check(if_there, column_name, message)
 
 
 def _check(

@@ -2,16 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Protocol
 
 import polars as pl
 
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.schema import Table
-from crossdock_core.inputs.tables import SALES
-
-SALES_TOTALS = pl.Schema({**SALES.dtypes, "squares": pl.Float64()})
+from crossdock_core.inputs.tables import DEMAND, MOST_PERIOD, SALES, STOCK
 
 
 @dataclass(frozen=True)
@@ -42,15 +40,25 @@ class Source(Protocol):
     def has_incomplete_rows(self, table: Table) -> bool:
         """Whether a row lacks its item, its location or its sale date."""
 
-    def sales_span(self, before: date) -> Window | None:
-        """The first and last sale date before a day."""
+    def stated_stores(self, store_ids: Sequence[str]) -> list[str]:
+        """Those of these stores that have a `demand` row."""
+
+    def last_count(self, up_to: date) -> date | None: ...
+
+    def longest_period(self) -> int:
+        """The most `days` that a row of sales has."""
+
+    def sales_span(self, before: date, longest: int) -> Window | None:
+        """The first and last day of the sales that lie wholly before a day."""
 
     def selling_days(self, window: Window, store_ids: Sequence[str]) -> pl.DataFrame:
-        """Each `store_id` and `sale_date` in the window that has a row."""
+        """Each `store_id` and `sale_date` in the window that has a row, with its `days`."""
 
-    def sales_totals(self, window: Window, scope: Scope, with_squares: bool) -> pl.DataFrame:
-        """Per pair: the first `sale_date`, the net `quantity` and, if asked for,
-        the sum of the `squares` of each day's net quantity. An empty quantity counts as NaN."""
+    def sales(self, window: Window, scope: Scope) -> pl.DataFrame:
+        """The rows dated in the window. An empty quantity counts as NaN, and empty days as 1."""
+
+    def sales_version(self, before: date, scope: Scope) -> pl.DataFrame:
+        """Each `item_id` with sales before a day, and a `version` that changes when those do."""
 
 
 class FrameSource:
@@ -65,7 +73,9 @@ class FrameSource:
             return rows
         return rows.filter(
             is_listed("item_id", scope.item_ids),
-            ~is_listed(table.location_column, scope.other_location_ids),
+            (~is_listed(table.location_column, scope.other_location_ids)).fill_null(
+                table.location_column not in identifying_columns(table)
+            ),
         )
 
     def has_rows(self, table: Table) -> bool:
@@ -77,34 +87,51 @@ class FrameSource:
     def has_incomplete_rows(self, table: Table) -> bool:
         return any(self.read(table)[name].has_nulls() for name in identifying_columns(table))
 
-    def sales_span(self, before: date) -> Window | None:
-        days = self.read(SALES).select("sale_date").filter(pl.col("sale_date") < before)
-        if days.is_empty():
-            return None
-        return Window(days.min().item(), days.max().item())
+    def stated_stores(self, store_ids: Sequence[str]) -> list[str]:
+        return sorted(set(self.read(DEMAND)["store_id"].unique()) & set(store_ids))
+
+    def last_count(self, up_to: date) -> date | None:
+        day: date | None = (
+            self.read(STOCK).filter(pl.col("as_of") <= up_to).select(pl.max("as_of")).item()
+        )
+        return day
+
+    def longest_period(self) -> int:
+        return int(self.read(SALES).select(_DAYS.max().clip(1, MOST_PERIOD).fill_null(1)).item())
+
+    def sales_span(self, before: date, longest: int) -> Window | None:
+        end = (
+            pl.col("sale_date") + pl.duration(days=_DAYS.clip(1, longest))
+            if longest > 1
+            else pl.col("sale_date") + timedelta(1)
+        )
+        first, last = (
+            self.read(SALES).select(pl.min("sale_date"), end=end.filter(end <= before).max()).row(0)
+        )
+        return Window(first, last - timedelta(1)) if last else None
 
     def selling_days(self, window: Window, store_ids: Sequence[str]) -> pl.DataFrame:
-        sales = self.read(SALES).filter(_within(window), is_listed("store_id", store_ids))
-        return sales.select("store_id", "sale_date").unique()
-
-    def sales_totals(self, window: Window, scope: Scope, with_squares: bool) -> pl.DataFrame:
-        quantity = pl.col("quantity")
         return (
-            self.read(SALES, scope)
-            .filter(_within(window))
-            .group_by("item_id", "store_id", "sale_date")
-            .agg(quantity.fill_null(float("nan")).sum())
-            .group_by("item_id", "store_id")
-            .agg(
-                pl.min("sale_date"),
-                quantity.sum(),
-                squares=(quantity**2).sum() if with_squares else pl.lit(None, pl.Float64),
-            )
+            self.read(SALES).filter(_within(window)).select("store_id", "sale_date", _DAYS).unique()
         )
+
+    def sales(self, window: Window, scope: Scope) -> pl.DataFrame:
+        rows = FrameSource({"sales": self.read(SALES).filter(_within(window))}).read(SALES, scope)
+        return rows.with_columns(
+            pl.col("quantity").fill_null(float("nan")), pl.col("days").fill_null(1)
+        )
+
+    def sales_version(self, before: date, scope: Scope) -> pl.DataFrame:
+        rows = self.read(SALES).filter(pl.col("sale_date") < before)
+        return rows.select("item_id", version=rows.hash_rows()).group_by("item_id").sum()
 
 
 def identifying_columns(table: Table) -> list[str]:
-    return ["item_id", table.location_column, *(["sale_date"] if table is SALES else [])]
+    names = ["item_id", table.location_column, *(["sale_date"] if table is SALES else [])]
+    return [name for name in names if table.schema.columns[name].required]
+
+
+_DAYS = pl.col("days").fill_nan(None).fill_null(1)
 
 
 def _within(window: Window) -> pl.Expr:

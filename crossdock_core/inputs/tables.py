@@ -1,8 +1,9 @@
 """The one definition of each input table. Readers, checks, templates and the manual follow it."""
 
 import pandera.polars as pa
+import polars as pl
 
-from crossdock_core.inputs.schema import between, column, readable_by, table
+from crossdock_core.inputs.schema import between, column, readable_by, row_check, table
 from crossdock_core.model.common import LONGEST_CYCLE_DAYS
 from crossdock_core.model.weekdays import parse_weekdays
 from crossdock_core.settings import is_timezone
@@ -10,6 +11,7 @@ from crossdock_core.settings import is_timezone
 MOST_UNITS = 1e9
 MOST_MONEY = 1e15
 MOST_LEAD_DAYS = 730
+MOST_PERIOD = 366
 
 
 def _id(meaning: str) -> pa.Column:
@@ -31,6 +33,14 @@ def _weekdays(meaning: str) -> pa.Column:
     return column("text", meaning, readable_by(parse_weekdays, remedy))
 
 
+def _in_order(first: str, last: str) -> pa.Check:
+    return row_check(
+        last, pl.col(first) <= pl.col(last), f"Is less than {first}. Correct one of them."
+    )
+
+
+_FIRST_DAY = column("date", "The first day", required=True)
+_LAST_DAY = column("date", "The last day", required=True)
 _HOLDING_COST = _number("Cost of holding one unit for a year")
 _HOLDING_RATE = _number("The same as a share of `unit_cost`, such as 0.25. The two add up")
 _ACTIVE = column("boolean", "False keeps it out of every plan. Default: true")
@@ -65,6 +75,7 @@ STORES = table(
     delivery_days=_weekdays("Weekdays of arrival: `Mon,Thu`, `Mon-Fri`. Default: all"),
     opened_on=column("date", "Earlier days do not count as sales history"),
     active=_ACTIVE,
+    like_store=column("text", "A store of the same warehouse, whose history a new store borrows"),
 )
 ITEMS = table(
     "items",
@@ -85,6 +96,10 @@ ITEMS = table(
     fill_rate=_number("Overrides the setting; 0 for none", high=0.9999),
     listed_on=column("date", "Earlier days do not count as sales history"),
     active=_ACTIVE,
+    replaces=column("text", "An item whose history it inherits, and whose stock is sold first"),
+    buy_until=column("date", "No purchase is placed after this day. Stock still goes out"),
+    lost_sale_cost=_number("What one unit of unmet demand costs"),
+    unit_price=_number("Without `lost_sale_cost`, that is this less `unit_cost`"),
 )
 SUPPLIERS = table(
     "suppliers",
@@ -111,6 +126,9 @@ SALES = table(
     store_id=_STORE,
     sale_date=column("date", "The warehouse's local date", required=True),
     quantity=_number("Units; negative for returns", -1e12, 1e12, required=True),
+    days=_days(
+        "The row is a total over this many days from `sale_date`. Default: 1", 1, MOST_PERIOD
+    ),
 )
 STOCK = table(
     "stock",
@@ -119,7 +137,11 @@ STOCK = table(
     location_id=_LOCATION,
     item_id=_ITEM,
     on_hand=_number("Units counted", -MOST_UNITS, MOST_UNITS, required=True),
-    as_of=column("date", "The count holds at the start of this day", required=True),
+    as_of=column(
+        "date",
+        "The count holds at the start of this day. A time from noon on means the next",
+        required=True,
+    ),
 )
 OPEN_ORDERS = table(
     "open_orders",
@@ -130,6 +152,7 @@ OPEN_ORDERS = table(
     quantity=_number("Units on their way", high=MOST_UNITS, required=True),
     due_date=column("date", "Day of arrival", required=True),
     reference=column("text", "A row with our `order_id` or `erp_reference` is skipped"),
+    source_id=column("text", "The warehouse that this transfer has yet to leave"),
 )
 CLOSURES = table(
     "closures",
@@ -139,10 +162,60 @@ CLOSURES = table(
     closed_date=column("date", "A day with no deliveries", required=True),
     location_id=column("text", "A store or a warehouse"),
     supplier_id=column("text", "A supplier"),
+    no_sales=column("boolean", "True if the store is shut to customers too"),
+)
+STOCKOUTS = table(
+    "stockouts",
+    "The shelf was empty for all or part of these days, so their sales are only a floor.",
+    named_by=("item_id", "store_id", "start_date"),
+    checks=(_in_order("start_date", "end_date"),),
+    item_id=_ITEM,
+    store_id=_STORE,
+    start_date=_FIRST_DAY,
+    end_date=_LAST_DAY,
+)
+PROMOTIONS = table(
+    "promotions",
+    "Past and planned.",
+    named_by=("item_id", "store_id", "start_date"),
+    checks=(_in_order("start_date", "end_date"),),
+    item_id=_ITEM,
+    start_date=_FIRST_DAY,
+    end_date=_LAST_DAY,
+    store_id=column("text", "Default: every store"),
+    uplift=_number("Sales as a multiple of the usual, such as 2.5. Default: learnt", 0.01, 1000),
+)
+EVENTS = table(
+    "events",
+    "Holidays and the like, past and coming.",
+    named_by=("event_date", "name"),
+    event_date=column("date", "Its day", required=True),
+    name=_id("Days of one name behave alike"),
+)
+FORECASTS = table(
+    "forecasts",
+    "Your own forecast, which wins on the days that it covers.",
+    key=("item_id", "store_id", "start_date"),
+    item_id=_ITEM,
+    store_id=_STORE,
+    start_date=_FIRST_DAY,
+    quantity=_number("Units", high=MOST_UNITS, required=True),
+    days=_days("The row is a total over this many days. Default: 1", 1, MOST_PERIOD),
+)
+ASSORTMENT = table(
+    "assortment",
+    "One pair's dates and limits. A pair needs no row.",
+    key=("item_id", "store_id"),
+    checks=(_in_order("listed_on", "delisted_on"), _in_order("min_stock", "max_stock")),
+    item_id=_ITEM,
+    store_id=_STORE,
+    listed_on=column("date", "The first day on sale"),
+    delisted_on=column("date", "The last day on sale"),
+    min_stock=_number("Units to keep on display", high=MOST_UNITS),
+    max_stock=_number("Units that the shelf holds", high=MOST_UNITS),
 )
 
 # Read a batch of items at a time.
-PAIR_TABLES = (DEMAND, SALES, STOCK, OPEN_ORDERS)
-TABLES = {
-    each.name: each for each in (WAREHOUSES, STORES, ITEMS, SUPPLIERS, *PAIR_TABLES, CLOSURES)
-}
+PAIR_TABLES = (DEMAND, SALES, STOCK, OPEN_ORDERS, STOCKOUTS, PROMOTIONS, FORECASTS, ASSORTMENT)
+_MASTER_TABLES = (WAREHOUSES, STORES, ITEMS, SUPPLIERS)
+TABLES = {each.name: each for each in (*_MASTER_TABLES, *PAIR_TABLES, CLOSURES, EVENTS)}

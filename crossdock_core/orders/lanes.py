@@ -10,11 +10,10 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Ints
+from crossdock_core.arrays import Bools, Ints, epoch_days
 from crossdock_core.inputs.master import MasterData, row_number
 from crossdock_core.orders.calendar import build_calendar
 from crossdock_core.orders.shelves import NEVER
-from crossdock_core.orders.stock import epoch_days
 
 Kind = Literal["purchase", "transfer"]
 _LANE = ("group_id", "partner_id")

@@ -6,11 +6,11 @@ from datetime import date
 
 import polars as pl
 
+from crossdock_core.arrays import epoch_date
 from crossdock_core.findings import combine
 from crossdock_core.fixed_point import to_fixed
 from crossdock_core.inputs.master import MasterData, look_up
 
-_EPOCH = date(1970, 1, 1)
 _NODE = {"item": pl.Int64, "location": pl.Int64}
 COUNTS = pl.Schema(_NODE | {"on_hand": pl.Float64, "as_of": pl.Date})
 MOVES = pl.Schema(_NODE | {"date": pl.Date(), "quantity": pl.Float64})
@@ -22,6 +22,9 @@ PROJECTIONS = pl.Schema(
         "counted": pl.Int64,
         "outside": pl.Int64,  # arrivals from open_orders that `stock` includes
         "counted_on": pl.Int32,
+        "promised": pl.Int64,  # transfers raised elsewhere that have left `stock`
+        "planned_on": pl.Int32,
+        "empty_days": pl.UInt64,  # a bit for each day before that; see `empty_shelves.py`
     }
 )
 RELEASED = pl.Schema(
@@ -46,6 +49,7 @@ class Ledger:
     # What the ERP has since changed about the days that the projections have already absorbed.
     corrections: pl.DataFrame = field(default_factory=MOVES.to_frame)
     outside_orders: pl.DataFrame = field(default_factory=MOVES.to_frame)
+    promised: pl.DataFrame = field(default_factory=MOVES.to_frame)  # what those take from us
     movements: pl.DataFrame = field(default_factory=MOVES.to_frame)  # of our orders, signed
     released: pl.DataFrame = field(default_factory=RELEASED.to_frame)
     findings: pl.DataFrame = field(default_factory=lambda: combine([]))
@@ -57,7 +61,7 @@ class Ledger:
         return replace(self, movements=pl.concat([self.movements, self.standing(groups)]))
 
     def only(self, wanted: pl.Expr) -> "Ledger":
-        names = ("counts", "projections", "corrections", "outside_orders", "movements")
+        names = ("counts", "projections", "corrections", "outside_orders", "promised", "movements")
         return replace(self, **{name: getattr(self, name).filter(wanted) for name in names})
 
 
@@ -68,7 +72,7 @@ def first_unabsorbed_day(
     as_of = pl.col("as_of").cast(pl.Date)
     is_ahead = as_of > look_up(master.locations, "plan_date", "location")
     if projections.is_empty() or projections.select(is_ahead.any()).item():
-        return _EPOCH
+        return epoch_date(0)
     older = counts.filter(pl.col("as_of") < plan_date)
     quantity = to_fixed(older["on_hand"].clip(0).to_numpy())
     fingerprints = older.select(
@@ -78,4 +82,4 @@ def first_unabsorbed_day(
     is_all_known = fingerprints.sum() == absorbed.sum()  # the usual night, told without a join
     new = older.clear() if is_all_known else older.filter(~fingerprints.is_in(absorbed.implode()))
     starts = [plan_date, *(rows.select(as_of.min()).item() for rows in (projections, new))]
-    return max(min(filter(None, starts)), _EPOCH)
+    return max(min(filter(None, starts)), epoch_date(0))

@@ -1,6 +1,6 @@
 """Turns a plan's schedules into orders: open the stock, plan transfers, then buy for them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -14,11 +14,14 @@ from crossdock_core.orders.documents import ORDERS, as_orders
 from crossdock_core.orders.lanes import Lanes
 from crossdock_core.orders.ledger import PROJECTIONS, Ledger
 from crossdock_core.orders.rule import OrderUpTo
+from crossdock_core.orders.sell_through import last_order_day, selling_through
 from crossdock_core.orders.shelves import Moves
-from crossdock_core.orders.stock import Opening, open_stock
+from crossdock_core.orders.stock import Opening, Sold, open_stock
+from crossdock_core.orders.stock_warnings import stock_warnings
 from crossdock_core.orders.transfers import Pairs, Transfers
 from crossdock_core.orders.warehouse import Warehouse
 from crossdock_core.planning.aggregate import Plan, from_groups, position_in
+from crossdock_core.planning.service import Service
 
 SHORTAGES = pl.Schema(
     {
@@ -31,6 +34,8 @@ SHORTAGES = pl.Schema(
         "quantities": pl.List(pl.Float64),
     }
 )
+# A stated rate with no sales at all would otherwise seem never to sell.
+FOLLOWS_SALES = (pl.col("has_sales") | ~pl.col("is_stated")).alias("follows_sales")
 _LANE_COLUMNS = ("group_id", "warehouse_id", "plan_date", "anchor_date")
 
 
@@ -50,16 +55,27 @@ def plan_orders(
     demand: Demand,
     master: MasterData,
     ledger: Ledger,
+    sold: Sold,
     horizon: int,
     frozen: pl.Expr | None = None,
 ) -> Orders:
     """The orders placed or shipped in the `horizon` days from each warehouse's plan date."""
     warehouse_of = from_groups(plan.groups, plan.items, "warehouse")
     group_items = plan.items.with_columns(location=warehouse_of + master.stores.height)
-    shelves = plan.pairs.select("item", "pair", location="store")
-    opening = open_stock(master, ledger, shelves, demand, group_items, frozen)
+    shelves = plan.pairs.select("item", "pair", FOLLOWS_SALES, location="store")
+    opening = open_stock(master, ledger, shelves, demand, sold, group_items, frozen)
     if plan.groups.is_empty():
         return Orders(projections=opening.projections)
+    today = pl.lit(from_groups(plan.groups, plan.items, "plan_date"))
+    group_items = group_items.with_columns(last_order_day=last_order_day(master, today))
+    on_stock = stock_warnings(plan, group_items, demand, opening, master)
+    if group_items["last_order_day"].count():
+        _, _, waiting = selling_through(plan.pairs, demand, opening, master)
+        if waiting.size:  # these have not been selling in the last days either
+            shelves = shelves.with_columns(shelves["pair"].scatter(waiting, -1))
+            opening = open_stock(master, ledger, shelves, demand, sold, group_items, frozen)
+        demand, ending, waiting = selling_through(plan.pairs, demand, opening, master)
+        plan = _without_safety_stock(plan, ending, waiting)
 
     inbound, outbound = _lanes(plan, master, ledger.released)
     skus, sku_of = np.unique(opening.nodes.of(group_items), return_inverse=True)
@@ -68,29 +84,49 @@ def plan_orders(
         on=["group", "supplier"],
         maintain_order="left",
     ).with_columns(sku=sku_of)
-    rule = OrderUpTo.of(plan.pairs, plan.items)
+    pairs, on_shelf = _pairs(plan), opening.of_pairs
+    service = Service(plan, demand, master) if plan.items["follows_forecast"].any() else None
+    on_arrival = demand.take(plan.pairs["pair"].to_numpy(), shift=outbound.lead[pairs.lane])
+    rule = OrderUpTo(plan.pairs, plan.items, on_arrival, service)
     warehouse = Warehouse(
         group_items, rule, inbound, opening.stock[skus], _firm(opening, skus), horizon
     )
-
-    pairs, on_shelf = _pairs(plan), opening.of_pairs
     transfers = Transfers(
-        pairs, demand, rule, outbound, warehouse, opening.stock[on_shelf], _firm(opening, on_shelf)
+        pairs,
+        on_arrival,
+        rule,
+        outbound,
+        warehouse,
+        opening.stock[on_shelf],
+        _firm(opening, on_shelf),
     )
     short = transfers.run(horizon, _with_cut_pairs(outbound, pairs, master))
     orders = [as_orders(warehouse.purchases(), inbound), as_orders(transfers.lines, outbound)]
 
     shortages = _by_store(short, outbound)
-    places = pl.concat([plan.pairs["group"], group_items["group"]]).to_frame()
-    uncounted = places.with_columns(
-        is_counted=opening.is_counted[np.append(on_shelf, skus[sku_of])]
-    )
     findings = [
         _shortage_warnings(shortages),
         _uncovered_warnings(warehouse, group_items, plan),
-        _count_warnings(uncounted, plan),
+        on_stock,
     ]
     return Orders(pl.concat(orders), shortages, opening.projections, combine(findings))
+
+
+def _without_safety_stock(plan: Plan, ending: Ints, waiting: Ints) -> Plan:
+    """An ending item keeps nothing back, and its successor's warehouse stock waits for it."""
+
+    def cleared(rows: pl.DataFrame, numbers: Ints, *names: str) -> pl.DataFrame:
+        return rows.with_columns(
+            rows[name].clone().scatter(numbers, rows[name].dtype != pl.Boolean and 0)
+            for name in names
+        )
+
+    items = position_in(plan.items, plan.pairs[waiting], "item")
+    return replace(
+        plan,
+        pairs=cleared(plan.pairs, ending, "safety_stock", "follows_forecast"),
+        items=cleared(plan.items, np.unique(items), "safety_stock"),
+    )
 
 
 def _lanes(plan: Plan, master: MasterData, released: pl.DataFrame) -> tuple[Lanes, Lanes]:
@@ -121,7 +157,6 @@ def _pairs(plan: Plan) -> Pairs:
         lane=position_in(plan.stores, plan.pairs, "store"),
         item=plan.pairs["item"].to_numpy(),
         group_item=position_in(plan.items, plan.pairs, "item"),
-        pair=plan.pairs["pair"].to_numpy(),
     )
 
 
@@ -202,19 +237,3 @@ def _uncovered_warnings(
     return found(
         owing, "warning", "transfer_orders", "quantity", message, ["warehouse_id", "item_id"]
     )
-
-
-def _count_warnings(places: pl.DataFrame, plan: Plan) -> pl.DataFrame:
-    groups = (
-        places.group_by("group")
-        .agg(missing=(~pl.col("is_counted")).sum(), places=pl.len())
-        .filter(pl.col("missing") > 0)
-        .join(plan.groups.select("group", "group_id"), on="group")
-    )
-    message = pl.format(
-        "{} of {} item-location pairs have no stock count. Their stock starts at zero and follows "
-        "our released orders. Load counts into stock.",
-        "missing",
-        "places",
-    )
-    return found(groups, "warning", "stock", "on_hand", message)

@@ -4,14 +4,17 @@ A rule has no memory, which is why nightly plans equal one long plan. What a sho
 give is a step after it (`rationing.py`). Quantities are fixed-point.
 """
 
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Bools, Ints, ceil_div
-from crossdock_core.fixed_point import to_fixed
+from crossdock_core.demand.interface import Demand
+from crossdock_core.fixed_point import FIXED_PER_UNIT, to_fixed
+from crossdock_core.planning.service import Service
+
+DUST = FIXED_PER_UNIT // 10**5  # what rounding leaves of a need that was cancelled
 
 
 class OrderRule(Protocol):
@@ -34,37 +37,63 @@ class OrderRule(Protocol):
         """`lowest` is where the warehouse's stock would fall to before the next arrival."""
 
 
-@dataclass(frozen=True)
 class OrderUpTo:
-    """Top up to demand plus a fixed safety stock, rounded up to whole packs. Off the schedule,
-    order only what would otherwise run out."""
+    """Top up to demand plus safety stock, rounded up to whole packs. Off the schedule, order only
+    what would otherwise run out. `service` sizes the safety stock that follows the forecast."""
 
-    pair_pack: Ints
-    pair_safety: Ints
-    item_pack: Ints
-    item_safety: Ints
-    item_minimum: Ints
+    def __init__(
+        self, pairs: pl.DataFrame, items: pl.DataFrame, demand: Demand, service: Service | None
+    ) -> None:
+        def fixed(rows: pl.DataFrame, name: str, otherwise: float = 0) -> Ints | None:
+            return to_fixed(rows[name].fill_null(otherwise).to_numpy()) if name in rows else None
 
-    @classmethod
-    def of(cls, pairs: pl.DataFrame, items: pl.DataFrame) -> "OrderUpTo":
-        columns = [rows[name] for rows in (pairs, items) for name in ("pack_size", "safety_stock")]
-        return cls(*(to_fixed(c.to_numpy()) for c in (*columns, items["min_order_quantity"])))
+        self._demand, self._service = demand, service
+        self._pair_pack, self._pair_safety, self._item_pack, self._item_safety = (
+            to_fixed(rows[name].to_numpy())
+            for rows in (pairs, items)
+            for name in ("pack_size", "safety_stock")
+        )
+        self._item_minimum = to_fixed(items["min_order_quantity"].to_numpy())
+        self._least, self._most = fixed(pairs, "min_stock", -1e10), fixed(pairs, "max_stock", 1e10)
+        self._pair_follows, self._item_follows = (
+            rows["follows_forecast"].to_numpy() for rows in (pairs, items)
+        )
 
     def store_safety_stock(self, pairs: Ints, day: int, cover_days: Ints) -> Ints:
-        return self.pair_safety[pairs]
+        safety = self._pair_safety[pairs]
+        if self._service:
+            rows = np.flatnonzero(self._pair_follows[pairs] & self._service.is_uncertain[pairs])
+            safety[rows] = to_fixed(self._service.in_stores(pairs[rows], day, cover_days[rows]))
+        if self._least is not None:
+            safety = np.maximum(safety, self._least[pairs])
+        # A shelf that will sell nothing, being shut or not yet listed, needs nothing.
+        return (
+            safety * (self._demand.expected(pairs, day, day + cover_days) > 0)
+            if safety.any()
+            else safety
+        )
 
     def warehouse_safety_stock(self, items: Ints, day: int, cover_days: Ints) -> Ints:
-        return self.item_safety[items]
+        safety = self._item_safety[items]
+        if self._service and (rows := np.flatnonzero(self._item_follows[items])).size:
+            safety[rows] = to_fixed(self._service.at_warehouse(items[rows], day, cover_days[rows]))
+        return safety
 
     def transfer_packs(
         self, pairs: Ints, demand: Ints, safety_stock: Ints, stock: Ints, is_scheduled: Bools
     ) -> Ints:
-        is_needed = stock < demand + safety_stock * is_scheduled
-        return ceil_div(demand + safety_stock - stock, self.pair_pack[pairs]) * is_needed
+        pack, need = self._pair_pack[pairs], demand + safety_stock - stock
+        is_needed = (need > DUST * (safety_stock < 0)) & (is_scheduled | (stock < demand))
+        packs = ceil_div(need, pack) * is_needed
+        return (
+            packs
+            if self._most is None
+            else np.minimum(packs, ((self._most[pairs] - stock) // pack).clip(0))
+        )
 
     def purchase_packs(
         self, items: Ints, safety_stock: Ints, lowest: Ints, is_scheduled: Bools
     ) -> Ints:
         is_needed = lowest < safety_stock * is_scheduled
-        quantity = np.maximum(safety_stock - lowest, self.item_minimum[items])
-        return ceil_div(quantity, self.item_pack[items]) * is_needed
+        quantity = np.maximum(safety_stock - lowest, self._item_minimum[items])
+        return ceil_div(quantity, self._item_pack[items]) * is_needed

@@ -3,17 +3,22 @@
 Days count from each warehouse's own plan date, which is day 0.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Ints, sum_by
-from crossdock_core.demand.interface import Demand
+from crossdock_core.arrays import Bools, Ints, epoch_days, sum_by
+from crossdock_core.demand.curves import Ramp
+from crossdock_core.demand.evidence import Spans
+from crossdock_core.demand.interface import Days, Demand
 from crossdock_core.fixed_point import to_fixed
 from crossdock_core.inputs.master import MasterData
+from crossdock_core.orders.empty_shelves import as_bits
 from crossdock_core.orders.ledger import PROJECTIONS, Ledger
-from crossdock_core.orders.shelves import NEVER, Moves, Shelves
+from crossdock_core.orders.shelves import NEVER, Moves
+
+REPLAYED_DAYS = 14  # a sale that is late or corrected within these still corrects the stock
 
 
 class Nodes:
@@ -38,7 +43,14 @@ class Nodes:
     def of(self, frame: pl.DataFrame) -> Ints:
         return np.searchsorted(self.keys, self._keys(frame))
 
-    def spread(self, nodes: Ints, values: Ints, elsewhere: int) -> Ints:
+    def spans(self, rows: pl.DataFrame) -> Spans:
+        """Those of `rows` that are at one of the nodes, with their days from its plan date."""
+        node = np.minimum(self.of(rows), len(self) - 1)
+        spans = Spans.of(rows.with_columns(pair=node))[self.keys[node] == self._keys(rows)]
+        today = self.plan_day[spans.pair]
+        return replace(spans, start=spans.start - today, end=spans.end - today)
+
+    def spread(self, nodes: Ints, values: Ints | Bools, elsewhere: int) -> Ints:
         everywhere = np.full(len(self), elsewhere)
         everywhere[nodes] = values
         return everywhere
@@ -54,13 +66,29 @@ class Opening:
     nodes: Nodes
     of_pairs: Ints  # the node of each of the pairs
     stock: Ints  # a warehouse's is negative while it owes goods to released transfers
-    is_counted: Bools
+    counted_on: Ints  # or -NEVER
     coming: Moves  # firm, from day 0 on
     projections: pl.DataFrame
 
 
-def epoch_days(dates: pl.Series) -> Ints:
-    return dates.cast(pl.Int64).to_numpy()
+@dataclass(frozen=True)
+class Sold:
+    """What really happened in the stores, in days since 1970."""
+
+    sales: pl.DataFrame
+    covered_until: Ints  # per store, the day after its last sale
+    empty: pl.DataFrame  # spans with an empty shelf
+
+
+@dataclass(frozen=True)
+class _SalesThenForecast:
+    sales: Ramp
+    covered_until: Ints
+    demand: Demand
+
+    def expected(self, pairs: Ints, first: Days, end: Days) -> Ints:
+        cut = np.clip(self.covered_until[pairs], first, end)
+        return self.sales.between(pairs, first, cut) + self.demand.expected(pairs, cut, end)
 
 
 def open_stock(
@@ -68,17 +96,19 @@ def open_stock(
     ledger: Ledger,
     pairs: pl.DataFrame,
     demand: Demand,
+    sold: Sold,
     used: pl.DataFrame,
     frozen: pl.Expr | None = None,
 ) -> Opening:
     """`used` names the warehouse nodes in use. `frozen` stores have no demand that can be
     trusted tonight, so their stock stays where it was until they do."""
-    arrivals = pl.concat([ledger.movements, ledger.outside_orders])
+    leaving = ledger.promised.with_columns(-pl.col("quantity"))
+    arrivals = pl.concat([ledger.movements, ledger.outside_orders, leaving])
     nodes = Nodes(master, pairs, used, arrivals, ledger.counts, ledger.projections)
     of_pairs = nodes.of(pairs)
     demand = demand.take(nodes.spread(of_pairs, pairs["pair"].to_numpy(), -1))
-    firm, outside = nodes.moves(arrivals), nodes.moves(ledger.outside_orders)
-    start, stock, counted_on, counted = _starting_points(nodes, ledger, outside)
+    firm, outside, promised = map(nodes.moves, (arrivals, ledger.outside_orders, ledger.promised))
+    start, stock, counted_on, counted = _starting_points(nodes, ledger, outside, promised)
 
     firm = firm[firm.day >= start[firm.place]]
     end = np.zeros_like(start)
@@ -88,35 +118,74 @@ def open_stock(
     # A count dated after the plan date already holds the days between, so they are put back.
     ahead = np.flatnonzero(start > 0)
     stock[ahead] += demand.expected(ahead, 0, start[ahead])
-    shelves = Shelves(stock, demand, np.minimum(start, 0))
     # An empty shelf stays empty: start its clock at its first arrival, not at the dawn of time.
-    unknown = start == -NEVER
-    shelves.today[unknown] = firm.day.min(initial=0)
-    past = firm[firm.day < end[firm.place]]
-    for day, moves in past[nodes.is_store[past.place]].by_day():
-        shelves.receive(day, moves)
-    stores = np.flatnonzero(nodes.is_store)
-    shelves.advance(stores, end[stores])
-    at_warehouse = past[~nodes.is_store[past.place]]
-    np.add.at(stock, at_warehouse.place, at_warehouse.quantity)
+    today = np.where(start == -NEVER, firm.day.min(initial=-REPLAYED_DAYS), np.minimum(start, 0))
 
+    # Where sales move the stock, the projection stays some days behind, and those are played again.
+    settled, covered_until = end, np.full(len(nodes), -NEVER)
+    selling: _SalesThenForecast | Demand = demand
+    if sold.covered_until.any():
+        follows = np.flatnonzero(
+            nodes.is_store & nodes.spread(of_pairs, pairs["follows_sales"].to_numpy(), True)
+        )
+        covered_until[follows] = (
+            sold.covered_until[nodes.location[follows]] - nodes.plan_day[follows]
+        )
+        settled = end.copy()
+        settled[follows] = np.clip(today, -REPLAYED_DAYS, 0)[follows]
+        came = outside[outside.day < 0]  # its row may be gone tomorrow
+        np.maximum.at(settled, came.place, came.day + 1)
+        settled = np.minimum(settled, end)
+        recent = sold.sales.filter(pl.col("end") > (today + nodes.plan_day).min(initial=NEVER))
+        sales = nodes.spans(recent.with_columns(value=pl.col("quantity").clip(-1e9, 1e9)))
+        selling = _SalesThenForecast(
+            Ramp(sales, to_fixed(sales.value) // (sales.end - sales.start)), covered_until, demand
+        )
+
+    def roll(first: Ints, until: Ints) -> None:
+        past = firm[(firm.day >= first[firm.place]) & (firm.day < until[firm.place])]
+        clock, stores = first.copy(), np.flatnonzero(nodes.is_store & (first < until))
+
+        def sell(shelves: Ints, day: Days) -> None:
+            stock[shelves] = np.maximum(
+                stock[shelves] - selling.expected(shelves, clock[shelves], day), 0
+            )
+            clock[shelves] = day
+
+        for day, moves in past.by_day():
+            sell(moves.place[nodes.is_store[moves.place]], day)
+            np.add.at(stock, moves.place, moves.quantity)
+        sell(stores, until[stores])
+
+    roll(today, settled)
+    projected = stock.copy()
+    roll(settled, end)
+
+    empty = nodes.spans(sold.empty)
+    empty_days = ((stock == 0) & (covered_until >= 0) & (counted_on > -NEVER)).astype(np.uint64)
+    np.bitwise_or.at(empty_days, empty.pair, as_bits(empty.start, empty.end))
     absorbed = (counted_on > -NEVER) & (counted_on <= 0)
     projections = pl.DataFrame(
         {
             "item": nodes.item,
             "location": nodes.location,
-            "as_of": nodes.plan_day + end,
-            "stock": stock,
+            "as_of": nodes.plan_day + settled,
+            "stock": projected,
             "counted": counted,
-            "outside": _between(outside, counted_on, end),
+            "outside": _between(outside, counted_on, settled),
             "counted_on": np.where(absorbed, nodes.plan_day + counted_on, -NEVER),
+            "promised": _between(promised, counted_on, settled),
+            "planned_on": nodes.plan_day,
+            "empty_days": empty_days,
         },
         schema=PROJECTIONS,
     )
-    return Opening(nodes, of_pairs, stock, counted_on > -NEVER, firm[firm.day >= 0], projections)
+    return Opening(nodes, of_pairs, stock, counted_on, firm[firm.day >= 0], projections)
 
 
-def _starting_points(nodes: Nodes, ledger: Ledger, outside: Moves) -> tuple[Ints, Ints, Ints, Ints]:
+def _starting_points(
+    nodes: Nodes, ledger: Ledger, outside: Moves, promised: Moves
+) -> tuple[Ints, Ints, Ints, Ints]:
     """Per node: the day to roll from and the stock then; the day and size of its latest count."""
     old, at = ledger.projections, nodes.of(ledger.projections)
     usable = old["as_of"].to_numpy() <= nodes.plan_day[at]  # not after a forced step back in time
@@ -124,8 +193,9 @@ def _starting_points(nodes: Nodes, ledger: Ledger, outside: Moves) -> tuple[Ints
     start = nodes.spread(at, old["as_of"].to_numpy() - nodes.plan_day[at], -NEVER)
     day = np.maximum(old["counted_on"].to_numpy() - nodes.plan_day[at], -NEVER)
     counted_on = nodes.spread(at, day, -NEVER)
-    stock, counted, absorbed = (
-        nodes.spread(at, old[name].to_numpy(), 0) for name in ("stock", "counted", "outside")
+    stock, counted, absorbed, gone = (
+        nodes.spread(at, old[name].to_numpy(), 0)
+        for name in ("stock", "counted", "outside", "promised")
     )
 
     known = pl.DataFrame({"item": nodes.item[at], "location": nodes.location[at]})
@@ -133,6 +203,7 @@ def _starting_points(nodes: Nodes, ledger: Ledger, outside: Moves) -> tuple[Ints
     stock += _between(corrections, counted_on, start)
     # A row that has left open_orders was received; one that is new but already due was missed.
     stock += np.maximum(_between(outside, counted_on, start) - absorbed, 0)
+    stock -= np.maximum(_between(promised, counted_on, start) - gone, 0)
     stock[nodes.is_store & (stock < 0)] = 0
 
     at = nodes.of(ledger.counts)

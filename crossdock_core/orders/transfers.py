@@ -23,11 +23,11 @@ class Pairs:
     lane: Ints
     item: Ints
     group_item: Ints
-    pair: Ints  # its number in the forecast
 
 
 class Transfers:
-    """A pair's clock runs its store's lead time ahead, so what ships on a day arrives on it."""
+    """A pair's clock runs its store's lead time ahead, so what ships on a day arrives on it.
+    So does the clock of `demand`."""
 
     def __init__(
         self,
@@ -40,7 +40,7 @@ class Transfers:
         firm: Moves,
     ) -> None:
         self._pairs, self._lanes, self._warehouse = pairs, lanes, warehouse
-        self._rule, self._demand = rule, demand.take(pairs.pair, shift=lanes.lead[pairs.lane])
+        self._rule, self._demand = rule, demand
         self._shelves = Shelves(stock, self._demand, -lanes.lead[pairs.lane])
         shifted = Moves(firm.place, firm.day - lanes.lead[pairs.lane[firm.place]], firm.quantity)
         self._firm = dict(shifted.by_day())
@@ -158,10 +158,10 @@ class Transfers:
     def _grant(self, day: int, asking: Ints, wanted: Ints, daily: Floats) -> Ints:
         """What the warehouse can give. Until a new purchase arrives, that may be less."""
         warehouse = self._warehouse
-        if day >= warehouse.supplied_from.max():
+        if day >= warehouse.limited_until:
             return wanted
         group_item = self._pairs.group_item[asking]
-        claims = np.flatnonzero(day < warehouse.supplied_from[group_item])
+        claims = np.flatnonzero(warehouse.is_limited(day)[group_item])
         skus = warehouse.sku[group_item[claims]]
         available = warehouse.available(day)
         available[warehouse.sku] //= warehouse.pack

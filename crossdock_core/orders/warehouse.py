@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Ints, sum_by
+from crossdock_core.arrays import Bools, Ints, sum_by
 from crossdock_core.fixed_point import to_fixed
 from crossdock_core.orders.documents import lines_of
 from crossdock_core.orders.lanes import Lanes
@@ -35,7 +35,8 @@ class Warehouse:
         )
         self.pack = to_fixed(group_items["pack_size"].to_numpy())
         self.supplied_from: Ints = lanes.first_free_day(lanes.lead)[self._lane]
-        self._last_arrival = horizon - 1 + lanes.lead[self._lane]
+        last_order = group_items["last_order_day"].fill_null(horizon).clip(-1, horizon).to_numpy()
+        self._last_arrival = np.minimum(last_order, horizon - 1) + lanes.lead[self._lane]
 
         # Transfers must be known as far as the last purchase in the horizon has to reach.
         is_buying = np.zeros(len(stock), bool)
@@ -45,6 +46,10 @@ class Warehouse:
         np.maximum.at(needed, self.sku, np.where(is_buying[self.sku], reach, 0))
         self.needed_until: Ints = needed[self.sku]
         self.days = int(needed.max())
+        # What an item's last purchase does not reach must come from firm stock again.
+        self._is_ending = last_order < horizon
+        self._supplied_until = np.where(self.supplied_from <= self._last_arrival, reach, 0)
+        self._supplied_until[~self._is_ending] = PLENTY
 
         self._change = np.zeros((len(stock), self.days), np.int64)
         self._change[:, 0] = stock
@@ -52,16 +57,23 @@ class Warehouse:
         np.add.at(self._change, (firm.place, firm.day), firm.quantity)
         self._shipped = np.zeros((group_items.height, self.days), np.int64)
         self._drawn = np.zeros_like(stock)
+        self.limited_until = self.days if self._is_ending.any() else int(self.supplied_from.max())
         self._unpromised = self._unpromised_stock()
 
     def _unpromised_stock(self) -> Ints:
         """Firm stock that no released transfer will need before a new purchase can arrive."""
-        balance = np.cumsum(self._change[:, : self.supplied_from.max() + 1], axis=1)
+        balance = np.cumsum(self._change[:, : self.limited_until + 1], axis=1)
         relief = np.full(len(balance), self.days)
-        np.minimum.at(relief, self.sku, self.supplied_from)
+        np.minimum.at(
+            relief, self.sku, np.where(self._supplied_until, self.supplied_from, self.days)
+        )
         ahead = np.where(np.arange(balance.shape[1]) < relief[:, None], balance, PLENTY)
         unpromised: Ints = np.minimum(balance, np.minimum.accumulate(ahead[:, ::-1], 1)[:, ::-1])
         return unpromised
+
+    def is_limited(self, day: int) -> Bools:
+        """Per group item, whether no new purchase can serve that day's transfers."""
+        return (day < self.supplied_from) | (day >= self._supplied_until)
 
     def available(self, day: int) -> Ints:
         """Per sku, what groups that are not yet supplied may still draw."""
@@ -71,7 +83,7 @@ class Warehouse:
     def ship(self, day: int, group_item: Ints, quantity: Ints) -> None:
         totals = sum_by(group_item, quantity, len(self.sku))
         self._shipped[:, day] = totals
-        np.add.at(self._drawn, self.sku, np.where(day < self.supplied_from, totals, 0))
+        np.add.at(self._drawn, self.sku, totals * (self.is_limited(day) | self._is_ending))
 
     def purchases(self) -> list[pl.DataFrame]:
         """Size each arrival to keep its sku from going negative until the next scheduled one."""

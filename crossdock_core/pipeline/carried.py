@@ -6,6 +6,8 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from crossdock_core.demand.forecast import Forecast
+from crossdock_core.demand.learnt import Learnt
 from crossdock_core.findings import IS_ERROR
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import MasterData, look_up
@@ -32,6 +34,8 @@ class Carried:
     rules: Rules | None = None
     master: MasterData | None = None
     schedules: Schedules | None = None  # with the last good ones of held groups
+    forecast: Forecast | None = None
+    learnt: Learnt | None = None
     planned: pl.DataFrame = field(default_factory=pl.Schema(_ORDERS).to_frame)
     released: pl.DataFrame = field(default_factory=pl.Schema(_ORDERS).to_frame)
     shortages: pl.DataFrame = field(
@@ -66,7 +70,14 @@ class Carried:
         if self.schedules:
             pairs = zip(schedules, self.schedules, strict=True)
             schedules = Schedules(*(pl.concat([new, old.filter(is_held)]) for new, old in pairs))
-        state = replace(self, rules=rules, master=master, schedules=schedules)
+        state = replace(
+            self,
+            rules=rules,
+            master=master,
+            schedules=schedules,
+            forecast=result.forecast,
+            learnt=result.forecast.settled or self.learnt,
+        )
         if not rules.horizon_days:
             return state
 
@@ -139,7 +150,10 @@ class CarriedMemory:
             groups.with_columns(accepted_demand=pl.lit(None, pl.Float64)), items, stores
         )
 
-    def ledger(self, pools: list[int], counts: pl.DataFrame, outside: pl.DataFrame) -> Ledger:
+    def learnt(self, pool_ids: list[str]) -> Learnt | None:
+        return self.carried.learnt and self.carried.learnt.only(is_listed("pool_id", pool_ids))
+
+    def ledger(self, pools: list[int], counts: pl.DataFrame) -> Ledger:
         carried, grouping, master = self.carried, self.grouping, self.grouping.master
         projections = grouping.within(master.numbered(carried.projections), pools)
         projections = projections.select(PROJECTIONS.names())
@@ -160,9 +174,7 @@ class CarriedMemory:
         recent = carried.released.filter(pl.col("due_date") >= since)
         lanes = carried.released.filter(pl.col("covers_until") >= master.plan_date)
         return Ledger(
-            counts=counts,
             projections=projections,
-            outside_orders=outside,
             movements=moves(recent).filter(pl.col("date") >= since),
             released=lanes.with_columns(planned_due_date="due_date", is_live=True).select(
                 RELEASED.names()

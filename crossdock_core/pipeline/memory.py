@@ -5,6 +5,7 @@ from typing import Protocol
 
 import polars as pl
 
+from crossdock_core.demand.learnt import Learnt
 from crossdock_core.inputs.pairs import PairTables
 from crossdock_core.orders.ledger import Ledger
 from crossdock_core.planning.previous import Previous
@@ -19,5 +20,7 @@ class Memory(Protocol):
 
     def previous(self, group_ids: list[str]) -> Previous: ...
 
-    def ledger(self, pools: list[int], counts: pl.DataFrame, outside: pl.DataFrame) -> Ledger:
-        """The pools' stock and released orders, beside tonight's counts and outside orders."""
+    def ledger(self, pools: list[int], counts: pl.DataFrame) -> Ledger:
+        """The pools' stock and released orders, as far back as tonight's counts need."""
+
+    def learnt(self, pool_ids: list[str]) -> Learnt | None: ...

@@ -20,6 +20,12 @@ class Setup:
     rules: Rules
     grouping: Grouping
     history: History
+    snapshot_date: date | None  # of the stock table, if a missing row means zero
+
+    @property
+    def needs_stock(self) -> bool:
+        """For orders, or to know on which days of the sales a shelf was empty."""
+        return bool(self.rules.horizon_days or self.history.windows)
 
     def __len__(self) -> int:
         return self.grouping.master.items.height + self.grouping.master.locations.height
@@ -28,7 +34,7 @@ class Setup:
         for table in (tables.WAREHOUSES, tables.STORES, tables.ITEMS):
             if not source.has_rows(table):
                 return f"The {table.name} table is empty. Load it."
-        if source.has_rows(tables.DEMAND) or self.history.windows:
+        if any(map(source.has_rows, (tables.DEMAND, tables.FORECASTS))) or self.history.windows:
             return None
         if source.has_rows(tables.SALES):
             return "There is no demand, and no sale before the plan date. Choose a later --date."
@@ -66,4 +72,5 @@ def prepare(
     last night's groups and tables."""
     master = read_master_data(source, rules, known).on(when)
     history = read_history(source, master, rules.history_days)
-    return Setup(rules, build_grouping(master, rules.by, planned), history)
+    snapshot_date = source.last_count(master.plan_date) if rules.missing_stock == "zero" else None
+    return Setup(rules, build_grouping(master, rules.by, planned), history, snapshot_date)

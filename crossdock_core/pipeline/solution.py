@@ -6,6 +6,7 @@ from datetime import date, datetime, timedelta
 
 import polars as pl
 
+from crossdock_core.demand.forecast import FORECASTS, daily_forecasts
 from crossdock_core.errors import CrossdockError, OutdatedError
 from crossdock_core.findings import IS_ERROR, capped, combine
 from crossdock_core.inputs.pairs import stray_findings
@@ -17,7 +18,7 @@ from crossdock_core.pipeline.stages import run_pipeline
 from crossdock_core.progress import StageRunner
 from crossdock_core.settings import Rules
 
-ORDER_FRAMES = ("purchase_order_lines", "transfer_order_lines", "shortages")
+ORDER_FRAMES = ("purchase_order_lines", "transfer_order_lines", "shortages", "forecasts")
 
 
 class _Carrier:
@@ -61,6 +62,14 @@ class Solution(_Carrier):
             last_date=pl.col("plan_date") + pl.duration(days="last_days"),
             quantity="quantities",
         ).sort("group_id", "store_id", "item_id")
+
+    @property
+    def forecasts(self) -> pl.DataFrame:
+        """Each pair's expected demand on each day of the horizon. Computed when asked for."""
+        carried = self._carried
+        if not (carried.forecast is not None and carried.master and carried.rules):
+            return FORECASTS.to_frame()
+        return daily_forecasts(carried.forecast, carried.master, carried.rules.horizon_days)
 
     @property
     def overview(self) -> pl.DataFrame:

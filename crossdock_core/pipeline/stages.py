@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from crossdock_core.demand.forecast import Forecast, forecast
+from crossdock_core.demand.interface import Demand
 from crossdock_core.findings import IS_ERROR, combine
-from crossdock_core.inputs.pairs import PairTables, extract, validate
+from crossdock_core.inputs.pairs import extract, validate
 from crossdock_core.inputs.source import Source
-from crossdock_core.orders.ledger import COUNTS, MOVES, Ledger
+from crossdock_core.orders.ledger import Ledger
 from crossdock_core.orders.planner import Orders, plan_orders
+from crossdock_core.orders.stock import Sold
 from crossdock_core.pipeline.memory import Memory
+from crossdock_core.pipeline.recall import recall
 from crossdock_core.pipeline.setup import Setup
 from crossdock_core.planning import holds
 from crossdock_core.planning.aggregate import Plan, add_up
@@ -37,44 +40,23 @@ def run_pipeline(
     """None if nothing in these pools has changed. The caller publishes the result."""
     rules, grouping, history = setup.rules, setup.grouping, setup.history
     master, horizon = grouping.master, rules.horizon_days
-    ours = memory.our_references if horizon else None
+    ours = memory.our_references if setup.needs_stock else None
 
-    rows = run(extract, source, master, history, grouping.scope(pools), ours)
-    rows = run(validate, rows, master, history)
+    rows = run(extract, source, history, grouping.scope(pools), ours)
+    rows = run(validate, rows, master, is_ordering=horizon > 0)
     if not (pools := memory.changed_pools(pools, rows)):
         return None
     rows = rows.only(grouping.pool_of().is_in(pools))
-    past = run(recall, memory, grouping, pools, rows, with_ledger=horizon > 0)
-    demand = run(forecast, rows.demand, rows.sales, master, history)
-    plan = run(
-        aggregate, demand.rates, rows.findings, past.plan, grouping, pools, rules.jump_factor
-    )
+    past = run(recall, memory, source, setup, pools, rows)
+    ahead = run(forecast, rows, past.sales, master, history, rules)
+    findings = combine([rows.findings, ahead.findings])
+    plan = run(aggregate, ahead.rates, findings, past.plan, grouping, pools, rules.jump_factor)
     plan = run(solve, plan)
-    plan = run(schedule, plan, past.plan, grouping, rules)
+    plan = run(schedule, plan, ahead.demand, past.plan, grouping, rules)
     orders = Orders()
     if horizon:
-        orders = run(order, plan, demand, past.ledger, grouping, pools, horizon)
-    return Result(pools, demand, plan, orders)
-
-
-@dataclass(frozen=True)
-class Past:
-    plan: Previous
-    ledger: Ledger
-
-    def __len__(self) -> int:
-        return self.plan.groups.height + self.ledger.projections.height
-
-
-def recall(
-    memory: Memory, grouping: Grouping, pools: list[int], rows: PairTables, with_ledger: bool
-) -> Past:
-    """What earlier nights left: cycles, projected stock and released orders."""
-    previous = memory.previous(grouping.in_pools(pools)["group_id"].to_list())
-    if not with_ledger:
-        return Past(previous, Ledger())
-    outside = rows.open_orders.rename({"due_date": "date"}).select(MOVES.names())
-    return Past(previous, memory.ledger(pools, rows.stock.select(COUNTS.names()), outside))
+        orders = run(order, plan, ahead.demand, past.ledger, past.sold, grouping, pools, horizon)
+    return Result(pools, ahead, plan, orders)
 
 
 def aggregate(
@@ -103,18 +85,31 @@ def solve(plan: Plan) -> Plan:
     return with_optimum(plan.with_findings(holds.without_optimum(plan)))
 
 
-def schedule(plan: Plan, previous: Previous, grouping: Grouping, rules: Rules) -> Plan:
+def schedule(
+    plan: Plan, demand: Demand, previous: Previous, grouping: Grouping, rules: Rules
+) -> Plan:
     """Whole-day cycles, the day that they count from, and safety stock."""
     plan = with_cycles(plan, previous, rules)
     plan = plan.with_findings(without_schedule(plan))
-    plan = with_buffers(with_anchor(plan, previous, grouping.master), grouping.master)
+    plan = with_buffers(
+        with_anchor(plan, previous, grouping.master),
+        demand,
+        grouping.master,
+        rules.forecast == "auto",
+    )
     if rules.horizon_days:
         plan = plan.with_findings(holds.too_large(plan, rules.horizon_days))
     return plan.with_findings(shelf_life_warnings(plan, grouping.master))
 
 
 def order(
-    plan: Plan, demand: Forecast, ledger: Ledger, grouping: Grouping, pools: list[int], horizon: int
+    plan: Plan,
+    demand: Demand,
+    ledger: Ledger,
+    sold: Sold,
+    grouping: Grouping,
+    pools: list[int],
+    horizon: int,
 ) -> Orders:
     """Dated orders in whole packs. `orders/rule.py` decides each quantity."""
     groups = grouping.in_pools(pools)
@@ -128,6 +123,6 @@ def order(
         ledger = ledger.with_held(held).only(grouping.pool_of().is_in(live_pools))
         store = pl.when(pl.col("location") < grouping.master.stores.height).then("location")
         frozen = grouping.group_of("item", store).is_in(held["group"].implode()).fill_null(False)
-    orders = plan_orders(plan, demand.demand, grouping.master, ledger, horizon, frozen)
+    orders = plan_orders(plan, demand, grouping.master, ledger, sold, horizon, frozen)
     warnings = holds.assign_groups(ledger.findings, plan, Previous(), grouping)
     return replace(orders, findings=combine([orders.findings, warnings]))

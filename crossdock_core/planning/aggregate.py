@@ -103,7 +103,7 @@ def add_up(rates: pl.DataFrame, grouping: Grouping) -> Plan:
     item_columns = ("item_id", "supplier_id", "supplier", "order_cost", "max_cycle_days")
     warehouse = look_up(grouping.groups, "warehouse", "group")
     group_items = (
-        sums(pairs, ["group", "item"], "annual_demand")
+        sums(pairs, ["group", "item"], "annual_demand", "annual_level")
         .with_columns(
             *(look_up(items, name, "item") for name in item_columns),
             warehouse_unit_holding=holding_cost(master.warehouses, warehouse),
@@ -116,19 +116,25 @@ def add_up(rates: pl.DataFrame, grouping: Grouping) -> Plan:
         )
     )
 
+    # A pair that is only forecast to sell gets orders, but has no part in the paper's model.
     once = pl.col("supplier_cost") * pl.struct("group", "supplier").is_first_distinct()
-    inbound = group_items.with_columns(inbound_cost=pl.col("order_cost") + once)
-    outbound = group_stores.rename({"order_cost": "delivery_cost"})
+    inbound = group_items.filter(annual_demand > 0).with_columns(
+        inbound_cost=pl.col("order_cost") + once
+    )
+    outbound = group_stores.filter(annual_demand > 0).rename({"order_cost": "delivery_cost"})
     parts = [
         sums(inbound, ["group"], "annual_demand", "inbound_cost", "warehouse_holding"),
         sums(outbound, ["group"], "delivery_cost", "store_holding"),
-        inbound.group_by("group").agg(pl.min("max_cycle_days"), supplier_gap_days=pl.max("gap")),
-        outbound.group_by("group").agg(store_gap_days=pl.max("gap")),
+        group_items.group_by("group").agg(
+            pl.min("max_cycle_days"), supplier_gap_days=pl.max("gap")
+        ),
+        group_stores.group_by("group").agg(store_gap_days=pl.max("gap")),
     ]
     groups = grouping.groups
     for part in parts:
         groups = groups.join(part, on="group", maintain_order="right")
-    return Plan(groups.sort("group"), group_items, group_stores, pairs, combine([]))
+    plan = Plan(groups.sort("group"), group_items, group_stores, pairs, combine([]))
+    return plan.without(group_stores.join(groups, on="group", how="anti")["group"])
 
 
 def from_groups(groups: pl.DataFrame, members: pl.DataFrame, column: str) -> pl.Series:

@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from crossdock_core.demand.interface import Demand
 from crossdock_core.findings import combine, found, number
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.safety import safety_stock
 from crossdock_core.model.weekdays import LONGEST_GAP
-from crossdock_core.planning.aggregate import Plan, sums
+from crossdock_core.planning.aggregate import Plan, position_in, sums
+from crossdock_core.planning.service import Service, follows_forecast
 
-_DAILY = pl.col("annual_demand") / DAYS_PER_YEAR
+_DAILY = pl.col("annual_level") / DAYS_PER_YEAR
 _FILL_RATE = pl.col("fill_rate")
 # A short warehouse hits every store at once, so it gets only this share of the allowed loss.
 WAREHOUSE_LOSS_SHARE = 0.5
@@ -21,14 +23,36 @@ WAREHOUSE_LOSS_SHARE = 0.5
 STORE_STOCK_CREDIT = 1 / 3
 
 
-def with_buffers(plan: Plan, master: MasterData) -> Plan:
-    """Add `safety_stock` to the pairs and items, and both costs to the groups."""
+def with_buffers(plan: Plan, demand: Demand, master: MasterData, is_auto: bool) -> Plan:
+    """Add `safety_stock` to the pairs and items, and both costs to the groups. Where it
+    `follows_forecast`, this is tonight's, and each order will have its own."""
     columns = [look_up(master.items, name, "item") for name in ("pack_size", "fill_rate")]
-    pairs = plan.pairs.with_columns(*columns, safety_stock=0.0)
+    follows = follows_forecast(master) if is_auto else pl.lit(False)
+    pairs = plan.pairs.with_columns(*columns, safety_stock=0.0, follows_forecast=follows)
+    item_follows = np.zeros(plan.items.height, bool)
+    if pairs["follows_forecast"].any():
+        item_follows[position_in(plan.items, pairs, "item")] = pairs["follows_forecast"].to_numpy()
     minimum = look_up(master.items, "min_order_quantity", "item")
-    items = plan.items.with_columns(*columns, minimum, safety_stock=0.0)
+    items = plan.items.with_columns(
+        *columns, minimum, safety_stock=0.0, follows_forecast=item_follows
+    )
+    steady = _FILL_RATE.fill_null(0) * ~pl.col("follows_forecast")
+    pairs, items = pairs.with_columns(steady), items.with_columns(steady)
     if (items["fill_rate"] > 0).any():
         pairs, items = _with_safety_stock(pairs, items, plan.stores)
+    if item_follows.any():
+        service = Service(replace(plan, pairs=pairs), demand, master)
+        cycle = plan.stores["cycle_days"].to_numpy()[position_in(plan.stores, pairs, "store")]
+        in_stores = (
+            service.in_stores(np.arange(pairs.height), 0, cycle).clip(0) * service.is_uncertain
+        )
+        at_warehouse = service.at_warehouse(
+            np.arange(items.height), *(items[n].to_numpy() for n in ("lead_days", "cycle_days"))
+        )
+        pairs, items = (
+            rows.with_columns(pl.col("safety_stock") + pl.Series(more))
+            for rows, more in ((pairs, in_stores), (items, at_warehouse))
+        )
 
     def costs(rows: pl.DataFrame, surplus: pl.Expr, unit_holding: str) -> pl.DataFrame:
         return rows.select(
@@ -64,7 +88,34 @@ def shelf_life_warnings(plan: Plan, master: MasterData) -> pl.DataFrame:
         return too_long.sort("days", "store").unique(["group", "item"], keep="last")
 
     minimums = perishable.with_columns(days=pl.col("min_order_quantity") / _DAILY)
+    # The schedule keeps the cycles within the shelf life, but these days come on top.
+    cycles = plan.stores.select("group", "store", "lead_days", served="cycle_days")
+    warehouse = perishable.select(
+        "group", "item", "cycle_days", bought="lead_days", spare=pl.col("safety_stock") / _DAILY
+    )
+    pairs = (
+        pairs.drop("lead_days", "cycle_days", strict=False)
+        .join(cycles, on=["group", "store"])
+        .join(warehouse, on=["group", "item"])
+    )
+    t, u = (pairs[name].to_numpy() for name in ("cycle_days", "served"))
+    pairs = pairs.with_columns(scheduled=t - np.gcd(t, u) + u)
+    age = (
+        pl.col("scheduled")
+        + pl.col("bought")
+        + pl.col("lead_days")
+        + (pl.col("spare") + pl.col("safety_stock") / _DAILY).floor()
+    )
     cases = {
+        "lead_days": (
+            worst_store(age),
+            pl.format(
+                "With lead times and safety stock, a unit can be {} days old at store {}",
+                number("days", 0),
+                "store_id",
+            ),
+            "Lower max_cycle_days if it is the true shelf life, or expect waste.",
+        ),
         "pack_size": (
             worst_store(pl.col("pack_size") / _DAILY),
             pl.format("A pack lasts {} days at store {}", number("days", 0), "store_id"),
@@ -86,7 +137,7 @@ def shelf_life_warnings(plan: Plan, master: MasterData) -> pl.DataFrame:
             rows,
             "warning",
             "items",
-            column,
+            "max_cycle_days" if column == "lead_days" else column,
             pl.format("{}, beyond max_cycle_days ({}). " + remedy, fact, life),
             ["item_id"],
         )
@@ -101,7 +152,7 @@ def _with_safety_stock(
     # A few weeks of one store's sales often miss its large purchases; the item's other stores
     # do not.
     own = pl.col("dispersion")
-    pooled = sums(pairs.with_columns(variance=own * _DAILY), item, "variance", "annual_demand")
+    pooled = sums(pairs.with_columns(variance=own * _DAILY), item, "variance", "annual_level")
     pooled = pooled.select(*item, pooled=(pl.col("variance") / _DAILY))
     pairs = (
         pairs.join(pooled, on=item, maintain_order="left")

@@ -40,6 +40,10 @@ class Grouping:
     def in_pools(self, pools: Sequence[int]) -> pl.DataFrame:
         return self.groups.filter(pl.col("pool").is_in(pools))
 
+    def pool_ids(self, pools: Sequence[int]) -> pl.DataFrame:
+        """Each `pool` with a `pool_id` that lasts from night to night."""
+        return self.in_pools(pools).select("pool", "pool_id").unique()
+
     def within(self, rows: pl.DataFrame, pools: Sequence[int]) -> pl.DataFrame:
         """Those of the numbered `rows` that belong to these pools."""
         return rows.filter(self.pool_of().is_in(pools))
@@ -102,6 +106,10 @@ def build_grouping(
             group=row_number(),
             group_id=group_id,
             pool=pl.col("warehouse") * item_sets.height + pl.col("item_set"),
+            pool_id=pl.concat_str(
+                _escaped("warehouse_id"), _escaped("family"), separator="/", ignore_nulls=True
+            )
+            + ("/" if "family" in by else ""),
             possible_pairs=pl.col("members") * pl.col("members_right"),
         )
         .drop("members", "members_right")

@@ -122,7 +122,7 @@ def too_large(plan: Plan, horizon: int) -> pl.DataFrame:
     """Errors for items whose orders would overflow the exact arithmetic."""
     stores = plan.stores.group_by("group").agg(stores=pl.len(), longest=pl.max("cycle_days"))
     days = horizon + pl.col("lead_days") + pl.col("cycle_days") + pl.col("longest")
-    units = pl.col("annual_demand") * days / DAYS_PER_YEAR + pl.col("pack_size") * pl.col("stores")
+    units = pl.col("annual_level") * days / DAYS_PER_YEAR + pl.col("pack_size") * pl.col("stores")
     message = (
         f"The item would move more than {MOST_UNITS_ORDERED:,.0f} units in one plan. Count it in "
         "a larger unit, or pass --horizon-days 0."

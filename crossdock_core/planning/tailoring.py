@@ -20,6 +20,11 @@ def tailor(plan: Plan, rules: Rules) -> Plan:
     """Record the bound and the tailored cost; under that policy, adopt its cycles too."""
     if plan.groups.is_empty():
         return plan
+    whole, has_demand = plan, pl.col("annual_demand") > 0
+    plan = replace(
+        plan,
+        **{name: getattr(plan, name).filter(has_demand) for name in ("items", "stores", "pairs")},
+    )
     bounds, best_costs, costs, kept, chosen = [], [], [], [], []
     for index, (items, stores, pairs) in enumerate(_each_group(plan)):
         progress(f"Tailoring group {index + 1} of {plan.groups.height}")
@@ -42,15 +47,27 @@ def tailor(plan: Plan, rules: Rules) -> Plan:
         kept.append(keep)
         chosen.append(old if keep else best)
 
-    plan = plan.with_group_columns(
+    whole = whole.with_group_columns(
         lower_bound=pl.Series(bounds), tailored_annual_cost=pl.Series(best_costs)
     )
     if rules.policy != "tailored":
-        return plan
+        return whole
+
+    def adopting(members: pl.DataFrame, days: list[Ints], *alike: str) -> pl.DataFrame:
+        """One without demand comes as often as the likes of it do, or else as `common` has it."""
+        own = pl.Series([None] * members.height, dtype=pl.Int64)
+        own = own.scatter(members.select(has_demand.arg_true()).to_series(), np.concatenate(days))
+        theirs = pl.col("own").min().over("group", *alike) if alike else None
+        return (
+            members.with_columns(own=own)
+            .with_columns(cycle_days=pl.coalesce("own", theirs, "cycle_days"))
+            .drop("own")
+        )
+
     return replace(
-        plan.with_group_columns(scheduled_annual_cost=pl.Series(costs), is_kept=pl.Series(kept)),
-        items=plan.items.with_columns(cycle_days=np.concatenate([c.item_days for c in chosen])),
-        stores=plan.stores.with_columns(cycle_days=np.concatenate([c.store_days for c in chosen])),
+        whole.with_group_columns(scheduled_annual_cost=pl.Series(costs), is_kept=pl.Series(kept)),
+        items=adopting(whole.items, [c.item_days for c in chosen], "supplier"),
+        stores=adopting(whole.stores, [c.store_days for c in chosen]),
     )
 
 

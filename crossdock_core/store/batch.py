@@ -72,14 +72,21 @@ def run_batch(
         result = run_pipeline(source, memory, setup, batch.pools, run)
     if result is None:
         return Summary(OUTCOMES.to_frame(), None, combine([]), run.summaries)
-    schedules, orders = schedules_of(result.plan), result.orders
+    schedules, orders, learnt = schedules_of(result.plan), result.orders, result.forecast.settled
     groups = setup.grouping.in_pools(result.pools).join(memory.fingerprints, on="pool")
     outcomes = _outcomes(groups, result)
     findings = capped(combine([result.plan.findings, orders.findings]))
     del result  # its pairs are large, and writing needs the room
     if job.run_id is not None:
         run(
-            write, databases.own, job.run_id, batch.number, schedules, orders, setup.grouping.master
+            write,
+            databases.own,
+            job.run_id,
+            batch.number,
+            schedules,
+            orders,
+            learnt,
+            setup.grouping.master,
         )
     return Summary(outcomes, schedules.policies, findings, run.summaries)
 

@@ -7,16 +7,22 @@ upgrade, which costs one needless replan.
 from collections.abc import Iterable
 from importlib.metadata import version
 
+import numpy as np
 import polars as pl
 
 from crossdock_core.findings import IS_ERROR
 from crossdock_core.inputs.checks import is_listed
-from crossdock_core.inputs.master import look_up
 from crossdock_core.inputs.pairs import PairTables
 from crossdock_core.pipeline.setup import Setup
 from crossdock_core.planning.groups import Grouping
 
-_NUMBERS = ("item", "store", "warehouse", "supplier")  # these shift when an unrelated row is added
+_NUMBERS = (
+    "item",
+    "store",
+    "warehouse",
+    "supplier",
+    "successor",
+)  # these shift when an unrelated row is added
 
 
 def master_fingerprints(setup: Setup, salt: str) -> pl.DataFrame:
@@ -27,10 +33,9 @@ def master_fingerprints(setup: Setup, salt: str) -> pl.DataFrame:
     places = master.locations.select("location_id", "warehouse")
     items = master.items.select("item_id", "supplier_id", item_set=grouping.item_set_of)
     used_suppliers = items.select("supplier_id", "item_set").unique()
-    closed_days = setup.history.closed_days.with_columns(
-        look_up(master.stores, name, "store") for name in ("store_id", "warehouse")
-    )
-    by_warehouse = [master.warehouses, master.stores, closed_days]
+    history = setup.history
+    days = pl.Series([np.packbits(row).tobytes() for row in history.has_rows], dtype=pl.Binary)
+    by_warehouse = [master.warehouses, master.stores.with_columns(days=days)]
     by_warehouse += [rows.join(places, on="location_id") for rows in (master.closures, errors)]
     by_item_set = [
         master.items.with_columns(item_set=grouping.item_set_of),
@@ -44,7 +49,16 @@ def master_fingerprints(setup: Setup, salt: str) -> pl.DataFrame:
             )
         ),
     ]
-    shared = repr((setup.rules, sorted(setup.history.windows.items()), version("crossdock"), salt))
+    shared = repr(
+        (
+            setup.rules,
+            sorted(history.windows.items()),
+            setup.snapshot_date,
+            master.events.rows(),
+            version("crossdock"),
+            salt,
+        )
+    )
     return (
         grouping.groups.select("pool", "warehouse", "item_set")
         .unique()
@@ -68,7 +82,7 @@ def data_fingerprints(grouping: Grouping, pools: list[int], tables: PairTables) 
             item_id=pl.lit(master.items["item_id"].hash()).gather("item"),
             location=pl.lit(master.locations["location_id"].hash()).gather("location"),
         )
-        for rows in (tables.demand, tables.sales, tables.stock, tables.open_orders)
+        for rows in tables
     )
     every = pl.DataFrame({"pool": pools}, {"pool": pl.Int64})
     fingerprints = every.join(_summed(named, "pool"), on="pool", how="left")

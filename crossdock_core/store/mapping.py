@@ -11,7 +11,7 @@ from sqlalchemy.dialects import postgresql
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.schema import Table
 from crossdock_core.inputs.source import Scope
-from crossdock_core.inputs.tables import SALES
+from crossdock_core.inputs.tables import SALES, STOCK
 from crossdock_core.postgres.arrow import ArrowConnection
 from crossdock_core.postgres.queries import Value, compiled, identifier, quoted
 from crossdock_core.settings import Mapping
@@ -33,7 +33,12 @@ class Relation:
         if scope:
             others = sa.func.all(quoted(list(scope.other_location_ids), "text[]"))
             location = self.values[self.table.location_column]
-            rows = rows.where(self._has_item(list(scope.item_ids)), location != others)
+            is_here: Value = location.bool_op("<>")(others)
+            if not self.table.schema.columns[self.table.location_column].required:
+                is_here = is_here | location.is_(None)
+            elif not scope.other_location_ids:
+                is_here = location.is_not(None)
+            rows = rows.where(self._has_item(list(scope.item_ids)), is_here)
         return rows.select_from(self.origin).subquery("input")
 
     def _has_item(self, ids: list[str]) -> Value:
@@ -146,6 +151,8 @@ def _converted(
             # Postgres would guess at 03/04/2026; make it fail, with the remedy in its message.
             unclear = quoted("not year first, so use to_date in a query: ", "text").concat(text)
             value = sa.case((text.regexp_match("^[0-9]{4}"), text), else_=unclear)
+        if table is STOCK and their_type != "date":  # a count from noon on stands for the next day
+            value = value.cast(sa.DateTime) + quoted("12 hours", "interval")
         day = value.cast(sa.Date)
         is_possible = day.between(quoted("0001-01-01", "date"), quoted("9999-12-31", "date"))
         return day if table is SALES else sa.case((is_possible, day))

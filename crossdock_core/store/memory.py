@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from crossdock_core.demand.learnt import Learnt
 from crossdock_core.findings import IS_ERROR, found, number
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.pairs import PairTables
@@ -16,6 +17,7 @@ from crossdock_core.planning.previous import Previous
 from crossdock_core.postgres.arrow import ArrowConnection
 from crossdock_core.store.fingerprints import data_fingerprints
 from crossdock_core.store.item_codes import decoded_lines
+from crossdock_core.store.learnt import read_learnt
 from crossdock_core.store.projections import read_projections
 
 REMAINDER_GRACE_DAYS = 7
@@ -44,7 +46,10 @@ class StoredMemory:
         parts = ("groups", "items", "stores")
         return Previous(*(self._own.frame(f"previous_{p}", group_ids=group_ids) for p in parts))
 
-    def ledger(self, pools: list[int], counts: pl.DataFrame, outside: pl.DataFrame) -> Ledger:
+    def learnt(self, pool_ids: list[str]) -> Learnt | None:
+        return read_learnt(self._own, pool_ids)
+
+    def ledger(self, pools: list[int], counts: pl.DataFrame) -> Ledger:
         own, grouping, master = self._own, self._grouping, self._grouping.master
         groups = grouping.in_pools(pools)
         where: dict[str, Any] = {
@@ -74,10 +79,8 @@ class StoredMemory:
         received = own.frame("received_movements", look_back=2 * REMAINDER_GRACE_DAYS, **recent)
         received, warnings = _with_remainders_dated(here(received), master)
         return Ledger(
-            counts=counts,
             projections=projections,
             corrections=here(own.frame("corrections", **where)).select(MOVES.names()),
-            outside_orders=outside,
             movements=pl.concat([assumed, received]),
             released=own.frame(
                 "released_lanes", group_ids=groups["group_id"].to_list(), since=first_plan_date

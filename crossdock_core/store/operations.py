@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from crossdock_core.errors import CrossdockError
+from crossdock_core.inputs.history import SILENT_STORE
 from crossdock_core.inputs.master import local_date
 from crossdock_core.orders.documents import unpacked_reasons
 from crossdock_core.postgres.connection import Database
@@ -80,6 +81,7 @@ def status(settings: Settings) -> dict[str, Any]:
         latest = connection.frame("recent_runs", most=1).row(0, named=True)
         changes = connection.frame("change_queue").row(0, named=True)
         held = plan.held()
+        silent = plan.findings.filter(pl.col("message").str.starts_with(SILENT_STORE))
 
     now, limit = datetime.now(UTC), timedelta(hours=settings.stale_hours)
     age = now - plan.run["finished_at"]
@@ -98,6 +100,7 @@ def status(settings: Settings) -> dict[str, Any]:
         "stale_because": stale,
         "groups": plan.groups.height,
         "held": held,
+        "silent_stores": silent.select("row_key", "message"),
         "latest_run": latest,
         "changes_waiting": changes["waiting"],
         "changes_waiting_since": changes["since"],

@@ -7,6 +7,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from crossdock_core.findings import IS_ERROR, combine, note, ordered
+from crossdock_core.orders.stock import REPLAYED_DAYS
 from crossdock_core.postgres.connection import Transaction
 from crossdock_core.progress import StageSummary
 from crossdock_core.settings import Rules, Settings
@@ -146,8 +147,15 @@ def publish(
 
     transaction.run("sweep_failed_runs")
     transaction.run("sweep_projection_files")
+    transaction.run("sweep_learnt", pool_ids=outcome.groups["pool_id"].unique().to_list())
     # A plan made for a far date by mistake must not prune the present.
     before = min(outcome.plan_date, date.today()) - timedelta(settings.keep_days)
     for step in ("prune_run_groups", "prune_policies", "prune_runs", "prune_orders"):
-        transaction.run(step, run_id=run_id, before=before, keep_days=settings.keep_days)
+        transaction.run(
+            step,
+            run_id=run_id,
+            before=before,
+            keep_days=settings.keep_days,
+            replayed_days=REPLAYED_DAYS,
+        )
     return outcome

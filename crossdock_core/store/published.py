@@ -54,7 +54,8 @@ class Published:
     @property
     def rules(self) -> Rules:
         settings = self.run["settings"]
-        return Rules(**{name: settings[name] for name in Rules.model_fields if name in settings})
+        recorded = {name: settings[name] for name in Rules.model_fields if name in settings}
+        return Rules.model_validate({"forecast": "average"} | recorded)
 
     @cached_property
     def policies(self) -> pl.DataFrame:

@@ -11,9 +11,8 @@ from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.master import look_up
 from crossdock_core.inputs.pairs import extract, validate
 from crossdock_core.inputs.source import Source
-from crossdock_core.orders.ledger import Ledger
+from crossdock_core.pipeline.recall import Past, recall
 from crossdock_core.pipeline.setup import Setup, prepare
-from crossdock_core.pipeline.stages import recall
 from crossdock_core.planning.aggregate import Plan, add_up
 from crossdock_core.postgres.migrate import require_current
 from crossdock_core.progress import progress
@@ -41,7 +40,7 @@ class Revisit:
                 look_up(master.stores, "store_id", "store"),
                 "annual_demand",
             )
-            for _, plan, _, _ in self._batches(with_ledger=False)
+            for _, plan, _, _ in self.batches()
         )
         changed: set[str] = set()
         for key, sums in (
@@ -67,7 +66,7 @@ class Revisit:
         if horizons.is_empty():
             raise CrossdockError("The plan has no orders. Run `crossdock plan --horizon-days 14`.")
         results = []
-        for pools, plan, demand, ledger in self._batches(with_ledger=True):
+        for pools, plan, demand, past in self.batches():
             group_ids = plan.groups["group_id"].to_list()
             orders = own.frame(
                 "replayed_lines", group_ids=group_ids, since=self.plan.run["plan_date"]
@@ -76,7 +75,15 @@ class Revisit:
             plan = plan.without(plan.groups.join(horizons, on="group_id", how="anti")["group"])
             results.append(
                 replay(
-                    plan, demand.demand, grouping.master, ledger, orders, lines, horizons, skip_days
+                    plan,
+                    demand.demand,
+                    grouping.master,
+                    past.ledger,
+                    past.sold,
+                    orders,
+                    lines,
+                    horizons,
+                    skip_days,
                 )
             )
         groups = pl.concat(result.groups for result in results).join(scheduled, on="group_id")
@@ -87,19 +94,19 @@ class Revisit:
             groups.sort("group_id"), shortages.filter(pl.col("group_id").is_in(self.plan.group_ids))
         )
 
-    def _batches(self, with_ledger: bool) -> Iterator[tuple[list[int], Plan, Forecast, Ledger]]:
-        grouping, history = self._setup.grouping, self._setup.history
-        master, memory = grouping.master, StoredMemory(self.plan.connection, grouping, {})
-        ours = memory.our_references if with_ledger else None
+    def batches(self) -> Iterator[tuple[list[int], Plan, Forecast, Past]]:
+        setup = self._setup
+        grouping, history, master = setup.grouping, setup.history, setup.grouping.master
+        memory = StoredMemory(self.plan.connection, grouping, {})
         pools = grouping.groups.filter(pl.col("group_id").is_in(self.plan.group_ids))["pool"]
-        batches = list(grouping.batches(pools.to_list(), self._batch_pairs)) or [[]]
+        batches = list(grouping.batches(pools.to_list(), self._batch_pairs)) or [grouping.pools[:1]]
         for number, batch in enumerate(batches, start=1):
             progress(f"Reading batch {number} of {len(batches)}")
-            rows = extract(self._source, master, history, grouping.scope(batch), ours)
-            rows = validate(rows, master, history).only(grouping.pool_of().is_in(batch))
-            past = recall(memory, grouping, batch, rows, with_ledger and bool(batch))
-            demand = forecast(rows.demand, rows.sales, master, history)
-            yield batch, add_up(demand.rates, grouping), demand, past.ledger
+            rows = extract(self._source, history, grouping.scope(batch), memory.our_references)
+            rows = validate(rows, master, is_ordering=True).only(grouping.pool_of().is_in(batch))
+            past = recall(memory, self._source, setup, batch, rows)
+            demand = forecast(rows, past.sales, master, history, setup.rules)
+            yield batch, add_up(demand.rates, grouping), demand, past
 
 
 @contextmanager
@@ -110,5 +117,9 @@ def revisit(
     require_current(databases.own)
     with Snapshot(settings.inputs, settings.timezone).open(databases) as (own, _, source):
         plan = Published(own, run_id, groups)
-        setup = prepare(source, plan.rules, recorded_when(plan.run["settings"]))
+        setup = prepare(
+            source,
+            plan.rules.model_copy(update={"horizon_days": plan.rules.horizon_days or 1}),
+            recorded_when(plan.run["settings"]),
+        )
         yield Revisit(plan, source, setup, settings.batch_pairs)

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from crossdock_core.errors import CrossdockError, NothingToDoError, OutdatedError, reason_of
-from crossdock_core.findings import found
+from crossdock_core.findings import found, note
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import local_date
 from crossdock_core.inputs.pairs import stray_findings
@@ -105,6 +105,14 @@ class Run:
             planned = self._groups.drop_nulls("old_policy_run_id")
             message = f"{self._emptiness} The last plan stands."
             extra.append(found(planned, "error", "demand", None, message))
+        recorded = self._own.frame("published_run")["settings"]
+        is_upgraded = any("forecast" not in json.loads(settings) for settings in recorded)
+        if is_upgraded and "forecast" not in self.settings.model_fields_set:
+            message = (
+                "This database keeps the average forecast that it has planned with. To forecast "
+                'from sales, with safety stock, set forecast = "auto"; try it with --dry-run first.'
+            )
+            extra.append(note("warning", "settings", "forecast", message))
         findings = self.setup.all_findings([*extra, *(s.findings for s in summaries)], self.strays)
         outcome = conclude(self.job, self._groups, summaries, findings, self.request.changed)
         if self._lock is None:
@@ -225,6 +233,7 @@ def _start(
     recorded = {
         "auto_release": settings.auto_release,
         **rules.model_dump(),
+        "fill_rate": rules.fill_rate or 0,
         "as_of": when.isoformat(),
     }
     transaction_id = lock.run("transaction_id").scalar_one()

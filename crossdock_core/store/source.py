@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from crossdock_core.errors import CrossdockError, TransientError
 from crossdock_core.inputs.schema import Table
 from crossdock_core.inputs.source import Scope, Window, identifying_columns
-from crossdock_core.inputs.tables import SALES, STORES, WAREHOUSES
+from crossdock_core.inputs.tables import DEMAND, MOST_PERIOD, SALES, STOCK, STORES, WAREHOUSES
 from crossdock_core.postgres.arrow import ArrowConnection
 from crossdock_core.postgres.connection import Database
 from crossdock_core.postgres.packed import select_by_item
@@ -51,7 +51,7 @@ class PostgresSource:
 
     def read(self, table: Table, scope: Scope | None = None) -> pl.DataFrame:
         rows = self.relation(table).rows(scope)
-        if scope and table.key:
+        if scope and table in (DEMAND, STOCK):
             return select_by_item(partial(self._select, table), rows, table.dtypes)
         return self._select(table, compiled(sa.select(rows)))
 
@@ -71,17 +71,39 @@ class PostgresSource:
             self._select(table, compiled(sa.select(sa.func.count()).where(lacks_one))).item()
         )
 
-    def sales_span(self, before: date) -> Window | None:
-        first, last = self._named(SALES, "sales_span", before=before).row(0)
-        return Window(first, last) if first else None
+    def stated_stores(self, store_ids: Sequence[str]) -> list[str]:
+        return self._named(DEMAND, "stated_stores", store_ids=list(store_ids)).to_series().to_list()
+
+    def last_count(self, up_to: date) -> date | None:
+        day: date | None = self._named(STOCK, "last_count", up_to=up_to).item()
+        return day
+
+    def longest_period(self) -> int:
+        return int(self._named(SALES, "longest_period", most=MOST_PERIOD).item())
+
+    def sales_span(self, before: date, longest: int) -> Window | None:
+        first, last = self._named(SALES, "sales_span", before=before, longest=longest).row(0)
+        return Window(first, last) if last else None
 
     def selling_days(self, window: Window, store_ids: Sequence[str]) -> pl.DataFrame:
         name = "selling_days" if self.is_mapped(SALES) else "selling_days_by_index"
         return self._named(SALES, name, store_ids=list(store_ids), **vars(window))
 
-    def sales_totals(self, window: Window, scope: Scope, with_squares: bool) -> pl.DataFrame:
-        name = "sales_totals_with_squares" if with_squares else "sales_totals"
-        return self._named(SALES, name, scope, **vars(window))
+    def sales(self, window: Window, scope: Scope) -> pl.DataFrame:
+        rows = self.relation(SALES).rows(scope)
+        filled = {"quantity": quoted("NaN", "float8"), "days": quoted(1, "float8")}
+        columns = (
+            sa.func.coalesce(c, filled[c.name]).label(c.name) if c.name in filled else c
+            for c in rows.c
+        )
+        dated = rows.c.sale_date.between(quoted(window.first, "date"), quoted(window.last, "date"))
+        wanted = sa.select(*columns).where(dated).subquery("sales")
+        return select_by_item(partial(self._select, SALES), wanted, SALES.dtypes)
+
+    def sales_version(self, before: date, scope: Scope) -> pl.DataFrame:
+        if self.is_mapped(SALES):
+            return self._named(SALES, "sales_version", Scope(scope.item_ids), before=before)
+        return self._own.frame("own_sales_version", item_ids=list(scope.item_ids), before=before)
 
     def fingerprint(self, table: Table) -> tuple[Any, ...]:
         return self._named(table, "fingerprint").row(0)

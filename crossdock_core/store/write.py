@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from crossdock_core.demand.learnt import Learnt
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.orders.documents import map_lists
 from crossdock_core.orders.planner import Orders
@@ -9,6 +10,7 @@ from crossdock_core.pipeline.results import Schedules, check_results
 from crossdock_core.postgres.connection import Database
 from crossdock_core.postgres.queries import rendered
 from crossdock_core.store.item_codes import codes_by_item
+from crossdock_core.store.learnt import write_learnt
 from crossdock_core.store.projections import write_projections
 
 _ROWS_PER_WRITE = 5000
@@ -20,6 +22,7 @@ def write(
     number: int,
     schedules: Schedules,
     orders: Orders,
+    learnt: Learnt | None,
     master: MasterData,
 ) -> Orders:
     """Check a batch's results, and store them where no view shows them until the run publishes."""
@@ -44,4 +47,6 @@ def write(
                     stored = stored.with_columns(cut_item_ids=cut_item_ids).drop("cut_items")
                 append(table, stored.drop("items"))
         write_projections(connection, run_id, number, orders.projections, master)
+        if learnt is not None:
+            write_learnt(connection, run_id, number, learnt)
     return orders

@@ -124,4 +124,7 @@ def status(json: Json = False) -> None:
                 "red",
             )
         say_rest(held, "held group")
+        for store, message in state["silent_stores"].head(MOST_ROWS).rows():
+            say(f"Sales feed, {store}: {message}", "yellow")
+        say_rest(state["silent_stores"], "store")
     raise typer.Exit(1 if state["is_stale"] else HELD if held.height else 0)

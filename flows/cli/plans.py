@@ -124,7 +124,9 @@ def solve(
     )
     with working():
         files = read_files([folder], settings)
-        solution = solve_source(files.as_source(), settings.rules(), date or datetime.now(UTC))
+        solution = solve_source(
+            files.as_source(), settings.rules_without_database(None), date or datetime.now(UTC)
+        )
     for note in files.notes:
         remark(f"Note: {note}")
     if json:

@@ -23,42 +23,59 @@ with recursive hop as (
 )
 select item_id from hop where item_id is not null;
 
+-- name: stated_stores
+-- Those of some stores that have a demand row.
+select store_id from unnest(cast(:store_ids as text[])) as s (store_id)
+where exists (select from {rows} where store_id = s.store_id);
+
+-- name: last_count
+-- The date of the latest stock snapshot.
+select max(as_of) from {rows} where as_of <= :up_to;
+
+-- name: longest_period
+-- The most days that a row of sales is a total of.
+select coalesce(max(days), 1) from {rows} where days > 1 and days <= :most;
+
 -- name: sales_span
--- The first and last day of sales before a plan date.
-select min(sale_date), max(sale_date) from {rows}
-where sale_date > '0001-12-31' and sale_date < :before;
+-- The first and last day of the sales that lie wholly before a plan date.
+select (select min(sale_date) from {rows} where sale_date > '0001-12-31'), max(last_day)
+from (
+    select sale_date + greatest(least(coalesce(days, 1), :longest), 1)::integer - 1 as last_day
+    from {rows}
+    where sale_date < :before and sale_date > coalesce(
+        (select max(sale_date) from {rows} where sale_date <= :before - :longest), '0001-12-31'
+    ) - :longest
+) latest
+where last_day < :before;
 
 -- name: selling_days
 -- The days on which each store has a sale, to find gaps in the feed.
-select distinct store_id, sale_date from {rows} where sale_date between :first and :last;
+select distinct store_id, sale_date, days from {rows} where sale_date between :first and :last;
 
 -- name: selling_days_by_index
--- The same by one probe of our own index for each store and day.
-select s.store_id, d.sale_date
+-- The same by one probe of our own index for each store and day, and a look for longer totals.
+select s.store_id, d.sale_date, 1::float8 as days
 from unnest(cast(:store_ids as text[])) as s (store_id),
     (select :first + generate_series(0, :last - :first)) as d (sale_date),
-    lateral (select from {rows} where (sale_date, store_id) = (d.sale_date, s.store_id) limit 1) r;
+    lateral (select days from {rows} where (sale_date, store_id) = (d.sale_date, s.store_id) limit 1) r
+where coalesce(r.days, 1) = 1
+union all
+select distinct store_id, sale_date, days from {rows}
+where days > 1 and sale_date between :first and :last;
 
--- name: sales_totals
--- Each pair's net sales in the window.
-select item_id, store_id, min(sale_date) as sale_date,
-    sum(coalesce(quantity, 'NaN')) as quantity, null::float8 as squares
-from {rows}
-where sale_date between :first and :last
-group by item_id, store_id;
+-- name: sales_version
+-- Per item, a fingerprint of a mapped input's sales before a day.
+select item_id, sum(hashtextextended(input::text, 0))::text as version
+from {rows} where sale_date < :before group by item_id;
 
--- name: sales_totals_with_squares
--- The same, with what their variance needs.
--- A day is netted first, so that a sale and its cancellation leave no trace in the variance.
-select item_id, store_id, min(sale_date) as sale_date, sum(quantity) as quantity,
-    sum(least(abs(quantity), 1e100) ^ 2) as squares
-from (
-    select item_id, store_id, sale_date, sum(coalesce(quantity, 'NaN')) as quantity
-    from {rows}
-    where sale_date between :first and :last
-    group by item_id, store_id, sale_date
-) days
-group by item_id, store_id;
+-- name: own_sales_version
+-- The same without reading them: a trigger counts the statements that touch old sales.
+select item_id, (select count(*) from crossdock.sales_revisions where first_date < :before) as version
+from unnest(cast(:item_ids as text[])) as i (item_id),
+    lateral (
+        select from (select sale_date from retail.sales where item_id = i.item_id offset 0) its
+        where sale_date < :before limit 1
+    ) sold;
 
 -- name: fingerprint
 -- Changes whenever a mapped input does, for polling.
@@ -83,3 +100,19 @@ delete from retail.closures
 where (closed_date, coalesce(location_id, ''), coalesce(supplier_id, '')) in (
     select closed_date, coalesce(location_id, ''), coalesce(supplier_id, '') from incoming
 );
+
+-- name: replace_stockouts
+-- Before an append: a pair's stockout is known by its first day.
+delete from retail.stockouts
+where (item_id, store_id, start_date) in (select item_id, store_id, start_date from incoming);
+
+-- name: replace_promotions
+-- Before an append: so is a promotion.
+delete from retail.promotions
+where (item_id, coalesce(store_id, ''), start_date) in (
+    select item_id, coalesce(store_id, ''), start_date from incoming
+);
+
+-- name: replace_events
+-- Before an append: an event that is loaded again is not doubled.
+delete from retail.events where (event_date, name) in (select event_date, name from incoming);

@@ -169,11 +169,13 @@ delete from crossdock.projection_files f where not exists (
 -- name: prune_orders
 -- Deletes old closed orders.
 -- A held group's stock is projected only up to its last plan, and needs its orders since then.
+-- Stock that follows sales needs those of the days that are played again.
 delete from crossdock.released_orders
 where status in ('received', 'rejected', 'cancelled')
     and covers_until < :before
     and greatest(due_date, last_received_on, covers_until) < least(:before, (
-        select min(r.plan_date) from crossdock.order_plans join crossdock.run_log r using (run_id)
+        select min(r.plan_date) - :replayed_days
+        from crossdock.order_plans join crossdock.run_log r using (run_id)
     ));
 
 -- name: releasable_orders
@@ -216,3 +218,24 @@ insert into crossdock.ordered_items
 select item_id, group_id
 from crossdock.item_schedules join (select distinct * from released) r using (run_id, group_id)
 on conflict do nothing;
+
+-- name: learnt
+-- The latest published files of what the forecast has learnt of some pools, and of which ones.
+select l.content, latest.pool_ids
+from (
+    select run_id, batch, array_agg(pool_id) as pool_ids
+    from (
+        select distinct on (pool_id) pool_id, run_id, batch
+        from crossdock.learnt join crossdock.published_runs using (run_id), unnest(pool_ids) pool_id
+        where pool_id = any(:pool_ids) order by pool_id, run_id desc
+    ) pools group by run_id, batch
+) latest
+join crossdock.learnt l using (run_id, batch);
+
+-- name: sweep_learnt
+-- Deletes the files of failed runs, and those that are the latest for no pool that is planned.
+delete from crossdock.learnt where (run_id, batch) not in (
+    select distinct on (pool_id) run_id, batch
+    from crossdock.learnt join crossdock.published_runs using (run_id), unnest(pool_ids) pool_id
+    where pool_id = any(cast(:pool_ids as text[])) order by pool_id, run_id desc
+);

@@ -4,13 +4,12 @@ import numpy as np
 import polars as pl
 import pytest
 
-from crossdock_core.demand.average import Average
 from crossdock_core.fixed_point import to_fixed, to_units
 from crossdock_core.orders.calendar import Calendar
 from crossdock_core.orders.rule import OrderUpTo
 from crossdock_core.orders.shelves import Moves, Shelves
 from support.chains import MONDAY, counts, day, tiny
-from support.nights import night, purchases, transfers
+from support.nights import night, purchases, steady, transfers
 
 
 def fixed(*units):
@@ -35,7 +34,7 @@ def test_the_calendar_agrees_with_stepping_through_the_days(seed):
 
 
 def test_a_shelf_loses_what_it_cannot_meet_and_notes_the_days():
-    demand, one = Average(fixed(10), np.ones(1), np.ones(1)), np.array([0])
+    demand, one = steady(3650), np.array([0])
     shelves = Shelves(fixed(25), demand, np.array([0]))
     shelves.receive(4, Moves(one, np.array([4]), fixed(30)))
     assert to_units(shelves.advance(one, 5)) == 20
@@ -49,7 +48,15 @@ def test_a_shelf_loses_what_it_cannot_meet_and_notes_the_days():
 def test_the_rule_tops_up_on_schedule_and_otherwise_only_what_would_run_out(
     stock, is_scheduled, packs
 ):
-    rule, one = OrderUpTo(fixed(6), fixed(5), fixed(6), fixed(5), fixed(40)), np.array([0])
+    row = pl.DataFrame(
+        {
+            "pack_size": [6.0],
+            "safety_stock": 5.0,
+            "min_order_quantity": 40.0,
+            "follows_forecast": False,
+        }
+    )
+    rule, one = OrderUpTo(row, row, steady(3650), None), np.array([0])
     safety = rule.store_safety_stock(one, 0, np.array([2]))
     assert rule.transfer_packs(one, fixed(20), safety, fixed(stock), is_scheduled) == packs
     assert rule.purchase_packs(one, safety, fixed(stock - 20), is_scheduled) == (packs > 0) * 7

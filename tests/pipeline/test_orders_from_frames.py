@@ -9,43 +9,7 @@ import pytest
 from crossdock_core import CrossdockError, schemas, solve
 from crossdock_core.pipeline import stages
 from support.chains import counts, day, paper, random_chain, tiny, two_families
-from support.site import messages
-
-
-def lines(solution):
-    both = (solution.purchase_order_lines, solution.transfer_order_lines)
-    return [row for rows in both for row in rows.rows()]
-
-
-def published(site, night):
-    return [
-        row
-        for kind, ends, start in (
-            ("purchase", "supplier_id, warehouse_id", "order_date"),
-            ("transfer", "warehouse_id, store_id", "ship_date"),
-        )
-        for row in site.sql(
-            f"select order_id, group_id, {ends}, {start}, due_date, item_id, quantity::float8, "
-            f"packs from erp.{kind}_orders join erp.{kind}_order_lines using (order_id) "
-            f"where {start} >= %s order by order_id, item_id",
-            day(night),
-        )
-    ]
-
-
-def assert_same_nights(site, nights):
-    """`nights` has each night's number, the tables that change on it, and its settings."""
-    tables, previous = {}, None
-    for night, changes, settings in nights:
-        tables |= changes
-        if changes:
-            site.load(changes)
-        outcome = site.plan(night, auto_release=True, **settings)
-        previous = solve(tables, plan_date=day(night), previous=previous, **settings)
-        assert lines(previous) == published(site, night), night
-        assert previous.findings.equals(outcome.findings)
-        short = site.sql("select * from crossdock.current_shortages order by 1, 2, 3")
-        assert previous.shortages.rows() == short
+from support.site import assert_same_nights, lines, messages
 
 
 @pytest.mark.parametrize("seed", range(3))

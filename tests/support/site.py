@@ -10,6 +10,7 @@ from pathlib import Path
 import polars as pl
 import psycopg
 
+from crossdock_core import solve
 from crossdock_core.inputs.files.read import read_frames
 from crossdock_core.postgres.connection import Database
 from crossdock_core.settings import Settings
@@ -132,3 +133,40 @@ def eventually(condition, seconds=120):
 
 def messages(result, severity="warning"):
     return "\n".join(result.findings.filter(severity=severity)["message"])
+
+
+def lines(solution):
+    both = (solution.purchase_order_lines, solution.transfer_order_lines)
+    return [row for rows in both for row in rows.rows()]
+
+
+def _published(site, night):
+    return [
+        row
+        for kind, ends, start in (
+            ("purchase", "supplier_id, warehouse_id", "order_date"),
+            ("transfer", "warehouse_id, store_id", "ship_date"),
+        )
+        for row in site.sql(
+            f"select order_id, group_id, {ends}, {start}, due_date, item_id, quantity::float8, "
+            f"packs from erp.{kind}_orders join erp.{kind}_order_lines using (order_id) "
+            f"where {start} >= %s order by order_id, item_id",
+            day(night),
+        )
+    ]
+
+
+def assert_same_nights(site, nights, **own_settings):
+    """`nights` has each night's number, the tables that change on it, its settings and
+    any tables that are loaded already."""
+    tables, previous = {}, None
+    for night, changes, settings, *loaded in nights:
+        tables |= dict(*loaded) | changes
+        if changes:
+            site.load(changes)
+        outcome = site.plan(night, auto_release=True, **settings, **own_settings)
+        previous = solve(tables, plan_date=day(night), previous=previous, **settings)
+        assert lines(previous) == _published(site, night), night
+        assert previous.findings.equals(outcome.findings)
+        short = site.sql("select * from crossdock.current_shortages order by 1, 2, 3")
+        assert previous.shortages.rows() == short

@@ -42,7 +42,7 @@ def backtest(source: FrameSource, rules: Rules, days: int | None = None) -> Back
     source = FrameSource(
         {name: rows for name, rows in source.frames.items() if name not in ignored}
     )
-    span = source.sales_span(date.max)
+    span = source.sales_span(date.max, source.longest_period())
     known_days = (span.last - span.first).days + 1 if span else 0
     days = days or max(known_days - rules.history_days, known_days // 2)
     if span is None or not 0 < days < known_days:
@@ -53,7 +53,13 @@ def backtest(source: FrameSource, rules: Rules, days: int | None = None) -> Back
     start = span.last - timedelta(days - 1)
     target = rules.fill_rate or DEFAULT_FILL_RATE
     rules = rules.model_copy(
-        update={"jump_factor": 0, "compare": False, "horizon_days": 0, "fill_rate": target}
+        update={
+            "jump_factor": 0,
+            "compare": False,
+            "horizon_days": 0,
+            "forecast": "average",
+            "fill_rate": target,
+        }
     )
     layout, demands = stage(source, rules, start, days, known_days - days)
 
@@ -119,7 +125,11 @@ def stage(
         .agg(pl.sum("quantity"))
         .filter(pl.col("quantity") > 0, pl.col("quantity").is_finite())
     )
-    pairs = sold.select("item", location="store").unique().with_columns(annual_demand=1.0)
+    pairs = (
+        sold.select("item", location="store")
+        .unique()
+        .with_columns(annual_demand=1.0, annual_level=1.0)
+    )
     layout = Layout(add_up(pairs.filter(grouping.master.is_active), grouping), grouping, start)
     if layout.plan.groups.is_empty():
         raise CrossdockError("No active item has sold in an active store. Run `crossdock check`.")

@@ -3,13 +3,16 @@
 from dataclasses import replace
 from datetime import timedelta
 
+import numpy as np
 import polars as pl
 
 from crossdock_core.analysis.backtest.world import World
 from crossdock_core.demand.forecast import Forecast
+from crossdock_core.demand.gather import SPANS
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.orders.documents import map_lists
 from crossdock_core.orders.ledger import RELEASED, Ledger
+from crossdock_core.orders.stock import Sold
 from crossdock_core.pipeline.stages import order
 from crossdock_core.planning.aggregate import Plan, from_groups
 
@@ -28,7 +31,15 @@ class NightlyOrders:
         ledger = Ledger(world.counts(day), movements=world.on_the_way(), released=self._released)
         grouping = replace(layout.grouping, master=master)
         plan = plan.with_group_columns(plan_date=pl.lit(today))
-        orders = order(plan, demand, ledger, grouping, grouping.pools, horizon=1).orders
+        orders = order(
+            plan,
+            demand.demand,
+            ledger,
+            Sold(SPANS.to_frame(), np.zeros(0, np.int64), SPANS.to_frame()),
+            grouping,
+            grouping.pools,
+            horizon=1,
+        ).orders
         still_matter = self._released.filter(pl.col("covers_until") >= today)
         self._released = pl.concat([still_matter, as_released(orders, master)])
 

@@ -168,8 +168,16 @@ class Cells:
         """A time of day in UTC may fall on another date where the warehouse is."""
         clock = text.str.extract(r"[T ](\d{2}:\d{2})").str.to_time("%H:%M", strict=False)
         in_utc = (text.str.contains(_IN_UTC) & clock.is_not_null()).fill_null(False)
+        # A count from noon on stands for the start of the next day.
+        later = timedelta(hours=12 * (self.name == "as_of"))
+        hour = text.str.extract(r"[T, ]\s*(\d{1,2}):\d{2}").cast(pl.Int64)
+        half = text.str.to_lowercase().str.extract(r"\d\s*([ap])\.?m\b")
+        is_late = (half == "p").fill_null(hour >= 12)
+        serial = text.str.extract(rf"^{EXACT}\d{{5}}(\.\d+)$").cast(pl.Float64)
+        is_late = is_late.fill_null(serial >= 0.5).fill_null(False) & bool(later)
+        local = (dates + timedelta(1)).zip_with(is_late, dates)
         if not (clock.filter(in_utc).cast(pl.Int64) > 0).any():
-            return dates
+            return local
         if self.timezone is None:
             message = "is in UTC, so its local date is ambiguous. Set CROSSDOCK_TIMEZONE."
             self._refuse(raw.filter(in_utc), message, first_only=True)
@@ -179,7 +187,8 @@ class Cells:
             .to_series()
             .dt.replace_time_zone("UTC")
         )
-        return instants.dt.convert_time_zone(self.timezone).dt.date().zip_with(in_utc, dates)
+        there = instants.dt.convert_time_zone(self.timezone).dt.replace_time_zone(None)
+        return (there + later).dt.date().zip_with(in_utc, local)
 
 
 def _as_text(values: pl.Series) -> pl.Series:

@@ -1,0 +1,94 @@
+"""The `auto` forecast: the learner's levels and patterns, carried into the coming days."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Floats, Ints, epoch_days
+from crossdock_core.demand.evidence import Evidence
+from crossdock_core.demand.gather import PairIndex, classes_of
+from crossdock_core.demand.learner import TRAITS, Learner, Levels
+from crossdock_core.demand.learnt import Learnt, resume, saved, settled_day
+from crossdock_core.demand.patterns import YEAR
+from crossdock_core.inputs.history import History
+from crossdock_core.inputs.master import MasterData
+from crossdock_core.model.weekdays import WEEK, weekday_of
+
+DAYS_BEHIND = 28  # of the profiles, for stock that must move where the sales are late
+DAYS_AHEAD = 182  # past the horizon; beyond them demand is flat
+FORGOTTEN_DAYS = 365  # a pair that has not sold for this long has ended
+
+
+@dataclass(frozen=True)
+class Auto:
+    """The learner as of the last sale, and what it makes of each pair."""
+
+    learner: Learner
+    levels: Levels
+    events: dict[int, int]
+
+    @property
+    def is_alive(self) -> np.ndarray:
+        return self.learner.last_sale > self.learner.day - FORGOTTEN_DAYS
+
+    def spread(self) -> tuple[Floats, Floats]:
+        """Each pair's score, and each pool's slopes for a span."""
+        slopes = self.learner.errors.slopes()
+        return (slopes[self.learner.classes.pool, :TRAITS].T * self.levels.traits).sum(0), slopes[
+            :, TRAITS:
+        ]
+
+    def factors(self, pairs: Ints, days: Ints, shut_weekdays: np.ndarray) -> dict[str, Floats]:
+        """The patterns of a few pairs, each with its row of `days` and of `shut_weekdays`."""
+        learner, patterns = self.learner, self.learner.patterns
+        store, family = (of[pairs, None] for of in (learner.classes.store, learner.classes.family))
+        weekdays = patterns.weekdays()[store[:, 0]] * ~shut_weekdays
+        weekdays /= weekdays.mean(axis=1, keepdims=True)
+        this_week = learner.day - (learner.day - learner.origin) % WEEK
+        distinct, at = np.unique(days, return_inverse=True)
+        event = np.array([self.events.get(day, -1) for day in distinct.tolist()], int)[at]
+        events = np.pad(patterns.events(), ((0, 0), (0, 1)), constant_values=1)
+        return {
+            "weekday": np.take_along_axis(weekdays, weekday_of(days), 1),
+            "season": patterns.season()[family, ((days - this_week) // WEEK).clip(0) % YEAR],
+            "event": events[family, event],
+        }
+
+    def profiles(
+        self, pairs: Ints, stores: Ints, master: MasterData, history: History, horizon: int
+    ) -> tuple[Ints, Floats]:
+        """A number for each of `pairs`, sold at `stores`, and the running totals of those
+        profiles."""
+        classes = self.learner.classes
+        _, example, profile = np.unique(
+            classes.family[pairs] * 2**32 + stores, return_index=True, return_inverse=True
+        )
+        today = epoch_days(master.stores["plan_date"])[stores[example], None]
+        days = today + np.arange(-DAYS_BEHIND, horizon + DAYS_AHEAD)
+        weekday, season, event = self.factors(
+            pairs[example], days, history.shut_weekdays[stores[example]]
+        ).values()
+        return profile, np.pad(np.cumsum(weekday * season * event, axis=1), ((0, 0), (1, 0)))
+
+
+def learn(
+    index: PairIndex,
+    evidence: Evidence,
+    known: Learnt | None,
+    pool: pl.Expr,
+    pools: pl.DataFrame,
+    master: MasterData,
+    history: History,
+) -> tuple[Auto, Learnt | None]:
+    """Go on from what is `known`, if anything. Also give what is newly settled, to be stored."""
+    pairs = index.pairs.with_columns(pool=pool)
+    classes, labels = classes_of(pairs, master)
+    learner, settled = Learner(classes, master.events["name"].n_unique(), history.origin), None
+    if known is not None:
+        resume(learner, known, index, labels, pools, master)
+    if learner.day < settled_day(history):
+        learner.advance(evidence, settled_day(history))
+        settled = saved(learner, pairs, labels, pools, master)
+    learner.advance(evidence, history.end)
+    return Auto(learner, learner.levels(), evidence.events), settled

@@ -1,0 +1,105 @@
+"""New stores and replacing items, which borrow another's history."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+
+import polars as pl
+
+from crossdock_core.arrays import epoch_days
+from crossdock_core.demand.gather import as_successors
+from crossdock_core.findings import combine, found, number
+from crossdock_core.inputs.checks import is_listed
+from crossdock_core.inputs.history import History
+from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.inputs.pairs import PAIR
+
+OWN_AFTER_DAYS = 28  # of its own sales, a store borrows no more
+
+
+def with_like_stores(
+    rates: pl.DataFrame, master: MasterData, history: History, history_days: int
+) -> pl.DataFrame:
+    """A new store starts on its like store's rates, and moves to its own day by day."""
+    if not master.stores["like_store"].count() or rates.is_empty():
+        return rates
+    own_days = history.has_rows.shape[1] - history.has_rows.argmax(axis=1)
+    is_old = epoch_days(master.stores["opened_on"], 2**20) < history.end - OWN_AFTER_DAYS
+    share = (
+        own_days / min(OWN_AFTER_DAYS, history_days, history.has_rows.shape[1]) + is_old
+    ) * history.has_rows.any(axis=1)
+    new = master.stores.select(
+        "store", location=master.location_of(pl.col("like_store")), share=share
+    ).filter(pl.col("share") < 1)
+    lent = (
+        rates.join(new, on="location").with_columns(location="store", has_sales=False).drop("store")
+    )
+    both = rates.join(lent, on=PAIR, how="full", coalesce=True, suffix="_lent")
+    own = pl.col("share").fill_null(1)
+    # Its own mean counts days before it opened unless it has an opened_on; its level never does.
+    level = pl.col("annual_level").fill_null(0) * own + pl.col("annual_level_lent").fill_null(0) * (
+        1 - own
+    )
+    return both.select(
+        *PAIR,
+        *(
+            pl.coalesce(f"{name}_lent", name).alias(name)
+            for name in ("dispersion", "sales_days", "is_stated", "learnt_as")
+        ),
+        annual_demand=pl.when(own < 1).then(level).otherwise("annual_demand"),
+        annual_level=level,
+        has_sales=pl.coalesce("has_sales", "has_sales_lent"),
+    ).select(rates.columns)
+
+
+def inherited(demand: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    """A replacing item without a `demand` row takes that of the item that it replaces."""
+    if not master.has_replacements:
+        return demand
+    is_own = look_up(master.items, "successor", "item") == pl.col("item")
+    return as_successors(demand.sort(~is_own, "item"), master).unique(PAIR, keep="first")
+
+
+def with_forerunners(rates: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    """A replaced item sells in its successor's stead while it lasts, but adds no demand."""
+    if not master.has_replacements:
+        return rates
+    old = master.items.filter(pl.col("successor") != pl.col("item")).select(
+        old="item", item="successor"
+    )
+    copies = rates.join(old, on="item").with_columns(item="old", annual_demand=0.0).drop("old")
+    return pl.concat([rates.join(old, left_on="item", right_on="old", how="anti"), copies])
+
+
+def unplanned_items(
+    rates: pl.DataFrame,
+    stock: pl.DataFrame,
+    item_ids: Sequence[str],
+    master: MasterData,
+    history_days: int,
+) -> pl.DataFrame:
+    """Warnings for a new item that has nothing to go by, and for stock that nothing will move."""
+    findings = []
+    if master.items["listed_on"].count():
+        is_new = pl.col("listed_on") > master.plan_date - timedelta(history_days)
+        new = master.items.filter("active", is_new, is_listed("item_id", item_ids)).join(
+            rates, on="item", how="anti"
+        )
+        text = (
+            "The item is new and has no sales, so it gets no orders. Name the item that it "
+            "replaces, "
+            "or give it demand or forecasts."
+        )
+        findings.append(found(new, "warning", "items", "listed_on", text, ["item_id"]))
+    if not master.items["active"].all():
+        at_warehouse = stock.filter(
+            pl.col("location") >= master.stores.height, pl.col("on_hand") > 0
+        )
+        stranded = master.named(at_warehouse.filter(~look_up(master.items, "active", "item")))
+        message = pl.format(
+            "Is false, so the {} units at {} stay there. To sell them, make the item active with a "
+            "buy_until, or name it in another item's replaces.",
+            number("on_hand"),
+            "location_id",
+        )
+        findings.append(found(stranded, "warning", "items", "active", message, ["item_id"]))
+    return combine(findings)

@@ -1,0 +1,75 @@
+"""What each pool learns from its forecast's errors: how to blend the means, and how sure to be.
+
+Both are small regressions that start from a prior and are updated once a week. Demand over a span
+is negative binomial, and the log of its variance / mean − 1 is linear in a few traits.
+"""
+
+import numpy as np
+
+from crossdock_core.arrays import Floats, Ints
+from crossdock_core.demand.evidence import Reals
+from crossdock_core.model.weekdays import WEEK
+
+MEMORY = 0.5 ** (1 / 52)  # a year-old error counts half
+# The weights of the last days, the last weeks, the last year, the item's trend and the weeks
+# with a sale. The rest of 1 goes to the last months.
+BLEND_PRIOR = np.array([0.15, 0.2, 0.15, 0.3, 0.05])
+BLEND_DOUBT = 50
+# For `traits` and then `span_traits`.
+SPREAD_PRIOR = np.array([-1.5, 0.85, 0.9, 1.5, 0.8, 0.45, 1.0, 0.6, 0.05])
+SPREAD_DOUBT = 10
+
+
+class Errors:
+    """Each row of `blend` and `spread` has the regression's information, then one more column."""
+
+    def __init__(self, pools: int) -> None:
+        self.blend, self.spread = (
+            np.zeros((pools, len(p), len(p) + 1)) for p in (BLEND_PRIOR, SPREAD_PRIOR)
+        )
+
+    def weights(self) -> Floats:
+        information = self.blend[:, :, :-1] + BLEND_DOUBT * np.eye(len(BLEND_PRIOR))
+        target = self.blend[:, :, -1:] + BLEND_DOUBT * BLEND_PRIOR[:, None]
+        weights = np.linalg.solve(information, target)[:, :, 0].clip(0)
+        scaled: Floats = weights / weights.sum(1, keepdims=True).clip(1)
+        return scaled
+
+    def slopes(self) -> Floats:
+        slopes: Floats = SPREAD_PRIOR + self.spread[:, :, -1]
+        return slopes
+
+    def learn_blend(self, pool: Ints, offsets: Reals, miss: Reals, precision: Reals) -> None:
+        """`offsets` and `miss` are the other means and the actual rate, less the last months'."""
+        self.blend *= MEMORY
+        self.blend += self._products(pool, offsets * precision, np.vstack([offsets, miss]))
+
+    def learn_spread(self, pool: Ints, traits: Reals, mean: Reals, actual: Reals) -> None:
+        """One Newton step on the likelihood of these errors, on top of all earlier ones."""
+        from scipy.special import digamma  # slow to import
+
+        excess = excess_variance((self.slopes()[pool].T * traits).sum(0))
+        size = mean / excess
+        score = size * (np.log1p(excess) - digamma(actual + size) + digamma(size))
+        score = np.clip(score + (actual - mean) / (1 + excess), -5, 10)  # no one week decides
+        sums = self._products(
+            pool, traits * score, np.vstack([traits * score, np.ones_like(score)])
+        )
+        information = self.spread[:, :, :-1] = self.spread[:, :, :-1] * MEMORY + sums[:, :, :-1]
+        step = np.linalg.solve(information + SPREAD_DOUBT * np.eye(len(traits)), sums[:, :, -1:])
+        self.spread[:, :, -1] += step[:, :, 0] / (2 * np.abs(step).max(1)).clip(1)
+
+    def _products(self, pool: Ints, left: Reals, right: Reals) -> Floats:
+        sums = [[np.bincount(pool, a * b, len(self.blend)) for b in right] for a in left]
+        return np.array(sums, np.float64).transpose(2, 0, 1)
+
+
+def span_traits(mean: Reals, days: Reals | Ints, promoted: Reals) -> Reals:
+    """A span's weekly volume, its promoted share and its length."""
+    volume, length = np.log1p(mean * WEEK / days), np.log(days / WEEK)
+    return np.array([volume, promoted, length, length * volume])
+
+
+def excess_variance(score: Reals) -> Reals:
+    excess: Reals = np.exp(np.clip(score, -4, 12))
+    return excess

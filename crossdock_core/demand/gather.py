@@ -1,0 +1,156 @@
+"""From a batch's tables to the spans and classes that the forecast works on."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Bools, Ints, epoch_days
+from crossdock_core.demand.average import days_within
+from crossdock_core.demand.curves import FAR
+from crossdock_core.demand.evidence import Classes, Evidence, Spans
+from crossdock_core.inputs.master import MasterData, look_up, row_number
+from crossdock_core.inputs.pairs import PAIR, PairTables
+
+SPANS = pl.Schema(dict.fromkeys((*PAIR, "start", "end"), pl.Int64))
+ALWAYS = 2**22  # days
+
+
+def day_of(column: str) -> pl.Expr:
+    return pl.col(column).cast(pl.Int64)
+
+
+def as_successors(rows: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    """A replaced item's rows count as those of the item that replaces it."""
+    if not master.has_replacements:
+        return rows
+    return rows.with_columns(item=look_up(master.items, "successor", "item"))
+
+
+class PairIndex:
+    """The distinct pairs of some frames, numbered in order."""
+
+    def __init__(self, master: MasterData, *frames: pl.DataFrame) -> None:
+        self._master = master
+        self.keys: Ints = np.unique(
+            np.concatenate([master.keys_of(rows.select(PAIR).unique()) for rows in frames])
+        )
+        item, location = np.divmod(self.keys, max(master.locations.height, 1))
+        self.pairs = pl.DataFrame({"item": item, "location": location})
+
+    def numbered(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Those of `rows` that name one of the pairs, with its number as `pair`."""
+        keys = self._master.keys_of(rows)
+        pair = np.searchsorted(self.keys, keys)
+        return rows.with_columns(pair=pair).filter(np.append(self.keys, -1)[pair] == keys)
+
+
+def promotion_spans(rows: PairTables, pairs: pl.DataFrame, master: MasterData, since: int) -> Spans:
+    """Where two overlap, the one that starts first holds."""
+    promotions = rows.promotions.select(
+        *PAIR, start=day_of("start_date"), end=day_of("end_date") + 1, value="uplift"
+    )
+    if promotions.is_empty():
+        return Spans.none()
+    promotions = as_successors(promotions.filter(pl.col("end") > since), master)
+    own = as_successors(pairs, master).select(*PAIR, pair=row_number())
+    warehouse = look_up(master.locations, "warehouse", "location") + master.stores.height
+    places = pl.concat([own, own.with_columns(location=warehouse)])
+    return Spans.of(promotions.join(places, on=PAIR)).disjoint()
+
+
+def absent_spans(rows: PairTables, pairs: pl.DataFrame, master: MasterData, since: int) -> Spans:
+    """The days before a pair's listing, after its delisting, and on which its store is shut."""
+    if rows.assortment.is_empty() and not master.closures["no_sales"].any():
+        return Spans.none()
+    pairs = pairs.select(*PAIR, pair=row_number())
+    listed, day = rows.assortment.join(pairs, on=PAIR), day_of("closed_date")
+    shut = (
+        master.closures.filter("no_sales", day >= since)
+        .select(location=master.location_of(pl.col("location_id")), day=day)
+        .unique()
+        .sort("location", "day")
+        .group_by("location", run=pl.col("day") - row_number())
+        .agg(start=pl.min("day"), end=pl.max("day") + 1)
+    )
+    parts = [
+        listed.select("pair", start=-ALWAYS, end=day_of("listed_on")),
+        listed.select("pair", start=day_of("delisted_on") + 1, end=ALWAYS),
+        shut.join(pairs, on="location").select("pair", "start", "end"),
+    ]
+    return Spans.of(pl.concat(parts, how="vertical_relaxed").drop_nulls())
+
+
+def gather(
+    index: PairIndex,
+    rows: PairTables,
+    sales: pl.DataFrame,
+    empty: pl.DataFrame,
+    has_rows: tuple[int, Bools],
+    master: MasterData,
+) -> Evidence:
+    """`has_rows` says, from some day on, which stores have any sales on each day."""
+    first, is_covered = has_rows
+    pairs, events = index.pairs, master.events.unique("event_date", keep="first")
+    stated = rows.stockouts.select(*PAIR, start=day_of("start_date"), end=day_of("end_date") + 1)
+    out = pl.concat([stated, empty]).filter(pl.col("end") > first - FAR)
+    if master.has_replacements:  # its successor or its forerunner may have been there to sell
+        out = out.filter(~look_up(master.items, "is_in_succession", "item"))
+    floors = Spans.of(index.numbered(out)).disjoint()
+    absent = absent_spans(rows, pairs, master, first)
+
+    numbered = index.numbered(sales).with_columns(value="quantity")
+    sold = Spans.of(
+        numbered.sort(
+            (pl.col("start") * pairs.height + pl.col("pair")) * 512
+            + pl.col("end")
+            - pl.col("start")
+        )
+    )
+    # A total was sold on those of its days on which the shelf was not empty.
+    days = sold.end - sold.start
+    totals = np.flatnonzero(days > 1)
+    selling = days.copy()
+    selling[totals] -= days_within(floors + absent, sold[totals])
+    listed = index.numbered(rows.assortment.drop_nulls("listed_on"))
+    listed_on = np.zeros(pairs.height, np.int64)
+    listed_on[listed["pair"].to_numpy()] = epoch_days(listed["listed_on"])
+    return Evidence(
+        sales=replace(sold, value=sold.value / np.where(selling > 0, selling, days)),
+        longest_sale=int(days.max(initial=1)),
+        empty=floors,
+        absent=absent,
+        promotions=promotion_spans(rows, pairs, master, first),
+        events=dict(zip(epoch_days(events["event_date"]).tolist(), events["event"], strict=True)),
+        silent={
+            first + int(d): np.flatnonzero(~is_covered[:, d])
+            for d in np.flatnonzero(~is_covered.all(axis=0))
+        },
+        location=pairs["location"].to_numpy(),
+        listed_on=listed_on,
+    )
+
+
+def classes_of(pairs: pl.DataFrame, master: MasterData) -> tuple[Classes, dict[str, pl.DataFrame]]:
+    """The classes of `pairs`, which have their `pool`, and each class's `pool` and `name`."""
+    names = {
+        "pool": pl.lit(""),
+        "family": look_up(master.items, "family", "item").fill_null(""),
+        "store": look_up(master.stores, "store_id", "location"),
+        "item": look_up(master.items, "item_id", "item"),
+    }
+    family = master.items["family"].fill_null("").rank("dense").cast(pl.Int64).to_numpy()
+    item, pool = pairs["item"].to_numpy(), pairs["pool"].to_numpy()
+    members = {
+        "pool": 0,
+        "family": family[item],
+        "store": pairs["location"].to_numpy(),
+        "item": item,
+    }
+    numbers, labels = {}, {}
+    for kind, member in members.items():
+        _, example, numbers[kind] = np.unique(
+            pool * 2**32 + member, return_index=True, return_inverse=True
+        )
+        labels[kind] = pairs[example].with_columns(name=names[kind]).select("pool", "name")
+    return Classes(**numbers), labels

@@ -1,0 +1,138 @@
+"""What many pairs share: the weekdays, the season, events and the uplift of promotions."""
+
+import numpy as np
+
+from crossdock_core.arrays import Bools, Floats, Ints
+from crossdock_core.demand.evidence import Classes, Reals
+from crossdock_core.model.weekdays import WEEK
+
+YEAR = 52  # weeks
+SEASON_YEARS = 3
+FEWEST_REPEATS = 13  # weeks that must have come round again before a season is believed
+WEEKLY_DECAY = 0.5 ** (1 / YEAR)
+# How many units of evidence count as much as the wider class's pattern.
+WEEKDAY_DOUBT, EVENT_DOUBT, UPLIFT_DOUBT = 10, 20, 5
+SILENT_UNITS, RARELY = 5, 0.1  # a silence is odd if it misses this much, and is this rare
+USUAL_UPLIFT = 1.5
+
+
+class Patterns:
+    """Each is kept as sums of what sold, and of what would have sold without it."""
+
+    def __init__(self, classes: Classes, events: int) -> None:
+        self._classes = classes
+        families, stores, items = map(classes.count, (classes.family, classes.store, classes.item))
+        self.by_weekday = np.zeros((stores, 2, WEEK))  # units, and days on sale
+        self.by_week = np.zeros((families, 2, SEASON_YEARS * YEAR))  # the same; last week last
+        self.by_event = np.zeros((families, 3, events))  # units, ordinary units, occurrences
+        self.by_promotion = np.zeros((items, 2))  # units, ordinary units
+        self.silences = np.zeros((stores, 3))  # spells without rows, days with, and whether in one
+        self._family_pool = classes.parent(classes.family, classes.pool)
+
+    def next_week(self) -> None:
+        self.by_weekday *= WEEKLY_DECAY
+        self.by_promotion *= WEEKLY_DECAY
+        self.silences[:, :2] *= WEEKLY_DECAY
+
+    def is_cut_off(self, silent: Ints | None, location: Ints, expected: Reals) -> Bools:
+        """Note which stores have no row on a day. Per pair: whether its store was shut or its feed
+        late, and not just one that often sells nothing."""
+        store = self._classes.store
+        units = self._classes.total(store, expected)
+        is_silent = np.isin(self._classes.parent(store, location), () if silent is None else silent)
+        is_silent &= units > 0
+        spells, days, was_silent = self.silences.T
+        spells += is_silent & (was_silent == 0)
+        days += ~is_silent & (units > 0)
+        was_silent[:] = is_silent
+        is_odd: Bools = is_silent & (units >= SILENT_UNITS) & (spells < RARELY * days)
+        return is_odd[store]
+
+    def weekdays(self) -> Floats:
+        """Per store, Monday first, with a mean of 1. A small store leans on its pool's."""
+        classes = self._classes
+        pool = classes.parent(classes.store, classes.pool)
+        units, days = self.by_weekday[:, 0], self.by_weekday[:, 1]
+        mean = units.sum(1, keepdims=True) / np.maximum(days.sum(1, keepdims=True), 1e-9)
+        even = mean * days
+        wide = ((_summed(pool, units) + WEEKDAY_DOUBT) / (_summed(pool, even) + WEEKDAY_DOUBT))[
+            pool
+        ]
+        own = (units + 10 * WEEKDAY_DOUBT * wide) / (even + 10 * WEEKDAY_DOUBT)
+        profile: Floats = own / own.mean(1, keepdims=True)
+        return profile
+
+    def season(self) -> Floats:
+        """Per family, the factor of this week and the 51 that follow."""
+        pool = self._family_pool
+        wide = _repeating(_swings(_summed(pool, self.by_week)))[pool]
+        own = _swings(self.by_week) - _swings(_summed(pool, self.by_week))[pool]
+        factors: Floats = np.exp(wide + _repeating(own))
+        return factors
+
+    def events(self) -> Floats:
+        """Per family and event. One occurrence is believed only in part."""
+        pool = self._family_pool
+        units, ordinary, times = self.by_event.transpose(1, 0, 2)
+        wide = ((_summed(pool, units) + EVENT_DOUBT) / (_summed(pool, ordinary) + EVENT_DOUBT))[
+            pool
+        ]
+        own = (units + 10 * EVENT_DOUBT * wide) / (ordinary + 10 * EVENT_DOUBT)
+        factors: Floats = 1 + (own - 1) * times / (times + 0.25)
+        return factors
+
+    def uplifts(self) -> Floats:
+        """Per item. One that was seldom promoted leans on its family."""
+        classes = self._classes
+        family = classes.parent(classes.item, classes.family)
+        units, ordinary = _summed(family, self.by_promotion).T
+        wide = ((units + UPLIFT_DOUBT * USUAL_UPLIFT) / (ordinary + UPLIFT_DOUBT))[family]
+        units, ordinary = self.by_promotion.T
+        uplift: Floats = np.clip((units + UPLIFT_DOUBT * wide) / (ordinary + UPLIFT_DOUBT), 1, 50)
+        return uplift
+
+
+def _summed(classes: np.ndarray, rows: Floats) -> Floats:
+    totals = np.zeros((classes.max(initial=-1) + 1, *rows.shape[1:]))
+    np.add.at(totals, classes, rows)
+    return totals
+
+
+def _swings(by_week: Floats) -> Floats:
+    """The log of each week's sales over the mean of the year around it. NaN where unknown."""
+    units, days = by_week[:, 0], by_week[:, 1]
+    known, weeks = days > 0, units.shape[1]
+    rate = units / np.maximum(days, 1e-9)
+    earliest = np.minimum(known.argmax(1), weeks - YEAR)[:, None]
+    first = np.clip(np.arange(weeks) - YEAR // 2, earliest, weeks - YEAR)
+
+    def yearly(values: np.ndarray) -> Floats:
+        sums = np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
+        total: Floats = np.take_along_axis(sums, first + YEAR, 1) - np.take_along_axis(
+            sums, first, 1
+        )
+        return total
+
+    mean = yearly(rate) / np.maximum(yearly(known), 1)
+    return np.where(
+        known & (mean > 0), np.log(np.maximum(rate / np.maximum(mean, 1e-12), 0.05)), np.nan
+    )
+
+
+def _repeating(swings: Floats) -> Floats:
+    """Each week's mean swing, as far as one year's swings have foretold the next one's."""
+    earlier, later = swings[:, :-YEAR], swings[:, YEAR:]
+    both = ~np.isnan(earlier + later)
+    repeats = both.sum(1)
+    earlier, later = np.where(both, earlier, 0), np.where(both, later, 0)
+    size = np.maximum((earlier**2).sum(1) + (later**2).sum(1), 1e-12) / 2
+    likeness = (earlier * later).sum(1) / size
+    # Neighbouring weeks are alike, so chance alone gives more likeness than it would seem to.
+    likeness -= 2 * (1 - likeness**2) / np.sqrt(np.maximum(repeats, 1))
+    likeness = np.where(repeats >= FEWEST_REPEATS, np.clip(likeness, 0, 1), 0)[:, None]
+    years = swings.reshape(len(swings), SEASON_YEARS, YEAR)
+    seen = (~np.isnan(years)).sum(1)
+    expected: Floats = (
+        np.nansum(years, axis=1) * likeness / np.maximum(1 + (seen - 1) * likeness, 1e-9)
+    )
+    return expected

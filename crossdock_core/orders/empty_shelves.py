@@ -1,0 +1,75 @@
+"""The days on which our own ledger shows an empty shelf. Days count from 1970.
+
+A count of zero says that the shelf has been empty since its last sale. Each plan keeps the last 64
+days of that knowledge with its projections, one bit a day.
+"""
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.demand.gather import SPANS
+from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.inputs.pairs import PAIR
+from crossdock_core.orders.ledger import Ledger
+
+REMEMBERED_DAYS = 64
+
+
+def empty_spans(ledger: Ledger, sales: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    day, today = (
+        pl.col("as_of").cast(pl.Int64),
+        look_up(master.locations, "plan_date", "location").cast(pl.Int64),
+    )
+    zeros = ledger.counts.filter(pl.col("on_hand") <= 0, pl.col("location") < master.stores.height)
+    spans = [SPANS.to_frame(), _remembered(ledger.projections)]
+    if zeros.is_empty():
+        return pl.concat(spans)
+    # What has arrived since a count is known only until a projection absorbs it.
+    absorbed = ledger.projections.select(*PAIR, day=pl.col("counted_on").cast(pl.Int64), seen=day)
+    zeros = zeros.select(*PAIR, day=pl.min_horizontal(day, today)).join(
+        absorbed, on=[*PAIR, "day"], how="left"
+    )
+    zeros = zeros.filter((pl.col("seen") <= pl.col("day")).fill_null(True))
+    arrivals = pl.concat([ledger.movements, ledger.outside_orders]).select(
+        *PAIR, "quantity", start=pl.col("date").cast(pl.Int64)
+    )
+    moves = pl.concat([sales, arrivals], how="diagonal").filter(pl.col("quantity") > 0)
+    start, counted_on = pl.col("start"), pl.col("day")
+    spells = (
+        zeros.join(moves, on=PAIR, how="left")
+        .group_by(PAIR)
+        .agg(
+            start=(pl.col("end").filter(start < counted_on).max() - 1).fill_null(0),
+            end=start.filter(start >= counted_on).min(),
+        )
+    )
+    return pl.concat([*spans, spells.with_columns(end=pl.min_horizontal("end", today))])
+
+
+def _remembered(projections: pl.DataFrame) -> pl.DataFrame:
+    rows = projections.filter(pl.col("empty_days") != 0)
+    bits = rows["empty_days"].to_numpy()
+    # The bits at which a run of empty days has its latest day, and its earliest.
+    edges = (bits & ~(bits << np.uint64(1)), bits & ~(bits >> np.uint64(1)))
+    (row, latest), (_, earliest) = (
+        np.divmod(
+            np.flatnonzero(np.unpackbits(e.astype("<u8").view(np.uint8), bitorder="little")),
+            REMEMBERED_DAYS,
+        )
+        for e in edges
+    )
+    until = rows["planned_on"].to_numpy().astype(np.int64)[row]
+    return rows[row].select(*PAIR, start=until - earliest - 1, end=until - latest)
+
+
+def as_bits(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Spans in days from the plan date, as bits: the lowest is the day before it."""
+
+    def since(day: np.ndarray) -> np.ndarray:
+        days = np.clip(-day, 0, REMEMBERED_DAYS).astype(np.uint64)
+        return np.where(
+            days == REMEMBERED_DAYS, ~np.uint64(0), (np.uint64(1) << days) - np.uint64(1)
+        )
+
+    bits: np.ndarray = since(start) & ~since(end)
+    return bits

@@ -1,0 +1,57 @@
+"""The demand seam, against adding up single days."""
+
+import numpy as np
+import pytest
+
+from crossdock_core.demand.curves import Curved, Ramp, Shaped, scaled
+from crossdock_core.demand.evidence import Spans
+from crossdock_core.fixed_point import FIXED_PER_UNIT, to_fixed, to_units
+from support.nights import steady
+
+BOTH = np.arange(2)
+
+
+def test_a_steady_rate_adds_up_exactly_and_a_pair_that_is_not_there_sells_nothing():
+    demand = steady(3650, 100)
+    parts = demand.expected(BOTH, -3, 4) + demand.expected(BOTH, 4, 362)
+    assert to_units(parts).tolist() == [3650, 100]
+    assert to_units(demand.take(np.array([-1, 0])).expected(BOTH, 0, 1)).tolist() == [0, 10]
+    assert demand.runs_out(BOTH * 0, 5, to_fixed(np.array([20, 19.9]))).tolist() == [7, 6]
+
+
+def test_a_mean_of_few_days_is_less_sure_over_a_long_span():
+    demand = steady(3650, 365, scatter=3, sales_days=56)
+    assert demand.variance(BOTH, 0, 14) == pytest.approx([140 * 3 * 1.25, 14 * 3 * 1.25])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_profiles_and_exceptions_agree_with_a_table_of_days(seed):
+    rng, pairs, days = np.random.default_rng(seed), 6, 40
+    level, shape = rng.integers(1, 9, pairs), rng.uniform(0, 2, (3, days))
+    profile, shape[0] = rng.integers(0, 3, pairs), 1
+    table = level[:, None] * shape[profile]
+
+    def spans(values):
+        start = rng.integers(0, 30, 7)
+        return Spans(
+            rng.integers(0, pairs, 7), start, start + rng.integers(1, 9, 7), rng.choice(values, 7)
+        )
+
+    factors, extra, untouched = spans([0, 2.5]), spans([1.0, 4]), np.ones(table.shape, bool)
+    for at in np.lexsort((factors.value, factors.end, factors.start)):  # the first to start holds
+        cells = factors.pair[at], slice(factors.start[at], factors.end[at])
+        table[cells] *= np.where(untouched[cells], factors.value[at], 1)
+        untouched[cells] = False
+    for pair, start, end, value in zip(*vars(extra).values(), strict=True):
+        table[pair, start:end] += value
+
+    curve = Shaped(level * FIXED_PER_UNIT, profile, np.pad(shape.cumsum(1), ((0, 0), (1, 0))), 0)
+    curve = Ramp(extra, to_fixed(extra.value), scaled(curve, factors))
+    every = np.arange(pairs)
+    demand = Curved(curve, None, steady(*level).spread, every, every * 0).take(every, shift=2)
+    first, end = rng.integers(0, 15, pairs), rng.integers(15, 38, pairs)
+    summed = [table[p, first[p] + 2 : end[p] + 2].sum() for p in every]
+    assert to_units(demand.expected(every, first, end)) == pytest.approx(summed, abs=1e-6)
+    stock = table[:, 2:20].sum(1) * 0.77 + 0.01
+    lasts = (table[:, 2:].cumsum(1) <= stock[:, None]).sum(1)
+    assert demand.runs_out(every, 0, to_fixed(stock)).tolist() == lasts.tolist()
