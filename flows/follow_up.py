@@ -47,7 +47,7 @@ def of_outcome(outcome: Outcome, request: Request) -> None:
             from crossdock_core.report.page import write_report
 
             with published(settings) as plan:
-                write_report(plan, settings.report_path)
+                write_report(plan, settings, settings.report_path)
 
 
 def of_failure(error: Exception) -> None:

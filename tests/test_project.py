@@ -64,6 +64,9 @@ def test_every_named_query_says_what_it_is_for():
 def test_the_manual_names_every_input_column_setting_command_and_public_name():
     for _, column, *cells in column_guide().rows():
         assert f"| `{column}` | {' | '.join(cells)} |" in PAGES["tables.md"]
+    assert all(
+        schema.description in PAGES["tables.md"] for schema in crossdock_core.schemas.values()
+    )
     commands = [command.callback.__name__.replace("_", "-") for command in app.registered_commands]
     for name in (*Settings.model_fields, *commands):
         assert re.search(rf"`{name}[` ]", PAGES["commands.md"]), name

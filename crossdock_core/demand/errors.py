@@ -11,9 +11,9 @@ from crossdock_core.demand.evidence import Reals
 from crossdock_core.model.weekdays import WEEK
 
 MEMORY = 0.5 ** (1 / 52)  # a year-old error counts half
-# The weights of the last days, the last weeks, the last year, the item's trend and the weeks
-# with a sale. The rest of 1 goes to the last months.
-BLEND_PRIOR = np.array([0.15, 0.2, 0.15, 0.3, 0.05])
+# The weights of the last days, weeks and year, the item's trend, the weeks with a sale, and what
+# the item and store suggest. The rest of 1 goes to the last months.
+BLEND_PRIOR = np.array([0.15, 0.2, 0.15, 0.3, 0.05, 0.0])
 BLEND_DOUBT = 50
 # For `traits` and then `span_traits`.
 SPREAD_PRIOR = np.array([-1.5, 0.85, 0.9, 1.5, 0.8, 0.45, 1.0, 0.6, 0.05])

@@ -117,10 +117,12 @@ def forecast(
     return Forecast(rates, demand, findings, auto, settled)
 
 
-def daily_forecasts(ahead: Forecast, master: MasterData, days: int) -> pl.DataFrame:
+def daily_forecasts(
+    rates: pl.DataFrame, demand: Demand, master: MasterData, days: int
+) -> pl.DataFrame:
     """A row for each pair and day, for people and exports. Planning never spells this out."""
     is_current = look_up(master.items, "successor", "item") == pl.col("item")
-    pairs = master.named(ahead.rates.filter(is_current), "store_id").sort("item_id", "store_id")
+    pairs = master.named(rates.filter(is_current), "store_id").sort("item_id", "store_id")
     rows = pairs.select(
         "item_id", "store_id", "pair", look_up(master.stores, "plan_date", "location")
     )
@@ -128,7 +130,7 @@ def daily_forecasts(ahead: Forecast, master: MasterData, days: int) -> pl.DataFr
         pl.DataFrame({"day": np.arange(days)}), how="cross", maintain_order="left_right"
     )
     pair, day = rows["pair"].to_numpy(), rows["day"].to_numpy()
-    quantity = to_units(ahead.demand.expected(pair, day, day + 1)).round(6)
+    quantity = to_units(demand.expected(pair, day, day + 1)).round(6)
     return rows.select(
         "item_id", "store_id", date=pl.col("plan_date") + pl.duration(days="day"), quantity=quantity
     )

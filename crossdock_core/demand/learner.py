@@ -64,9 +64,7 @@ class Learner:
         prior = BORROWED_SALES * scatter.clip(1)  # in units
         borrowed = self._borrowed(units[YEAR], days[YEAR])
         means = np.empty_like(units)
-        means[YEAR] = (
-            (units[YEAR] + prior) * borrowed / (days[YEAR] * borrowed + prior)
-        )
+        means[YEAR] = (units[YEAR] + prior) * borrowed / (days[YEAR] * borrowed + prior)
         for span in (MONTHS, WEEKS, DAYS):  # with few days of its own, each leans on the next
             means[span] = (units[span] + 0.5 * means[span + 1]) / (days[span] + 0.5)
         lately, before = (
@@ -76,7 +74,10 @@ class Learner:
         pace = (state[_PACE_UNITS] + means[MONTHS]) / (
             state[_PACE_DAYS] + 1
         )  # in weeks with a sale
-        offsets = np.array([means[DAYS], means[WEEKS], means[YEAR], trend, pace]) - means[MONTHS]
+        offsets = (
+            np.array([means[DAYS], means[WEEKS], means[YEAR], trend, pace, borrowed])
+            - means[MONTHS]
+        )
         weights = self.errors.weights().astype(np.float32)[classes.pool].T
         level = np.maximum(means[MONTHS] + (weights * offsets).sum(0), 0)
 

@@ -38,7 +38,11 @@ def with_supply(
         promised = (
             opened.filter(is_transfer, pl.col("source_id") == master.warehouse_id_of("location"))
             .with_columns(source=master.location_of(pl.col("source_id")))
-            .join(counts.select("item", source="location", counted_on="as_of"), on=["item", "source"], how="left")
+            .join(
+                counts.select("item", source="location", counted_on="as_of"),
+                on=["item", "source"],
+                how="left",
+            )
             .select(
                 "item",
                 location="source",

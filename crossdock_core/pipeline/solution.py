@@ -69,7 +69,12 @@ class Solution(_Carrier):
         carried = self._carried
         if not (carried.forecast is not None and carried.master and carried.rules):
             return FORECASTS.to_frame()
-        return daily_forecasts(carried.forecast, carried.master, carried.rules.horizon_days)
+        return daily_forecasts(
+            carried.forecast.rates,
+            carried.forecast.demand,
+            carried.master,
+            carried.rules.horizon_days,
+        )
 
     @property
     def overview(self) -> pl.DataFrame:

@@ -23,6 +23,13 @@ def follows_forecast(master: MasterData) -> pl.Expr:
     return (has_cost | ~pl.col("is_stated").all().over("group", "item")) & ~is_off
 
 
+def pooled_variance(item: Ints, variance: Floats, items: int) -> Floats:
+    """Of each item's total over its stores, whose errors partly go together."""
+    apart, together = (np.bincount(item, v, items) for v in (variance, np.sqrt(variance)))
+    pooled: Floats = (1 - STORE_CORRELATION) * apart + STORE_CORRELATION * together**2
+    return pooled
+
+
 class Service:
     """Rows are those of the plan's `pairs` and `items`, and quantities are in units."""
 
@@ -86,11 +93,9 @@ class Service:
         before, _ = self.moments(pairs, ordered, last)
         after, own = self.moments(pairs, last, last + self._lead[pairs] + cycle)
         whole = self._demand.variance(pairs, ordered, last + self._lead[pairs] + cycle)
-        pooled = (whole - own).clip(0)
-        variance = (1 - STORE_CORRELATION) * total(pooled) + STORE_CORRELATION * total(
-            np.sqrt(pooled)
-        ) ** 2
-        variance += total(np.sqrt(own)) ** 2
+        variance = (
+            pooled_variance(row, (whole - own).clip(0), len(items)) + total(np.sqrt(own)) ** 2
+        )
         mean, example = total(before + after), np.zeros(len(items), np.int64)
         example[row] = pairs
         covered = total(to_units(self._demand.expected(pairs, arrival, arrival + cover)))

@@ -1,8 +1,12 @@
-"""The paper's Figures 3 to 5 for one policy, as SVG. No user text goes into a chart."""
+"""The paper's Figures 3 to 5 for one policy, and its forecast, as SVG. No user text goes into a
+chart."""
 
 import io
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
 
 import matplotlib as mpl
 import numpy as np
@@ -10,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from crossdock_core.analysis.outlook import Outlook
 from crossdock_core.arrays import Floats, Ints
 from crossdock_core.model.optimum import DAYS_PER_YEAR, Totals, annual_cost, best_cycle_years
 from crossdock_core.report.words import Row, amount
@@ -52,16 +57,38 @@ def charts_of(policy: Row) -> list[Chart]:
         ),
         (_least, "Least cost for each a", "Each point is the bottom of one curve."),
     )
+    return [
+        _chart(partial(draw, policy=policy), title, caption) for draw, title, caption in drawings
+    ]
+
+
+def outlook_chart(outlook: Outlook) -> Chart:
+    def draw(axes: Axes) -> None:
+        sold_until = (outlook.sold_until - outlook.plan_date).days
+        past = sold_until + 7 * np.arange(-len(outlook.sold), 1)
+        coming = 7 * np.arange(len(outlook.expected) + 1)
+        axes.stairs(outlook.high, coming, baseline=outlook.low, fill=True, color=ORANGE, alpha=0.2)
+        axes.stairs(outlook.sold, past, baseline=None, color=BLUE, linewidth=2, label="Sold")
+        axes.stairs(
+            outlook.expected, coming, baseline=None, color=ORANGE, linewidth=2, label="Forecast"
+        )
+        days = range(-28 * (-past[0] // 28), coming[-1] + 1, 28 * (1 + len(past) // 20))
+        axes.set_xticks(days, [f"{outlook.plan_date + timedelta(day):%d %b}" for day in days])
+        top = max(outlook.high.max(), outlook.sold.max(initial=0), 1)
+        axes.set(ylabel="Units a week", ylim=(0, 1.25 * top))
+        axes.legend(frameon=False, loc="upper left", ncols=2)
+
+    return _chart(draw, outlook.title, "At least four weeks in five should fall within the band.")
+
+
+def _chart(draw: Callable[[Axes], None], title: str, caption: str) -> Chart:
     with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
-        charts = []
-        for draw, title, caption in drawings:
-            figure = Figure((4.2, 3))
-            axes = figure.add_axes((0.17, 0.16, 0.8, 0.8))
-            axes.yaxis.set_major_locator(MaxNLocator(5))
-            axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _short(value)))
-            draw(axes, policy)
-            charts.append(Chart(title, caption, _svg(figure)))
-    return charts
+        figure = Figure((4.2, 3))
+        axes = figure.add_axes((0.17, 0.16, 0.8, 0.8))
+        axes.yaxis.set_major_locator(MaxNLocator(5))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _short(value)))
+        draw(axes)
+        return Chart(title, caption, _svg(figure))
 
 
 def _stock(axes: Axes, policy: Row) -> None:

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from crossdock_core.analysis.outlook import MEANS
 from crossdock_core.analysis.replay import COSTS, Replay
 from crossdock_core.pipeline.solution import Solution
 from crossdock_core.report.terminal import MOST_ROWS, say, say_rest, table
@@ -76,6 +77,40 @@ def show_explanation(lines: pl.DataFrame) -> None:
         f"{demand} and days run until the next {'arrival' if is_purchase else 'delivery'}. Stock "
         "is projected to the due date, and includes other open orders as far as they come in time. "
         "The need is rounded up to whole packs, and the surplus lowers the next order.",
+        "dim",
+    )
+
+
+def show_forecasts(forecasts: pl.DataFrame) -> None:
+    if (forecasts["basis"] == "demand row").all() and (forecasts["other"].round(6) == 1).all():
+        return
+    say("\nThe forecast for those days, from today's inputs:", "bold")
+    factors = {
+        "weekday": "× Week-\ndays",
+        "season": "× Season",
+        "event": "× Events",
+        "other": "× Other",
+    }
+    rows = (
+        (
+            pair["item_id"],
+            pair["store_id"],
+            " ".join(f"{pair[name]:,.1f}" for name in MEANS)
+            if pair["basis"] == "sales"
+            else pair["basis"],
+            *(amount(pair[name]) for name in ("level", *factors, "forecast")),
+            f"{pair['low']:,.0f}–{pair['high']:,.0f}",
+        )
+        for pair in forecasts.head(MOST_ROWS).to_dicts()
+    )
+    titles = ["Item", "Store", "Sold a day: last days,\nweeks, months, year", "Level\na day"]
+    table([*titles, *factors.values(), "Forecast", "4 times\nin 5"], rows, 3)
+    say_rest(forecasts, "row")
+    say()
+    say(
+        "The level blends those means with what the item sells elsewhere. Other is promotions, "
+        "your "
+        "own forecasts, and days on which it is not on sale.",
         "dim",
     )
 

@@ -1,6 +1,6 @@
 """A published run as one HTML file with no script and no outside reference."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
@@ -8,12 +8,15 @@ from typing import Any
 import jinja2
 import polars as pl
 
+from crossdock_core.analysis.outlook import Outlook
 from crossdock_core.analysis.sensitivity import FACTORS, scenarios, sensitivity
 from crossdock_core.errors import CrossdockError
 from crossdock_core.progress import progress
 from crossdock_core.report import words
-from crossdock_core.report.charts import charts_of
+from crossdock_core.report.charts import charts_of, outlook_chart
 from crossdock_core.report.export import replacing
+from crossdock_core.settings import Settings
+from crossdock_core.store.outlooks import Pair, if_readable, outlooks
 from crossdock_core.store.published import Published
 
 MOST_DETAILED = 25
@@ -30,7 +33,10 @@ PARAMETER_NAMES = {
 }
 
 
-def write_report(plan: Published, path: Path) -> None:
+def write_report(
+    plan: Published, settings: Settings, path: Path, pairs: Sequence[Pair] = ()
+) -> None:
+    """`pairs` get a chart of their own forecast."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("crossdock_core.report"),
         autoescape=True,
@@ -39,14 +45,20 @@ def write_report(plan: Published, path: Path) -> None:
         lstrip_blocks=True,
     )
     environment.filters["amount"] = words.amount
-    page = environment.get_template("report.html").render(_content(plan), words=words)
+    page = environment.get_template("report.html").render(
+        _content(plan, settings, pairs), words=words
+    )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")
 
 
-def _content(plan: Published) -> dict[str, Any]:
+def _content(plan: Published, settings: Settings, pairs: Sequence[Pair]) -> dict[str, Any]:
     policies = plan.solution.overview.sort(-pl.col("scheduled_annual_cost"), "group_id")
     detailed = policies.head(MOST_DETAILED)
+    group_ids = detailed["group_id"].to_list()
+    ahead = None
+    if plan.run["is_current"] and group_ids:
+        ahead = if_readable(settings, lambda current: outlooks(current, group_ids, pairs))
     shortages = plan.current("shortage_totals")
     bounded = policies.drop_nulls("lower_bound")
     common = bounded.filter(policy="common")
@@ -72,7 +84,7 @@ def _content(plan: Published) -> dict[str, Any]:
         "due": orders.filter(status="planned", start_date=plan.run["plan_date"]).height,
         "policies": policies.head(MOST_LISTED).to_dicts(),
         "group_count": policies.height,
-        "details": list(_details(plan, detailed)),
+        "details": list(_details(plan, detailed, ahead or {})),
         "most": {"notices": MOST_NOTICES, "members": MOST_MEMBERS, "weeks": MOST_WEEKS},
         "factors": FACTORS,
         "parameter_names": PARAMETER_NAMES,
@@ -89,7 +101,9 @@ def _changes(plan: Published) -> list[dict[str, Any]] | None:
         return None
 
 
-def _details(plan: Published, policies: pl.DataFrame) -> Iterator[dict[str, Any]]:
+def _details(
+    plan: Published, policies: pl.DataFrame, ahead: dict[str, list[Outlook]]
+) -> Iterator[dict[str, Any]]:
     solution, volume = plan.solution, plan.current("daily_volume", policies["group_id"].to_list())
     slopes, cases = sensitivity(policies), scenarios(policies)
     for policy in policies.to_dicts():
@@ -105,6 +119,7 @@ def _details(plan: Published, policies: pl.DataFrame) -> Iterator[dict[str, Any]
         yield {
             "policy": policy,
             "charts": charts_of(policy),
+            "outlooks": [outlook_chart(each) for each in ahead.get(policy["group_id"], ())],
             "members": {
                 noun: (rows.head(MOST_MEMBERS).sort(f"{noun}_id").to_dicts(), rows.height)
                 for noun, rows in members.items()

@@ -28,14 +28,14 @@ class Revisit:
     """Today's inputs, read under the rules and the date of the current plan."""
 
     def __init__(self, plan: Published, source: Source, setup: Setup, batch_pairs: int) -> None:
-        self.plan, self._source, self._setup, self._batch_pairs = plan, source, setup, batch_pairs
+        self.plan, self._source, self.setup, self._batch_pairs = plan, source, setup, batch_pairs
 
     def pair_schedules(self) -> tuple[pl.DataFrame, list[str]]:
         """D_ij·T/a, and the groups left out because their demand has changed since the plan."""
-        master, solution = self._setup.grouping.master, self.plan.solution
+        master, solution = self.setup.grouping.master, self.plan.solution
         pairs = pl.concat(
             plan.pairs.select(
-                look_up(self._setup.grouping.groups, "group_id", "group"),
+                look_up(self.setup.grouping.groups, "group_id", "group"),
                 look_up(master.items, "item_id", "item"),
                 look_up(master.stores, "store_id", "store"),
                 "annual_demand",
@@ -60,7 +60,7 @@ class Revisit:
         return sized.drop("years").sort("group_id", "store_id", "item_id"), left_out
 
     def replay(self, skip_days: int = 0) -> Replay:
-        grouping, own = self._setup.grouping, self.plan.connection
+        grouping, own = self.setup.grouping, self.plan.connection
         scheduled = self.plan.require_policies().select("group_id", "scheduled_annual_cost")
         horizons = self.plan.groups.drop_nulls("orders_until").select("group_id", "orders_until")
         if horizons.is_empty():
@@ -94,11 +94,16 @@ class Revisit:
             groups.sort("group_id"), shortages.filter(pl.col("group_id").is_in(self.plan.group_ids))
         )
 
-    def batches(self) -> Iterator[tuple[list[int], Plan, Forecast, Past]]:
-        setup = self._setup
+    def batches(
+        self, group_ids: Sequence[str] = ()
+    ) -> Iterator[tuple[list[int], Plan, Forecast, Past]]:
+        """The pools of these groups, or of all, through the stages up to the forecast."""
+        setup = self.setup
         grouping, history, master = setup.grouping, setup.history, setup.grouping.master
         memory = StoredMemory(self.plan.connection, grouping, {})
-        pools = grouping.groups.filter(pl.col("group_id").is_in(self.plan.group_ids))["pool"]
+        pools = grouping.groups.filter(pl.col("group_id").is_in(group_ids or self.plan.group_ids))[
+            "pool"
+        ]
         batches = list(grouping.batches(pools.to_list(), self._batch_pairs)) or [grouping.pools[:1]]
         for number, batch in enumerate(batches, start=1):
             progress(f"Reading batch {number} of {len(batches)}")

@@ -22,6 +22,9 @@ def report(
     output: Annotated[Path, typer.Option(help="The HTML file.")] = Path("crossdock-report.html"),
     run: RunId = None,
     group: Groups = None,
+    pair: Annotated[
+        list[str] | None, typer.Option(metavar="ITEM@STORE", help="Draw its forecast. Repeatable.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Write a run as one HTML page. With --json, also print its sensitivities."""
@@ -29,8 +32,10 @@ def report(
     from crossdock_core.report.page import write_report
     from crossdock_core.store.published import published
 
-    with working(), published(settings_with(), run, group or ()) as plan:
-        write_report(plan, output)
+    pairs = [text.rpartition("@")[::2] for text in pair or ()]
+    settings = settings_with()
+    with working(), published(settings, run, group or ()) as plan:
+        write_report(plan, settings, output, pairs)
         policies = plan.policies
     if json:
         analysis = {"sensitivity": sensitivity(policies), "scenarios": scenarios(policies)}

@@ -73,11 +73,16 @@ def explain(
     """Say why an order's lines have their quantities."""
     from crossdock_core.report import order_tables
     from crossdock_core.store import operations
+    from crossdock_core.store.outlooks import if_readable, line_forecasts
 
     lines = operations.explain(settings_with(), order_id, item_id)
+    with working():
+        forecasts = if_readable(settings_with(), lambda current: line_forecasts(current, lines))
     if json:
-        exit_with_json({"lines": lines})
+        exit_with_json({"lines": lines, "forecasts": forecasts})
     order_tables.show_explanation(lines)
+    if forecasts is not None:
+        order_tables.show_forecasts(forecasts)
 
 
 def replay(
@@ -109,7 +114,8 @@ def export(
 ) -> None:
     """Write a published run's schedules and orders to CSV, Parquet or xlsx."""
     from crossdock_core.report import words
-    from crossdock_core.report.export import write_folder, write_workbook
+    from crossdock_core.report.export import MOST_SHEET_ROWS, write_folder, write_workbook
+    from crossdock_core.store.outlooks import forecasts
     from crossdock_core.store.revisit import revisit
 
     with working(), revisit(settings_with(), run, group or ()) as result:
@@ -117,10 +123,14 @@ def export(
         tables["pair_schedules"], left_out = result.pair_schedules()
         if result.plan.run["is_current"]:
             tables |= result.plan.order_tables()
+            tables["forecasts"] = forecasts(result)
         else:
             remark("Orders are kept for the current plan only, so none are exported.")
         is_workbook = output.suffix.lower() == ".xlsx"
         if (file_format or (Format.xlsx if is_workbook else Format.csv)) is Format.xlsx:
+            if "forecasts" in tables and tables["forecasts"].height > MOST_SHEET_ROWS:
+                del tables["forecasts"]
+                remark("forecasts is too long for a sheet, and is left out. Use --format csv.")
             files = write_workbook(tables, output if is_workbook else output / "plan.xlsx")
         else:
             files = write_folder(tables, output, file_format or Format.csv)

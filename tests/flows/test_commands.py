@@ -12,6 +12,7 @@ import polars as pl
 import pytest
 
 from support.chains import EXAMPLE, day, save, tiny, two_families
+from support.nights import sales, selling
 from support.site import eventually
 
 STAGES = ["prepare", "extract", "validate", "recall", "forecast", "aggregate", "solve", "schedule"]
@@ -43,7 +44,23 @@ def test_solve_with_a_horizon_also_prints_the_orders(site):
     document = site.json(*call)
     assert [line["quantity"] for line in document["transfer_order_lines"]] == [20, 20]
     assert (document["purchase_order_lines"][0]["packs"], document["shortages"]) == (80, [])
+    assert [row["quantity"] for row in document["forecasts"]] == [10] * 3
     assert "1 purchase and 2 transfers" in site.cli(*call).stdout
+
+
+def test_explain_and_export_show_the_forecast(site):
+    promotion = {"item_id": "I", "start_date": day(0), "end_date": day(0), "uplift": 3}
+    site.load(selling(sales(range(-56, 0)), promotions=[promotion])).plan()
+    explained = site.json("explain", site.order_id("transfer", 0))
+    [line], [forecast] = explained["lines"], explained["forecasts"]
+    parts = [forecast[name] for name in ("level", "weekday", "other", "forecast")]
+    assert parts == pytest.approx([10, 1, 2, line["demand"]], rel=1e-3)
+    assert "10.0 10.0 10.0 10.0" in site.cli("explain", site.order_id("purchase", 0)).stdout
+    site.cli("export", "--output", "out")
+    assert pl.read_csv(site.folder / "out/forecasts.csv")["quantity"].round(2)[:2].to_list() == [
+        30,
+        10,
+    ]
 
 
 def test_a_planners_day_from_template_to_export(new_site, prefect_url):

@@ -1,4 +1,4 @@
-"""Random chains, checked by a simulation that knows only the inputs and the `erp` views."""
+"""Random chains, checked by a simulation that knows only the inputs and the order lines."""
 
 from collections import Counter, defaultdict
 from datetime import timedelta
@@ -10,6 +10,9 @@ import pytest
 from crossdock_core.model.weekdays import parse_weekdays
 from crossdock_core.orders.rationing import share_out
 from support.chains import day, paper, random_chain
+from support.nights import night
+from support.site import assert_same_nights
+from support.site import lines as all_lines
 
 HORIZON = 45
 
@@ -41,27 +44,26 @@ def first_arrival(tables, partner, earliest):
 
 
 @pytest.mark.parametrize("seed", range(36))
-def test_units_are_conserved_packs_are_whole_and_reachable_stores_never_run_short(site, seed):
+def test_units_are_conserved_packs_are_whole_and_reachable_stores_never_run_short(request, seed):
     tables = random_chain(seed, with_stock=seed % 4 > 0)
-    assert not site.load(tables).plan(horizon_days=HORIZON, **variant(seed)).held
+    solution = night(tables, horizon_days=HORIZON, **variant(seed))
+    assert not solution.held_groups
     items = {row["item_id"]: row for row in tables["items"].to_dicts()}
     partners = {row["store_id"]: row for row in tables["stores"].to_dicts()}
     partners |= {row["supplier_id"]: row for row in tables["suppliers"].to_dicts()}
     daily = {(store, item): demand / 365 for item, store, demand in tables["demand"].rows()}
 
     moves = defaultdict(Counter)
-    for location, item, quantity, due in site.sql(
-        "select location_id, item_id, quantity, due_date from retail.open_orders"
-    ):
-        moves[due][location, item] += quantity
-    lines = site.sql(
-        "select supplier_id, order_date, due_date, item_id, quantity, packs "
-        "from erp.purchase_orders join erp.purchase_order_lines using (order_id) union all "
-        "select store_id, ship_date, due_date, item_id, quantity, packs "
-        "from erp.transfer_orders join erp.transfer_order_lines using (order_id)"
+    counted, outside = (
+        tables[name].rows() if name in tables else [] for name in ("stock", "open_orders")
     )
-    for partner, start, due, item, quantity, packs in lines:
-        assert packs > 0 and quantity == packs * Decimal(str(items[item]["pack_size"]))
+    for location, item, quantity, due in outside:
+        moves[due][location, item] += quantity
+    for _, _, origin, destination, start, due, item, quantity, packs in all_lines(solution):
+        partner = destination if origin == "W" else origin
+        assert packs > 0 and Decimal(str(quantity)) == packs * Decimal(
+            str(items[item]["pack_size"])
+        )
         assert day(0) <= start < day(HORIZON) and can_deliver(tables, partners[partner], start)
         assert due - start == timedelta(partners[partner]["lead_days"])
         if partner.startswith("V"):
@@ -72,7 +74,6 @@ def test_units_are_conserved_packs_are_whole_and_reachable_stores_never_run_shor
             moves[due][partner, item] += float(quantity)
 
     stock, lost = Counter(), Counter()
-    counted = site.sql("select location_id, item_id, on_hand, as_of from retail.stock")
     for location, item, on_hand, as_of in counted:
         stock[location, item] = max(
             on_hand - daily.get((location, item), 0) * (day(0) - as_of).days, 0
@@ -87,14 +88,15 @@ def test_units_are_conserved_packs_are_whole_and_reachable_stores_never_run_shor
                 at_warehouse = first_arrival(tables, partners[items[item]["supplier_id"]], day(0))
                 assert today < first_arrival(tables, partners[store], at_warehouse)
 
-    reported = site.value("select coalesce(sum(quantity), 0) from crossdock.current_shortages")
+    reported = solution.shortages["quantity"].sum()
     assert reported == pytest.approx(sum(lost.values()), abs=1e-3)
-    assert site.replay().groups["shortage"].sum() == pytest.approx(reported, abs=1e-3)
+    if seed % 5 == 0:  # the database has the same lines, and its replay agrees too
+        site = request.getfixturevalue("site")
+        assert_same_nights(site, [(0, tables, {"horizon_days": HORIZON, **variant(seed)})])
+        assert site.replay().groups["shortage"].sum() == pytest.approx(reported, abs=1e-3)
     # Nothing piles up either: a shelf holds at most its longest gap's demand and a pack.
-    for store, item, cycle in site.sql(
-        "select store_id, item_id, s.cycle_days from crossdock.current_store_schedules s "
-        "join crossdock.current_item_schedules using (group_id)"
-    ):
+    pairs = solution.store_schedules.join(solution.item_schedules, on="group_id")
+    for store, item, cycle in pairs.select("store_id", "item_id", "cycle_days").rows():
         most = daily.get((store, item), 0) * (cycle + 21) + items[item]["pack_size"]
         assert stock[store, item] <= most + 90 * bool(counted)
 
@@ -111,13 +113,17 @@ def test_units_are_conserved_packs_are_whole_and_reachable_stores_never_run_shor
         for seed in range(100, 106)
     ],
 )
-def test_nightly_planning_releases_exactly_what_one_long_plan_shows(site, tables, nights, settings):
+def test_nightly_planning_releases_exactly_what_one_long_plan_shows(tables, nights, settings):
     fence = settings.get("release_fence_days", 0)
-    site.load(tables).plan(horizon_days=nights + fence, **settings)
-    expected = site.lines()
-    for night in range(nights):
-        site.plan(night, auto_release=True, horizon_days=3, **settings)
-    assert site.lines("status = 'released'") == expected
+    expected, released, solution = (
+        all_lines(night(tables, horizon_days=nights + fence, **settings)),
+        set(),
+        None,
+    )
+    for number in range(nights):
+        solution = night(tables, number, solution, 3, **settings)
+        released |= {line for line in all_lines(solution) if line[4] <= day(number + fence)}
+    assert released == set(expected)
 
 
 def test_sharing_out_equals_handing_out_one_pack_at_a_time():

@@ -90,14 +90,18 @@ def test_migrations_replay_one_by_one_and_keep_the_data(new_site, monkeypatch):
             applied = pool.map(lambda _: migrate.migrate(Database(site.url)), range(3))
         assert sorted(applied) == [[], [], [every[count - 1].name]]
         if count == 1:
-            site.load(tiny())
+            with Database(site.url).transaction() as transaction:
+                for name, rows in tiny().items():
+                    transaction.copy_in(f"retail.{name}", rows)
     assert site.plan().status == "published"
 
 
 def test_released_migrations_are_never_edited():
     released = ["71e30ca7aa28", "34427a016d79", "69d5581e1f42", "e9491a48967c"]
     texts = (file.read_text(encoding="utf-8") for file in migrate.migrations())
-    assert [hashlib.sha256(text.encode()).hexdigest()[:12] for text in texts] == released
+    assert [hashlib.sha256(text.encode()).hexdigest()[:12] for text in texts][
+        : len(released)
+    ] == released
 
 
 def test_the_schema_file_is_what_the_migrations_add_up_to(site):

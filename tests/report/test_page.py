@@ -5,9 +5,11 @@ import polars as pl
 import pytest
 from playwright.sync_api import sync_playwright
 
+from crossdock_core import CrossdockError
 from crossdock_core.report.page import write_report
 from crossdock_core.store.published import published
 from support.chains import paper, tiny
+from support.nights import sales, selling
 
 OFFLINE = [
     "--disable-background-networking",
@@ -17,10 +19,10 @@ OFFLINE = [
 ]
 
 
-def report(site, **options):
+def report(site, pairs=(), **options):
     path = site.folder / "report.html"
     with published(site.settings(), **options) as plan:
-        write_report(plan, path)
+        write_report(plan, site.settings(), path, pairs)
     return path
 
 
@@ -77,3 +79,20 @@ def test_an_old_run_and_a_plan_with_nothing_but_held_groups_still_have_a_page(si
     for _ in range(2):
         site.load(tiny()).plan()
     assert "A later run has replaced this plan" in report(site, run_id=2).read_text()
+
+
+def test_sales_and_forecast_are_drawn_for_a_group_and_for_chosen_pairs(site):
+    stores = {"store_id": ["S", "<T>"], "order_cost": 1, "holding_cost": 5}
+    site.load(
+        selling(sales(range(-56, 0)) + sales(range(-56, 0), 2, store="<T>"), stores=stores)
+    ).plan()
+    assert "I at S" in report(site).read_text()
+    page = report(site, [("I", "<T>")]).read_text()
+    assert page.count("<svg") == 5 and "I at &lt;T&gt;" in page
+    with pytest.raises(CrossdockError, match="item 'X'"):
+        report(site, [("X", "S")])
+    with published(site.settings()) as plan:  # the inputs are out of reach
+        write_report(
+            plan, site.settings(inputs={"items": {"table": "gone"}}), site.folder / "x.html"
+        )
+    assert (site.folder / "x.html").read_text().count("<svg") == 3

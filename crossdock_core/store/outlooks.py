@@ -1,0 +1,110 @@
+"""The current plan's forecast, made again from today's inputs for people to look at."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.analysis.outlook import Outlook, breakdown, outlook
+from crossdock_core.demand.forecast import daily_forecasts
+from crossdock_core.errors import CrossdockError, UsageError, reason_of
+from crossdock_core.inputs.checks import is_listed
+from crossdock_core.inputs.master import look_up
+from crossdock_core.progress import log
+from crossdock_core.settings import Settings
+from crossdock_core.store.revisit import Revisit, revisit
+
+Pair = tuple[str, str]  # an item's id and a store's
+T = TypeVar("T")
+
+
+def if_readable(settings: Settings, work: Callable[[Revisit], T]) -> T | None:
+    """A plan can be explained and reported even while its inputs are out of reach."""
+    try:
+        with revisit(settings) as current:
+            return work(current)
+    except UsageError:
+        raise
+    except CrossdockError as error:
+        log.warning("The forecast is left out: %s", reason_of(error))
+        return None
+
+
+def forecasts(current: Revisit) -> pl.DataFrame:
+    grouping, days = current.setup.grouping, current.plan.rules.horizon_days
+    parts = []
+    for _, plan, ahead, _ in current.batches():
+        groups = plan.groups.filter(is_listed("group_id", current.plan.group_ids))["group"]
+        is_wanted = grouping.group_of("item", "location").is_in(groups.implode())
+        parts.append(
+            daily_forecasts(ahead.rates.filter(is_wanted), ahead.demand, grouping.master, days)
+        )
+    return pl.concat(parts)
+
+
+def outlooks(
+    current: Revisit, group_ids: list[str], chosen: Sequence[Pair]
+) -> dict[str, list[Outlook]]:
+    """Per group: its whole, and its `chosen` pairs, or else its best seller."""
+    grouping, history = current.setup.grouping, current.setup.history
+    master, found, unknown = grouping.master, {}, set(chosen)
+    for _, plan, ahead, past in current.batches(group_ids) if history.windows else ():
+        rates = master.named(ahead.rates, "store_id").with_columns(
+            group=grouping.group_of("item", "location")
+        )
+        rates = rates.filter(look_up(master.items, "successor", "item") == pl.col("item"))
+        for group, group_id in (
+            plan.groups.filter(is_listed("group_id", group_ids)).select("group", "group_id").rows()
+        ):
+            pairs = rates.filter(group=group)
+            picked = [pairs.filter(item_id=item, store_id=store) for item, store in chosen]
+            picked = [pair for pair in picked if pair.height] or [
+                pairs.top_k(1, by=["annual_level", "pair"])
+            ] * (pairs.height > 1)
+            names = [pair.select("item_id", "store_id").row(0) for pair in picked]
+            unknown -= set(names)
+            titles = ["The whole group", *(f"{item} at {store}" for item, store in names)]
+            drawn = (
+                outlook(title, rows, ahead, past.sales.sales, master, history)
+                for title, rows in zip(titles, [pairs, *picked], strict=True)
+            )
+            found[group_id] = list(filter(None, drawn))
+    for item, store in sorted(unknown):
+        raise UsageError(
+            f"No group on the page forecasts item {item!r} at store {store!r} from sales. Check "
+            "the ids, or choose its group with --group."
+        )
+    return found
+
+
+def line_forecasts(current: Revisit, lines: pl.DataFrame) -> pl.DataFrame:
+    """For each line of one order and each store that it serves, the forecast over its days."""
+    order, setup = lines.row(0, named=True), current.setup
+    master, parts = setup.grouping.master, []
+    for _, _, ahead, _ in current.batches([order["group_id"]]):
+        pairs = master.named(ahead.rates, "store_id").join(
+            lines.select("item_id", "cover_days"), on="item_id"
+        )
+        if order["kind"] == "transfer":
+            pairs = pairs.filter(store_id=order["partner_id"])
+        else:
+            group_id = look_up(
+                setup.grouping.groups, "group_id", setup.grouping.group_of("item", "location")
+            )
+            pairs = pairs.filter(group_id == order["group_id"])
+        first = (
+            pairs.select(
+                (
+                    order["due_date"] - look_up(master.stores, "plan_date", "location")
+                ).dt.total_days()
+            )
+            .to_series()
+            .to_numpy()
+        )
+        days = pairs["cover_days"].to_numpy().astype(np.int64)
+        parts.append(
+            master.named(breakdown(pairs, first, days, ahead, master, setup.history), "store_id")
+        )
+    rows = pl.concat(parts).sort("item", "location")
+    return rows.select("item_id", "store_id", pl.exclude("item", "location", "item_id", "store_id"))
