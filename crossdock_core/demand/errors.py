@@ -8,6 +8,7 @@ import numpy as np
 
 from crossdock_core.arrays import Floats, Ints
 from crossdock_core.demand.evidence import Reals
+from crossdock_core.model.reorder_point import paying_point
 from crossdock_core.model.weekdays import WEEK
 
 MEMORY = 0.5 ** (1 / 52)  # a year-old error counts half
@@ -16,8 +17,9 @@ MEMORY = 0.5 ** (1 / 52)  # a year-old error counts half
 BLEND_PRIOR = np.array([0.15, 0.2, 0.15, 0.3, 0.05, 0.0])
 BLEND_DOUBT = 50
 # For `traits` and then `span_traits`.
-SPREAD_PRIOR = np.array([-1.5, 0.85, 0.9, 1.5, 0.8, 0.45, 1.0, 0.6, 0.05])
-SPREAD_DOUBT = 10
+SPREAD_PRIOR = np.array([-2.0, 1.1, 1.2, 1.0, 1.3, 0.55, 1.0, 0.8, 0.0])
+SPREAD_DOUBT = 3
+CHANCES = np.array([[0.1], [0.02], [0.005]])  # of demand above the quantiles that are fitted
 
 
 class Errors:
@@ -45,16 +47,23 @@ class Errors:
         self.blend += self._products(pool, offsets * precision, np.vstack([offsets, miss]))
 
     def learn_spread(self, pool: Ints, traits: Reals, mean: Reals, actual: Reals) -> None:
-        """One Newton step on the likelihood of these errors, on top of all earlier ones."""
-        from scipy.special import digamma  # slow to import
-
+        """One Newton step on the pinball loss of these errors, on top of all earlier ones.
+        Only the upper quantiles count, as only they decide an order."""
         excess = excess_variance((self.slopes()[pool].T * traits).sum(0))
-        size = mean / excess
-        score = size * (np.log1p(excess) - digamma(actual + size) + digamma(size))
-        score = np.clip(score + (actual - mean) / (1 + excess), -5, 10)  # no one week decides
-        sums = self._products(
-            pool, traits * score, np.vstack([traits * score, np.ones_like(score)])
+        units, wider = (
+            np.array(
+                [
+                    paying_point(mean, mean * (1 + e), np.ones_like(mean), np.full_like(mean, c))
+                    for c in CHANCES[:, 0]
+                ]
+            ).clip(0)
+            for e in (excess, excess * np.exp(0.25))
         )
+        tail = np.maximum((units[-1] - units[0]) / np.log(CHANCES[0] / CHANCES[-1]), 0.5)
+        slope = (wider - units) / 0.25 / tail
+        score = (slope * ((actual - units).clip(0, 1) - CHANCES)).sum(0)
+        curvature = (slope**2 * CHANCES).sum(0)
+        sums = self._products(pool, traits, np.vstack([traits * curvature, score]))
         information = self.spread[:, :, :-1] = self.spread[:, :, :-1] * MEMORY + sums[:, :, :-1]
         step = np.linalg.solve(information + SPREAD_DOUBT * np.eye(len(traits)), sums[:, :, -1:])
         self.spread[:, :, -1] += step[:, :, 0] / (2 * np.abs(step).max(1)).clip(1)

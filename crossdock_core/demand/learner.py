@@ -68,12 +68,11 @@ class Learner:
         for span in (MONTHS, WEEKS, DAYS):  # with few days of its own, each leans on the next
             means[span] = (units[span] + 0.5 * means[span + 1]) / (days[span] + 0.5)
         lately, before = (
-            classes.total(classes.item, means[s] * (days[YEAR] > 0)) + 0.1 for s in (WEEKS, MONTHS)
+            classes.total(classes.item, means[s] * (days[YEAR] > 0)) + 0.1 for s in (DAYS, MONTHS)
         )
         trend = means[MONTHS] * (lately / before).astype(np.float32)[classes.item]
-        pace = (state[_PACE_UNITS] + means[MONTHS]) / (
-            state[_PACE_DAYS] + 1
-        )  # in weeks with a sale
+        # Its pace is that of the weeks with a sale.
+        pace = (state[_PACE_UNITS] + means[MONTHS]) / (state[_PACE_DAYS] + 1)
         offsets = (
             np.array([means[DAYS], means[WEEKS], means[YEAR], trend, pace, borrowed])
             - means[MONTHS]
@@ -125,8 +124,8 @@ class Learner:
         if number == 0:
             state[_OLD_LEVEL], state[_OLD_TRAITS] = then.level * week.is_tested, then.traits
             state[_LONG_SOLD : _LONG_PLAIN + 1] = 0
-        state[_LONG_SOLD : _LONG_PLAIN + 1] += sold, days, plain
-        tests = [(then.level * week.is_tested, then.traits, sold, days, plain)]
+        state[_LONG_SOLD : _LONG_PLAIN + 1] += sold + week.left_out, days, plain
+        tests = [(then.level * week.is_tested, then.traits, sold + week.left_out, days, plain)]
         if number == LONG_WEEKS - 1:
             so_far = (state[row] for row in (_LONG_SOLD, _LONG_DAYS, _LONG_PLAIN))
             tests.append((state[_OLD_LEVEL], state[_OLD_TRAITS], *so_far))  # type: ignore[arg-type]
@@ -139,7 +138,9 @@ class Learner:
             )
             parts.append((rows, np.vstack([traits[:, rows], span]), mean, actual[rows]))
 
-        rows, traits, mean, actual = parts[0]
+        # One-offs are surprises like any other, but say nothing of which mean to trust.
+        rows, traits, mean, _ = parts[0]
+        actual = sold[rows]
         excess = excess_variance((self.errors.slopes()[pool[rows]].T * traits).sum(0))
         variance = (mean + 0.5) * (1 + excess)
         precision = days[rows] ** 2 / variance / (1 + (actual - mean) ** 2 / variance / 50)
@@ -168,7 +169,9 @@ class _Week:
         promoted = patterns.by_promotion[:, 1]
         doubt = PROMOTED_DAYS * classes.total(classes.item, self.levels.level) + 1e-9
         self._trust = (promoted / (promoted + doubt)).clip(0.02)
-        self.sold, self.days, self.plain_days, self.peak = np.zeros((4, size), np.float32)
+        self.sold, self.left_out, self.days, self.plain_days, self.peak = np.zeros(
+            (5, size), np.float32
+        )
         self.by_family = np.zeros((classes.count(classes.family), 2))
         self.is_tested = learner.days_seen >= WEEK - 1
 
@@ -252,6 +255,7 @@ class _Week:
         state[_EXPECTED] += (counted + expected) / 2 * lasting - state[_EXPECTED] / 130
         lasting = on_sale & ~is_one_off
         self.sold += counted * lasting
+        self.left_out += sold - np.where(is_one_off, expected, counted)
         self.days += shape * lasting
         self.plain_days += shape / uplift.clip(1e-6) * lasting
         sums = [
