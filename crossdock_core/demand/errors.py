@@ -46,7 +46,7 @@ class Errors:
         self.blend *= MEMORY
         self.blend += self._products(pool, offsets * precision, np.vstack([offsets, miss]))
 
-    def learn_spread(self, pool: Ints, traits: Reals, mean: Reals, actual: Reals) -> None:
+    def learn_spread(self, pool: Ints, traits: Reals, mean: Floats, actual: Reals) -> None:
         """One Newton step on the pinball loss of these errors, on top of all earlier ones.
         Only the upper quantiles count, as only they decide an order."""
         excess = excess_variance((self.slopes()[pool].T * traits).sum(0))

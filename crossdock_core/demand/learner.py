@@ -147,7 +147,7 @@ class Learner:
         miss = actual / days[rows] - then.means[MONTHS, rows]
         self.errors.learn_blend(pool[rows], then.offsets[:, rows], miss, precision)
         rows, traits, mean, actual = (np.concatenate(part, -1) for part in zip(*parts, strict=True))
-        self.errors.learn_spread(pool[rows], traits, mean, actual)
+        self.errors.learn_spread(pool[rows], traits, mean.astype(float), actual)
 
 
 class _Week:
@@ -292,6 +292,8 @@ class _Week:
 
         counted, is_one_off = sold.copy(), np.zeros(len(sold), bool)
         counted[high] = np.minimum(sold[high], limit * np.where(is_first, 1, surge))
+        absurd = high[is_first & (sold[high] > 10 * limit)]
+        counted[absurd] = self.levels.level[absurd] * shape[absurd]
         self.peak[high] = np.maximum(
             self.peak[high], np.minimum(1.2 * sold[high], 4 * limit) * is_first
         )

@@ -34,5 +34,8 @@ class Spread:
         traits = span_traits(mean, length, promoted)
         score = self.score[pairs] + (self.slopes[self.pool[pairs]].T * traits).sum(0)
         # No surprise is much larger than selling at its pace throughout.
-        most = 2 * np.maximum(self.pace[pairs] * length, mean) + 3 * self.scatter[pairs]
+        most = (
+            2 * np.maximum(self.pace[pairs] * length / (1 - promoted).clip(0.1), mean)
+            + 3 * self.scatter[pairs]
+        )
         return np.where(np.isnan(score), steady, 1 + np.minimum(excess_variance(score), most))

@@ -46,15 +46,15 @@ def test_an_empty_spell_is_remembered_after_the_shelf_is_filled():
 
 
 def test_a_sold_out_day_is_a_floor():
-    def level(sold):
+    def level(sold, is_told=True):
         tables = selling(
             sales(WINDOW, lambda n: sold if n % 4 == 0 else 10),
-            stockouts=[span(n, n) for n in WINDOW[::4]],
+            stockouts=[span(n, n) for n in WINDOW[::4] if is_told] or [span(-99, -99)],
         )
         return annual(solution := night(tables)) / 365, daily(solution).mean()
 
     assert level(3) == (10, about(10))
-    assert level(18)[0] == 12 and level(18)[1] > 12
+    assert level(18)[0] == 12 and level(18)[1] > level(18, is_told=False)[1]
 
 
 def test_an_item_that_was_out_for_the_whole_window_comes_back():

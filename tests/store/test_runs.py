@@ -184,7 +184,9 @@ def test_every_kind_of_write_is_queued_but_none_of_ours(planned):
     assert planned.value(waiting) == 0
     with (
         psycopg.connect(planned.url) as user,
-        user.cursor().copy("copy retail.sales from stdin") as copy,
+        user.cursor().copy(
+            "copy retail.sales (item_id, store_id, sale_date, quantity) from stdin"
+        ) as copy,
     ):
         copy.write_row(("I01", "S01", day(-1), 1))
     planned.sql("truncate retail.sales")
