@@ -442,6 +442,8 @@ CREATE TABLE crossdock.policies (
     store_gap_days bigint NOT NULL,
     supplier_gap_days bigint NOT NULL,
     max_cycle_days bigint NOT NULL,
+    expected_fill_rate double precision,
+    expected_lost_sales_cost double precision,
     CONSTRAINT policies_a_star_check CHECK ((a_star >= 1)),
     CONSTRAINT policies_annual_cost_check CHECK ((annual_cost < 'Infinity'::double precision)),
     CONSTRAINT policies_scheduled_annual_cost_check CHECK ((scheduled_annual_cost < 'Infinity'::double precision)),
@@ -481,7 +483,9 @@ CREATE VIEW crossdock.current_policies AS
     p.warehouse_holding,
     p.store_gap_days,
     p.supplier_gap_days,
-    p.max_cycle_days
+    p.max_cycle_days,
+    p.expected_fill_rate,
+    p.expected_lost_sales_cost
    FROM (crossdock.current_groups g
      JOIN crossdock.policies p ON (((p.run_id = g.policy_run_id) AND (p.group_id = g.group_id))));
 

@@ -92,7 +92,7 @@ def window_means(
                 units=sold[returned], first=first[returned], last=end[returned] - 1
             ),
             pl.format(
-                "Returns exceed sales from {} to {} (net {}), so demand is taken as 0. Check the "
+                "Returns exceed sales from {} to {} (net {}), so annual_demand is 0. Check the "
                 "returns.",
                 day["first"],
                 day["last"],

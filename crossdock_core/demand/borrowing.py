@@ -1,6 +1,7 @@
 """New stores and replacing items, which borrow another's history."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import timedelta
 
 import polars as pl
@@ -11,7 +12,7 @@ from crossdock_core.findings import combine, found, number
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData, look_up
-from crossdock_core.inputs.pairs import PAIR
+from crossdock_core.inputs.pairs import PAIR, PairTables
 
 OWN_AFTER_DAYS = 28  # of its own sales, a store borrows no more
 
@@ -51,6 +52,21 @@ def with_like_stores(
     ).select(rates.columns)
 
 
+def without_handover_dates(rows: PairTables, master: MasterData) -> PairTables:
+    """A replaced item hands over when its stock is gone, and leaves its forecasts behind."""
+    if not master.has_replacements:
+        return rows
+    is_old = look_up(master.items, "successor", "item") != pl.col("item")
+    is_new = look_up(master.items, "is_in_succession", "item") & ~is_old
+    listed = rows.assortment.with_columns(
+        pl.when(~is_new).then("listed_on"), pl.when(~is_old).then("delisted_on")
+    )
+    own = as_successors(rows.forecasts.sort(is_old, "item"), master)
+    return replace(
+        rows, assortment=listed, forecasts=own.unique([*PAIR, "start_date"], keep="first")
+    )
+
+
 def inherited(demand: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     """A replacing item without a `demand` row takes that of the item that it replaces."""
     if not master.has_replacements:
@@ -72,13 +88,19 @@ def with_forerunners(rates: pl.DataFrame, master: MasterData) -> pl.DataFrame:
 
 def unplanned_items(
     rates: pl.DataFrame,
-    stock: pl.DataFrame,
+    rows: PairTables,
     item_ids: Sequence[str],
     master: MasterData,
     history_days: int,
 ) -> pl.DataFrame:
     """Warnings for a new item that has nothing to go by, and for stock that nothing will move."""
     findings = []
+    if rows.assortment.height:
+        has_ended = pl.col("delisted_on") < look_up(master.stores, "plan_date", "location")
+        listed = rows.assortment.filter(master.is_active, ~has_ended.fill_null(False))
+        text = "Is listed, but has no demand, so it gets no orders. Give it demand or forecasts."
+        bare = master.named(listed.join(rates, on=PAIR, how="anti"), "store_id")
+        findings.append(found(bare, "warning", "assortment", None, text, ["item_id", "store_id"]))
     if master.items["listed_on"].count():
         is_new = pl.col("listed_on") > master.plan_date - timedelta(history_days)
         new = master.items.filter("active", is_new, is_listed("item_id", item_ids)).join(
@@ -91,7 +113,7 @@ def unplanned_items(
         )
         findings.append(found(new, "warning", "items", "listed_on", text, ["item_id"]))
     if not master.items["active"].all():
-        at_warehouse = stock.filter(
+        at_warehouse = rows.stock.filter(
             pl.col("location") >= master.stores.height, pl.col("on_hand") > 0
         )
         stranded = master.named(at_warehouse.filter(~look_up(master.items, "active", "item")))

@@ -83,6 +83,7 @@ def forecast(
     rows: PairTables, past: SalesSoFar, master: MasterData, history: History, rules: Rules
 ) -> Forecast:
     """A `demand` row wins over its pair's sales, and a `forecasts` row over both on its days."""
+    rows = borrowing.without_handover_dates(rows, master)
     sold, findings, auto, settled = _from_sales(rows, past, master, history, rules)
     sold = borrowing.with_like_stores(sold, master, history, rules.history_days)
     stated = borrowing.inherited(rows.demand, master).with_columns(
@@ -110,7 +111,7 @@ def forecast(
     findings = combine(
         [
             findings,
-            borrowing.unplanned_items(rates, rows.stock, past.item_ids, master, rules.history_days),
+            borrowing.unplanned_items(rates, rows, past.item_ids, master, rules.history_days),
         ]
     )
     demand = _curves(rates, rows, auto, master, history, rules)
@@ -170,17 +171,23 @@ def _from_sales(
 
 
 def _with_own_forecasts(rates: pl.DataFrame, rows: PairTables, master: MasterData) -> pl.DataFrame:
-    """A pair with nothing but the user's forecast has its mean as a rate, on all other days too."""
+    """A pair with nothing but the user's forecast sells on no other days. Its rate is the mean
+    from the plan date to the last of them."""
     if rows.forecasts.is_empty():
         return rates
-    days = pl.col("days").fill_null(1)
-    coming = rows.forecasts.filter(
-        day_of("start_date") + days > look_up(master.stores, "plan_date", "location").cast(pl.Int64)
+    today = look_up(master.stores, "plan_date", "location").cast(pl.Int64)
+    start = day_of("start_date") - today
+    coming = rows.forecasts.with_columns(start=start, end=start + pl.col("days").fill_null(1))
+    days = pl.max("end") - pl.min("start").clip(upper_bound=0)
+    own = (
+        coming.filter(pl.col("end") > 0)
+        .group_by(PAIR)
+        .agg(own=pl.sum("quantity").round(6) * DAYS_PER_YEAR / days)
     )
-    own = coming.group_by(PAIR).agg(own=pl.sum("quantity").round(6) * DAYS_PER_YEAR / days.sum())
     lacks_rate = pl.col("annual_level").fill_null(0) == 0
     return (
         rates.join(own, on=PAIR, how="full", coalesce=True)
+        .with_columns(has_no_level=lacks_rate)
         .with_columns(
             pl.when(lacks_rate).then("own").otherwise(name).alias(name)
             for name in ("annual_demand", "annual_level")
@@ -227,18 +234,20 @@ def _curves(
         pairs, own = pairs[follows], own[follows]
         numbers, table = auto.profiles(own, store[pairs], master, history, rules.horizon_days)
         profile[pairs], totals = numbers + 1, np.pad(table, ((1, 0), (0, 0)))
-        opens = epoch_days(master.stores["opened_on"])[store[pairs]]
-        is_new = (opens > today[pairs]) & (history.covered_until[store[pairs]] == 0)
-        absent += Spans(pairs, opens - FAR, opens, np.zeros(len(pairs)))[is_new]
+    opens = epoch_days(master.stores["opened_on"])[store]
+    is_new = (opens > today) & (history.covered_until[store] == 0) & ~rates["is_stated"].to_numpy()
+    absent += Spans(np.arange(size), opens - FAR, opens, np.zeros(size))[is_new]
+    if rules.forecast == "average":  # the window's mean has its promotions in it
+        promotions = Spans.none()
 
     def from_today(spans: Spans) -> Spans:
         return replace(
             spans, start=spans.start - today[spans.pair], end=spans.end - today[spans.pair]
         )
 
-    planned = rows.forecasts.join(rates.select(*PAIR, "pair"), on=PAIR).with_columns(
-        days=pl.col("days").fill_null(1)
-    )
+    planned = rows.forecasts.join(
+        as_successors(rates, master).select(*PAIR, "pair"), on=PAIR
+    ).with_columns(days=pl.col("days").fill_null(1))
     start = day_of("start_date")
     own_days = Spans.of(
         planned.select(
@@ -260,6 +269,8 @@ def _curves(
         return scaled(curve, from_today(absent))
 
     daily = np.append(daily_fixed(rates["annual_level"].to_numpy()), 0)
+    if "has_no_level" in rates:
+        daily[:-1] *= ~rates["has_no_level"].to_numpy()
     ordinary = Shaped(daily, profile, totals, -DAYS_BEHIND)
     factor = np.where(np.isnan(promotions.value), uplift[promotions.pair], promotions.value)
     promoted = scaled(ordinary, from_today(replace(promotions, value=factor)))

@@ -91,6 +91,7 @@ def gather(
 ) -> Evidence:
     """`has_rows` says, from some day on, which stores have any sales on each day."""
     first, is_covered = has_rows
+    history_end = first + is_covered.shape[1]
     pairs, events = index.pairs, master.events.unique("event_date", keep="first")
     stated = rows.stockouts.select(*PAIR, start=day_of("start_date"), end=day_of("end_date") + 1)
     out = pl.concat([stated, empty]).filter(pl.col("end") > first - FAR)
@@ -112,6 +113,10 @@ def gather(
     totals = np.flatnonzero(days > 1)
     selling = days.copy()
     selling[totals] -= days_within(floors + absent, sold[totals])
+    # The days since a pair's last whole period are in a total that has yet to come.
+    latest = totals[sold.end[totals] == _last_ends(sold, pairs.height)[sold.pair[totals]]]
+    since = history_end - (history_end - sold.end[latest]).clip(0) % days[latest]
+    absent += Spans(sold.pair[latest], since, since + ALWAYS, sold.value[latest])
     listed = index.numbered(rows.assortment.drop_nulls("listed_on"))
     listed_on = np.zeros(pairs.height, np.int64)
     listed_on[listed["pair"].to_numpy()] = epoch_days(listed["listed_on"])
@@ -129,6 +134,12 @@ def gather(
         location=pairs["location"].to_numpy(),
         listed_on=listed_on,
     )
+
+
+def _last_ends(sales: Spans, pairs: int) -> Ints:
+    ends = np.zeros(pairs, np.int64)
+    np.maximum.at(ends, sales.pair, sales.end)
+    return ends
 
 
 def classes_of(pairs: pl.DataFrame, master: MasterData) -> tuple[Classes, dict[str, pl.DataFrame]]:

@@ -21,6 +21,7 @@ ONE_OFF_DAYS = 8  # a surge that lasts longer is a real shift
 LONG_WEEKS = 4  # errors are also measured over this span
 BORROWED_SALES = 3  # the evidence that a pair's item and store are worth
 PROMOTED_DAYS = 30  # after this many, an item's uplift is half trusted
+MOST_TESTS = 5000  # pairs of a pool whose errors are learnt from each week
 TRAITS = 5
 # The rows of `Learner.state`, which has a column for each pair.
 _UNITS, _DAYS = slice(0, 4), slice(4, 8)
@@ -132,6 +133,7 @@ class Learner:
         parts = []
         for level, traits, actual, exposure, length in tests:
             rows = np.flatnonzero((level * exposure > 0.01) & (length > 2))
+            rows = rows[_sample(pool[rows])]
             mean = (level * exposure)[rows]
             span = span_traits(
                 mean, length[rows], 1 - (length / exposure.clip(1e-6))[rows].clip(0, 1)
@@ -148,6 +150,13 @@ class Learner:
         self.errors.learn_blend(pool[rows], then.offsets[:, rows], miss, precision)
         rows, traits, mean, actual = (np.concatenate(part, -1) for part in zip(*parts, strict=True))
         self.errors.learn_spread(pool[rows], traits, mean.astype(float), actual)
+
+
+def _sample(pool: Ints) -> Ints:
+    """Rows evenly spread over each pool, however the pools are batched."""
+    order, size = np.argsort(pool, kind="stable"), np.bincount(pool)
+    rank = np.arange(len(pool)) - (np.cumsum(size) - size)[pool[order]]
+    return np.sort(order[rank * MOST_TESTS % size[pool[order]] < MOST_TESTS])
 
 
 class _Week:

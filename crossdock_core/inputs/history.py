@@ -79,7 +79,7 @@ def read_history(source: Source, master: MasterData, history_days: int) -> Histo
     is_closed[closures["store"].to_numpy(), epoch_days(closures["closed_date"]) - days[0]] = True
 
     findings = [n for day, window in windows.items() for n in _doubts(window, day, history_days)]
-    findings += _store_findings(source, stores, days, has_rows, is_missing & ~is_closed)
+    findings += _store_findings(source, stores, days, has_rows, is_missing & ~is_closed, is_closed)
     origin = min(epoch_day(span.first) for span in spans.values() if span)
     return History(
         windows, origin, longest, has_rows, is_closed & is_missing, shut, combine(findings)
@@ -123,7 +123,12 @@ def _doubts(window: Window, plan_date: date, history_days: int) -> list[pl.DataF
 
 
 def _store_findings(
-    source: Source, stores: pl.DataFrame, days: Ints, has_rows: Bools, is_gap: Bools
+    source: Source,
+    stores: pl.DataFrame,
+    days: Ints,
+    has_rows: Bools,
+    is_gap: Bools,
+    is_closed: Bools,
 ) -> list[pl.DataFrame]:
     """Totals that pass for single days, stores that are new or silent, and gaps."""
     apart = np.ones_like(has_rows)
@@ -137,12 +142,18 @@ def _store_findings(
         .agg(listed=listed, gaps=pl.len())
     )
     stores = (
-        stores.with_columns(selling=has_rows.sum(axis=1), is_sparse=np.asarray(apart.all(axis=1)))
+        stores.with_columns(
+            selling=has_rows.sum(axis=1),
+            is_shut=np.asarray(is_closed.all(axis=1)),
+            is_sparse=np.asarray(apart.all(axis=1)),
+        )
         .join(gaps, on="store", how="left")
         .filter("active")
     )
     are_totals = pl.col("is_sparse") & (pl.col("selling") > 1)
-    unsold = stores.filter(pl.col("selling") == 0, pl.col("like_store").is_null())
+    unsold = stores.filter(
+        pl.col("selling") == 0, pl.col("like_store").is_null(), ~pl.col("is_shut")
+    )
     if not unsold.is_empty():
         unsold = unsold.filter(
             ~pl.col("store_id").is_in(source.stated_stores(unsold["store_id"].to_list()))

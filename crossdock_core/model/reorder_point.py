@@ -32,7 +32,22 @@ def fill_point(mean: Floats, variance: Floats, pack: Floats, shortfall: Floats) 
 def shortfall(mean: Floats, variance: Floats, stock: Floats) -> Floats:
     """E max(demand − stock, 0)."""
     scale = np.maximum(variance, 1e-9 * mean**2 + 1e-18) / np.maximum(mean, 1e-12)
-    return scale * _loss(1, np.maximum(mean, 1e-12) / scale, stock / scale)
+    return scale * _losses(np.maximum(mean, 1e-12) / scale, stock / scale)[0]
+
+
+def capped(mean: Floats, variance: Floats, stock: Floats) -> tuple[Floats, Floats]:
+    """The mean and variance of min(demand, stock), which is what sells."""
+    mean, variance = mean.copy(), variance.copy()
+    rows = np.flatnonzero((variance > 0) & (stock < mean + 10 * np.sqrt(variance)))
+    usual, top = mean[rows], stock[rows]
+    scale = variance[rows] / usual
+    beyond, squared = _losses(usual / scale, top / scale)
+    beyond, squared = beyond * scale, squared * scale**2
+    mean[rows] = np.clip(usual - beyond, 0, top)
+    variance[rows] = np.maximum(
+        variance[rows] + usual**2 - 2 * squared - 2 * top * beyond - mean[rows] ** 2, 0
+    )
+    return mean, variance
 
 
 def quantile(mean: Floats, variance: Floats, share: float) -> Floats:
@@ -46,16 +61,20 @@ def quantile(mean: Floats, variance: Floats, share: float) -> Floats:
     return units
 
 
-def _loss(order: int, shape: Floats | float, x: Floats) -> Floats:
-    """E max(X − x, 0)^order / order!, for a gamma of scale 1."""
-    from scipy.special import gammaincc  # slow to import, and certain demand does without it
-
-    tail = [gammaincc(shape + n, np.maximum(x, 0)) for n in range(order + 1)]
-    first = shape * tail[1] - x * tail[0]
-    loss: Floats = (
-        first if order == 1 else (shape * ((shape + 1) * tail[2] - x * tail[1]) - x * first) / 2
+def _losses(shape: Floats | float, x: Floats) -> tuple[Floats, Floats]:
+    """E max(X − x, 0), and half of E max(X − x, 0)², for a gamma of scale 1."""
+    from scipy.special import (  # slow to import, and certain demand does without it
+        gammaincc,
+        gammaln,
+        xlogy,
     )
-    return np.maximum(loss, 0)
+
+    top = np.maximum(x, 0)
+    tail, step = [gammaincc(shape, top)], np.exp(xlogy(shape, top) - top - gammaln(shape + 1))
+    tail += [tail[0] + step, tail[0] + step * (1 + top / (shape + 1))]  # of the next two shapes
+    first = shape * tail[1] - x * tail[0]
+    second = (shape * ((shape + 1) * tail[2] - x * tail[1]) - x * first) / 2
+    return np.maximum(first, 0), np.maximum(second, 0)
 
 
 @cache
@@ -67,10 +86,10 @@ def _table(order: int) -> Floats:
         low = max(shape - 6 * unit, 0)
         x = low + (shape + 20 * unit - low) * np.linspace(0, 1, 500) ** 2
         x = np.concatenate([low - unit * np.geomspace(500, 1e-3, 80), x])
-        loss = _loss(order, shape, x) + 1e-300
+        loss = _losses(shape, x)[order - 1] + 1e-300
         for column, pack in enumerate(np.exp(packs) * unit):
             beyond = np.exp(np.interp(x + pack, x, np.log(loss), right=-np.inf))
-            beyond[x + pack < low] = _loss(order, shape, x[x + pack < low] + pack)
+            beyond[x + pack < low] = _losses(shape, x[x + pack < low] + pack)[order - 1]
             mean = np.log(np.maximum(loss - beyond, 1e-300) / pack / unit ** (order - 1))
             table[row, column] = (
                 np.interp(-targets, np.maximum.accumulate(-mean), x) - shape

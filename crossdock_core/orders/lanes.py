@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Ints, epoch_days
+from crossdock_core.arrays import Bools, Floats, Ints, epoch_days
 from crossdock_core.inputs.master import MasterData, row_number
 from crossdock_core.orders.calendar import build_calendar
 from crossdock_core.orders.shelves import NEVER
@@ -29,6 +29,7 @@ class Lanes:
         self.rows = rows.with_columns(lane=row_number())
         self.all: Ints = np.arange(rows.height)
         self.lead: Ints = rows["lead_days"].to_numpy()
+        self.order_cost: Floats = rows["order_cost"].to_numpy()
         self._cycle: Ints = rows["cycle_days"].to_numpy()
         self._anchor = epoch_days(rows["anchor_date"]) - epoch_days(rows["plan_date"])
 
@@ -86,7 +87,7 @@ class Lanes:
         covered[lane[rows]] = reach[rows]
         return covered
 
-    def first_free_day(self, earliest: Ints) -> Ints:
+    def first_free_day(self, earliest: Ints, any_day: bool = False) -> Ints:
         """Per lane, the first day from `earliest` on that can take a new order."""
         day = self.next_open(self.all, earliest - 1)
         while True:
@@ -94,7 +95,7 @@ class Lanes:
             is_due = (self.next_scheduled(self.all, day - 1) == day) | (
                 following > self.covered_until(day)
             )
-            if (is_free := is_due & ~self.is_taken(self.all, day)).all():
+            if (is_free := (is_due | any_day) & ~self.is_taken(self.all, day)).all():
                 return day
             day = np.where(is_free, day, following)
 

@@ -57,9 +57,11 @@ def plan_orders(
     ledger: Ledger,
     sold: Sold,
     horizon: int,
-    frozen: pl.Expr | None = None,
+    frozen: pl.Expr | None,
+    any_day: bool,
 ) -> Orders:
-    """The orders placed or shipped in the `horizon` days from each warehouse's plan date."""
+    """The orders placed or shipped in the `horizon` days from each warehouse's plan date.
+    With `any_day`, an order need not wait for its scheduled day."""
     warehouse_of = from_groups(plan.groups, plan.items, "warehouse")
     group_items = plan.items.with_columns(location=warehouse_of + master.stores.height)
     shelves = plan.pairs.select("item", "pair", FOLLOWS_SALES, location="store")
@@ -87,9 +89,16 @@ def plan_orders(
     pairs, on_shelf = _pairs(plan), opening.of_pairs
     service = Service(plan, demand, master) if plan.items["follows_forecast"].any() else None
     on_arrival = demand.take(plan.pairs["pair"].to_numpy(), shift=outbound.lead[pairs.lane])
-    rule = OrderUpTo(plan.pairs, plan.items, on_arrival, service)
+    rule = OrderUpTo(
+        plan.pairs,
+        plan.items,
+        on_arrival,
+        service,
+        opening.stock[on_shelf],
+        _firm(opening, on_shelf),
+    )
     warehouse = Warehouse(
-        group_items, rule, inbound, opening.stock[skus], _firm(opening, skus), horizon
+        group_items, rule, inbound, opening.stock[skus], _firm(opening, skus), horizon, any_day
     )
     transfers = Transfers(
         pairs,
@@ -100,7 +109,7 @@ def plan_orders(
         opening.stock[on_shelf],
         _firm(opening, on_shelf),
     )
-    short = transfers.run(horizon, _with_cut_pairs(outbound, pairs, master))
+    short = transfers.run(horizon, _with_cut_pairs(outbound, pairs, master), any_day)
     orders = [as_orders(warehouse.purchases(), inbound), as_orders(transfers.lines, outbound)]
 
     shortages = _by_store(short, outbound)
@@ -135,7 +144,11 @@ def _lanes(plan: Plan, master: MasterData, released: pl.DataFrame) -> tuple[Lane
 
     suppliers = (
         plan.items.group_by("group", "supplier")
-        .agg(pl.min("cycle_days", "lead_days"), partner_id=pl.first("supplier_id"))
+        .agg(
+            pl.min("cycle_days", "lead_days"),
+            partner_id=pl.first("supplier_id"),
+            order_cost=pl.first("supplier_cost"),
+        )
         .sort("group", "supplier")
         .with_columns(look_up(master.suppliers, "weekdays", "supplier"))
     )
@@ -143,6 +156,7 @@ def _lanes(plan: Plan, master: MasterData, released: pl.DataFrame) -> tuple[Lane
         "group",
         "cycle_days",
         "lead_days",
+        "order_cost",
         look_up(master.stores, "weekdays", "store"),
         partner_id="store_id",
     )

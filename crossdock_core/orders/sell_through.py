@@ -48,7 +48,16 @@ def selling_through(
 def _stock_left(ending: pl.DataFrame, opening: Opening, master: MasterData) -> Ints:
     """Each shelf's own stock and arrivals, and a share of the warehouse's that evens out its
     cover."""
-    coming = opening.coming
+    nodes, coming = opening.nodes, opening.coming
+    # A purchase that comes after the stock has run out must not keep the successor waiting.
+    a_day = sum_by(
+        ending["item"].to_numpy(),
+        daily_fixed(ending["annual_level"].to_numpy()),
+        master.items.height,
+    )
+    lasts = sum_by(nodes.item, opening.stock, len(a_day)) // np.maximum(a_day, 1)
+    is_in_time = coming.day <= lasts[nodes.item[coming.place]]
+    coming = coming[is_in_time | (coming.quantity < 0) | nodes.is_store[coming.place]]
     stock = np.maximum(opening.stock + sum_by(coming.place, coming.quantity, len(opening.stock)), 0)
     warehouse = look_up(master.stores, "warehouse", "store") + master.stores.height
     skus, sku = np.unique(

@@ -51,14 +51,16 @@ class Transfers:
         self._is_cut = np.zeros(len(pairs.lane), bool)
         self.lines: list[pl.DataFrame] = []
 
-    def run(self, horizon: int, released: pl.DataFrame) -> pl.DataFrame:
+    def run(self, horizon: int, released: pl.DataFrame, any_day: bool) -> pl.DataFrame:
         """Plan every day that purchases depend on, and return the shortages within the horizon.
 
-        `released` has the lanes' live orders, with the `pairs` that each left short.
+        `released` has the lanes' live orders, with the `pairs` that each left short. With
+        `any_day`, every pair may ask on its first open day, scheduled or not.
         """
         lanes, warehouse = self._lanes, self._warehouse
         earlier = released.filter(pl.col("day") < 0).sort("day").unique("lane", keep="last")
         self._follow(earlier)
+        self._is_cut |= any_day
         ahead = released.filter(pl.col("day") >= 0).partition_by("day", as_dict=True)
         for day in [day for day in self._firm if day < 0]:
             self._shelves.receive(day, self._firm.pop(day))
@@ -113,7 +115,8 @@ class Transfers:
         safety = self._rule.store_safety_stock(asking, day, cover_days)
         if self._firm:
             stock = stock + self._usable_arrivals(day, asking, cover_days, safety)
-        wanted = self._rule.transfer_packs(asking, demand, safety, stock, is_scheduled[its_lane])
+        tops_up = is_scheduled[its_lane] | (self._rule.is_priced[asking] & (day == 0))
+        wanted = self._rule.transfer_packs(asking, demand, safety, stock, tops_up)
         rows = np.flatnonzero(wanted)
         asking, wanted, cover_days, stock, demand, safety = (
             values[rows] for values in (asking, wanted, cover_days, stock, demand, safety)
@@ -121,6 +124,14 @@ class Transfers:
         group_item = pairs.group_item[asking]
         pack = warehouse.pack[group_item]
         packs = self._grant(day, asking, wanted, demand / cover_days)
+        if day == 0:  # later days will be weighed when they come
+            sent, its_lane = np.flatnonzero(packs), pairs.lane[asking]
+            saving = self._rule.transfer_saving(
+                asking[sent], cover_days[sent], (packs * pack)[sent]
+            )
+            pays = np.bincount(its_lane[sent], saving, len(lanes.all)) > lanes.order_cost
+            packs *= pays[its_lane]
+            wanted *= pays[its_lane] | ~self._rule.is_priced[asking]
         self._is_cut[asking[packs < wanted]] = True
         self._shelves.stock[asking] += packs * pack
         warehouse.ship(day, group_item, packs * pack)

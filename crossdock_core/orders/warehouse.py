@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Ints, sum_by
+from crossdock_core.arrays import Bools, Floats, Ints, sum_by
 from crossdock_core.fixed_point import to_fixed
 from crossdock_core.orders.documents import lines_of
 from crossdock_core.orders.lanes import Lanes
@@ -28,6 +28,7 @@ class Warehouse:
         stock: Ints,
         firm: Moves,
         horizon: int,
+        any_day: bool,
     ):
         self._rule, self._lanes = rule, lanes
         self._item, self._lane, self.sku, self._cycle = (
@@ -35,6 +36,9 @@ class Warehouse:
         )
         self.pack = to_fixed(group_items["pack_size"].to_numpy())
         self.supplied_from: Ints = lanes.first_free_day(lanes.lead)[self._lane]
+        self._is_urgent = np.zeros(group_items.height, bool)
+        if any_day:
+            self._weigh_buying_today(group_items["order_cost"].to_numpy(), stock, firm)
         last_order = group_items["last_order_day"].fill_null(horizon).clip(-1, horizon).to_numpy()
         self._last_arrival = np.minimum(last_order, horizon - 1) + lanes.lead[self._lane]
 
@@ -59,6 +63,28 @@ class Warehouse:
         self._drawn = np.zeros_like(stock)
         self.limited_until = self.days if self._is_ending.any() else int(self.supplied_from.max())
         self._unpromised = self._unpromised_stock()
+
+    def _weigh_buying_today(self, line_cost: Floats, stock: Ints, firm: Moves) -> None:
+        """Before its scheduled day an item is bought if it must not run out, or if that pays for
+        its line and, with the supplier's other lines, for the purchase."""
+        lanes, lane = self._lanes, self._lane
+        soonest = lanes.first_free_day(lanes.lead, any_day=True)[lane]
+        scheduled = self._next_scheduled(np.arange(len(lane)), soonest - 1)
+        early = np.flatnonzero(soonest < scheduled)
+        ends = np.zeros(len(stock), np.int64)
+        np.maximum.at(ends, self.sku, scheduled)
+        in_time = firm[firm.day < ends[firm.place]]
+        stock = stock + sum_by(in_time.place, in_time.quantity, len(stock))
+        saving = np.zeros(len(lane))
+        saving[early] = self._rule.purchase_saving(
+            early, soonest[early], (scheduled - soonest)[early], stock[self.sku[early]]
+        )
+        must = np.isinf(saving)
+        saving = np.where(must, 0, saving - line_cost).clip(0)
+        is_paid = np.bincount(lane, soonest == scheduled, len(lanes.all)) > 0
+        pays = is_paid | (np.bincount(lane, saving, len(lanes.all)) > lanes.order_cost)
+        self._is_urgent = (saving > 0) & pays[lane]
+        self.supplied_from = np.where(must | self._is_urgent, soonest, scheduled)
 
     def _unpromised_stock(self) -> Ints:
         """Firm stock that no released transfer will need before a new purchase can arrive."""
@@ -113,7 +139,9 @@ class Warehouse:
                 inside = (days >= day) & (days < ends[skus, None])
                 lowest = np.where(inside, np.cumsum(self._change[skus], axis=1), PLENTY).min(axis=1)
                 safety = self._safety_stock(turn, day, until - day)
-                packs = self._rule.purchase_packs(turn, safety, lowest, own_day[turn] == day)
+                packs = self._rule.purchase_packs(
+                    turn, safety, lowest, (own_day[turn] == day) | self._is_urgent[turn]
+                )
                 self._change[skus, day] += packs * self.pack[turn]
                 bought.append(
                     np.array([turn, packs, demand, lowest + demand, safety])[:, packs > 0]

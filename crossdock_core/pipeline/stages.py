@@ -55,7 +55,7 @@ def run_pipeline(
     plan = run(schedule, plan, ahead.demand, past.plan, grouping, rules)
     orders = Orders()
     if horizon:
-        orders = run(order, plan, ahead.demand, past.ledger, past.sold, grouping, pools, horizon)
+        orders = run(order, plan, ahead.demand, past.ledger, past.sold, grouping, pools, rules)
     return Result(pools, ahead, plan, orders)
 
 
@@ -89,7 +89,7 @@ def schedule(
     plan: Plan, demand: Demand, previous: Previous, grouping: Grouping, rules: Rules
 ) -> Plan:
     """Whole-day cycles, the day that they count from, and safety stock."""
-    plan = with_cycles(plan, previous, rules)
+    plan = with_cycles(plan, demand, previous, grouping.master, rules)
     plan = plan.with_findings(without_schedule(plan))
     plan = with_buffers(
         with_anchor(plan, previous, grouping.master),
@@ -109,7 +109,7 @@ def order(
     sold: Sold,
     grouping: Grouping,
     pools: list[int],
-    horizon: int,
+    rules: Rules,
 ) -> Orders:
     """Dated orders in whole packs. `orders/rule.py` decides each quantity."""
     groups = grouping.in_pools(pools)
@@ -123,6 +123,15 @@ def order(
         ledger = ledger.with_held(held).only(grouping.pool_of().is_in(live_pools))
         store = pl.when(pl.col("location") < grouping.master.stores.height).then("location")
         frozen = grouping.group_of("item", store).is_in(held["group"].implode()).fill_null(False)
-    orders = plan_orders(plan, demand, grouping.master, ledger, sold, horizon, frozen)
+    orders = plan_orders(
+        plan,
+        demand,
+        grouping.master,
+        ledger,
+        sold,
+        rules.horizon_days,
+        frozen,
+        rules.forecast == "auto",
+    )
     warnings = holds.assign_groups(ledger.findings, plan, Previous(), grouping)
     return replace(orders, findings=combine([orders.findings, warnings]))

@@ -40,15 +40,20 @@ def with_buffers(plan: Plan, demand: Demand, master: MasterData, is_auto: bool) 
     pairs, items = pairs.with_columns(steady), items.with_columns(steady)
     if (items["fill_rate"] > 0).any():
         pairs, items = _with_safety_stock(pairs, items, plan.stores)
+    lost_sales = items.select("group", "annual_level", lost=0.0, cost=0.0)
     if item_follows.any():
         service = Service(replace(plan, pairs=pairs), demand, master)
-        cycle = plan.stores["cycle_days"].to_numpy()[position_in(plan.stores, pairs, "store")]
-        in_stores = (
-            service.in_stores(np.arange(pairs.height), 0, cycle).clip(0) * service.is_uncertain
+        every, lead, cycle = np.arange(pairs.height), items["lead_days"], items["cycle_days"]
+        exposure = service.transfer(every, 0, service.cycle)
+        in_stores = service.safety_stock(every, exposure)
+        lost = service.lost_share(every, exposure, in_stores) * pairs["annual_level"].to_numpy()
+        lost_sales = pairs.select(
+            "group", "annual_level", lost=lost, cost=lost * service.lost_sale_cost
         )
-        at_warehouse = service.at_warehouse(
-            np.arange(items.height), *(items[n].to_numpy() for n in ("lead_days", "cycle_days"))
-        )
+        in_stores = in_stores.clip(0)
+        at_warehouse = service.purchase(
+            np.arange(items.height), lead.to_numpy(), cycle.to_numpy()
+        ).safety_stock
         pairs, items = (
             rows.with_columns(pl.col("safety_stock") + pl.Series(more))
             for rows, more in ((pairs, in_stores), (items, at_warehouse))
@@ -69,7 +74,11 @@ def with_buffers(plan: Plan, demand: Demand, master: MasterData, is_auto: bool) 
     ]
     totals = sums(pl.concat(parts), ["group"], "pack_surplus_cost", "safety_stock_cost")
     groups = plan.groups.join(totals, on="group", maintain_order="left")
-    return replace(plan, groups=groups, items=items, pairs=pairs)
+    lost_sales = sums(lost_sales, ["group"], "annual_level", "lost", "cost").select(
+        expected_fill_rate=pl.when(is_auto).then(1 - pl.col("lost") / pl.col("annual_level")),
+        expected_lost_sales_cost=pl.when(is_auto).then("cost"),
+    )
+    return replace(plan, groups=groups.hstack(lost_sales), items=items, pairs=pairs)
 
 
 def shelf_life_warnings(plan: Plan, master: MasterData) -> pl.DataFrame:

@@ -5,11 +5,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from crossdock_core.demand.interface import Demand
 from crossdock_core.findings import found
+from crossdock_core.inputs.master import MasterData
 from crossdock_core.model.common import best_common, common_cost
 from crossdock_core.model.optimum import DAYS_PER_YEAR, annual_cost, cost_parts, optimise
 from crossdock_core.planning.aggregate import Plan, from_groups
 from crossdock_core.planning.previous import Previous
+from crossdock_core.planning.real_costs import with_uncertainty_costs
 from crossdock_core.planning.tailoring import tailor
 from crossdock_core.settings import Rules
 
@@ -40,7 +43,9 @@ def with_optimum(plan: Plan) -> Plan:
     return replace(plan, groups=groups, items=sized(plan.items, t_years), stores=stores)
 
 
-def with_cycles(plan: Plan, previous: Previous, rules: Rules) -> Plan:
+def with_cycles(
+    plan: Plan, demand: Demand, previous: Previous, master: MasterData, rules: Rules
+) -> Plan:
     """Add `cycle_days`. A group keeps its cycles until new ones save more than `switch_saving`."""
     continuing = previous.groups.filter(policy=rules.policy)
     items = _with_old_days(plan, plan.items, previous.items, continuing, "item_id")
@@ -84,6 +89,8 @@ def with_cycles(plan: Plan, previous: Previous, rules: Rules) -> Plan:
         items=items.with_columns(cycle_days=from_groups(groups, items, "item_days")),
         stores=stores.with_columns(cycle_days=from_groups(groups, stores, "store_days")),
     )
+    if (rules.policy, rules.forecast) == ("tailored", "auto"):
+        plan = with_uncertainty_costs(plan, demand, master)
     return tailor(plan, rules) if rules.policy == "tailored" or rules.compare else plan
 
 

@@ -1,18 +1,30 @@
-"""Safety stock under the `auto` forecast, for each order's own span of days."""
+"""What stock is worth under the `auto` forecast: reorder points, and what an order would save.
+
+A pack pays if the sales that it is expected to save are worth more than holding it until the next
+order could come instead. A fill rate is a floor under that.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Bools, Floats, Ints
+from crossdock_core.demand.evidence import Spans
 from crossdock_core.demand.interface import Days, Demand
 from crossdock_core.fixed_point import to_units
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
-from crossdock_core.model.reorder_point import fill_point, paying_point
+from crossdock_core.model.reorder_point import capped, fill_point, paying_point, shortfall
+from crossdock_core.model.weekdays import WEEK
 from crossdock_core.planning.aggregate import Plan, position_in
 
 USUAL_FILL_RATE = 0.97
 STORE_CORRELATION = 0.3  # between the forecast errors of an item's stores
+# A unit that is left over stays longer the more orders are on their way behind it.
+LINGERING = 0.2
+WAREHOUSE_CAUTION = 3
+PEAK, AFTER_DAYS, LONGEST_OVERHANG = 1.25, 28, 90
 LAST_UNIT = 1e-3  # a level that any whole stock meets, and an empty shelf does not
 
 
@@ -30,99 +42,211 @@ def pooled_variance(item: Ints, variance: Floats, items: int) -> Floats:
     return pooled
 
 
+def _overhang(variance: Floats, now: Floats, after: Floats) -> Floats:
+    """The days that a peak's safety stock stays on, once demand has fallen back."""
+    fall = (1 - PEAK * after / now.clip(1e-9)).clip(0)
+    days: Floats = np.minimum(2 * np.sqrt(variance) * fall / after.clip(1e-9), LONGEST_OVERHANG)
+    return days
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """The units that an order, with the stock and orders before it, has to provide."""
+
+    mean: Floats
+    variance: Floats
+    covered: Floats  # the mean's part from the order's arrival on
+    holding: Floats  # what a spare unit costs until the next order
+    planned: Floats  # what they come to if every day sells its forecast
+
+    def saving(self, position: Floats, units: Floats, lost_sale_cost: Floats) -> Floats:
+        """The lost sales that more `units` avoid, less the cost of holding those that are left."""
+        before, after = (
+            shortfall(self.mean, self.variance, x) for x in (position, position + units)
+        )
+        return lost_sale_cost * (before - after) - self.holding * (units - before + after)
+
+
 class Service:
     """Rows are those of the plan's `pairs` and `items`, and quantities are in units."""
 
     def __init__(self, plan: Plan, demand: Demand, master: MasterData) -> None:
         pairs, items, stores = plan.pairs, plan.items, plan.stores
         self._demand = demand.take(pairs["pair"].to_numpy())
-        self._item, store = position_in(items, pairs, "item"), position_in(stores, pairs, "store")
-        self._lead, self._cycle = (stores[n].to_numpy()[store] for n in ("lead_days", "cycle_days"))
-        cost, fill_rate = (
-            look_up(master.items, n, "item") for n in ("lost_sale_cost", "fill_rate")
+        self.item, self.store = (
+            position_in(items, pairs, "item"),
+            position_in(stores, pairs, "store"),
         )
-        usual = pl.when(cost.is_null(), ~pl.col("is_stated")).then(USUAL_FILL_RATE)
-        self.lost_sale_cost, self._fill_rate, self._holding, self._pack = (
-            pairs.select(
-                cost * pl.col("follows_forecast"),
-                fill_rate.fill_null(usual) * pl.col("follows_forecast"),
-                pl.col("store_unit_holding") / DAYS_PER_YEAR,
-                "pack_size",
-            )
-            .fill_null(0)
-            .to_numpy(order="fortran")
-            .T
+        self._lead, self.cycle = (
+            stores[n].to_numpy()[self.store] for n in ("lead_days", "cycle_days")
         )
-        self.is_uncertain: Bools = pairs["follows_forecast"].to_numpy() & (
-            pairs.select(cost.is_not_null()).to_series().to_numpy() | (self._fill_rate > 0)
+        cost, fill_rate, pack = (
+            look_up(master.items, n, "item") for n in ("lost_sale_cost", "fill_rate", "pack_size")
         )
-        self._items = items.height
+        usual, follows = (
+            pl.when(cost.is_null(), ~pl.col("is_stated")).then(USUAL_FILL_RATE),
+            pl.col("follows_forecast"),
+        )
+        columns = pairs.select(
+            cost * follows,
+            fill_rate.fill_null(usual) * follows,
+            pack,
+            pl.col("store_unit_holding") / DAYS_PER_YEAR,
+        )
+        self.lost_sale_cost, self._fill_rate, self._pack, self._holding = (
+            c.fill_null(0).to_numpy() for c in columns
+        )
+        self.is_uncertain: Bools = pairs.select(
+            follows & cost.is_not_null()
+        ).to_series().to_numpy() | (self._fill_rate > 0)
+        self.is_priced: Bools = self.is_uncertain & (self._fill_rate == 0)  # money alone decides
         self._supplier_lead: Ints = items["lead_days"].to_numpy()
         self._warehouse_holding: Floats = items["warehouse_unit_holding"].to_numpy() / DAYS_PER_YEAR
 
-    def moments(self, pairs: Ints, first: Days, end: Days) -> tuple[Floats, Floats]:
-        mean = to_units(self._demand.expected(pairs, first, end))
-        return mean, self._demand.variance(pairs, first, end)
+    def _mean(self, pairs: Ints, first: Days, end: Days) -> Floats:
+        return to_units(self._demand.expected(pairs, first, end))
 
-    def in_stores(self, pairs: Ints, day: Days, cover_days: Ints) -> Floats:
-        """For transfers shipped on `day`. It is negative where even the mean does not pay."""
+    def _paces(self, pairs: Ints, first: Ints, days: Ints) -> tuple[Floats, Floats]:
+        """Units a day over a span, in whole weeks, and over the weeks that follow it."""
+        days = -(-days // WEEK) * WEEK
+        after = self._mean(pairs, first + days, first + days + AFTER_DAYS)
+        return self._mean(pairs, first, first + days) / days.clip(1), after / AFTER_DAYS
+
+    def transfer(self, pairs: Ints, day: Days, cover_days: Ints) -> Exposure:
+        """Of transfers shipped on `day`."""
         arrival = day + self._lead[pairs]
-        mean, variance = self.moments(pairs, day, arrival + cover_days)
-        covered = to_units(self._demand.expected(pairs, arrival, arrival + cover_days))
-        level = self._level(pairs, mean, variance, covered, self._holding[pairs] * cover_days)
-        return np.where(
-            (level > 0) & (covered > 0), np.maximum(level - mean, LAST_UNIT - covered), -covered
+        mean, variance = (
+            f(pairs, day, arrival + cover_days) for f in (self._mean, self._demand.variance)
+        )
+        days = cover_days + LINGERING * self._lead[pairs]
+        holding = self._holding[pairs] * (
+            days + _overhang(variance, *self._paces(pairs, arrival, cover_days))
+        )
+        return Exposure(
+            mean, variance, self._mean(pairs, arrival, arrival + cover_days), holding, mean
         )
 
-    def at_warehouse(self, items: Ints, day: Days, cover_days: Ints) -> Floats:
-        """For purchases that arrive on `day`: what the whole system needs, less what its stores
-        hold.
+    def transfer_today(
+        self, pairs: Ints, cover_days: Ints, stock: Floats, coming: Spans
+    ) -> tuple[Exposure, Floats]:
+        """The same for today, when the `stock` and what is `coming` to each row are known. Demand
+        that meets an empty shelf before the arrival is lost, and needs no units. Also give each
+        row's stock with all that comes by then."""
+        lead, position = self._lead[pairs], stock.copy()
+        coming = coming[coming.start <= lead[coming.pair]]
+        sold, variance, planned, whole = np.zeros((4, len(pairs)))
+        since = np.zeros_like(lead)
 
-        Until the last transfer that a purchase feeds, the stores' errors offset each other; after
-        it, each store is on its own (Eppen and Schrage, 1981)."""
-        row = np.full(self._items, -1)
-        row[items] = np.arange(len(items))
-        pairs = np.flatnonzero((row[self._item] >= 0) & self.is_uncertain)
-        row, cycle = row[self._item[pairs]], self._cycle[pairs]
-        arrival, cover = np.broadcast_to(day, items.shape)[row], cover_days[row]
-        ordered, last = arrival - self._supplier_lead[items][row], arrival + (cover - cycle).clip(0)
+        def sell(rows: Ints, until: Days) -> None:
+            own, span = (
+                self._demand.variance(pairs[rows], since[rows], until),
+                self._demand.variance(pairs[rows], 0, until),
+            )
+            # The days' errors go together, but less so once the earlier ones have been cut off.
+            linked = (span - whole[rows] - own).clip(0) * np.sqrt(
+                variance[rows] / (whole[rows] + 1e-12)
+            )
+            units = self._mean(pairs[rows], since[rows], until)
+            sold[rows], planned[rows] = sold[rows] + units, planned[rows] + units
+            variance[rows], whole[rows], since[rows] = variance[rows] + own + linked, span, until
 
-        def total(values: Floats) -> Floats:
-            return np.bincount(row, values, len(items)).astype(np.float64)
+        def sell_what_is_there(rows: Ints, until: Days) -> None:
+            sell(rows, until)
+            sold[rows], variance[rows] = capped(sold[rows], variance[rows], position[rows])
+            planned[rows] = np.minimum(planned[rows], position[rows])
 
-        before, _ = self.moments(pairs, ordered, last)
-        after, own = self.moments(pairs, last, last + self._lead[pairs] + cycle)
-        whole = self._demand.variance(pairs, ordered, last + self._lead[pairs] + cycle)
-        variance = (
-            pooled_variance(row, (whole - own).clip(0), len(items)) + total(np.sqrt(own)) ** 2
+        for day in np.unique(coming.start).tolist():
+            today = coming[coming.start == day]
+            sell_what_is_there(np.unique(today.pair), day)
+            np.add.at(position, today.pair, today.value)
+        rows = np.flatnonzero(since < lead)
+        sell_what_is_there(rows, lead[rows])
+        sell(np.arange(len(pairs)), lead + cover_days)
+        usual = self.transfer(pairs, 0, cover_days)
+        return Exposure(sold, variance, usual.covered, usual.holding, planned), position
+
+    def safety_stock(self, pairs: Ints, exposure: Exposure) -> Floats:
+        """Beyond the forecast. It is negative where even that does not pay."""
+        level, covered = self.reorder_point(pairs, exposure), exposure.covered
+        safety = np.maximum(level - exposure.planned, LAST_UNIT - covered)
+        return np.where((level > 0) & (covered > 0), safety, -covered)
+
+    def lost_share(self, pairs: Ints, exposure: Exposure, safety_stock: Floats) -> Floats:
+        """Of the demand that transfers cover, if the warehouse can supply them."""
+        level, pack = exposure.mean + safety_stock, self._pack[pairs]
+        # Stock lies anywhere up to a pack above the level; two Gauss points average over that.
+        lost = sum(
+            shortfall(exposure.mean, exposure.variance, level + pack * at) for at in (0.21, 0.79)
         )
-        mean, example = total(before + after), np.zeros(len(items), np.int64)
-        example[row] = pairs
-        covered = total(to_units(self._demand.expected(pairs, arrival, arrival + cover)))
-        level = self._level(
-            example, mean, variance, covered, self._warehouse_holding[items] * cover_days
+        share = (lost / 2 / exposure.covered.clip(1e-9)).clip(0, 1)
+        return (
+            np.where(safety_stock + exposure.covered > 0, share, exposure.covered > 0)
+            * self.is_uncertain[pairs]
         )
-        safety = self.in_stores(pairs, last, cycle)
-        held = (
-            total(safety + (safety + after > LAST_UNIT / 2) * self._pack[pairs] / 2)
-            - self._pack[example] / 2
-        )
-        return np.where(covered > 0, level - mean - held, 0).clip(0)
 
-    def _level(
-        self, pairs: Ints, mean: Floats, variance: Floats, covered: Floats, holding: Floats
-    ) -> Floats:
-        """The reorder point: a pack pays below it, or the fill rate needs one."""
+    def reorder_point(self, pairs: Ints, exposure: Exposure) -> Floats:
+        """A pack pays below it, or the fill rate needs one."""
+        mean, variance, holding = exposure.mean, exposure.variance, exposure.holding
         level, cost, fill_rate = (
             np.zeros(len(pairs)),
             self.lost_sale_cost[pairs],
             self._fill_rate[pairs],
         )
-        if (rows := np.flatnonzero((cost > 0) & (mean > 0))).size:
+        if (rows := np.flatnonzero((cost > 0) & (variance > 0))).size:
             chance = holding[rows] / (holding[rows] + cost[rows])
             level[rows] = paying_point(mean[rows], variance[rows], self._pack[pairs[rows]], chance)
-        if (rows := np.flatnonzero((fill_rate > 0) & (mean > 0))).size:
-            allowed = (1 - fill_rate[rows]) * covered[rows]
+        if (rows := np.flatnonzero((fill_rate > 0) & (variance > 0))).size:
+            allowed = (1 - fill_rate[rows]) * exposure.covered[rows]
             floor = fill_point(mean[rows], variance[rows], self._pack[pairs[rows]], allowed)
             level[rows] = np.maximum(level[rows], floor.clip(LAST_UNIT))
         return level
+
+    def purchase(self, items: Ints, day: Days, cover_days: Ints) -> "System":
+        """Of purchases that arrive on `day`, for the warehouse and its stores as one system.
+
+        Until the last transfer that a purchase feeds, the stores' errors offset each other; after
+        it, each store is on its own (Eppen and Schrage, 1981)."""
+        row = np.full(len(self._supplier_lead), -1)
+        row[items] = np.arange(len(items))
+        pairs = np.flatnonzero((row[self.item] >= 0) & self.is_uncertain)
+        row = row[self.item[pairs]]
+        arrival, cover = np.broadcast_to(day, items.shape)[row], cover_days[row]
+        cycle = np.minimum(self.cycle[pairs], cover)
+        ordered, last = arrival - self._supplier_lead[items][row], arrival + cover - cycle
+        in_stores, end = self.transfer(pairs, last, cycle), arrival + cover + self._lead[pairs]
+        mean, whole = (f(pairs, ordered, end) for f in (self._mean, self._demand.variance))
+
+        def total(values: Floats | Bools) -> Floats:
+            return np.bincount(row, values, len(items)).astype(np.float64)
+
+        pooled = pooled_variance(row, (whole - in_stores.variance).clip(0), len(items))
+        variance = pooled + total(np.sqrt(in_stores.variance)) ** 2
+        covered = total(self._mean(pairs, end - cover, end))
+        paces = map(total, self._paces(pairs, end - cover, cover))
+        days = WAREHOUSE_CAUTION * cover_days + _overhang(variance, *paces)
+        exposure = Exposure(
+            total(mean), variance, covered, self._warehouse_holding[items] * days, total(mean)
+        )
+        example = np.zeros(len(items), np.int64)
+        example[row] = pairs
+        # Rounding up to packs leaves half of one on a shelf that is stocked.
+        safety = self.safety_stock(pairs, in_stores)
+        is_stocked = safety + in_stores.covered > 0
+        held = total(safety + is_stocked * self._pack[pairs] / 2)
+        is_wanted = (covered > 0) & (total(is_stocked | (in_stores.covered == 0)) > 0)
+        level = self.reorder_point(example, exposure) * is_wanted
+        own = np.where(level > 0, level + self._pack[example] / 2 - exposure.mean - held, 0).clip(0)
+        return System(exposure, level, own, example, pairs, row, mean + 3 * np.sqrt(whole))
+
+
+@dataclass(frozen=True)
+class System:
+    """Per item, and from `pairs` on, per shelf."""
+
+    exposure: Exposure
+    level: Floats  # of all stock and orders, below which a pack is wanted
+    safety_stock: Floats  # the warehouse's: what the system needs, less what its stores hold
+    example: Ints  # one of its pairs
+    pairs: Ints
+    row: Ints  # each shelf's item
+    usable: Floats  # the most that a shelf could sell; more is of no use to the others

@@ -15,6 +15,8 @@ from crossdock_core.planning.aggregate import Plan
 from crossdock_core.progress import progress
 from crossdock_core.settings import Rules
 
+RISK_STEADINESS = 6
+
 
 def tailor(plan: Plan, rules: Rules) -> Plan:
     """Record the bound and the tailored cost; under that policy, adopt its cycles too."""
@@ -30,20 +32,23 @@ def tailor(plan: Plan, rules: Rules) -> Plan:
         progress(f"Tailoring group {index + 1} of {plan.groups.height}")
         network = _network(items, stores, pairs)
         common = Cycles(items["cycle_days"].to_numpy(), stores["cycle_days"].to_numpy())
-        common_cost = network.cost(common)
-        relaxed = relax(network)
-        best = best_tailored(network, relaxed, common) or common
-        best_cost = network.cost(best)
+        relaxed, real = relax(network), network
+        bounds.append(relaxed.bound)
+        if "store_risk" in pairs:
+            real = _network(items, stores, pairs, with_risk=True)
+            relaxed = relax(real)
+        best = best_tailored(real, relaxed, common) or common
         old = Cycles(_old_days(items, best.item_days), _old_days(stores, best.store_days))
-        old_cost = network.cost(old) if items["old_days"].count() else np.inf
+        old_cost = real.cost(old) if items["old_days"].count() else np.inf
+        # Estimates of risk move from night to night, so they must save more to move a cycle.
+        saving = rules.switch_saving * (1 if real is network else RISK_STEADINESS)
         keep = bool(
             np.isfinite(old_cost)
-            and old_cost <= common_cost
-            and best_cost >= old_cost * (1 - rules.switch_saving)
+            and (old_cost <= network.cost(common) or real is not network)
+            and real.cost(best) >= old_cost * (1 - saving)
         )
-        bounds.append(relaxed.bound)
-        best_costs.append(best_cost)
-        costs.append(old_cost if keep else best_cost)
+        best_costs.append(network.cost(best))
+        costs.append(network.cost(old) if keep else best_costs[-1])
         kept.append(keep)
         chosen.append(old if keep else best)
 
@@ -82,7 +87,9 @@ def _old_days(members: pl.DataFrame, for_newcomers: Ints) -> Ints:
     return members["old_days"].fill_null(pl.Series(for_newcomers)).to_numpy()
 
 
-def _network(items: pl.DataFrame, stores: pl.DataFrame, pairs: pl.DataFrame) -> Network:
+def _network(
+    items: pl.DataFrame, stores: pl.DataFrame, pairs: pl.DataFrame, with_risk: bool = False
+) -> Network:
     cell = (
         np.searchsorted(items["item"].to_numpy(), pairs["item"].to_numpy()),
         np.searchsorted(stores["store"].to_numpy(), pairs["store"].to_numpy()),
@@ -91,6 +98,9 @@ def _network(items: pl.DataFrame, stores: pl.DataFrame, pairs: pl.DataFrame) -> 
     store_holding[cell] = pairs["store_holding"].to_numpy() / DAYS_PER_YEAR
     warehouse_holding[cell] = pairs["annual_demand"].to_numpy() / (2 * DAYS_PER_YEAR)
     warehouse_holding *= items["warehouse_unit_holding"].to_numpy()[:, None]
+    if with_risk:
+        store_holding[cell] += pairs["store_risk"].to_numpy()
+        warehouse_holding[cell] += pairs["warehouse_risk"].to_numpy()
     _, first_item, supplier_of = np.unique(
         items["supplier"].to_numpy(), return_index=True, return_inverse=True
     )

@@ -9,6 +9,14 @@ alter table retail.stores add like_store text;
 alter table retail.closures add no_sales boolean;
 alter table retail.open_orders add source_id text;
 
+alter table crossdock.policies
+    add expected_fill_rate double precision,
+    add expected_lost_sales_cost double precision;
+create or replace view crossdock.current_policies as
+select p.*
+from crossdock.current_groups g
+join crossdock.policies p on (p.run_id, p.group_id) = (g.policy_run_id, g.group_id);
+
 -- Empty for daily sales. It finds the longest period, which says how far back a row can start.
 create index on retail.sales ((days::float8)) where days::float8 > 1;
 

@@ -260,3 +260,44 @@ def test_the_users_own_forecast_wins_on_its_days(tables):
     solution = night(tables | {"forecasts": own}, fill_rate=0)
     assert daily(solution)[:6] == about([10, 10, 30, 30, 30, 10], 0.01)
     assert transfers(solution)[1] == (2, about(60, 0.02)) and annual(solution) == 3650
+
+
+@pytest.mark.parametrize("forecast", ["auto", "average"])
+@pytest.mark.parametrize("days", [7, 30])
+def test_a_store_that_sends_totals_beside_one_that_sends_days_is_not_read_as_selling_nothing(
+    days, forecast
+):
+    totals = sales(range(-12 * days - days // 2, -days, days), 10 * days, store="T", days=days)
+    solution = night(selling(sales(range(-400, 0)) + totals, stores=TWO_STORES), forecast=forecast)
+    assert (annual(solution), daily(solution, store_id="T").mean()) == (7300, about(10))
+
+
+def test_a_pair_with_only_a_forecast_sells_on_no_other_day():
+    own = [{"item_id": "J", "store_id": "S", "start_date": day(60), "quantity": 500}]
+    solution = night(tiny(**TWO_ITEMS, forecasts=own), horizon_days=70, fill_rate=0)
+    assert [units for _, units in purchases(solution, item_id="J")] == [500]
+
+
+def test_a_late_purchase_or_dates_of_a_replaced_item_do_not_keep_its_successor_waiting():
+    items = {"item_id": ["I", "J"], "supplier_id": "V", "order_cost": 0.9, "replaces": [None, "I"]}
+    late = [{"location_id": "W", "item_id": "I", "quantity": 500, "due_date": day(20)}]
+    dates = {
+        "item_id": ["I", "J"],
+        "store_id": "S",
+        "delisted_on": [day(9), None],
+        "listed_on": [None, day(10)],
+    }
+    tables = tiny(items=items, stock=counts(S=50), open_orders=late, assortment=dates)
+    assert sum(units for _, units in transfers(night(tables), item_id="J")) >= 90
+
+
+def test_the_average_has_its_promotions_in_it_already():
+    tables = selling(sales(WINDOW, 30), promotions=[span(-56, 30, uplift=3)])
+    assert [daily(night(tables, forecast=kind)).mean() for kind in ("average", "auto")] == about(
+        [30, 30]
+    )
+
+
+def test_a_listed_pair_with_nothing_to_go_by_is_a_warning():
+    tables = selling(sales(WINDOW), **TWO_ITEMS, assortment=[{"item_id": "J", "store_id": "S"}])
+    assert "Is listed, but has no demand" in messages(night(tables))

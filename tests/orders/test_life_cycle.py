@@ -68,12 +68,15 @@ def test_auto_release_never_acts_for_a_future_date(site):
     assert site.load(tiny()).plan(date.today() + timedelta(3), **AUTO).released == 0
 
 
-def test_replanning_leaves_a_released_order_and_further_need_waits(site):
-    site.load(tiny(stock=counts(W=999))).plan(**AUTO)
+@pytest.mark.parametrize(
+    ("forecast", "more"), [("average", [(2, 30)]), ("auto", [(1, 10), (2, 30)])]
+)
+def test_replanning_leaves_a_released_order_and_further_need_waits_or_follows(site, forecast, more):
+    site.load(tiny(stock=counts(W=999))).plan(forecast=forecast, **AUTO)
     site.sql("update retail.demand set annual_demand = annual_demand * 1.5")
     for night in (0, 1):
         site.plan(night, horizon_days=2, switch_saving=1)
-    assert site.flow("transfer") == [(0, 20), (2, 30)]
+    assert site.flow("transfer") == [(0, 20), *more]
 
 
 @pytest.mark.parametrize(

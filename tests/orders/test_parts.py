@@ -56,7 +56,7 @@ def test_the_rule_tops_up_on_schedule_and_otherwise_only_what_would_run_out(
             "follows_forecast": False,
         }
     )
-    rule, one = OrderUpTo(row, row, steady(3650), None), np.array([0])
+    rule, one = OrderUpTo(row, row, steady(3650), None, fixed(0), None), np.array([0])
     safety = rule.store_safety_stock(one, 0, np.array([2]))
     assert rule.transfer_packs(one, fixed(20), safety, fixed(stock), is_scheduled) == packs
     assert rule.purchase_packs(one, safety, fixed(stock - 20), is_scheduled) == (packs > 0) * 7

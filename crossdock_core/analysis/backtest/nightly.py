@@ -15,6 +15,7 @@ from crossdock_core.orders.ledger import RELEASED, Ledger
 from crossdock_core.orders.stock import Sold
 from crossdock_core.pipeline.stages import order
 from crossdock_core.planning.aggregate import Plan, from_groups
+from crossdock_core.settings import Rules
 
 
 class NightlyOrders:
@@ -38,7 +39,7 @@ class NightlyOrders:
             Sold(SPANS.to_frame(), np.zeros(0, np.int64), SPANS.to_frame()),
             grouping,
             grouping.pools,
-            horizon=1,
+            Rules(horizon_days=1, forecast="average"),
         ).orders
         still_matter = self._released.filter(pl.col("covers_until") >= today)
         self._released = pl.concat([still_matter, as_released(orders, master)])

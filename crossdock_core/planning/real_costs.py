@@ -1,0 +1,68 @@
+"""What uncertainty adds to the cost of a longer cycle, for the tailored search to count."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Floats, Ints
+from crossdock_core.demand.interface import Demand
+from crossdock_core.inputs.master import MasterData
+from crossdock_core.planning.aggregate import Plan
+from crossdock_core.planning.service import Exposure, Service, follows_forecast
+
+TYPICAL_DAYS = 28  # costs are taken at these days' pace, so that no promotion moves a cycle
+
+
+def with_uncertainty_costs(plan: Plan, demand: Demand, master: MasterData) -> Plan:
+    """Add to each pair the annual cost of one more day of its store's cycle, `store_risk`, and of
+    its item's, `warehouse_risk`: the slope of safety stock and lost sales, from half of the
+    `common` cycles to the whole."""
+    pairs = plan.pairs.with_columns(follows_forecast=follows_forecast(master))
+    if not pairs["follows_forecast"].any():
+        return plan
+    service = Service(replace(plan, pairs=pairs), demand, master)
+    every, items = np.arange(pairs.height), np.arange(plan.items.height)
+    pace = service.transfer(every, 0, np.full(pairs.height, TYPICAL_DAYS)).covered / TYPICAL_DAYS
+
+    def spare_units(examples: Ints, exposure: Exposure, covered: Floats) -> Floats:
+        """Safety stock, and the units whose holding would cost as much as the sales still lost."""
+        scale = covered / exposure.covered.clip(1e-9)
+        typical = replace(
+            exposure,
+            mean=exposure.mean * scale,
+            variance=exposure.variance * scale,
+            covered=covered,
+        )
+        cheaper = replace(typical, holding=typical.holding / np.e)
+        level: Floats = service.reorder_point(examples, cheaper).clip(0) - typical.mean
+        return level
+
+    def slope(cycles: Ints, units: Callable[[Ints], Floats]) -> Floats:
+        long, short = np.maximum(cycles, 2), np.maximum(cycles // 2, 1)
+        rise: Floats = (units(long) - units(short)).clip(0) / (long - short)
+        return rise
+
+    def in_stores(days: Ints) -> Floats:
+        return (
+            spare_units(every, service.transfer(every, 0, days), pace * days) * service.is_uncertain
+        )
+
+    def in_system(days: Ints) -> Floats:
+        system = service.purchase(items, plan.items["lead_days"].to_numpy(), days)
+        return spare_units(system.example, system.exposure, item_pace * days)
+
+    item_pace = np.bincount(service.item, pace * service.is_uncertain, len(items)).astype(
+        np.float64
+    )
+    at_warehouse = (
+        slope(plan.items["cycle_days"].to_numpy(), in_system)
+        * plan.items["warehouse_unit_holding"].to_numpy()
+    )
+    share = pl.col("annual_demand") / pl.sum("annual_demand").over("group", "item")
+    risks = plan.pairs.with_columns(
+        store_risk=pl.col("store_unit_holding") * pl.Series(slope(service.cycle, in_stores)),
+        warehouse_risk=share * pl.Series(at_warehouse[service.item]),
+    )
+    return replace(plan, pairs=risks)

@@ -1,0 +1,170 @@
+"""Orders that pay: against sums over the distribution, a known optimum, and cases on paper."""
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+
+from crossdock_core.demand.evidence import Spans
+from crossdock_core.inputs.files.read import read_frames
+from crossdock_core.model.reorder_point import capped, fill_point, paying_point, shortfall
+from crossdock_core.pipeline.carried import Carried, CarriedMemory
+from crossdock_core.pipeline.setup import prepare
+from crossdock_core.pipeline.stages import run_pipeline
+from crossdock_core.planning.service import Service
+from crossdock_core.progress import StageRunner
+from crossdock_core.settings import Rules, Settings
+from support.chains import MONDAY, counts, day, tiny
+from support.nights import night, purchases, sales, selling, transfers
+
+# Zipkin (2008), "Old and new methods for lost-sales inventory systems": Poisson demand of 5 a day
+# and a holding cost of 1. By lost-sale cost and lead time, the optimal cost a day and that of the
+# best order-up-to rule.
+TEST_BED = {
+    4: [(4.04, 4.16), (4.40, 4.64), (4.60, 4.98), (4.73, 5.20)],
+    9: [(5.44, 5.55), (6.09, 6.32), (6.53, 6.86), (6.84, 7.27)],
+    19: [(6.68, 6.73), (7.66, 7.84), (8.36, 8.60), (8.89, 9.23)],
+    39: [(7.84, 7.86), (9.11, 9.19), (10.04, 10.22), (10.79, 11.06)],
+}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_tables_of_reorder_points_agree_with_integrating_the_distribution(seed):
+    rng = np.random.default_rng(seed)
+    mean, pack = rng.lognormal(1.5, 1.5, 20), rng.choice([1.0, 6, 24], 20)
+    variance, chance = mean * (1 + rng.lognormal(0, 1, 20)), 10 ** rng.uniform(-3, -1, 20)
+    demand, across = (
+        stats.gamma(mean**2 / variance, scale=variance / mean),
+        (np.arange(400)[:, None] + 0.5) / 400 * pack,
+    )
+    point = paying_point(mean, variance, pack, chance)
+    assert demand.sf(point + across).mean(0)[point > 0] == pytest.approx(
+        chance[point > 0], rel=0.12
+    )
+    point = fill_point(mean, variance, pack, chance * mean)
+    short = shortfall(mean, variance, point + across).mean(0)
+    assert short[point > 0] == pytest.approx((chance * mean)[point > 0], rel=0.12)
+    sold = np.minimum(demand.ppf((np.arange(5000)[:, None] + 0.5) / 5000), pack)
+    assert np.array(capped(mean, variance, pack)) == pytest.approx(
+        np.array([sold.mean(0), sold.var(0)]), rel=0.05, abs=0.02
+    )
+
+
+def cost_on_the_test_bed(lost_sale_cost, lead, shelves=1500, days=60, run_in=15):
+    ids, rules = [f"I{n}" for n in range(shelves)], Rules(horizon_days=0)
+    tables = tiny(
+        items={"item_id": ids, "order_cost": 1, "lost_sale_cost": lost_sale_cost},
+        store={"holding_cost": 365, "lead_days": lead},
+        demand={"item_id": ids, "store_id": "S", "annual_demand": 5 * 365},
+    )
+    source = read_frames(tables, Settings()).as_source()
+    setup = prepare(source, rules, MONDAY)
+    result = run_pipeline(
+        source, CarriedMemory(Carried(), setup.grouping), setup, [0], StageRunner()
+    )
+    service = Service(result.plan, result.forecast.demand, setup.grouping.master)
+    rng, every, total = np.random.default_rng(0), np.arange(shelves), 0
+    stock, coming = np.full(shelves, 7.0), np.full((lead, shelves), 4.5).round()
+    for number in range(run_in + days):
+        stock, coming = stock + coming[0], coming[1:]
+        when, pair = np.indices(coming.shape).reshape(2, -1)
+        exposure, position = service.transfer_today(
+            every, every * 0 + 1, stock, Spans(pair, when + 1, when + 2, coming.ravel())
+        )
+        coming = np.vstack(
+            [coming, np.ceil(service.reorder_point(every, exposure) - position).clip(0)]
+        )
+        stock = stock - rng.permutation(stats.poisson.ppf((every + 0.5) / shelves, 5))
+        total += (number >= run_in) * (stock.clip(0) - lost_sale_cost * stock.clip(max=0)).mean()
+        stock = stock.clip(0)
+    return total / days
+
+
+def test_on_zipkins_test_bed_the_rule_is_near_the_optimum_and_beats_ordering_up_to_a_level():
+    gaps = []
+    for lost_sale_cost, cells in TEST_BED.items():
+        for lead, (optimum, up_to_a_level) in enumerate(cells, start=1):
+            cost = cost_on_the_test_bed(lost_sale_cost, lead)
+            assert cost < up_to_a_level * 1.015, (lost_sale_cost, lead)  # sampling error
+            gaps.append(cost / optimum - 1)
+    assert np.mean(gaps) < 0.015
+
+
+def test_safety_stock_follows_the_lost_sale_cost_and_a_fill_rate_is_a_floor():
+    def sent(**item):
+        return transfers(
+            night(selling(sales(range(-56, 0)), item={"unit_cost": 2} | item), horizon_days=1)
+        )[0][1]
+
+    assert sent(lost_sale_cost=50) > sent(lost_sale_cost=1) == sent(unit_price=3) > 20
+    assert sent(lost_sale_cost=0.1) < sent(lost_sale_cost=0.1, fill_rate=0.999)
+    assert sent() == sent(fill_rate=0.97) > sent(lost_sale_cost=50, fill_rate=0) == 20
+
+
+def test_a_pack_that_will_not_earn_its_place_is_neither_sent_nor_bought():
+    solution = night(
+        tiny(0.001, item={"pack_size": 24, "lost_sale_cost": 0.5, "max_cycle_days": 30})
+    )
+    assert (transfers(solution), purchases(solution)) == ([], [])
+
+
+def test_an_empty_shelf_with_certain_demand_does_not_wait_for_its_scheduled_day():
+    def tables(**stock):
+        return tiny(
+            item={"order_cost": 2.7}, store={"order_cost": 14**2 * 4 * 3650 / (2 * 365**2)}, **stock
+        )
+
+    first = night(tables(), horizon_days=1)
+    assert transfers(first) == [(0, 140)]
+    later = tables(stock=counts(day(2), S=0, W=140))
+    assert transfers(night(later, 2, first, 1)) == [(2, 120)]
+    assert transfers(night(later, 2, first, 1, forecast="average")) == []
+
+
+def test_nor_does_an_empty_chain():
+    def tables(**more):
+        return tiny(
+            item={"order_cost": 56**2 * 3650 / (2 * 365**2)}, supplier={"lead_days": 2}, **more
+        )
+
+    solution = None
+    for number in range(3):
+        solution = night(tables(stock=counts(S=20, W=0)), number, solution, 1)
+    solution = night(tables(stock=counts(day(3), S=0, W=0)), 3, solution)
+    assert (purchases(solution), solution.shortages["quantity"].sum()) == ([(3, 530)], 20)
+
+
+@pytest.mark.parametrize(("lost_sale_cost", "goes"), [(0.05, False), (5, True)])
+def test_an_order_between_scheduled_days_goes_only_if_it_pays_for_itself(lost_sale_cost, goes):
+    def tables(number, **on_hand):
+        item = {"order_cost": 60, "lost_sale_cost": lost_sale_cost if number else 5}
+        return tiny(item=item, store={"order_cost": 11}, stock=counts(day(number), **on_hand))
+
+    first = night(tables(0, S=0, W=0), horizon_days=1)
+    assert bool(transfers(night(tables(3, S=0, W=5000), 3, first, 1))) == goes
+    assert bool(purchases(night(tables(3, S=0, W=0), 3, first, 1))) == goes
+
+
+def test_uncertainty_shortens_tailored_cycles_which_then_stay_and_leaves_common_ones():
+    rng = np.random.default_rng(0)
+    rows = sales(range(-200, 12), lambda _: rng.negative_binomial(1, 1 / 11))
+    tables = selling(rows, item={"lost_sale_cost": 5, "order_cost": 20}, store={"order_cost": 5})
+
+    def cycle(solution):
+        return solution.store_schedules["cycle_days"].item()
+
+    assert cycle(night(tables)) == cycle(night(tables, forecast="average"))
+    solution, cycles = None, set()
+    for number in range(12):
+        cycles.add(cycle(solution := night(tables, number, solution, 1, policy="tailored")))
+    assert len(cycles) == 1 and cycles.pop() < cycle(night(tables))
+    assert solution.policies.select(pl.col("lower_bound") < pl.col("scheduled_annual_cost")).item()
+
+
+def test_the_expected_fill_rate_is_that_of_the_target_and_its_cost_is_the_rest():
+    tables = selling(sales(range(-56, 0)), item={"lost_sale_cost": 0.01, "fill_rate": 0.95})
+    fill_rate, cost = (
+        night(tables).policies.select("expected_fill_rate", "expected_lost_sales_cost").row(0)
+    )
+    assert (fill_rate, cost) == pytest.approx((0.95, (1 - fill_rate) * 36.5), abs=0.005)
+    assert night(tiny()).policies["expected_fill_rate"].item() == 1
