@@ -8,9 +8,10 @@ import polars as pl
 from crossdock_core.arrays import Floats, Ints, epoch_days
 from crossdock_core.demand.evidence import Evidence
 from crossdock_core.demand.gather import PairIndex, classes_of
-from crossdock_core.demand.learner import TRAITS, Learner, Levels
+from crossdock_core.demand.learner import Learner
 from crossdock_core.demand.learnt import Learnt, resume, saved, settled_day
 from crossdock_core.demand.patterns import YEAR
+from crossdock_core.demand.state import TRAITS, Levels
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.model.weekdays import WEEK, weekday_of

@@ -1,35 +1,30 @@
 """The forecast stage: each pair's rate for the paper's model, and its demand day by day.
 
-A new kind of forecast gives each pair a `level` and a profile here, as `auto.py` does, or is a
-`Demand` of its own.
+A new kind of forecast gives each pair a level here and a profile in `compose.py`, as `auto.py`
+does, or is a `Demand` of its own.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Bools, epoch_days
 from crossdock_core.demand import borrowing
-from crossdock_core.demand.auto import DAYS_BEHIND, Auto, learn
+from crossdock_core.demand.auto import Auto, learn
 from crossdock_core.demand.average import window_means
-from crossdock_core.demand.curves import FAR, Curve, Curved, Ramp, Shaped, scaled
-from crossdock_core.demand.evidence import Spans
+from crossdock_core.demand.compose import compose
 from crossdock_core.demand.gather import (
     PairIndex,
-    absent_spans,
     as_successors,
     day_of,
     gather,
-    promotion_spans,
 )
 from crossdock_core.demand.interface import Demand
 from crossdock_core.demand.learnt import Learnt
-from crossdock_core.demand.patterns import USUAL_UPLIFT
-from crossdock_core.demand.spread import Spread
 from crossdock_core.findings import combine
-from crossdock_core.fixed_point import daily_fixed, to_fixed, to_units
+from crossdock_core.fixed_point import to_units
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData, look_up, row_number
 from crossdock_core.inputs.pairs import PAIR, PairTables
@@ -114,7 +109,7 @@ def forecast(
             borrowing.unplanned_items(rates, rows, past.item_ids, master, rules.history_days),
         ]
     )
-    demand = _curves(rates, rows, auto, master, history, rules)
+    demand = compose(rates, rows, auto, master, history, rules)
     return Forecast(rates, demand, findings, auto, settled)
 
 
@@ -194,87 +189,4 @@ def _with_own_forecasts(rates: pl.DataFrame, rows: PairTables, master: MasterDat
         )
         .with_columns(pl.col("is_stated").fill_null(False))
         .drop("own")
-    )
-
-
-def _curves(
-    rates: pl.DataFrame,
-    rows: PairTables,
-    auto: Auto | None,
-    master: MasterData,
-    history: History,
-    rules: Rules,
-) -> Curved:
-    """Each array has one more row, which sells nothing."""
-    size, store = rates.height, rates["location"].to_numpy()
-    today = epoch_days(master.stores["plan_date"])[store]
-    since = int(today.min(initial=2**30)) - DAYS_BEHIND
-    profile, totals = np.zeros(size + 1, np.int64), np.zeros((1, 1))
-    spread = Spread(
-        np.append(rates["dispersion"].to_numpy(), 1),
-        np.append(rates["sales_days"].replace(0, None).fill_null(np.inf).to_numpy(), 1),
-        score=np.full(size + 1, np.nan),
-        pace=np.zeros(size + 1),
-        pool=np.zeros(size + 1, np.int64),
-        slopes=np.zeros((0, 0)),
-    )
-    promotions, uplift = promotion_spans(rows, rates, master, since), np.full(size, USUAL_UPLIFT)
-    absent = absent_spans(rows, rates, master, since)
-    if auto:
-        pairs = np.flatnonzero(rates["learnt_as"].is_not_null())
-        own, classes = rates["learnt_as"].drop_nulls().to_numpy(), auto.learner.classes
-        score, slopes = auto.spread()
-        spread.score[pairs], spread.pool[pairs] = score[own], classes.pool[own]
-        spread.scatter[pairs], spread.pace[pairs] = auto.levels.scatter[own], auto.levels.usual[own]
-        spread, uplift[pairs] = (
-            replace(spread, slopes=slopes),
-            auto.learner.patterns.uplifts()[classes.item[own]],
-        )
-        follows = ~rates["is_stated"].to_numpy()[pairs]
-        pairs, own = pairs[follows], own[follows]
-        numbers, table = auto.profiles(own, store[pairs], master, history, rules.horizon_days)
-        profile[pairs], totals = numbers + 1, np.pad(table, ((1, 0), (0, 0)))
-    opens = epoch_days(master.stores["opened_on"])[store]
-    is_new = (opens > today) & (history.covered_until[store] == 0) & ~rates["is_stated"].to_numpy()
-    absent += Spans(np.arange(size), opens - FAR, opens, np.zeros(size))[is_new]
-    if rules.forecast == "average":  # the window's mean has its promotions in it
-        promotions = Spans.none()
-
-    def from_today(spans: Spans) -> Spans:
-        return replace(
-            spans, start=spans.start - today[spans.pair], end=spans.end - today[spans.pair]
-        )
-
-    planned = rows.forecasts.join(
-        as_successors(rates, master).select(*PAIR, "pair"), on=PAIR
-    ).with_columns(days=pl.col("days").fill_null(1))
-    start = day_of("start_date")
-    own_days = Spans.of(
-        planned.select(
-            "pair",
-            start=start,
-            end=start + pl.col("days"),
-            value=pl.col("quantity") / pl.col("days"),
-        )
-    )
-    own_days = from_today(own_days).disjoint()
-
-    def with_exceptions(curve: Curve) -> Curve:
-        if own_days.pair.size:
-            curve = Ramp(
-                own_days,
-                daily_fixed(own_days.value * DAYS_PER_YEAR) * (to_fixed(own_days.value) > 0),
-                scaled(curve, replace(own_days, value=own_days.value * 0)),
-            )
-        return scaled(curve, from_today(absent))
-
-    daily = np.append(daily_fixed(rates["annual_level"].to_numpy()), 0)
-    if "has_no_level" in rates:
-        daily[:-1] *= ~rates["has_no_level"].to_numpy()
-    ordinary = Shaped(daily, profile, totals, -DAYS_BEHIND)
-    factor = np.where(np.isnan(promotions.value), uplift[promotions.pair], promotions.value)
-    promoted = scaled(ordinary, from_today(replace(promotions, value=factor)))
-    plain = None if promoted is ordinary else with_exceptions(ordinary)
-    return Curved(
-        with_exceptions(promoted), plain, spread, np.arange(size), np.zeros(size, np.int64)
     )

@@ -61,6 +61,7 @@ def versions(
         [master.stores.select(location="store"), closures.filter(day_of("closed_date") < day)],
         how="diagonal",
     )
+    # A store's row counts for each of its pools, so take one item of each item set.
     examples = master.items.filter(pl.col("item_id").is_in(list(scope.item_ids)))
     examples = (
         examples.select("item", location=pl.lit(0))

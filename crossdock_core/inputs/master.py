@@ -9,9 +9,16 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Ints
-from crossdock_core.findings import combine, found, note, number
+from crossdock_core.findings import combine, note
 from crossdock_core.inputs import tables
 from crossdock_core.inputs.checks import Rule, broken_rules, findings_of, is_listed, set_aside
+from crossdock_core.inputs.master_rules import (
+    HAS_LIKE_STORE,
+    item_rules,
+    long_closures,
+    rate_rule,
+    store_rules,
+)
 from crossdock_core.inputs.schema import Table
 from crossdock_core.inputs.source import Source
 from crossdock_core.model.common import LONGEST_CYCLE_DAYS
@@ -19,7 +26,6 @@ from crossdock_core.model.weekdays import EVERY_DAY, parse_weekdays
 from crossdock_core.settings import Rules
 
 NONE = "(none)"
-LONG_CLOSURE_DAYS = 7
 _DEFAULTS: dict[str, float] = {
     "order_cost": 0,
     "holding_cost": 0,
@@ -146,7 +152,7 @@ def read_master_data(source: Source, rules: Rules, known: MasterData | None = No
             findings.append(note("warning", table.name, key, message))
         rows = rows.drop_nulls(key).sort(rows.columns)
         broken = broken_rules(rows, table)
-        findings.append(findings_of(rows, table, [*broken, _rate_rule(), *more_rules]))
+        findings.append(findings_of(rows, table, [*broken, rate_rule(), *more_rules]))
         for rule in (rule for rule in broken if rule.column != key):
             rows = rows.with_columns(pl.when(rule.holds).then(rule.column))
         return _with_defaults(rows.unique(key, keep="first", maintain_order=True), table)
@@ -155,9 +161,9 @@ def read_master_data(source: Source, rules: Rules, known: MasterData | None = No
     if warehouses.height == 1:
         only = pl.col("warehouse_id").fill_null(warehouses["warehouse_id"][0])
         raw["stores"] = raw["stores"].with_columns(only)
-    stores = checked(tables.STORES, *_store_rules(warehouses["warehouse_id"]))
+    stores = checked(tables.STORES, *store_rules(warehouses["warehouse_id"]))
     suppliers = checked(tables.SUPPLIERS)
-    items = checked(tables.ITEMS, *_item_rules(suppliers, [warehouses, stores]))
+    items = checked(tables.ITEMS, *item_rules(suppliers, [warehouses, stores]))
 
     stores = stores.with_columns(pl.col("warehouse_id").fill_null(NONE))
     warehouses = _completed(warehouses, stores, tables.WAREHOUSES)
@@ -182,7 +188,7 @@ def read_master_data(source: Source, rules: Rules, known: MasterData | None = No
         item=row_number(),
     )
     items = _with_successors(items)
-    stores = stores.with_columns(pl.when(_HAS_LIKE_STORE).then("like_store"))
+    stores = stores.with_columns(pl.when(HAS_LIKE_STORE).then("like_store"))
 
     closures = raw["closures"]
     location_ids = [*stores["store_id"], *warehouses["warehouse_id"]]
@@ -193,7 +199,7 @@ def read_master_data(source: Source, rules: Rules, known: MasterData | None = No
     ]
     findings.append(findings_of(closures, tables.CLOSURES, closure_rules))
     closures = closures.drop_nulls("closed_date").unique()
-    findings.append(_long_closures(closures, stores))
+    findings.append(long_closures(closures, stores))
     closures = _with_defaults(closures, tables.CLOSURES)
     events = raw["events"]
     findings.append(findings_of(events, tables.EVENTS, broken_rules(events, tables.EVENTS)))
@@ -202,12 +208,6 @@ def read_master_data(source: Source, rules: Rules, known: MasterData | None = No
     return MasterData(
         warehouses, stores, items, suppliers, closures, events, combine(findings), origin
     )
-
-
-_HAS_LIKE_STORE = pl.col("like_store").is_null() | (
-    pl.col("like_store").is_in(pl.col("store_id").implode()).over("warehouse_id")
-    & (pl.col("like_store") != pl.col("store_id"))
-)
 
 
 def _with_successors(items: pl.DataFrame) -> pl.DataFrame:
@@ -230,84 +230,6 @@ def _with_successors(items: pl.DataFrame) -> pl.DataFrame:
         successor=successor,
         is_in_succession=np.bincount(successor, minlength=items.height)[successor] > 1,
     )
-
-
-def _long_closures(closures: pl.DataFrame, stores: pl.DataFrame) -> pl.DataFrame:
-    unsaid = closures.filter(
-        pl.col("no_sales").is_null(), is_listed("location_id", stores["store_id"])
-    )
-    runs = (
-        unsaid.unique(["location_id", "closed_date"])
-        .sort("location_id", "closed_date")
-        .group_by("location_id", run=pl.col("closed_date").cast(pl.Int64) - row_number())
-        .agg(pl.min("closed_date"), days=pl.len())
-        .filter(pl.col("days") >= LONG_CLOSURE_DAYS)
-    )
-    message = pl.format(
-        "Is empty on a closure of {} days, so the store is taken to sell throughout and is "
-        "stocked for it. Enter true or false.",
-        "days",
-    )
-    return found(runs, "warning", "closures", "no_sales", message, ["closed_date", "location_id"])
-
-
-def _store_rules(warehouse_ids: pl.Series) -> list[Rule]:
-    unknown = pl.format("Is '{}', which is not in warehouses. Correct or add it.", "warehouse_id")
-    return [
-        Rule("warehouse_id", pl.col("warehouse_id").is_not_null(), "Is empty. Name the warehouse."),
-        Rule("warehouse_id", is_listed("warehouse_id", warehouse_ids), unknown),
-        Rule("store_id", ~is_listed("store_id", warehouse_ids), "Is a warehouse too. Rename one."),
-        Rule(
-            "like_store",
-            _HAS_LIKE_STORE,
-            pl.format(
-                "Is '{}', which is no other store of its warehouse, so nothing is borrowed. Name "
-                "one.",
-                "like_store",
-            ),
-            "warning",
-        ),
-    ]
-
-
-def _item_rules(suppliers: pl.DataFrame, locations: list[pl.DataFrame]) -> list[Rule]:
-    old = pl.col("replaces")
-    unknown = pl.format(
-        "Is '{}', which is no other item in items, so nothing is inherited. Name one.", old
-    )
-    rules = [
-        Rule(
-            "replaces",
-            old.is_in(pl.col("item_id").implode()) & (old != pl.col("item_id")),
-            unknown,
-            "warning",
-        ),
-        Rule(
-            "replaces",
-            old.is_null() | old.is_unique(),
-            "Is replaced by another item too. Keep one.",
-        ),
-    ]
-    if not suppliers.is_empty():
-        message = pl.format(
-            "Is '{}', which is not in suppliers, so it has no order cost or lead time. Add it.",
-            "supplier_id",
-        )
-        listed = is_listed("supplier_id", suppliers["supplier_id"])
-        rules.append(Rule("supplier_id", listed, message, "warning"))
-    if any((frame["holding_rate"] > 0).any() for frame in locations):
-        text = "Is empty, so holding rates add nothing for this item. Fill it in."
-        rules.append(Rule("unit_cost", pl.col("unit_cost").is_not_null(), text, "warning"))
-    return rules
-
-
-def _rate_rule() -> Rule:
-    rate = pl.col("holding_rate")
-    message = pl.format(
-        "Is {}, which is {}% of unit_cost a year. If you meant {}%, enter {}.",
-        *(number(value, 6) for value in (rate, rate * 100, rate, rate / 100)),
-    )
-    return Rule("holding_rate", (rate <= 1) | ~rate.is_finite(), message, "warning")
 
 
 def _weekday_masks(rows: pl.DataFrame) -> pl.Series:

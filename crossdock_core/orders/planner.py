@@ -7,8 +7,7 @@ import polars as pl
 
 from crossdock_core.arrays import Ints
 from crossdock_core.demand.interface import Demand
-from crossdock_core.findings import combine, found, number
-from crossdock_core.fixed_point import to_units
+from crossdock_core.findings import combine
 from crossdock_core.inputs.master import MasterData, look_up, row_number
 from crossdock_core.orders.documents import ORDERS, as_orders
 from crossdock_core.orders.lanes import Lanes
@@ -16,6 +15,12 @@ from crossdock_core.orders.ledger import PROJECTIONS, Ledger
 from crossdock_core.orders.rule import OrderUpTo
 from crossdock_core.orders.sell_through import last_order_day, selling_through
 from crossdock_core.orders.shelves import Moves
+from crossdock_core.orders.shortages import (
+    SHORTAGES,
+    by_store,
+    shortage_warnings,
+    uncovered_warnings,
+)
 from crossdock_core.orders.stock import Opening, Sold, open_stock
 from crossdock_core.orders.stock_warnings import stock_warnings
 from crossdock_core.orders.transfers import Pairs, Transfers
@@ -23,17 +28,6 @@ from crossdock_core.orders.warehouse import Warehouse
 from crossdock_core.planning.aggregate import Plan, from_groups, position_in
 from crossdock_core.planning.service import Service
 
-SHORTAGES = pl.Schema(
-    {
-        "group_id": pl.String(),
-        "store_id": pl.String(),
-        "plan_date": pl.Date(),
-        "items": pl.List(pl.Int64),
-        "first_days": pl.List(pl.Int16),
-        "last_days": pl.List(pl.Int16),
-        "quantities": pl.List(pl.Float64),
-    }
-)
 # A stated rate with no sales at all would otherwise seem never to sell.
 FOLLOWS_SALES = (pl.col("has_sales") | ~pl.col("is_stated")).alias("follows_sales")
 _LANE_COLUMNS = ("group_id", "warehouse_id", "plan_date", "anchor_date")
@@ -112,10 +106,10 @@ def plan_orders(
     short = transfers.run(horizon, _with_cut_pairs(outbound, pairs, master), any_day)
     orders = [as_orders(warehouse.purchases(), inbound), as_orders(transfers.lines, outbound)]
 
-    shortages = _by_store(short, outbound)
+    shortages = by_store(short, outbound)
     findings = [
-        _shortage_warnings(shortages),
-        _uncovered_warnings(warehouse, group_items, plan),
+        shortage_warnings(shortages),
+        uncovered_warnings(warehouse, group_items, plan),
         on_stock,
     ]
     return Orders(pl.concat(orders), shortages, opening.projections, combine(findings))
@@ -126,7 +120,7 @@ def _without_safety_stock(plan: Plan, ending: Ints, waiting: Ints) -> Plan:
 
     def cleared(rows: pl.DataFrame, numbers: Ints, *names: str) -> pl.DataFrame:
         return rows.with_columns(
-            rows[name].clone().scatter(numbers, rows[name].dtype != pl.Boolean and 0)
+            rows[name].clone().scatter(numbers, False if rows[name].dtype == pl.Boolean else 0)
             for name in names
         )
 
@@ -193,61 +187,3 @@ def _with_cut_pairs(lanes: Lanes, pairs: Pairs, master: MasterData) -> pl.DataFr
     known = pl.DataFrame({"lane": pairs.lane, "item": pairs.item}).with_columns(pairs=row_number())
     listed = cuts.join(known, on=["lane", "item"]).group_by("order").agg("pairs")
     return orders.join(listed, on="order", how="left")
-
-
-def _by_store(short: pl.DataFrame, lanes: Lanes) -> pl.DataFrame:
-    listed = short.group_by("lane").agg(
-        items="item",
-        first_days="first_day",
-        last_days="last_day",
-        quantities=pl.col("quantity").round(6),
-    )
-    rows = listed.join(lanes.rows, on="lane").sort("lane").rename({"partner_id": "store_id"})
-    return rows.select(SHORTAGES.names()).cast(SHORTAGES)
-
-
-def _on(day: pl.Expr) -> pl.Expr:
-    return pl.first("plan_date") + pl.duration(days=day)
-
-
-def _shortage_warnings(shortages: pl.DataFrame) -> pl.DataFrame:
-    groups = shortages.group_by("group_id").agg(
-        shelves=pl.col("items").list.len().sum(),
-        units=pl.col("quantities").list.sum().sum(),
-        first=_on(pl.col("first_days").list.min().min()),
-        last=_on(pl.col("last_days").list.max().max()),
-    )
-    message = pl.format(
-        "Projected shortage of {} units from {} to {} (item-store pairs: {}), before supply can "
-        "reach the stores. Expedite what matters; `crossdock export` lists them all.",
-        number("units", 1),
-        "first",
-        "last",
-        "shelves",
-    )
-    return found(groups, "warning", "current_shortages", None, message)
-
-
-def _uncovered_warnings(
-    warehouse: Warehouse, group_items: pl.DataFrame, plan: Plan
-) -> pl.DataFrame:
-    """New transfers never overdraw the warehouse, so a deficit is owed to released ones."""
-    days = np.arange(warehouse.days)
-    balance = warehouse.balance()[warehouse.sku]
-    is_owed = (balance < 0) & (days < warehouse.supplied_from[:, None])
-    rows = np.flatnonzero(is_owed.any(axis=1))
-    owing = group_items[rows].with_columns(
-        units=to_units(-np.where(is_owed[rows], balance[rows], 0).min(axis=1)),
-        first=is_owed[rows].argmax(axis=1),
-        last=np.where(is_owed[rows], days, 0).max(axis=1),
-    )
-    owing = owing.with_columns(from_groups(plan.groups, owing, name) for name in _LANE_COLUMNS)
-    message = pl.format(
-        "Released transfers are uncovered: the warehouse lacks {} units from {} to {}, as a "
-        "purchase is late, short or cancelled. Expedite it, or redate or cancel the transfers.",
-        number("units"),
-        *(pl.col("plan_date") + pl.duration(days=end) for end in ("first", "last")),
-    )
-    return found(
-        owing, "warning", "transfer_orders", "quantity", message, ["warehouse_id", "item_id"]
-    )

@@ -14,7 +14,7 @@ from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.pairs import PairTables
 from crossdock_core.orders.documents import ORDERS, map_lists, order_moves
 from crossdock_core.orders.ledger import PROJECTIONS, RELEASED, Ledger, first_unabsorbed_day
-from crossdock_core.orders.planner import SHORTAGES
+from crossdock_core.orders.shortages import SHORTAGES
 from crossdock_core.pipeline.results import Schedules
 from crossdock_core.pipeline.stages import Result
 from crossdock_core.planning.groups import Grouping

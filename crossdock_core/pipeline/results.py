@@ -10,7 +10,8 @@ from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.checks import schema_errors
 from crossdock_core.inputs.schema import between, row_check
 from crossdock_core.orders.documents import ORDERS
-from crossdock_core.orders.planner import SHORTAGES, Orders
+from crossdock_core.orders.planner import Orders
+from crossdock_core.orders.shortages import SHORTAGES
 from crossdock_core.planning.aggregate import TOTALS, Plan, from_groups
 from crossdock_core.planning.groups import GROUP_COLUMNS
 

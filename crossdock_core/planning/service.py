@@ -23,7 +23,9 @@ USUAL_FILL_RATE = 0.97
 STORE_CORRELATION = 0.3  # between the forecast errors of an item's stores
 # A unit that is left over stays longer the more orders are on their way behind it.
 LINGERING = 0.2
-WAREHOUSE_CAUTION = 3
+# A short warehouse can still buy between cycles, so its spare units must earn their place sooner.
+WAREHOUSE_HOLDING_WEIGHT = 3
+# A span is a peak if it sells this much faster than the days after it.
 PEAK, AFTER_DAYS, LONGEST_OVERHANG = 1.25, 28, 90
 LAST_UNIT = 1e-3  # a level that any whole stock meets, and an empty shelf does not
 
@@ -223,7 +225,7 @@ class Service:
         variance = pooled + total(np.sqrt(in_stores.variance)) ** 2
         covered = total(self._mean(pairs, end - cover, end))
         paces = map(total, self._paces(pairs, end - cover, cover))
-        days = WAREHOUSE_CAUTION * cover_days + _overhang(variance, *paces)
+        days = WAREHOUSE_HOLDING_WEIGHT * cover_days + _overhang(variance, *paces)
         exposure = Exposure(
             total(mean), variance, covered, self._warehouse_holding[items] * days, total(mean)
         )

@@ -1,0 +1,92 @@
+"""Rules on the small tables that no one table's schema can state."""
+
+import polars as pl
+
+from crossdock_core.findings import found, number
+from crossdock_core.inputs.checks import Rule, is_listed
+
+LONG_CLOSURE_DAYS = 7
+
+
+HAS_LIKE_STORE = pl.col("like_store").is_null() | (
+    pl.col("like_store").is_in(pl.col("store_id").implode()).over("warehouse_id")
+    & (pl.col("like_store") != pl.col("store_id"))
+)
+
+
+def long_closures(closures: pl.DataFrame, stores: pl.DataFrame) -> pl.DataFrame:
+    unsaid = closures.filter(
+        pl.col("no_sales").is_null(), is_listed("location_id", stores["store_id"])
+    )
+    runs = (
+        unsaid.unique(["location_id", "closed_date"])
+        .sort("location_id", "closed_date")
+        .group_by("location_id", run=pl.col("closed_date").cast(pl.Int64) - pl.int_range(pl.len()))
+        .agg(pl.min("closed_date"), days=pl.len())
+        .filter(pl.col("days") >= LONG_CLOSURE_DAYS)
+    )
+    message = pl.format(
+        "Is empty on a closure of {} days, so the store is taken to sell throughout and is "
+        "stocked for it. Enter true or false.",
+        "days",
+    )
+    return found(runs, "warning", "closures", "no_sales", message, ["closed_date", "location_id"])
+
+
+def store_rules(warehouse_ids: pl.Series) -> list[Rule]:
+    unknown = pl.format("Is '{}', which is not in warehouses. Correct or add it.", "warehouse_id")
+    return [
+        Rule("warehouse_id", pl.col("warehouse_id").is_not_null(), "Is empty. Name the warehouse."),
+        Rule("warehouse_id", is_listed("warehouse_id", warehouse_ids), unknown),
+        Rule("store_id", ~is_listed("store_id", warehouse_ids), "Is a warehouse too. Rename one."),
+        Rule(
+            "like_store",
+            HAS_LIKE_STORE,
+            pl.format(
+                "Is '{}', which is no other store of its warehouse, so nothing is borrowed. Name "
+                "one.",
+                "like_store",
+            ),
+            "warning",
+        ),
+    ]
+
+
+def item_rules(suppliers: pl.DataFrame, locations: list[pl.DataFrame]) -> list[Rule]:
+    old = pl.col("replaces")
+    unknown = pl.format(
+        "Is '{}', which is no other item in items, so nothing is inherited. Name one.", old
+    )
+    rules = [
+        Rule(
+            "replaces",
+            old.is_in(pl.col("item_id").implode()) & (old != pl.col("item_id")),
+            unknown,
+            "warning",
+        ),
+        Rule(
+            "replaces",
+            old.is_null() | old.is_unique(),
+            "Is replaced by another item too. Keep one.",
+        ),
+    ]
+    if not suppliers.is_empty():
+        message = pl.format(
+            "Is '{}', which is not in suppliers, so it has no order cost or lead time. Add it.",
+            "supplier_id",
+        )
+        listed = is_listed("supplier_id", suppliers["supplier_id"])
+        rules.append(Rule("supplier_id", listed, message, "warning"))
+    if any((frame["holding_rate"] > 0).any() for frame in locations):
+        text = "Is empty, so holding rates add nothing for this item. Fill it in."
+        rules.append(Rule("unit_cost", pl.col("unit_cost").is_not_null(), text, "warning"))
+    return rules
+
+
+def rate_rule() -> Rule:
+    rate = pl.col("holding_rate")
+    message = pl.format(
+        "Is {}, which is {}% of unit_cost a year. If you meant {}%, enter {}.",
+        *(number(value, 6) for value in (rate, rate * 100, rate, rate / 100)),
+    )
+    return Rule("holding_rate", (rate <= 1) | ~rate.is_finite(), message, "warning")
