@@ -62,7 +62,7 @@ def test_on_lumpy_demand_the_fill_rate_is_within_a_point_of_the_target(target, d
     tables["stores"] = tables["stores"].with_columns(order_cost=delivery_cost)
     source, rules = (
         read_frames(tables, Settings()).as_source(),
-        Rules(fill_rate=target, horizon_days=0),
+        Rules(fill_rate=target, horizon_days=0, forecast="average"),
     )
     start = date(2025, 1, 1) + timedelta(56)
     layout, demands = compare.stage(source, rules, start, 56, 56)

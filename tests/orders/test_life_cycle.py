@@ -120,16 +120,23 @@ def test_the_erp_cannot_answer_what_makes_no_sense(site, ordered):
 
 def test_an_order_moved_three_days_later_is_not_ordered_again(site, ordered):
     acknowledge(site, ordered, "accepted", day(6))
-    outcome = site.plan(1, horizon_days=8)
+    outcome = site.plan(1, horizon_days=8, forecast="average")
     assert site.flow("purchase") == [(0, 80), (8, 50)]  # three days' sales are lost, not delayed
     assert site.flow("transfer") == [(6, 10), (7, 20)]
     assert f"30 units from {day(3)} to {day(5)}" in messages(outcome)
+
+    # `auto` bridges the gap from the first day that it can, and buys only the 20 that this saves.
+    outcome = site.plan(1, horizon_days=8, forecast="auto")
+    assert site.flow("purchase") == [(0, 80), (1, 30), (8, 40)]
+    assert f"10 units from {day(3)} to {day(3)}" in messages(outcome)
 
 
 def test_a_released_transfer_that_a_late_purchase_leaves_uncovered_is_reported(site, ordered):
     site.release(through=3)
     acknowledge(site, ordered, "accepted", day(6))
-    assert f"lacks 20 units from {day(3)} to {day(5)}" in messages(site.plan(1))
+    for forecast, last in (("average", 5), ("auto", 3)):  # `auto` buys for day 4
+        outcome = site.plan(1, forecast=forecast)
+        assert f"lacks 20 units from {day(3)} to {day(last)}" in messages(outcome)
 
 
 @pytest.mark.parametrize("status", ["rejected", "cancelled"])
