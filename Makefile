@@ -16,7 +16,7 @@ demo: .venv/installed
 	@$(BIN)/crossdock demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest --quiet --numprocesses 3 --dist loadgroup
+	POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 3 --dist loadgroup
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

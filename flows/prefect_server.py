@@ -3,6 +3,7 @@
 Import Prefect only after `quieten`: it reads these variables when it is imported.
 """
 
+import gc
 import os
 import signal
 import socket
@@ -151,4 +152,5 @@ def _serve(listener: int, is_temporary: bool) -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(200_000, 50)  # its imports are as many as the command's
     _serve(int(sys.argv[1]), sys.argv[2] == "temporary")

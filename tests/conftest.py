@@ -1,8 +1,10 @@
 """Real servers for the tests: a Postgres for each test process, and one Prefect."""
 
+import gc
 import itertools
 import os
 
+import polars as pl
 import psycopg
 import pytest
 
@@ -13,6 +15,7 @@ from crossdock_flows.prefect_server import started_server
 from support.site import Site
 
 _numbers = itertools.count()
+gc.set_threshold(200_000, 50)  # as the command does
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -29,6 +32,9 @@ def _isolated(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith(("CROSSDOCK_", "PREFECT_"))]:
             patch.delenv(name)
+        # `make test` gives each test process one thread. The commands that it starts use them all.
+        pl.thread_pool_size()
+        patch.delenv("POLARS_MAX_THREADS", raising=False)
         patch.setenv("CROSSDOCK_HOME", str(tmp_path_factory.mktemp("home")))
         patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
         patch.setenv("DO_NOT_TRACK", "1")

@@ -56,7 +56,10 @@ class PostgresSource:
         return self._select(table, compiled(sa.select(rows)))
 
     def has_rows(self, table: Table) -> bool:
-        return bool(self._named(table, "has_rows").item())
+        if self.is_mapped(table):
+            return bool(self._named(table, "has_rows").item())
+        exists = sa.exists().select_from(sa.table(table.name, schema="retail"))
+        return bool(self._own.select(compiled(sa.select(exists))).item())
 
     def item_ids(self, table: Table) -> list[str]:
         name = "item_ids" if self.is_mapped(table) else "item_ids_by_index"
