@@ -1,5 +1,6 @@
 """What uncertainty adds to the cost of a longer cycle, for the tailored search to count."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -35,7 +36,7 @@ def with_uncertainty_costs(plan: Plan, demand: Demand, master: MasterData) -> Pl
             variance=exposure.variance * scale,
             covered=covered,
         )
-        cheaper = replace(typical, holding=typical.holding / np.e)
+        cheaper = replace(typical, holding=typical.holding / math.e)
         level: Floats = service.reorder_point(examples, cheaper).clip(0) - typical.mean
         return level
 
