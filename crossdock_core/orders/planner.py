@@ -81,6 +81,7 @@ def plan_orders(
         maintain_order="left",
     ).with_columns(sku=sku_of)
     pairs, on_shelf = _pairs(plan), opening.of_pairs
+    to_shelves = _firm(opening, on_shelf)
     service = Service(plan, demand, master) if plan.items["follows_forecast"].any() else None
     on_arrival = demand.take(plan.pairs["pair"].to_numpy(), shift=outbound.lead[pairs.lane])
     rule = OrderUpTo(
@@ -89,7 +90,7 @@ def plan_orders(
         on_arrival,
         service,
         opening.stock[on_shelf],
-        _firm(opening, on_shelf),
+        to_shelves,
     )
     warehouse = Warehouse(
         group_items, rule, inbound, opening.stock[skus], _firm(opening, skus), horizon, any_day
@@ -101,7 +102,7 @@ def plan_orders(
         outbound,
         warehouse,
         opening.stock[on_shelf],
-        _firm(opening, on_shelf),
+        to_shelves,
     )
     short = transfers.run(horizon, _with_cut_pairs(outbound, pairs, master), any_day)
     orders = [as_orders(warehouse.purchases(), inbound), as_orders(transfers.lines, outbound)]
