@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+NO_LIMIT = np.iinfo(np.int64).max
 
 
 def ranges(starts: Ints, lengths: Ints) -> Ints:

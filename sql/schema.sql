@@ -444,6 +444,8 @@ CREATE TABLE crossdock.policies (
     max_cycle_days bigint NOT NULL,
     expected_fill_rate double precision,
     expected_lost_sales_cost double precision,
+    expected_stock_value double precision,
+    other_policy_saving double precision,
     CONSTRAINT policies_a_star_check CHECK ((a_star >= 1)),
     CONSTRAINT policies_annual_cost_check CHECK ((annual_cost < 'Infinity'::double precision)),
     CONSTRAINT policies_scheduled_annual_cost_check CHECK ((scheduled_annual_cost < 'Infinity'::double precision)),
@@ -485,7 +487,9 @@ CREATE VIEW crossdock.current_policies AS
     p.supplier_gap_days,
     p.max_cycle_days,
     p.expected_fill_rate,
-    p.expected_lost_sales_cost
+    p.expected_lost_sales_cost,
+    p.expected_stock_value,
+    p.other_policy_saving
    FROM (crossdock.current_groups g
      JOIN crossdock.policies p ON (((p.run_id = g.policy_run_id) AND (p.group_id = g.group_id))));
 

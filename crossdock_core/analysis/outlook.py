@@ -20,7 +20,7 @@ from crossdock_core.inputs.pairs import PAIR
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.reorder_point import quantile
 from crossdock_core.model.weekdays import WEEK
-from crossdock_core.planning.service import pooled_variance
+from crossdock_core.planning.system import pooled_variance
 
 WEEKS_AHEAD = 6
 BAND = (0.1, 0.9)

@@ -1,10 +1,15 @@
-"""When a warehouse is short, each pack goes to the store with the fewest days of cover."""
+"""When a warehouse is short: which packs are likeliest to sell, and who has the least cover."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from crossdock_core.arrays import Floats, Ints, sum_by
+from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, sum_by
 
 HALVINGS = 45
+# A warehouse whose last pack would sell less often than the first is not short. Above the second,
+# all packs are about as likely to sell.
+CHANCES, CHANCE_HALVINGS = (0.01, 0.8), 7
 
 
 def share_out(
@@ -40,3 +45,27 @@ def share_out(
     before -= before[np.searchsorted(source[tied], source[tied])]
     packs[tied] += np.clip(left[source[tied]] - before, 0, more[tied])
     return packs
+
+
+def likeliest_packs(
+    source: Ints, available: Ints, packs_above: Callable[[Ints, Floats], Ints]
+) -> Ints:
+    """Each claim's packs, if those `available` at each `source` go where they are likeliest to
+    sell. Claims that tie all get theirs, and a source that is not short sets no limit.
+
+    `packs_above` gives the packs that some claims would sell with more than some chance."""
+    low, high = np.log(np.full((len(available), 2), CHANCES)).T
+
+    def is_short(claims: Ints, log_chance: Floats) -> Bools:
+        packs = packs_above(claims, np.exp(log_chance[source[claims]]))
+        is_more: Bools = sum_by(source[claims], packs, len(available)) >= available
+        return is_more
+
+    claims = np.flatnonzero(is_short(np.arange(len(source)), low)[source])
+    for _ in range(CHANCE_HALVINGS):
+        middle = (low + high) / 2
+        is_low = is_short(claims, middle)
+        low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
+    most = np.full(len(source), NO_LIMIT)
+    most[claims] = packs_above(claims, np.exp(low[source[claims]]))
+    return most

@@ -4,25 +4,31 @@ A rule has no memory, which is why nightly plans equal one long plan. What a sho
 give is a step after it (`rationing.py`). Quantities are fixed-point.
 """
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Floats, Ints, ceil_div, sum_by
+from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, ceil_div, sum_by
 from crossdock_core.demand.evidence import Spans
 from crossdock_core.demand.interface import Demand
 from crossdock_core.fixed_point import FIXED_PER_UNIT, to_fixed, to_units
+from crossdock_core.model.reorder_point import paying_point
+from crossdock_core.orders.rationing import likeliest_packs
 from crossdock_core.orders.shelves import Moves
 from crossdock_core.planning.service import Exposure, Service
+from crossdock_core.planning.system import system_of
 
 DUST = FIXED_PER_UNIT // 10**5  # what rounding leaves of a need that was cancelled
+# Off the schedule, a shortage that is only feared counts this much: it may turn out to be none.
+EARLY_RISK_WEIGHT = 0.2
 
 
 class OrderRule(Protocol):
     """`pairs` and `items` are rows of the plan's frames of those names."""
 
-    is_priced: Bools  # per pair: money alone decides, so an order goes on any day that it pays
+    is_uncertain: Bools  # per pair: an order goes on any day that it pays
 
     def store_safety_stock(self, pairs: Ints, day: int, cover_days: Ints) -> Ints:
         """What a transfer shipped on `day` should leave on the shelf after `cover_days`."""
@@ -40,12 +46,20 @@ class OrderRule(Protocol):
     ) -> Ints:
         """`lowest` is where the warehouse's stock would fall to before the next arrival."""
 
-    def transfer_saving(self, pairs: Ints, cover_days: Ints, quantity: Ints) -> Floats:
+    def transfer_saving(
+        self, pairs: Ints, cover_days: Ints, quantity: Ints, is_scheduled: Bools
+    ) -> Floats:
         """What lines shipped today would save. Infinite for one that must go whatever it costs."""
 
-    def purchase_saving(self, items: Ints, day: Ints, cover_days: Ints, stock: Ints) -> Floats:
-        """The same for lines ordered today, given the warehouse's `stock` and firm orders. Infinite
-        for an item that must be bought if it would run out."""
+    def purchase_saving(
+        self, day: Ints, cover_days: Ints, stock: Ints, is_scheduled: Bools
+    ) -> Floats:
+        """The same for each item if ordered today, given the warehouse's `stock` and firm orders.
+        Infinite for an item that must be bought if it would run out."""
+
+    def fair_shares(self, pairs: Ints, source: Ints, available: Ints, days: Ints) -> Ints:
+        """The most packs that each pair should get of those `available` at its `source`, where
+        nothing more can be shipped to it for some `days`."""
 
 
 class OrderUpTo:
@@ -61,13 +75,16 @@ class OrderUpTo:
         shelves: Ints,
         coming: Moves,
     ) -> None:
-        self._shelves, self._coming = shelves, coming  # the pairs' stock today, and firm arrivals
+        self._shelves, self._coming = (
+            shelves.copy(),
+            coming,
+        )  # the pairs' stock today, and firm arrivals
 
         def fixed(rows: pl.DataFrame, name: str, otherwise: float = 0) -> Ints | None:
             return to_fixed(rows[name].fill_null(otherwise).to_numpy()) if name in rows else None
 
         self._demand, self._service = demand, service
-        self.is_priced = service.is_priced if service else np.zeros(pairs.height, bool)
+        self.is_uncertain = service.is_uncertain if service else np.zeros(pairs.height, bool)
         self._pair_pack, self._pair_safety, self._item_pack, self._item_safety = (
             to_fixed(rows[name].to_numpy())
             for rows in (pairs, items)
@@ -99,7 +116,7 @@ class OrderUpTo:
         safety = self._item_safety[items]
         if self._service and (rows := np.flatnonzero(self._item_follows[items])).size:
             safety[rows] = to_fixed(
-                self._service.purchase(items[rows], day, cover_days[rows]).safety_stock
+                system_of(self._service, items[rows], day, cover_days[rows]).safety_stock
             )
         return safety
 
@@ -122,36 +139,61 @@ class OrderUpTo:
         quantity = np.maximum(safety_stock - lowest, self._item_minimum[items])
         return ceil_div(quantity, self._item_pack[items]) * is_needed
 
-    def transfer_saving(self, pairs: Ints, cover_days: Ints, quantity: Ints) -> Floats:
+    def transfer_saving(
+        self, pairs: Ints, cover_days: Ints, quantity: Ints, is_scheduled: Bools
+    ) -> Floats:
         saving = np.full(len(pairs), np.inf)
-        if (service := self._service) and (rows := np.flatnonzero(service.is_priced[pairs])).size:
-            exposure, position = self._today(service, pairs[rows], cover_days[rows])
-            saving[rows] = exposure.saving(
-                position, to_units(quantity[rows]), service.lost_sale_cost[pairs[rows]]
-            )
+        if service := self._service:
+            must = ~service.is_uncertain[pairs] | (service.has_floor[pairs] & is_scheduled)
+            own = pairs[~must]
+            exposure, position = self._today(service, own, cover_days[~must])
+            saving[~must] = exposure.saving(position, to_units(quantity[~must]), service.worth[own])
         return saving
 
-    def purchase_saving(self, items: Ints, day: Ints, cover_days: Ints, stock: Ints) -> Floats:
+    def purchase_saving(
+        self, day: Ints, cover_days: Ints, stock: Ints, is_scheduled: Bools
+    ) -> Floats:
         if not (service := self._service):
-            return np.full(len(items), np.inf)
-        system, coming = service.purchase(items, day, cover_days), self._coming
-        shelves = to_units(
-            self._shelves + sum_by(coming.place, coming.quantity, len(self._shelves))
+            return np.full(len(day), np.inf)
+        system = system_of(service, np.arange(len(day)), day, cover_days)
+        exposure, cost = system.exposure, service.worth[system.example]
+        position = system.position(to_units(stock), self._positions)
+        least = to_units(np.maximum(self._item_minimum, self._item_pack))
+        units = np.maximum(system.level - position, least)
+        saving = exposure.saving(position, units, cost)
+        foreseen = np.clip(exposure.mean - position, 0, units) * cost
+        saving -= (saving - foreseen).clip(0) * (1 - EARLY_RISK_WEIGHT) * ~is_scheduled
+        has_floor, is_certain = (
+            np.bincount(service.item, flags, len(day)) > 0
+            for flags in (service.has_floor, ~service.is_uncertain)
         )
-        usable = np.minimum(shelves[system.pairs], system.usable)
-        position = to_units(stock) + np.bincount(system.row, usable, len(items))
-        # What will be lost before the goods can arrive is neither saved nor taken from stock.
-        position = np.maximum(position, system.exposure.mean - system.exposure.covered)
-        lacking = (system.level - position).clip(0)
-        units = np.where(
-            lacking > 0,
-            np.maximum(lacking, to_units(np.maximum(self._item_minimum, self._item_pack)[items])),
-            0,
+        return np.where(~self._item_follows | is_certain | has_floor & is_scheduled, np.inf, saving)
+
+    def fair_shares(self, pairs: Ints, source: Ints, available: Ints, days: Ints) -> Ints:
+        most = np.full(len(pairs), NO_LIMIT)
+        if not (service := self._service):
+            return most
+        rows = np.flatnonzero(service.is_uncertain[pairs])
+        exposure = service.transfer(pairs[rows], 0, days[rows])
+        mean, variance = exposure.mean.clip(1e-9), exposure.variance.clip(1e-9)
+        position, pack = (
+            exposure.by_arrival(self._positions[pairs[rows]]),
+            service.pack[pairs[rows]],
         )
-        saving = system.exposure.saving(position, units, service.lost_sale_cost[system.example])
-        return np.where(
-            self._item_follows[items] & service.is_priced[system.example], saving, np.inf
-        )
+
+        def packs_above(some: Ints, chance: Floats) -> Ints:
+            level = paying_point(mean[some], variance[some], pack[some], chance)
+            packs: Ints = np.ceil((level - position[some]) / pack[some]).clip(0).astype(np.int64)
+            return packs
+
+        most[rows] = likeliest_packs(source[rows], available, packs_above)
+        return most
+
+    @cached_property
+    def _positions(self) -> Floats:
+        """Each pair's stock and firm arrivals, in units."""
+        coming = sum_by(self._coming.place, self._coming.quantity, len(self._shelves))
+        return to_units(self._shelves + coming)
 
     def _today(self, service: Service, pairs: Ints, cover_days: Ints) -> tuple[Exposure, Floats]:
         row = np.full(len(self._shelves), -1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Floats, Ints, ranges, sum_by
+from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, ranges, sum_by
 from crossdock_core.demand.interface import Demand
 from crossdock_core.fixed_point import to_units
 from crossdock_core.orders.documents import lines_of, with_cuts
@@ -115,7 +115,7 @@ class Transfers:
         safety = self._rule.store_safety_stock(asking, day, cover_days)
         if self._firm:
             stock = stock + self._usable_arrivals(day, asking, cover_days, safety)
-        tops_up = is_scheduled[its_lane] | (self._rule.is_priced[asking] & (day == 0))
+        tops_up = is_scheduled[its_lane] | (self._rule.is_uncertain[asking] & (day == 0))
         wanted = self._rule.transfer_packs(asking, demand, safety, stock, tops_up)
         rows = np.flatnonzero(wanted)
         asking, wanted, cover_days, stock, demand, safety = (
@@ -123,15 +123,17 @@ class Transfers:
         )
         group_item = pairs.group_item[asking]
         pack = warehouse.pack[group_item]
-        packs = self._grant(day, asking, wanted, demand / cover_days)
+        allowed = wanted if day else np.minimum(wanted, self._fair_shares(asking))
+        packs = self._grant(day, asking, allowed, demand / cover_days)
         if day == 0:  # later days will be weighed when they come
             sent, its_lane = np.flatnonzero(packs), pairs.lane[asking]
             saving = self._rule.transfer_saving(
-                asking[sent], cover_days[sent], (packs * pack)[sent]
+                asking[sent], cover_days[sent], (packs * pack)[sent], is_scheduled[its_lane[sent]]
             )
             pays = np.bincount(its_lane[sent], saving, len(lanes.all)) > lanes.order_cost
-            packs *= pays[its_lane]
-            wanted *= pays[its_lane] | ~self._rule.is_priced[asking]
+            if not pays[its_lane[sent]].all():  # what those leave may go to the others
+                packs = self._grant(day, asking, allowed * pays[its_lane], demand / cover_days)
+            wanted *= pays[its_lane] | ~self._rule.is_uncertain[asking]
         self._is_cut[asking[packs < wanted]] = True
         self._shelves.stock[asking] += packs * pack
         warehouse.ship(day, group_item, packs * pack)
@@ -156,7 +158,7 @@ class Transfers:
     def _usable_arrivals(self, day: int, asking: Ints, cover_days: Ints, safety: Ints) -> Ints:
         """Firm arrivals count against the need, but not for the days before they come."""
         total = np.zeros_like(cover_days)
-        usable = np.full_like(cover_days, np.iinfo(np.int64).max)
+        usable = np.full_like(cover_days, NO_LIMIT)
         for arrival, moves in self._firm.items():
             row = np.minimum(np.searchsorted(asking, moves.place), len(asking) - 1)
             inside = (asking[row] == moves.place) & (arrival - day < cover_days[row])
@@ -165,6 +167,17 @@ class Transfers:
             usable[row] = np.minimum(usable[row], total[row] + after + safety[row])
             np.add.at(total, row, moves.quantity[inside])
         return np.minimum(usable, total)
+
+    def _fair_shares(self, asking: Ints) -> Ints:
+        """What the warehouse has today must serve all stores until each can get new stock."""
+        pairs, warehouse = self._pairs, self._warehouse
+        most, available = np.full(len(pairs.lane), NO_LIMIT), warehouse.available(0)
+        source, supply = warehouse.sku[pairs.group_item], warehouse.next_supply()[pairs.group_item]
+        is_asked = np.bincount(source[asking], minlength=len(available)) > 0
+        rows = np.flatnonzero((is_asked & (available > 0))[source] & (supply > 0))
+        days = self._lanes.next_scheduled(pairs.lane[rows], supply[rows] - 1)
+        most[rows] = self._rule.fair_shares(rows, source[rows], available, days)
+        return most[asking]
 
     def _grant(self, day: int, asking: Ints, wanted: Ints, daily: Floats) -> Ints:
         """What the warehouse can give. Until a new purchase arrives, that may be less."""
@@ -175,7 +188,6 @@ class Transfers:
         claims = np.flatnonzero(warehouse.is_limited(day)[group_item])
         skus = warehouse.sku[group_item[claims]]
         available = warehouse.available(day)
-        available[warehouse.sku] //= warehouse.pack
         is_short: Bools = sum_by(skus, wanted[claims], len(available)) > available
         packs = wanted.copy()
         packs[claims[is_short[skus]]] = 0

@@ -3,14 +3,12 @@
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Floats, Ints, sum_by
+from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, sum_by
 from crossdock_core.fixed_point import to_fixed
 from crossdock_core.orders.documents import lines_of
 from crossdock_core.orders.lanes import Lanes
 from crossdock_core.orders.rule import OrderRule
 from crossdock_core.orders.shelves import Moves
-
-PLENTY = np.iinfo(np.int64).max
 
 
 class Warehouse:
@@ -36,9 +34,10 @@ class Warehouse:
         )
         self.pack = to_fixed(group_items["pack_size"].to_numpy())
         self.supplied_from: Ints = lanes.first_free_day(lanes.lead)[self._lane]
-        self._is_urgent = np.zeros(group_items.height, bool)
+        self._is_urgent = np.zeros(len(self.sku), bool)
         if any_day:
-            self._weigh_buying_today(group_items["order_cost"].to_numpy(), stock, firm)
+            line_cost = group_items["order_cost"].to_numpy()
+            self.supplied_from, self._is_urgent = self._first_purchases(line_cost, stock, firm)
         last_order = group_items["last_order_day"].fill_null(horizon).clip(-1, horizon).to_numpy()
         self._last_arrival = np.minimum(last_order, horizon - 1) + lanes.lead[self._lane]
 
@@ -53,7 +52,7 @@ class Warehouse:
         # What an item's last purchase does not reach must come from firm stock again.
         self._is_ending = last_order < horizon
         self._supplied_until = np.where(self.supplied_from <= self._last_arrival, reach, 0)
-        self._supplied_until[~self._is_ending] = PLENTY
+        self._supplied_until[~self._is_ending] = NO_LIMIT
 
         self._change = np.zeros((len(stock), self.days), np.int64)
         self._change[:, 0] = stock
@@ -64,27 +63,24 @@ class Warehouse:
         self.limited_until = self.days if self._is_ending.any() else int(self.supplied_from.max())
         self._unpromised = self._unpromised_stock()
 
-    def _weigh_buying_today(self, line_cost: Floats, stock: Ints, firm: Moves) -> None:
-        """Before its scheduled day an item is bought if it must not run out, or if that pays for
-        its line and, with the supplier's other lines, for the purchase."""
-        lanes, lane = self._lanes, self._lane
+    def _first_purchases(self, line_cost: Floats, stock: Ints, firm: Moves) -> tuple[Ints, Bools]:
+        """On the first possible day, scheduled or not, an item is bought if it must not run out,
+        or if that pays for its line and, with the supplier's other lines, for the purchase."""
+        lanes, lane, everyone = self._lanes, self._lane, np.arange(len(self._lane))
         soonest = lanes.first_free_day(lanes.lead, any_day=True)[lane]
-        scheduled = self._next_scheduled(np.arange(len(lane)), soonest - 1)
-        early = np.flatnonzero(soonest < scheduled)
+        is_scheduled = self._next_scheduled(everyone, soonest - 1) == soonest
+        otherwise = self._next_scheduled(everyone, soonest)
         ends = np.zeros(len(stock), np.int64)
-        np.maximum.at(ends, self.sku, scheduled)
+        np.maximum.at(ends, self.sku, otherwise)
         in_time = firm[firm.day < ends[firm.place]]
-        stock = stock + sum_by(in_time.place, in_time.quantity, len(stock))
-        saving = np.zeros(len(lane))
-        saving[early] = self._rule.purchase_saving(
-            early, soonest[early], (scheduled - soonest)[early], stock[self.sku[early]]
-        )
+        stock = (stock + sum_by(in_time.place, in_time.quantity, len(stock)))[self.sku]
+        saving = self._rule.purchase_saving(soonest, otherwise - soonest, stock, is_scheduled)
         must = np.isinf(saving)
         saving = np.where(must, 0, saving - line_cost).clip(0)
-        is_paid = np.bincount(lane, soonest == scheduled, len(lanes.all)) > 0
+        is_paid = np.bincount(lane, must & is_scheduled, len(lanes.all)) > 0
         pays = is_paid | (np.bincount(lane, saving, len(lanes.all)) > lanes.order_cost)
-        self._is_urgent = (saving > 0) & pays[lane]
-        self.supplied_from = np.where(must | self._is_urgent, soonest, scheduled)
+        is_urgent = (saving > 0) & pays[lane]
+        return np.where(must | is_urgent, soonest, otherwise), is_urgent
 
     def _unpromised_stock(self) -> Ints:
         """Firm stock that no released transfer will need before a new purchase can arrive."""
@@ -93,7 +89,7 @@ class Warehouse:
         np.minimum.at(
             relief, self.sku, np.where(self._supplied_until, self.supplied_from, self.days)
         )
-        ahead = np.where(np.arange(balance.shape[1]) < relief[:, None], balance, PLENTY)
+        ahead = np.where(np.arange(balance.shape[1]) < relief[:, None], balance, NO_LIMIT)
         unpromised: Ints = np.minimum(balance, np.minimum.accumulate(ahead[:, ::-1], 1)[:, ::-1])
         return unpromised
 
@@ -102,9 +98,17 @@ class Warehouse:
         return (day < self.supplied_from) | (day >= self._supplied_until)
 
     def available(self, day: int) -> Ints:
-        """Per sku, what groups that are not yet supplied may still draw."""
-        left: Ints = self._unpromised[:, day] - self._drawn
-        return np.maximum(left, 0)
+        """Per sku, the packs that groups which are not yet supplied may still draw."""
+        left: Ints = np.maximum(self._unpromised[:, day] - self._drawn, 0)
+        left[self.sku] //= self.pack
+        return left
+
+    def next_supply(self) -> Ints:
+        """Per group item, the first day after today on which more can arrive; 0 if it can today."""
+        comes = self._change[self.sku] > 0
+        comes[:, 0] = False
+        firm = np.where(comes.any(axis=1), comes.argmax(axis=1), NO_LIMIT)
+        return np.minimum(self.supplied_from, firm)
 
     def ship(self, day: int, group_item: Ints, quantity: Ints) -> None:
         totals = sum_by(group_item, quantity, len(self.sku))
@@ -137,7 +141,9 @@ class Warehouse:
                 np.maximum.at(ends, self.sku, committed)
                 skus = self.sku[turn]
                 inside = (days >= day) & (days < ends[skus, None])
-                lowest = np.where(inside, np.cumsum(self._change[skus], axis=1), PLENTY).min(axis=1)
+                lowest = np.where(inside, np.cumsum(self._change[skus], axis=1), NO_LIMIT).min(
+                    axis=1
+                )
                 safety = self._safety_stock(turn, day, until - day)
                 packs = self._rule.purchase_packs(
                     turn, safety, lowest, (own_day[turn] == day) | self._is_urgent[turn]

@@ -38,7 +38,8 @@ POLICIES = pa.DataFrameSchema(
     | {"safety_stock_cost": _AMOUNT, "policy": _TEXT, "anchor_date": _DATE}
     | _each(_AMOUNT, *TOTALS)
     | _each(_COUNT, "store_gap_days", "supplier_gap_days", "max_cycle_days")
-    | _each(pa.Column(pl.Float64, nullable=True), "expected_fill_rate", "expected_lost_sales_cost"),
+    | _each(pa.Column(pl.Float64, nullable=True), "expected_fill_rate", "expected_lost_sales_cost")
+    | _each(pa.Column(pl.Float64, nullable=True), "expected_stock_value", "other_policy_saving"),
     row_check(
         "annual_cost", pl.sum_horizontal(_COSTS).is_close(pl.col("annual_cost")), "is no sum"
     ),

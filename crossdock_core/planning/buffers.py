@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from crossdock_core.arrays import Floats
 from crossdock_core.demand.interface import Demand
 from crossdock_core.findings import combine, found, number
 from crossdock_core.inputs.master import MasterData, look_up
@@ -13,6 +14,7 @@ from crossdock_core.model.safety import safety_stock
 from crossdock_core.model.weekdays import LONGEST_GAP
 from crossdock_core.planning.aggregate import Plan, position_in, sums
 from crossdock_core.planning.service import Service, follows_forecast
+from crossdock_core.planning.system import system_of
 
 _DAILY = pl.col("annual_level") / DAYS_PER_YEAR
 _FILL_RATE = pl.col("fill_rate")
@@ -43,42 +45,55 @@ def with_buffers(plan: Plan, demand: Demand, master: MasterData, is_auto: bool) 
     lost_sales = items.select("group", "annual_level", lost=0.0, cost=0.0)
     if item_follows.any():
         service = Service(replace(plan, pairs=pairs), demand, master)
-        every, lead, cycle = np.arange(pairs.height), items["lead_days"], items["cycle_days"]
-        exposure = service.transfer(every, 0, service.cycle)
-        in_stores = service.safety_stock(every, exposure)
-        lost = service.lost_share(every, exposure, in_stores) * pairs["annual_level"].to_numpy()
+        in_stores, at_warehouse, lost = expected_buffers(service, plan)
         lost_sales = pairs.select(
             "group", "annual_level", lost=lost, cost=lost * service.lost_sale_cost
         )
-        in_stores = in_stores.clip(0)
-        at_warehouse = service.purchase(
-            np.arange(items.height), lead.to_numpy(), cycle.to_numpy()
-        ).safety_stock
         pairs, items = (
             rows.with_columns(pl.col("safety_stock") + pl.Series(more))
             for rows, more in ((pairs, in_stores), (items, at_warehouse))
         )
 
-    def costs(rows: pl.DataFrame, surplus: pl.Expr, unit_holding: str) -> pl.DataFrame:
+    def costs(
+        rows: pl.DataFrame, scheduled: pl.Expr, surplus: pl.Expr, unit_holding: str
+    ) -> pl.DataFrame:
+        units = scheduled + surplus + pl.col("safety_stock")
         return rows.select(
             "group",
             pack_surplus_cost=surplus * pl.col(unit_holding),
             safety_stock_cost=pl.col("safety_stock") * pl.col(unit_holding),
+            expected_stock_value=units * look_up(master.items, "unit_cost", "item"),
         )
 
     # Rounding up leaves half a pack in the store on average, and a minimum half of its excess.
     excess = (pl.col("min_order_quantity") - _DAILY * pl.col("cycle_days")).clip(0)
+    t, u = (
+        members["cycle_days"].to_numpy()[position_in(members, pairs, key)]
+        for members, key in ((items, "item"), (plan.stores, "store"))
+    )
+    cycle_stock = _DAILY * pl.Series(t - np.gcd(t, u) + u) / 2  # at the warehouse, then the store
     parts = [
-        costs(pairs, pl.col("pack_size") / 2, "store_unit_holding"),
-        costs(items, excess / 2, "warehouse_unit_holding"),
+        costs(pairs, cycle_stock, pl.col("pack_size") / 2, "store_unit_holding"),
+        costs(items, pl.lit(0.0), excess / 2, "warehouse_unit_holding"),
     ]
-    totals = sums(pl.concat(parts), ["group"], "pack_surplus_cost", "safety_stock_cost")
+    totals = sums(pl.concat(parts), ["group"], *parts[0].columns[1:])
     groups = plan.groups.join(totals, on="group", maintain_order="left")
     lost_sales = sums(lost_sales, ["group"], "annual_level", "lost", "cost").select(
         expected_fill_rate=pl.when(is_auto).then(1 - pl.col("lost") / pl.col("annual_level")),
         expected_lost_sales_cost=pl.when(is_auto).then("cost"),
     )
     return replace(plan, groups=groups.hstack(lost_sales), items=items, pairs=pairs)
+
+
+def expected_buffers(service: Service, plan: Plan) -> tuple[Floats, Floats, Floats]:
+    """Tonight's safety stock of each pair and of each item, and each pair's lost sales a year."""
+    every, items = np.arange(plan.pairs.height), plan.items
+    exposure = service.transfer(every, 0, service.cycle)
+    in_stores = service.safety_stock(every, exposure)
+    lost = service.lost_share(every, exposure, in_stores) * plan.pairs["annual_level"].to_numpy()
+    lead, cycle = (items[name].to_numpy() for name in ("lead_days", "cycle_days"))
+    system = system_of(service, np.arange(items.height), lead, cycle)
+    return in_stores.clip(0), system.safety_stock, lost
 
 
 def shelf_life_warnings(plan: Plan, master: MasterData) -> pl.DataFrame:

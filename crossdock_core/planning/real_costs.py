@@ -9,9 +9,10 @@ import polars as pl
 
 from crossdock_core.arrays import Floats, Ints
 from crossdock_core.demand.interface import Demand
-from crossdock_core.inputs.master import MasterData
+from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.planning.aggregate import Plan
 from crossdock_core.planning.service import Exposure, Service, follows_forecast
+from crossdock_core.planning.system import system_of
 
 TYPICAL_DAYS = 28  # costs are taken at these days' pace, so that no promotion moves a cycle
 
@@ -19,7 +20,7 @@ TYPICAL_DAYS = 28  # costs are taken at these days' pace, so that no promotion m
 def with_uncertainty_costs(plan: Plan, demand: Demand, master: MasterData) -> Plan:
     """Add to each pair the annual cost of one more day of its store's cycle, `store_risk`, and of
     its item's, `warehouse_risk`: the slope of safety stock and lost sales, from half of the
-    `common` cycles to the whole."""
+    `common` cycles to the whole. Add to each item the `line_cost` that a longer cycle saves."""
     pairs = plan.pairs.with_columns(follows_forecast=follows_forecast(master))
     if not pairs["follows_forecast"].any():
         return plan
@@ -51,7 +52,7 @@ def with_uncertainty_costs(plan: Plan, demand: Demand, master: MasterData) -> Pl
         )
 
     def in_system(days: Ints) -> Floats:
-        system = service.purchase(items, plan.items["lead_days"].to_numpy(), days)
+        system = system_of(service, items, plan.items["lead_days"].to_numpy(), days)
         return spare_units(system.example, system.exposure, item_pace * days)
 
     item_pace = np.bincount(service.item, pace * service.is_uncertain, len(items)).astype(
@@ -66,4 +67,11 @@ def with_uncertainty_costs(plan: Plan, demand: Demand, master: MasterData) -> Pl
         store_risk=pl.col("store_unit_holding") * pl.Series(slope(service.cycle, in_stores)),
         warehouse_risk=share * pl.Series(at_warehouse[service.item]),
     )
-    return replace(plan, pairs=risks)
+    # Where a pack or a minimum exceeds the economic quantity, it decides how often a line is paid.
+    least = pl.max_horizontal(
+        look_up(master.items, name, "item") for name in ("pack_size", "min_order_quantity")
+    )
+    cost = pl.col("order_cost")
+    economic = (2 * cost * pl.col("annual_demand") / pl.col("warehouse_unit_holding")).sqrt()
+    line_cost = pl.when(least > economic).then(0.0).otherwise(cost)
+    return replace(plan, pairs=risks, items=plan.items.with_columns(line_cost=line_cost))

@@ -82,6 +82,7 @@ def with_cycles(
         is_kept=kept,
         lower_bound=nothing,
         tailored_annual_cost=nothing,
+        other_policy_saving=nothing,
     )
     plan = replace(
         plan,
@@ -89,9 +90,11 @@ def with_cycles(
         items=items.with_columns(cycle_days=from_groups(groups, items, "item_days")),
         stores=stores.with_columns(cycle_days=from_groups(groups, stores, "store_days")),
     )
-    if (rules.policy, rules.forecast) == ("tailored", "auto"):
+    if rules.policy == "common" and not rules.compare:
+        return plan
+    if rules.forecast == "auto":
         plan = with_uncertainty_costs(plan, demand, master)
-    return tailor(plan, rules) if rules.policy == "tailored" or rules.compare else plan
+    return tailor(plan, rules)
 
 
 def without_schedule(plan: Plan) -> pl.DataFrame:

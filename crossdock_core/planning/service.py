@@ -20,13 +20,12 @@ from crossdock_core.model.weekdays import WEEK
 from crossdock_core.planning.aggregate import Plan, position_in
 
 USUAL_FILL_RATE = 0.97
-STORE_CORRELATION = 0.3  # between the forecast errors of an item's stores
 # A unit that is left over stays longer the more orders are on their way behind it.
 LINGERING = 0.2
-# A short warehouse can still buy between cycles, so its spare units must earn their place sooner.
-WAREHOUSE_HOLDING_WEIGHT = 3
 # A span is a peak if it sells this much faster than the days after it.
 PEAK, AFTER_DAYS, LONGEST_OVERHANG = 1.25, 28, 90
+# Of the loss that a fill rate allows. The rest is for the days when the warehouse is short.
+STORE_LOSS_SHARE = 0.8
 LAST_UNIT = 1e-3  # a level that any whole stock meets, and an empty shelf does not
 
 
@@ -37,14 +36,7 @@ def follows_forecast(master: MasterData) -> pl.Expr:
     return (has_cost | ~pl.col("is_stated").all().over("group", "item")) & ~is_off
 
 
-def pooled_variance(item: Ints, variance: Floats, items: int) -> Floats:
-    """Of each item's total over its stores, whose errors partly go together."""
-    apart, together = (np.bincount(item, v, items) for v in (variance, np.sqrt(variance)))
-    pooled: Floats = (1 - STORE_CORRELATION) * apart + STORE_CORRELATION * together**2
-    return pooled
-
-
-def _overhang(variance: Floats, now: Floats, after: Floats) -> Floats:
+def overhang(variance: Floats, now: Floats, after: Floats) -> Floats:
     """The days that a peak's safety stock stays on, once demand has fallen back."""
     fall = (1 - PEAK * after / now.clip(1e-9)).clip(0)
     days: Floats = np.minimum(2 * np.sqrt(variance) * fall / after.clip(1e-9), LONGEST_OVERHANG)
@@ -61,25 +53,35 @@ class Exposure:
     holding: Floats  # what a spare unit costs until the next order
     planned: Floats  # what they come to if every day sells its forecast
 
-    def saving(self, position: Floats, units: Floats, lost_sale_cost: Floats) -> Floats:
-        """The lost sales that more `units` avoid, less the cost of holding those that are left."""
+    def by_arrival(self, position: Floats) -> Floats:
+        """What is lost before the order can arrive is neither saved by it nor taken from stock."""
+        return np.maximum(position, self.mean - self.covered)
+
+    def trade(self, position: Floats, units: Floats) -> tuple[Floats, Floats]:
+        """The lost sales that more `units` avoid, and the cost of holding those that are left."""
         before, after = (
             shortfall(self.mean, self.variance, x) for x in (position, position + units)
         )
-        return lost_sale_cost * (before - after) - self.holding * (units - before + after)
+        return before - after, self.holding * (units - before + after)
+
+    def saving(self, position: Floats, units: Floats, lost_sale_cost: Floats) -> Floats:
+        sold, holding = self.trade(position, units)
+        return lost_sale_cost * sold - holding
 
 
 class Service:
-    """Rows are those of the plan's `pairs` and `items`, and quantities are in units."""
+    """Rows are those of the plan's `pairs` and `items`, and quantities are in units.
+    A `thrift` of 2 holds what would pay at twice the holding cost, and allows twice the loss."""
 
-    def __init__(self, plan: Plan, demand: Demand, master: MasterData) -> None:
+    def __init__(self, plan: Plan, demand: Demand, master: MasterData, thrift: float = 1) -> None:
+        self._thrift = thrift
         pairs, items, stores = plan.pairs, plan.items, plan.stores
-        self._demand = demand.take(pairs["pair"].to_numpy())
+        self.demand = demand.take(pairs["pair"].to_numpy())
         self.item, self.store = (
             position_in(items, pairs, "item"),
             position_in(stores, pairs, "store"),
         )
-        self._lead, self.cycle = (
+        self.lead, self.cycle = (
             stores[n].to_numpy()[self.store] for n in ("lead_days", "cycle_days")
         )
         cost, fill_rate, pack = (
@@ -95,37 +97,43 @@ class Service:
             pack,
             pl.col("store_unit_holding") / DAYS_PER_YEAR,
         )
-        self.lost_sale_cost, self._fill_rate, self._pack, self._holding = (
+        self.lost_sale_cost, self._fill_rate, self.pack, self._holding = (
             c.fill_null(0).to_numpy() for c in columns
         )
         self.is_uncertain: Bools = pairs.select(
             follows & cost.is_not_null()
         ).to_series().to_numpy() | (self._fill_rate > 0)
-        self.is_priced: Bools = self.is_uncertain & (self._fill_rate == 0)  # money alone decides
-        self._supplier_lead: Ints = items["lead_days"].to_numpy()
-        self._warehouse_holding: Floats = items["warehouse_unit_holding"].to_numpy() / DAYS_PER_YEAR
+        self.has_floor: Bools = self._fill_rate > 0  # or else money alone decides
+        if "min_stock" in pairs:
+            self.has_floor |= pairs["min_stock"].fill_null(0).to_numpy() > 0
+        # To weigh an order against its fixed cost, a fill rate needs a price: a shelf that may
+        # lose 1 unit in 33 keeps a spare one through about 33 cycles to save a sale.
+        cycles = (self._fill_rate > 0) / (1 - self._fill_rate)
+        self.worth: Floats = np.maximum(self.lost_sale_cost, self._holding * self.cycle * cycles)
+        self.supplier_lead: Ints = items["lead_days"].to_numpy()
+        self.warehouse_holding: Floats = items["warehouse_unit_holding"].to_numpy() / DAYS_PER_YEAR
 
-    def _mean(self, pairs: Ints, first: Days, end: Days) -> Floats:
-        return to_units(self._demand.expected(pairs, first, end))
+    def mean(self, pairs: Ints, first: Days, end: Days) -> Floats:
+        return to_units(self.demand.expected(pairs, first, end))
 
-    def _paces(self, pairs: Ints, first: Ints, days: Ints) -> tuple[Floats, Floats]:
+    def paces(self, pairs: Ints, first: Ints, days: Ints) -> tuple[Floats, Floats]:
         """Units a day over a span, in whole weeks, and over the weeks that follow it."""
         days = -(-days // WEEK) * WEEK
-        after = self._mean(pairs, first + days, first + days + AFTER_DAYS)
-        return self._mean(pairs, first, first + days) / days.clip(1), after / AFTER_DAYS
+        after = self.mean(pairs, first + days, first + days + AFTER_DAYS)
+        return self.mean(pairs, first, first + days) / days.clip(1), after / AFTER_DAYS
 
     def transfer(self, pairs: Ints, day: Days, cover_days: Ints) -> Exposure:
         """Of transfers shipped on `day`."""
-        arrival = day + self._lead[pairs]
+        arrival = day + self.lead[pairs]
         mean, variance = (
-            f(pairs, day, arrival + cover_days) for f in (self._mean, self._demand.variance)
+            f(pairs, day, arrival + cover_days) for f in (self.mean, self.demand.variance)
         )
-        days = cover_days + LINGERING * self._lead[pairs]
+        days = cover_days + LINGERING * self.lead[pairs]
         holding = self._holding[pairs] * (
-            days + _overhang(variance, *self._paces(pairs, arrival, cover_days))
+            days + overhang(variance, *self.paces(pairs, arrival, cover_days))
         )
         return Exposure(
-            mean, variance, self._mean(pairs, arrival, arrival + cover_days), holding, mean
+            mean, variance, self.mean(pairs, arrival, arrival + cover_days), holding, mean
         )
 
     def transfer_today(
@@ -134,21 +142,21 @@ class Service:
         """The same for today, when the `stock` and what is `coming` to each row are known. Demand
         that meets an empty shelf before the arrival is lost, and needs no units. Also give each
         row's stock with all that comes by then."""
-        lead, position = self._lead[pairs], stock.copy()
+        lead, position = self.lead[pairs], stock.copy()
         coming = coming[coming.start <= lead[coming.pair]]
         sold, variance, planned, whole = np.zeros((4, len(pairs)))
         since = np.zeros_like(lead)
 
         def sell(rows: Ints, until: Days) -> None:
             own, span = (
-                self._demand.variance(pairs[rows], since[rows], until),
-                self._demand.variance(pairs[rows], 0, until),
+                self.demand.variance(pairs[rows], since[rows], until),
+                self.demand.variance(pairs[rows], 0, until),
             )
             # The days' errors go together, but less so once the earlier ones have been cut off.
             linked = (span - whole[rows] - own).clip(0) * np.sqrt(
                 variance[rows] / (whole[rows] + 1e-12)
             )
-            units = self._mean(pairs[rows], since[rows], until)
+            units = self.mean(pairs[rows], since[rows], until)
             sold[rows], planned[rows] = sold[rows] + units, planned[rows] + units
             variance[rows], whole[rows], since[rows] = variance[rows] + own + linked, span, until
 
@@ -175,7 +183,7 @@ class Service:
 
     def lost_share(self, pairs: Ints, exposure: Exposure, safety_stock: Floats) -> Floats:
         """Of the demand that transfers cover, if the warehouse can supply them."""
-        level, pack = exposure.mean + safety_stock, self._pack[pairs]
+        level, pack = exposure.mean + safety_stock, self.pack[pairs]
         # Stock lies anywhere up to a pack above the level; two Gauss points average over that.
         lost = sum(
             shortfall(exposure.mean, exposure.variance, level + pack * at) for at in (0.21, 0.79)
@@ -186,7 +194,9 @@ class Service:
             * self.is_uncertain[pairs]
         )
 
-    def reorder_point(self, pairs: Ints, exposure: Exposure) -> Floats:
+    def reorder_point(
+        self, pairs: Ints, exposure: Exposure, loss_share: float = STORE_LOSS_SHARE
+    ) -> Floats:
         """A pack pays below it, or the fill rate needs one."""
         mean, variance, holding = exposure.mean, exposure.variance, exposure.holding
         level, cost, fill_rate = (
@@ -195,60 +205,10 @@ class Service:
             self._fill_rate[pairs],
         )
         if (rows := np.flatnonzero((cost > 0) & (variance > 0))).size:
-            chance = holding[rows] / (holding[rows] + cost[rows])
-            level[rows] = paying_point(mean[rows], variance[rows], self._pack[pairs[rows]], chance)
+            chance = holding[rows] / (holding[rows] + cost[rows] / self._thrift)
+            level[rows] = paying_point(mean[rows], variance[rows], self.pack[pairs[rows]], chance)
         if (rows := np.flatnonzero((fill_rate > 0) & (variance > 0))).size:
-            allowed = (1 - fill_rate[rows]) * exposure.covered[rows]
-            floor = fill_point(mean[rows], variance[rows], self._pack[pairs[rows]], allowed)
+            allowed = (1 - fill_rate[rows]) * exposure.covered[rows] * self._thrift * loss_share
+            floor = fill_point(mean[rows], variance[rows], self.pack[pairs[rows]], allowed)
             level[rows] = np.maximum(level[rows], floor.clip(LAST_UNIT))
         return level
-
-    def purchase(self, items: Ints, day: Days, cover_days: Ints) -> "System":
-        """Of purchases that arrive on `day`, for the warehouse and its stores as one system.
-
-        Until the last transfer that a purchase feeds, the stores' errors offset each other; after
-        it, each store is on its own (Eppen and Schrage, 1981)."""
-        row = np.full(len(self._supplier_lead), -1)
-        row[items] = np.arange(len(items))
-        pairs = np.flatnonzero((row[self.item] >= 0) & self.is_uncertain)
-        row = row[self.item[pairs]]
-        arrival, cover = np.broadcast_to(day, items.shape)[row], cover_days[row]
-        cycle = np.minimum(self.cycle[pairs], cover)
-        ordered, last = arrival - self._supplier_lead[items][row], arrival + cover - cycle
-        in_stores, end = self.transfer(pairs, last, cycle), arrival + cover + self._lead[pairs]
-        mean, whole = (f(pairs, ordered, end) for f in (self._mean, self._demand.variance))
-
-        def total(values: Floats | Bools) -> Floats:
-            return np.bincount(row, values, len(items)).astype(np.float64)
-
-        pooled = pooled_variance(row, (whole - in_stores.variance).clip(0), len(items))
-        variance = pooled + total(np.sqrt(in_stores.variance)) ** 2
-        covered = total(self._mean(pairs, end - cover, end))
-        paces = map(total, self._paces(pairs, end - cover, cover))
-        days = WAREHOUSE_HOLDING_WEIGHT * cover_days + _overhang(variance, *paces)
-        exposure = Exposure(
-            total(mean), variance, covered, self._warehouse_holding[items] * days, total(mean)
-        )
-        example = np.zeros(len(items), np.int64)
-        example[row] = pairs
-        # Rounding up to packs leaves half of one on a shelf that is stocked.
-        safety = self.safety_stock(pairs, in_stores)
-        is_stocked = safety + in_stores.covered > 0
-        held = total(safety + is_stocked * self._pack[pairs] / 2)
-        is_wanted = (covered > 0) & (total(is_stocked | (in_stores.covered == 0)) > 0)
-        level = self.reorder_point(example, exposure) * is_wanted
-        own = np.where(level > 0, level + self._pack[example] / 2 - exposure.mean - held, 0).clip(0)
-        return System(exposure, level, own, example, pairs, row, mean + 3 * np.sqrt(whole))
-
-
-@dataclass(frozen=True)
-class System:
-    """Per item, and from `pairs` on, per shelf."""
-
-    exposure: Exposure
-    level: Floats  # of all stock and orders, below which a pack is wanted
-    safety_stock: Floats  # the warehouse's: what the system needs, less what its stores hold
-    example: Ints  # one of its pairs
-    pairs: Ints
-    row: Ints  # each shelf's item
-    usable: Floats  # the most that a shelf could sell; more is of no use to the others

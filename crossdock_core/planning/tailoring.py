@@ -27,7 +27,7 @@ def tailor(plan: Plan, rules: Rules) -> Plan:
         plan,
         **{name: getattr(plan, name).filter(has_demand) for name in ("items", "stores", "pairs")},
     )
-    bounds, best_costs, costs, kept, chosen = [], [], [], [], []
+    bounds, best_costs, costs, kept, chosen, gains = [], [], [], [], [], []
     for index, (items, stores, pairs) in enumerate(_each_group(plan)):
         progress(f"Tailoring group {index + 1} of {plan.groups.height}")
         network = _network(items, stores, pairs)
@@ -37,11 +37,16 @@ def tailor(plan: Plan, rules: Rules) -> Plan:
         if "store_risk" in pairs:
             real = _network(items, stores, pairs, with_risk=True)
             relaxed = relax(real)
-        best = best_tailored(real, relaxed, common) or common
-        old = Cycles(_old_days(items, best.item_days), _old_days(stores, best.store_days))
-        old_cost = real.cost(old) if items["old_days"].count() else np.inf
         # Estimates of risk move from night to night, so they must save more to move a cycle.
         saving = rules.switch_saving * (1 if real is network else RISK_STEADINESS)
+        best = Cycles(_old_days(items, common.item_days), _old_days(stores, common.store_days))
+        is_all_known = not (items["old_days"].has_nulls() or stores["old_days"].has_nulls())
+        # Where the bound shows that no cycles could save that much, there is nothing to search for.
+        is_steady = is_all_known and real is not network and rules.policy == "tailored"
+        if not is_steady or real.cost(best) * (1 - saving) > relaxed.bound:
+            best = best_tailored(real, relaxed, common) or common
+        old = Cycles(_old_days(items, best.item_days), _old_days(stores, best.store_days))
+        old_cost = real.cost(old) if items["old_days"].count() else np.inf
         keep = bool(
             np.isfinite(old_cost)
             and (old_cost <= network.cost(common) or real is not network)
@@ -51,9 +56,16 @@ def tailor(plan: Plan, rules: Rules) -> Plan:
         costs.append(network.cost(old) if keep else best_costs[-1])
         kept.append(keep)
         chosen.append(old if keep else best)
+        is_tailored = rules.policy == "tailored"
+        ours, other = (chosen[-1], common) if is_tailored else (common, best)
+        gains.append(real.cost(ours) - real.cost(other))
 
     whole = whole.with_group_columns(
-        lower_bound=pl.Series(bounds), tailored_annual_cost=pl.Series(best_costs)
+        lower_bound=pl.Series(bounds),
+        tailored_annual_cost=pl.Series(best_costs),
+        other_policy_saving=pl.Series(
+            [gain if np.isfinite(gain) else None for gain in gains], dtype=pl.Float64
+        ),
     )
     if rules.policy != "tailored":
         return whole
@@ -105,7 +117,7 @@ def _network(
         items["supplier"].to_numpy(), return_index=True, return_inverse=True
     )
     return Network(
-        item_cost=items["order_cost"].to_numpy(),
+        item_cost=items["line_cost" if with_risk else "order_cost"].to_numpy(),
         store_cost=stores["order_cost"].to_numpy(),
         supplier_cost=items["supplier_cost"].to_numpy()[first_item],
         supplier_of=supplier_of,

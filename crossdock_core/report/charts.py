@@ -10,6 +10,7 @@ from functools import partial
 
 import matplotlib as mpl
 import numpy as np
+import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -21,7 +22,8 @@ from crossdock_core.report.words import Row, amount
 
 BLUE, ORANGE, GREY = "#1f5f99", "#c2500f", "#b4bcc4"
 MOST_STEPS = 400
-_STYLE = {
+SHORT = FuncFormatter(lambda value, _: _short(value))
+STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "crossdock",
     "font.size": 9.5,
@@ -81,12 +83,34 @@ def outlook_chart(outlook: Outlook) -> Chart:
     return _chart(draw, outlook.title, "At least four weeks in five should fall within the band.")
 
 
+def service_chart(curve: pl.DataFrame) -> Chart:
+    fill_rate, stock, lost = (
+        100 * curve["fill_rate"],
+        curve["safety_stock_cost"],
+        curve["lost_sales_cost"],
+    )
+    own = (curve["thrift"] == 1).arg_true()[0]
+
+    def draw(axes: Axes) -> None:
+        axes.plot(fill_rate, stock, color=GREY if lost.sum() else BLUE, label="Safety stock")
+        if lost.sum():
+            axes.plot(fill_rate, lost, "--", color=GREY, label="Lost sales")
+            axes.plot(fill_rate, stock + lost, color=BLUE, linewidth=2, label="Both")
+        axes.plot(fill_rate[own], (stock + lost)[own], "o", color=ORANGE, label="This plan")
+        top = 1.4 * max(*(stock + lost), 1e-9)
+        axes.set(xlabel="Fill rate, %", ylabel="Cost a year", ylim=(0, top))
+        axes.xaxis.set_major_locator(MaxNLocator(5))
+        axes.legend(frameon=False, loc="upper center", ncols=2)
+
+    return _chart(draw, "Cost against service", "With more or less safety stock, on these cycles.")
+
+
 def _chart(draw: Callable[[Axes], None], title: str, caption: str) -> Chart:
-    with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
+    with mpl.rc_context(STYLE):  # type: ignore[arg-type]
         figure = Figure((4.2, 3))
         axes = figure.add_axes((0.17, 0.16, 0.8, 0.8))
         axes.yaxis.set_major_locator(MaxNLocator(5))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _short(value)))
+        axes.yaxis.set_major_formatter(SHORT)
         draw(axes)
         return Chart(title, caption, _svg(figure))
 

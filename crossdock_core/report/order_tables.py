@@ -81,6 +81,27 @@ def show_explanation(lines: pl.DataFrame) -> None:
     )
 
 
+def show_trades(trades: pl.DataFrame) -> None:
+    if trades.is_empty():
+        return
+    say("\nThe trade in money, from today's inputs:", "bold")
+    trades = trades.with_columns(gain=pl.col("saved_value") - pl.col("holding_cost"))
+    rows = trades.head(MOST_ROWS).rows()
+    if trades.height > 1:
+        rows.append(("All lines", *trades.drop("item_id").sum().row(0)))
+    table(
+        ["Item", "Sales saved,\nunits", "Worth", "− Holding\nthe rest", "= Gain"],
+        ((item_id, *map(amount, figures)) for item_id, *figures in rows),
+    )
+    say_rest(trades, "line")
+    say()
+    say(
+        "Both are expected, until the next order. A sale is worth its lost_sale_cost, or what its "
+        "fill rate implies. A line that loses is there for a fill rate, min_stock or a minimum.",
+        "dim",
+    )
+
+
 def show_forecasts(forecasts: pl.DataFrame) -> None:
     if (forecasts["basis"] == "demand row").all() and (forecasts["other"].round(6) == 1).all():
         return
@@ -109,8 +130,7 @@ def show_forecasts(forecasts: pl.DataFrame) -> None:
     say()
     say(
         "The level blends those means with what the item sells elsewhere. Other is promotions, "
-        "your "
-        "own forecasts, and days on which it is not on sale.",
+        "your own forecasts, and days on which it is not on sale.",
         "dim",
     )
 

@@ -13,7 +13,7 @@ from crossdock_core.analysis.sensitivity import FACTORS, scenarios, sensitivity
 from crossdock_core.errors import CrossdockError
 from crossdock_core.progress import progress
 from crossdock_core.report import words
-from crossdock_core.report.charts import charts_of, outlook_chart
+from crossdock_core.report.charts import charts_of, outlook_chart, service_chart
 from crossdock_core.report.export import replacing
 from crossdock_core.settings import Settings
 from crossdock_core.store.outlooks import Pair, if_readable, outlooks
@@ -62,6 +62,12 @@ def _content(plan: Published, settings: Settings, pairs: Sequence[Pair]) -> dict
     shortages = plan.current("shortage_totals")
     bounded = policies.drop_nulls("lower_bound")
     common = bounded.filter(policy="common")
+    expecting = policies.drop_nulls("expected_fill_rate")
+    filled = pl.col("expected_fill_rate").dot("annual_demand") / pl.sum("annual_demand")
+    # A release that knew only the paper's costs left no `other_policy_saving`.
+    saving = pl.coalesce(
+        "other_policy_saving", pl.col("scheduled_annual_cost") - pl.col("tailored_annual_cost")
+    )
     warnings = plan.findings.filter(
         pl.col("severity") == "warning", ~pl.col("message").str.starts_with("Projected shortage")
     )
@@ -73,9 +79,8 @@ def _content(plan: Published, settings: Settings, pairs: Sequence[Pair]) -> dict
         "bounded": bounded.select(
             pl.sum("scheduled_annual_cost", "lower_bound"), groups=pl.len()
         ).row(0, named=True),
-        "saving": (common["scheduled_annual_cost"] - common["tailored_annual_cost"]).sum()
-        if common.height
-        else None,
+        "saving": common.select(saving.sum()).item() if common.height else None,
+        "fill_rate": expecting.select(filled).item() if expecting.height else 1,
         "held": plan.held().to_dicts(),
         "has_orders": plan.run["is_current"] and plan.groups["orders_until"].count(),
         "shortages": shortages.to_dicts(),
@@ -84,7 +89,7 @@ def _content(plan: Published, settings: Settings, pairs: Sequence[Pair]) -> dict
         "due": orders.filter(status="planned", start_date=plan.run["plan_date"]).height,
         "policies": policies.head(MOST_LISTED).to_dicts(),
         "group_count": policies.height,
-        "details": list(_details(plan, detailed, ahead or {})),
+        "details": list(_details(plan, detailed, *(ahead or ({}, {})))),
         "most": {"notices": MOST_NOTICES, "members": MOST_MEMBERS, "weeks": MOST_WEEKS},
         "factors": FACTORS,
         "parameter_names": PARAMETER_NAMES,
@@ -102,7 +107,10 @@ def _changes(plan: Published) -> list[dict[str, Any]] | None:
 
 
 def _details(
-    plan: Published, policies: pl.DataFrame, ahead: dict[str, list[Outlook]]
+    plan: Published,
+    policies: pl.DataFrame,
+    ahead: dict[str, list[Outlook]],
+    curves: dict[str, pl.DataFrame],
 ) -> Iterator[dict[str, Any]]:
     solution, volume = plan.solution, plan.current("daily_volume", policies["group_id"].to_list())
     slopes, cases = sensitivity(policies), scenarios(policies)
@@ -120,6 +128,9 @@ def _details(
             "policy": policy,
             "charts": charts_of(policy),
             "outlooks": [outlook_chart(each) for each in ahead.get(policy["group_id"], ())],
+            "service": [service_chart(curves[policy["group_id"]])]
+            if policy["group_id"] in curves
+            else [],
             "members": {
                 noun: (rows.head(MOST_MEMBERS).sort(f"{noun}_id").to_dicts(), rows.height)
                 for noun, rows in members.items()

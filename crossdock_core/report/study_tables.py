@@ -1,8 +1,7 @@
-"""What-if and backtest results, for a terminal."""
+"""What-if results, for a terminal."""
 
 import polars as pl
 
-from crossdock_core.analysis.backtest.compare import Backtest
 from crossdock_core.report.terminal import MOST_ROWS, say, say_rest, table
 from crossdock_core.report.words import amount
 
@@ -32,25 +31,3 @@ def show_what_if(groups: pl.DataFrame) -> None:
     header = ["Group", "a", "T days", "Cost a year", "Change", "If today's\nis kept"]
     table(header + ["Best common:\nstores, items"] * has_schedule, rows)
     say_rest(groups, "group")
-
-
-def show_backtest(result: Backtest) -> None:
-    days = (result.last_date - result.first_date).days + 1
-    say(
-        f"{days} days of sales, {result.first_date} to {result.last_date}. Safety stock aims at a "
-        f"fill rate of {result.target_fill_rate:.1%}."
-    )
-    rows = (
-        (
-            s["strategy"],
-            f"{s['fill_rate']:.1%}",
-            amount(s["average_stock"], 0),
-            amount(s["warehouse_ordering_cost"] + s["store_ordering_cost"], 0),
-            amount(s["warehouse_holding_cost"] + s["store_holding_cost"], 0),
-            amount(s["annual_cost"], 0),
-        )
-        for s in result.strategies.to_dicts()
-    )
-    table(["Strategy", "Fill rate", "Average stock", "Ordering", "Holding", "Cost a year"], rows)
-    say("\nMin/max is tuned with hindsight to the fill rate of common + safety stock.", "dim")
-    say("Lost sales are not costed. Costs from less than a few cycles are rough.", "dim")

@@ -55,13 +55,10 @@ def show_solution(solution: Solution) -> None:
 
 
 def show_policies(policies: pl.DataFrame) -> None:
-    extras = {"lower_bound": "Lower\nbound", "tailored_annual_cost": "Tailored\nwould cost"}
-    if policies["lower_bound"].null_count() == policies.height:
-        extras = {}
-    elif (policies["policy"] == "tailored").all():
-        del extras["tailored_annual_cost"]
-    if policies["safety_stock_cost"].sum():
-        extras["safety_stock_cost"] = "Safety\nstock"
+    other = "Common" if (policies["policy"] == "tailored").all() else "Tailored"
+    extras = {"lower_bound": "Lower\nbound", "other_policy_saving": f"{other}\nwould save"}
+    extras |= {"safety_stock_cost": "Safety\nstock", "expected_lost_sales_cost": "Lost\nsales"}
+    extras = {name: title for name, title in extras.items() if policies[name].abs().sum()}
     money = {"scheduled_annual_cost": "Schedule's\ncost", **extras}
     cycles = (
         {"store_days": "Stores\nevery", "supplier_days": "Items\nevery"}
@@ -111,6 +108,14 @@ def show_group(solution: Solution) -> None:
     say(f"Whole packs add about {amount(policy['pack_surplus_cost'])} a year.")
     if policy["safety_stock_cost"]:
         say(f"Safety stock adds {amount(policy['safety_stock_cost'])} a year.")
+    if (policy["expected_fill_rate"] or 1) < 1:
+        cost = policy["expected_lost_sales_cost"]
+        lost = f", and lost sales add {amount(cost)} a year" if cost else ""
+        say(f"The expected fill rate is {policy['expected_fill_rate']:.1%}{lost}.")
+    if policy["other_policy_saving"] is not None:
+        saving = amount(abs(policy["other_policy_saving"]))
+        risk = ", counting safety stock and lost sales" * ((policy["expected_fill_rate"] or 1) < 1)
+        say(f"{words.other_policy(policy)} {saving} a year{risk}.")
     if policy["lower_bound"] is not None:
         say(
             f"No schedule can cost less than {amount(policy['lower_bound'])}; the tailored one "

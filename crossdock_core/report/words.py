@@ -45,6 +45,11 @@ def schedule_sentence(policy: Row) -> str:
     )
 
 
+def other_policy(policy: Row) -> str:
+    other = "Common" if policy["policy"] == "tailored" else "Tailored"
+    return f"{other} cycles would {'save' if policy['other_policy_saving'] >= 0 else 'add'}"
+
+
 def optimum_sentence(policy: Row) -> str:
     tie = f" (a = {policy['a_star'] + 1} costs the same)" * policy["is_tie"]
     return (

@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
+from crossdock_core.analysis.money import as_published, service_curves, trades
 from crossdock_core.analysis.outlook import Outlook, breakdown, outlook
 from crossdock_core.demand.forecast import daily_forecasts
 from crossdock_core.errors import CrossdockError, UsageError, reason_of
@@ -45,11 +46,20 @@ def forecasts(current: Revisit) -> pl.DataFrame:
 
 def outlooks(
     current: Revisit, group_ids: list[str], chosen: Sequence[Pair]
-) -> dict[str, list[Outlook]]:
-    """Per group: its whole, and its `chosen` pairs, or else its best seller."""
+) -> tuple[dict[str, list[Outlook]], dict[str, pl.DataFrame]]:
+    """Per group: the forecast of its whole, and of its `chosen` pairs or else its best seller; and
+    its curve of cost against service."""
     grouping, history = current.setup.grouping, current.setup.history
     master, found, unknown = grouping.master, {}, set(chosen)
-    for _, plan, ahead, past in current.batches(group_ids) if history.windows else ():
+    curves: dict[str, pl.DataFrame] = {}
+    for _, plan, ahead, past in current.batches(group_ids):
+        if current.plan.rules.forecast == "auto":
+            plan = as_published(plan, current.plan.solution, master)
+            if plan.pairs["follows_forecast"].any():
+                rows = service_curves(plan, ahead.demand, master)
+                curves |= {part["group_id"][0]: part for part in rows.partition_by("group_id")}
+        if not history.windows:
+            continue
         rates = master.named(ahead.rates, "store_id").with_columns(
             group=grouping.group_of("item", "location")
         )
@@ -75,36 +85,30 @@ def outlooks(
             f"No group on the page forecasts item {item!r} at store {store!r} from sales. Check "
             "the ids, or choose its group with --group."
         )
-    return found
+    return found, curves
 
 
-def line_forecasts(current: Revisit, lines: pl.DataFrame) -> pl.DataFrame:
-    """For each line of one order and each store that it serves, the forecast over its days."""
-    order, setup = lines.row(0, named=True), current.setup
-    master, parts = setup.grouping.master, []
-    for _, _, ahead, _ in current.batches([order["group_id"]]):
-        pairs = master.named(ahead.rates, "store_id").join(
-            lines.select("item_id", "cover_days"), on="item_id"
-        )
-        if order["kind"] == "transfer":
-            pairs = pairs.filter(store_id=order["partner_id"])
-        else:
-            group_id = look_up(
-                setup.grouping.groups, "group_id", setup.grouping.group_of("item", "location")
-            )
-            pairs = pairs.filter(group_id == order["group_id"])
-        first = (
-            pairs.select(
-                (
-                    order["due_date"] - look_up(master.stores, "plan_date", "location")
-                ).dt.total_days()
-            )
-            .to_series()
-            .to_numpy()
-        )
-        days = pairs["cover_days"].to_numpy().astype(np.int64)
-        parts.append(
-            master.named(breakdown(pairs, first, days, ahead, master, setup.history), "store_id")
-        )
-    rows = pl.concat(parts).sort("item", "location")
-    return rows.select("item_id", "store_id", pl.exclude("item", "location", "item_id", "store_id"))
+def line_reasons(current: Revisit, lines: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """For the lines of one order: the `forecasts` over their days at each store that they serve,
+    and their `trades` in money."""
+    order, grouping = lines.row(0, named=True), current.setup.grouping
+    master = grouping.master
+    _, plan, ahead, _ = next(current.batches([order["group_id"]]))
+    pairs = master.named(ahead.rates, "store_id").join(
+        lines.select("item_id", "cover_days"), on="item_id"
+    )
+    if order["kind"] == "transfer":
+        pairs = pairs.filter(store_id=order["partner_id"])
+    else:
+        group_id = look_up(grouping.groups, "group_id", grouping.group_of("item", "location"))
+        pairs = pairs.filter(group_id == order["group_id"])
+    today = look_up(master.stores, "plan_date", "location")
+    first = pairs.select((order["due_date"] - today).dt.total_days()).to_series().to_numpy()
+    days = pairs["cover_days"].to_numpy().astype(np.int64)
+    rows = breakdown(pairs, first, days, ahead, master, current.setup.history)
+    rows = master.named(rows, "store_id").sort("item", "location").drop("item", "location")
+    reasons = {"forecasts": rows.select("item_id", "store_id", pl.exclude("item_id", "store_id"))}
+    if current.plan.rules.forecast == "auto":
+        plan = as_published(plan, current.plan.solution, master)
+        reasons["trades"] = trades(lines, plan, ahead.demand, master)
+    return reasons

@@ -233,7 +233,8 @@ def _start(
     recorded = {
         "auto_release": settings.auto_release,
         **rules.model_dump(),
-        "fill_rate": rules.fill_rate or 0,
+        # Only under `auto` does 0 differ from none, and readers of other runs expect a number.
+        "fill_rate": rules.fill_rate if rules.forecast == "auto" else rules.fill_rate or 0,
         "as_of": when.isoformat(),
     }
     transaction_id = lock.run("transaction_id").scalar_one()

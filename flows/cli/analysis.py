@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from crossdock_core.errors import UsageError
+
 from .shared import (
     By,
     Groups,
@@ -15,6 +17,7 @@ from .shared import (
     working,
 )
 
+PICTURE = Path("crossdock-backtest.png")
 Factor = Annotated[float, typer.Option(metavar="FACTOR", help="1.2 is a fifth more.")]
 
 
@@ -83,22 +86,33 @@ def backtest(
     days: Annotated[
         int | None, typer.Option(min=1, help="How many of the last days of sales to play.")
     ] = None,
-    fill_rate: Annotated[
-        float | None, typer.Option(help="The safety stock's target. Default: the setting, or 0.95.")
-    ] = None,
+    fill_rate: Annotated[float | None, typer.Option(help="Play with this setting.")] = None,
     by: By = None,
+    policy: Annotated[
+        str | None, typer.Option(help="Play only common or tailored. Default: both.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option(help=f"A .png, .svg or .pdf file. Default: {PICTURE}.")
+    ] = None,
     json: Json = False,
 ) -> None:
-    """Play past sales against nightly replanning, and against a min/max rule."""
-    from crossdock_core.analysis.backtest.compare import backtest as run_backtest
+    """Play past sales against Crossdock, the paper's plain policy and a min/max rule."""
+    from crossdock_core.analysis.backtest import compare
     from crossdock_core.inputs.files.read import read_files
-    from crossdock_core.report.study_tables import show_backtest
+    from crossdock_core.report.backtest import draw_backtest, show_backtest
     from crossdock_core.store.snapshot import read_all
 
-    settings = settings_with(by=by, fill_rate=fill_rate)
+    if output and output.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise UsageError("--output: name a .png, .svg or .pdf file.")
+    settings = settings_with(by=by, fill_rate=fill_rate, policy=policy)
+    policies = (settings.policy,) if policy else compare.POLICIES
     with working():
         source = read_files([folder], settings).as_source() if folder else read_all(settings)
-        result = run_backtest(source, settings.rules(), days)
+        result = compare.backtest(source, settings.rules(), days, policies)
     if json:
+        if output:
+            draw_backtest(result, output)
         exit_with_json(vars(result))
     show_backtest(result)
+    draw_backtest(result, output or PICTURE)
+    print(f"Wrote {output or PICTURE}")

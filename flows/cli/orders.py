@@ -73,16 +73,18 @@ def explain(
     """Say why an order's lines have their quantities."""
     from crossdock_core.report import order_tables
     from crossdock_core.store import operations
-    from crossdock_core.store.outlooks import if_readable, line_forecasts
+    from crossdock_core.store.outlooks import if_readable, line_reasons
 
     lines = operations.explain(settings_with(), order_id, item_id)
     with working():
-        forecasts = if_readable(settings_with(), lambda current: line_forecasts(current, lines))
+        reasons = if_readable(settings_with(), lambda current: line_reasons(current, lines)) or {}
     if json:
-        exit_with_json({"lines": lines, "forecasts": forecasts})
+        exit_with_json({"lines": lines, "forecasts": None, "trades": None} | reasons)
     order_tables.show_explanation(lines)
-    if forecasts is not None:
-        order_tables.show_forecasts(forecasts)
+    if "trades" in reasons:
+        order_tables.show_trades(reasons["trades"])
+    if "forecasts" in reasons:
+        order_tables.show_forecasts(reasons["forecasts"])
 
 
 def replay(

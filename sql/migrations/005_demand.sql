@@ -11,7 +11,9 @@ alter table retail.open_orders add source_id text;
 
 alter table crossdock.policies
     add expected_fill_rate double precision,
-    add expected_lost_sales_cost double precision;
+    add expected_lost_sales_cost double precision,
+    add expected_stock_value double precision,
+    add other_policy_saving double precision;
 create or replace view crossdock.current_policies as
 select p.*
 from crossdock.current_groups g

@@ -14,7 +14,10 @@ from crossdock_core.pipeline.stages import run_pipeline
 from crossdock_core.planning.service import Service
 from crossdock_core.progress import StageRunner
 from crossdock_core.settings import Rules, Settings
-from support.chains import MONDAY, counts, day, tiny
+from crossdock_core.store.operations import explain
+from crossdock_core.store.outlooks import line_reasons, outlooks
+from crossdock_core.store.revisit import revisit
+from support.chains import MONDAY, counts, day, paper, tiny
 from support.nights import night, purchases, sales, selling, transfers
 
 # Zipkin (2008), "Old and new methods for lost-sales inventory systems": Poisson demand of 5 a day
@@ -161,10 +164,94 @@ def test_uncertainty_shortens_tailored_cycles_which_then_stay_and_leaves_common_
     assert solution.policies.select(pl.col("lower_bound") < pl.col("scheduled_annual_cost")).item()
 
 
-def test_the_expected_fill_rate_is_that_of_the_target_and_its_cost_is_the_rest():
+def test_the_stores_aim_above_a_fill_rate_and_the_expected_cost_is_that_of_the_rest():
     tables = selling(sales(range(-56, 0)), item={"lost_sale_cost": 0.01, "fill_rate": 0.95})
     fill_rate, cost = (
         night(tables).policies.select("expected_fill_rate", "expected_lost_sales_cost").row(0)
     )
-    assert (fill_rate, cost) == pytest.approx((0.95, (1 - fill_rate) * 36.5), abs=0.005)
+    assert (fill_rate, cost) == pytest.approx((0.96, (1 - fill_rate) * 36.5), abs=0.005)
     assert night(tiny()).policies["expected_fill_rate"].item() == 1
+
+
+def test_a_scheduled_purchase_that_does_not_pay_is_skipped_unless_a_floor_needs_it():
+    def bought(on_hand, **item):
+        item = {"lost_sale_cost": 0.2} | item
+        stock = counts(S=30, W=on_hand)
+        return purchases(night(tiny(item=item, stock=stock), horizon_days=1))
+
+    assert bought(0) and not bought(65)
+    assert bought(65, fill_rate=0.999)
+
+
+def test_a_feared_shortage_is_worth_no_extra_truck_but_an_empty_shelf_is():
+    rng = np.random.default_rng(0)
+    rows = sales(range(-90, 0), lambda _: rng.poisson(10))
+
+    def tables(number, on_shelf):
+        stock = counts(day(number), S=on_shelf, W=900)
+        return selling(rows, store={"order_cost": 11}, item={"order_cost": 60}, stock=stock)
+
+    first = night(tables(0, 0), horizon_days=1)
+    left = 10 * (first.store_schedules["cycle_days"].item() - 2)
+    assert not transfers(night(tables(2, left + 20), 2, first, 1))
+    assert transfers(night(tables(2, 0), 2, first, 1))
+
+
+def test_a_short_warehouse_keeps_a_share_for_the_store_that_is_served_later():
+    def sent(later_store_has):
+        stores = {"store_id": ["S", "T"], "order_cost": 0.01, "holding_cost": 5}
+        tables = tiny(
+            item={"lost_sale_cost": 5},
+            supplier={"lead_days": 7},
+            stores=stores | {"delivery_days": ["Mon", "Wed"]},
+            demand={"item_id": "I", "store_id": ["S", "T"], "annual_demand": 3650},
+            stock=counts(S=0, T=later_store_has, W=120),
+        )
+        return transfers(night(tables, horizon_days=1), store_id="S")[0][1]
+
+    assert 55 < sent(20) < 70 < sent(500)
+
+
+def test_a_display_minimum_is_sent_though_the_truck_does_not_pay():
+    def sent(**more):
+        tables = tiny(item={"lost_sale_cost": 0.001}, stock=counts(S=20, W=500), **more)
+        return transfers(night(tables, horizon_days=1))
+
+    assert sent() == []
+    assert sent(assortment=[{"item_id": "I", "store_id": "S", "min_stock": 30}]) == [(0, 30)]
+
+
+def test_compare_says_what_the_other_policy_would_save_with_uncertainty_counted():
+    rng = np.random.default_rng(0)
+    rows = sales(range(-200, 0), lambda _: rng.negative_binomial(1, 1 / 11))
+    tables = selling(rows, item={"lost_sale_cost": 5, "order_cost": 20}, store={"order_cost": 5})
+    common, tailored = (
+        night(tables, policy=policy, compare=True).policies["other_policy_saving"].item()
+        for policy in ("common", "tailored")
+    )
+    assert common == pytest.approx(-tailored) and common > 0
+    certain = night(paper(), compare=True).policies.row(0, named=True)
+    assert certain["other_policy_saving"] == pytest.approx(62148.83 - 61908.13, abs=0.02)
+
+
+def test_the_value_of_stock_is_that_of_the_cycles_and_half_a_pack():
+    policy = night(tiny(item={"unit_cost": 3, "pack_size": 4})).policies
+    assert policy["expected_stock_value"].item() == pytest.approx(3 * (30 + 10 + 2))
+
+
+def test_explain_prices_a_line_as_summing_over_its_demand_does(site):
+    site.load(tiny(item={"lost_sale_cost": 2}, stock=counts(S=5, W=0))).plan()
+    for kind in ("transfer", "purchase"):
+        order_id = site.value(f"select min(order_id) from erp.{kind}_orders")
+        lines = explain(site.settings(), order_id, None)
+        with revisit(site.settings()) as current:
+            _, saved, value, holding = line_reasons(current, lines)["trades"].row(0)
+        demand = stats.poisson.ppf((np.arange(2000) + 0.5) / 2000, 10 * lines["cover_days"].item())
+        sold = (demand - 5).clip(0, lines["quantity"].item()).mean()
+        assert saved == pytest.approx(sold, rel=0.03) and value == pytest.approx(2 * saved)
+        assert 0 < holding < value
+    with revisit(site.settings()) as current:
+        [curve] = outlooks(current, current.plan.group_ids, ())[1].values()
+    assert curve["fill_rate"].is_sorted(descending=True)
+    cheapest = curve.sort(pl.col("lost_sales_cost") + pl.col("safety_stock_cost"))
+    assert cheapest["thrift"][0] in (0.5, 1, 2)

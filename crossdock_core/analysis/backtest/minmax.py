@@ -1,136 +1,173 @@
-"""The rule that ERPs use: when stock plus open orders falls below a minimum, fill to a maximum."""
+"""The rule that ERPs use: at each review, fill stock and open orders up to a level that a moving
+average sets. With every allowance at zero it is the paper's plain policy."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
+import polars as pl
 
-from crossdock_core.analysis.backtest.world import Layout, World
-from crossdock_core.arrays import Floats, Ints, sum_by
-from crossdock_core.orders.rationing import share_out
+from crossdock_core.analysis.backtest.chain import Chain
+from crossdock_core.analysis.backtest.world import Morning, Score, play
+from crossdock_core.arrays import Floats, Ints, ranges
+from crossdock_core.pipeline.solution import Solution
 
-MOST_SIGMAS = 6.0
-HALVINGS = 6
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """Per shelf, from the sales known on a night."""
-
-    mean: Floats
-    variance: Floats
+USUAL_CYCLE_DAYS = 7  # of what has no schedule, as it had not sold of late
 
 
 @dataclass(frozen=True)
 class Tuning:
-    store_sigmas: float
-    warehouse_sigmas: float
-    extra_cycles: float  # the maximum lies this many reviews' demand above the minimum
-    supplier_reviews: int  # per supplier cycle
+    window_days: int
+    store_reviews: float = 1  # per cycle of the schedule, as is the next
+    supplier_reviews: float = 1
+    store_sigmas: float = 0
+    extra_cycles: float = 0  # of demand, on top of that
+    least_packs: float = 0  # the lowest that a shelf's level goes
+    warehouse_sigmas: float = 0
+    warehouse_days: float = 0
+
+
+CHOICES: dict[str, tuple[float, ...]] = {
+    "store_sigmas": (0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10),
+    "warehouse_sigmas": (0, 1, 2, 3, 4, 6, 8),
+    "store_reviews": (0.5, 0.75, 1, 1.2, 1.5, 2, 3, 4),
+    "supplier_reviews": (0.5, 0.65, 0.8, 1, 1.25, 1.5, 2, 2.5, 3, 4),
+    "window_days": (14, 28, 56, 91, 182),
+    "extra_cycles": (0, 0.3, 0.6, 1, 2, 4),
+    "least_packs": (0, 0.01, 0.25, 0.5, 0.75, 1, 2),
+    "warehouse_days": (-4, -2, 0, 2, 4, 7, 14),
+}
+# A short memory suits demand that shifts, and a long one with more stock suits promotions.
+STARTS = (Tuning(28, 1.5, 1.25, 3, 0.3, 0.5, 3, 0), Tuning(182, 1.2, 1, 6, 0, 0, 2, -2))
+
+
+@dataclass(frozen=True)
+class Cycles:
+    shelf_days: Ints
+    line_days: Ints
+
+    @classmethod
+    def of(cls, chain: Chain, plan: Solution) -> "Cycles":
+        def days(members: pl.DataFrame, schedules: pl.DataFrame, key: str) -> Ints:
+            keys, cycle = ["group_id", key], pl.col("cycle_days")
+            rows = members.select(keys).join(schedules, on=keys, how="left", maintain_order="left")
+            known = pl.coalesce(cycle, cycle.min().over("group_id"), USUAL_CYCLE_DAYS)
+            return rows.select(known).to_series().to_numpy()
+
+        stores = days(chain.routes, plan.store_schedules, "store_id")
+        return cls(stores[chain.route], days(chain.lines, plan.item_schedules, "item_id"))
+
+    def reviewed(self, chain: Chain, tuning: Tuning) -> "Cycles":
+        """Purchases still arrive on shipping days, so the rule keeps a cross-dock's saving."""
+        if tuning.store_reviews == tuning.supplier_reviews == 1:
+            return self
+        shelf_days = np.round(self.shelf_days / tuning.store_reviews).clip(1).astype(np.int64)
+        step = np.ones_like(self.line_days)
+        step[chain.line] = shelf_days
+        steps = np.round(self.line_days / tuning.supplier_reviews / step).clip(1)
+        return Cycles(shelf_days, step * steps.astype(np.int64))
 
 
 class MinMax:
-    """It reviews on the `common` schedule's cycles, and so shares Crossdock's economies."""
+    """The warehouse counts its stores' stock with its own, as far as they can use it."""
 
-    def __init__(self, layout: Layout, store_days: Ints, item_days: Ints, item_phase: Ints) -> None:
-        self._layout, self._store_days, self._item_days = layout, store_days, item_days
-        self._item_phase = item_phase
-        items = layout.master.items[layout.plan.items["item"]]
-        self._pack: Floats = items["pack_size"].to_numpy()
-        self._minimum: Floats = items["min_order_quantity"].to_numpy()
+    def __init__(self, chain: Chain, cycles: Cycles, tuning: Tuning) -> None:
+        self._chain, self._tuning = chain, tuning
+        cycles = cycles.reviewed(chain, tuning)
+        self._shelf_days, self._line_days = cycles.shelf_days, cycles.line_days
+        self._reviews = set(cycles.shelf_days.tolist())
+        self._pack, self._source = chain.pack[chain.line], chain.sku[chain.line]
+        # The window is a ring of days, with running sums for each shelf and each line.
+        self._window = chain.demand(-tuning.window_days, 0).copy()
+        self._of_lines = np.array([self._by_line(day) for day in self._window])
+        self._sum, self._squares = self._window.sum(axis=0), (self._window**2).sum(axis=0)
 
-    def best(
-        self, forecasts: Mapping[int, Forecast], demands: Mapping[int, Floats], fill_rate: float
-    ) -> tuple[Tuning, dict[str, float]]:
-        """With hindsight: the cheapest setting that reaches `fill_rate`, or else the fullest."""
-        scores = list(self._candidates(forecasts, demands, fill_rate))
-        return min(
-            scores, key=lambda s: (max(fill_rate - s[1]["fill_rate"], 0), s[1]["annual_cost"])
-        )
+    def __call__(self, now: Morning) -> tuple[Floats | None, Floats | None]:
+        chain, tuning, day = self._chain, self._tuning, now.day
+        if day:
+            slot = (day - 1) % len(self._window)
+            self._sum += now.sold - self._window[slot]
+            self._squares += now.sold**2 - self._window[slot] ** 2
+            self._window[slot], self._of_lines[slot] = now.sold, self._by_line(now.sold)
+        is_buying = (day + chain.supplier_lead) % self._line_days == 0
+        is_shipping = any(day % days == 0 for days in self._reviews)
+        if not (is_shipping or is_buying.any()):
+            return None, None
 
-    def _candidates(
-        self, forecasts: Mapping[int, Forecast], demands: Mapping[int, Floats], fill_rate: float
-    ) -> Iterator[tuple[Tuning, dict[str, float]]]:
-        for others in product((0.0, 1.0, 2.0), (0.0, 1.0), (1, 2)):
-            too_low, enough = 0.0, MOST_SIGMAS
-            for _ in range(HALVINGS):
-                tuning = Tuning((too_low + enough) / 2, *others)
-                score = self._play(tuning, forecasts, demands)
-                yield tuning, score
-                if score["fill_rate"] >= fill_rate:
-                    enough = tuning.store_sigmas
-                else:
-                    too_low = tuning.store_sigmas
+        mean = np.maximum(self._sum, 0) / len(self._window)
+        variance = np.maximum(self._squares / len(self._window) - mean**2, 0)
+        days = chain.store_lead + self._shelf_days
+        level = mean * (days + tuning.extra_cycles * self._shelf_days)
+        level += tuning.store_sigmas * np.sqrt(variance * days)
+        level = np.maximum(level, tuning.least_packs * self._pack)
+        position = now.shelves.on_hand + now.shelves.on_order
+        bought = self._buy(now, mean, level, position) * is_buying if is_buying.any() else None
+        if not is_shipping:
+            return bought, None
+        packs = _packs(level - position, self._pack) * (day % self._shelf_days == 0)
+        there = now.skus.on_hand + now.skus.due(day)
+        if bought is not None:
+            there += np.bincount(chain.sku, bought * (chain.supplier_lead == 0), chain.skus)
+        return bought, self._rationed(packs, there, position, mean) * self._pack
 
-    def _play(
-        self, tuning: Tuning, forecasts: Mapping[int, Forecast], demands: Mapping[int, Floats]
-    ) -> dict[str, float]:
-        world = World(self._layout)
-        for age, (day, demand) in enumerate(demands.items()):
-            world.receive(day)
-            self._buy(world, day, age, tuning, forecasts[max(day, 0)])
-            self._ship(world, day, age, tuning, forecasts[max(day, 0)])
-            world.trade(day, demand)
-        return world.score()
-
-    def _buy(self, world: World, day: int, age: int, tuning: Tuning, forecast: Forecast) -> None:
-        """On echelon stock: the warehouse's and its stores' together."""
-        layout, group_items = self._layout, len(self._pack)
-        review = np.maximum(self._item_days // tuning.supplier_reviews, 1)
-        is_due = ((day + layout.supplier_lead - self._item_phase) % review == 0) | (age == 0)
-        if not is_due.any():
-            return
-        position = world.stock + world.on_order
-        mean, variance = (
-            sum_by(layout.group_item_of, v, group_items) for v in (forecast.mean, forecast.variance)
-        )
+    def _buy(self, now: Morning, mean: Floats, level: Floats, position: Floats) -> Floats:
+        chain, tuning = self._chain, self._tuning
+        days = chain.supplier_lead + self._line_days
+        needs = level + mean * (days[chain.line] - self._shelf_days) - position
+        pace = self._by_line(mean)
+        wanted = self._by_line(np.maximum(needs, -mean * self._shelf_days))
+        wanted += pace * tuning.warehouse_days
+        wanted += tuning.warehouse_sigmas * self._of_lines.std(axis=0) * np.sqrt(days)
         # A sku that groups share counts for each by its demand.
-        share = mean / np.maximum(sum_by(layout.sku, mean, len(position))[layout.sku], 1e-12)
-        echelon = position[layout.sku] * share + sum_by(
-            layout.group_item_of, position[layout.shelf], group_items
-        )
-        store_low, store_high = self._store_levels(tuning, forecast)
-        in_stores = (store_low + store_high) / 2 + (forecast.mean > 0) * self._pack[
-            layout.group_item_of
-        ] / 2
-        days = layout.supplier_lead + review
-        low = mean * days + tuning.warehouse_sigmas * np.sqrt(variance * days)
-        low += sum_by(
-            layout.group_item_of, in_stores - forecast.mean * self._store_days, group_items
-        )
-        group_item = np.flatnonzero(is_due & (echelon < low))
-        wanted = np.maximum(low - echelon, self._minimum)[group_item]
-        world.buy(
-            day, group_item, np.ceil(wanted / self._pack[group_item]) * self._pack[group_item]
-        )
+        share = (pace + 1e-9) / np.bincount(chain.sku, pace + 1e-9)[chain.sku]
+        wanted -= (now.skus.on_hand + now.skus.on_order)[chain.sku] * share
+        packs = _packs(np.maximum(wanted, chain.minimum), chain.pack) * (wanted > 1e-6)
+        units: Floats = packs * chain.pack
+        return units
 
-    def _ship(self, world: World, day: int, age: int, tuning: Tuning, forecast: Forecast) -> None:
-        layout = self._layout
-        low, high = self._store_levels(tuning, forecast)
-        position = (world.stock + world.on_order)[layout.shelf]
-        is_due = (day - self._item_phase[layout.group_item_of]) % self._store_days == 0
-        # The opening fill does not wait for a review, which may lie beyond the run-in.
-        is_due |= age == layout.supplier_lead[layout.group_item_of]
-        shelf = np.flatnonzero(is_due & (position < low))
-        pack, source = (
-            self._pack[layout.group_item_of[shelf]],
-            layout.sku[layout.group_item_of[shelf]],
-        )
-        packs = np.ceil((high - position)[shelf] / pack).astype(np.int64)
-        available = np.zeros(len(world.stock), np.int64)
-        available[source] = np.floor(world.stock[source] / pack + 1e-9)
-        short = np.flatnonzero((sum_by(source, packs, len(available)) > available)[source])
-        if short.size:
-            skus, claim = np.unique(source[short], return_inverse=True)
-            mean = forecast.mean[shelf[short]]
-            cover = position[shelf[short]] / mean
-            packs[short] = share_out(
-                claim, available[skus], packs[short], cover, pack[short] / mean
-            )
-        world.ship(day, shelf[packs > 0], (packs * pack)[packs > 0])
+    def _rationed(self, packs: Ints, there: Floats, position: Floats, mean: Floats) -> Ints:
+        """Where a sku is short, its packs go to the shelves with the fewest days of cover."""
+        available = np.floor(there[self._source] / self._pack + 1e-9).astype(np.int64)
+        is_short = np.bincount(self._source, packs)[self._source] > available
+        short = np.flatnonzero(is_short & (packs > 0))
+        asked = np.minimum(packs, available)[short]
+        shelf = np.repeat(short, asked)
+        before = position[shelf] + ranges(asked * 0, asked) * self._pack[shelf]
+        shelf = shelf[np.lexsort((before / (mean[shelf] + 1e-9), self._source[shelf]))]
+        rank = np.arange(len(shelf)) - np.searchsorted(self._source[shelf], self._source[shelf])
+        granted = np.bincount(shelf[rank < available[shelf]], minlength=len(packs))
+        return np.where(is_short, granted, packs)
 
-    def _store_levels(self, tuning: Tuning, forecast: Forecast) -> tuple[Floats, Floats]:
-        days = self._layout.store_lead + self._store_days
-        low = forecast.mean * days + tuning.store_sigmas * np.sqrt(forecast.variance * days)
-        return low, low + tuning.extra_cycles * forecast.mean * self._store_days
+    def _by_line(self, values: Floats) -> Floats:
+        return np.bincount(self._chain.line, values).astype(np.float64, copy=False)
+
+
+def _packs(units: Floats, pack: Floats) -> Ints:
+    return np.ceil(np.maximum(units, 0) / pack - 1e-9).astype(np.int64)
+
+
+def tuned(
+    chain: Chain, cycles: Cycles, badness: Callable[[Score], float], on_try: Callable[[], None]
+) -> tuple[Tuning, Score]:
+    """With hindsight: from each start, move one setting at a time while that helps."""
+    scores: dict[Tuning, Score] = {}
+
+    def cost(tuning: Tuning) -> float:
+        if tuning not in scores:
+            on_try()
+            scores[tuning] = play(chain, MinMax(chain, cycles, tuning))
+        return badness(scores[tuning])
+
+    def improved(tuning: Tuning) -> Tuning:
+        best = tuning
+        for name, values in CHOICES.items():
+            at = values.index(getattr(best, name))
+            for onwards in (values[at + 1 :], values[:at][::-1]):
+                for value in onwards:
+                    if cost(other := replace(best, **{name: value})) > cost(best):  # type: ignore[arg-type]
+                        break
+                    best = min(best, other, key=cost)
+        return best if best == tuning else improved(best)
+
+    best = min(map(improved, STARTS), key=cost)
+    return best, scores[best]

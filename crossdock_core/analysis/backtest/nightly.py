@@ -1,70 +1,69 @@
-"""Crossdock's own nights: the production order logic, fed by a simulated world."""
+"""Crossdock as a planner: each morning the whole pipeline runs on what the world has shown it."""
 
-from dataclasses import replace
-from datetime import timedelta
+from collections.abc import Callable
 
 import numpy as np
 import polars as pl
 
-from crossdock_core.analysis.backtest.world import World
-from crossdock_core.demand.forecast import Forecast
-from crossdock_core.demand.gather import SPANS
-from crossdock_core.inputs.master import MasterData, look_up
-from crossdock_core.orders.documents import map_lists
-from crossdock_core.orders.ledger import RELEASED, Ledger
-from crossdock_core.orders.stock import Sold
-from crossdock_core.pipeline.stages import order
-from crossdock_core.planning.aggregate import Plan, from_groups
+from crossdock_core.analysis.backtest.chain import Chain
+from crossdock_core.analysis.backtest.world import Morning
+from crossdock_core.arrays import Floats
+from crossdock_core.errors import CrossdockError
+from crossdock_core.inputs.source import FrameSource
+from crossdock_core.inputs.tables import SALES, STOCK, STOCKOUTS
+from crossdock_core.pipeline.solution import Solution, solve_source
 from crossdock_core.settings import Rules
 
 
-class NightlyOrders:
+def first_plan(chain: Chain, rules: Rules) -> Solution:
+    return _unheld(solve_source(FrameSource(chain.tables), rules, chain.start), chain, 0)
+
+
+class Nightly:
     """Releases each night's own orders, as `auto_release` does."""
 
-    def __init__(self, world: World) -> None:
-        self.world = world
-        self._released = RELEASED.to_frame()
+    def __init__(self, chain: Chain, rules: Rules, on_day: Callable[[int], None]) -> None:
+        self._chain, self._rules, self._on_day = chain, rules, on_day
+        self._tables = dict(chain.tables)
+        self._previous: Solution | None = None
+        self._pairs = chain.shelves.select("item_id", "store_id")
+        skus = chain.lines.select("item_id", location_id="warehouse_id", sku=chain.sku)
+        shelves = self._pairs.rename({"store_id": "location_id"})
+        self._places = pl.concat([shelves, skus.unique("sku").sort("sku").drop("sku")])
 
-    def order(self, day: int, plan: Plan, demand: Forecast) -> None:
-        world, layout = self.world, self.world.layout
-        today = layout.start + timedelta(day)
-        master = layout.master.on(today)
-        ledger = Ledger(world.counts(day), movements=world.on_the_way(), released=self._released)
-        grouping = replace(layout.grouping, master=master)
-        plan = plan.with_group_columns(plan_date=pl.lit(today))
-        orders = order(
-            plan,
-            demand.demand,
-            ledger,
-            Sold(SPANS.to_frame(), np.zeros(0, np.int64), SPANS.to_frame()),
-            grouping,
-            grouping.pools,
-            Rules(horizon_days=1, forecast="average"),
-        ).orders
-        still_matter = self._released.filter(pl.col("covers_until") >= today)
-        self._released = pl.concat([still_matter, as_released(orders, master)])
+    def __call__(self, now: Morning) -> tuple[Floats, Floats]:
+        chain, today = self._chain, self._chain.date_of(now.day)
+        self._on_day(now.day)
+        if now.day:
+            self._report_yesterday(now)
+        on_hand = np.concatenate([now.shelves.on_hand, now.skus.on_hand]).round(6)
+        counts = self._places.with_columns(on_hand=on_hand, as_of=today)
+        source = FrameSource(self._tables | {"stock": counts.select(STOCK.dtypes.names())})
+        plan = solve_source(source, self._rules, today, self._previous)
+        self._previous = _unheld(plan, chain, now.day)
 
-        lines = (
-            orders.select("kind", "group_id", "packs", item="items", store_id="partner_id")
-            .explode("item", "packs")
-            .with_columns(pl.col("item").cast(pl.Int64))
-            .with_columns(quantity=pl.col("packs") * look_up(master.items, "pack_size", "item"))
+        def units(lines: pl.DataFrame, places: pl.DataFrame, *keys: str) -> Floats:
+            rows = places.select(keys).join(lines, on=keys, how="left", maintain_order="left")
+            return rows["quantity"].fill_null(0).to_numpy()
+
+        return (
+            units(plan.purchase_order_lines, chain.lines, "group_id", "item_id"),
+            units(plan.transfer_order_lines, chain.shelves, "store_id", "item_id"),
         )
-        group_items = layout.plan.items.select(
-            "item", from_groups(layout.plan.groups, layout.plan.items, "group_id")
-        )
-        bought = lines.filter(kind="purchase").join(
-            group_items.with_row_index(), on=["group_id", "item"]
-        )
-        shelves = layout.plan.pairs.select("item", look_up(master.stores, "store_id", "store"))
-        sent = lines.filter(kind="transfer").join(shelves.with_row_index(), on=["store_id", "item"])
-        for place, rows in ((world.buy, bought), (world.ship, sent)):
-            place(day, rows["index"].to_numpy(), rows["quantity"].to_numpy())
+
+    def _report_yesterday(self, now: Morning) -> None:
+        day = self._chain.date_of(now.day - 1)
+        sales = self._pairs.with_columns(sale_date=day, quantity=now.sold).filter(now.sold > 0)
+        empty = self._pairs.filter(now.shelves.on_hand <= 0)
+        news = {SALES.name: sales, STOCKOUTS.name: empty.with_columns(start_date=day, end_date=day)}
+        for name, rows in news.items():
+            self._tables[name] = pl.concat([self._tables[name], rows], how="diagonal").rechunk()
 
 
-def as_released(orders: pl.DataFrame, master: MasterData) -> pl.DataFrame:
-    return orders.with_columns(
-        planned_due_date="due_date",
-        is_live=True,
-        cut_item_ids=map_lists(orders["cut_items"], master.items["item_id"]),
-    ).select(RELEASED.names())
+def _unheld(plan: Solution, chain: Chain, day: int) -> Solution:
+    for group_id in plan.held_groups:
+        raise CrossdockError(
+            f"{group_id} is held on {chain.date_of(day)}. See why with `crossdock check --date "
+            f"{chain.date_of(day)}` or `crossdock solve`, and mend it first."
+        )
+    return plan

@@ -1,134 +1,127 @@
 """A simulated chain: it takes orders, moves goods, meets real demand and keeps the score."""
 
-from collections import defaultdict
-from datetime import date, timedelta
-from typing import SupportsFloat
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
-from crossdock_core.analysis.replay import COSTS, sell
+from crossdock_core.analysis.backtest.chain import Chain
+from crossdock_core.analysis.replay import COSTS as PAPER_COSTS
 from crossdock_core.arrays import Floats, Ints
 from crossdock_core.model.optimum import DAYS_PER_YEAR
-from crossdock_core.orders.ledger import MOVES
-from crossdock_core.orders.stock import Nodes
-from crossdock_core.planning.aggregate import Plan, from_groups, position_in
-from crossdock_core.planning.groups import Grouping
+
+COSTS = (*PAPER_COSTS, "lost_sales_cost")
+OPENING_DAYS, OPENING_WINDOW = 14, 56  # the first morning's stock, and the days that size it
 
 
-class Layout:
-    """Every pair that ever sells (a `shelf`), and every group's item, as arrays."""
+class Stock:
+    """What some places have, and what is on its way to them, by the day of arrival."""
 
-    def __init__(self, plan: Plan, grouping: Grouping, start: date) -> None:
-        master = grouping.master
-        self.plan, self.grouping, self.master, self.start = plan, grouping, master, start
-        warehouse = from_groups(plan.groups, plan.items, "warehouse") + master.stores.height
-        shelves = plan.pairs.select("item", location="store")
-        skus = plan.items.select("item", location=warehouse)
-        self.nodes = Nodes(master, shelves, skus)
-        self.shelf, self.sku = self.nodes.of(shelves), self.nodes.of(skus)
-        self.group_item_of = position_in(plan.items, plan.pairs, "item")
-        self.store_lane = position_in(plan.stores, plan.pairs, "store")
-        self.store_lead: Ints = plan.stores["lead_days"].to_numpy()[self.store_lane]
-        self.supplier_lead: Ints = plan.items["lead_days"].to_numpy()
-        self.supplier_lane: Ints = (
-            plan.items.select(pl.struct("group", "supplier").rank("dense")).to_series().to_numpy()
-        )
-        self.unit_holding = np.zeros(len(self.nodes))
-        self.unit_holding[self.shelf] = plan.pairs["store_unit_holding"].to_numpy()
-        self.unit_holding[self.sku] = plan.items["warehouse_unit_holding"].to_numpy()
+    def __init__(self, on_hand: Floats, days: int) -> None:
+        self.on_hand, self.on_order = on_hand, np.zeros_like(on_hand)
+        self._arrivals: list[list[tuple[Ints, Floats]]] = [[] for _ in range(days)]
 
-    def per_shelf(self, pairs: pl.DataFrame, column: str) -> Floats:
-        """A column of rows with `item` and `store`, as an array over all shelves."""
-        rows = self.plan.pairs.select("item", "store").join(
-            pairs, on=["item", "store"], how="left", maintain_order="left"
-        )
-        return rows[column].fill_null(0).cast(pl.Float64).to_numpy()
+    def send(self, day: int, place: Ints, quantity: Floats, lead: Ints) -> None:
+        np.add.at(self.on_order, place, quantity)
+        for days in set(lead.tolist()):
+            self._arrivals[day + days].append((place[lead == days], quantity[lead == days]))
 
-
-class World:
-    """Days count from the first day of the test. Those of the run-in are not scored."""
-
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
-        self.stock = np.zeros(len(layout.nodes))
-        self.on_order = np.zeros(len(layout.nodes))
-        self._arrivals: dict[int, list[tuple[Ints, Floats]]] = defaultdict(list)
-        self._score: dict[str, float] = defaultdict(float)
+    def due(self, day: int) -> Floats:
+        units = np.zeros_like(self.on_hand)
+        for place, quantity in self._arrivals[day]:
+            np.add.at(units, place, quantity)
+        return units
 
     def receive(self, day: int) -> None:
-        for node, quantity in self._arrivals.pop(day, []):
-            np.add.at(self.stock, node, quantity)
-            np.subtract.at(self.on_order, node, quantity)
+        if self._arrivals[day]:
+            units = self.due(day)
+            self.on_hand, self.on_order = self.on_hand + units, self.on_order - units
 
-    def buy(self, day: int, group_item: Ints, quantity: Floats) -> None:
-        layout, items = self.layout, self.layout.plan.items
-        self._send(day, layout.sku[group_item], quantity, layout.supplier_lead[group_item])
-        _, once = np.unique(layout.supplier_lane[group_item], return_index=True)
-        cost = items["order_cost"].to_numpy()[group_item].sum()
-        self._count(
-            day,
-            warehouse_ordering_cost=cost
-            + items["supplier_cost"].to_numpy()[group_item[once]].sum(),
-        )
 
-    def ship(self, day: int, shelf: Ints, quantity: Floats) -> None:
-        layout = self.layout
-        np.subtract.at(self.stock, layout.sku[layout.group_item_of[shelf]], quantity)
-        assert self.stock.min() > -1e-6, "a warehouse shipped what it does not have"
-        self._send(day, layout.shelf[shelf], quantity, layout.store_lead[shelf])
-        lanes = np.unique(layout.store_lane[shelf])
-        self._count(
-            day, store_ordering_cost=layout.plan.stores["order_cost"].to_numpy()[lanes].sum()
-        )
+@dataclass
+class Morning:
+    """All that a planner may know: stock before today's arrivals, and what sold yesterday."""
 
-    def trade(self, day: int, demand: Floats) -> None:
-        layout = self.layout
-        self.stock[layout.shelf], lost, on_shelf = sell(self.stock[layout.shelf], demand)
-        in_warehouse = np.where(layout.nodes.is_store, 0, self.stock)
-        self._count(
-            day,
-            days=1,
-            demand=demand.sum(),
-            lost=lost.sum(),
-            stock=on_shelf.sum() + in_warehouse.sum(),
-            store_holding_cost=on_shelf @ layout.unit_holding[layout.shelf] / DAYS_PER_YEAR,
-            warehouse_holding_cost=in_warehouse @ layout.unit_holding / DAYS_PER_YEAR,
-        )
+    day: int
+    shelves: Stock
+    skus: Stock
+    sold: Floats
 
-    def counts(self, day: int) -> pl.DataFrame:
-        nodes = self.layout.nodes
-        rows = pl.DataFrame({"item": nodes.item, "location": nodes.location, "on_hand": self.stock})
-        return rows.with_columns(as_of=self.layout.start + timedelta(day))
 
-    def on_the_way(self) -> pl.DataFrame:
-        nodes = self.layout.nodes
-        parts = [
-            pl.DataFrame({"item": nodes.item[node], "location": nodes.location[node]}).with_columns(
-                date=self.layout.start + timedelta(day), quantity=quantity
-            )
-            for day, arrivals in self._arrivals.items()
-            for node, quantity in arrivals
-        ]
-        return pl.concat([MOVES.to_frame(), *parts])
+# Units to buy per line, and to ship per shelf. None is nothing.
+Planner = Callable[[Morning], tuple[Floats | None, Floats | None]]
 
-    def score(self) -> dict[str, float]:
-        score, days = self._score, self._score["days"]
-        costs = {name: score[name] * DAYS_PER_YEAR / days for name in COSTS}
+
+@dataclass(frozen=True)
+class Score:
+    """Of the scored days."""
+
+    costs: Floats  # by day, and in the order of COSTS
+    demand: Floats  # by shelf, as is the next
+    lost: Floats
+    average_stock: float
+
+    @property
+    def annual_cost(self) -> float:
+        return float(self.costs.sum() * DAYS_PER_YEAR / len(self.costs))
+
+    def summary(self) -> dict[str, float]:
+        annual = self.costs.mean(axis=0) * DAYS_PER_YEAR
         return {
-            "fill_rate": 1 - score["lost"] / score["demand"] if score["demand"] else 1,
-            "average_stock": score["stock"] / days,
-            **costs,
-            "annual_cost": sum(costs.values()),
+            "fill_rate": float(1 - self.lost.sum() / max(self.demand.sum(), 1e-9)),
+            "average_stock": self.average_stock,
+            **dict(zip(COSTS, annual.tolist(), strict=True)),
+            "annual_cost": self.annual_cost,
         }
 
-    def _send(self, day: int, node: Ints, quantity: Floats, lead: Ints) -> None:
-        np.add.at(self.on_order, node, quantity)
-        for days in np.unique(lead).tolist():
-            self._arrivals[day + days].append((node[lead == days], quantity[lead == days]))
-        self.receive(day)
 
-    def _count(self, day: int, **amounts: SupportsFloat) -> None:
-        if day >= 0:
-            for name, amount in amounts.items():
-                self._score[name] += float(amount)
+def play(chain: Chain, planner: Planner) -> Score:
+    """Suppliers are on time, unmet demand is lost, and holding is paid on each day's last stock."""
+    now, source = _first_morning(chain), chain.sku[chain.line]
+    shelves, skus = now.shelves, now.skus
+    costs, lost, stock = np.zeros((chain.days, len(COSTS))), np.zeros_like(now.sold), 0.0
+    for day, demand in enumerate(chain.demand(0, chain.days)):
+        now.day = day
+        bought, shipped = planner(now)
+        purchases = deliveries = 0.0
+        if bought is not None and (line := np.flatnonzero(bought)).size:
+            skus.send(day, chain.sku[line], bought[line], chain.supplier_lead[line])
+            purchases = chain.line_cost[line].sum()
+            purchases += _once(chain.purchase[line], chain.purchase_cost[line])
+        skus.receive(day)
+        if shipped is not None and (shelf := np.flatnonzero(shipped)).size:
+            skus.on_hand = skus.on_hand - np.bincount(source, shipped, chain.skus)
+            assert skus.on_hand.min() > -1e-4, "a warehouse shipped what it does not have"
+            shelves.send(day, shelf, shipped[shelf], chain.store_lead[shelf])
+            deliveries = _once(chain.truck[shelf], chain.delivery_cost[shelf])
+        shelves.receive(day)
+        now.sold = np.minimum(demand, shelves.on_hand)
+        shelves.on_hand, unmet = shelves.on_hand - now.sold, demand - now.sold
+        if day >= chain.run_in:
+            holding = skus.on_hand @ chain.sku_holding, shelves.on_hand @ chain.shelf_holding
+            costs[day] = purchases, holding[0], deliveries, holding[1], unmet @ chain.lost_sale_cost
+            lost += unmet
+            stock += skus.on_hand.sum() + shelves.on_hand.sum()
+    demand = chain.demand(chain.run_in, chain.days)
+    return Score(costs[chain.run_in :], demand.sum(axis=0), lost, float(stock) / len(demand))
+
+
+def _first_morning(chain: Chain) -> Morning:
+    wanted = chain.demand(-OPENING_WINDOW, 0).mean(axis=0) * OPENING_DAYS
+    pack = np.ones(chain.skus)
+    pack[chain.sku] = chain.pack
+    source = chain.sku[chain.line]
+    days = chain.days + max(chain.supplier_lead.max(), chain.store_lead.max())
+    return Morning(
+        0,
+        Stock(np.ceil(wanted / pack[source]) * pack[source], days),
+        Stock(np.ceil(np.bincount(source, wanted, chain.skus) / pack) * pack, days),
+        np.zeros_like(wanted),
+    )
+
+
+def _once(payer: Ints, cost: Floats) -> float:
+    """The fixed costs of some lines, where those with one `payer` share theirs."""
+    each = np.zeros(payer.max() + 1)
+    each[payer] = cost
+    return float(each.sum())

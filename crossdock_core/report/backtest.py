@@ -1,0 +1,124 @@
+"""A backtest's result, as a table and as a picture."""
+
+from pathlib import Path
+
+import matplotlib as mpl
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from crossdock_core.analysis.backtest.compare import OURS, RIVAL, Backtest
+from crossdock_core.report.charts import BLUE, GREY, ORANGE, SHORT, STYLE
+from crossdock_core.report.export import replacing
+from crossdock_core.report.terminal import say, table
+from crossdock_core.report.words import amount, count
+
+_PARTS = {
+    "Ordering": (pl.col("warehouse_ordering_cost") + pl.col("store_ordering_cost"), GREY),
+    "Holding": (pl.col("warehouse_holding_cost") + pl.col("store_holding_cost"), BLUE),
+    "Lost sales": (pl.col("lost_sales_cost"), ORANGE),
+}
+
+
+def _label(strategy: str) -> str:
+    if strategy == RIVAL:
+        return "Min/max, tuned"
+    return f"Crossdock, {strategy.removesuffix(OURS)}" if OURS in strategy else f"Plain {strategy}"
+
+
+def _rows(result: Backtest) -> pl.DataFrame:
+    """Crossdock first, then its rival."""
+    strategy, cost = pl.col("strategy"), pl.col("annual_cost")
+    return result.strategies.with_columns(
+        *(part.alias(name) for name, (part, _) in _PARTS.items()),
+        ratio=cost / cost.filter(strategy == RIVAL).first().clip(1e-9),
+    ).sort(~strategy.str.ends_with(OURS), strategy != RIVAL, maintain_order=True)
+
+
+def _period(result: Backtest) -> str:
+    days = count((result.last_date - result.first_date).days + 1, "day")
+    return f"{days} of sales, {result.first_date} to {result.last_date}, for " + count(
+        result.pairs, "item-store pair"
+    )
+
+
+def show_backtest(result: Backtest) -> None:
+    say(f"{_period(result)}. Costs are for a year.")
+    amounts = ("average_stock", *_PARTS, "annual_cost")
+    table(
+        [
+            "Strategy",
+            "Fill\nrate",
+            "Average\nstock",
+            "Ordering",
+            "Holding",
+            "Lost\nsales",
+            "Total",
+            "Of\nmin/max",
+        ],
+        (
+            (
+                _label(row["strategy"]),
+                f"{row['fill_rate']:.1%}",
+                *(amount(row[name], 0) for name in amounts),
+                f"{row['ratio']:.2f}",
+            )
+            for row in _rows(result).to_dicts()
+        ),
+    )
+    say()
+    if result.uncosted_share:
+        say(
+            f"{result.uncosted_share:.0%} of demand has no lost_sale_cost or unit_price, so losing "
+            "it costs nothing here: compare totals only at like fill rates. Crossdock and min/max "
+            f"both aim at {result.target_fill_rate:.1%} for it.",
+            "yellow",
+        )
+    if result.pairs_left_out:
+        say(f"Left out, as they had not sold yet: {count(result.pairs_left_out, 'pair')}.", "dim")
+    say(
+        "Min/max was tuned with hindsight, on these very days. Plain is the paper's policy with no "
+        "safety stock. Costs from less than a few cycles are rough.",
+        "dim",
+    )
+
+
+def draw_backtest(result: Backtest, path: Path) -> None:
+    with mpl.rc_context(STYLE):  # type: ignore[arg-type]
+        figure = Figure((11, 3.8), layout="constrained")
+        figure.suptitle(_period(result))
+        left, right = figure.subplots(1, 2, width_ratios=(5, 4))
+        _costs(left, _rows(result))
+        _savings(right, result.weeks)
+        with replacing(path) as draft:
+            figure.savefig(draft, format=path.suffix[1:], dpi=120)
+
+
+def _costs(axes: Axes, rows: pl.DataFrame) -> None:
+    names, so_far = list(map(_label, rows["strategy"])), rows["annual_cost"] * 0
+    for name, (_, colour) in _PARTS.items():
+        bars = axes.barh(names, rows[name], left=so_far, color=colour, label=name)
+        so_far += rows[name]
+    totals = rows.select("annual_cost", "fill_rate").rows()
+    axes.bar_label(
+        bars, [f"{amount(cost, 0)}\nfills {fill:.1%}" for cost, fill in totals], padding=4
+    )
+    axes.set(title="Cost a year", xlim=(0, 1.22 * max(*so_far, 1)))
+    axes.invert_yaxis()
+    axes.xaxis.set_major_formatter(SHORT)
+    axes.legend(frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.08))
+
+
+def _savings(axes: Axes, weeks: pl.DataFrame) -> None:
+    rival = weeks.filter(strategy=RIVAL)
+    ours = [name for name in weeks["strategy"].unique(maintain_order=True) if OURS in name]
+    for name, colour in zip(ours, (ORANGE, BLUE), strict=False):
+        saved = (rival["cost"] - weeks.filter(strategy=name)["cost"]).cum_sum()
+        axes.plot(rival["first_date"], saved, ".-", color=colour, label=_label(name))
+    axes.axhline(0, color=GREY)
+    axes.set_title("Saved against min/max, week by week, in all")
+    axes.xaxis.set_major_locator(days := AutoDateLocator(minticks=2, maxticks=8))  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(days))  # type: ignore[no-untyped-call]
+    axes.yaxis.set_major_formatter(SHORT)
+    axes.legend(frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.08))

@@ -1,0 +1,77 @@
+"""The simulated chain against a case on paper, and the planners that play on it."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from benchmarks.lumpy import lumpy_chain
+from crossdock_core import CrossdockError
+from crossdock_core.analysis.backtest import chain as chains
+from crossdock_core.analysis.backtest.chain import Chain
+from crossdock_core.analysis.backtest.compare import backtest
+from crossdock_core.analysis.backtest.nightly import Nightly
+from crossdock_core.analysis.backtest.world import play
+from crossdock_core.inputs.files.read import read_frames
+from crossdock_core.report.backtest import draw_backtest, show_backtest
+from crossdock_core.settings import Rules, Settings
+from support.nights import sales, selling
+
+
+def source_of(tables):
+    return read_frames(tables, Settings()).as_source()
+
+
+def test_the_score_is_that_worked_out_on_paper(monkeypatch):
+    monkeypatch.setattr(chains, "RUN_IN_DAYS", 0)
+    item, store = {"order_cost": 3, "lost_sale_cost": 2}, {"order_cost": 7, "lead_days": 1}
+    tables = selling(sales(range(-76, 0)), item=item, store=store, supplier={"order_cost": 10})
+
+    def planner(now):
+        return np.array([60.0 * (now.day == 2)]), np.array([40.0 * (now.day == 15)])
+
+    # Both places start with 140. The shelf is empty on days 14 and 15, and 40 arrive on day 16.
+    score = play(Chain(source_of(tables), Rules(), days=20), planner)
+    at_warehouse, on_shelf = 2 * 140 + 13 * 200 + 5 * 160, sum(range(0, 140, 10)) + 60
+    assert score.costs.sum(axis=0) == pytest.approx(
+        [13, at_warehouse / 365, 7, 5 * on_shelf / 365, 2 * 20]
+    )
+    assert score.summary()["fill_rate"] == 0.9
+
+
+@pytest.mark.parametrize(("forecast", "target"), [("auto", 0.97), ("average", 0.95)])
+def test_on_lumpy_demand_the_fill_rate_is_near_its_target(monkeypatch, forecast, target):
+    monkeypatch.setattr(chains, "RUN_IN_DAYS", 14)
+    rules = Rules(fill_rate=target, forecast=forecast, horizon_days=1, jump_factor=0)
+    chain = Chain(source_of(lumpy_chain(items=200, stores=6, days=91)), rules, days=21)
+    score = play(chain, Nightly(chain, rules, lambda day: None))
+    assert target - 0.01 <= score.summary()["fill_rate"] <= target + 0.025
+
+
+def test_five_strategies_are_scored_and_none_sees_the_future(monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr(chains, "RUN_IN_DAYS", 6)
+    tables = lumpy_chain(items=10, stores=3, days=40)
+    tables["items"] = tables["items"].with_columns(lost_sale_cost=5.0)
+    last_day = pl.col("sale_date") == pl.max("sale_date")
+    rush = {"sales": tables["sales"].with_columns(pl.col("quantity") * (1 + 99 * last_day))}
+    usual = backtest(source_of(tables), Rules(), days=3)
+    rushed = backtest(source_of(tables | rush), Rules(), days=3, policies=["common"]).strategies
+    assert usual.strategies["strategy"].to_list() == [
+        "common",
+        "common + safety stock",
+        "tailored",
+        "tailored + safety stock",
+        "min/max",
+    ]
+    assert (rushed["lost_sales_cost"][:2] > usual.strategies["lost_sales_cost"][:2]).all()
+    ordering = ("warehouse_ordering_cost", "store_ordering_cost", "warehouse_holding_cost")
+    assert rushed[:2].select(ordering).equals(usual.strategies[:2].select(ordering))
+
+    show_backtest(usual)
+    assert "Crossdock, tailored" in capsys.readouterr().out
+    draw_backtest(usual, tmp_path / "picture.svg")
+    assert "Saved against min/max" in (tmp_path / "picture.svg").read_text()
+
+
+def test_more_days_than_there_are_sales_is_refused():
+    with pytest.raises(CrossdockError, match="there are 10 days"):
+        backtest(source_of(selling(sales(range(10)))), Rules(), days=10)
