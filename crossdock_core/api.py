@@ -58,6 +58,7 @@ def solve(
     jump_factor: float | None = None,
     release_fence_days: int | None = None,
     timezone: str | None = None,
+    level_days: bool | None = None,
 ) -> Solution:
     """Policies, schedules and `horizon_days` of orders, with no database and no Prefect.
 

@@ -61,6 +61,7 @@ class Rules(_Strict):
     policy: Policy = "common"
     forecast: ForecastKind = "auto"
     compare: bool = False
+    level_days: bool = False
     horizon_days: Annotated[int, Field(ge=0, le=3650)] = 14
     history_days: Annotated[int, Field(ge=1, le=3650)] = 56
     switch_saving: Annotated[float, Field(ge=0, le=1)] = 0.005

@@ -78,6 +78,8 @@ CREATE TABLE crossdock.released_orders (
     last_received_on date,
     released_at timestamp with time zone DEFAULT now() NOT NULL,
     is_live boolean GENERATED ALWAYS AS ((status <> ALL (ARRAY['rejected'::text, 'cancelled'::text]))) STORED,
+    shipment_id text,
+    adjustments text,
     CONSTRAINT planned_orders_check CHECK ((due_date >= start_date)),
     CONSTRAINT planned_orders_item_codes_check CHECK ((cardinality(item_codes) > 0)),
     CONSTRAINT planned_orders_kind_check CHECK ((kind = ANY (ARRAY['purchase'::text, 'transfer'::text]))),
@@ -446,6 +448,8 @@ CREATE TABLE crossdock.policies (
     expected_lost_sales_cost double precision,
     expected_stock_value double precision,
     other_policy_saving double precision,
+    fleet text,
+    levelling_cost double precision,
     CONSTRAINT policies_a_star_check CHECK ((a_star >= 1)),
     CONSTRAINT policies_annual_cost_check CHECK ((annual_cost < 'Infinity'::double precision)),
     CONSTRAINT policies_scheduled_annual_cost_check CHECK ((scheduled_annual_cost < 'Infinity'::double precision)),
@@ -489,7 +493,9 @@ CREATE VIEW crossdock.current_policies AS
     p.expected_fill_rate,
     p.expected_lost_sales_cost,
     p.expected_stock_value,
-    p.other_policy_saving
+    p.other_policy_saving,
+    p.fleet,
+    p.levelling_cost
    FROM (crossdock.current_groups g
      JOIN crossdock.policies p ON (((p.run_id = g.policy_run_id) AND (p.group_id = g.group_id))));
 
@@ -501,6 +507,7 @@ CREATE TABLE crossdock.item_schedules (
     annual_demand double precision NOT NULL,
     order_size double precision NOT NULL,
     cycle_days bigint NOT NULL,
+    phase_days bigint,
     CONSTRAINT item_schedules_cycle_days_check CHECK ((cycle_days >= 1))
 );
 
@@ -514,7 +521,8 @@ CREATE VIEW crossdock.current_item_schedules AS
     s.annual_demand,
     s.order_size,
     s.cycle_days,
-    p.run_id
+    p.run_id,
+    s.phase_days
    FROM (crossdock.current_policies p
      JOIN crossdock.item_schedules s USING (run_id, group_id));
 
@@ -563,6 +571,7 @@ CREATE TABLE crossdock.store_schedules (
     annual_demand double precision NOT NULL,
     order_size double precision NOT NULL,
     cycle_days bigint NOT NULL,
+    phase_days bigint,
     CONSTRAINT store_schedules_cycle_days_check CHECK ((cycle_days >= 1))
 );
 
@@ -575,7 +584,8 @@ CREATE VIEW crossdock.current_store_schedules AS
     s.annual_demand,
     s.order_size,
     s.cycle_days,
-    p.run_id
+    p.run_id,
+    s.phase_days
    FROM (crossdock.current_policies p
      JOIN crossdock.store_schedules s USING (run_id, group_id));
 
@@ -628,6 +638,8 @@ CREATE TABLE crossdock.planned_orders (
     packs bigint[] NOT NULL,
     reasons bytea NOT NULL,
     cut_item_ids text[] NOT NULL,
+    shipment_id text,
+    adjustments text,
     CONSTRAINT planned_orders_check CHECK ((due_date >= start_date)),
     CONSTRAINT planned_orders_item_codes_check CHECK ((cardinality(item_codes) > 0)),
     CONSTRAINT planned_orders_kind_check CHECK ((kind = ANY (ARRAY['purchase'::text, 'transfer'::text]))),
@@ -654,7 +666,9 @@ CREATE VIEW crossdock.standing_orders AS
     o.item_codes,
     o.packs,
     o.reasons,
-    o.cut_item_ids
+    o.cut_item_ids,
+    o.shipment_id,
+    o.adjustments
    FROM (crossdock.order_plans p
      JOIN crossdock.planned_orders o USING (run_id, group_id))
   WHERE (o.start_date >= p.first_date);
@@ -675,7 +689,9 @@ CREATE VIEW crossdock.orders AS
     released_orders.reasons,
     released_orders.cut_item_ids,
     released_orders.status,
-    released_orders.erp_reference
+    released_orders.erp_reference,
+    COALESCE(released_orders.shipment_id, released_orders.order_id) AS shipment_id,
+    released_orders.adjustments
    FROM crossdock.released_orders
 UNION ALL
  SELECT standing_orders.run_id,
@@ -693,7 +709,9 @@ UNION ALL
     standing_orders.reasons,
     standing_orders.cut_item_ids,
     'planned'::text AS status,
-    NULL::text AS erp_reference
+    NULL::text AS erp_reference,
+    COALESCE(standing_orders.shipment_id, standing_orders.order_id) AS shipment_id,
+    standing_orders.adjustments
    FROM crossdock.standing_orders;
 
 CREATE VIEW crossdock.order_lines AS
@@ -811,7 +829,8 @@ CREATE VIEW erp.purchase_orders AS
     status,
     group_id,
     erp_reference,
-    run_id
+    run_id,
+    shipment_id
    FROM crossdock.orders
   WHERE (kind = 'purchase'::text);
 
@@ -839,7 +858,8 @@ CREATE VIEW erp.transfer_orders AS
     status,
     group_id,
     erp_reference,
-    run_id
+    run_id,
+    shipment_id
    FROM crossdock.orders
   WHERE (kind = 'transfer'::text);
 
@@ -893,7 +913,9 @@ CREATE TABLE retail.items (
     replaces text,
     buy_until date,
     lost_sale_cost double precision,
-    unit_price double precision
+    unit_price double precision,
+    fleet text,
+    volume double precision
 );
 
 CREATE TABLE retail.open_orders (
@@ -946,21 +968,24 @@ CREATE TABLE retail.stores (
     delivery_days text,
     opened_on date,
     active boolean,
-    like_store text
+    like_store text,
+    truck_capacity double precision
 );
 
 CREATE TABLE retail.suppliers (
     supplier_id text NOT NULL,
     order_cost double precision,
     lead_days integer,
-    delivery_days text
+    delivery_days text,
+    min_order_value double precision
 );
 
 CREATE TABLE retail.warehouses (
     warehouse_id text NOT NULL,
     holding_cost double precision,
     holding_rate double precision,
-    timezone text
+    timezone text,
+    daily_capacity double precision
 );
 
 ALTER TABLE ONLY crossdock.acceptances

@@ -131,7 +131,8 @@ def replay(
 def _with_costs(orders: pl.DataFrame, lines: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     def cost_of(partners: pl.DataFrame, key: str) -> pl.Expr:
         costs = partners[key], partners["order_cost"]
-        return pl.col("partner_id").replace_strict(*costs, default=0, return_dtype=pl.Float64)
+        whole = pl.col("partner_id").replace_strict(*costs, default=0, return_dtype=pl.Float64)
+        return whole * pl.col("share")
 
     item_costs = master.items["order_cost"].to_numpy()[lines["item"].to_numpy()]
     of_lines = pl.Series(sum_by(lines["order"].to_numpy(), item_costs, orders.height))

@@ -35,6 +35,8 @@ _DEFAULTS: dict[str, float] = {
     "pack_size": 1,
     "min_order_quantity": 0,
     "max_cycle_days": LONGEST_CYCLE_DAYS,
+    "volume": 1,
+    "min_order_value": 0,
     "active": True,
     "no_sales": False,
 }
@@ -80,6 +82,13 @@ class MasterData:
     def is_active(self) -> pl.Expr:
         """Whether a pair's item and store both are."""
         return look_up(self.items, "active", "item") & look_up(self.stores, "active", "location")
+
+    @cached_property
+    def has_shipment_rules(self) -> bool:
+        """Whether one group's orders can depend on what others have put on the same trucks."""
+        limits = self.stores["truck_capacity"], self.warehouses["daily_capacity"]
+        is_set = (column.count() for column in (*limits, self.items["fleet"]))
+        return any(is_set) or bool(self.suppliers["min_order_value"].sum())
 
     @cached_property
     def has_replacements(self) -> bool:
@@ -163,7 +172,7 @@ def read_master_data(source: Source, rules: Rules, known: MasterData | None = No
         raw["stores"] = raw["stores"].with_columns(only)
     stores = checked(tables.STORES, *store_rules(warehouses["warehouse_id"]))
     suppliers = checked(tables.SUPPLIERS)
-    items = checked(tables.ITEMS, *item_rules(suppliers, [warehouses, stores]))
+    items = checked(tables.ITEMS, *item_rules(suppliers, [warehouses, stores], rules.by))
 
     stores = stores.with_columns(pl.col("warehouse_id").fill_null(NONE))
     warehouses = _completed(warehouses, stores, tables.WAREHOUSES)
@@ -226,7 +235,7 @@ def _with_successors(items: pl.DataFrame) -> pl.DataFrame:
         direct[successor] == successor, successor, own
     )  # a circle replaces nothing
     return items.with_columns(
-        pl.col("family", "active").gather(successor),
+        pl.col("family", "fleet", "active").gather(successor),
         successor=successor,
         is_in_succession=np.bincount(successor, minlength=items.height)[successor] > 1,
     )

@@ -6,7 +6,7 @@ from crossdock_core.findings import found, number
 from crossdock_core.inputs.checks import Rule, is_listed
 
 LONG_CLOSURE_DAYS = 7
-
+FAMILY_FLEET = pl.col("fleet").drop_nulls().mode().min().over("family")  # that of most items
 
 HAS_LIKE_STORE = pl.col("like_store").is_null() | (
     pl.col("like_store").is_in(pl.col("store_id").implode()).over("warehouse_id")
@@ -52,7 +52,7 @@ def store_rules(warehouse_ids: pl.Series) -> list[Rule]:
     ]
 
 
-def item_rules(suppliers: pl.DataFrame, locations: list[pl.DataFrame]) -> list[Rule]:
+def item_rules(suppliers: pl.DataFrame, locations: list[pl.DataFrame], by: str) -> list[Rule]:
     old = pl.col("replaces")
     unknown = pl.format(
         "Is '{}', which is no other item in items, so nothing is inherited. Name one.", old
@@ -70,6 +70,17 @@ def item_rules(suppliers: pl.DataFrame, locations: list[pl.DataFrame]) -> list[R
             "Is replaced by another item too. Keep one.",
         ),
     ]
+    if "family" in by:
+        message = pl.format(
+            "Is '{}', but its family rides in '{}', and so does it. Give it a family of its own.",
+            "fleet",
+            FAMILY_FLEET,
+        )
+        rules.append(Rule("fleet", pl.col("fleet") == FAMILY_FLEET, message, "warning"))
+    if with_minimum := suppliers.filter(pl.col("min_order_value") > 0)["supplier_id"].to_list():
+        text = "Is empty, so the supplier's min_order_value cannot be counted. Fill it in."
+        is_known = pl.col("unit_cost").is_not_null() | ~is_listed("supplier_id", with_minimum)
+        rules.append(Rule("unit_cost", is_known, text))
     if not suppliers.is_empty():
         message = pl.format(
             "Is '{}', which is not in suppliers, so it has no order cost or lead time. Add it.",

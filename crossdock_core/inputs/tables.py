@@ -59,6 +59,7 @@ WAREHOUSES = table(
         "Such as `America/Chicago`. Default: the `timezone` setting",
         readable_by(is_timezone, "Use a name such as America/Chicago."),
     ),
+    daily_capacity=_number("The most `volume` that it ships in a day", 1e-6),
 )
 STORES = table(
     "stores",
@@ -76,6 +77,7 @@ STORES = table(
     opened_on=column("date", "Earlier days do not count as sales history"),
     active=_ACTIVE,
     like_store=column("text", "A store of the same warehouse, whose history a new store borrows"),
+    truck_capacity=_number("The most `volume` that one delivery carries", 1e-6),
 )
 ITEMS = table(
     "items",
@@ -100,6 +102,8 @@ ITEMS = table(
     buy_until=column("date", "No purchase is placed after this day. Stock still goes out"),
     lost_sale_cost=_number("What one unit of unmet demand costs"),
     unit_price=_number("Without `lost_sale_cost`, that is this less `unit_cost`"),
+    fleet=column("text", "Families of one fleet, such as `ambient`, ride on the same trucks"),
+    volume=_number("Of one unit, in the measure of the capacities. Default: 1"),
 )
 SUPPLIERS = table(
     "suppliers",
@@ -109,6 +113,7 @@ SUPPLIERS = table(
     order_cost=_number("Cost of one purchase, on top of its items' costs. Default: 0"),
     lead_days=_days("Calendar days from order to arrival. Default: 0"),
     delivery_days=_weekdays("Weekdays of arrival at the warehouse. Default: all"),
+    min_order_value=_number("The least that one purchase may be worth, at `unit_cost`"),
 )
 DEMAND = table(
     "demand",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crossdock_core.arrays import Floats, Ints
+from crossdock_core.model.common import LONGEST_CYCLE_DAYS
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.weekdays import fits
 
@@ -28,6 +29,7 @@ class Network:
     item_gap: Ints  # see weekdays.SHORTEST_GAP
     store_gap: Ints
     max_cycle_days: Ints  # per item
+    full_truck_days: Ints | int = LONGEST_CYCLE_DAYS  # per store: the longest cycle that fits
 
     def supplier_days(self, item_days: Ints) -> Ints:
         """v: a supplier is ordered from as often as its most frequent item."""
@@ -45,6 +47,7 @@ class Network:
         too_old = waiting + distinct > self.max_cycle_days[:, None]
         if (
             not (fits(t, self.item_gap).all() and fits(u, self.store_gap).all())
+            or (u > self.full_truck_days).any()
             or (t % v[self.supplier_of]).any()
             or (too_old.any() and self.store_holding[too_old[:, column]].any())
             or (too_old & (warehouse > 0)).any()

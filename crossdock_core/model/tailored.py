@@ -32,6 +32,7 @@ def _store_starts(network: Network, relaxed: Relaxation) -> Iterator[Ints]:
     """Store cycles of base × 2^k days, and the shortest that the weekdays allow."""
     stocked = network.store_holding + network.warehouse_holding > 0
     cap = np.where(stocked, network.max_cycle_days[:, None], LONGEST_CYCLE_DAYS).min(axis=0)
+    cap = np.minimum(cap, network.full_truck_days)
     seen = set()
     for base in (*BASES, 0):
         days = network.store_gap
@@ -117,6 +118,7 @@ class _Search:
         cost += np.outer(DAYS_PER_YEAR * network.store_cost, 1 / days)
         cost += np.outer(self.store_rate, days)
         allowed: Bools = fits(days, network.store_gap[:, None])
+        allowed &= days <= np.reshape(network.full_truck_days, (-1, 1))
         if self.has_shelf_life:
             life = np.where(self.stocked, network.max_cycle_days[:, None], 2 * LONGEST_CYCLE_DAYS)
             for index in range(len(distinct)):

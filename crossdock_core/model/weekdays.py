@@ -42,6 +42,16 @@ def _gaps(mask: int) -> list[int]:
 
 SHORTEST_GAP: Ints = np.array([min(_gaps(mask)) for mask in range(EVERY_DAY + 1)])
 LONGEST_GAP: Ints = np.array([max(_gaps(mask)) for mask in range(EVERY_DAY + 1)])
+# By mask and weekday, the days until a delivery day.
+WAIT: Ints = np.array(
+    [
+        [
+            min((day - start) % WEEK for day in range(WEEK) if mask >> day & 1)
+            for start in range(WEEK)
+        ]
+        for mask in (EVERY_DAY, *range(1, EVERY_DAY + 1))
+    ]
+)
 
 
 def fits(cycle_days: Ints, shortest_gap: Ints) -> Bools:

@@ -4,13 +4,14 @@ from base64 import b32encode
 from functools import lru_cache
 from hashlib import blake2b
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Ints
+from crossdock_core.arrays import Ints, sum_by
 from crossdock_core.fixed_point import to_units
-from crossdock_core.inputs.master import MasterData
+from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.orders.lanes import Lanes
 
 # As stored in the `reasons` column; released orders keep this layout for good.
@@ -32,8 +33,25 @@ ORDERS = pl.Schema(
         "cut_items": pl.List(pl.Int32),
         "packs": pl.List(pl.Int64),
         "reasons": pl.Binary(),
+        "shipment_id": pl.String(),
+        "adjustments": pl.String(),
     }
 )
+OPTIONAL = ("shipment_id", "adjustments")
+# The packs that a whole shipment's limit took from a line or added to it, and for a cut, the limit
+# that would have been `enough`. Orders store the causes, so those keep their names.
+ADJUSTMENTS = pl.Schema(
+    dict.fromkeys(("lane", "day", "item", "packs"), pl.Int64)
+    | {"cause": pl.String, "enough": pl.Float64}
+)
+TRUCK_FULL, DOCK_FULL, EARLY, FILLER = "truck full", "dock full", "sent early", "supplier's minimum"
+
+
+def adjusted(day: int, lane: Ints, item: Ints, packs: Ints, **more: Any) -> pl.DataFrame:
+    rows = pl.DataFrame({"lane": lane, "item": item, "packs": packs}).with_columns(
+        **{"day": day, "enough": None} | {k: pl.lit(v) for k, v in more.items()}
+    )
+    return rows.filter(pl.col("packs") != 0).select(ADJUSTMENTS.names()).cast(ADJUSTMENTS)
 
 
 def lines_of(
@@ -84,7 +102,9 @@ def _digest(group_id: str, partner_id: str, attempt: int) -> str:
     return b32encode(digest)[:12].decode()
 
 
-def as_orders(days: list[pl.DataFrame], lanes: Lanes) -> pl.DataFrame:
+def as_orders(
+    days: list[pl.DataFrame], lanes: Lanes, adjustments: pl.DataFrame, master: MasterData
+) -> pl.DataFrame:
     """Give each day's `lines_of` their dates and ids."""
     if not days:
         return ORDERS.to_frame()
@@ -105,11 +125,34 @@ def as_orders(days: list[pl.DataFrame], lanes: Lanes) -> pl.DataFrame:
         .join(dead, on=["lane", "start_date"], how="left", maintain_order="left")
         .with_columns(kind=pl.lit(lanes.kind), attempt=pl.col("dead").fill_null(0) + 1)
     )
-    names = orders.select(
-        "kind", "group_id", "partner_id", pl.col("start_date").dt.strftime("%y%m%d"), "attempt"
+
+    def ids(kind: pl.Expr, owner: pl.Expr, attempt: pl.Expr) -> pl.Series:
+        date = pl.col("start_date").dt.strftime("%y%m%d")
+        names = orders.select(kind, owner.alias("owner"), "partner_id", date, attempt)
+        return pl.Series([row[1] and order_id(*row) for row in names.iter_rows()], dtype=pl.String)
+
+    fleet = pl.when(pl.col("fleet_id") != pl.col("group_id")).then(pl.col("fleet_id") + lanes.kind)
+    note = pl.struct(look_up(master.items, "item_id", "item"), "packs", "cause")
+    notes = adjustments.with_columns(note=note.struct.json_encode()).group_by("lane", "day")
+    orders = orders.with_columns(
+        order_id=ids(pl.col("kind"), pl.col("group_id"), pl.col("attempt")),
+        shipment_id=ids(pl.lit("shipment").alias("kind"), fleet, pl.lit(1)),
+    ).join(
+        notes.agg(adjustments="[" + pl.col("note").str.join(",") + "]"),
+        on=["lane", "day"],
+        how="left",
+        maintain_order="left",
     )
-    ids = pl.Series([order_id(*name) for name in names.iter_rows()], dtype=pl.String)
-    return orders.with_columns(order_id=ids).select(ORDERS.names()).cast(ORDERS)
+    return orders.select(ORDERS.names()).cast(ORDERS)
+
+
+def with_loads(orders: pl.DataFrame, lines: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    """Add each order's `volume` and `value`. A line's `order` is a row of `orders`."""
+    row, item, units = (lines[name].to_numpy() for name in ("order", "item", "quantity"))
+    return orders.with_columns(
+        pl.Series(name, sum_by(row, units * master.items[of].to_numpy()[item], orders.height))
+        for name, of in (("volume", "volume"), ("value", "unit_cost"))
+    )
 
 
 def map_lists(numbers: pl.Series, values: pl.Series) -> pl.Series:

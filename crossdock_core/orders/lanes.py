@@ -1,8 +1,11 @@
 """A lane joins a group to one supplier or one store. It carries at most one live order a day.
 
-It is scheduled on the days `anchor + k · cycle`, each moved to the next open day. Every order
-records the day that it was sized to reach. A lane whose orders no longer reach (after a start, a
-missed night, a rejection, a new closure or a new schedule) may catch up on its next open day.
+The lanes of one fleet and partner share a `truck`, whose orders of a day are one shipment.
+
+A lane is scheduled on the days `anchor + phase + k · cycle`, each moved to the next open day. Every
+order records the day that it was sized to reach. A lane whose orders no longer reach (after a
+start, a missed night, a rejection, a new closure or a new schedule) may catch up on its next open
+day.
 """
 
 from typing import Literal
@@ -14,6 +17,7 @@ from crossdock_core.arrays import Bools, Floats, Ints, epoch_days
 from crossdock_core.inputs.master import MasterData, row_number
 from crossdock_core.orders.calendar import build_calendar
 from crossdock_core.orders.shelves import NEVER
+from crossdock_core.planning.aggregate import sums
 
 Kind = Literal["purchase", "transfer"]
 _LANE = ("group_id", "partner_id")
@@ -23,15 +27,23 @@ class Lanes:
     """Days are those at the warehouse: of arrival for a purchase, of shipping for a transfer."""
 
     def __init__(
-        self, kind: Kind, rows: pl.DataFrame, master: MasterData, released: pl.DataFrame
+        self,
+        kind: Kind,
+        rows: pl.DataFrame,
+        master: MasterData,
+        released: pl.DataFrame,
+        booked: pl.DataFrame,
     ) -> None:
         self.kind = kind
-        self.rows = rows.with_columns(lane=row_number())
+        truck = pl.struct("fleet_id", "partner_id").rank("dense").cast(pl.Int64) - 1
+        self.rows = rows.with_columns(lane=row_number(), truck=truck)
+        self.truck: Ints = self.rows["truck"].to_numpy()
         self.all: Ints = np.arange(rows.height)
         self.lead: Ints = rows["lead_days"].to_numpy()
         self.order_cost: Floats = rows["order_cost"].to_numpy()
         self._cycle: Ints = rows["cycle_days"].to_numpy()
         self._anchor = epoch_days(rows["anchor_date"]) - epoch_days(rows["plan_date"])
+        self._anchor += rows["phase_days"].fill_null(0).to_numpy()
 
         is_transfer = kind == "transfer"
         route = ["warehouse_id", "partner_id"]
@@ -54,6 +66,34 @@ class Lanes:
         lane = self.live["lane"].to_numpy()
         taken = (_key(lane, self.live[name].to_numpy()) for name in ("day", "namesake_day"))
         self._taken = np.sort(np.concatenate([*taken, [NEVER**2]]))
+
+        self._booked: dict[int, dict[str, float]] = {}
+        if not booked.is_empty():
+            trucks = self.rows.unique("truck").select(
+                "fleet_id", "partner_id", "truck", "plan_date", "lead_days"
+            )
+            day = _day("start_date") + pl.col("lead_days") * (not is_transfer)
+            loads = booked.filter(kind=kind).join(trucks, on=["fleet_id", "partner_id"])
+            loads = loads.with_columns(key=pl.col("truck") * NEVER + day).sort("key", "group_id")
+            self._booked = {
+                row["key"]: row for row in sums(loads, ["key"], "volume", "value").to_dicts()
+            }
+
+    def booked(self, lane: Ints, day: int | Ints, what: Literal["volume", "value"]) -> Floats:
+        """On each lane's truck of that day, by orders that this plan cannot change."""
+        keys, row = np.unique(_key(self.truck[lane], day), return_inverse=True)
+        loads = [self._booked[key][what] if key in self._booked else 0.0 for key in keys.tolist()]
+        return np.array(loads)[row]
+
+    def gain(self, lane: Ints, day: int | Ints, saving: Floats) -> Floats:
+        """For each line, what its whole shipment saves beyond a fixed cost that is not yet paid."""
+        keys, row = np.unique(_key(self.truck[lane], day), return_inverse=True)
+        is_paid = np.isin(keys, list(self._booked))[row]
+        return np.bincount(row, saving)[row] - self.order_cost[lane] * ~is_paid
+
+    def is_free(self, lane: Ints, day: int) -> Bools:
+        is_open: Bools = self.next_open(lane, day - 1) == day
+        return is_open & ~self.is_taken(lane, day)
 
     def next_open(self, lane: Ints, after: int | Ints) -> Ints:
         return self._calendar.first_open(self._route[lane], after + 1)

@@ -39,6 +39,10 @@ RELEASED = pl.Schema(
         "cut_item_ids": pl.List(pl.String),
     }
 )
+BOOKED = pl.Schema(
+    dict.fromkeys(("kind", "group_id", "warehouse_id", "partner_id"), pl.String())
+    | {"start_date": pl.Date(), "volume": pl.Float64(), "value": pl.Float64()}
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,8 @@ class Ledger:
     findings: pl.DataFrame = field(default_factory=lambda: combine([]))
     # What some groups' planned orders do to the warehouse. Asked only of groups that are held.
     standing: Callable[[pl.DataFrame], pl.DataFrame] = lambda groups: MOVES.to_frame()
+    # What is on the trucks already: released orders, and the planned ones of some groups.
+    booked: Callable[[pl.DataFrame], pl.DataFrame] = lambda groups: BOOKED.to_frame()
 
     def with_held(self, groups: pl.DataFrame) -> "Ledger":
         """The planned orders of held groups stand, so they count as firm."""

@@ -1,5 +1,6 @@
 """Turns a plan's schedules into orders: open the stock, plan transfers, then buy for them."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,10 +9,15 @@ import polars as pl
 from crossdock_core.arrays import Ints
 from crossdock_core.demand.interface import Demand
 from crossdock_core.findings import combine
+from crossdock_core.fixed_point import to_fixed
 from crossdock_core.inputs.master import MasterData, look_up, row_number
+from crossdock_core.orders.capacity import Capacity
 from crossdock_core.orders.documents import ORDERS, as_orders
 from crossdock_core.orders.lanes import Lanes
-from crossdock_core.orders.ledger import PROJECTIONS, Ledger
+from crossdock_core.orders.ledger import BOOKED, PROJECTIONS, Ledger
+from crossdock_core.orders.limit_warnings import capacity_warnings, cut_warnings, minimum_warnings
+from crossdock_core.orders.minimums import fill_days
+from crossdock_core.orders.purchases import Purchases
 from crossdock_core.orders.rule import OrderUpTo
 from crossdock_core.orders.sell_through import last_order_day, selling_through
 from crossdock_core.orders.shelves import Moves
@@ -24,13 +30,14 @@ from crossdock_core.orders.shortages import (
 from crossdock_core.orders.stock import Opening, Sold, open_stock
 from crossdock_core.orders.stock_warnings import stock_warnings
 from crossdock_core.orders.transfers import Pairs, Transfers
+from crossdock_core.orders.trucks import Trucks
 from crossdock_core.orders.warehouse import Warehouse
 from crossdock_core.planning.aggregate import Plan, from_groups, position_in
 from crossdock_core.planning.service import Service
 
 # A stated rate with no sales at all would otherwise seem never to sell.
 FOLLOWS_SALES = (pl.col("has_sales") | ~pl.col("is_stated")).alias("follows_sales")
-_LANE_COLUMNS = ("group_id", "warehouse_id", "plan_date", "anchor_date")
+_LANE_COLUMNS = ("group_id", "fleet_id", "warehouse_id", "warehouse", "plan_date", "anchor_date")
 
 
 @dataclass(frozen=True)
@@ -52,10 +59,12 @@ def plan_orders(
     sold: Sold,
     horizon: int,
     frozen: pl.Expr | None,
+    standing: pl.DataFrame,
     any_day: bool,
 ) -> Orders:
     """The orders placed or shipped in the `horizon` days from each warehouse's plan date.
-    With `any_day`, an order need not wait for its scheduled day."""
+    The planned orders of the `standing` groups are on the trucks already. With `any_day`, an order
+    need not wait for its scheduled day."""
     warehouse_of = from_groups(plan.groups, plan.items, "warehouse")
     group_items = plan.items.with_columns(location=warehouse_of + master.stores.height)
     shelves = plan.pairs.select("item", "pair", FOLLOWS_SALES, location="store")
@@ -73,47 +82,81 @@ def plan_orders(
         demand, ending, waiting = selling_through(plan.pairs, demand, opening, master)
         plan = _without_safety_stock(plan, ending, waiting)
 
-    inbound, outbound = _lanes(plan, master, ledger.released)
+    booked = _booked(plan, master, ledger, standing)
+    inbound, outbound = _lanes(plan, master, ledger.released, booked)
     skus, sku_of = np.unique(opening.nodes.of(group_items), return_inverse=True)
-    group_items = group_items.join(
-        inbound.rows.select("group", "supplier", "lane"),
-        on=["group", "supplier"],
-        maintain_order="left",
-    ).with_columns(sku=sku_of)
+    group_items = _for_buying(group_items, plan, inbound, master).with_columns(sku=sku_of)
     pairs, on_shelf = _pairs(plan), opening.of_pairs
     to_shelves = _firm(opening, on_shelf)
     service = Service(plan, demand, master) if plan.items["follows_forecast"].any() else None
     on_arrival = demand.take(plan.pairs["pair"].to_numpy(), shift=outbound.lead[pairs.lane])
-    rule = OrderUpTo(
-        plan.pairs,
-        plan.items,
-        on_arrival,
-        service,
-        opening.stock[on_shelf],
-        to_shelves,
-    )
-    warehouse = Warehouse(
-        group_items, rule, inbound, opening.stock[skus], _firm(opening, skus), horizon, any_day
-    )
-    transfers = Transfers(
-        pairs,
-        on_arrival,
-        rule,
-        outbound,
-        warehouse,
-        opening.stock[on_shelf],
-        to_shelves,
-    )
-    short = transfers.run(horizon, _with_cut_pairs(outbound, pairs, master), any_day)
-    orders = [as_orders(warehouse.purchases(), inbound), as_orders(transfers.lines, outbound)]
+    has_capacity = any(outbound.rows[name].count() for name in ("truck_capacity", "daily_capacity"))
+    rows = _for_loading(plan.pairs, master) if has_capacity else plan.pairs
+    rule = OrderUpTo(rows, plan.items, on_arrival, service, opening.stock[on_shelf], to_shelves)
+    trucks = None
+    if has_capacity:
+        pack, volume = to_fixed(rows["pack_size"].to_numpy()), rows["volume"].to_numpy()
+        trucks = Trucks(
+            Capacity(outbound, pairs.lane, pack, volume, booked), on_arrival, rule, rows
+        )
+
+    def transfer(source: Warehouse) -> tuple[Transfers, pl.DataFrame]:
+        stock = opening.stock[on_shelf]
+        planned = Transfers(pairs, on_arrival, rule, outbound, source, stock, to_shelves, trucks)
+        return planned, planned.run(horizon, _with_cut_pairs(outbound, pairs, master), any_day)
+
+    stock, firm = opening.stock[skus], _firm(opening, skus)
+    warehouse = Warehouse(group_items, rule, inbound, stock, firm, horizon, any_day, has_capacity)
+    transfers, short = transfer(warehouse)
+    purchases = Purchases(warehouse, rule, inbound, group_items)
+    purchases.run()
+    if purchases.leaves_transfers_short:  # for a supplier's minimum
+        transfers, short = transfer(warehouse.with_only(purchases.arrivals, horizon))
+    filled, loaded = pl.concat(purchases.adjustments), pl.concat(transfers.adjustments)
+    orders = [
+        as_orders(purchases.lines, inbound, filled, master),
+        as_orders(transfers.lines, outbound, loaded, master),
+    ]
 
     shortages = by_store(short, outbound)
     findings = [
         shortage_warnings(shortages),
         uncovered_warnings(warehouse, group_items, plan),
+        minimum_warnings(purchases.minimums.unmet, inbound),
         on_stock,
     ]
+    if has_capacity:
+        findings += [cut_warnings(loaded, outbound, master), capacity_warnings(plan, master)]
     return Orders(pl.concat(orders), shortages, opening.projections, combine(findings))
+
+
+def _booked(plan: Plan, master: MasterData, ledger: Ledger, standing: pl.DataFrame) -> pl.DataFrame:
+    if not master.has_shipment_rules:
+        return BOOKED.to_frame()
+    fleets = pl.concat(groups.select("group_id", "fleet_id") for groups in (plan.groups, standing))
+    return ledger.booked(standing).join(fleets, on="group_id", how="left")
+
+
+def _for_buying(
+    group_items: pl.DataFrame, plan: Plan, inbound: Lanes, master: MasterData
+) -> pl.DataFrame:
+    lanes = inbound.rows.select("group", "supplier", "lane", "fleet_id", "min_order_value")
+    longest = plan.stores.group_by("group").agg(store_days=pl.max("cycle_days"))
+    return (
+        group_items.join(lanes, on=["group", "supplier"], maintain_order="left")
+        .join(longest, on="group", maintain_order="left")
+        .with_columns(look_up(master.items, "unit_cost", "item"))
+        .with_columns(fill_days=fill_days())
+    )
+
+
+def _for_loading(pairs: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    """A sale that has no price is taken to be worth what the unit costs."""
+    lost, cost, *others = (
+        look_up(master.items, name, "item")
+        for name in ("lost_sale_cost", "unit_cost", "volume", "max_cycle_days")
+    )
+    return pairs.with_columns(*others, worth=pl.coalesce(lost, pl.when(cost > 0).then(cost), 1))
 
 
 def _without_safety_stock(plan: Plan, ending: Ints, waiting: Ints) -> Plan:
@@ -133,31 +176,41 @@ def _without_safety_stock(plan: Plan, ending: Ints, waiting: Ints) -> Plan:
     )
 
 
-def _lanes(plan: Plan, master: MasterData, released: pl.DataFrame) -> tuple[Lanes, Lanes]:
+def _lanes(
+    plan: Plan, master: MasterData, released: pl.DataFrame, booked: pl.DataFrame
+) -> tuple[Lanes, Lanes]:
     def of_groups(rows: pl.DataFrame) -> pl.DataFrame:
         return rows.with_columns(from_groups(plan.groups, rows, name) for name in _LANE_COLUMNS)
 
     suppliers = (
         plan.items.group_by("group", "supplier")
         .agg(
-            pl.min("cycle_days", "lead_days"),
+            pl.min("lead_days", "phase_days"),
+            pl.col("cycle_days").unique(),
             partner_id=pl.first("supplier_id"),
             order_cost=pl.first("supplier_cost"),
         )
         .sort("group", "supplier")
-        .with_columns(look_up(master.suppliers, "weekdays", "supplier"))
+        .with_columns(
+            look_up(master.suppliers, n, "supplier") for n in ("weekdays", "min_order_value")
+        )
     )
+    # In a fleet, the item that sets a supplier's cycle may be another family's.
+    cycles = [math.gcd(*days) for days in suppliers["cycle_days"].to_list()]
+    suppliers = suppliers.with_columns(cycle_days=pl.Series(cycles))
     stores = plan.stores.select(
         "group",
         "cycle_days",
         "lead_days",
         "order_cost",
-        look_up(master.stores, "weekdays", "store"),
+        "phase_days",
+        *(look_up(master.stores, name, "store") for name in ("weekdays", "truck_capacity")),
+        look_up(master.warehouses, "daily_capacity", look_up(master.stores, "warehouse", "store")),
         partner_id="store_id",
     )
     return (
-        Lanes("purchase", of_groups(suppliers), master, released),
-        Lanes("transfer", of_groups(stores), master, released),
+        Lanes("purchase", of_groups(suppliers), master, released, booked),
+        Lanes("transfer", of_groups(stores), master, released, booked),
     )
 
 

@@ -29,6 +29,7 @@ class OrderRule(Protocol):
     """`pairs` and `items` are rows of the plan's frames of those names."""
 
     is_uncertain: Bools  # per pair: an order goes on any day that it pays
+    worth: Floats  # per pair: of a sale, when pairs compete for room
 
     def store_safety_stock(self, pairs: Ints, day: int, cover_days: Ints) -> Ints:
         """What a transfer shipped on `day` should leave on the shelf after `cover_days`."""
@@ -61,6 +62,15 @@ class OrderRule(Protocol):
         """The most packs that each pair should get of those `available` at its `source`, where
         nothing more can be shipped to it for some `days`."""
 
+    def sales_saved(self, pairs: Ints, day: int, days: Ints, stock: Ints, quantity: Ints) -> Floats:
+        """The units of a `quantity` shipped on `day` that should sell in its first `days`."""
+
+    def is_stocked(self, pairs: Ints, day: int) -> Bools:
+        """Whether a pair's packs earn their place at all."""
+
+    def shelf_room(self, pairs: Ints, stock: Ints) -> Ints:
+        """The most packs that may join the `stock`."""
+
 
 class OrderUpTo:
     """Top up to demand plus safety stock, rounded up to whole packs. Off the schedule, order only
@@ -92,6 +102,9 @@ class OrderUpTo:
         )
         self._item_minimum = to_fixed(items["min_order_quantity"].to_numpy())
         self._least, self._most = fixed(pairs, "min_stock", -1e10), fixed(pairs, "max_stock", 1e10)
+        self.worth = pairs["worth"].to_numpy() if "worth" in pairs else np.ones(0)
+        if service and "worth" in pairs:
+            self.worth = np.where(service.is_uncertain, service.worth, self.worth)
         self._item_follows = items["follows_forecast"].to_numpy()
 
     def store_safety_stock(self, pairs: Ints, day: int, cover_days: Ints) -> Ints:
@@ -126,11 +139,30 @@ class OrderUpTo:
         pack, need = self._pair_pack[pairs], demand + safety_stock - stock
         is_needed = (need > DUST * (safety_stock < 0)) & (is_scheduled | (stock < demand))
         packs = ceil_div(need, pack) * is_needed
-        return (
-            packs
-            if self._most is None
-            else np.minimum(packs, ((self._most[pairs] - stock) // pack).clip(0))
+        return packs if self._most is None else np.minimum(packs, self.shelf_room(pairs, stock))
+
+    def shelf_room(self, pairs: Ints, stock: Ints) -> Ints:
+        if self._most is None:
+            return np.full(len(pairs), NO_LIMIT)
+        packs: Ints = ((self._most[pairs] - stock) // self._pair_pack[pairs]).clip(0)
+        return packs
+
+    def is_stocked(self, pairs: Ints, day: int) -> Bools:
+        if not (service := self._service):
+            return np.ones(len(pairs), bool)
+        level = service.reorder_point(pairs, service.transfer(pairs, day, service.cycle[pairs]))
+        return ~service.is_uncertain[pairs] | (level > 0)
+
+    def sales_saved(self, pairs: Ints, day: int, days: Ints, stock: Ints, quantity: Ints) -> Floats:
+        saved = to_units(
+            np.clip(self._demand.expected(pairs, day, day + days) - stock, 0, quantity)
         )
+        if service := self._service:
+            rows = np.flatnonzero(service.is_uncertain[pairs])
+            exposure = service.transfer(pairs[rows], day, days[rows])
+            position = exposure.mean - exposure.covered + to_units(stock[rows])
+            saved[rows] = exposure.trade(position, to_units(quantity[rows]))[0]
+        return saved
 
     def purchase_packs(
         self, items: Ints, safety_stock: Ints, lowest: Ints, is_scheduled: Bools

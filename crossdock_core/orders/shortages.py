@@ -58,7 +58,7 @@ def shortage_warnings(shortages: pl.DataFrame) -> pl.DataFrame:
 def uncovered_warnings(warehouse: Warehouse, group_items: pl.DataFrame, plan: Plan) -> pl.DataFrame:
     """New transfers never overdraw the warehouse, so a deficit is owed to released ones."""
     days = np.arange(warehouse.days)
-    balance = warehouse.balance()[warehouse.sku]
+    balance = warehouse.balance(warehouse.sku)
     is_owed = (balance < 0) & (days < warehouse.supplied_from[:, None])
     rows = np.flatnonzero(is_owed.any(axis=1))
     owing = group_items[rows].with_columns(

@@ -8,12 +8,15 @@ import polars as pl
 from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, ranges, sum_by
 from crossdock_core.demand.interface import Demand
 from crossdock_core.fixed_point import to_units
-from crossdock_core.orders.documents import lines_of, with_cuts
+from crossdock_core.orders.documents import ADJUSTMENTS, lines_of, with_cuts
 from crossdock_core.orders.lanes import Lanes
 from crossdock_core.orders.rationing import share_out
 from crossdock_core.orders.rule import OrderRule
 from crossdock_core.orders.shelves import NEVER, Moves, Shelves
+from crossdock_core.orders.trucks import Trucks
 from crossdock_core.orders.warehouse import Warehouse
+
+MOST_LOADINGS = 4
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,10 @@ class Transfers:
         warehouse: Warehouse,
         stock: Ints,
         firm: Moves,
+        trucks: Trucks | None,
     ) -> None:
         self._pairs, self._lanes, self._warehouse = pairs, lanes, warehouse
-        self._rule, self._demand = rule, demand
+        self._rule, self._demand, self._trucks = rule, demand, trucks
         self._shelves = Shelves(stock, self._demand, -lanes.lead[pairs.lane])
         shifted = Moves(firm.place, firm.day - lanes.lead[pairs.lane[firm.place]], firm.quantity)
         self._firm = dict(shifted.by_day())
@@ -50,6 +54,7 @@ class Transfers:
         # Pairs that got less than they asked for ask again on every open day.
         self._is_cut = np.zeros(len(pairs.lane), bool)
         self.lines: list[pl.DataFrame] = []
+        self.adjustments = [ADJUSTMENTS.to_frame()]
 
     def run(self, horizon: int, released: pl.DataFrame, any_day: bool) -> pl.DataFrame:
         """Plan every day that purchases depend on, and return the shortages within the horizon.
@@ -90,10 +95,12 @@ class Transfers:
 
     def _plan_day(self, day: int, lane: Ints, keep_lines: bool) -> None:
         lanes, pairs, warehouse = self._lanes, self._pairs, self._warehouse
-        lane = lane[(lanes.next_open(lane, day - 1) == day) & ~lanes.is_taken(lane, day)]
+        lane = lane[lanes.is_free(lane, day)]
         is_scheduled, may_ask = np.zeros((2, len(lanes.all)), bool)
         is_scheduled[lane] = lanes.next_scheduled(lane, day - 1) == day
-        due = lane[is_scheduled[lane] | (lanes.next_open(lane, day) > self._covered[lane])]
+        is_due = is_scheduled[lane] | (lanes.next_open(lane, day) > self._covered[lane])
+        # A full truck or dock may have left no order on which to note what is still owed.
+        due = lane[is_due | self._trucks.capacity.is_limited[lane] if self._trucks else is_due]
         asking = ranges(self._starts[due], self._sizes[due])
         if self._is_cut.any():
             may_ask[lane], may_ask[due] = True, False
@@ -117,27 +124,33 @@ class Transfers:
             stock = stock + self._usable_arrivals(day, asking, cover_days, safety)
         tops_up = is_scheduled[its_lane] | (self._rule.is_uncertain[asking] & (day == 0))
         wanted = self._rule.transfer_packs(asking, demand, safety, stock, tops_up)
-        rows = np.flatnonzero(wanted)
-        asking, wanted, cover_days, stock, demand, safety = (
-            values[rows] for values in (asking, wanted, cover_days, stock, demand, safety)
+        early = np.zeros_like(wanted)
+        if self._trucks:
+            early = self._trucks.early(day, asking, wanted, lambda some: self._position(some, day))
+        rows = np.flatnonzero(wanted + early)
+        asking, wanted, early, cover_days, stock, demand, safety = (
+            values[rows] for values in (asking, wanted, early, cover_days, stock, demand, safety)
         )
-        group_item = pairs.group_item[asking]
-        pack = warehouse.pack[group_item]
-        allowed = wanted if day else np.minimum(wanted, self._fair_shares(asking))
-        packs = self._grant(day, asking, allowed, demand / cover_days)
+        group_item, its_lane = pairs.group_item[asking], pairs.lane[asking]
+        pack, daily = warehouse.pack[group_item], demand / cover_days
+        allowed = wanted + early if day else np.minimum(wanted + early, self._fair_shares(asking))
+        allowed, packs = self._load(day, asking, stock, allowed, daily)
         if day == 0:  # later days will be weighed when they come
-            sent, its_lane = np.flatnonzero(packs), pairs.lane[asking]
-            saving = self._rule.transfer_saving(
+            sent, saving = np.flatnonzero(packs), np.zeros(len(packs))
+            saving[sent] = self._rule.transfer_saving(
                 asking[sent], cover_days[sent], (packs * pack)[sent], is_scheduled[its_lane[sent]]
             )
-            pays = np.bincount(its_lane[sent], saving, len(lanes.all)) > lanes.order_cost
-            if not pays[its_lane[sent]].all():  # what those leave may go to the others
-                packs = self._grant(day, asking, allowed * pays[its_lane], demand / cover_days)
-            wanted *= pays[its_lane] | ~self._rule.is_uncertain[asking]
+            pays = lanes.gain(its_lane, 0, np.where(packs > wanted, np.inf, saving)) > 0
+            if not pays[sent].all():  # what those leave may go to the others
+                allowed, packs = self._load(day, asking, stock, allowed * pays, daily)
+            wanted *= pays | ~self._rule.is_uncertain[asking]
         self._is_cut[asking[packs < wanted]] = True
         self._shelves.stock[asking] += packs * pack
         warehouse.ship(day, group_item, packs * pack)
 
+        if keep_lines and self._trucks:
+            notes = self._trucks.adjustments(day, asking, np.minimum(wanted, allowed), packs)
+            self.adjustments += notes
         if keep_lines:
             sent = np.flatnonzero(packs)
             lines = lines_of(
@@ -178,6 +191,28 @@ class Transfers:
         days = self._lanes.next_scheduled(pairs.lane[rows], supply[rows] - 1)
         most[rows] = self._rule.fair_shares(rows, source[rows], available, days)
         return most[asking]
+
+    def _position(self, pairs: Ints, day: int) -> Ints:
+        coming = np.zeros_like(self._shelves.stock)
+        for moves in self._firm.values():
+            np.add.at(coming, moves.place, moves.quantity)
+        return self._shelves.advance(pairs, day) + coming[pairs]
+
+    def _load(
+        self, day: int, asking: Ints, stock: Ints, wanted: Ints, daily: Floats
+    ) -> tuple[Ints, Ints]:
+        """The packs that were offered to the trucks, and those that go. The trucks choose first,
+        as earlier nights have bought for their choice. If the warehouse lacks some of it, they
+        choose again."""
+        if not self._trucks:
+            return wanted, self._grant(day, asking, wanted, daily)
+        for _ in range(MOST_LOADINGS):
+            fitting = self._trucks.fit(day, asking, stock, wanted)
+            packs = self._grant(day, asking, fitting, daily)
+            if (packs == fitting).all():
+                break
+            wanted = np.where(packs < fitting, packs, wanted)
+        return wanted, packs
 
     def _grant(self, day: int, asking: Ints, wanted: Ints, daily: Floats) -> Ints:
         """What the warehouse can give. Until a new purchase arrives, that may be less."""

@@ -1,11 +1,12 @@
-"""Warehouse stock, day by day, and the purchases that keep it from running out."""
+"""Warehouse stock, day by day: from when an item is supplied, and what may leave until then."""
+
+from copy import copy
 
 import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, sum_by
 from crossdock_core.fixed_point import to_fixed
-from crossdock_core.orders.documents import lines_of
 from crossdock_core.orders.lanes import Lanes
 from crossdock_core.orders.rule import OrderRule
 from crossdock_core.orders.shelves import Moves
@@ -15,7 +16,7 @@ class Warehouse:
     """A `sku` is one item at one warehouse. Groups that share it each have a `group_item`.
 
     Until a group's first new purchase of an item can arrive, its transfers must make do with firm
-    stock. From then on they get what they ask for, and `purchases` buys it.
+    stock. From then on they get what they ask for, and `purchases.py` buys it.
     """
 
     def __init__(
@@ -27,49 +28,54 @@ class Warehouse:
         firm: Moves,
         horizon: int,
         any_day: bool,
+        has_capacity: bool = False,
     ):
         self._rule, self._lanes = rule, lanes
-        self._item, self._lane, self.sku, self._cycle = (
-            group_items[name].to_numpy() for name in ("item", "lane", "sku", "cycle_days")
+        self.lane, self.sku, self._cycle, fill_days = (
+            group_items[name].to_numpy() for name in ("lane", "sku", "cycle_days", "fill_days")
         )
         self.pack = to_fixed(group_items["pack_size"].to_numpy())
-        self.supplied_from: Ints = lanes.first_free_day(lanes.lead)[self._lane]
-        self._is_urgent = np.zeros(len(self.sku), bool)
+        self.supplied_from: Ints = lanes.first_free_day(lanes.lead)[self.lane]
+        # Of an item's first shipment, where that is bought because it pays. Otherwise 0.
+        self.gain = np.zeros(len(self.sku))
         if any_day:
             line_cost = group_items["order_cost"].to_numpy()
-            self.supplied_from, self._is_urgent = self._first_purchases(line_cost, stock, firm)
+            self.supplied_from, self.gain = self._first_purchases(line_cost, stock, firm)
         last_order = group_items["last_order_day"].fill_null(horizon).clip(-1, horizon).to_numpy()
-        self._last_arrival = np.minimum(last_order, horizon - 1) + lanes.lead[self._lane]
+        self.last_arrival = np.minimum(last_order, horizon - 1) + lanes.lead[self.lane]
 
         # Transfers must be known as far as the last purchase in the horizon has to reach.
         is_buying = np.zeros(len(stock), bool)
-        is_buying[self.sku[self.supplied_from <= self._last_arrival]] = True
-        reach = self._next_scheduled(np.arange(group_items.height), self._last_arrival)
+        is_buying[self.sku[self.supplied_from <= self.last_arrival]] = True
+        reach = self.next_scheduled(np.arange(group_items.height), self.last_arrival)
         needed = np.full(len(stock), horizon)
         np.maximum.at(needed, self.sku, np.where(is_buying[self.sku], reach, 0))
-        self.needed_until: Ints = needed[self.sku]
+        np.maximum.at(needed, self.sku, (self.last_arrival + fill_days) * (fill_days > 0))
         self.days = int(needed.max())
+        # What fits on a truck depends on every other item.
+        self.needed_until: Ints = np.maximum(needed, self.days * has_capacity)[self.sku]
         # What an item's last purchase does not reach must come from firm stock again.
-        self._is_ending = last_order < horizon
-        self._supplied_until = np.where(self.supplied_from <= self._last_arrival, reach, 0)
-        self._supplied_until[~self._is_ending] = NO_LIMIT
+        self.is_ending = last_order < horizon
+        self._supplied_until = np.where(self.supplied_from <= self.last_arrival, reach, 0)
+        self._supplied_until[~self.is_ending] = NO_LIMIT
 
-        self._change = np.zeros((len(stock), self.days), np.int64)
-        self._change[:, 0] = stock
+        self.change = np.zeros((len(stock), self.days), np.int64)
+        self.change[:, 0] = stock
         firm = firm[firm.day < self.days]
-        np.add.at(self._change, (firm.place, firm.day), firm.quantity)
-        self._shipped = np.zeros((group_items.height, self.days), np.int64)
+        np.add.at(self.change, (firm.place, firm.day), firm.quantity)
+        self._firm = self.change.copy()
+        self.shipped = np.zeros((group_items.height, self.days), np.int64)
         self._drawn = np.zeros_like(stock)
-        self.limited_until = self.days if self._is_ending.any() else int(self.supplied_from.max())
+        self.limited_until = self.days if self.is_ending.any() else int(self.supplied_from.max())
         self._unpromised = self._unpromised_stock()
 
-    def _first_purchases(self, line_cost: Floats, stock: Ints, firm: Moves) -> tuple[Ints, Bools]:
+    def _first_purchases(self, line_cost: Floats, stock: Ints, firm: Moves) -> tuple[Ints, Floats]:
         """On the first possible day, scheduled or not, an item is bought if it must not run out,
         or if that pays for its line and, with the supplier's other lines, for the purchase."""
-        lanes, lane, everyone = self._lanes, self._lane, np.arange(len(self._lane))
+        lanes, lane, everyone = self._lanes, self.lane, np.arange(len(self.lane))
         soonest = lanes.first_free_day(lanes.lead, any_day=True)[lane]
-        is_scheduled = self._next_scheduled(everyone, soonest - 1) == soonest
-        otherwise = self._next_scheduled(everyone, soonest)
+        is_scheduled = self.next_scheduled(everyone, soonest - 1) == soonest
+        otherwise = self.next_scheduled(everyone, soonest)
         ends = np.zeros(len(stock), np.int64)
         np.maximum.at(ends, self.sku, otherwise)
         in_time = firm[firm.day < ends[firm.place]]
@@ -77,14 +83,13 @@ class Warehouse:
         saving = self._rule.purchase_saving(soonest, otherwise - soonest, stock, is_scheduled)
         must = np.isinf(saving)
         saving = np.where(must, 0, saving - line_cost).clip(0)
-        is_paid = np.bincount(lane, must & is_scheduled, len(lanes.all)) > 0
-        pays = is_paid | (np.bincount(lane, saving, len(lanes.all)) > lanes.order_cost)
-        is_urgent = (saving > 0) & pays[lane]
-        return np.where(must | is_urgent, soonest, otherwise), is_urgent
+        gain = lanes.gain(lane, soonest, np.where(must & is_scheduled, np.inf, saving))
+        gain = np.where(saving > 0, gain.clip(0), 0)
+        return np.where(must | (gain > 0), soonest, otherwise), gain
 
     def _unpromised_stock(self) -> Ints:
         """Firm stock that no released transfer will need before a new purchase can arrive."""
-        balance = np.cumsum(self._change[:, : self.limited_until + 1], axis=1)
+        balance = np.cumsum(self.change[:, : self.limited_until + 1], axis=1)
         relief = np.full(len(balance), self.days)
         np.minimum.at(
             relief, self.sku, np.where(self._supplied_until, self.supplied_from, self.days)
@@ -105,96 +110,31 @@ class Warehouse:
 
     def next_supply(self) -> Ints:
         """Per group item, the first day after today on which more can arrive; 0 if it can today."""
-        comes = self._change[self.sku] > 0
+        comes = self.change[self.sku] > 0
         comes[:, 0] = False
         firm = np.where(comes.any(axis=1), comes.argmax(axis=1), NO_LIMIT)
         return np.minimum(self.supplied_from, firm)
 
     def ship(self, day: int, group_item: Ints, quantity: Ints) -> None:
         totals = sum_by(group_item, quantity, len(self.sku))
-        self._shipped[:, day] = totals
-        np.add.at(self._drawn, self.sku, totals * (self.is_limited(day) | self._is_ending))
+        self.shipped[:, day] = totals
+        np.add.at(self._drawn, self.sku, totals * (self.is_limited(day) | self.is_ending))
 
-    def purchases(self) -> list[pl.DataFrame]:
-        """Size each arrival to keep its sku from going negative until the next scheduled one."""
-        everyone, days = np.arange(len(self.sku)), np.arange(self.days)
-        upcoming = self.supplied_from.copy()
-        own_day = self._next_scheduled(everyone, upcoming - 1)
-        # A group's transfers before this day are in `_change`: others must leave it their goods.
-        committed = np.zeros_like(upcoming)
-        self._commit(everyone, committed, own_day)
-        lines = []
-        while (waiting := np.flatnonzero(upcoming <= self._last_arrival)).size:
-            day = int(upcoming[waiting].min())
-            today = waiting[upcoming[waiting] == day]
-            self._commit(today, committed, np.full(len(today), day))
-            # Groups that share a sku take turns. Those that only catch up go first, as on a
-            # later night they will have done so.
-            today = today[np.argsort(own_day[today] == day, kind="stable")]
-            bought = []
-            while today.size:
-                _, firsts = np.unique(self.sku[today], return_index=True)
-                turn, today = np.sort(today[firsts]), np.delete(today, firsts)
-                until = self._next_scheduled(turn, day)
-                demand = self._commit(turn, committed, until)
-                ends = np.zeros(len(self._change), np.int64)
-                np.maximum.at(ends, self.sku, committed)
-                skus = self.sku[turn]
-                inside = (days >= day) & (days < ends[skus, None])
-                lowest = np.where(inside, np.cumsum(self._change[skus], axis=1), NO_LIMIT).min(
-                    axis=1
-                )
-                safety = self._safety_stock(turn, day, until - day)
-                packs = self._rule.purchase_packs(
-                    turn, safety, lowest, (own_day[turn] == day) | self._is_urgent[turn]
-                )
-                self._change[skus, day] += packs * self.pack[turn]
-                bought.append(
-                    np.array([turn, packs, demand, lowest + demand, safety])[:, packs > 0]
-                )
-                upcoming[turn] = own_day[turn] = until
-            lines.append(self._lines(day, np.hstack(bought), upcoming))
-        return lines
+    def balance(self, skus: Ints) -> Ints:
+        """By day, the stock at its end, with the purchases and transfers committed so far."""
+        return np.cumsum(self.change[skus], axis=1)
 
-    def balance(self) -> Ints:
-        """Per sku and day, the stock at the end of the day. Complete only after `purchases`."""
-        return np.cumsum(self._change, axis=1)
-
-    def _next_scheduled(self, group_item: Ints, after: int | Ints) -> Ints:
+    def next_scheduled(self, group_item: Ints, after: int | Ints) -> Ints:
         return self._lanes.next_free_scheduled(
-            self._lane[group_item], after, self._cycle[group_item]
+            self.lane[group_item], after, self._cycle[group_item]
         )
 
-    def _commit(self, group_item: Ints, committed: Ints, until: Ints) -> Ints:
-        """Move the end of the groups' committed transfers, and return how much that adds."""
-        days = np.arange(self.days)
-        sign = (days < until[:, None]).astype(np.int8) - (days < committed[group_item, None])
-        added = self._shipped[group_item] * sign
-        np.subtract.at(self._change, self.sku[group_item], added)
-        committed[group_item] = until
-        total: Ints = added.sum(axis=1)
-        return total
-
-    def _safety_stock(self, turn: Ints, day: int, cover_days: Ints) -> Ints:
-        """Of the whole sku: that of all the groups which share it."""
-        cover = np.zeros(len(self._change), np.int64)
-        cover[self.sku[turn]] = cover_days
-        sharing = np.flatnonzero(cover[self.sku])
-        own = self._rule.warehouse_safety_stock(sharing, day, cover[self.sku[sharing]])
-        total: Ints = sum_by(self.sku[sharing], own, len(cover))[self.sku[turn]]
-        return total
-
-    def _lines(self, day: int, bought: Ints, until: Ints) -> pl.DataFrame:
-        group_item, packs, demand, stock, safety = bought[
-            :, np.lexsort((bought[0], self._lane[bought[0]]))
-        ]
-        return lines_of(
-            day,
-            self._lane[group_item],
-            self._item[group_item],
-            packs,
-            cover_days=until[group_item] - day,
-            demand=demand,
-            stock=stock,
-            safety_stock=safety,
-        )
+    def with_only(self, purchases: Moves, horizon: int) -> "Warehouse":
+        """The same warehouse anew, whose transfers must make do with these arrivals."""
+        other = copy(self)
+        other.change, other.shipped = self._firm.copy(), np.zeros_like(self.shipped)
+        np.add.at(other.change, (purchases.place, purchases.day), purchases.quantity)
+        other.needed_until, other.limited_until = np.full_like(self.sku, horizon), self.days
+        other._supplied_until, other._drawn = np.zeros_like(self.sku), np.zeros_like(self._drawn)
+        other._unpromised = other._unpromised_stock()
+        return other

@@ -12,8 +12,8 @@ from crossdock_core.findings import IS_ERROR
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.pairs import PairTables
-from crossdock_core.orders.documents import ORDERS, map_lists, order_moves
-from crossdock_core.orders.ledger import PROJECTIONS, RELEASED, Ledger, first_unabsorbed_day
+from crossdock_core.orders.documents import OPTIONAL, ORDERS, map_lists, order_moves, with_loads
+from crossdock_core.orders.ledger import BOOKED, PROJECTIONS, RELEASED, Ledger, first_unabsorbed_day
 from crossdock_core.orders.shortages import SHORTAGES
 from crossdock_core.pipeline.results import Schedules
 from crossdock_core.pipeline.stages import Result
@@ -22,7 +22,7 @@ from crossdock_core.planning.previous import Previous
 from crossdock_core.settings import Rules
 
 _LINES = {"item_id": pl.List(pl.String), "quantity": pl.List(pl.Float64)}
-_ORDERS = ORDERS.to_frame().drop("items", "cut_items", "reasons").schema | _LINES
+_ORDERS = ORDERS.to_frame().drop("items", "cut_items", "reasons", *OPTIONAL).schema | _LINES
 _ORDERS |= {"cut_item_ids": pl.List(pl.String)}
 _NODE = {"item_id": pl.String(), "location_id": pl.String(), "warehouse_id": pl.String()}
 
@@ -159,10 +159,19 @@ class CarriedMemory:
         projections = projections.select(PROJECTIONS.names())
         since = first_unabsorbed_day(projections, counts, master, master.plan_date)
 
+        def lines(orders: pl.DataFrame) -> pl.DataFrame:
+            rows = orders.select(_LINES.keys()).with_row_index("order").explode(_LINES.keys())
+            return rows.join(master.items.select("item_id", "item"), on="item_id")
+
         def moves(orders: pl.DataFrame) -> pl.DataFrame:
-            lines = orders.select(_LINES.keys()).with_row_index("order").explode(_LINES.keys())
-            lines = lines.join(master.items.select("item_id", "item"), on="item_id")
-            return grouping.within(order_moves(orders, lines, master), pools)
+            return grouping.within(order_moves(orders, lines(orders), master), pools)
+
+        def booked(others: pl.DataFrame) -> pl.DataFrame:
+            orders = pl.concat(
+                [carried.released, carried.planned.join(others, on="group_id", how="semi")]
+            )
+            orders = orders.filter(pl.col("start_date") >= master.plan_date)
+            return with_loads(orders, lines(orders), master).select(BOOKED.names())
 
         def standing(groups: pl.DataFrame) -> pl.DataFrame:
             orders = carried.planned.join(groups.select("group_id", "plan_date"), on="group_id")
@@ -180,4 +189,5 @@ class CarriedMemory:
                 RELEASED.names()
             ),
             standing=standing,
+            booked=booked,
         )

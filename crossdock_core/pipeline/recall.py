@@ -41,7 +41,7 @@ def recall(
 ) -> Past:
     """Cycles, projected stock, released orders and what the forecast has learnt."""
     grouping, history, master = setup.grouping, setup.history, setup.grouping.master
-    previous = memory.previous(grouping.in_pools(pools)["group_id"].to_list())
+    previous = memory.previous(grouping.in_bundles_of(pools)["group_id"].to_list())
     ledger, ids, scope = Ledger(), grouping.pool_ids(pools), grouping.scope(pools)
     if setup.needs_stock:
         counts = rows.stock.drop_nulls("on_hand")

@@ -9,7 +9,7 @@ import polars as pl
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.checks import schema_errors
 from crossdock_core.inputs.schema import between, row_check
-from crossdock_core.orders.documents import ORDERS
+from crossdock_core.orders.documents import OPTIONAL, ORDERS
 from crossdock_core.orders.planner import Orders
 from crossdock_core.orders.shortages import SHORTAGES
 from crossdock_core.planning.aggregate import TOTALS, Plan, from_groups
@@ -26,6 +26,7 @@ _COUNT = pa.Column(pl.Int64, between(1, sys.float_info.max))
 _GROUP = _each(_TEXT, "group_id", "warehouse_id")
 _GROUP |= _each(pa.Column(pl.String, nullable=True), "family", "region")
 _CYCLE = _each(_AMOUNT, "annual_demand", "order_size") | {"cycle_days": _COUNT}
+_CYCLE |= {"phase_days": pa.Column(pl.Int64, nullable=True)}
 _COSTS = [f"{at}_{of}_cost" for at in ("warehouse", "store") for of in ("ordering", "holding")]
 
 POLICIES = pa.DataFrameSchema(
@@ -39,7 +40,9 @@ POLICIES = pa.DataFrameSchema(
     | _each(_AMOUNT, *TOTALS)
     | _each(_COUNT, "store_gap_days", "supplier_gap_days", "max_cycle_days")
     | _each(pa.Column(pl.Float64, nullable=True), "expected_fill_rate", "expected_lost_sales_cost")
-    | _each(pa.Column(pl.Float64, nullable=True), "expected_stock_value", "other_policy_saving"),
+    | _each(pa.Column(pl.Float64, nullable=True), "expected_stock_value", "other_policy_saving")
+    | {"fleet": pa.Column(pl.String, nullable=True)}
+    | {"levelling_cost": pa.Column(pl.Float64, nullable=True)},
     row_check(
         "annual_cost", pl.sum_horizontal(_COSTS).is_close(pl.col("annual_cost")), "is no sum"
     ),
@@ -56,7 +59,7 @@ STORE_SCHEDULES = pa.DataFrameSchema(
 )
 _PACKS = pl.col("packs").list
 PLANNED_ORDERS = pa.DataFrameSchema(
-    {name: pa.Column(dtype) for name, dtype in ORDERS.items()},
+    {name: pa.Column(dtype, nullable=name in OPTIONAL) for name, dtype in ORDERS.items()},
     [
         row_check("packs", _PACKS.min() > 0, "has an empty line"),
         row_check("items", pl.col("items").list.len() == _PACKS.len(), "lacks a line's packs"),

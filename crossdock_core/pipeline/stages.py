@@ -19,7 +19,9 @@ from crossdock_core.planning import holds
 from crossdock_core.planning.aggregate import Plan, add_up
 from crossdock_core.planning.anchor import with_anchor
 from crossdock_core.planning.buffers import shelf_life_warnings, with_buffers
+from crossdock_core.planning.fleets import with_fleet_cycles
 from crossdock_core.planning.groups import Grouping
+from crossdock_core.planning.level_days import with_phases
 from crossdock_core.planning.previous import Previous
 from crossdock_core.planning.schedules import with_cycles, with_optimum, without_schedule
 from crossdock_core.progress import StageRunner
@@ -52,7 +54,7 @@ def run_pipeline(
     findings = combine([rows.findings, ahead.findings])
     plan = run(aggregate, ahead.rates, findings, past.plan, grouping, pools, rules.jump_factor)
     plan = run(solve, plan)
-    plan = run(schedule, plan, ahead.demand, past.plan, grouping, rules)
+    plan = run(schedule, plan, ahead.demand, past.plan, grouping, pools, rules)
     orders = Orders()
     if horizon:
         orders = run(order, plan, ahead.demand, past.ledger, past.sold, grouping, pools, rules)
@@ -86,20 +88,26 @@ def solve(plan: Plan) -> Plan:
 
 
 def schedule(
-    plan: Plan, demand: Demand, previous: Previous, grouping: Grouping, rules: Rules
+    plan: Plan,
+    demand: Demand,
+    previous: Previous,
+    grouping: Grouping,
+    pools: list[int],
+    rules: Rules,
 ) -> Plan:
-    """Whole-day cycles, the day that they count from, and safety stock."""
-    plan = with_cycles(plan, demand, previous, grouping.master, rules)
-    plan = plan.with_findings(without_schedule(plan))
-    plan = with_buffers(
-        with_anchor(plan, previous, grouping.master),
-        demand,
-        grouping.master,
-        rules.forecast == "auto",
-    )
+    """Whole-day cycles for each fleet, the days that they count from, and safety stock."""
+    master = grouping.master
+
+    def choose(some: Plan, old: Previous) -> Plan:
+        return with_anchor(with_cycles(some, demand, old, master, rules), old, master)
+
+    standing = holds.standing_groups(plan, grouping, pools)
+    plan = with_fleet_cycles(plan, previous, standing, grouping, choose)
+    plan = with_phases(plan.with_findings(without_schedule(plan)), previous, standing, grouping)
+    plan = with_buffers(plan, demand, master, rules.forecast == "auto")
     if rules.horizon_days:
         plan = plan.with_findings(holds.too_large(plan, rules.horizon_days))
-    return plan.with_findings(shelf_life_warnings(plan, grouping.master))
+    return plan.with_findings(shelf_life_warnings(plan, master))
 
 
 def order(
@@ -131,6 +139,7 @@ def order(
         sold,
         rules.horizon_days,
         frozen,
+        holds.standing_groups(plan, grouping, pools),
         rules.forecast == "auto",
     )
     warnings = holds.assign_groups(ledger.findings, plan, Previous(), grouping)

@@ -7,7 +7,7 @@ import polars as pl
 
 from crossdock_core.arrays import Ints
 from crossdock_core.findings import IS_ERROR, combine
-from crossdock_core.inputs.master import look_up
+from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.common import Limits
 from crossdock_core.model.optimum import Totals
 from crossdock_core.model.weekdays import SHORTEST_GAP
@@ -81,19 +81,32 @@ def sums(rows: pl.DataFrame, keys: list[str], *columns: str) -> pl.DataFrame:
 def add_up(rates: pl.DataFrame, grouping: Grouping) -> Plan:
     """Sum each pair's annual demand D_ij by item, store and group, with Δ and β (Eqs. 9, 10)."""
     master = grouping.master
+    pairs = rates.rename({"location": "store"}).with_columns(
+        group=grouping.group_of("item", "store"),
+        store_unit_holding=_holding_cost(master, master.stores, "store"),
+    )
+    return summed(
+        pairs.with_columns(
+            store_holding=pl.col("store_unit_holding") * pl.col("annual_demand") / 2
+        ),
+        grouping,
+    )
+
+
+def _holding_cost(master: MasterData, places: pl.DataFrame, number: str | pl.Expr) -> pl.Expr:
+    rate, unit_cost = (
+        look_up(places, "holding_rate", number),
+        look_up(master.items, "unit_cost", "item"),
+    )
+    return look_up(places, "holding_cost", number) + rate * unit_cost
+
+
+def summed(pairs: pl.DataFrame, grouping: Grouping) -> Plan:
+    """The plan of pairs that have their `group`."""
+    master, annual_demand = grouping.master, pl.col("annual_demand")
     items, stores, suppliers = master.items, master.stores, master.suppliers
-    annual_demand, unit_cost = pl.col("annual_demand"), look_up(items, "unit_cost", "item")
-
-    def holding_cost(places: pl.DataFrame, number: str | pl.Expr) -> pl.Expr:
-        rate = look_up(places, "holding_rate", number)
-        return look_up(places, "holding_cost", number) + rate * unit_cost
-
-    pairs = (
-        rates.rename({"location": "store"})
-        .with_columns(group=grouping.group_of("item", "store"))
-        .sort((pl.col("group") * stores.height + pl.col("store")) * items.height + pl.col("item"))
-        .with_columns(store_unit_holding=holding_cost(stores, "store"))
-        .with_columns(store_holding=pl.col("store_unit_holding") * annual_demand / 2)
+    pairs = pairs.sort(
+        (pl.col("group") * stores.height + pl.col("store")) * items.height + pl.col("item")
     )
     gap = pl.lit(pl.Series(SHORTEST_GAP))
     group_stores = sums(pairs, ["group", "store"], "annual_demand", "store_holding").with_columns(
@@ -106,7 +119,7 @@ def add_up(rates: pl.DataFrame, grouping: Grouping) -> Plan:
         sums(pairs, ["group", "item"], "annual_demand", "annual_level")
         .with_columns(
             *(look_up(items, name, "item") for name in item_columns),
-            warehouse_unit_holding=holding_cost(master.warehouses, warehouse),
+            warehouse_unit_holding=_holding_cost(master, master.warehouses, warehouse),
         )
         .with_columns(
             warehouse_holding=pl.col("warehouse_unit_holding") * annual_demand / 2,

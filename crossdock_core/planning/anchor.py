@@ -5,19 +5,9 @@ import polars as pl
 
 from crossdock_core.arrays import Floats
 from crossdock_core.inputs.master import MasterData, look_up
-from crossdock_core.model.weekdays import EVERY_DAY, WEEK, weekday_of
+from crossdock_core.model.weekdays import WAIT, WEEK, weekday_of
 from crossdock_core.planning.aggregate import Plan
 from crossdock_core.planning.previous import Previous
-
-_WAIT = np.array(
-    [
-        [
-            min((day - start) % WEEK for day in range(WEEK) if mask >> day & 1)
-            for start in range(WEEK)
-        ]
-        for mask in (EVERY_DAY, *range(1, EVERY_DAY + 1))
-    ]
-)
 
 
 def with_anchor(plan: Plan, previous: Previous, master: MasterData) -> Plan:
@@ -57,5 +47,5 @@ def _mean_wait(members: pl.DataFrame, groups: pl.DataFrame) -> Floats:
     arrival = (np.arange(WEEK) + members["shift"].to_numpy()[:, None]) % WEEK
     row = groups["group"].search_sorted(members["group"]).to_numpy()
     total = np.zeros((groups.height, WEEK))
-    np.add.at(total, row, _WAIT[members["weekdays"].to_numpy()[:, None], arrival])
+    np.add.at(total, row, WAIT[members["weekdays"].to_numpy()[:, None], arrival])
     return total / np.bincount(row, minlength=groups.height)[:, None]

@@ -2,6 +2,8 @@
 
 A group is a set of stores (a warehouse's, or one region of them) with a set of items (all, or one
 family). The groups of one warehouse and item set draw on the same stock: they form a pool.
+The families of a fleet ride on the same trucks. Pools that share trucks, or a dock whose days are
+levelled, form a bundle, which is planned in one batch.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,6 +12,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from crossdock_core.inputs.master import NONE, MasterData, row_number
+from crossdock_core.inputs.master_rules import FAMILY_FLEET
 from crossdock_core.inputs.source import Scope
 from crossdock_core.settings import GroupBy
 
@@ -40,6 +43,9 @@ class Grouping:
     def in_pools(self, pools: Sequence[int]) -> pl.DataFrame:
         return self.groups.filter(pl.col("pool").is_in(pools))
 
+    def in_bundles_of(self, pools: Sequence[int]) -> pl.DataFrame:
+        return self.groups.join(self.in_pools(pools), on="bundle", how="semi")
+
     def pool_ids(self, pools: Sequence[int]) -> pl.DataFrame:
         """Each `pool` with a `pool_id` that lasts from night to night."""
         return self.in_pools(pools).select("pool", "pool_id").unique()
@@ -58,20 +64,20 @@ class Grouping:
         )
 
     def batches(self, pools: Sequence[int], most_pairs: int) -> Iterator[list[int]]:
-        """Pack whole pools into batches. A pool larger than `most_pairs` is one on its own."""
+        """Pack whole bundles into batches. One larger than `most_pairs` is a batch on its own."""
         sizes = (
             self.in_pools(pools)
-            .group_by("item_set", "pool")
-            .agg(pl.col("possible_pairs").sum())
-            .sort("item_set", "pool")
+            .group_by("bundle")
+            .agg(pl.min("item_set"), pl.col("pool").unique().sort(), pl.sum("possible_pairs"))
+            .sort("item_set", "bundle")
         )
         batch: list[int] = []
         total = 0
-        for _, pool, pairs in sizes.iter_rows():
+        for _, _, bundle, pairs in sizes.iter_rows():
             if batch and total + pairs > most_pairs:
                 yield batch
                 batch, total = [], 0
-            batch.append(pool)
+            batch += bundle
             total += pairs
         if batch:
             yield batch
@@ -87,12 +93,22 @@ def build_grouping(
     store_sets, store_set_of = _classes(stores, planned, "store_set")
     item_sets, item_set_of = _classes(items, planned, "item_set")
 
+    fleet = nothing
+    if "family" in by and master.items["fleet"].count():
+        fleets = master.items.select(item_set=item_set_of, fleet=FAMILY_FLEET).unique()
+        fleet = pl.col("item_set").replace_strict(*fleets, default=None)
+
     group_id = _escaped("warehouse_id")
+    fleet_id = group_id + "/%:" + _escaped("fleet")  # no family's name is escaped to this
     if "family" in by:
         group_id += "/" + _escaped("family").fill_null(NONE)
     if "region" in by:
-        group_id += "@" + _escaped("region").fill_null(NONE)
-    warehouses = master.warehouses.select("warehouse_id", "warehouse", "plan_date")
+        region = "@" + _escaped("region").fill_null(NONE)
+        group_id, fleet_id = group_id + region, fleet_id + region
+    is_levelled = pl.col("daily_capacity").is_not_null() | master.origin[0].level_days
+    warehouses = master.warehouses.select(
+        "warehouse_id", "warehouse", "plan_date", is_levelled=is_levelled
+    )
     # A warehouse that is no longer listed still needs a number, for its groups' pools.
     unlisted = master.warehouses.height + pl.col("warehouse_id").rank("dense").cast(pl.Int64)
     groups = (
@@ -111,6 +127,15 @@ def build_grouping(
             )
             + ("/" if "family" in by else ""),
             possible_pairs=pl.col("members") * pl.col("members_right"),
+            fleet=fleet,
+        )
+        .with_columns(
+            fleet_id=pl.coalesce(fleet_id, "group_id"),
+            bundle=pl.when("is_levelled")
+            .then(pl.min("pool").over("warehouse"))
+            .when(pl.col("fleet").is_not_null())
+            .then(pl.min("pool").over("warehouse", "fleet"))
+            .otherwise("pool"),
         )
         .drop("members", "members_right")
     )

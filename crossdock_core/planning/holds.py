@@ -62,6 +62,12 @@ def held_groups(findings: pl.DataFrame, grouping: Grouping) -> pl.Series:
     return grouping.groups.join(findings.filter(IS_ERROR), on="group_id", how="semi")["group"]
 
 
+def standing_groups(plan: Plan, grouping: Grouping, pools: list[int]) -> pl.DataFrame:
+    """Those that share trucks or a dock with these pools, and keep their last plan tonight."""
+    is_held = pl.col("group").is_in(held_groups(plan.findings, grouping).implode())
+    return grouping.in_bundles_of(pools).filter(is_held | ~pl.col("pool").is_in(pools))
+
+
 def without_optimum(plan: Plan) -> pl.DataFrame:
     """Errors for the groups that lack a cost, so that K(a, T) has no minimum."""
     groups = plan.groups.with_columns(missing=pl.Series(missing_cost(plan.totals), dtype=pl.String))

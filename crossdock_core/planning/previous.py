@@ -17,7 +17,8 @@ _GROUPS = pl.Schema(
 
 def _members(id_column: str) -> pl.DataFrame:
     schema = {"group_id": pl.String, id_column: pl.String}
-    return pl.DataFrame(schema=schema | {"annual_demand": pl.Float64, "cycle_days": pl.Int64})
+    days = dict.fromkeys(("cycle_days", "phase_days"), pl.Int64)
+    return pl.DataFrame(schema=schema | {"annual_demand": pl.Float64} | days)
 
 
 @dataclass(frozen=True)
@@ -25,3 +26,7 @@ class Previous:
     groups: pl.DataFrame = field(default_factory=_GROUPS.to_frame)
     items: pl.DataFrame = field(default_factory=lambda: _members("item_id"))
     stores: pl.DataFrame = field(default_factory=lambda: _members("store_id"))
+
+    def only(self, groups: pl.DataFrame) -> "Previous":
+        parts = (self.groups, self.items, self.stores)
+        return Previous(*(rows.join(groups, on="group_id", how="semi") for rows in parts))

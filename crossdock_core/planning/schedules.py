@@ -94,7 +94,7 @@ def with_cycles(
         return plan
     if rules.forecast == "auto":
         plan = with_uncertainty_costs(plan, demand, master)
-    return tailor(plan, rules)
+    return tailor(plan, master, rules)
 
 
 def without_schedule(plan: Plan) -> pl.DataFrame:

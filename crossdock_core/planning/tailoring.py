@@ -7,22 +7,28 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Ints
+from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.bound import relax
+from crossdock_core.model.common import LONGEST_CYCLE_DAYS
 from crossdock_core.model.network import Cycles, Network
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.tailored import best_tailored
-from crossdock_core.planning.aggregate import Plan
+from crossdock_core.planning.aggregate import Plan, sums
 from crossdock_core.progress import progress
 from crossdock_core.settings import Rules
 
 RISK_STEADINESS = 6
+OVERLOAD = 1.1  # a cycle is kept until its load exceeds the truck by this factor
 
 
-def tailor(plan: Plan, rules: Rules) -> Plan:
+def tailor(plan: Plan, master: MasterData, rules: Rules) -> Plan:
     """Record the bound and the tailored cost; under that policy, adopt its cycles too."""
     if plan.groups.is_empty():
         return plan
     whole, has_demand = plan, pl.col("annual_demand") > 0
+    plan = replace(
+        plan, stores=plan.stores.with_columns(full_truck_days=_full_truck_days(plan, master))
+    )
     plan = replace(
         plan,
         **{name: getattr(plan, name).filter(has_demand) for name in ("items", "stores", "pairs")},
@@ -88,6 +94,23 @@ def tailor(plan: Plan, rules: Rules) -> Plan:
     )
 
 
+def _full_truck_days(plan: Plan, master: MasterData) -> pl.Expr:
+    """For each store, the longest cycle whose average load fits its truck."""
+    if not master.stores["truck_capacity"].count():
+        return pl.lit(LONGEST_CYCLE_DAYS)
+    volume = pl.col("annual_demand") * look_up(master.items, "volume", "item") / DAYS_PER_YEAR
+    daily = sums(plan.pairs.with_columns(volume=volume), ["group", "store"], "volume")["volume"]
+    days, old = look_up(master.stores, "truck_capacity", "store") / daily, pl.col("old_days")
+    days = pl.max_horizontal(days + 1e-9, pl.when(old <= days * OVERLOAD).then(old), "gap")
+    has_limit = look_up(master.stores, "truck_capacity", "store").is_not_null()
+    return (
+        pl.when(has_limit)
+        .then(days.clip(0, LONGEST_CYCLE_DAYS))
+        .otherwise(LONGEST_CYCLE_DAYS)
+        .cast(pl.Int64)
+    )
+
+
 def _each_group(plan: Plan) -> Iterator[list[pl.DataFrame]]:
     frames = (plan.items, plan.stores, plan.pairs)
     starts = [[*f["group"].search_sorted(plan.groups["group"]), f.height] for f in frames]
@@ -126,4 +149,5 @@ def _network(
         item_gap=items["gap"].to_numpy(),
         store_gap=stores["gap"].to_numpy(),
         max_cycle_days=items["max_cycle_days"].to_numpy(),
+        full_truck_days=stores["full_truck_days"].to_numpy(),
     )

@@ -1,11 +1,11 @@
-"""The paper's Figures 3 to 5 for one policy, and its forecast, as SVG. No user text goes into a
-chart."""
+"""The paper's Figures 3 to 5 for one policy, its forecast and service, and a warehouse's load, as
+SVG. No user text goes into a chart."""
 
 import io
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import partial
 
 import matplotlib as mpl
@@ -22,6 +22,7 @@ from crossdock_core.report.words import Row, amount
 
 BLUE, ORANGE, GREY = "#1f5f99", "#c2500f", "#b4bcc4"
 MOST_STEPS = 400
+MOST_DAYS = 91
 SHORT = FuncFormatter(lambda value, _: _short(value))
 STYLE = {
     "svg.fonttype": "none",
@@ -103,6 +104,49 @@ def service_chart(curve: pl.DataFrame) -> Chart:
         axes.legend(frameon=False, loc="upper center", ncols=2)
 
     return _chart(draw, "Cost against service", "With more or less safety stock, on these cycles.")
+
+
+def load_charts(shipments: pl.DataFrame, today: date) -> list[Chart]:
+    """Of one warehouse."""
+    rows = shipments.with_columns(day=(pl.col("date") - today).dt.total_days())
+    rows = rows.filter(pl.col("day") < MOST_DAYS)
+    span = rows.select(pl.max("day")).item() or 0
+    inbound, outbound = (rows.filter(kind=kind) for kind in ("purchase", "transfer"))
+
+    def daily(axes: Axes, some: pl.DataFrame, colour: str, capacity: float | None) -> None:
+        volume = np.bincount(some["day"], some["volume"], span + 1)
+        axes.bar(range(span + 1), volume, color=colour)
+        if capacity:
+            axes.axhline(capacity, color="black", linestyle="--", linewidth=1, label="Capacity")
+            axes.legend(frameon=False, loc="upper right")
+        days = range(0, span + 1, 7 * (1 + span // 35))
+        axes.set_xticks(days, [f"{today + timedelta(day):%d %b}" for day in days])
+        axes.set(ylabel="Volume a day", ylim=(0, 1.2 * max(volume.max(), capacity or 0, 1e-9)))
+
+    def fullness(axes: Axes) -> None:
+        axes.hist(shares.clip(0, 100), range(0, 101, 10), color=BLUE, rwidth=0.9)
+        axes.set(xlabel="Share of the truck's capacity, %", ylabel="Deliveries")
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+
+    capacity = shipments["daily_capacity"][0]
+    charts = [
+        _chart(
+            partial(daily, some=inbound, colour=BLUE, capacity=None),
+            "In",
+            "Purchases, on the day that they arrive.",
+        ),
+        _chart(
+            partial(daily, some=outbound, colour=ORANGE, capacity=capacity),
+            "Out",
+            "Transfers, on the day that they ship.",
+        ),
+    ]
+    shares = (100 * outbound["volume"] / outbound["truck_capacity"]).drop_nulls().to_numpy()
+    if shares.size:
+        charts.append(
+            _chart(fullness, "How full the trucks are", f"{shares.mean():.0f}% on average.")
+        )
+    return charts
 
 
 def _chart(draw: Callable[[Axes], None], title: str, caption: str) -> Chart:

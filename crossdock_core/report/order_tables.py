@@ -6,7 +6,7 @@ from crossdock_core.analysis.outlook import MEANS
 from crossdock_core.analysis.replay import COSTS, Replay
 from crossdock_core.pipeline.solution import Solution
 from crossdock_core.report.terminal import MOST_ROWS, say, say_rest, table
-from crossdock_core.report.words import Row, amount, count, units
+from crossdock_core.report.words import Row, amount, count, some, units
 
 
 def tally(orders: pl.DataFrame) -> str:
@@ -72,6 +72,10 @@ def show_explanation(lines: pl.DataFrame) -> None:
     )
     table(["Item", "Days", demand, "+ Safety", "− Stock", "= Need", "Packs", "Quantity", ""], rows)
     say_rest(lines, "line")
+    if first["left_behind"]:
+        say(
+            f"Left behind altogether, for want of room: {some(first['left_behind'], 10)}.", "yellow"
+        )
     say()
     say(
         f"{demand} and days run until the next {'arrival' if is_purchase else 'delivery'}. Stock "
@@ -136,6 +140,8 @@ def show_forecasts(forecasts: pl.DataFrame) -> None:
 
 
 def _remark(line: Row) -> str:
+    if line["adjusted_for"]:
+        return f"{line['adjusted_packs']:+,} packs: {line['adjusted_for']}"
     if line["is_cut"]:
         return "cut: warehouse short"
     return "minimum order" if line["is_minimum"] else ""

@@ -13,9 +13,10 @@ from crossdock_core.analysis.sensitivity import FACTORS, scenarios, sensitivity
 from crossdock_core.errors import CrossdockError
 from crossdock_core.progress import progress
 from crossdock_core.report import words
-from crossdock_core.report.charts import charts_of, outlook_chart, service_chart
+from crossdock_core.report.charts import charts_of, load_charts, outlook_chart, service_chart
 from crossdock_core.report.export import replacing
 from crossdock_core.settings import Settings
+from crossdock_core.store.loads import shipments
 from crossdock_core.store.outlooks import Pair, if_readable, outlooks
 from crossdock_core.store.published import Published
 
@@ -56,9 +57,13 @@ def _content(plan: Published, settings: Settings, pairs: Sequence[Pair]) -> dict
     policies = plan.solution.overview.sort(-pl.col("scheduled_annual_cost"), "group_id")
     detailed = policies.head(MOST_DETAILED)
     group_ids = detailed["group_id"].to_list()
-    ahead = None
+    warehouse_ids = detailed["warehouse_id"].unique().to_list()
+    live = None
     if plan.run["is_current"] and group_ids:
-        ahead = if_readable(settings, lambda current: outlooks(current, group_ids, pairs))
+        live = if_readable(
+            settings, lambda now: (*outlooks(now, group_ids, pairs), shipments(now, warehouse_ids))
+        )
+    ahead, curves, loads = live or ({}, {}, None)
     shortages = plan.current("shortage_totals")
     bounded = policies.drop_nulls("lower_bound")
     common = bounded.filter(policy="common")
@@ -89,7 +94,11 @@ def _content(plan: Published, settings: Settings, pairs: Sequence[Pair]) -> dict
         "due": orders.filter(status="planned", start_date=plan.run["plan_date"]).height,
         "policies": policies.head(MOST_LISTED).to_dicts(),
         "group_count": policies.height,
-        "details": list(_details(plan, detailed, *(ahead or ({}, {})))),
+        "details": list(_details(plan, detailed, ahead, curves)),
+        "warehouses": {
+            rows["warehouse_id"][0]: load_charts(rows, plan.run["plan_date"])
+            for rows in ([] if loads is None else loads.partition_by("warehouse_id"))
+        },
         "most": {"notices": MOST_NOTICES, "members": MOST_MEMBERS, "weeks": MOST_WEEKS},
         "factors": FACTORS,
         "parameter_names": PARAMETER_NAMES,

@@ -10,8 +10,8 @@ from crossdock_core.demand.learnt import Learnt
 from crossdock_core.findings import IS_ERROR, found, number
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.pairs import PairTables
-from crossdock_core.orders.documents import order_moves
-from crossdock_core.orders.ledger import MOVES, Ledger, first_unabsorbed_day
+from crossdock_core.orders.documents import order_moves, with_loads
+from crossdock_core.orders.ledger import BOOKED, MOVES, Ledger, first_unabsorbed_day
 from crossdock_core.planning.groups import Grouping
 from crossdock_core.planning.previous import Previous
 from crossdock_core.postgres.arrow import ArrowConnection
@@ -65,6 +65,19 @@ class StoredMemory:
             moves = own.frame("standing_movements", group_ids=ids, plan_dates=dates)
             return here(moves).select(MOVES.names())
 
+        def booked(others: pl.DataFrame) -> pl.DataFrame:
+            bundled = grouping.in_bundles_of(pools)
+            orders = own.frame(
+                "booked_orders",
+                group_ids=bundled["group_id"].to_list(),
+                standing_ids=others["group_id"].to_list(),
+                since=first_plan_date,
+            )
+            lines = decoded_lines(
+                own, orders, master, grouping.scope(bundled["pool"].to_list()).item_ids
+            )
+            return with_loads(orders, lines, master).select(BOOKED.names())
+
         projections = here(read_projections(own, master, **where))
         first_plan_date: date = groups.select(pl.min("plan_date")).item()
         since = first_unabsorbed_day(projections, counts, master, first_plan_date)
@@ -87,6 +100,7 @@ class StoredMemory:
             ),
             findings=warnings,
             standing=standing,
+            booked=booked,
         )
 
 

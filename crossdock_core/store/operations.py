@@ -1,5 +1,6 @@
 """What an operator asks of the database: announce, accept, release, and how things stand."""
 
+import json
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
@@ -16,6 +17,8 @@ from crossdock_core.postgres.migrate import require_current
 from crossdock_core.settings import Settings
 from crossdock_core.store.published import Published, matching
 from crossdock_core.store.release import releasable, release
+
+_ADJUSTMENTS = pl.Schema({"item_id": pl.String, "packs": pl.Int64, "cause": pl.String})
 
 
 def announce(database: Database, source: str, item_ids: list[str] | None = None) -> None:
@@ -116,17 +119,26 @@ def explain(settings: Settings, order_id: str, item_id: str | None) -> pl.DataFr
             f"There is no order {order_id}. List them with `crossdock show --orders`."
         )
     lines = lines.hstack(unpacked_reasons(order["reasons"].item()))
+    notes = pl.DataFrame(json.loads(order["adjustments"].item() or "[]"), _ADJUSTMENTS)
+    notes = notes.rename({"packs": "adjusted_packs", "cause": "adjusted_for"})
+    left_behind = notes.join(lines, on="item_id", how="anti")
+    lines = lines.join(notes, on="item_id", how="left", maintain_order="left").with_columns(
+        left_behind=pl.lit(left_behind["item_id"].implode()).first()
+    )
     if item_id is not None and item_id not in lines["item_id"]:
-        was_cut = item_id in order["cut_item_ids"].item()
-        why = (
-            "the warehouse has none to give"
-            if was_cut
-            else "it is not needed then, or not planned here"
-        )
+        why = "it is not needed then, or not planned here"
+        if item_id in order["cut_item_ids"].item():
+            why = "the warehouse has none to give"
+        for _, packs, cause in left_behind.filter(item_id=item_id).rows():
+            why = f"its {-packs:,} packs were left behind ({cause})"
         raise CrossdockError(f"Order {order_id} has no line for {item_id}: {why}.")
     need = (pl.col("demand") + pl.col("safety_stock") - pl.col("stock")).round_sig_figs(6)
     spare = pl.col("quantity") - need
-    is_minimum = (pl.col("kind") == "purchase") & (spare > pl.col("pack_size") + need * 1e-5)
+    is_minimum = (
+        (pl.col("kind") == "purchase")
+        & pl.col("adjusted_for").is_null()
+        & (spare > pl.col("pack_size") + need * 1e-5)
+    )
     return lines.filter(
         pl.lit(item_id is None) | (pl.col("item_id") == pl.lit(item_id, pl.String))
     ).with_columns(need=need, is_minimum=is_minimum)

@@ -68,6 +68,14 @@ select kind, group_id, partner_id, start_date, planned_due_date, covers_until, i
 from crossdock.released_orders
 where group_id = any(:group_ids) and covers_until >= :since;
 
+-- name: booked_orders
+-- What is on the trucks already: released orders, and the planned ones of the standing groups.
+select kind, group_id, warehouse_id, partner_id, start_date, item_codes, packs
+from crossdock.orders
+where group_id = any(:group_ids) and covers_until >= :since and start_date >= :since
+    and status not in ('rejected', 'cancelled')
+    and (status <> 'planned' or group_id = any(:standing_ids));
+
 -- name: our_references
 -- Those of some references that name a released order of ours.
 select order_id as reference from crossdock.released_orders where order_id = any(:references)
@@ -212,7 +220,12 @@ with chosen as (
     where o.order_id = c.order_id and (o.run_id, o.group_id) = (p.run_id, p.group_id)
     returning o.*, o.due_date as planned_due_date, c.plan_date
 ), released as (
-    insert into crossdock.released_orders select * from chosen returning run_id, group_id
+    insert into crossdock.released_orders (
+        run_id, order_id, kind, group_id, warehouse_id, partner_id, start_date, due_date, attempt,
+        covers_until, item_codes, packs, reasons, cut_item_ids, shipment_id, adjustments,
+        planned_due_date, released_on
+    )
+    select * from chosen returning run_id, group_id
 )
 insert into crossdock.ordered_items
 select item_id, group_id

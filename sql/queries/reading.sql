@@ -48,7 +48,7 @@ select * from crossdock.findings where run_id = :run_id;
 -- name: order_headers
 -- Some groups' orders that are not yet in the past.
 select order_id, kind, group_id, warehouse_id, partner_id, start_date, due_date, status,
-    erp_reference, cardinality(packs) as lines
+    erp_reference, shipment_id, cardinality(packs) as lines
 from crossdock.orders
 where group_id = any(:group_ids) and (start_date >= :since or due_date >= :since)
 order by start_date, group_id collate "C", partner_id collate "C", attempt;
@@ -95,12 +95,28 @@ order by l.position;
 
 -- name: order_reasons
 -- An order's stored reasons, and the items that were cut.
-select reasons, cut_item_ids from crossdock.orders where order_id = :order_id;
+select reasons, cut_item_ids, adjustments from crossdock.orders where order_id = :order_id;
 
 -- name: replayed_lines
--- The live orders that a replay plays.
+-- The live orders that a replay plays, each with its share of its truck, by units.
+with shares as (
+    select order_id, sum(quantity) / sum(sum(quantity)) over (partition by shipment_id) as share
+    from crossdock.orders o,
+        unnest(o.item_codes, o.packs) as l (code, packs) join crossdock.item_packs i using (code),
+        lateral (select l.packs * i.pack_size) as q (quantity)
+    where shipment_id <> order_id and start_date >= :since
+        and status not in ('rejected', 'cancelled')
+    group by order_id, shipment_id
+)
 select group_id, kind, status = 'planned' as is_planned, partner_id, warehouse_id, start_date,
-    due_date, item_codes, packs
-from crossdock.orders
+    due_date, item_codes, packs, coalesce(share, 1)::float8 as share
+from crossdock.orders left join shares using (order_id)
 where group_id = any(:group_ids) and start_date >= :since
+    and status not in ('rejected', 'cancelled');
+
+-- name: shipments
+-- The live orders of some warehouses that are not yet in the past, to add up their loads.
+select shipment_id, kind, warehouse_id, partner_id, start_date, due_date, item_codes, packs
+from crossdock.orders
+where warehouse_id = any(:warehouse_ids) and due_date >= :since
     and status not in ('rejected', 'cancelled');

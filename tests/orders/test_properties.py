@@ -5,6 +5,7 @@ from datetime import timedelta
 from decimal import Decimal
 
 import numpy as np
+import polars as pl
 import pytest
 
 from crossdock_core.model.weekdays import parse_weekdays
@@ -140,3 +141,98 @@ def test_sharing_out_equals_handing_out_one_pack_at_a_time():
             )
             expected[days.argmin()] += 1
     assert share_out(source, available, wanted, cover, pack_days).tolist() == expected.tolist()
+
+
+def with_limits(seed):
+    rng, tables = np.random.default_rng(seed), random_chain(seed, seed % 4 > 0)
+    items = tables["items"].with_columns(volume=rng.choice([0.5, 1, 2], tables["items"].height))
+    loads = (
+        tables["demand"]
+        .join(items, on="item_id")
+        .with_columns(daily=pl.col("annual_demand") * pl.col("volume") / 365)
+    )
+    total = loads["daily"].sum()
+    return tables | {
+        "items": items.with_columns(fleet=pl.lit("F" if seed % 5 else None, pl.String)),
+        "stores": tables["stores"].with_columns(
+            truck_capacity=(total * rng.uniform(1, 5, tables["stores"].height)).round()
+        ),
+        "warehouses": tables["warehouses"].with_columns(
+            daily_capacity=pl.lit(round(total * 3) if seed % 3 == 1 else None, pl.Float64)
+        ),
+        "suppliers": tables["suppliers"].with_columns(
+            min_order_value=rng.choice([0, 1500, 4000], 2)
+        ),
+    }
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_no_shipment_passes_a_capacity_or_misses_a_minimum_and_units_are_conserved(seed):
+    tables = with_limits(seed)
+    if seed % 4 == 3:
+        tables["items"] = tables["items"].with_columns(lost_sale_cost=4.0, max_cycle_days=30)
+    solution = night(tables, horizon_days=HORIZON, **variant(seed))
+    groups = solution.policies.select(
+        "group_id", truck=pl.struct(pl.coalesce("fleet", "family"), "region")
+    )
+    bought, sent = (
+        rows.join(groups, on="group_id").join(tables["items"].drop("supplier_id"), on="item_id")
+        for rows in (solution.purchase_order_lines, solution.transfer_order_lines)
+    )
+    volume, value = (pl.col("quantity") * pl.col(name) for name in ("volume", "unit_cost"))
+    for rows, table, load, is_broken in (
+        (
+            sent.group_by("truck", "store_id", "ship_date"),
+            "stores",
+            volume,
+            pl.col("load") > pl.col("truck_capacity") + 1e-6,
+        ),
+        (
+            sent.group_by("warehouse_id", "ship_date"),
+            "warehouses",
+            volume,
+            pl.col("load") > pl.col("daily_capacity") + 1e-6,
+        ),
+        (
+            bought.group_by("truck", "supplier_id", "order_date"),
+            "suppliers",
+            value,
+            pl.col("load") < pl.col("min_order_value") - 1e-6,
+        ),
+    ):
+        loads = rows.agg(load=load.sum()).join(tables[table], on=f"{table[:-1]}_id")
+        assert loads.filter(is_broken).is_empty()
+
+    moves = [
+        bought.select("item_id", "quantity", date="due_date"),
+        sent.select("item_id", -pl.col("quantity"), date="ship_date"),
+    ]
+    for name, quantity, date in (
+        ("stock", "on_hand", "as_of"),
+        ("open_orders", "quantity", "due_date"),
+    ):
+        if name in tables:
+            rows = tables[name].filter(location_id="W")
+            moves.append(
+                rows.select("item_id", pl.col(quantity).cast(float).alias("quantity"), date=date)
+            )
+    days = pl.concat(moves).group_by("item_id", "date").sum().sort("date")
+    assert days.select(pl.col("quantity").cum_sum().over("item_id").min()).item() > -1e-6
+
+
+@pytest.mark.parametrize("seed", (200, 201, 202, 205, 206))
+def test_with_limits_too_nightly_planning_equals_one_long_plan(seed):
+    tables, settings = (
+        with_limits(seed),
+        variant(seed) | {"forecast": ("auto", "average")[seed // 6 % 2]},
+    )
+    long = night(tables, horizon_days=20, **settings)
+    released, solution = set(), None
+    for number in range(20):
+        released |= set(all_lines(solution := night(tables, number, solution, 1, **settings)))
+    assert released == set(all_lines(long))
+
+
+def test_with_limits_the_database_has_the_orders_of_solve(site):
+    settings = {"horizon_days": 9, "release_fence_days": 1}
+    assert_same_nights(site, [(0, with_limits(1), settings), (1, {}, settings), (2, {}, settings)])

@@ -50,7 +50,7 @@ def test_a_browser_shows_hostile_names_as_text_with_no_error_request_or_sideways
             page.goto(address)
             text = page.inner_text("body")
             assert page.evaluate("document.documentElement.scrollWidth") == width
-            assert (page.locator("script, img").count(), page.locator("svg").count()) == (0, 12)
+            assert (page.locator("script, img").count(), page.locator("svg").count()) == (0, 14)
     assert not troubles
     for shown in ("CW/<script>", "CW/<%2Fscript>", "{{ 7 * 7 }}", "family </script>"):
         assert shown in text
@@ -70,7 +70,7 @@ def test_a_thousand_groups_fit_in_ten_megabytes_and_the_page_says_what_it_leaves
     path = report(site)
     assert path.stat().st_size < 10_000_000
     assert "all but the 25 dearest of 1,000 groups" in path.read_text()
-    assert report(site, groups=["I0"]).read_text().count("<svg") == 3
+    assert report(site, groups=["I0"]).read_text().count("<svg") == 5
 
 
 def test_an_old_run_and_a_plan_with_nothing_but_held_groups_still_have_a_page(site):
@@ -88,7 +88,7 @@ def test_sales_and_forecast_are_drawn_for_a_group_and_for_chosen_pairs(site):
     ).plan()
     assert "I at S" in report(site).read_text()
     page = report(site, [("I", "<T>")]).read_text()
-    assert page.count("<svg") == 5 and "I at &lt;T&gt;" in page
+    assert page.count("<svg") == 8 and "Cost against service" in page and "I at &lt;T&gt;" in page
     with pytest.raises(CrossdockError, match="item 'X'"):
         report(site, [("X", "S")])
     with published(site.settings()) as plan:  # the inputs are out of reach

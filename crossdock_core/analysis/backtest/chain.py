@@ -53,7 +53,7 @@ class Chain:
             shelf=row_number(),
         )
         self.lines, self.routes = (
-            rows.with_columns(from_groups(plan.groups, rows, "group_id"), number=row_number())
+            rows.with_columns(from_groups(plan.groups, rows, n) for n in ("group_id", "fleet_id"))
             for rows in (plan.items, plan.stores)
         )
         self.lines = self.lines.with_columns(from_groups(plan.groups, plan.items, "warehouse_id"))
@@ -61,8 +61,10 @@ class Chain:
         self.route: Ints = position_in(plan.stores, plan.pairs, "store")
         self.sku: Ints = _classes(self.lines, "warehouse_id", "item")  # of each line
         self.skus = int(self.sku.max()) + 1
-        self.purchase: Ints = _classes(self.lines, "group", "supplier")  # who shares a fixed cost
-        self.truck: Ints = _classes(self.routes, "group", "store")[self.route]
+        self.purchase: Ints = _classes(
+            self.lines, "fleet_id", "supplier"
+        )  # who shares a fixed cost
+        self.truck: Ints = _classes(self.routes, "fleet_id", "store")[self.route]
 
         items = master.items[plan.items["item"]]
         self.pack, self.minimum, self.line_cost = (

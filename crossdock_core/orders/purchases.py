@@ -1,0 +1,147 @@
+"""Purchases: each arrival keeps its sku from going negative until the next scheduled one."""
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import NO_LIMIT, Ints, sum_by
+from crossdock_core.orders.documents import ADJUSTMENTS, FILLER, adjusted, lines_of
+from crossdock_core.orders.lanes import Lanes
+from crossdock_core.orders.minimums import Minimums
+from crossdock_core.orders.rule import OrderRule
+from crossdock_core.orders.shelves import Moves
+from crossdock_core.orders.warehouse import Warehouse
+
+
+class Purchases:
+    """Arrays are per group item. Its transfers before the day that it is `committed` to are taken
+    from the warehouse's stock: other groups must leave it their goods."""
+
+    def __init__(
+        self, warehouse: Warehouse, rule: OrderRule, lanes: Lanes, group_items: pl.DataFrame
+    ) -> None:
+        self._warehouse, self._rule, self._lanes = warehouse, rule, lanes
+        self._item, self._everyone = group_items["item"].to_numpy(), np.arange(group_items.height)
+        self.minimums = Minimums(warehouse, lanes, group_items)
+        self._upcoming = warehouse.supplied_from.copy()
+        self._committed = np.zeros_like(self._upcoming)
+        # Of the day in hand: the packs, and the demand, stock and safety stock behind them.
+        self._packs, *self._reasons = np.zeros((4, group_items.height), np.int64)
+        self._bought: list[Ints] = [np.zeros((3, 0), np.int64)]
+        self.lines: list[pl.DataFrame] = []
+        self.adjustments = [ADJUSTMENTS.to_frame()]
+        self.leaves_transfers_short = False
+
+    @property
+    def arrivals(self) -> Moves:
+        return Moves(*np.hstack(self._bought))
+
+    def run(self) -> None:
+        warehouse, upcoming = self._warehouse, self._upcoming
+        own_day = warehouse.next_scheduled(self._everyone, upcoming - 1)
+        self._commit(self._everyone, own_day)
+        while (waiting := np.flatnonzero(upcoming <= warehouse.last_arrival)).size:
+            day = int(upcoming[waiting].min())
+            today = waiting[upcoming[waiting] == day]
+            self._commit(today, np.full(len(today), day))
+            self._packs[:] = 0
+            # Groups that share a sku take turns. Those that only catch up go first, as on a
+            # later night they will have done so.
+            today = today[np.argsort(own_day[today] == day, kind="stable")]
+            due = today
+            while today.size:
+                _, firsts = np.unique(warehouse.sku[today], return_index=True)
+                turn, today = np.sort(today[firsts]), np.delete(today, firsts)
+                until = warehouse.next_scheduled(turn, day)
+                self._commit(turn, until)
+                safety, lowest = self._weigh(turn, day)
+                is_urgent = (warehouse.gain[turn] > 0) & (day == warehouse.supplied_from[turn])
+                tops_up = (own_day[turn] == day) | is_urgent
+                self._buy(turn, day, self._rule.purchase_packs(turn, safety, lowest, tops_up))
+                upcoming[turn] = own_day[turn] = until
+            for shipment, gap in self.minimums.shortfalls(day, due, self._packs):
+                self._meet_minimum(day, shipment, gap)
+            self._write(day)
+
+    def _weigh(self, turn: Ints, day: int) -> tuple[Ints, Ints]:
+        """The safety stock, and where the stock would fall to without a purchase."""
+        warehouse, days = self._warehouse, np.arange(self._warehouse.days)
+        ends = np.zeros(len(warehouse.change), np.int64)
+        np.maximum.at(ends, warehouse.sku, self._committed)
+        skus, until = warehouse.sku[turn], self._committed[turn]
+        inside = (days >= day) & (days < ends[skus, None])
+        lowest = np.where(inside, warehouse.balance(skus), NO_LIMIT).min(axis=1)
+        demand = (warehouse.shipped[turn] * ((days >= day) & (days < until[:, None]))).sum(axis=1)
+        safety = self._safety_stock(turn, day, until - day)
+        for reason, values in zip(self._reasons, (demand, lowest + demand, safety), strict=True):
+            reason[turn] = values
+        return safety, lowest
+
+    def _buy(self, group_item: Ints, day: int, packs: Ints) -> None:
+        warehouse = self._warehouse
+        self._packs[group_item] += packs
+        warehouse.change[warehouse.sku[group_item], day] += packs * warehouse.pack[group_item]
+
+    def _meet_minimum(self, day: int, shipment: Ints, gap: float) -> None:
+        """Wait a day if that costs nothing. Else fill up, unless that is dearer than to do
+        without, or cannot be done."""
+        warehouse, minimums = self._warehouse, self.minimums
+        lines = shipment[self._packs[shipment] > 0]
+        tomorrow = self._lanes.next_open(warehouse.lane[lines], day)
+        until = np.minimum(tomorrow, self._committed[lines])
+        if not minimums.can_wait(day, lines, self._packs, self._reasons[2], until):
+            filler = minimums.filler(day, shipment, self._packs, self._committed, gap)
+            if filler is not None and minimums.pays(
+                day, shipment, self._packs, filler, self._committed
+            ):
+                self._weigh(shipment[(filler > 0) & (self._packs[shipment] == 0)], day)
+                self._buy(shipment, day, filler)
+                names = day, warehouse.lane[shipment], self._item[shipment]
+                self.adjustments.append(adjusted(*names, filler, cause=FILLER))
+                return
+            until = until if filler is None else self._committed[lines]
+        self._buy(lines, day, -self._packs[lines])
+        self._upcoming[lines] = until
+        # The transfers that now go without are lost, and no later purchase must make up for them.
+        days, skus = np.arange(warehouse.days), warehouse.sku[lines]
+        lacking = -warehouse.balance(skus) * ((days >= day) & (days < until[:, None]))
+        lacking = np.maximum.accumulate(lacking.clip(0), axis=1)
+        warehouse.change[skus] += np.diff(lacking, prepend=0)
+        self.leaves_transfers_short |= bool(lacking.any())
+
+    def _commit(self, group_item: Ints, until: Ints) -> None:
+        warehouse, days = self._warehouse, np.arange(self._warehouse.days)
+        sign = (days < until[:, None]).astype(np.int8) - (days < self._committed[group_item, None])
+        np.subtract.at(
+            warehouse.change, warehouse.sku[group_item], warehouse.shipped[group_item] * sign
+        )
+        self._committed[group_item] = until
+
+    def _safety_stock(self, turn: Ints, day: int, cover_days: Ints) -> Ints:
+        """Of the whole sku: that of all the groups which share it."""
+        sku = self._warehouse.sku
+        cover = np.zeros(len(self._warehouse.change), np.int64)
+        cover[sku[turn]] = cover_days
+        sharing = np.flatnonzero(cover[sku])
+        own = self._rule.warehouse_safety_stock(sharing, day, cover[sku[sharing]])
+        total: Ints = sum_by(sku[sharing], own, len(cover))[sku[turn]]
+        return total
+
+    def _write(self, day: int) -> None:
+        warehouse, bought = self._warehouse, np.flatnonzero(self._packs)
+        bought = bought[np.argsort(warehouse.lane[bought], kind="stable")]
+        packs, (demand, stock, safety) = self._packs[bought], (r[bought] for r in self._reasons)
+        self._bought.append(
+            np.array([warehouse.sku[bought], bought * 0 + day, packs * warehouse.pack[bought]])
+        )
+        self.lines.append(
+            lines_of(
+                day,
+                warehouse.lane[bought],
+                self._item[bought],
+                packs,
+                cover_days=self._committed[bought] - day,
+                demand=demand,
+                stock=stock,
+                safety_stock=safety,
+            )
+        )
