@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+TRYTON := build/tryton
 
-.PHONY: install demo test lint benchmark schema lock
+.PHONY: install demo test lint benchmark schema lock tryton
 
 install: .venv/installed
 
@@ -15,8 +16,21 @@ install: .venv/installed
 demo: .venv/installed
 	@$(BIN)/crossdock demo
 
-test: .venv/installed-dev
+test: .venv/installed-dev $(TRYTON)/company.sqlite
 	POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 3 --dist loadgroup
+
+tryton: .venv/installed-dev $(TRYTON)/company.sqlite
+	NIGHTS=30 $(BIN)/pytest --quiet --capture no tests/tryton
+
+# Tryton is no dependency of ours, so it gets an environment of its own.
+$(TRYTON)/company.sqlite: tests/tryton/requirements.txt
+	$(PYTHON) -m venv $(TRYTON)
+	$(TRYTON)/bin/pip install --quiet --quiet --requirement $<
+	cd $(TRYTON) && : > new.sqlite && echo unused-in-tests > password && \
+		TRYTONPASSFILE=password TRYTOND_DATABASE__PATH="$$PWD" bin/trytond-admin --database new \
+		--email admin@example.com --update purchase --activate-dependencies
+	$(TRYTON)/bin/python tests/tryton/company.py $(TRYTON)/new.sqlite
+	mv $(TRYTON)/new.sqlite $@
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

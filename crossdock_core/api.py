@@ -59,6 +59,7 @@ def solve(
     release_fence_days: int | None = None,
     timezone: str | None = None,
     level_days: bool | None = None,
+    receipts: str | None = None,
 ) -> Solution:
     """Policies, schedules and `horizon_days` of orders, with no database and no Prefect.
 
@@ -79,6 +80,8 @@ def solve(
     given = {name: value for name, value in locals().items() if name in Rules.model_fields}
     if not isinstance(previous, Solution | None):
         raise UsageError("previous must be the Solution of an earlier call, or None.")
+    if receipts == "expected" and previous is not None:
+        raise UsageError("receipts can be expected only by a database, where the ERP reports them.")
     try:
         settings = Settings.model_validate({k: v for k, v in given.items() if v is not None})
     except ValidationError as error:

@@ -21,6 +21,14 @@ class LockedError(TransientError):
     """Another job holds a table that is needed."""
 
 
+class RefusedError(CrossdockError):
+    """A value that one of our SQL functions, or Postgres, would not take."""
+
+    @property
+    def reason(self) -> str:
+        return str(self).partition(" says: ")[2] or str(self)
+
+
 class OutdatedError(CrossdockError):
     """A run for an earlier date than the published plan's."""
 

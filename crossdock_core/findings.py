@@ -1,6 +1,7 @@
 """Findings: what is wrong or doubtful in the data, as rows of a frame."""
 
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from typing import Literal
 
 import polars as pl
@@ -78,3 +79,8 @@ def number(value: str | pl.Expr, decimals: int = 2) -> pl.Expr:
     """A number as it reads in a message."""
     column = pl.col(value) if isinstance(value, str) else value
     return column.cast(pl.Float64).round(decimals).cast(pl.String).str.strip_suffix(".0")
+
+
+def units(value: float | Decimal) -> str:
+    """The same for one quantity, in full."""
+    return f"{value:z,.6f}".rstrip("0").rstrip(".")

@@ -67,6 +67,7 @@ class Rules(_Strict):
     switch_saving: Annotated[float, Field(ge=0, le=1)] = 0.005
     fill_rate: Annotated[float, Field(ge=0, le=0.9999)] | None = None
     missing_stock: Literal["unknown", "zero"] = "unknown"
+    receipts: Literal["optional", "expected"] = "optional"
     jump_factor: Annotated[float, Field(ge=0)] = 2
     timezone: str = "UTC"
     release_fence_days: Annotated[int, Field(ge=0, le=365)] = 0

@@ -18,12 +18,14 @@ from crossdock_core.postgres.connection import Database
 from crossdock_core.progress import log
 from crossdock_core.report import words
 from crossdock_core.settings import load_settings
+from crossdock_core.store.attention import attention
 from crossdock_core.store.publish import Outcome
 from crossdock_core.store.published import published
 from crossdock_core.store.run import Request
 
 ARTIFACT_KEY = "crossdock-plan"
 MOST_GROUPS = 50
+MOST_OF_A_KIND = 3
 
 
 def of_outcome(outcome: Outcome, request: Request) -> None:
@@ -35,10 +37,14 @@ def of_outcome(outcome: Outcome, request: Request) -> None:
         create_markdown_artifact(
             _summary(outcome, findings), ARTIFACT_KEY, _inert(outcome.headline)
         )
-    # A group that stays held is announced again each night, but not after every update.
-    if outcome.newly_held if request.is_triggered else outcome.held:
-        errors = [line for line in findings if line.startswith("error")]
-        _notify("Crossdock holds some groups", "\n".join([outcome.headline, *errors]))
+    # What stays to be done is announced again each night, but not after every update.
+    if outcome.newly_held or not request.is_triggered:
+        errors, to_do = [line for line in findings if line.startswith("error")], []
+        with _at_best("list what is to be done"):
+            to_do = _to_do(outcome)
+        if outcome.held or to_do:
+            subject = "Crossdock holds some groups" if outcome.held else "Crossdock needs you today"
+            _notify(subject, "\n".join([outcome.headline, *errors, *to_do]))
     with _at_best("mark dead runs in Prefect"):
         _mark_dead_runs(request.prefect_run_id)
     with _at_best("write the report"):
@@ -48,6 +54,17 @@ def of_outcome(outcome: Outcome, request: Request) -> None:
 
             with published(settings) as plan:
                 write_report(plan, settings, settings.report_path)
+
+
+def _to_do(outcome: Outcome) -> list[str]:
+    if not (settings := load_settings()).notification_block:
+        return []
+    with published(settings) as plan:
+        rows = attention(plan, settings, MOST_OF_A_KIND)
+    if not (to_do := words.to_do_list(rows, outcome.due)):
+        return []
+    lines = [words.to_do_line(row) for row in rows.to_dicts() if row["what"] != "held group"]
+    return [f"To do today: {to_do}. Run `crossdock review`.", *lines]
 
 
 def of_failure(error: Exception) -> None:

@@ -31,31 +31,6 @@ CREATE FUNCTION crossdock.close_answer(id text, warehouse text, only_item text, 
     select set_config('crossdock.answering', '', true);
 $$;
 
-CREATE FUNCTION crossdock.guard_released_order() RETURNS trigger
-    LANGUAGE plpgsql
-    AS $$
-declare
-    answered crossdock.released_orders;
-begin
-    if tg_level = 'STATEMENT' then
-        null;
-    elsif tg_op = 'DELETE' and old.status in ('received', 'rejected', 'cancelled') then
-        return old;  -- pruning
-    elsif tg_op = 'UPDATE' and current_setting('crossdock.answering', true) = old.order_id then
-        answered := old;
-        answered.status := new.status;
-        answered.due_date := new.due_date;
-        answered.erp_reference := new.erp_reference;
-        answered.last_received_on := new.last_received_on;
-        answered.is_live := new.is_live;
-        if answered is not distinct from new then
-            return new;
-        end if;
-    end if;
-    raise exception 'A released order cannot be changed or removed.'
-        using hint = 'Answer it with erp.acknowledge or erp.receive.';
-end $$;
-
 CREATE TABLE crossdock.released_orders (
     run_id bigint CONSTRAINT planned_orders_run_id_not_null NOT NULL,
     order_id text CONSTRAINT planned_orders_order_id_not_null NOT NULL,
@@ -80,6 +55,8 @@ CREATE TABLE crossdock.released_orders (
     is_live boolean GENERATED ALWAYS AS ((status <> ALL (ARRAY['rejected'::text, 'cancelled'::text]))) STORED,
     shipment_id text,
     adjustments text,
+    changed_at timestamp with time zone,
+    confirmed_until date,
     CONSTRAINT planned_orders_check CHECK ((due_date >= start_date)),
     CONSTRAINT planned_orders_item_codes_check CHECK ((cardinality(item_codes) > 0)),
     CONSTRAINT planned_orders_kind_check CHECK ((kind = ANY (ARRAY['purchase'::text, 'transfer'::text]))),
@@ -93,6 +70,46 @@ ALTER TABLE ONLY crossdock.released_orders ALTER COLUMN packs SET STORAGE EXTERN
 ALTER TABLE ONLY crossdock.released_orders ALTER COLUMN reasons SET STORAGE EXTERNAL;
 ALTER TABLE ONLY crossdock.released_orders ALTER COLUMN cut_item_ids SET STORAGE EXTERNAL;
 
+CREATE FUNCTION crossdock.expected_lines(o crossdock.released_orders) RETURNS TABLE(item_id text, quantity numeric, due_date date, received numeric, received_on date)
+    LANGUAGE sql STABLE
+    AS $$
+    select item_id, coalesce(c.quantity, l.quantity), coalesce(c.due_date, o.due_date),
+        coalesce(r.total, 0), r.received_on
+    from crossdock.lines(o) l
+    full join (select * from crossdock.confirmations where order_id = o.order_id) c using (item_id)
+    left join (
+        select distinct on (item_id) * from crossdock.receipts
+        where order_id = o.order_id order by item_id, received_on desc
+    ) r using (item_id)
+$$;
+
+CREATE FUNCTION crossdock.guard_released_order() RETURNS trigger
+    LANGUAGE plpgsql
+    AS $$
+declare
+    answered crossdock.released_orders;
+begin
+    if tg_level = 'STATEMENT' then
+        null;
+    elsif tg_op = 'DELETE' and old.status in ('received', 'rejected', 'cancelled') then
+        return old;  -- pruning
+    elsif tg_op = 'UPDATE' and current_setting('crossdock.answering', true) = old.order_id then
+        answered := old;
+        answered.status := new.status;
+        answered.due_date := new.due_date;
+        answered.erp_reference := new.erp_reference;
+        answered.last_received_on := new.last_received_on;
+        answered.confirmed_until := new.confirmed_until;
+        answered.changed_at := new.changed_at;
+        answered.is_live := new.is_live;
+        if answered is not distinct from new then
+            return new;
+        end if;
+    end if;
+    raise exception 'A released order cannot be changed or removed.'
+        using hint = 'Answer it with erp.acknowledge, erp.confirm or erp.receive.';
+end $$;
+
 CREATE FUNCTION crossdock.lines(o crossdock.released_orders) RETURNS TABLE(item_id text, quantity numeric)
     LANGUAGE sql STABLE
     AS $$
@@ -103,30 +120,22 @@ $$;
 CREATE FUNCTION crossdock.movements(o crossdock.released_orders) RETURNS TABLE(item_id text, location_id text, date date, quantity numeric, received_on date)
     LANGUAGE sql STABLE
     AS $$
-    select l.item_id, case o.kind when 'purchase' then o.warehouse_id else o.partner_id end,
-        o.due_date, l.quantity - coalesce(r.total, 0), r.received_on
-    from crossdock.lines(o) l
-    left join (
-        select distinct on (item_id) * from crossdock.receipts
-        where order_id = o.order_id order by item_id, received_on desc
-    ) r using (item_id)
-    where o.is_live and l.quantity > coalesce(r.total, 0)
+    select l.item_id, m.*
+    from crossdock.expected_lines(o) l, lateral (
+        select case o.kind when 'purchase' then o.warehouse_id else o.partner_id end,
+            l.due_date, l.quantity - l.received, l.received_on
+        where o.is_live and l.quantity > l.received
+        union all
+        -- Of a cancelled transfer, only what the store received has left the warehouse.
+        select o.warehouse_id, o.start_date, -case when o.is_live then l.quantity else l.received end, null
+        where o.kind = 'transfer' and (o.is_live or l.received_on is not null)
+    ) m
     union all
     select r.item_id, case o.kind when 'purchase' then o.warehouse_id else o.partner_id end,
         r.received_on,
         r.total - lag(r.total, 1, 0.0) over (partition by r.item_id order by r.received_on), null
     from crossdock.receipts r
     where r.order_id = o.order_id
-    union all
-    select l.item_id, o.warehouse_id, o.start_date, -l.quantity, null
-    from crossdock.lines(o) l
-    where o.is_live and o.kind = 'transfer'
-    union all
-    -- Of a cancelled transfer, only what the store received has left the warehouse.
-    (select distinct on (r.item_id) r.item_id, o.warehouse_id, o.start_date, -r.total, null
-    from crossdock.receipts r
-    where r.order_id = o.order_id and not o.is_live and o.kind = 'transfer'
-    order by r.item_id, r.received_on desc)
 $$;
 
 CREATE FUNCTION crossdock.movements_now(id text, only_item text) RETURNS crossdock.movement[]
@@ -181,6 +190,33 @@ begin
     return null;
 end $$;
 
+CREATE FUNCTION crossdock.note_receipt(was crossdock.released_orders, status text, item_id text, item_ids text[]) RETURNS void
+    LANGUAGE plpgsql
+    AS $$
+declare
+    is_in_one_go boolean := was.last_received_on is null;
+begin
+    if not is_in_one_go then
+        select true into is_in_one_go from crossdock.changes
+        where (order_id, transaction_id) = (was.order_id, pg_current_xact_id());
+    end if;
+    if is_in_one_go is not true or exists (
+        select from crossdock.listings where order_id = was.order_id
+        union all
+        select from (select * from crossdock.published_runs order by run_id desc limit 1) r
+        where r.settings ->> 'receipts' = 'expected' and was.due_date < r.plan_date
+    ) then
+        insert into crossdock.changes (source, item_ids)
+        values ('erp', case when was.last_received_on is null then item_ids else array[item_id] end);
+    elsif status = 'received' then
+        delete from crossdock.changes
+        where (order_id, transaction_id) = (was.order_id, pg_current_xact_id());
+    elsif was.last_received_on is null then
+        insert into crossdock.changes (source, item_ids, order_id, transaction_id)
+        values ('erp', item_ids, was.order_id, pg_current_xact_id());
+    end if;
+end $$;
+
 CREATE FUNCTION crossdock.note_revision() RETURNS trigger
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
@@ -219,6 +255,20 @@ begin
     raise exception 'There is no order %.', id;
 end $$;
 
+CREATE FUNCTION crossdock.settle(id text) RETURNS text
+    LANGUAGE sql
+    AS $$
+    update crossdock.released_orders o
+    set changed_at = clock_timestamp(), status = case
+        when last_received_on is not null
+            and not exists (select from crossdock.expected_lines(o) where received < quantity)
+            then 'received'
+        when status = 'received' then 'accepted'
+        else status
+    end
+    where order_id = id returning status
+$$;
+
 CREATE FUNCTION erp.acknowledge(order_id text, status text, erp_reference text DEFAULT NULL::text, due_date date DEFAULT NULL::date) RETURNS text
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
@@ -240,12 +290,63 @@ begin
         raise exception 'Order % cannot be due on %: it starts on %.',
             order_id, due_date, o.start_date;
     end if;
-    update crossdock.released_orders r
-    set status = status,
-        erp_reference = coalesce(erp_reference, r.erp_reference),
-        due_date = coalesce(due_date, r.due_date)
-    where r.order_id = order_id;
+    erp_reference := coalesce(erp_reference, o.erp_reference);
+    due_date := coalesce(due_date, o.due_date);
+    if due_date <> o.due_date then  -- a new date for the order is one for all its lines
+        update crossdock.confirmations c set due_date = null where c.order_id = order_id;
+    end if;
+    if (status, erp_reference, due_date) is distinct from (o.status, o.erp_reference, o.due_date) then
+        update crossdock.released_orders r
+        set status = status, erp_reference = erp_reference, due_date = due_date,
+            changed_at = clock_timestamp()
+        where r.order_id = order_id;
+    end if;
     perform crossdock.close_answer(order_id, o.warehouse_id, null, before);
+    return status;
+end $$;
+
+CREATE FUNCTION erp.confirm(order_id text, item_id text, quantity double precision, due_date date DEFAULT NULL::date) RETURNS text
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+#variable_conflict use_variable
+declare
+    o crossdock.released_orders := crossdock.order_to_answer(order_id);
+    before crossdock.movement[] := crossdock.movements_now(order_id, item_id);
+    status text := o.status;
+begin
+    if coalesce(item_id, '') = '' then
+        raise exception 'Name the item of the line of order %.', order_id;
+    elsif (quantity between 0 and 1e10) is not true then
+        raise exception 'The quantity must be the whole of the line, or 0 to cancel it, not %.',
+            quantity;
+    elsif due_date < o.start_date or due_date > o.due_date + 3650 then
+        raise exception 'Order % cannot be due on %: it starts on %.',
+            order_id, due_date, o.start_date;
+    elsif not exists (
+        select from crossdock.confirmations c
+        where (c.order_id, c.item_id, c.quantity) = (order_id, item_id, quantity::numeric)
+            and (due_date is null or c.due_date = due_date)
+    ) then
+        if not o.is_live then
+            raise exception 'Order % is %, so it cannot be confirmed.', order_id, o.status;
+        end if;
+        insert into crossdock.confirmations as c values (
+            order_id, item_id, quantity, due_date,
+            not exists (select from crossdock.lines(o) l where l.item_id = item_id),
+            (select i.unit_cost from crossdock.item_packs i where i.item_id = item_id
+                order by i.code desc limit 1)
+        )
+        on conflict on constraint confirmations_pkey do update
+        set quantity = excluded.quantity, due_date = coalesce(excluded.due_date, c.due_date);
+        insert into crossdock.ordered_items values (item_id, o.group_id) on conflict do nothing;
+        update crossdock.released_orders r
+        set confirmed_until = greatest(r.confirmed_until, r.due_date, due_date),
+            status = replace(r.status, 'released', 'accepted')
+        where r.order_id = order_id;
+        status := crossdock.settle(order_id);
+    end if;
+    perform crossdock.close_answer(order_id, o.warehouse_id, item_id, before);
     return status;
 end $$;
 
@@ -257,16 +358,17 @@ CREATE FUNCTION erp.receive(order_id text, item_id text, quantity double precisi
 declare
     o crossdock.released_orders := crossdock.order_to_answer(order_id);
     before crossdock.movement[] := crossdock.movements_now(order_id, item_id);
+    item_ids text[] := array(select l.item_id from crossdock.expected_lines(o) l);
     status text := o.status;
 begin
-    if not exists (select from crossdock.lines(o) l where l.item_id = item_id) then
-        raise exception 'Order % has no line for item %.', order_id, item_id;
+    if (item_id = any(item_ids)) is not true then
+        raise exception 'Order % has no line for item %. Confirm one first.', order_id, item_id;
     elsif (quantity between 0 and 1e10) is not true then
         raise exception 'The quantity must be the total received so far, not %.', quantity;
     elsif (received_on >= o.start_date and isfinite(received_on)) is not true then
         raise exception 'Order % cannot be received on %: it starts on %.',
             order_id, received_on, o.start_date;
-    elsif received_on > greatest(current_date, o.due_date) + 90 then
+    elsif received_on > greatest(current_date, o.due_date, o.confirmed_until) + 90 then
         -- A mistyped year would take the goods out of supply, and they would be ordered again.
         raise exception 'Order % cannot be received on %: that is far in the future.',
             order_id, received_on;
@@ -280,20 +382,11 @@ begin
         end if;
         insert into crossdock.receipts values (order_id, item_id, received_on, quantity)
         on conflict on constraint receipts_pkey do update set total = excluded.total;
-        select case
-            when bool_and(coalesce(r.total, 0) >= l.quantity) then 'received'
-            when o.status = 'received' then 'accepted'
-            else o.status
-        end into status
-        from crossdock.lines(o) as l (item, quantity)
-        left join (
-            select distinct on (r.item_id) r.item_id as item, r.total from crossdock.receipts r
-            where r.order_id = order_id order by r.item_id, r.received_on desc
-        ) r using (item);
         update crossdock.released_orders r
-        set status = status, last_received_on = greatest(r.last_received_on, received_on)
-        where r.order_id = order_id
-            and (r.status <> status or (r.last_received_on >= received_on) is not true);
+        set last_received_on = greatest(r.last_received_on, received_on)
+        where r.order_id = order_id;
+        status := crossdock.settle(order_id);
+        perform crossdock.note_receipt(o, status, item_id, item_ids);
     end if;
     perform crossdock.close_answer(order_id, o.warehouse_id, item_id, before);
     return status;
@@ -304,39 +397,80 @@ CREATE TABLE crossdock.acceptances (
     annual_demand double precision NOT NULL
 );
 
-CREATE TABLE crossdock.changes (
-    change_id bigint NOT NULL,
-    source text NOT NULL,
-    item_ids text[],
-    changed_at timestamp with time zone DEFAULT clock_timestamp() NOT NULL
-);
-
-ALTER TABLE crossdock.changes ALTER COLUMN change_id ADD GENERATED ALWAYS AS IDENTITY (
-    SEQUENCE NAME crossdock.changes_change_id_seq
-    START WITH 1
-    INCREMENT BY 1
-    NO MINVALUE
-    NO MAXVALUE
-    CACHE 1
-);
-
-CREATE TABLE crossdock.corrections (
-    correction_id bigint NOT NULL,
-    warehouse_id text NOT NULL,
+CREATE TABLE crossdock.confirmations (
+    order_id text NOT NULL,
     item_id text NOT NULL,
-    location_id text NOT NULL,
-    date date NOT NULL,
-    quantity double precision NOT NULL
+    quantity numeric NOT NULL,
+    due_date date,
+    is_added boolean NOT NULL,
+    unit_cost numeric,
+    CONSTRAINT confirmations_quantity_check CHECK ((quantity >= (0)::numeric))
 );
 
-ALTER TABLE crossdock.corrections ALTER COLUMN correction_id ADD GENERATED ALWAYS AS IDENTITY (
-    SEQUENCE NAME crossdock.corrections_correction_id_seq
-    START WITH 1
-    INCREMENT BY 1
-    NO MINVALUE
-    NO MAXVALUE
-    CACHE 1
+CREATE TABLE crossdock.edits (
+    edit_id bigint NOT NULL,
+    order_id text NOT NULL,
+    item_id text NOT NULL,
+    planned_quantity double precision NOT NULL,
+    quantity double precision NOT NULL,
+    reason text,
+    edited_by text NOT NULL,
+    edited_at timestamp with time zone DEFAULT clock_timestamp() NOT NULL,
+    database_user text DEFAULT SESSION_USER NOT NULL,
+    ended_by text,
+    ended_at timestamp with time zone,
+    run_id bigint NOT NULL,
+    review text,
+    reviewed_quantity double precision,
+    line_reasons bytea NOT NULL,
+    header jsonb NOT NULL,
+    CONSTRAINT edits_quantity_check CHECK ((quantity >= (0)::double precision))
 );
+
+CREATE TABLE crossdock.item_packs (
+    code integer NOT NULL,
+    item_id text NOT NULL,
+    pack_size numeric NOT NULL,
+    unit_cost numeric,
+    CONSTRAINT item_packs_pack_size_check CHECK ((pack_size > (0)::numeric))
+);
+
+CREATE TABLE crossdock.order_plans (
+    group_id text NOT NULL,
+    run_id bigint NOT NULL,
+    first_date date NOT NULL,
+    last_date date NOT NULL,
+    is_stale boolean DEFAULT false NOT NULL
+);
+
+CREATE TABLE crossdock.planned_orders (
+    run_id bigint NOT NULL,
+    order_id text NOT NULL,
+    kind text NOT NULL,
+    group_id text NOT NULL,
+    warehouse_id text NOT NULL,
+    partner_id text NOT NULL,
+    start_date date NOT NULL,
+    due_date date NOT NULL,
+    attempt integer NOT NULL,
+    covers_until date NOT NULL,
+    item_codes integer[] NOT NULL,
+    packs bigint[] NOT NULL,
+    reasons bytea NOT NULL,
+    cut_item_ids text[] NOT NULL,
+    shipment_id text,
+    adjustments text,
+    CONSTRAINT planned_orders_check CHECK ((due_date >= start_date)),
+    CONSTRAINT planned_orders_item_codes_check CHECK ((cardinality(item_codes) > 0)),
+    CONSTRAINT planned_orders_kind_check CHECK ((kind = ANY (ARRAY['purchase'::text, 'transfer'::text]))),
+    CONSTRAINT planned_orders_order_id_check CHECK ((length(order_id) <= 20)),
+    CONSTRAINT planned_orders_packs_check CHECK ((0 < ALL (packs)))
+)
+WITH (toast_tuple_target='8160');
+ALTER TABLE ONLY crossdock.planned_orders ALTER COLUMN item_codes SET STORAGE EXTERNAL;
+ALTER TABLE ONLY crossdock.planned_orders ALTER COLUMN packs SET STORAGE EXTERNAL;
+ALTER TABLE ONLY crossdock.planned_orders ALTER COLUMN reasons SET STORAGE EXTERNAL;
+ALTER TABLE ONLY crossdock.planned_orders ALTER COLUMN cut_item_ids SET STORAGE EXTERNAL;
 
 CREATE TABLE crossdock.run_log (
     run_id bigint NOT NULL,
@@ -352,6 +486,157 @@ CREATE TABLE crossdock.run_log (
     transaction_id xid8 NOT NULL,
     CONSTRAINT run_log_status_check CHECK ((status = ANY (ARRAY['running'::text, 'published'::text, 'partial'::text, 'unchanged'::text, 'failed'::text])))
 );
+
+CREATE VIEW crossdock.standing_orders AS
+ SELECT o.run_id,
+    o.order_id,
+    o.kind,
+    o.group_id,
+    o.warehouse_id,
+    o.partner_id,
+    o.start_date,
+    o.due_date,
+    o.attempt,
+    o.covers_until,
+    o.item_codes,
+    o.packs,
+    o.reasons,
+    o.cut_item_ids,
+    o.shipment_id,
+    o.adjustments
+   FROM (crossdock.order_plans p
+     JOIN crossdock.planned_orders o USING (run_id, group_id))
+  WHERE (o.start_date >= p.first_date);
+
+CREATE VIEW crossdock.orders AS
+ SELECT released_orders.run_id,
+    released_orders.order_id,
+    released_orders.kind,
+    released_orders.group_id,
+    released_orders.warehouse_id,
+    released_orders.partner_id,
+    released_orders.start_date,
+    released_orders.due_date,
+    released_orders.attempt,
+    released_orders.covers_until,
+    released_orders.item_codes,
+    released_orders.packs,
+    released_orders.reasons,
+    released_orders.cut_item_ids,
+    released_orders.status,
+    released_orders.erp_reference,
+    COALESCE(released_orders.shipment_id, released_orders.order_id) AS shipment_id,
+    released_orders.adjustments,
+    released_orders.planned_due_date,
+    released_orders.last_received_on,
+    released_orders.released_at,
+    COALESCE(released_orders.changed_at, released_orders.released_at) AS changed_at
+   FROM crossdock.released_orders
+UNION ALL
+ SELECT o.run_id,
+    o.order_id,
+    o.kind,
+    o.group_id,
+    o.warehouse_id,
+    o.partner_id,
+    o.start_date,
+    o.due_date,
+    o.attempt,
+    o.covers_until,
+    o.item_codes,
+    o.packs,
+    o.reasons,
+    o.cut_item_ids,
+    'planned'::text AS status,
+    NULL::text AS erp_reference,
+    COALESCE(o.shipment_id, o.order_id) AS shipment_id,
+    o.adjustments,
+    o.due_date AS planned_due_date,
+    NULL::date AS last_received_on,
+    NULL::timestamp with time zone AS released_at,
+    GREATEST(( SELECT r.finished_at
+           FROM crossdock.run_log r
+          WHERE (r.run_id = o.run_id)), ( SELECT max(GREATEST(e.edited_at, e.ended_at)) AS max
+           FROM crossdock.edits e
+          WHERE (e.order_id = o.order_id))) AS changed_at
+   FROM crossdock.standing_orders o;
+
+CREATE VIEW crossdock.order_lines AS
+ SELECT o.order_id,
+    i.item_id,
+    trim_scale(((l.packs)::numeric * i.pack_size)) AS quantity,
+    l.packs,
+    o.kind,
+    o.group_id,
+    o.warehouse_id,
+    o.partner_id,
+    o.start_date,
+    o.due_date,
+    o.status,
+    i.unit_cost
+   FROM ((crossdock.orders o
+     CROSS JOIN LATERAL UNNEST(o.item_codes, o.packs) l(code, packs))
+     JOIN crossdock.item_packs i USING (code));
+
+CREATE TABLE crossdock.receipts (
+    order_id text NOT NULL,
+    item_id text NOT NULL,
+    received_on date NOT NULL,
+    total numeric NOT NULL,
+    CONSTRAINT receipts_total_check CHECK ((total >= (0)::numeric))
+);
+
+CREATE VIEW crossdock.answered_lines AS
+ SELECT order_id,
+    item_id,
+    quantity,
+    packs,
+    unit_cost,
+    trim_scale((quantity * unit_cost)) AS value,
+    ( SELECT c.quantity
+           FROM crossdock.confirmations c
+          WHERE ((c.order_id = l.order_id) AND (c.item_id = l.item_id))) AS confirmed_quantity,
+    ( SELECT r.total
+           FROM crossdock.receipts r
+          WHERE ((r.order_id = l.order_id) AND (r.item_id = l.item_id))
+          ORDER BY r.received_on DESC
+         LIMIT 1) AS received_quantity,
+    ( SELECT c.due_date
+           FROM crossdock.confirmations c
+          WHERE ((c.order_id = l.order_id) AND (c.item_id = l.item_id))) AS confirmed_due_date,
+    kind,
+    group_id,
+    partner_id,
+    start_date,
+    due_date,
+    status
+   FROM ( SELECT order_lines.order_id,
+            order_lines.item_id,
+            order_lines.quantity,
+            order_lines.packs,
+            order_lines.unit_cost,
+            order_lines.kind,
+            order_lines.group_id,
+            order_lines.partner_id,
+            order_lines.start_date,
+            order_lines.due_date,
+            order_lines.status
+           FROM crossdock.order_lines
+        UNION ALL
+         SELECT confirmations.order_id,
+            confirmations.item_id,
+            0,
+            0,
+            confirmations.unit_cost,
+            o.kind,
+            o.group_id,
+            o.partner_id,
+            o.start_date,
+            o.due_date,
+            o.status
+           FROM (crossdock.confirmations
+             JOIN crossdock.released_orders o USING (order_id))
+          WHERE confirmations.is_added) l;
 
 CREATE VIEW crossdock.runs AS
  SELECT run_id,
@@ -384,6 +669,74 @@ CREATE VIEW crossdock.published_runs AS
     message
    FROM crossdock.runs
   WHERE (status = ANY (ARRAY['published'::text, 'partial'::text, 'unchanged'::text]));
+
+CREATE VIEW crossdock.arrivals AS
+ SELECT receipts.order_id,
+    receipts.item_id,
+    receipts.received_on AS date,
+    (receipts.total - lag(receipts.total, 1, (0)::numeric) OVER (PARTITION BY receipts.order_id, receipts.item_id ORDER BY receipts.received_on)) AS quantity
+   FROM crossdock.receipts
+UNION ALL
+ SELECT l.order_id,
+    l.item_id,
+    expected.date,
+    expected.quantity
+   FROM crossdock.answered_lines l,
+    LATERAL ( SELECT COALESCE(l.confirmed_due_date, l.due_date) AS "coalesce",
+            (COALESCE(l.confirmed_quantity, l.quantity) - COALESCE(l.received_quantity, (0)::numeric)) AS "?column?") expected(date, quantity)
+  WHERE ((l.kind = 'purchase'::text) AND (l.status <> ALL (ARRAY['rejected'::text, 'cancelled'::text])) AND (expected.quantity > (0)::numeric) AND (expected.date > COALESCE(( SELECT o.last_received_on
+           FROM crossdock.released_orders o
+          WHERE (o.order_id = l.order_id)), '-infinity'::date)) AND (NOT (EXISTS ( SELECT
+           FROM ( SELECT published_runs.run_id,
+                    published_runs.plan_date,
+                    published_runs.status,
+                    published_runs.trigger,
+                    published_runs.started_at,
+                    published_runs.finished_at,
+                    published_runs.settings,
+                    published_runs.version,
+                    published_runs.prefect_run_id,
+                    published_runs.message
+                   FROM crossdock.published_runs
+                  ORDER BY published_runs.run_id DESC
+                 LIMIT 1) r
+          WHERE (((r.settings ->> 'receipts'::text) = 'expected'::text) AND (expected.date < r.plan_date))))));
+
+CREATE TABLE crossdock.changes (
+    change_id bigint NOT NULL,
+    source text NOT NULL,
+    item_ids text[],
+    changed_at timestamp with time zone DEFAULT clock_timestamp() NOT NULL,
+    order_id text,
+    transaction_id xid8
+);
+
+ALTER TABLE crossdock.changes ALTER COLUMN change_id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME crossdock.changes_change_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+
+CREATE TABLE crossdock.corrections (
+    correction_id bigint NOT NULL,
+    warehouse_id text NOT NULL,
+    item_id text NOT NULL,
+    location_id text NOT NULL,
+    date date NOT NULL,
+    quantity double precision NOT NULL
+);
+
+ALTER TABLE crossdock.corrections ALTER COLUMN correction_id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME crossdock.corrections_correction_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
 
 CREATE TABLE crossdock.run_groups (
     run_id bigint NOT NULL,
@@ -526,20 +879,6 @@ CREATE VIEW crossdock.current_item_schedules AS
    FROM (crossdock.current_policies p
      JOIN crossdock.item_schedules s USING (run_id, group_id));
 
-CREATE TABLE crossdock.item_packs (
-    code integer NOT NULL,
-    item_id text NOT NULL,
-    pack_size numeric NOT NULL,
-    CONSTRAINT item_packs_pack_size_check CHECK ((pack_size > (0)::numeric))
-);
-
-CREATE TABLE crossdock.order_plans (
-    group_id text NOT NULL,
-    run_id bigint NOT NULL,
-    first_date date NOT NULL,
-    last_date date NOT NULL
-);
-
 CREATE TABLE crossdock.shortages (
     run_id bigint NOT NULL,
     group_id text NOT NULL,
@@ -589,6 +928,26 @@ CREATE VIEW crossdock.current_store_schedules AS
    FROM (crossdock.current_policies p
      JOIN crossdock.store_schedules s USING (run_id, group_id));
 
+ALTER TABLE crossdock.edits ALTER COLUMN edit_id ADD GENERATED ALWAYS AS IDENTITY (
+    SEQUENCE NAME crossdock.edits_edit_id_seq
+    START WITH 1
+    INCREMENT BY 1
+    NO MINVALUE
+    NO MAXVALUE
+    CACHE 1
+);
+
+CREATE TABLE crossdock.exchanged_files (
+    name text NOT NULL,
+    sha256 text NOT NULL,
+    applied_at timestamp with time zone DEFAULT now() NOT NULL
+);
+
+CREATE TABLE crossdock.exchanged_orders (
+    order_id text NOT NULL,
+    written_at timestamp with time zone DEFAULT now() NOT NULL
+);
+
 CREATE TABLE crossdock.findings (
     run_id bigint NOT NULL,
     severity text NOT NULL,
@@ -617,118 +976,21 @@ CREATE TABLE crossdock.learnt (
 );
 ALTER TABLE ONLY crossdock.learnt ALTER COLUMN content SET STORAGE EXTERNAL;
 
+CREATE TABLE crossdock.listings (
+    order_id text NOT NULL,
+    item_id text NOT NULL,
+    run_id bigint NOT NULL,
+    quantity double precision NOT NULL,
+    date date NOT NULL,
+    listed_quantity double precision NOT NULL,
+    listed_date date NOT NULL
+);
+
 CREATE TABLE crossdock.migrations (
     version integer NOT NULL,
     name text NOT NULL,
     applied_at timestamp with time zone DEFAULT now() NOT NULL
 );
-
-CREATE TABLE crossdock.planned_orders (
-    run_id bigint NOT NULL,
-    order_id text NOT NULL,
-    kind text NOT NULL,
-    group_id text NOT NULL,
-    warehouse_id text NOT NULL,
-    partner_id text NOT NULL,
-    start_date date NOT NULL,
-    due_date date NOT NULL,
-    attempt integer NOT NULL,
-    covers_until date NOT NULL,
-    item_codes integer[] NOT NULL,
-    packs bigint[] NOT NULL,
-    reasons bytea NOT NULL,
-    cut_item_ids text[] NOT NULL,
-    shipment_id text,
-    adjustments text,
-    CONSTRAINT planned_orders_check CHECK ((due_date >= start_date)),
-    CONSTRAINT planned_orders_item_codes_check CHECK ((cardinality(item_codes) > 0)),
-    CONSTRAINT planned_orders_kind_check CHECK ((kind = ANY (ARRAY['purchase'::text, 'transfer'::text]))),
-    CONSTRAINT planned_orders_order_id_check CHECK ((length(order_id) <= 20)),
-    CONSTRAINT planned_orders_packs_check CHECK ((0 < ALL (packs)))
-)
-WITH (toast_tuple_target='8160');
-ALTER TABLE ONLY crossdock.planned_orders ALTER COLUMN item_codes SET STORAGE EXTERNAL;
-ALTER TABLE ONLY crossdock.planned_orders ALTER COLUMN packs SET STORAGE EXTERNAL;
-ALTER TABLE ONLY crossdock.planned_orders ALTER COLUMN reasons SET STORAGE EXTERNAL;
-ALTER TABLE ONLY crossdock.planned_orders ALTER COLUMN cut_item_ids SET STORAGE EXTERNAL;
-
-CREATE VIEW crossdock.standing_orders AS
- SELECT o.run_id,
-    o.order_id,
-    o.kind,
-    o.group_id,
-    o.warehouse_id,
-    o.partner_id,
-    o.start_date,
-    o.due_date,
-    o.attempt,
-    o.covers_until,
-    o.item_codes,
-    o.packs,
-    o.reasons,
-    o.cut_item_ids,
-    o.shipment_id,
-    o.adjustments
-   FROM (crossdock.order_plans p
-     JOIN crossdock.planned_orders o USING (run_id, group_id))
-  WHERE (o.start_date >= p.first_date);
-
-CREATE VIEW crossdock.orders AS
- SELECT released_orders.run_id,
-    released_orders.order_id,
-    released_orders.kind,
-    released_orders.group_id,
-    released_orders.warehouse_id,
-    released_orders.partner_id,
-    released_orders.start_date,
-    released_orders.due_date,
-    released_orders.attempt,
-    released_orders.covers_until,
-    released_orders.item_codes,
-    released_orders.packs,
-    released_orders.reasons,
-    released_orders.cut_item_ids,
-    released_orders.status,
-    released_orders.erp_reference,
-    COALESCE(released_orders.shipment_id, released_orders.order_id) AS shipment_id,
-    released_orders.adjustments
-   FROM crossdock.released_orders
-UNION ALL
- SELECT standing_orders.run_id,
-    standing_orders.order_id,
-    standing_orders.kind,
-    standing_orders.group_id,
-    standing_orders.warehouse_id,
-    standing_orders.partner_id,
-    standing_orders.start_date,
-    standing_orders.due_date,
-    standing_orders.attempt,
-    standing_orders.covers_until,
-    standing_orders.item_codes,
-    standing_orders.packs,
-    standing_orders.reasons,
-    standing_orders.cut_item_ids,
-    'planned'::text AS status,
-    NULL::text AS erp_reference,
-    COALESCE(standing_orders.shipment_id, standing_orders.order_id) AS shipment_id,
-    standing_orders.adjustments
-   FROM crossdock.standing_orders;
-
-CREATE VIEW crossdock.order_lines AS
- SELECT o.order_id,
-    i.item_id,
-    trim_scale(((l.packs)::numeric * i.pack_size)) AS quantity,
-    l.packs,
-    o.kind,
-    o.group_id,
-    o.warehouse_id,
-    o.partner_id,
-    o.start_date,
-    o.due_date,
-    o.status
-   FROM ((crossdock.orders o
-     CROSS JOIN LATERAL UNNEST(o.item_codes, o.packs) l(code, packs))
-     JOIN crossdock.item_packs i USING (code));
 
 CREATE TABLE crossdock.ordered_items (
     item_id text NOT NULL,
@@ -747,14 +1009,6 @@ CREATE TABLE crossdock.projections (
     warehouse_id text NOT NULL,
     run_id bigint NOT NULL,
     batch bigint NOT NULL
-);
-
-CREATE TABLE crossdock.receipts (
-    order_id text NOT NULL,
-    item_id text NOT NULL,
-    received_on date NOT NULL,
-    total numeric NOT NULL,
-    CONSTRAINT receipts_total_check CHECK ((total >= (0)::numeric))
 );
 
 ALTER TABLE crossdock.run_log ALTER COLUMN run_id ADD GENERATED BY DEFAULT AS IDENTITY (
@@ -785,6 +1039,34 @@ CREATE TABLE crossdock.staged_batches (
     batch bigint NOT NULL
 );
 
+CREATE VIEW crossdock.valued_orders AS
+ SELECT run_id,
+    order_id,
+    kind,
+    group_id,
+    warehouse_id,
+    partner_id,
+    start_date,
+    due_date,
+    attempt,
+    covers_until,
+    item_codes,
+    packs,
+    reasons,
+    cut_item_ids,
+    status,
+    erp_reference,
+    shipment_id,
+    adjustments,
+    planned_due_date,
+    last_received_on,
+    released_at,
+    changed_at,
+    ( SELECT trim_scale(sum((((l.packs)::numeric * i.pack_size) * i.unit_cost))) AS trim_scale
+           FROM (UNNEST(o.item_codes, o.packs) l(code, packs)
+             JOIN crossdock.item_packs i USING (code))) AS value
+   FROM crossdock.orders o;
+
 CREATE VIEW erp.allocations AS
  SELECT p.order_id AS purchase_order_id,
     a.transfer_order_id,
@@ -792,32 +1074,62 @@ CREATE VIEW erp.allocations AS
     a.store_id,
     a.quantity
    FROM crossdock.orders p,
-    LATERAL ( SELECT shipped.order_id AS transfer_order_id,
-            arrived.item_id,
+    LATERAL ( WITH arrived AS MATERIALIZED (
+                 SELECT arrivals.item_id,
+                    sum(arrivals.quantity) AS quantity,
+                    array_agg(arrivals.date) AS dates,
+                    max(arrivals.date) AS last_date
+                   FROM crossdock.arrivals
+                  WHERE (arrivals.order_id = p.order_id)
+                  GROUP BY arrivals.item_id
+                ), ahead AS MATERIALIZED (
+                 SELECT a_1.item_id,
+                    sum(a_1.quantity) AS quantity
+                   FROM crossdock.orders o,
+                    LATERAL ( SELECT arrivals.order_id,
+                            arrivals.item_id,
+                            arrivals.date,
+                            arrivals.quantity
+                           FROM crossdock.arrivals
+                          WHERE (arrivals.order_id = o.order_id)
+                         OFFSET 0) a_1
+                  WHERE (((o.kind = 'purchase'::text) AND (o.group_id = p.group_id) AND (o.due_date = p.due_date)) AND (o.order_id < p.order_id))
+                  GROUP BY a_1.item_id
+                ), shipped AS (
+                 SELECT t.order_id,
+                    t.partner_id,
+                    t.item_id,
+                    own.quantity,
+                    sum(own.quantity) OVER (PARTITION BY t.item_id ORDER BY t.start_date, t.partner_id) AS up_to
+                   FROM (crossdock.answered_lines t
+                     JOIN arrived arrived_1 USING (item_id)),
+                    LATERAL ( SELECT COALESCE(t.confirmed_quantity, t.quantity) AS "coalesce") own(quantity)
+                  WHERE (((t.kind = 'transfer'::text) AND (t.group_id = p.group_id)) AND (t.status <> ALL (ARRAY['rejected'::text, 'cancelled'::text])) AND (t.start_date = ANY ((ARRAY( SELECT DISTINCT unnest(arrived_2.dates) AS unnest
+                           FROM arrived arrived_2) || p.planned_due_date))) AND ((t.start_date = ANY (arrived_1.dates)) OR ((t.start_date = p.planned_due_date) AND (t.start_date < arrived_1.last_date) AND (NOT (EXISTS ( SELECT
+                           FROM crossdock.receipts r
+                          WHERE (((r.order_id = t.order_id) AND (r.item_id = t.item_id)) AND (r.received_on < ALL (arrived_1.dates)))))))))
+                )
+         SELECT shipped.order_id AS transfer_order_id,
+            shipped.item_id,
             shipped.partner_id AS store_id,
-            (LEAST(arrived.up_to, shipped.up_to) - GREATEST((arrived.up_to - arrived.quantity), (shipped.up_to - shipped.quantity))) AS quantity
-           FROM (( SELECT order_lines.order_id,
-                    order_lines.item_id,
-                    order_lines.quantity,
-                    sum(order_lines.quantity) OVER (PARTITION BY order_lines.item_id ORDER BY order_lines.order_id) AS up_to
-                   FROM crossdock.order_lines
-                  WHERE (((order_lines.kind = 'purchase'::text) AND (order_lines.group_id = p.group_id) AND (order_lines.due_date = p.due_date)) AND (order_lines.status <> ALL (ARRAY['rejected'::text, 'cancelled'::text])))) arrived
-             JOIN ( SELECT order_lines.order_id,
-                    order_lines.partner_id,
-                    order_lines.item_id,
-                    order_lines.quantity,
-                    sum(order_lines.quantity) OVER (PARTITION BY order_lines.item_id ORDER BY order_lines.partner_id) AS up_to
-                   FROM crossdock.order_lines
-                  WHERE (((order_lines.kind = 'transfer'::text) AND (order_lines.group_id = p.group_id) AND (order_lines.start_date = p.due_date)) AND (order_lines.status <> ALL (ARRAY['rejected'::text, 'cancelled'::text])))) shipped USING (item_id))
-          WHERE (arrived.order_id = p.order_id)) a
+            (LEAST((before.before + arrived.quantity), shipped.up_to) - GREATEST(before.before, (shipped.up_to - shipped.quantity))) AS quantity
+           FROM ((shipped
+             JOIN arrived USING (item_id))
+             LEFT JOIN ahead USING (item_id)),
+            LATERAL COALESCE(ahead.quantity, (0)::numeric) before(before)) a
   WHERE ((p.kind = 'purchase'::text) AND (a.quantity > (0)::numeric));
 
 CREATE VIEW erp.purchase_order_lines AS
  SELECT order_id,
     item_id,
     quantity,
-    packs
-   FROM crossdock.order_lines
+    packs,
+    unit_cost,
+    value,
+    confirmed_quantity,
+    received_quantity,
+    confirmed_due_date
+   FROM crossdock.answered_lines
   WHERE (kind = 'purchase'::text);
 
 CREATE VIEW erp.purchase_orders AS
@@ -830,8 +1142,11 @@ CREATE VIEW erp.purchase_orders AS
     group_id,
     erp_reference,
     run_id,
-    shipment_id
-   FROM crossdock.orders
+    shipment_id,
+    value,
+    released_at,
+    changed_at
+   FROM crossdock.valued_orders
   WHERE (kind = 'purchase'::text);
 
 CREATE VIEW erp.receipts AS
@@ -845,8 +1160,13 @@ CREATE VIEW erp.transfer_order_lines AS
  SELECT order_id,
     item_id,
     quantity,
-    packs
-   FROM crossdock.order_lines
+    packs,
+    unit_cost,
+    value,
+    confirmed_quantity,
+    received_quantity,
+    confirmed_due_date
+   FROM crossdock.answered_lines
   WHERE (kind = 'transfer'::text);
 
 CREATE VIEW erp.transfer_orders AS
@@ -859,8 +1179,11 @@ CREATE VIEW erp.transfer_orders AS
     group_id,
     erp_reference,
     run_id,
-    shipment_id
-   FROM crossdock.orders
+    shipment_id,
+    value,
+    released_at,
+    changed_at
+   FROM crossdock.valued_orders
   WHERE (kind = 'transfer'::text);
 
 CREATE TABLE retail.assortment (
@@ -994,17 +1317,32 @@ ALTER TABLE ONLY crossdock.acceptances
 ALTER TABLE ONLY crossdock.changes
     ADD CONSTRAINT changes_pkey PRIMARY KEY (change_id);
 
+ALTER TABLE ONLY crossdock.confirmations
+    ADD CONSTRAINT confirmations_pkey PRIMARY KEY (order_id, item_id);
+
 ALTER TABLE ONLY crossdock.corrections
     ADD CONSTRAINT corrections_pkey PRIMARY KEY (correction_id);
 
+ALTER TABLE ONLY crossdock.edits
+    ADD CONSTRAINT edits_pkey PRIMARY KEY (edit_id);
+
+ALTER TABLE ONLY crossdock.exchanged_files
+    ADD CONSTRAINT exchanged_files_pkey PRIMARY KEY (name, sha256);
+
+ALTER TABLE ONLY crossdock.exchanged_orders
+    ADD CONSTRAINT exchanged_orders_pkey PRIMARY KEY (order_id);
+
 ALTER TABLE ONLY crossdock.item_packs
-    ADD CONSTRAINT item_packs_item_id_pack_size_key UNIQUE (item_id, pack_size);
+    ADD CONSTRAINT item_packs_item_id_pack_size_unit_cost_key UNIQUE NULLS NOT DISTINCT (item_id, pack_size, unit_cost);
 
 ALTER TABLE ONLY crossdock.item_packs
     ADD CONSTRAINT item_packs_pkey PRIMARY KEY (code);
 
 ALTER TABLE ONLY crossdock.learnt
     ADD CONSTRAINT learnt_pkey PRIMARY KEY (run_id, batch);
+
+ALTER TABLE ONLY crossdock.listings
+    ADD CONSTRAINT listings_pkey PRIMARY KEY (order_id, item_id, run_id);
 
 ALTER TABLE ONLY crossdock.migrations
     ADD CONSTRAINT migrations_pkey PRIMARY KEY (version);
@@ -1069,7 +1407,13 @@ ALTER TABLE ONLY retail.suppliers
 ALTER TABLE ONLY retail.warehouses
     ADD CONSTRAINT warehouses_pkey PRIMARY KEY (warehouse_id);
 
+CREATE INDEX changes_order_id_idx ON crossdock.changes USING btree (order_id) WHERE (order_id IS NOT NULL);
+
 CREATE INDEX corrections_item_id_idx ON crossdock.corrections USING btree (item_id);
+
+CREATE INDEX edits_order_id_idx ON crossdock.edits USING btree (order_id);
+
+CREATE UNIQUE INDEX edits_order_id_item_id_idx ON crossdock.edits USING btree (order_id, item_id) WHERE (ended_at IS NULL);
 
 CREATE INDEX findings_run_id_idx ON crossdock.findings USING btree (run_id);
 
@@ -1081,7 +1425,11 @@ CREATE INDEX released_orders_covers_until_idx ON crossdock.released_orders USING
 
 CREATE INDEX released_orders_erp_reference_idx ON crossdock.released_orders USING btree (erp_reference) WHERE (erp_reference IS NOT NULL);
 
+CREATE INDEX released_orders_group_id_confirmed_until_idx ON crossdock.released_orders USING btree (group_id, confirmed_until) WHERE (confirmed_until IS NOT NULL);
+
 CREATE INDEX released_orders_group_id_covers_until_idx ON crossdock.released_orders USING btree (group_id, covers_until);
+
+CREATE INDEX released_orders_group_id_due_date_idx ON crossdock.released_orders USING btree (group_id, due_date) WHERE (status = ANY (ARRAY['released'::text, 'accepted'::text]));
 
 CREATE INDEX released_orders_group_id_greatest_idx ON crossdock.released_orders USING btree (group_id, GREATEST(due_date, last_received_on));
 
@@ -1237,6 +1585,12 @@ CREATE TRIGGER revise_truncate AFTER TRUNCATE ON retail.sales FOR EACH STATEMENT
 
 CREATE TRIGGER revise_update AFTER UPDATE ON retail.sales REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_revision();
 
+ALTER TABLE ONLY crossdock.confirmations
+    ADD CONSTRAINT confirmations_order_id_fkey FOREIGN KEY (order_id) REFERENCES crossdock.released_orders(order_id) ON DELETE CASCADE;
+
+ALTER TABLE ONLY crossdock.exchanged_orders
+    ADD CONSTRAINT exchanged_orders_order_id_fkey FOREIGN KEY (order_id) REFERENCES crossdock.released_orders(order_id) ON DELETE CASCADE;
+
 ALTER TABLE ONLY crossdock.findings
     ADD CONSTRAINT findings_run_id_fkey FOREIGN KEY (run_id) REFERENCES crossdock.run_log(run_id) ON DELETE CASCADE;
 
@@ -1251,5 +1605,7 @@ REVOKE ALL ON FUNCTION crossdock.note_change() FROM PUBLIC;
 REVOKE ALL ON FUNCTION crossdock.note_revision() FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION erp.acknowledge(order_id text, status text, erp_reference text, due_date date) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION erp.confirm(order_id text, item_id text, quantity double precision, due_date date) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION erp.receive(order_id text, item_id text, quantity double precision, received_on date) FROM PUBLIC;

@@ -1,6 +1,6 @@
 """The large tables, whose rows pair an item with a location: read and checked a batch at a time."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 
@@ -9,7 +9,7 @@ import polars as pl
 
 from crossdock_core.findings import IS_ERROR, combine, found, note, number
 from crossdock_core.inputs import tables
-from crossdock_core.inputs.checks import broken_rules, findings_of, is_listed, set_aside
+from crossdock_core.inputs.checks import broken_rules, findings_of, set_aside
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.schema import Table
@@ -26,7 +26,7 @@ class PairTables:
     demand: pl.DataFrame
     sales: pl.DataFrame  # of the window; validated, as `netted`
     stock: pl.DataFrame  # a row that cannot be read keeps only its numbers
-    open_orders: pl.DataFrame  # without our own
+    open_orders: pl.DataFrame
     stockouts: pl.DataFrame
     promotions: pl.DataFrame  # one for every store has its warehouse's location
     forecasts: pl.DataFrame
@@ -46,22 +46,12 @@ class PairTables:
         return replace(self, **{name: rows.filter(wanted) for name, rows in filled.items()})
 
 
-def extract(
-    source: Source,
-    history: History,
-    scope: Scope,
-    our_references: Callable[[list[str]], Collection[str]] | None,
-) -> PairTables:
-    """Read a batch's rows. `our_references` picks the open orders that are ours, which would
-    otherwise count twice; without it, stock and open orders are not read."""
-    unread = [tables.SALES, *([] if our_references else [tables.STOCK, tables.OPEN_ORDERS])]
+def extract(source: Source, history: History, scope: Scope, with_stock: bool) -> PairTables:
+    """Read a batch's rows."""
+    unread = [tables.SALES, *([] if with_stock else [tables.STOCK, tables.OPEN_ORDERS])]
     rows = {t.name: t.empty() if t in unread else source.read(t, scope) for t in tables.PAIR_TABLES}
     if history.windows:
         rows["sales"] = source.sales(_reach(history), scope)
-    opened = rows["open_orders"]
-    if our_references and (references := opened["reference"].drop_nulls().unique().to_list()):
-        ours = is_listed("reference", our_references(references))
-        rows["open_orders"] = opened.filter(~ours.fill_null(False))
     return PairTables(**rows)
 
 
@@ -144,13 +134,6 @@ def _supply_warnings(stock: pl.DataFrame, opened: pl.DataFrame, master: MasterDa
             "as_of",
             pl.col("as_of") > today,
             pl.format("Is {}, after the plan date. It is used as it is; check the date.", "as_of"),
-        ),
-        (
-            opened,
-            tables.OPEN_ORDERS,
-            "due_date",
-            pl.col("due_date") < today,
-            pl.lit("Has passed, so the goods are taken to have come. If not, enter the new date."),
         ),
         (
             opened,

@@ -150,13 +150,13 @@ STOCK = table(
 )
 OPEN_ORDERS = table(
     "open_orders",
-    "Goods on their way that Crossdock did not order.",
+    "Goods on their way. Crossdock's own orders need no row.",
     named_by=("location_id", "item_id", "due_date"),
     location_id=_LOCATION,
     item_id=_ITEM,
     quantity=_number("Units on their way", high=MOST_UNITS, required=True),
     due_date=column("date", "Day of arrival", required=True),
-    reference=column("text", "A row with our `order_id` or `erp_reference` is skipped"),
+    reference=column("text", "With our `order_id` or `erp_reference`, the row amends that line"),
     source_id=column("text", "The warehouse that this transfer has yet to leave"),
 )
 CLOSURES = table(

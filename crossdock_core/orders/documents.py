@@ -82,6 +82,21 @@ def with_cuts(orders: pl.DataFrame, lane: Ints, item: Ints) -> pl.DataFrame:
     return orders.with_columns(cut_items=pl.coalesce("cut", "cut_items")).drop("cut")
 
 
+def with_lines(days: list[pl.DataFrame], more: pl.DataFrame) -> list[pl.DataFrame]:
+    """`more` joins the orders of its lanes and days, or makes new ones."""
+    orders, key = pl.concat([*days, more]), ["lane", "day"]
+    joined = (
+        orders.join(more, on=key, how="semi", maintain_order="left")
+        .group_by(key, maintain_order=True)
+        .agg(pl.col("items", "packs").explode(), pl.first("cut_items"), "reasons")
+    )
+    reasons = pl.Series([b"".join(parts) for parts in joined["reasons"]], dtype=pl.Binary)
+    return [
+        orders.join(more, on=key, how="anti"),
+        joined.with_columns(reasons=reasons).select(orders.columns),
+    ]
+
+
 def unpacked_reasons(packed: bytes) -> pl.DataFrame:
     reasons = pl.DataFrame(np.frombuffer(packed, REASONS))
     return reasons.with_columns(pl.col(pl.Float32).cast(pl.String).cast(pl.Float64))
@@ -106,7 +121,7 @@ def as_orders(
     days: list[pl.DataFrame], lanes: Lanes, adjustments: pl.DataFrame, master: MasterData
 ) -> pl.DataFrame:
     """Give each day's `lines_of` their dates and ids."""
-    if not days:
+    if not sum(map(len, days)):
         return ORDERS.to_frame()
     orders = pl.concat(days)
     reach = lanes.next_scheduled(orders["lane"].to_numpy(), orders["day"].to_numpy())

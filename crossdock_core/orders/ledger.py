@@ -25,6 +25,7 @@ PROJECTIONS = pl.Schema(
         "promised": pl.Int64,  # transfers raised elsewhere that have left `stock`
         "planned_on": pl.Int32,
         "empty_days": pl.UInt64,  # a bit for each day before that; see `empty_shelves.py`
+        "amended": pl.Int64,  # the amendments that `stock` includes
     }
 )
 RELEASED = pl.Schema(
@@ -38,6 +39,27 @@ RELEASED = pl.Schema(
         "is_live": pl.Boolean(),
         "cut_item_ids": pl.List(pl.String),
     }
+)
+# Lines of our released orders, as the ERP last had them.
+LINES = pl.Schema(
+    dict.fromkeys(
+        ("order_id", "erp_reference", "item_id", "warehouse_id", "location_id"), pl.String()
+    )
+    | dict.fromkeys(("start_date", "date", "last_received_on"), pl.Date())
+    | dict.fromkeys(("quantity", "received"), pl.Float64())
+    | dict.fromkeys(("has_receipt", "is_open", "needs_receipt"), pl.Boolean())
+    | _NODE
+)
+# What open_orders said of such a line, while it had that quantity and date.
+LISTINGS = pl.Schema(
+    {"order_id": pl.String(), "item_id": pl.String(), "quantity": pl.Float64(), "date": pl.Date()}
+    | {"listed_quantity": pl.Float64(), "listed_date": pl.Date()}
+)
+EDITS = pl.Schema(
+    dict.fromkeys(
+        ("order_id", "kind", "group_id", "warehouse_id", "partner_id", "item_id"), pl.String()
+    )
+    | {"start_date": pl.Date(), "quantity": pl.Float64(), "line_reasons": pl.Binary()}
 )
 BOOKED = pl.Schema(
     dict.fromkeys(("kind", "group_id", "warehouse_id", "partner_id"), pl.String())
@@ -55,6 +77,10 @@ class Ledger:
     outside_orders: pl.DataFrame = field(default_factory=MOVES.to_frame)
     promised: pl.DataFrame = field(default_factory=MOVES.to_frame)  # what those take from us
     movements: pl.DataFrame = field(default_factory=MOVES.to_frame)  # of our orders, signed
+    doubtful: pl.DataFrame = field(default_factory=LINES.to_frame)
+    listings: pl.DataFrame = field(default_factory=LISTINGS.to_frame)
+    amendments: pl.DataFrame = field(default_factory=MOVES.to_frame)  # of those, by `arrivals.py`
+    edits: pl.DataFrame = field(default_factory=EDITS.to_frame)  # a planner's, to planned orders
     released: pl.DataFrame = field(default_factory=RELEASED.to_frame)
     findings: pl.DataFrame = field(default_factory=lambda: combine([]))
     # What some groups' planned orders do to the warehouse. Asked only of groups that are held.
@@ -67,7 +93,8 @@ class Ledger:
         return replace(self, movements=pl.concat([self.movements, self.standing(groups)]))
 
     def only(self, wanted: pl.Expr) -> "Ledger":
-        names = ("counts", "projections", "corrections", "outside_orders", "promised", "movements")
+        names = ["counts", "projections", "corrections", "outside_orders", "promised"]
+        names += ["movements", "amendments"]
         return replace(self, **{name: getattr(self, name).filter(wanted) for name in names})
 
 

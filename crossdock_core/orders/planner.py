@@ -12,9 +12,10 @@ from crossdock_core.findings import combine
 from crossdock_core.fixed_point import to_fixed
 from crossdock_core.inputs.master import MasterData, look_up, row_number
 from crossdock_core.orders.capacity import Capacity
-from crossdock_core.orders.documents import ORDERS, as_orders
+from crossdock_core.orders.documents import ORDERS, as_orders, with_lines
+from crossdock_core.orders.edits import Edits, edits_of
 from crossdock_core.orders.lanes import Lanes
-from crossdock_core.orders.ledger import BOOKED, PROJECTIONS, Ledger
+from crossdock_core.orders.ledger import BOOKED, LISTINGS, PROJECTIONS, Ledger
 from crossdock_core.orders.limit_warnings import capacity_warnings, cut_warnings, minimum_warnings
 from crossdock_core.orders.minimums import fill_days
 from crossdock_core.orders.purchases import Purchases
@@ -46,6 +47,7 @@ class Orders:
     shortages: pl.DataFrame = field(default_factory=SHORTAGES.to_frame)
     projections: pl.DataFrame = field(default_factory=PROJECTIONS.to_frame)
     findings: pl.DataFrame = field(default_factory=lambda: combine([]))
+    listings: pl.DataFrame = field(default_factory=LISTINGS.to_frame)
 
     def __len__(self) -> int:
         return int(self.orders["packs"].list.len().sum())
@@ -67,6 +69,8 @@ def plan_orders(
     need not wait for its scheduled day."""
     warehouse_of = from_groups(plan.groups, plan.items, "warehouse")
     group_items = plan.items.with_columns(location=warehouse_of + master.stores.height)
+    if edits := edits_of(ledger, plan, standing, master):
+        ledger = replace(ledger, movements=pl.concat([ledger.movements, edits.moves(master)]))
     shelves = plan.pairs.select("item", "pair", FOLLOWS_SALES, location="store")
     opening = open_stock(master, ledger, shelves, demand, sold, group_items, frozen)
     if plan.groups.is_empty():
@@ -82,7 +86,7 @@ def plan_orders(
         demand, ending, waiting = selling_through(plan.pairs, demand, opening, master)
         plan = _without_safety_stock(plan, ending, waiting)
 
-    booked = _booked(plan, master, ledger, standing)
+    booked = _booked(plan, master, ledger, standing, edits)
     inbound, outbound = _lanes(plan, master, ledger.released, booked)
     skus, sku_of = np.unique(opening.nodes.of(group_items), return_inverse=True)
     group_items = _for_buying(group_items, plan, inbound, master).with_columns(sku=sku_of)
@@ -103,20 +107,26 @@ def plan_orders(
     def transfer(source: Warehouse) -> tuple[Transfers, pl.DataFrame]:
         stock = opening.stock[on_shelf]
         planned = Transfers(pairs, on_arrival, rule, outbound, source, stock, to_shelves, trucks)
-        return planned, planned.run(horizon, _with_cut_pairs(outbound, pairs, master), any_day)
+        released = _with_cut_pairs(outbound, pairs, master)
+        return planned, planned.run(
+            horizon, released, edits.days("transfer") if edits else {}, any_day
+        )
 
     stock, firm = opening.stock[skus], _firm(opening, skus)
     warehouse = Warehouse(group_items, rule, inbound, stock, firm, horizon, any_day, has_capacity)
     transfers, short = transfer(warehouse)
     purchases = Purchases(warehouse, rule, inbound, group_items)
-    purchases.run()
-    if purchases.leaves_transfers_short:  # for a supplier's minimum
+    purchases.run(edits.days("purchase") if edits else {})
+    if purchases.leaves_transfers_short:  # for a supplier's minimum, or an edit
         transfers, short = transfer(warehouse.with_only(purchases.arrivals, horizon))
     filled, loaded = pl.concat(purchases.adjustments), pl.concat(transfers.adjustments)
-    orders = [
-        as_orders(purchases.lines, inbound, filled, master),
-        as_orders(transfers.lines, outbound, loaded, master),
-    ]
+    orders = []
+    for lanes, days, notes in (
+        (inbound, purchases.lines, filled),
+        (outbound, transfers.lines, loaded),
+    ):
+        lines = with_lines(days, edits.lines(lanes.kind, lanes.rows)) if edits else days
+        orders.append(as_orders(lines, lanes, notes, master))
 
     shortages = by_store(short, outbound)
     findings = [
@@ -124,17 +134,20 @@ def plan_orders(
         uncovered_warnings(warehouse, group_items, plan),
         minimum_warnings(purchases.minimums.unmet, inbound),
         on_stock,
+        *([edits.findings] if edits else []),
     ]
     if has_capacity:
         findings += [cut_warnings(loaded, outbound, master), capacity_warnings(plan, master)]
     return Orders(pl.concat(orders), shortages, opening.projections, combine(findings))
 
 
-def _booked(plan: Plan, master: MasterData, ledger: Ledger, standing: pl.DataFrame) -> pl.DataFrame:
-    if not master.has_shipment_rules:
-        return BOOKED.to_frame()
+def _booked(
+    plan: Plan, master: MasterData, ledger: Ledger, standing: pl.DataFrame, edits: Edits | None
+) -> pl.DataFrame:
+    booked = [ledger.booked(standing) if master.has_shipment_rules else BOOKED.to_frame()]
+    booked += [edits.booked(master)] if edits else []
     fleets = pl.concat(groups.select("group_id", "fleet_id") for groups in (plan.groups, standing))
-    return ledger.booked(standing).join(fleets, on="group_id", how="left")
+    return pl.concat(booked).join(fleets, on="group_id", how="left")
 
 
 def _for_buying(

@@ -35,7 +35,8 @@ class Purchases:
     def arrivals(self) -> Moves:
         return Moves(*np.hstack(self._bought))
 
-    def run(self) -> None:
+    def run(self, edited: dict[int, list[int]]) -> None:
+        """`edited` has the group items whose line a planner has fixed on each day."""
         warehouse, upcoming = self._warehouse, self._upcoming
         own_day = warehouse.next_scheduled(self._everyone, upcoming - 1)
         self._commit(self._everyone, own_day)
@@ -47,7 +48,7 @@ class Purchases:
             # Groups that share a sku take turns. Those that only catch up go first, as on a
             # later night they will have done so.
             today = today[np.argsort(own_day[today] == day, kind="stable")]
-            due = today
+            due, fixed = today, edited.get(day, [])
             while today.size:
                 _, firsts = np.unique(warehouse.sku[today], return_index=True)
                 turn, today = np.sort(today[firsts]), np.delete(today, firsts)
@@ -56,10 +57,14 @@ class Purchases:
                 safety, lowest = self._weigh(turn, day)
                 is_urgent = (warehouse.gain[turn] > 0) & (day == warehouse.supplied_from[turn])
                 tops_up = (own_day[turn] == day) | is_urgent
-                self._buy(turn, day, self._rule.purchase_packs(turn, safety, lowest, tops_up))
+                packs = self._rule.purchase_packs(turn, safety, lowest, tops_up)
+                if (is_fixed := np.isin(turn, fixed)).any():
+                    self._write_off(turn[is_fixed], day, until[is_fixed])
+                self._buy(turn, day, packs * ~is_fixed)
                 upcoming[turn] = own_day[turn] = until
             for shipment, gap in self.minimums.shortfalls(day, due, self._packs):
-                self._meet_minimum(day, shipment, gap)
+                if (shipment := np.setdiff1d(shipment, fixed)).size:
+                    self._meet_minimum(day, shipment, gap)
             self._write(day)
 
     def _weigh(self, turn: Ints, day: int) -> tuple[Ints, Ints]:
@@ -101,7 +106,11 @@ class Purchases:
             until = until if filler is None else self._committed[lines]
         self._buy(lines, day, -self._packs[lines])
         self._upcoming[lines] = until
-        # The transfers that now go without are lost, and no later purchase must make up for them.
+        self._write_off(lines, day, until)
+
+    def _write_off(self, lines: Ints, day: int, until: Ints) -> None:
+        """The transfers that go without are lost, and no later purchase must make up for them."""
+        warehouse = self._warehouse
         days, skus = np.arange(warehouse.days), warehouse.sku[lines]
         lacking = -warehouse.balance(skus) * ((days >= day) & (days < until[:, None]))
         lacking = np.maximum.accumulate(lacking.clip(0), axis=1)

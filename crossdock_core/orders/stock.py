@@ -103,12 +103,13 @@ def open_stock(
     """`used` names the warehouse nodes in use. `frozen` stores have no demand that can be
     trusted tonight, so their stock stays where it was until they do."""
     leaving = ledger.promised.with_columns(-pl.col("quantity"))
-    arrivals = pl.concat([ledger.movements, ledger.outside_orders, leaving])
+    arrivals = pl.concat([ledger.movements, ledger.outside_orders, leaving, ledger.amendments])
     nodes = Nodes(master, pairs, used, arrivals, ledger.counts, ledger.projections)
     of_pairs = nodes.of(pairs)
     demand = demand.take(nodes.spread(of_pairs, pairs["pair"].to_numpy(), -1))
     firm, outside, promised = map(nodes.moves, (arrivals, ledger.outside_orders, ledger.promised))
-    start, stock, counted_on, counted = _starting_points(nodes, ledger, outside, promised)
+    amended = nodes.moves(ledger.amendments)
+    start, stock, counted_on, counted = _starting_points(nodes, ledger, outside, promised, amended)
 
     firm = firm[firm.day >= start[firm.place]]
     end = np.zeros_like(start)
@@ -177,6 +178,7 @@ def open_stock(
             "promised": _between(promised, counted_on, settled),
             "planned_on": nodes.plan_day,
             "empty_days": empty_days,
+            "amended": _between(amended, counted_on, settled),
         },
         schema=PROJECTIONS,
     )
@@ -184,7 +186,7 @@ def open_stock(
 
 
 def _starting_points(
-    nodes: Nodes, ledger: Ledger, outside: Moves, promised: Moves
+    nodes: Nodes, ledger: Ledger, outside: Moves, promised: Moves, amended: Moves
 ) -> tuple[Ints, Ints, Ints, Ints]:
     """Per node: the day to roll from and the stock then; the day and size of its latest count."""
     old, at = ledger.projections, nodes.of(ledger.projections)
@@ -193,14 +195,15 @@ def _starting_points(
     start = nodes.spread(at, old["as_of"].to_numpy() - nodes.plan_day[at], -NEVER)
     day = np.maximum(old["counted_on"].to_numpy() - nodes.plan_day[at], -NEVER)
     counted_on = nodes.spread(at, day, -NEVER)
-    stock, counted, absorbed, gone = (
+    stock, counted, absorbed, gone, was_amended = (
         nodes.spread(at, old[name].to_numpy(), 0)
-        for name in ("stock", "counted", "outside", "promised")
+        for name in ("stock", "counted", "outside", "promised", "amended")
     )
 
     known = pl.DataFrame({"item": nodes.item[at], "location": nodes.location[at]})
     corrections = nodes.moves(ledger.corrections.join(known, on=known.columns, how="semi"))
     stock += _between(corrections, counted_on, start)
+    stock += _between(amended, counted_on, start) - was_amended
     # A row that has left open_orders was received; one that is new but already due was missed.
     stock += np.maximum(_between(outside, counted_on, start) - absorbed, 0)
     stock -= np.maximum(_between(promised, counted_on, start) - gone, 0)

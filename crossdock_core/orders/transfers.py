@@ -56,11 +56,14 @@ class Transfers:
         self.lines: list[pl.DataFrame] = []
         self.adjustments = [ADJUSTMENTS.to_frame()]
 
-    def run(self, horizon: int, released: pl.DataFrame, any_day: bool) -> pl.DataFrame:
+    def run(
+        self, horizon: int, released: pl.DataFrame, edited: dict[int, list[int]], any_day: bool
+    ) -> pl.DataFrame:
         """Plan every day that purchases depend on, and return the shortages within the horizon.
 
-        `released` has the lanes' live orders, with the `pairs` that each left short. With
-        `any_day`, every pair may ask on its first open day, scheduled or not.
+        `released` has the lanes' live orders, with the `pairs` that each left short, and `edited`
+        the pairs whose line a planner has fixed on each day. With `any_day`,
+        every pair may ask on its first open day, scheduled or not.
         """
         lanes, warehouse = self._lanes, self._warehouse
         earlier = released.filter(pl.col("day") < 0).sort("day").unique("lane", keep="last")
@@ -80,7 +83,7 @@ class Transfers:
                     self._shelves.receive(day, self._firm.pop(day))
                 if (day,) in ahead:
                     self._follow(ahead[(day,)])
-                self._plan_day(day, np.flatnonzero(day < needed_until), keep_lines)
+                self._plan_day(day, np.flatnonzero(day < needed_until), edited.get(day), keep_lines)
 
         plan(range(horizon), keep_lines=True)
         shortages = self._shortages(horizon)
@@ -93,7 +96,7 @@ class Transfers:
         self._is_cut[ranges(self._starts[lane], self._sizes[lane])] = False
         self._is_cut[orders["pairs"].explode().drop_nulls().to_numpy()] = True
 
-    def _plan_day(self, day: int, lane: Ints, keep_lines: bool) -> None:
+    def _plan_day(self, day: int, lane: Ints, edited: list[int] | None, keep_lines: bool) -> None:
         lanes, pairs, warehouse = self._lanes, self._pairs, self._warehouse
         lane = lane[lanes.is_free(lane, day)]
         is_scheduled, may_ask = np.zeros((2, len(lanes.all)), bool)
@@ -107,9 +110,11 @@ class Transfers:
             cut = np.flatnonzero(self._is_cut)
             asking = np.sort(np.concatenate([asking, cut[may_ask[pairs.lane[cut]]]]), kind="stable")
         self._is_cut[asking] = False
+        if edited:
+            asking = np.setdiff1d(asking, edited, assume_unique=True)
         if not keep_lines:
             asking = asking[day < warehouse.needed_until[pairs.group_item[asking]]]
-        if not asking.size:
+        if not (asking.size or edited):
             return
         self._covered[due] = lanes.next_scheduled(due, day)
         until = np.zeros(len(lanes.all), np.int64)

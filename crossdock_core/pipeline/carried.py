@@ -1,6 +1,5 @@
 """The memory that a Solution carries: all that Postgres would hold after `auto_release`."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
@@ -13,7 +12,15 @@ from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.pairs import PairTables
 from crossdock_core.orders.documents import OPTIONAL, ORDERS, map_lists, order_moves, with_loads
-from crossdock_core.orders.ledger import BOOKED, PROJECTIONS, RELEASED, Ledger, first_unabsorbed_day
+from crossdock_core.orders.ledger import (
+    BOOKED,
+    LINES,
+    LISTINGS,
+    PROJECTIONS,
+    RELEASED,
+    Ledger,
+    first_unabsorbed_day,
+)
 from crossdock_core.orders.shortages import SHORTAGES
 from crossdock_core.pipeline.results import Schedules
 from crossdock_core.pipeline.stages import Result
@@ -38,6 +45,7 @@ class Carried:
     learnt: Learnt | None = None
     planned: pl.DataFrame = field(default_factory=pl.Schema(_ORDERS).to_frame)
     released: pl.DataFrame = field(default_factory=pl.Schema(_ORDERS).to_frame)
+    listings: pl.DataFrame = field(default_factory=LISTINGS.to_frame)
     shortages: pl.DataFrame = field(
         default_factory=pl.Schema(SHORTAGES | {"items": pl.List(pl.String)}).to_frame
     )
@@ -109,6 +117,9 @@ class Carried:
             released=pl.concat(released, rechunk=self.released.n_chunks() > 30),
             shortages=pl.concat([short, self.shortages.filter(is_held, ~overtaken)]),
             projections=pl.concat([stock, untouched]),
+            listings=pl.concat([self.listings, orders.listings]).unique(
+                ["order_id", "item_id"], keep="last"
+            ),
         )
 
 
@@ -134,9 +145,6 @@ class CarriedMemory:
     carried: Carried
     grouping: Grouping
 
-    def our_references(self, references: list[str]) -> Collection[str]:
-        return self.carried.released.filter(is_listed("order_id", references))["order_id"].to_list()
-
     def changed_pools(self, pools: list[int], rows: PairTables) -> list[int]:
         return pools
 
@@ -153,7 +161,7 @@ class CarriedMemory:
     def learnt(self, pool_ids: list[str]) -> Learnt | None:
         return self.carried.learnt and self.carried.learnt.only(is_listed("pool_id", pool_ids))
 
-    def ledger(self, pools: list[int], counts: pl.DataFrame) -> Ledger:
+    def ledger(self, pools: list[int], counts: pl.DataFrame, references: list[str]) -> Ledger:
         carried, grouping, master = self.carried, self.grouping, self.grouping.master
         projections = grouping.within(master.numbered(carried.projections), pools)
         projections = projections.select(PROJECTIONS.names())
@@ -180,6 +188,19 @@ class CarriedMemory:
                 at_warehouse
             )
 
+        doubtful = LINES.to_frame()
+        if order_ids := [*references, *carried.listings["order_id"]]:
+            named = carried.released.filter(is_listed("order_id", order_ids)).explode(_LINES.keys())
+            named = named.with_columns(
+                location_id=pl.when(kind="purchase").then("warehouse_id").otherwise("partner_id"),
+                date="due_date",
+                received=0.0,
+                has_receipt=False,
+                is_open=True,
+                needs_receipt=False,
+            )
+            named = grouping.within(master.numbered(named), pools)
+            doubtful = pl.concat([doubtful, named], how="diagonal").select(LINES.names())
         recent = carried.released.filter(pl.col("due_date") >= since)
         lanes = carried.released.filter(pl.col("covers_until") >= master.plan_date)
         return Ledger(
@@ -188,6 +209,8 @@ class CarriedMemory:
             released=lanes.with_columns(planned_due_date="due_date", is_live=True).select(
                 RELEASED.names()
             ),
+            doubtful=doubtful,
+            listings=carried.listings,
             standing=standing,
             booked=booked,
         )

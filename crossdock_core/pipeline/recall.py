@@ -45,7 +45,10 @@ def recall(
     ledger, ids, scope = Ledger(), grouping.pool_ids(pools), grouping.scope(pools)
     if setup.needs_stock:
         counts = rows.stock.drop_nulls("on_hand")
-        ledger = with_supply(memory.ledger(pools, counts), rows, master, setup.snapshot_date)
+        references = rows.open_orders["reference"].drop_nulls().unique().to_list()
+        ledger = memory.ledger(pools, counts, references)
+        expects_receipts = setup.rules.receipts == "expected"
+        ledger = with_supply(ledger, rows, master, setup.snapshot_date, expects_receipts)
     has_rows = history.first, history.has_rows
     sales = SalesSoFar(
         rows.sales, SPANS.to_frame(), has_rows, None, ids, grouping.pool_of(), scope.item_ids

@@ -42,9 +42,8 @@ def run_pipeline(
     """None if nothing in these pools has changed. The caller publishes the result."""
     rules, grouping, history = setup.rules, setup.grouping, setup.history
     master, horizon = grouping.master, rules.horizon_days
-    ours = memory.our_references if setup.needs_stock else None
 
-    rows = run(extract, source, history, grouping.scope(pools), ours)
+    rows = run(extract, source, history, grouping.scope(pools), setup.needs_stock)
     rows = run(validate, rows, master, is_ordering=horizon > 0)
     if not (pools := memory.changed_pools(pools, rows)):
         return None
@@ -143,4 +142,5 @@ def order(
         rules.forecast == "auto",
     )
     warnings = holds.assign_groups(ledger.findings, plan, Previous(), grouping)
-    return replace(orders, findings=combine([orders.findings, warnings]))
+    findings = combine([orders.findings, warnings])
+    return replace(orders, listings=ledger.listings, findings=findings)

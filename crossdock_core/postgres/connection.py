@@ -11,7 +11,13 @@ import psycopg
 import sqlalchemy
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
-from crossdock_core.errors import CrossdockError, LockedError, TransientError, UsageError
+from crossdock_core.errors import (
+    CrossdockError,
+    LockedError,
+    RefusedError,
+    TransientError,
+    UsageError,
+)
 from crossdock_core.postgres.arrow import ArrowConnection, connected
 from crossdock_core.postgres.embedded import EmbeddedPostgres
 from crossdock_core.postgres.queries import identifier, literal, query
@@ -141,6 +147,8 @@ class Database:
             return TransientError(
                 f"Cannot reach {server}: {reason}. Check that it runs, and check {self._setting}."
             )
+        if state.startswith(("P0", "22")) or isinstance(error, psycopg.DataError):
+            return RefusedError(f"{server} says: {reason}.")
         remedy = " Grant that right, or use a role that has it." if state == "42501" else ""
         return CrossdockError(f"{server} says: {reason}.{remedy}")
 

@@ -14,6 +14,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from crossdock_core.errors import CrossdockError
+from crossdock_core.inputs.files.sheet import INERT
 
 MOST_SHEET_ROWS = 1_048_575
 
@@ -42,9 +43,7 @@ def write_folder(tables: Mapping[str, pl.DataFrame], folder: Path, suffix: str) 
             if suffix == "parquet":
                 rows.write_parquet(draft)
             else:
-                # A spreadsheet runs such a cell even if it is quoted; an apostrophe stops it.
-                inert = pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1")
-                rows.with_columns(inert).write_csv(draft, float_scientific=False)
+                rows.with_columns(INERT).write_csv(draft, float_scientific=False)
     return paths
 
 
@@ -71,15 +70,17 @@ def _fill(sheet: Any, rows: pl.DataFrame) -> None:
         if column.dtype == pl.String:
             dimension.number_format = "@"  # so that an id typed as 007 keeps its zeros
 
-    def cell(value: object, bold: bool = False) -> object:
-        if not isinstance(value, str):
-            return value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
-        text.data_type, text.number_format = "s", "@"
-        if bold:
-            text.font = Font(bold=True)
-        return text
-
-    sheet.append([cell(name, bold=True) for name in rows.columns])
+    titles = [sheet_cell(sheet, name) for name in rows.columns]
+    for cell in titles:
+        cell.font = Font("Calibri", 11, bold=True)
+    sheet.append(titles)
     for row in rows.iter_rows():
-        sheet.append([cell(value) for value in row])
+        sheet.append([sheet_cell(sheet, v) if isinstance(v, str) else v for v in row])
+
+
+def sheet_cell(sheet: Any, value: object) -> Any:
+    if not isinstance(value, str):
+        return WriteOnlyCell(sheet, value)
+    text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+    text.data_type, text.number_format = "s", "@"
+    return text

@@ -4,9 +4,10 @@ import polars as pl
 
 from crossdock_core.analysis.outlook import MEANS
 from crossdock_core.analysis.replay import COSTS, Replay
+from crossdock_core.findings import units
 from crossdock_core.pipeline.solution import Solution
 from crossdock_core.report.terminal import MOST_ROWS, say, say_rest, table
-from crossdock_core.report.words import Row, amount, count, some, units
+from crossdock_core.report.words import Row, amount, count, some
 
 
 def tally(orders: pl.DataFrame) -> str:
@@ -66,7 +67,7 @@ def show_explanation(lines: pl.DataFrame) -> None:
             *(amount(line[name]) for name in ("demand", "safety_stock", "stock", "need")),
             f"{line['packs']:,} × {units(line['pack_size'])}",
             units(line["quantity"]),
-            _remark(line),
+            remark(line),
         )
         for line in lines.head(MOST_ROWS).to_dicts()
     )
@@ -139,9 +140,14 @@ def show_forecasts(forecasts: pl.DataFrame) -> None:
     )
 
 
-def _remark(line: Row) -> str:
-    if line["adjusted_for"]:
-        return f"{line['adjusted_packs']:+,} packs: {line['adjusted_for']}"
+def remark(line: Row) -> str:
+    if line["edited_by"]:
+        reason = f": {line['edit_reason']}" if line["edit_reason"] else ""
+        return f"edited from {units(line['planned_quantity'])} by {line['edited_by']}{reason}"
+    if packs := line["adjusted_packs"]:
+        return (
+            f"{count(abs(packs), 'pack')} {'more' if packs > 0 else 'less'}: {line['adjusted_for']}"
+        )
     if line["is_cut"]:
         return "cut: warehouse short"
     return "minimum order" if line["is_minimum"] else ""

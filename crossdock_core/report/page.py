@@ -69,10 +69,14 @@ def _content(plan: Published, settings: Settings, pairs: Sequence[Pair]) -> dict
     common = bounded.filter(policy="common")
     expecting = policies.drop_nulls("expected_fill_rate")
     filled = pl.col("expected_fill_rate").dot("annual_demand") / pl.sum("annual_demand")
-    # A release that knew only the paper's costs left no `other_policy_saving`.
-    saving = pl.coalesce(
-        "other_policy_saving", pl.col("scheduled_annual_cost") - pl.col("tailored_annual_cost")
+    # A plan from schema 4 has only the paper's costs.
+    plain = pl.col("scheduled_annual_cost") - pl.col("tailored_annual_cost")
+    saving = (
+        pl.when(pl.col("expected_stock_value").is_null())
+        .then(plain)
+        .otherwise("other_policy_saving")
     )
+    savings = common.select(saving).to_series()
     warnings = plan.findings.filter(
         pl.col("severity") == "warning", ~pl.col("message").str.starts_with("Projected shortage")
     )
@@ -84,7 +88,7 @@ def _content(plan: Published, settings: Settings, pairs: Sequence[Pair]) -> dict
         "bounded": bounded.select(
             pl.sum("scheduled_annual_cost", "lower_bound"), groups=pl.len()
         ).row(0, named=True),
-        "saving": common.select(saving.sum()).item() if common.height else None,
+        "saving": savings.sum() if savings.count() else None,
         "fill_rate": expecting.select(filled).item() if expecting.height else 1,
         "held": plan.held().to_dicts(),
         "has_orders": plan.run["is_current"] and plan.groups["orders_until"].count(),

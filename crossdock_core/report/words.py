@@ -25,10 +25,6 @@ def amount(value: float | None, decimals: int = 2) -> str:
     return f"{value:.2g}" if 1e-9 < abs(value) < 0.5 * 10**-decimals else f"{value:z,.{decimals}f}"
 
 
-def units(value: float) -> str:
-    return f"{value:z,.6f}".rstrip("0").rstrip(".")
-
-
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
@@ -94,3 +90,16 @@ def digest(findings: pl.DataFrame, most_alike: int = 3) -> list[dict[str, Any]]:
 
 def some(names: list[str], most: int = 3) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
+
+
+def to_do_list(attention: pl.DataFrame, due: int) -> str:
+    """Such as "3 orders to release, 2 shortages"."""
+    kinds = attention.unique("what", maintain_order=True).select("what", "in_all").rows()
+    parts = [f"{count(due, 'order')} to release"] * (due > 0)
+    return ", ".join([*parts, *(count(number, what) for what, number in kinds)])
+
+
+def to_do_line(row: Row) -> str:
+    subject = ", ".join(filter(None, (row["order_id"] or row["group_id"], row["item_id"])))
+    worth = f" (worth {amount(row['worth'], 0)})" if row["worth"] else ""
+    return f"{row['what'].capitalize()}: {subject}{worth}. {row['message']}"

@@ -40,6 +40,7 @@ class Job:
     snapshot: Snapshot
     is_regrouping: bool
     database_address: str
+    receipts_since: date | None
 
     def prepare(self, own: ArrowConnection, source: Source, run: StageRunner) -> Setup:
         planned = own.frame("published_groups").drop_nulls("policy_run_id")
@@ -68,7 +69,7 @@ def run_batch(
     """Run the pipeline and write its rows. Another machine has no `setup`, and reads its own."""
     with job.snapshot.open(databases) as (own, _, source):
         setup = job.prepare(own, source, run) if setup is None else setup
-        memory = StoredMemory(own, setup.grouping, batch.known_fingerprints)
+        memory = StoredMemory(own, setup.grouping, batch.known_fingerprints, job.receipts_since)
         result = run_pipeline(source, memory, setup, batch.pools, run)
     if result is None:
         return Summary(OUTCOMES.to_frame(), None, combine([]), run.summaries)

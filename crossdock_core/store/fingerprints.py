@@ -23,6 +23,7 @@ _NUMBERS = (
     "supplier",
     "successor",
 )  # these shift when an unrelated row is added
+_OF_ORDERS = ("erp", "edit", "undo")  # changes that no input shows
 
 
 def master_fingerprints(setup: Setup, salt: str) -> pl.DataFrame:
@@ -109,7 +110,9 @@ def pools_to_reread(
     is_same = (pl.col("master_fingerprint") == pl.col("old_master_fingerprint")) & (
         pl.col("old_outcome") != "held"
     )
-    is_settled = is_same.fill_null(False) & ~touched_by(changes.filter(source="erp"))
+    is_settled = is_same.fill_null(False) & ~touched_by(
+        changes.filter(pl.col("source").is_in(_OF_ORDERS))
+    )
     pools = groups.group_by("pool").agg(
         settled=is_settled.all(),
         touched=touched_by(changes).any(),

@@ -1,4 +1,4 @@
-"""Stored lines name their item and pack size by a code."""
+"""Stored lines name their item, pack size and cost by a code."""
 
 from collections.abc import Sequence
 
@@ -8,20 +8,27 @@ from crossdock_core.inputs.master import MasterData
 from crossdock_core.postgres.arrow import ArrowConnection
 from crossdock_core.postgres.queries import rendered
 
+_COST = pl.when(pl.col("unit_cost") > 0).then(pl.col("unit_cost").round(6))  # null if unknown
+
 
 def codes_by_item(connection: ArrowConnection, master: MasterData, items: pl.Series) -> pl.Series:
     """The code of each of `items`, at its number. New ones are committed at once, so that
     batches which share an item do not wait for each other."""
-    used = master.items.filter(pl.col("item").is_in(items.implode()))
-    ids = used["item_id"].to_list()
-    connection.execute(
-        rendered("add_item_packs", item_ids=ids, pack_sizes=used["pack_size"].to_list())
+    keyed = code_keys(master)
+    ids, packs, costs = (
+        c.to_list() for c in keyed.filter(master.items["item"].is_in(items.implode()))
     )
+    connection.execute(rendered("add_item_packs", item_ids=ids, pack_sizes=packs, unit_costs=costs))
     connection.execute("commit and chain")
     known = connection.frame("item_packs", item_ids=ids)
-    return master.items.join(known, on=["item_id", "pack_size"], how="left", maintain_order="left")[
+    known = known.with_columns(_COST).unique(keyed.columns)
+    return keyed.join(known, on=keyed.columns, how="left", nulls_equal=True, maintain_order="left")[
         "code"
     ]
+
+
+def code_keys(master: MasterData) -> pl.DataFrame:
+    return master.items.select("item_id", "pack_size", _COST)
 
 
 def decoded_lines(

@@ -1,17 +1,17 @@
 """What Postgres remembers of earlier nights: the last plan, stock, and released orders."""
 
-from collections.abc import Collection, Mapping
-from datetime import date, timedelta
+from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 import polars as pl
 
 from crossdock_core.demand.learnt import Learnt
-from crossdock_core.findings import IS_ERROR, found, number
-from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.findings import IS_ERROR
 from crossdock_core.inputs.pairs import PairTables
 from crossdock_core.orders.documents import order_moves, with_loads
-from crossdock_core.orders.ledger import BOOKED, MOVES, Ledger, first_unabsorbed_day
+from crossdock_core.orders.edits import LAPSED_FOR
+from crossdock_core.orders.ledger import BOOKED, EDITS, LINES, MOVES, Ledger, first_unabsorbed_day
 from crossdock_core.planning.groups import Grouping
 from crossdock_core.planning.previous import Previous
 from crossdock_core.postgres.arrow import ArrowConnection
@@ -20,18 +20,19 @@ from crossdock_core.store.item_codes import decoded_lines
 from crossdock_core.store.learnt import read_learnt
 from crossdock_core.store.projections import read_projections
 
-REMAINDER_GRACE_DAYS = 7
-
 
 class StoredMemory:
     def __init__(
-        self, own: ArrowConnection, grouping: Grouping, known_fingerprints: Mapping[int, int]
+        self,
+        own: ArrowConnection,
+        grouping: Grouping,
+        known_fingerprints: Mapping[int, int],
+        receipts_since: date | None,
     ) -> None:
+        """Orders due from `receipts_since` on have not arrived until they have a receipt."""
+        self._receipts_since = receipts_since
         self._own, self._grouping, self._known = own, grouping, known_fingerprints
         self.fingerprints = pl.DataFrame()  # of the rows that `changed_pools` was shown
-
-    def our_references(self, references: list[str]) -> Collection[str]:
-        return self._own.frame("our_references", references=references).to_series().to_list()
 
     def changed_pools(self, pools: list[int], rows: PairTables) -> list[int]:
         self.fingerprints = data_fingerprints(self._grouping, pools, rows)
@@ -49,7 +50,7 @@ class StoredMemory:
     def learnt(self, pool_ids: list[str]) -> Learnt | None:
         return read_learnt(self._own, pool_ids)
 
-    def ledger(self, pools: list[int], counts: pl.DataFrame) -> Ledger:
+    def ledger(self, pools: list[int], counts: pl.DataFrame, references: list[str]) -> Ledger:
         own, grouping, master = self._own, self._grouping, self._grouping.master
         groups = grouping.in_pools(pools)
         where: dict[str, Any] = {
@@ -89,39 +90,26 @@ class StoredMemory:
         unreceived = own.frame("unreceived_orders", **recent)
         lines = decoded_lines(own, unreceived, master, where["item_ids"])
         assumed = here(order_moves(unreceived, lines, master).filter(pl.col("date") >= since))
-        received = own.frame("received_movements", look_back=2 * REMAINDER_GRACE_DAYS, **recent)
-        received, warnings = _with_remainders_dated(here(received), master)
+        answered = here(own.frame("answered_movements", **recent)).select(MOVES.names())
+        doubtful = own.frame(
+            "lines_in_doubt",
+            references=references,
+            receipts_since=self._receipts_since,
+            last_plan_date=groups["plan_date"].max(),
+            **recent,
+        )
         return Ledger(
             projections=projections,
             corrections=here(own.frame("corrections", **where)).select(MOVES.names()),
-            movements=pl.concat([assumed, received]),
+            movements=pl.concat([assumed, answered]),
             released=own.frame(
                 "released_lanes", group_ids=groups["group_id"].to_list(), since=first_plan_date
             ),
-            findings=warnings,
+            doubtful=here(doubtful).select(LINES.names()),
+            listings=own.frame("listings", **where),
+            edits=own.frame("edits_in_force", since=first_plan_date - LAPSED_FOR, **where)
+            .pipe(lambda rows: grouping.within(master.numbered(rows, "warehouse_id"), pools))
+            .select(EDITS.names()),
             standing=standing,
             booked=booked,
         )
-
-
-def _with_remainders_dated(
-    moves: pl.DataFrame, master: MasterData
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """What a partial receipt leaves open is expected when due. Once that day has come, it is
-    expected tomorrow for a week: so it is neither shipped on today nor ordered again at once."""
-    today, due = look_up(master.locations, "plan_date", "location"), pl.col("date")
-    is_late = (due < today) | (due <= pl.col("received_on"))
-    is_late = pl.col("received_on").is_not_null() & is_late
-    last_heard = pl.max_horizontal(due, "received_on")
-    is_lost = is_late & (last_heard + timedelta(REMAINDER_GRACE_DAYS) < today)
-    recent = last_heard + timedelta(2 * REMAINDER_GRACE_DAYS) >= today
-    message = pl.format(
-        "{} units were due on {} and have not been received; {}. Redate or cancel the order.",
-        number("quantity", 6),
-        due,
-        pl.when(is_lost).then(pl.lit("they no longer count")).otherwise(pl.lit("they still count")),
-    )
-    overdue = moves.filter(is_late, due < today, recent)
-    warnings = found(overdue, "warning", "orders", "quantity", message, ["order_id", "item_id"])
-    expected = pl.when(is_late).then(pl.max_horizontal(due, today + timedelta(1))).otherwise(due)
-    return moves.filter(~is_lost).with_columns(date=expected).select(MOVES.names()), warnings

@@ -1,6 +1,5 @@
 """What an operator asks of the database: announce, accept, release, and how things stand."""
 
-import json
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
@@ -8,17 +7,20 @@ from typing import Any
 import polars as pl
 
 from crossdock_core.errors import CrossdockError
+from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.history import SILENT_STORE
 from crossdock_core.inputs.master import local_date
-from crossdock_core.orders.documents import unpacked_reasons
-from crossdock_core.postgres.connection import Database
+from crossdock_core.postgres.connection import Database, Transaction
 from crossdock_core.postgres.lock import lock_planner
 from crossdock_core.postgres.migrate import require_current
 from crossdock_core.settings import Settings
+from crossdock_core.store.attention import attention
+from crossdock_core.store.overdrafts import Supply
 from crossdock_core.store.published import Published, matching
 from crossdock_core.store.release import releasable, release
+from crossdock_core.store.revisit import revisit
 
-_ADJUSTMENTS = pl.Schema({"item_id": pl.String, "packs": pl.Int64, "cause": pl.String})
+MOST_LISTED = 200
 
 
 def announce(database: Database, source: str, item_ids: list[str] | None = None) -> None:
@@ -61,7 +63,7 @@ def release_orders(
         last_day = through or (date.max if order_ids else None)
         fence, named = settings.release_fence_days, list(order_ids) or None
         orders = releasable(transaction, fence, group_ids, last_day, named)
-        released = transaction.run("our_references", references=list(order_ids)).scalars()
+        released = transaction.run("released_ids", order_ids=list(order_ids)).scalars()
         if unknown := sorted(set(order_ids) - set(orders["order_id"]) - set(released)):
             raise CrossdockError(
                 f"Nothing was released: {', '.join(unknown)} is not among the planned orders. "
@@ -69,13 +71,40 @@ def release_orders(
             )
         if dry_run or orders.is_empty():
             return orders
-        if not force and transaction.run("change_queue").one().waiting:
-            raise CrossdockError(
-                "Nothing was released: the inputs or the ERP's answers have changed since these "
-                "orders were planned. Run `crossdock plan --changed` first, or pass --force."
-            )
+        if not force:
+            refuse_stale(transaction, settings, orders)
         release(transaction, orders)
     return orders
+
+
+def refuse_stale(transaction: Transaction, settings: Settings, orders: pl.DataFrame) -> None:
+    """An edit alone needs no new plan, unless it has taken away what these orders would ship."""
+    changes = transaction.run("unplanned_changes").one()
+    is_stale, edited = changes.is_stale, changes.edited
+    why = "the inputs or the ERP's answers have changed since these orders were planned"
+    if not is_stale and edited and "transfer" in orders["kind"]:
+        with revisit(settings) as current:
+            supply = Supply(current, set(orders["group_id"]), edited)
+            planned, is_going = (
+                supply.planned(transaction),
+                is_listed("order_id", orders["order_id"]),
+            )
+            firsts = (
+                planned.filter(is_going, kind="transfer")
+                .sort("date")
+                .unique(["warehouse_id", "item_id"], keep="first")
+            )
+            for line in firsts.iter_slices(1):
+                if supply.overdraft(planned, line, is_going):
+                    is_stale, why = (
+                        True,
+                        f"an edit leaves too little {line['item_id'][0]} for these transfers",
+                    )
+    if is_stale:
+        raise CrossdockError(
+            f"Nothing was released: {why}. Run `crossdock plan --changed` first, with a horizon, "
+            "or release with --force."
+        )
 
 
 def status(settings: Settings) -> dict[str, Any]:
@@ -83,7 +112,8 @@ def status(settings: Settings) -> dict[str, Any]:
         plan = Published(connection)
         latest = connection.frame("recent_runs", most=1).row(0, named=True)
         changes = connection.frame("change_queue").row(0, named=True)
-        held = plan.held()
+        held, to_do = plan.held(), attention(plan, settings, MOST_LISTED)
+        due = plan.due_orders(settings.release_fence_days).height
         silent = plan.findings.filter(pl.col("message").str.starts_with(SILENT_STORE))
 
     now, limit = datetime.now(UTC), timedelta(hours=settings.stale_hours)
@@ -104,41 +134,9 @@ def status(settings: Settings) -> dict[str, Any]:
         "groups": plan.groups.height,
         "held": held,
         "silent_stores": silent.select("row_key", "message"),
+        "orders_to_release": due,
+        "attention": to_do,
         "latest_run": latest,
         "changes_waiting": changes["waiting"],
         "changes_waiting_since": changes["since"],
     }
-
-
-def explain(settings: Settings, order_id: str, item_id: str | None) -> pl.DataFrame:
-    with require_current(Database.of(settings)).reading() as connection:
-        lines = connection.frame("explain_order", order_id=order_id)
-        order = connection.frame("order_reasons", order_id=order_id)
-    if order.is_empty():
-        raise CrossdockError(
-            f"There is no order {order_id}. List them with `crossdock show --orders`."
-        )
-    lines = lines.hstack(unpacked_reasons(order["reasons"].item()))
-    notes = pl.DataFrame(json.loads(order["adjustments"].item() or "[]"), _ADJUSTMENTS)
-    notes = notes.rename({"packs": "adjusted_packs", "cause": "adjusted_for"})
-    left_behind = notes.join(lines, on="item_id", how="anti")
-    lines = lines.join(notes, on="item_id", how="left", maintain_order="left").with_columns(
-        left_behind=pl.lit(left_behind["item_id"].implode()).first()
-    )
-    if item_id is not None and item_id not in lines["item_id"]:
-        why = "it is not needed then, or not planned here"
-        if item_id in order["cut_item_ids"].item():
-            why = "the warehouse has none to give"
-        for _, packs, cause in left_behind.filter(item_id=item_id).rows():
-            why = f"its {-packs:,} packs were left behind ({cause})"
-        raise CrossdockError(f"Order {order_id} has no line for {item_id}: {why}.")
-    need = (pl.col("demand") + pl.col("safety_stock") - pl.col("stock")).round_sig_figs(6)
-    spare = pl.col("quantity") - need
-    is_minimum = (
-        (pl.col("kind") == "purchase")
-        & pl.col("adjusted_for").is_null()
-        & (spare > pl.col("pack_size") + need * 1e-5)
-    )
-    return lines.filter(
-        pl.lit(item_id is None) | (pl.col("item_id") == pl.lit(item_id, pl.String))
-    ).with_columns(need=need, is_minimum=is_minimum)

@@ -93,6 +93,7 @@ def line_reasons(current: Revisit, lines: pl.DataFrame) -> dict[str, pl.DataFram
     and their `trades` in money."""
     order, grouping = lines.row(0, named=True), current.setup.grouping
     master = grouping.master
+    lines = lines.with_columns(pl.col("cover_days").clip(1))  # a planner's own line has none
     _, plan, ahead, _ = next(current.batches([order["group_id"]]))
     pairs = master.named(ahead.rates, "store_id").join(
         lines.select("item_id", "cover_days"), on="item_id"

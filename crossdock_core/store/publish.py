@@ -145,6 +145,10 @@ def publish(
             outcome = replace(outcome, released=chosen.height)
         outcome = replace(outcome, due=releasable(transaction, fence_days=0).height)
 
+    if horizon or len(change_ids):
+        transaction.run("mark_order_plans", is_stale=not horizon)
+
+    transaction.run("sweep_listings", run_id=run_id)
     transaction.run("sweep_failed_runs")
     transaction.run("sweep_projection_files")
     transaction.run("sweep_learnt", pool_ids=outcome.groups["pool_id"].unique().to_list())

@@ -107,6 +107,15 @@ class Published:
         group_ids = (group_ids or self.group_ids) if self.run["is_current"] else []
         return self.connection.frame(query_name, group_ids=group_ids, since=self.run["plan_date"])
 
+    def due_orders(self, fence_days: int) -> pl.DataFrame:
+        return self.connection.frame(
+            "releasable_orders",
+            fence_days=fence_days,
+            group_ids=self.group_ids,
+            through=None,
+            order_ids=None,
+        )
+
     def order_tables(self) -> dict[str, pl.DataFrame]:
         """The `erp` views, for the orders that are not yet in the past."""
         tables, headers = {}, self.current("order_headers").drop("lines")

@@ -20,7 +20,7 @@ from crossdock_core.settings import Settings
 from crossdock_core.store.item_codes import decoded_lines
 from crossdock_core.store.memory import StoredMemory
 from crossdock_core.store.published import Published
-from crossdock_core.store.run import recorded_when
+from crossdock_core.store.run import recorded_receipts_since, recorded_when
 from crossdock_core.store.snapshot import Databases, Snapshot
 
 
@@ -100,14 +100,16 @@ class Revisit:
         """The pools of these groups, or of all, through the stages up to the forecast."""
         setup = self.setup
         grouping, history, master = setup.grouping, setup.history, setup.grouping.master
-        memory = StoredMemory(self.plan.connection, grouping, {})
+        memory = StoredMemory(
+            self.plan.connection, grouping, {}, recorded_receipts_since(self.plan.run["settings"])
+        )
         pools = grouping.groups.filter(pl.col("group_id").is_in(group_ids or self.plan.group_ids))[
             "pool"
         ]
         batches = list(grouping.batches(pools.to_list(), self._batch_pairs)) or [grouping.pools[:1]]
         for number, batch in enumerate(batches, start=1):
             progress(f"Reading batch {number} of {len(batches)}")
-            rows = extract(self._source, history, grouping.scope(batch), memory.our_references)
+            rows = extract(self._source, history, grouping.scope(batch), with_stock=True)
             rows = validate(rows, master, is_ordering=True).only(grouping.pool_of().is_in(batch))
             past = recall(memory, self._source, setup, batch, rows)
             demand = forecast(rows, past.sales, master, history, setup.rules)

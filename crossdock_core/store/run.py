@@ -18,6 +18,7 @@ from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import local_date
 from crossdock_core.inputs.pairs import stray_findings
 from crossdock_core.inputs.tables import PAIR_TABLES
+from crossdock_core.orders.arrivals import GRACE_DAYS
 from crossdock_core.postgres.arrow import ArrowConnection
 from crossdock_core.postgres.connection import Transaction
 from crossdock_core.postgres.lock import lock_planner
@@ -181,12 +182,13 @@ def open_run(settings: Settings, request: Request, stages: StageRunner) -> Itera
                 last = json.loads(published.settings) if published else None
                 rules = settings.rules(last)
                 when = _when(request, last)
+                since = _receipts_since(rules, when, last)
                 if lock:
-                    run_id = _start(transaction, lock, request, settings, rules, when)
+                    run_id = _start(transaction, lock, request, settings, rules, when, since)
             progress("Reading the inputs")
             snapshot, own, source = stack.enter_context(exported_snapshot(databases, settings))
             is_regrouping = last is not None and last["by"] != rules.by
-            job = Job(run_id, rules, when, snapshot, is_regrouping, database.address)
+            job = Job(run_id, rules, when, snapshot, is_regrouping, database.address, since)
             yield Run(settings, request, databases, job, own, source, lock, stages)
     except BaseException as error:
         # If this cannot be written either, the runs view still sees that the run has died.
@@ -222,6 +224,21 @@ def recorded_when(settings: dict[str, Any]) -> date | datetime:
     return datetime.fromisoformat(text) if "T" in text else date.fromisoformat(text)
 
 
+def _receipts_since(
+    rules: Rules, when: date | datetime, last: dict[str, Any] | None
+) -> date | None:
+    """Turning to expected receipts must not call all of history missing."""
+    if rules.receipts != "expected":
+        return None
+    first = local_date(when, rules.timezone) - timedelta(2 * GRACE_DAYS)
+    return min(recorded_receipts_since(last or {}) or first, first)
+
+
+def recorded_receipts_since(settings: dict[str, Any]) -> date | None:
+    text = settings.get("receipts_since")
+    return date.fromisoformat(text) if text else None
+
+
 def _start(
     transaction: Transaction,
     lock: Transaction,
@@ -229,6 +246,7 @@ def _start(
     settings: Settings,
     rules: Rules,
     when: date | datetime,
+    receipts_since: date | None,
 ) -> int:
     recorded = {
         "auto_release": settings.auto_release,
@@ -236,6 +254,7 @@ def _start(
         # Only under `auto` does 0 differ from none, and readers of other runs expect a number.
         "fill_rate": rules.fill_rate if rules.forecast == "auto" else rules.fill_rate or 0,
         "as_of": when.isoformat(),
+        "receipts_since": receipts_since and receipts_since.isoformat(),
     }
     transaction_id = lock.run("transaction_id").scalar_one()
     transaction.run("close_dead_runs")

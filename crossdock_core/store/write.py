@@ -46,6 +46,7 @@ def write(
                     cut_item_ids = map_lists(part["cut_items"], master.items["item_id"])
                     stored = stored.with_columns(cut_item_ids=cut_item_ids).drop("cut_items")
                 append(table, stored.drop("items"))
+        append("listings", orders.listings)
         write_projections(connection, run_id, number, orders.projections, master)
         if learnt is not None:
             write_learnt(connection, run_id, number, learnt)

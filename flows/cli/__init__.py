@@ -10,7 +10,7 @@ import typer
 
 from crossdock_core.errors import CrossdockError
 
-from . import analysis, data, operations, orders, plans
+from . import analysis, data, morning, operations, orders, plans
 from .shared import fail
 
 app = typer.Typer(
@@ -23,7 +23,15 @@ app = typer.Typer(
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Plan": (plans.demo, plans.plan, plans.solve, plans.show),
     "Data": (data.template, data.load, data.check, data.init),
-    "Orders": (orders.release, orders.explain, orders.replay, orders.export),
+    "Orders": (
+        morning.review,
+        orders.explain,
+        morning.edit,
+        orders.release,
+        morning.exchange,
+        orders.replay,
+        orders.export,
+    ),
     "Analyse": (analysis.report, analysis.what_if, analysis.backtest),
     "Operate": (
         operations.serve,

@@ -9,6 +9,8 @@ import typer
 
 from .shared import HELD, Json, exit_with_json, print_json, settings_with
 
+MOST_OF_A_KIND = 10
+
 
 def _log(line: str) -> None:
     print(f"{datetime.now():%F %T} {line}", flush=True)
@@ -86,7 +88,7 @@ def accept(
 
 
 def status(json: Json = False) -> None:
-    """Say how fresh the plan is. Exits 1 if it is stale, and 3 if groups are held."""
+    """Say how fresh the plan is, and what to do. Exits 1 if stale, and 3 if groups are held."""
     from crossdock_core.report import words
     from crossdock_core.report.terminal import MOST_ROWS, say, say_rest
     from crossdock_core.store import operations
@@ -127,4 +129,10 @@ def status(json: Json = False) -> None:
         for store, message in state["silent_stores"].head(MOST_ROWS).rows():
             say(f"Sales feed, {store}: {message}", "yellow")
         say_rest(state["silent_stores"], "store")
+        if to_do := words.to_do_list(state["attention"], state["orders_to_release"]):
+            say(f"To do today: {to_do}. `crossdock review` has them in a workbook.", "bold")
+        rows = [row for row in state["attention"].to_dicts() if row["what"] != "held group"]
+        for what in dict.fromkeys(row["what"] for row in rows):
+            for row in [row for row in rows if row["what"] == what][:MOST_OF_A_KIND]:
+                say(words.to_do_line(row), "yellow")
     raise typer.Exit(1 if state["is_stale"] else HELD if held.height else 0)

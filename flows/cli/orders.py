@@ -72,10 +72,10 @@ def explain(
 ) -> None:
     """Say why an order's lines have their quantities."""
     from crossdock_core.report import order_tables
-    from crossdock_core.store import operations
+    from crossdock_core.store.explain import explain as explained
     from crossdock_core.store.outlooks import if_readable, line_reasons
 
-    lines = operations.explain(settings_with(), order_id, item_id)
+    lines = explained(settings_with(), order_id, item_id)
     with working():
         reasons = if_readable(settings_with(), lambda current: line_reasons(current, lines)) or {}
     if json:

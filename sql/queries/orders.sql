@@ -20,35 +20,71 @@ where item_id = any(:item_ids) and warehouse_id = any(:warehouse_ids);
 select distinct group_id from crossdock.ordered_items where item_id = any(:item_ids);
 
 -- name: add_item_packs
--- Gives new items and pack sizes a code.
--- Known pairs are left out first, or every night would use up a code for each.
-insert into crossdock.item_packs (item_id, pack_size)
-select * from unnest(cast(:item_ids as text[]), cast(:pack_sizes as numeric[]))
-except select item_id, pack_size from crossdock.item_packs where item_id = any(:item_ids)
+-- Gives new items, pack sizes and costs a code.
+-- Known ones are left out first, or every night would use up a code for each.
+insert into crossdock.item_packs (item_id, pack_size, unit_cost)
+select * from unnest(
+    cast(:item_ids as text[]), cast(:pack_sizes as numeric[]), cast(:unit_costs as numeric[])
+)
+except select item_id, pack_size, unit_cost from crossdock.item_packs where item_id = any(:item_ids)
 order by 1
 on conflict do nothing;
 
 -- name: item_packs
--- The codes by which stored lines name these items and their pack sizes.
-select code, item_id, pack_size::float8 from crossdock.item_packs where item_id = any(:item_ids);
+-- The codes by which stored lines name these items, their pack sizes and their costs.
+select code, item_id, pack_size::float8, unit_cost::float8 from crossdock.item_packs
+where item_id = any(:item_ids);
 
 -- name: unreceived_orders
--- Recent live orders with no receipt, which are taken to go as planned.
+-- Recent live orders with no word on any line, which are taken to go as planned.
 select kind, warehouse_id, partner_id, start_date, due_date, item_codes, packs
 from crossdock.released_orders
 where group_id = any(:group_ids) and warehouse_id = any(:warehouse_ids)
-    and greatest(due_date, last_received_on) >= :since and is_live and last_received_on is null;
+    and greatest(due_date, last_received_on) >= :since and is_live and last_received_on is null
+    and confirmed_until is null;
 
--- name: received_movements
--- What recent orders with receipts have moved, and what they still lack.
-select m.item_id, m.location_id, m.date, m.quantity::float8, m.received_on,
-    case when m.received_on is not null then o.order_id end as order_id
+-- name: answered_movements
+-- What recent orders with a receipt or a confirmed line move, but for what a receipt left open.
+select m.item_id, m.location_id, m.date, m.quantity::float8
 from crossdock.released_orders o, crossdock.movements(o) m
 where o.group_id = any(:group_ids) and o.warehouse_id = any(:warehouse_ids)
-    and o.last_received_on is not null
-    and greatest(o.due_date, o.last_received_on) >= :since - :look_back
-    and (greatest(o.due_date, o.last_received_on) >= :since or o.status in ('released', 'accepted'))
-    and (m.date >= :since or m.received_on is not null);
+    and (o.last_received_on is not null or o.confirmed_until is not null)
+    and (greatest(o.due_date, o.last_received_on) >= :since or o.confirmed_until >= :since)
+    and m.date >= :since and m.received_on is null;
+
+-- name: lines_in_doubt
+-- Our lines that may not arrive as the movements have it: those that wait for a receipt, and those
+-- that open_orders lists or has listed.
+with doubtful as (
+    select order_id from crossdock.released_orders
+    where group_id = any(:group_ids) and status in ('released', 'accepted') and (
+        last_received_on is not null
+        or due_date >= cast(:receipts_since as date)
+        and (due_date <= :last_plan_date or confirmed_until is not null)
+    )
+    union select order_id from crossdock.listings where item_id = any(:item_ids)
+), named as (
+    select order_id from crossdock.released_orders
+    where order_id = any(:references) or erp_reference = any(:references)
+)
+select o.order_id, o.erp_reference, l.item_id, o.warehouse_id,
+    case o.kind when 'purchase' then o.warehouse_id else o.partner_id end as location_id,
+    o.start_date, l.due_date as date, l.quantity::float8, l.received::float8,
+    l.received_on is not null as has_receipt, o.last_received_on,
+    o.status in ('released', 'accepted') as is_open,
+    coalesce(o.due_date >= cast(:receipts_since as date), false) as needs_receipt
+from (select * from doubtful union select * from named) ids
+join crossdock.released_orders o using (order_id), crossdock.expected_lines(o) l
+where o.warehouse_id = any(:warehouse_ids) and l.item_id = any(:item_ids)
+    and (l.received < l.quantity or o.order_id in (select * from named));
+
+-- name: listings
+-- What open_orders last said of our lines for these items.
+select distinct on (order_id, item_id) order_id, item_id, quantity, date, listed_quantity, listed_date
+from crossdock.listings
+where item_id = any(:item_ids)
+    and run_id not in (select run_id from crossdock.run_log where status in ('running', 'failed'))
+order by order_id, item_id, run_id desc;
 
 -- name: standing_movements
 -- What held groups' planned orders will move.
@@ -76,11 +112,9 @@ where group_id = any(:group_ids) and covers_until >= :since and start_date >= :s
     and status not in ('rejected', 'cancelled')
     and (status <> 'planned' or group_id = any(:standing_ids));
 
--- name: our_references
--- Those of some references that name a released order of ours.
-select order_id as reference from crossdock.released_orders where order_id = any(:references)
-union
-select erp_reference from crossdock.released_orders where erp_reference = any(:references);
+-- name: released_ids
+-- Those of some orders that have been released.
+select order_id from crossdock.released_orders where order_id = any(:order_ids);
 
 -- name: publish_order_plans
 -- Makes this run's orders the standing ones. A held group keeps its own.
@@ -98,6 +132,28 @@ select group_id, run_id, plan_date, plan_date + :horizon_days - 1
 from groups where outcome = 'planned'
 on conflict (group_id) do update
 set run_id = excluded.run_id, first_date = excluded.first_date, last_date = excluded.last_date;
+
+-- name: mark_order_plans
+-- Says whether the standing orders have missed a change.
+update crossdock.order_plans set is_stale = :is_stale where is_stale <> :is_stale;
+
+-- name: unplanned_changes
+-- Whether the standing orders have missed a change, and which items have been edited since.
+select exists (select from crossdock.order_plans where is_stale)
+        or exists (select from crossdock.changes where source <> 'edit') as is_stale,
+    array(select distinct unnest(item_ids) from crossdock.changes where source = 'edit') as edited;
+
+-- name: sweep_listings
+-- Keeps only the latest published listing of each line of an open order.
+delete from crossdock.listings l
+where not exists (
+    select from crossdock.released_orders o
+    where o.order_id = l.order_id and o.status in ('released', 'accepted')
+) or run_id in (select run_id from crossdock.run_log where status = 'failed')
+    or run_id < :run_id and exists (
+        select from crossdock.listings n
+        where (n.order_id, n.item_id, n.run_id) = (l.order_id, l.item_id, :run_id)
+    );
 
 -- name: withdraw_overtaken_plans
 -- Withdraws planned orders that another group has overtaken.
@@ -181,7 +237,7 @@ delete from crossdock.projection_files f where not exists (
 delete from crossdock.released_orders
 where status in ('received', 'rejected', 'cancelled')
     and covers_until < :before
-    and greatest(due_date, last_received_on, covers_until) < least(:before, (
+    and greatest(due_date, last_received_on, confirmed_until, covers_until) < least(:before, (
         select min(r.plan_date) - :replayed_days
         from crossdock.order_plans join crossdock.run_log r using (run_id)
     ));

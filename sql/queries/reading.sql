@@ -55,8 +55,9 @@ order by start_date, group_id collate "C", partner_id collate "C", attempt;
 
 -- name: lines_of_orders
 -- The lines of some orders, for export.
-select order_id, item_id, quantity::float8, packs
-from crossdock.order_lines where order_id = any(:order_ids);
+select order_id, item_id, quantity::float8, packs, unit_cost::float8, value::float8,
+    confirmed_quantity::float8, received_quantity::float8
+from crossdock.answered_lines where order_id = any(:order_ids);
 
 -- name: allocations_of_purchases
 -- What crosses the dock from some purchases, for export.
@@ -82,20 +83,22 @@ select group_id, count(*) as pairs, sum(quantity) as units, min(first_date) as f
 from crossdock.current_shortages where group_id = any(:group_ids)
 group by group_id order by units desc;
 
--- name: explain_order
--- An order's lines, in the order of its stored reasons.
+-- name: explain_orders
+-- Some orders' lines, in the order of their stored reasons.
 select o.order_id, o.kind, o.status, o.run_id, o.group_id, o.warehouse_id, o.partner_id,
     o.start_date, o.due_date, o.attempt, i.item_id, i.pack_size::float8, l.packs,
-    (l.packs * i.pack_size)::float8 as quantity, i.item_id = any(o.cut_item_ids) as is_cut
+    (l.packs * i.pack_size)::float8 as quantity, i.item_id = any(o.cut_item_ids) as is_cut,
+    (l.packs * i.pack_size * i.unit_cost)::float8 as value
 from crossdock.orders o
 cross join unnest(o.item_codes, o.packs) with ordinality as l (code, packs, position)
 join crossdock.item_packs i using (code)
-where o.order_id = :order_id
-order by l.position;
+where o.order_id = any(:order_ids)
+order by o.order_id collate "C", l.position;
 
 -- name: order_reasons
--- An order's stored reasons, and the items that were cut.
-select reasons, cut_item_ids, adjustments from crossdock.orders where order_id = :order_id;
+-- Some orders' stored reasons, and the items that were cut.
+select order_id, reasons, cut_item_ids, adjustments from crossdock.orders
+where order_id = any(:order_ids) order by order_id collate "C";
 
 -- name: replayed_lines
 -- The live orders that a replay plays, each with its share of its truck, by units.

@@ -14,7 +14,7 @@ from crossdock_core.pipeline.stages import run_pipeline
 from crossdock_core.planning.service import Service
 from crossdock_core.progress import StageRunner
 from crossdock_core.settings import Rules, Settings
-from crossdock_core.store.operations import explain
+from crossdock_core.store.explain import explain
 from crossdock_core.store.outlooks import line_reasons, outlooks
 from crossdock_core.store.revisit import revisit
 from support.chains import MONDAY, counts, day, paper, tiny

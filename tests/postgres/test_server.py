@@ -16,6 +16,9 @@ from crossdock_core.postgres.connection import Database
 from crossdock_core.postgres.embedded import EmbeddedPostgres
 from crossdock_core.postgres.schema_file import dumped_schema
 from crossdock_core.store import operations
+from crossdock_core.store.edits import edit
+from crossdock_core.store.exchange import exchange
+from crossdock_core.store.review import review
 from support.chains import ROOT, day, tiny
 from support.site import Site, eventually
 
@@ -133,16 +136,24 @@ def test_a_database_newer_than_the_code_is_refused(site):
 def test_each_role_can_do_its_job_and_nothing_else(site):
     for _ in range(2):
         site.sql((ROOT / "deployments/roles.sql").read_text())
-    names = ("loader", "planner", "erp")
+    names = ("loader", "planner", "erp", "exchange")
     for name in names:
         site.sql(f"create role a_{name} login in role crossdock_{name}")
-    loader, planner, erp = (
+    loader, planner, erp, courier = (
         Site(site.url.replace("crossdock@", f"a_{name}@"), None) for name in names
     )
 
     loader.load(tiny()).load(tiny(), append=True)
     planner.plan(auto_release=True)
     [(order,)] = erp.sql("select order_id from erp.purchase_orders where status = 'released'")
+    assert len(exchange(courier.settings(), site.folder).written) == 2
+    edit(planner.settings(), planner.order_id("purchase", 8), "I", 100, "why")
+    edit(planner.settings(), planner.order_id("purchase", 8), "I", None, None)
+    assert review(planner.settings()).lines.is_empty()
+    assert erp.value("select erp.confirm(%s, 'I', 90)", order) == "accepted"
+    assert erp.sql(
+        "select * from erp.purchase_orders join erp.purchase_order_lines using (order_id)"
+    )
     assert erp.value("select erp.acknowledge(%s, 'accepted', 'E1')", order) == "accepted"
     assert erp.value("select erp.receive(%s, 'I', 90, %s)", order, day(0)) == "received"
     assert erp.value("select sum(quantity) from erp.allocations") == 40
@@ -160,9 +171,13 @@ def test_each_role_can_do_its_job_and_nothing_else(site):
     assert not site.sql(writable, ["retail", "crossdock", "erp"], "a_erp")
     assert not site.sql(writable, ["retail", "erp"], "a_planner")
     assert not site.sql(writable, ["crossdock", "erp"], "a_loader")
+    assert len(site.sql(writable, ["retail", "crossdock", "erp"], "a_exchange")) == 2
     for role, statement in (
         (erp, "select from retail.items"),
         (erp, "select crossdock.close_answer('', '', '', null)"),
+        (planner, f"select erp.confirm('{order}', 'I', 1)"),
+        (planner, "update crossdock.edits set reason = ''"),
+        (courier, "select from crossdock.released_orders"),
         (planner, f"select erp.acknowledge('{order}', 'cancelled')"),
     ):
         with pytest.raises(psycopg.errors.InsufficientPrivilege):

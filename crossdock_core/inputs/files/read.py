@@ -83,6 +83,32 @@ def read_frames(frames: Mapping[str, pl.DataFrame], settings: config.Settings) -
     return reader.result(check_keys=False)
 
 
+def read_one(
+    path: Path, table: Table, options: config.FileOptions, sheet: str | None = None
+) -> pl.DataFrame:
+    """A file that is no input table, with all of `table`'s columns and each row's `line`."""
+    settings = config.Settings(
+        **{name: getattr(options, name) for name in config.FileOptions.model_fields}
+    )
+    reader = _Reader(settings, table)
+    log = reader.log.about(path.name, "row" if sheet else "line")
+    try:
+        if sheet is None:
+            reader.read_file(path, True, log)
+        elif sheet in (workbook := Workbook(path)).sheet_names:
+            reader.take(workbook.read(sheet, reader.layout(table)), reader.layout(table), log)
+        else:
+            log.refuse(f"has no sheet {sheet}. Rename it back.")
+    except UnreadableError as error:
+        log.refuse(str(error))
+    except OSError as error:
+        log.refuse(f"cannot be read: {error.strerror}.")
+    if log.problems:
+        raise CrossdockError("\n".join(log.problems))
+    parts = [table.empty(), *(rows for _, rows in reader.parts[table.name])]
+    return pl.concat(parts, how="diagonal").rename({LINE: "line"})
+
+
 def _listed(paths: Sequence[Path]) -> dict[Path, bool]:
     """Each file once, and whether it was named itself and not just found in a folder."""
     files: dict[Path, tuple[Path, bool]] = {}

@@ -15,6 +15,10 @@ HEADER_ROWS = 50  # how far down a header may be
 MOST_PROBLEMS_PER_COLUMN = 20
 LINE = "\0line"
 EXACT = "\x01"  # starts a spreadsheet's number, which unlike text cannot be ambiguous
+# A spreadsheet runs a CSV cell that starts so, even if it is quoted. An apostrophe stops it.
+_FORMULA = r"([=+\-@\t\r])"
+INERT = pl.col(pl.String).str.replace(f"^{_FORMULA}", "'$1")
+NOT_INERT = pl.col(pl.String).str.replace(f"^'{_FORMULA}", "$1")
 _TOTAL = r"(grand|row|column)?(totals?|sum)(demand|result)?|σ|summe|gesamt"
 
 

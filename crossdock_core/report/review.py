@@ -1,0 +1,114 @@
+"""The morning's workbook: what needs a person, and then today's orders."""
+
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+import polars as pl
+from openpyxl.styles import Alignment, Font, PatternFill
+from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.datavalidation import DataValidation
+
+from crossdock_core.errors import CrossdockError
+from crossdock_core.report.export import MOST_SHEET_ROWS, replacing, sheet_cell
+from crossdock_core.report.order_tables import remark
+from crossdock_core.report.words import amount, count, to_do_list
+from crossdock_core.store.review import SHEET, Review
+
+_YOURS = ("quantity", "approve", "comment")
+_WIDTHS = {"message": 120, "reason": 70, "comment": 24, "approve": 11}
+_FORMATS = dict.fromkeys(("worth", "value"), "#,##0.00") | dict.fromkeys(
+    ("stock", "forecast"), "#,##0.0"
+)
+_TEXT = Alignment("left", indent=1)
+_HEADER, _EDITABLE = (PatternFill("solid", fgColor=colour) for colour in ("DDE6EE", "FFF8D6"))
+
+
+def write_review(review: Review, path: Path) -> None:
+    lines = review.lines
+    if lines.height > MOST_SHEET_ROWS:
+        raise CrossdockError("Today has more lines than a sheet can hold. Choose a --group.")
+    book = openpyxl.Workbook(write_only=True)
+    to_do = to_do_list(review.attention, lines["order_id"].n_unique())
+    unlisted = (review.attention["in_all"] > review.attention.height).any()
+    notes = [
+        review.title,
+        f"To do: {to_do or 'nothing'}. Dearest first, at unit "
+        f"cost{', and only the dearest of each kind' * unlisted}.",
+        f"On the sheet {SHEET}, change the yellow cells and save. Then run: crossdock review "
+        f"--apply {path.name}",
+        "A quantity of 0 drops a line, and a new row adds one. Yes on any of an order's rows "
+        "releases the whole order.",
+        "",
+    ]
+    _fill(book.create_sheet("Attention"), review.attention.drop("in_all"), notes)
+    rows = lines.select(
+        "order_id",
+        "item_id",
+        "quantity",
+        approve=pl.lit(None, pl.String),
+        comment=pl.lit(None, pl.String),
+        kind="kind",
+        partner="partner_id",
+        due="due_date",
+        planned="quantity",
+        pack="pack_size",
+        value="value",
+        stock="stock",
+        forecast="demand",
+        reason=pl.Series(list(map(_reason, lines.iter_rows(named=True))), dtype=pl.String),
+        version="version",
+    )
+    sheet = book.create_sheet(SHEET)
+    choice = DataValidation("list", '"yes,no"', allow_blank=True)
+    choice.add(f"D2:D{rows.height + 100}")
+    sheet.data_validations.append(choice)
+    _fill(sheet, rows, [])
+    with replacing(path) as draft:
+        book.save(draft)
+
+
+def _reason(line: dict[str, Any]) -> str:
+    safety = f", and {amount(line['safety_stock'], 1)} of safety stock" * (line["safety_stock"] > 0)
+    covers = f"Covers {count(line['cover_days'], 'day')}{safety}" * (line["cover_days"] > 0)
+    return "; ".join(filter(None, (covers, remark(line))))
+
+
+def _fill(sheet: Any, rows: pl.DataFrame, notes: list[str]) -> None:
+    header = len(notes) + 1
+    sheet.freeze_panes = f"A{header + 1}" if notes else "C2"
+    sheet.auto_filter.ref = f"A{header}:{get_column_letter(rows.width)}{header + rows.height}"
+    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    for index, column in enumerate(rows.head(500), start=1):
+        texts = [
+            column.name + "    ",
+            *(f"{v:,.2f}" if isinstance(v, float) else str(v) for v in column),
+        ]
+        dimension = sheet.column_dimensions[get_column_letter(index)]
+        dimension.width = (
+            min(max(map(len, texts)) * 1.15 + 3, 60)
+            if column.name not in _WIDTHS
+            else _WIDTHS[column.name]
+        )
+        if column.name.endswith("_id"):
+            dimension.number_format = "@"  # so that an id typed as 007 keeps its zeros
+    for number, note in enumerate(notes):
+        cell = sheet_cell(sheet, note)
+        cell.font = Font("Calibri", 11, bold=number < 2)
+        sheet.append([cell])
+    titles = [sheet_cell(sheet, name) for name in rows.columns]
+    for cell, dtype in zip(titles, rows.dtypes, strict=True):
+        cell.font, cell.fill = Font("Calibri", 11, bold=True), _HEADER
+        cell.alignment = _TEXT if dtype == pl.String else Alignment("right", indent=2)
+    sheet.append(titles)
+    for row in rows.iter_rows(named=True):
+        cells = {name: sheet_cell(sheet, value) for name, value in row.items()}
+        for name, cell in cells.items():
+            if name in _YOURS:
+                cell.fill = _EDITABLE
+            elif name in _FORMATS:
+                cell.number_format = _FORMATS[name]
+            if cell.data_type == "s":
+                cell.alignment = _TEXT
+        sheet.append(list(cells.values()))

@@ -1,0 +1,235 @@
+"""A company that works in a real Tryton. It runs in Tryton's own environment.
+
+python company.py NEW.sqlite                   sets up the company
+python company.py COPY.sqlite CROSSDOCK_URL    takes lines of "FUNCTION DATE"
+"""
+
+import json
+import os
+import random
+import signal
+import sys
+import time
+import traceback
+from collections import Counter
+from datetime import date, timedelta
+from decimal import Decimal
+from pathlib import Path
+
+DATABASE = Path(sys.argv[1]).resolve()
+os.environ |= {"TRYTOND_DATABASE__PATH": str(DATABASE.parent), "TRYTOND_DATABASE__URI": "sqlite://"}
+sys.path.insert(0, str(Path(__file__).parents[2] / "deployments"))
+
+import tryton_connector as connector  # noqa: E402
+from proteus import Model, Wizard, config  # noqa: E402
+from tryton_connector import one, site  # noqa: E402
+from trytond.backend import Database  # noqa: E402
+from trytond.transaction import Transaction  # noqa: E402
+
+ITEMS, STORES, DAILY, OPENING = "ABC", ("S", "T"), 10, 30
+rng, done = random.Random(int(os.environ.get("SEED", "0"))), Counter()
+
+
+def new(model, /, **values):
+    record = Model.get(model)(**values)
+    record.save()
+    return record
+
+
+def find(model, *domain):
+    return Model.get(model).find(list(domain), order=[("id", "ASC")])
+
+
+def start():
+    settings = config.set_trytond(f"sqlite:///{DATABASE.stem}")
+    settings.skip_warning = True
+    return settings
+
+
+def set_up(settings):
+    wizard = Wizard("company.company.config")
+    wizard.execute("company")
+    wizard.form.party = new("party.party", name="Chain")
+    wizard.form.currency = new("currency.currency", name="Euro", code="EUR")
+    wizard.execute("add")
+    settings._context = Model.get("res.user").get_preferences(True, {})
+    purchasing = Model.get("purchase.configuration")(1)
+    purchasing.purchase_invoice_method = "manual"  # there is no chart of accounts
+    purchasing.save()
+    for code in ("V1", "V2"):
+        new("party.party", name=code, code=code)
+    unit = one("product.uom", "name", "Unit")
+    for code in ITEMS:
+        new(
+            "product.template",
+            name=code,
+            code=code,
+            default_uom=unit,
+            type="goods",
+            purchasable=True,
+        )
+    (unused := site("WH")).code = None
+    unused.save()
+    for code in ("W", *STORES):
+        zone = new("stock.location", name=code, type="storage")
+        zones = dict.fromkeys(("input_location", "output_location", "storage_location"), zone)
+        new("stock.location", name=code, code=code, type="warehouse", **zones)
+    new(
+        "stock.location.lead_time",
+        warehouse_from=site("W"),
+        warehouse_to=site("T"),
+        lead_time=timedelta(1),
+    )
+
+
+def stock(today):
+    return {f"{place} {item}": units for place, item, units, _ in connector.counts(today)}
+
+
+def move(item, quantity, origin, destination, today):
+    product = one("product.product", "code", item)
+    record = Model.get("stock.move")(product=product, unit=product.default_uom, quantity=quantity)
+    record.from_location, record.to_location, record.effective_date = origin, destination, today
+    record.unit_price, record.currency = Decimal(1), record.company.currency
+    record.save()
+    with Transaction().start(DATABASE.stem, 0):  # no button sells without a shipment
+        moves = config.get_config().pool.get("stock.move")
+        moves.do([moves(record.id)])
+
+
+def add_line(purchase, item, quantity, due):
+    line = purchase.lines.new(product=one("product.product", "code", item))
+    line.quantity, line.unit_price = quantity, Decimal(2)
+    line.delivery_date_edit, line.delivery_date_store = True, due
+
+
+def buy(today):
+    """The buyer meddles with each new purchase in turn, and raises one of their own."""
+    for purchase in find("purchase.purchase", ("state", "=", "quotation")):
+        kinds = ("cut", "add", "redate", "cancel", "drop", "leave")
+        done[what := kinds[sum(done[kind] for kind in kinds) % len(kinds)]] += 1
+        purchase.click("draft")
+        line = rng.choice(list(purchase.lines))
+        if what == "cancel":
+            purchase.click("cancel")
+            continue
+        if what == "cut":
+            line.quantity = line.quantity // 2 + 1
+        elif what == "add":
+            add_line(
+                purchase,
+                rng.choice(sorted(set(ITEMS) - {each.product.code for each in purchase.lines})),
+                25,
+                line.delivery_date,
+            )
+        elif what == "redate":
+            line.delivery_date_store += timedelta(2)
+        elif what == "drop" and len(purchase.lines) > 1:
+            purchase.lines.remove(line)
+        purchase.click("quote")
+        purchase.click("confirm")
+    if today.day % 12 == 7:
+        purchase = Model.get("purchase.purchase")(
+            party=one("party.party", "code", "V2"), warehouse=site("W")
+        )
+        add_line(purchase, "C", 40, today + timedelta(2))
+        purchase.click("quote")
+        purchase.click("confirm")
+        done["own"] += 1
+
+
+def receive(today):
+    """Of the lines that are due, some come in part and some not at all."""
+    is_own = False
+    for purchase in find("purchase.purchase", ("state", "=", "processing")):
+        for line in [each for each in purchase.moves if each.state == "draft"]:
+            if (line.planned_date or today) > today:
+                continue
+            what = rng.choice(["whole", "whole", "part", "late"]) if purchase.reference else "whole"
+            done[what] += 1
+            if what != "late":
+                shipment = Model.get("stock.shipment.in")(
+                    supplier=purchase.party, warehouse=site("W"), effective_date=today
+                )
+                shipment.incoming_moves.append(line := Model.get("stock.move")(line.id))
+                line.quantity = line.quantity // 2 + 1 if what == "part" else line.quantity
+                shipment.click("receive")
+                is_own |= not purchase.reference
+    return is_own
+
+
+def ship(today):
+    """The warehouse ships what it has."""
+    there = stock(today + timedelta(1))
+    due = ("planned_start_date", "<=", today)
+    for shipment in find("stock.shipment.internal", ("state", "=", "waiting"), due):
+        for line in shipment.outgoing_moves if shipment.transit_location else shipment.moves:
+            quantity = min(line.quantity, there[f"W {line.product.code}"])
+            done["short"] += quantity < line.quantity
+            line.quantity = quantity
+            there[f"W {line.product.code}"] -= quantity
+        shipment.effective_start_date = today
+        shipment.click("assign_force")
+        if shipment.transit_location:
+            shipment.click("pack")
+            shipment.click("ship")
+    on_the_way = ("state", "in", ["assigned", "shipped"]), ("planned_date", "<=", today)
+    for shipment in find("stock.shipment.internal", *on_the_way):
+        shipment.effective_date = today
+        shipment.click("do")
+
+
+def work(today):
+    buy(today)
+    is_own = receive(today)
+    ship(today)
+    customers, there = one("stock.location", "type", "customer"), stock(today + timedelta(1))
+    for store in STORES:
+        for item in ITEMS:
+            if sold := min(DAILY, there[f"{store} {item}"]):
+                move(item, sold, site(store).storage_location, customers, today)
+    return {"own_order_came": is_own}
+
+
+def connect(today):
+    """Killed once or twice after a random time, and then left to finish."""
+    for is_doomed in [True] * rng.randint(1, 2) + [False]:
+        Database(DATABASE.stem).close()
+        began, patience = time.monotonic(), rng.uniform(1e-3, done["seconds"] or 0.5)
+        if not (child := os.fork()):
+            try:
+                signal.setitimer(signal.ITIMER_REAL, patience * is_doomed)  # its signal kills
+                problems = connector.synchronise(sys.argv[2], today)
+                assert not problems, problems
+                os._exit(0)
+            except Exception:
+                traceback.print_exc()
+                os._exit(1)
+        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        assert status in (0, -signal.SIGALRM * is_doomed)
+        done["kill"] += status != 0
+        if status == 0:
+            done["seconds"] = max(time.monotonic() - began, 0.8 * done["seconds"])
+            break
+    references = [r.reference for model in connector.MODELS.values() for r in find(model)]
+    return {"stock": stock(today), "references": list(filter(None, references)), "done": done}
+
+
+def open_shops(today):
+    suppliers = one("stock.location", "type", "supplier")
+    for store in STORES:
+        for item in ITEMS:
+            move(item, OPENING, suppliers, site(store).storage_location, today)
+    return {}
+
+
+if __name__ == "__main__":
+    settings = start()
+    if len(sys.argv) == 2:
+        set_up(settings)
+        sys.exit()
+    for command in sys.stdin:
+        name, day = command.split()
+        today = date.fromisoformat(day)
+        settings.pool.get("ir.date").today = classmethod(lambda *_, today=today, **__: today)
+        print(json.dumps(globals()[name](today)), flush=True)
