@@ -102,7 +102,7 @@ def test_the_sql_for_an_erp_takes_an_order_from_released_to_received(site):
     )
     with engine.begin() as erp:
         line = {**erp.execute(fetch).mappings().one(), "due_date": day(2), "received_on": day(2)}
-        answers = [erp.execute(step, line).one()[-1] for step in steps]
+        answers = [erp.execute(step, line).all()[-1][-1] for step in steps]
         assert answers == ["accepted", "accepted", "accepted", 20, "received"]
         assert not erp.execute(fetch).all()
 
