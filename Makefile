@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 TRYTON := build/tryton
 
-.PHONY: install demo test lint benchmark schema lock tryton
+.PHONY: install demo test lint benchmark schema lock tryton faults
 
 install: .venv/installed
 
@@ -21,6 +21,9 @@ test: .venv/installed-dev $(TRYTON)/company.sqlite
 
 tryton: .venv/installed-dev $(TRYTON)/company.sqlite
 	NIGHTS=30 $(BIN)/pytest --quiet --capture no tests/tryton
+
+faults: .venv/installed-dev
+	FAULTS=1000 FLOW_FAULTS=10 $(BIN)/pytest --quiet --capture no tests/*/test_faults.py
 
 # Tryton is no dependency of ours, so it gets an environment of its own.
 $(TRYTON)/company.sqlite: tests/tryton/requirements.txt

@@ -23,6 +23,7 @@ from crossdock_core.settings import Rules, Settings, explain_invalid
 
 __all__ = ["Costs", "Solution", "cost", "schemas", "sensitivity", "solve", "what_if"]
 
+_KEYWORDS = (*Rules.model_fields, "sales_period")
 # Each input table's Pandera schema, with which a feed can check itself.
 schemas = MappingProxyType({name: table.schema for name, table in TABLES.items()})
 
@@ -60,6 +61,7 @@ def solve(
     timezone: str | None = None,
     level_days: bool | None = None,
     receipts: str | None = None,
+    sales_period: str | None = None,
 ) -> Solution:
     """Policies, schedules and `horizon_days` of orders, with no database and no Prefect.
 
@@ -77,7 +79,7 @@ def solve(
     >>> solution.policies.select("a_star", "t_star_years", "annual_cost").row(0)
     (4, 0.5, 800.0)
     """
-    given = {name: value for name, value in locals().items() if name in Rules.model_fields}
+    given = {name: value for name, value in locals().items() if name in _KEYWORDS}
     if not isinstance(previous, Solution | None):
         raise UsageError("previous must be the Solution of an earlier call, or None.")
     if receipts == "expected" and previous is not None:

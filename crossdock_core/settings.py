@@ -2,21 +2,35 @@
 
 import difflib
 import os
+import re
 import tomllib
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 
 from crossdock_core.errors import UsageError
 
 PREFIX = "CROSSDOCK_"
 CONFIG_VARIABLE = "CROSSDOCK_CONFIG"
+CONFIG_NAME = "crossdock.toml"
 GroupBy = Literal["family", "region", "family,region", "warehouse"]
 Policy = Literal["common", "tailored"]
+Period = Literal["day", "week", "month"]
 ForecastKind = Literal["auto", "average"]
+Constant = bool | int | float | date | str
+# Kubernetes describes every service in such variables, and one may be called crossdock-something.
+_OF_A_SERVICE = re.compile(r"(_SERVICE_(HOST|PORT\w*)|_PORT_\d+_\w+)=|_PORT=(tcp|udp|sctp)://")
 
 
 class _Strict(BaseModel):
@@ -29,6 +43,7 @@ class FileOptions(_Strict):
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     encoding: str | None = None
+    sales_period: Period | None = None
 
     @field_validator("encoding")
     @classmethod
@@ -47,7 +62,16 @@ class Mapping(FileOptions):
     query: str | None = None
     file: str | None = None
     columns: dict[str, str] = {}
-    constants: dict[str, bool | int | float | date | str] = {}
+    constants: dict[str, Constant] = {}
+    sheet: str | None = None
+    where: dict[str, Constant | list[Constant]] = {}
+    sum: bool = False
+
+    @property
+    def wanted_values(self) -> dict[str, list[str]]:
+        """Those of `where`, as they are compared: trimmed text in lower case."""
+        lists = {k: v if isinstance(v, list) else [v] for k, v in self.where.items()}
+        return {name: [str(v).strip().lower() for v in values] for name, values in lists.items()}
 
     @property
     def is_in_database(self) -> bool:
@@ -112,7 +136,9 @@ class Settings(Rules, FileOptions):
 
     @field_validator("inputs")
     @classmethod
-    def _known_names(cls, inputs: dict[str, Mapping]) -> dict[str, Mapping]:
+    def _known_names(
+        cls, inputs: dict[str, Mapping], earlier: ValidationInfo
+    ) -> dict[str, Mapping]:
         from crossdock_core.inputs.tables import TABLES
 
         for name, mapping in inputs.items():
@@ -128,6 +154,15 @@ class Settings(Rules, FileOptions):
                 raise ValueError(f"{name}.{twice[0]} is both a column and a constant; keep one")
             if sum(map(bool, (mapping.table, mapping.query, mapping.file))) > 1:
                 raise ValueError(f"{name} takes only one of table, query and file")
+            if mapping.sum and not TABLES[name].amount:
+                raise ValueError(f"{name} has no quantity to add up; remove sum")
+            if mapping.sales_period and name != "sales":
+                raise ValueError(f"sales_period is for sales, and not for {name}")
+            if mapping.sheet and mapping.is_in_database:
+                raise ValueError(f"{name} is in a database, which has no sheet")
+        if (sales := inputs.get("sales")) and not sales.sales_period:
+            period = {"sales_period": earlier.data.get("sales_period")}
+            inputs = inputs | {"sales": sales.model_copy(update=period)}
         return inputs
 
     def rules(self, published: dict[str, Any] | None = None) -> Rules:
@@ -157,19 +192,25 @@ def is_timezone(name: str) -> bool:
 
 
 def config_path() -> Path:
-    return Path(os.environ.get(CONFIG_VARIABLE) or "crossdock.toml")
+    return Path(os.environ.get(CONFIG_VARIABLE) or CONFIG_NAME)
 
 
-def load_settings(**flags: Any) -> Settings:
-    """The settings in force here. A flag that is None was not given."""
+def load_settings(*folders: Path, **flags: Any) -> Settings:
+    """The settings in force here. A flag that is None was not given. Inputs that have no mapping
+    take the one in the `crossdock.toml` of the `folders` that are being read."""
     given = {name: value for name, value in flags.items() if value is not None}
     variables = _from_environment()
+    path, file = config_path(), _from_file(config_path())
+    for beside in (folder / CONFIG_NAME for folder in folders):
+        if beside.is_file() and isinstance(theirs := _from_file(beside).get("inputs"), dict):
+            path, ours = path if file else beside, file.get("inputs", {})
+            file["inputs"] = theirs | ours if isinstance(ours, dict) else ours
     try:
-        return Settings.model_validate(_from_file(config_path()) | variables | given)
+        return Settings.model_validate(file | variables | given)
     except ValidationError as error:
         origins = {name: PREFIX + name.upper() for name in variables}
         origins |= {name: "--" + name.replace("_", "-") for name in given}
-        raise UsageError(explain_invalid(error, origins, f"{config_path()}: ")) from None
+        raise UsageError(explain_invalid(error, origins, f"{path}: ")) from None
 
 
 def explain_invalid(error: ValidationError, origins: dict[str, str], prefix: str = "") -> str:
@@ -204,12 +245,18 @@ def _from_environment() -> dict[str, str]:
     found = {}
     for variable, value in os.environ.items():
         name = variable.removeprefix(PREFIX).lower()
-        if not variable.startswith(PREFIX) or not value:
+        if (
+            not variable.startswith(PREFIX)
+            or not value
+            or _OF_A_SERVICE.search(f"{variable}={value}")
+        ):
             continue
         if name in known:
             found[name] = value
-        # Others may share the prefix (Kubernetes adds CROSSDOCK_PORT), so only typos are errors.
-        elif close := difflib.get_close_matches(name, known, n=1, cutoff=0.7):
+        # Others may share the prefix, so only typos are errors.
+        elif not name.endswith(("_port", "_host")) and (
+            close := difflib.get_close_matches(name, known, n=1, cutoff=0.7)
+        ):
             raise UsageError(
                 f"{variable}: no such setting; did you mean {PREFIX}{close[0].upper()}?"
             )

@@ -2,6 +2,8 @@
 FROM python:3.11-slim
 
 ENV DO_NOT_TRACK=1 PREFECT_SERVER_ANALYTICS_ENABLED=false PYTHONUNBUFFERED=1
+# Root installs Prefect, so the planner cannot write where it would put its UI.
+ENV PREFECT_UI_STATIC_DIRECTORY=/home/planner/.prefect/ui
 
 COPY . /opt/crossdock
 RUN pip install --no-cache-dir --constraint /opt/crossdock/requirements.lock /opt/crossdock \

@@ -1,7 +1,8 @@
 # Deployments for a process work pool whose workers have Crossdock installed:
 #     prefect work-pool create --type process crossdock
 #     prefect deploy --all --prefect-file deployments/prefect.yaml
-# Workers take their settings, passwords included, from their own environment.
+# Workers take their settings, passwords included, from their own environment, and from the
+# crossdock.toml in the folder that they were started in.
 name: crossdock
 prefect-version: 3.9.8
 

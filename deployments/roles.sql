@@ -55,6 +55,11 @@ begin
     grant usage on schema retail, crossdock to crossdock_loader;
     execute format('grant select, insert, update, delete, truncate on %s to crossdock_loader', inputs);
     grant select on crossdock.migrations to crossdock_loader;
+    execute format('grant temporary on database %I to crossdock_loader', current_database());
+    if not has_database_privilege('crossdock_loader', current_database(), 'temporary') then
+        raise exception 'Nothing was granted: `load --append` needs temporary tables.'
+            using hint = 'Have the owner of the database grant temporary on it to crossdock_loader.';
+    end if;
     grant insert (source, item_ids) on crossdock.changes to crossdock_loader;
 
     -- The ERP reads orders and answers them. `crossdock exchange` does the same, and keeps a record.

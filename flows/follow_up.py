@@ -78,7 +78,8 @@ def _notify(subject: str, body: str) -> None:
     with _at_best("notify through notification_block"):
         if name := load_settings().notification_block:
             block: Any = Block.load(name)
-            block.notify(body, subject=subject)
+            with block.raise_on_failure():  # or one that is built on Apprise fails in silence
+                block.notify(body, subject=subject)
 
 
 def _mark_dead_runs(own_id: str | None) -> None:

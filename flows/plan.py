@@ -3,11 +3,16 @@
 The run's stages are listed in `crossdock_core/pipeline/stages.py`; `tasks.py` makes each a task.
 """
 
+import os
 import time
+from collections.abc import Callable
+from contextlib import suppress
+from contextvars import ContextVar
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
+import psutil
 from prefect import flow
 from prefect.client.schemas.objects import State
 from prefect.runtime import flow_run
@@ -15,15 +20,20 @@ from prefect.states import Completed, Failed
 
 from crossdock_core.errors import CrossdockError, NothingToDoError, OutdatedError, reason_of
 from crossdock_core.postgres.connection import Database
-from crossdock_core.settings import load_settings
+from crossdock_core.settings import config_path, load_settings
 from crossdock_core.store.operations import announce
+from crossdock_core.store.publish import Outcome
 from crossdock_core.store.run import Request
 
 from . import follow_up
-from .tasks import plan_and_publish
+from .tasks import plan_and_publish, retried
 
 CHANGE_EVENT = "crossdock.inputs.changed"
 EVENT_WINDOW = timedelta(seconds=10)
+# Tells a caller of the outcome at once, as Prefect may be gone before the flow can end.
+on_published: ContextVar[Callable[[Outcome], None]] = ContextVar(
+    "on_published", default=lambda _: None
+)
 
 
 @flow(name="crossdock-plan", persist_result=False)
@@ -54,19 +64,21 @@ def on_change(announced: bool = True) -> State[Any]:
         # The trigger fires on a burst's first event and swallows the rest, so outwait them.
         quiet_at = flow_run.scheduled_start_time + EVENT_WINDOW
         time.sleep(min(max((quiet_at - datetime.now(UTC)).total_seconds(), 0), 60))
-        announce(Database.of(load_settings()), "event")
-    return _unattended(Request(changed=True, trigger="change"))
+    return _unattended(Request(changed=True, trigger="change"), announced)
 
 
-def _unattended(request: Request) -> State[Any]:
-    state = _run({}, request)
+def _unattended(request: Request, announced: bool = False) -> State[Any]:
+    state = _run({}, request, announced)
     print(f"{datetime.now():%F %T} {request.trigger}: {state.message}", flush=True)
     return state
 
 
-def _run(flags: dict[str, Any], request: Request) -> State[Any]:
+def _run(flags: dict[str, Any], request: Request, announced: bool = False) -> State[Any]:
     request = replace(request, prefect_run_id=flow_run.id)
+    _enter_workers_folder()
     try:
+        if announced:
+            retried(lambda: announce(Database.of(load_settings()), "event"))
         outcome = plan_and_publish(flags, request)
     except Exception as error:
         if isinstance(error, NothingToDoError | OutdatedError) and request.trigger != "manual":
@@ -75,6 +87,20 @@ def _run(flags: dict[str, Any], request: Request) -> State[Any]:
         if not isinstance(error, CrossdockError):
             raise
         return Failed(message=reason_of(error), data=error)
+    on_published.get()(outcome)
     follow_up.of_outcome(outcome, request)
     name = "GroupsHeld" if outcome.held else "Completed"
     return Completed(name=name, message=outcome.headline, data=outcome)
+
+
+def _enter_workers_folder() -> None:
+    """A process worker runs each flow in a temporary folder, but its settings lie beside it."""
+    if config_path().is_file():
+        return
+    with suppress(psutil.Error):
+        for parent in psutil.Process().parents():
+            words = parent.cmdline()
+            if "worker" in words and any("prefect" in word for word in words):
+                if (parent.cwd() / config_path()).is_file():
+                    os.chdir(parent.cwd())
+                return

@@ -22,6 +22,8 @@ from crossdock_core.errors import CrossdockError
 from crossdock_core.progress import progress
 
 START_SECONDS = 180
+# Set once Prefect is given up. Its threads would hold up the end of the process for minutes.
+abandoned = threading.Event()
 _QUIET = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -54,7 +56,8 @@ def prefect_server(lasting_port: int | None = None) -> Iterator[str]:
         try:
             yield url
         finally:
-            _flush()
+            if not abandoned.is_set():
+                _flush()
 
 
 @contextmanager
@@ -70,14 +73,19 @@ def started_server(home: Path, lasting_port: int | None) -> Iterator[str]:
     url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
     home.mkdir(parents=True, exist_ok=True)
     log = home / "crossdock-server.log"
-    environment = os.environ | {
-        "PREFECT_HOME": str(home),
-        "PREFECT_API_URL": url,
-        "PREFECT_SERVER_UI_ENABLED": str(lasting_port is not None),
-        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
-        "DO_NOT_TRACK": "1",
-        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-    }
+    # Prefect copies its UI into its own package by default, where only root may be able to write.
+    environment = (
+        {"PREFECT_UI_STATIC_DIRECTORY": str(home / "ui")}
+        | dict(os.environ)
+        | {
+            "PREFECT_HOME": str(home),
+            "PREFECT_API_URL": url,
+            "PREFECT_SERVER_UI_ENABLED": str(lasting_port is not None),
+            "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
+            "DO_NOT_TRACK": "1",
+            "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+        }
+    )
     kind = "temporary" if lasting_port is None else "lasting"
     # Servers that start together would migrate the same SQLite file together.
     starting = FileLock(home / "crossdock-server.lock")
@@ -124,6 +132,22 @@ def _require_reachable(url: str) -> None:
                 f"Cannot reach Prefect at {server} ({type(error).__name__}). Start it, or check "
                 "PREFECT_API_URL and your Prefect profile."
             )
+
+
+def is_reachable() -> bool:
+    """Asked once and briefly, where Prefect's own client would go on trying for minutes."""
+    from prefect.settings import (
+        PREFECT_API_REQUEST_TIMEOUT,
+        PREFECT_CLIENT_MAX_RETRIES,
+        temporary_settings,
+    )
+
+    with temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0, PREFECT_API_REQUEST_TIMEOUT: 10}):
+        try:
+            _require_reachable("")
+        except CrossdockError:
+            return False
+    return True
 
 
 def _flush() -> None:

@@ -4,9 +4,11 @@ import asyncio
 import contextvars
 import signal
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
+import httpx
 from prefect.deployments.runner import RunnerDeployment
 from prefect.events import DeploymentEventTrigger
 from prefect.runner import Runner
@@ -17,7 +19,10 @@ from crossdock_core.errors import CrossdockError, UsageError
 from crossdock_core.settings import Settings
 
 from .plan import CHANGE_EVENT, EVENT_WINDOW, nightly, on_change
+from .prefect_server import abandoned, is_reachable
 from .watch import Watcher
+
+ASK_EVERY_SECONDS, LONGEST_SILENCE_SECONDS = 5, 20
 
 
 def deployments(settings: Settings) -> list[RunnerDeployment]:
@@ -57,8 +62,16 @@ def serve(settings: Settings, report: Callable[[str], None], ready: str) -> None
             signal.signal(number, lambda *_: stop.set())
         watcher.start()
         report(ready)
+        last_heard = time.monotonic()
         while watcher.is_alive() and not stop.is_set() and not serving.done():
             await asyncio.sleep(0.2)
+            silence = time.monotonic() - last_heard
+            if silence > ASK_EVERY_SECONDS and await asyncio.to_thread(is_reachable):
+                last_heard = time.monotonic()
+            elif silence > LONGEST_SILENCE_SECONDS:
+                stop.set()
+                abandoned.set()
+                return
         was_asked = stop.is_set()
         stop.set()
         if not serving.done():
@@ -67,4 +80,10 @@ def serve(settings: Settings, report: Callable[[str], None], ready: str) -> None
         if not was_asked:
             raise CrossdockError("Serving broke off. See Prefect's log, and start it again.")
 
-    asyncio.run(run())
+    # Not `asyncio.run`, which would wait for a runner that keeps calling a dead server.
+    try:
+        asyncio.new_event_loop().run_until_complete(run())
+    except (httpx.HTTPError, RuntimeError, ExceptionGroup):
+        abandoned.set()
+    if abandoned.is_set():
+        raise CrossdockError("Prefect does not answer, so serving has stopped. Start both again.")

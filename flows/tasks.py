@@ -6,7 +6,7 @@ Tasks read passwords from their own settings, and hand Prefect only ids and summ
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
@@ -24,19 +24,24 @@ from crossdock_core.store.publish import Outcome
 from crossdock_core.store.run import Request, open_run
 from crossdock_core.store.snapshot import Databases
 
+T = TypeVar("T")
 RETRY_SECONDS = [2.0, 10.0, 30.0, 60.0]
 
 
 def plan_and_publish(flags: dict[str, Any], request: Request) -> Outcome:
     """The whole run is retried, as a lost connection takes its lock and its snapshot with it."""
+    return retried(lambda: _attempt(load_settings(**flags), request))
+
+
+def retried(work: Callable[[], T]) -> T:
     for seconds in RETRY_SECONDS:
         try:
-            return _attempt(load_settings(**flags), request)
+            return work()
         except TransientError as error:
             progress(f"Trying again: {error}")
             get_run_logger().warning("Trying again in %g s: %s", seconds, reason_of(error))
             time.sleep(seconds)
-    return _attempt(load_settings(**flags), request)
+    return work()
 
 
 def _attempt(settings: Settings, request: Request) -> Outcome:

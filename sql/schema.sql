@@ -864,6 +864,8 @@ CREATE TABLE crossdock.item_schedules (
     CONSTRAINT item_schedules_cycle_days_check CHECK ((cycle_days >= 1))
 );
 
+ALTER TABLE ONLY crossdock.item_schedules REPLICA IDENTITY FULL;
+
 CREATE VIEW crossdock.current_item_schedules AS
  SELECT p.group_id,
     p.warehouse_id,
@@ -891,6 +893,8 @@ CREATE TABLE crossdock.shortages (
 )
 WITH (toast_tuple_target='8160');
 
+ALTER TABLE ONLY crossdock.shortages REPLICA IDENTITY FULL;
+
 CREATE VIEW crossdock.current_shortages AS
  SELECT order_plans.group_id,
     s.store_id,
@@ -913,6 +917,8 @@ CREATE TABLE crossdock.store_schedules (
     phase_days bigint,
     CONSTRAINT store_schedules_cycle_days_check CHECK ((cycle_days >= 1))
 );
+
+ALTER TABLE ONLY crossdock.store_schedules REPLICA IDENTITY FULL;
 
 CREATE VIEW crossdock.current_store_schedules AS
  SELECT p.group_id,
@@ -958,6 +964,8 @@ CREATE TABLE crossdock.findings (
     message text NOT NULL,
     CONSTRAINT findings_severity_check CHECK ((severity = ANY (ARRAY['error'::text, 'warning'::text])))
 );
+
+ALTER TABLE ONLY crossdock.findings REPLICA IDENTITY FULL;
 
 ALTER TABLE crossdock.item_packs ALTER COLUMN code ADD GENERATED ALWAYS AS IDENTITY (
     SEQUENCE NAME crossdock.item_packs_code_seq
@@ -1202,6 +1210,8 @@ CREATE TABLE retail.closures (
     no_sales boolean
 );
 
+ALTER TABLE ONLY retail.closures REPLICA IDENTITY FULL;
+
 CREATE TABLE retail.demand (
     item_id text NOT NULL,
     store_id text NOT NULL,
@@ -1212,6 +1222,8 @@ CREATE TABLE retail.events (
     event_date date,
     name text
 );
+
+ALTER TABLE ONLY retail.events REPLICA IDENTITY FULL;
 
 CREATE TABLE retail.forecasts (
     item_id text NOT NULL,
@@ -1238,7 +1250,8 @@ CREATE TABLE retail.items (
     lost_sale_cost double precision,
     unit_price double precision,
     fleet text,
-    volume double precision
+    volume double precision,
+    assumed text
 );
 
 CREATE TABLE retail.open_orders (
@@ -1250,6 +1263,8 @@ CREATE TABLE retail.open_orders (
     source_id text
 );
 
+ALTER TABLE ONLY retail.open_orders REPLICA IDENTITY FULL;
+
 CREATE TABLE retail.promotions (
     item_id text,
     start_date date,
@@ -1258,6 +1273,8 @@ CREATE TABLE retail.promotions (
     uplift double precision
 );
 
+ALTER TABLE ONLY retail.promotions REPLICA IDENTITY FULL;
+
 CREATE TABLE retail.sales (
     item_id text,
     store_id text,
@@ -1265,6 +1282,8 @@ CREATE TABLE retail.sales (
     quantity double precision,
     days integer
 );
+
+ALTER TABLE ONLY retail.sales REPLICA IDENTITY FULL;
 
 CREATE TABLE retail.stock (
     location_id text NOT NULL,
@@ -1280,6 +1299,8 @@ CREATE TABLE retail.stockouts (
     end_date date
 );
 
+ALTER TABLE ONLY retail.stockouts REPLICA IDENTITY FULL;
+
 CREATE TABLE retail.stores (
     store_id text NOT NULL,
     warehouse_id text,
@@ -1292,7 +1313,8 @@ CREATE TABLE retail.stores (
     opened_on date,
     active boolean,
     like_store text,
-    truck_capacity double precision
+    truck_capacity double precision,
+    assumed text
 );
 
 CREATE TABLE retail.suppliers (
@@ -1300,7 +1322,8 @@ CREATE TABLE retail.suppliers (
     order_cost double precision,
     lead_days integer,
     delivery_days text,
-    min_order_value double precision
+    min_order_value double precision,
+    assumed text
 );
 
 CREATE TABLE retail.warehouses (
@@ -1308,7 +1331,8 @@ CREATE TABLE retail.warehouses (
     holding_cost double precision,
     holding_rate double precision,
     timezone text,
-    daily_capacity double precision
+    daily_capacity double precision,
+    assumed text
 );
 
 ALTER TABLE ONLY crossdock.acceptances

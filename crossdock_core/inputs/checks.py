@@ -57,7 +57,8 @@ def _as_rule(error: SchemaError, table: Table) -> Rule:
         .then(pl.lit(f"Enter at most {check.statistics['most']}."))
         .otherwise(pl.lit(check.error))
     )
-    return Rule(name, holds, pl.format("Is {}. {}", number(value, 9), remedy))
+    shown = pl.when(value.is_nan()).then(pl.lit("empty, or no number")).otherwise(number(value, 9))
+    return Rule(name, holds, pl.format("Is {}. {}", shown, remedy))
 
 
 def findings_of(rows: pl.DataFrame, table: Table, rules: Iterable[Rule]) -> pl.DataFrame:
@@ -73,6 +74,9 @@ def is_listed(column: str, known: Iterable[str]) -> pl.Expr:
     return pl.col(column).is_in(pl.Series(list(known), dtype=pl.String).implode())
 
 
-def set_aside(column: str, holds: pl.Expr, tables: str) -> Rule:
-    message = f"Is not in {tables}, so the row is set aside. Add it there or remove the row."
+def set_aside(column: str, holds: pl.Expr, tables: str, hint: pl.Expr | str = "") -> Rule:
+    message = (
+        pl.lit(f"Is not in {tables}, so the row is set aside. Add it there or remove the row.")
+        + hint
+    )
     return Rule(column, holds, message, "warning")

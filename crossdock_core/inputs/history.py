@@ -15,6 +15,7 @@ from crossdock_core.model.weekdays import WEEK, weekday_of
 STALE_DAYS = 3
 FEWEST_WEEKS = 3  # without a sale on some weekday, before the store is taken to be shut on it
 SILENT_STORE = "The store has no sales"  # how `status` knows these findings
+MOST_NAMED = 3  # stores with the same finding; more get one between them
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,7 @@ def _store_findings(
             is_shut=np.asarray(is_closed.all(axis=1)),
             is_sparse=np.asarray(apart.all(axis=1)),
         )
-        .join(gaps, on="store", how="left")
+        .join(gaps, on="store", how="left", maintain_order="left")
         .filter("active")
     )
     are_totals = pl.col("is_sparse") & (pl.col("selling") > 1)
@@ -165,8 +166,8 @@ def _store_findings(
             "days",
             pl.lit(
                 "The store's sales lie a week or more apart, and each is read as one day's. If "
-                "they "
-                "are weekly or monthly totals, its demand is wrong: give their length in days."
+                "they are weekly or monthly totals, its demand is wrong: give their length in "
+                "days, or load them with --sales-period."
             ),
         ),
         (
@@ -190,5 +191,13 @@ def _store_findings(
         ),
     ]
     return [
-        found(rows, "warning", "sales", column, text, ["store_id"]) for rows, column, text in cases
+        found(rows.head(1), "warning", "sales", column, text + _and_others(rows), ["store_id"])
+        if rows.height > MOST_NAMED
+        else found(rows, "warning", "sales", column, text, ["store_id"])
+        for rows, column, text in cases
     ]
+
+
+def _and_others(stores: pl.DataFrame) -> str:
+    others = ", ".join(stores["store_id"][1 : MOST_NAMED + 1])
+    return f" It is one of {stores.height:,} such stores, among them {others}."

@@ -14,9 +14,11 @@ from crossdock_core.inputs import tables
 from crossdock_core.inputs.checks import Rule, broken_rules, findings_of, is_listed, set_aside
 from crossdock_core.inputs.master_rules import (
     HAS_LIKE_STORE,
+    assumptions,
     item_rules,
     long_closures,
     rate_rule,
+    spellings,
     store_rules,
 )
 from crossdock_core.inputs.schema import Table
@@ -162,6 +164,7 @@ def read_master_data(source: Source, rules: Rules, known: MasterData | None = No
         rows = rows.drop_nulls(key).sort(rows.columns)
         broken = broken_rules(rows, table)
         findings.append(findings_of(rows, table, [*broken, rate_rule(), *more_rules]))
+        findings.extend([*assumptions(rows, table), *spellings(rows, table)])
         for rule in (rule for rule in broken if rule.column != key):
             rows = rows.with_columns(pl.when(rule.holds).then(rule.column))
         return _with_defaults(rows.unique(key, keep="first", maintain_order=True), table)

@@ -2,10 +2,13 @@
 
 import polars as pl
 
-from crossdock_core.findings import found, number
+from crossdock_core.findings import found, note, number
 from crossdock_core.inputs.checks import Rule, is_listed
+from crossdock_core.inputs.lookalikes import hint
+from crossdock_core.inputs.schema import Table
 
 LONG_CLOSURE_DAYS = 7
+ASSUMED = "Is an assumed value"  # how the report knows these findings
 FAMILY_FLEET = pl.col("fleet").drop_nulls().mode().min().over("family")  # that of most items
 
 HAS_LIKE_STORE = pl.col("like_store").is_null() | (
@@ -87,11 +90,54 @@ def item_rules(suppliers: pl.DataFrame, locations: list[pl.DataFrame], by: str) 
             "supplier_id",
         )
         listed = is_listed("supplier_id", suppliers["supplier_id"])
-        rules.append(Rule("supplier_id", listed, message, "warning"))
+        rules.append(
+            Rule(
+                "supplier_id",
+                listed,
+                message + hint("supplier_id", suppliers["supplier_id"]),
+                "warning",
+            )
+        )
     if any((frame["holding_rate"] > 0).any() for frame in locations):
         text = "Is empty, so holding rates add nothing for this item. Fill it in."
         rules.append(Rule("unit_cost", pl.col("unit_cost").is_not_null(), text, "warning"))
     return rules
+
+
+def assumptions(rows: pl.DataFrame, table: Table) -> list[pl.DataFrame]:
+    """A warning for each column that still has a value which is marked as assumed."""
+    notes = []
+    for name, kind in table.kinds.items() if rows["assumed"].count() else ():
+        mark = pl.col("assumed").str.extract(rf"\b{name}=([^\s;]+)")
+        is_same = pl.col(name).cast(pl.String) == mark
+        if kind in ("number", "integer"):
+            is_same = pl.col(name) == mark.cast(pl.Float64, strict=False)
+        if guesses := rows.select(is_same.sum()).item():
+            message = (
+                f"{ASSUMED} in {guesses:,} of {rows.height:,} rows. Enter your own, or empty "
+                "`assumed`."
+            )
+            notes.append(note("warning", table.name, name, message))
+    return notes
+
+
+def spellings(rows: pl.DataFrame, table: Table) -> list[pl.DataFrame]:
+    """Names that differ only in case, spacing or punctuation split what was meant as one."""
+    notes = []
+    for name in (n for n in ("family", "region", "fleet") if n in rows and rows[n].count()):
+        plain = pl.col(name).str.to_lowercase().str.replace_all(r"[\s_-]", "")
+        alike = (
+            rows.select(pl.col(name).drop_nulls().unique().sort())
+            .group_by(plain.alias("plain"), maintain_order=True)
+            .agg(name)
+        )
+        for names in alike.filter(pl.col(name).list.len() > 1)[name].head(20):
+            message = (
+                f"Has {' and '.join(map(repr, names))}, which are planned apart. If they are one, "
+                "write them alike."
+            )
+            notes.append(note("warning", table.name, name, message))
+    return notes
 
 
 def rate_rule() -> Rule:

@@ -11,6 +11,7 @@ from crossdock_core.findings import IS_ERROR, combine, found, note, number
 from crossdock_core.inputs import tables
 from crossdock_core.inputs.checks import broken_rules, findings_of, set_aside
 from crossdock_core.inputs.history import History
+from crossdock_core.inputs.lookalikes import hint, lost_units, meant
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.schema import Table
 from crossdock_core.inputs.source import Scope, Source, Window, identifying_columns
@@ -46,12 +47,21 @@ class PairTables:
         return replace(self, **{name: rows.filter(wanted) for name, rows in filled.items()})
 
 
-def extract(source: Source, history: History, scope: Scope, with_stock: bool) -> PairTables:
-    """Read a batch's rows."""
+def extract(
+    source: Source, history: History, scope: Scope, with_stock: bool, lookalikes: dict[str, str]
+) -> PairTables:
+    """Read a batch's rows. Its demand and sales include those of its items' `lookalikes`."""
+    item_ids = set(scope.item_ids) if lookalikes else ()
+    wider = replace(
+        scope, item_ids=[*scope.item_ids, *(a for a, b in lookalikes.items() if b in item_ids)]
+    )
     unread = [tables.SALES, *([] if with_stock else [tables.STOCK, tables.OPEN_ORDERS])]
-    rows = {t.name: t.empty() if t in unread else source.read(t, scope) for t in tables.PAIR_TABLES}
+    rows = {
+        t.name: t.empty() if t in unread else source.read(t, wider if t is tables.DEMAND else scope)
+        for t in tables.PAIR_TABLES
+    }
     if history.windows:
-        rows["sales"] = source.sales(_reach(history), scope)
+        rows["sales"] = source.sales(_reach(history), wider)
     return PairTables(**rows)
 
 
@@ -100,10 +110,20 @@ def _sound(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     column, findings = table.location_column, []
     rows = master.numbered(rows, column)
+    if table in (tables.DEMAND, tables.SALES) and (
+        rows["item"].has_nulls() or rows["location"].has_nulls()
+    ):
+        findings.append(
+            lost_units(rows, table.name, table.amount or "", master.items, master.stores)
+        )
+        rows = rows.drop_nulls("item")
     if rows["location"].has_nulls():
         is_known = pl.col("location").is_not_null() | pl.col(column).is_null()
         known = set_aside(
-            column, is_known, "stores" if column == "store_id" else "stores or warehouses"
+            column,
+            is_known,
+            "stores" if column == "store_id" else "stores or warehouses",
+            hint(column, master.locations["location_id"]),
         )
         findings.append(findings_of(rows, table, [known]))
         rows = rows.filter(is_known)
@@ -180,21 +200,44 @@ def older_sales(
     return netted(_sound(rows, tables.SALES, master)[0], master)
 
 
-def stray_findings(source: Source, master: MasterData, history: History) -> pl.DataFrame:
-    """Warnings for the rows that no batch reads, because their item is unknown or missing."""
-    known, findings = set(master.items["item_id"]), []
+def unknown_items(source: Source, master: MasterData, table: Table) -> pl.DataFrame:
+    """A large table's `item_id`s that are not in items, and the item that each is `meant` as."""
+    ids = (
+        set(source.item_ids(table)) - set(master.items["item_id"]) if source.has_rows(table) else ()
+    )
+    rows = pl.DataFrame(
+        {"item_id": sorted(ids), "meant": None} if ids else {},
+        dict.fromkeys(("item_id", "meant"), pl.String),
+    )
+    return rows.with_columns(meant=meant("item_id", master.items["item_id"])) if ids else rows
+
+
+def stray_findings(
+    source: Source, master: MasterData, history: History, unknown: dict[str, pl.DataFrame]
+) -> pl.DataFrame:
+    """Warnings for the rows that no batch reads, because their item is unknown or missing.
+    `unknown` has the `unknown_items` of the tables whose lookalikes the batches do read."""
+    findings = []
     for table in filter(source.has_rows, tables.PAIR_TABLES):
         if source.has_incomplete_rows(table):
             names = " or ".join(identifying_columns(table))
             message = f"Rows with no {names} are set aside. Fill them in."
             findings.append(note("warning", table.name, None, message))
-        unknown = [item for item in source.item_ids(table) if item not in known]
-        if unknown and (history.windows or table is not tables.SALES):
-            scope, rule = Scope(unknown), set_aside("item_id", pl.col("item_id").is_null(), "items")
-            rows = (
-                source.sales(_reach(history), scope)
-                if table is tables.SALES
-                else source.read(table, scope)
-            )
-            findings.append(findings_of(rows.unique(table.named_by), table, [rule]))
+        ids = (
+            unknown[table.name].filter(pl.col("meant").is_null())
+            if table.name in unknown
+            else unknown_items(source, master, table)
+        )
+        if ids.is_empty() or (table is tables.SALES and not history.windows):
+            continue
+        scope, advice = Scope(ids["item_id"].to_list()), hint("item_id", master.items["item_id"])
+        if table is tables.SALES:
+            rows = source.sales(_reach(history), scope)
+            lost = float(rows["quantity"].filter(rows["quantity"].is_finite()).clip(0).sum())
+            share = lost / max(source.units_sold(_reach(history)), 1e-9)
+            advice += f" Such rows hold {share:.0%} of the units sold."
+        else:
+            rows = source.read(table, scope)
+        rule = set_aside("item_id", pl.col("item_id").is_null(), "items", advice)
+        findings.append(findings_of(rows.unique(table.named_by), table, [rule]))
     return combine(findings)

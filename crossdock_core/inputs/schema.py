@@ -56,6 +56,11 @@ class Table:
         return tuple((self.schema.metadata or {})["one_of"])
 
     @property
+    def amount(self) -> str | None:
+        """The column of units, if rows of the table can be added up."""
+        return next((n for n in ("quantity", "on_hand", "annual_demand") if n in self.kinds), None)
+
+    @property
     def location_column(self) -> str:
         return "store_id" if "store_id" in self.kinds else "location_id"
 

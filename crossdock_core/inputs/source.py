@@ -57,6 +57,8 @@ class Source(Protocol):
     def sales(self, window: Window, scope: Scope) -> pl.DataFrame:
         """The rows dated in the window. An empty quantity counts as NaN, and empty days as 1."""
 
+    def units_sold(self, window: Window) -> float: ...
+
     def sales_version(self, before: date, scope: Scope) -> pl.DataFrame:
         """Each `item_id` with sales before a day, and a `version` that changes when those do."""
 
@@ -120,6 +122,10 @@ class FrameSource:
         return rows.with_columns(
             pl.col("quantity").fill_null(float("nan")), pl.col("days").fill_null(1)
         )
+
+    def units_sold(self, window: Window) -> float:
+        units = self.read(SALES).filter(_within(window), pl.col("quantity").is_finite())["quantity"]
+        return float(units.clip(0).sum())
 
     def sales_version(self, before: date, scope: Scope) -> pl.DataFrame:
         rows = self.read(SALES).filter(pl.col("sale_date") < before)

@@ -44,6 +44,9 @@ _LAST_DAY = column("date", "The last day", required=True)
 _HOLDING_COST = _number("Cost of holding one unit for a year")
 _HOLDING_RATE = _number("The same as a share of `unit_cost`, such as 0.25. The two add up")
 _ACTIVE = column("boolean", "False keeps it out of every plan. Default: true")
+_ASSUMED = column(
+    "text", "Values that are guesses, as `order_cost=40`. Plans warn until they change"
+)
 _ITEM, _STORE, _LOCATION = _id("An item"), _id("A store"), _id("A store or a warehouse")
 
 WAREHOUSES = table(
@@ -60,6 +63,7 @@ WAREHOUSES = table(
         readable_by(is_timezone, "Use a name such as America/Chicago."),
     ),
     daily_capacity=_number("The most `volume` that it ships in a day", 1e-6),
+    assumed=_ASSUMED,
 )
 STORES = table(
     "stores",
@@ -78,6 +82,7 @@ STORES = table(
     active=_ACTIVE,
     like_store=column("text", "A store of the same warehouse, whose history a new store borrows"),
     truck_capacity=_number("The most `volume` that one delivery carries", 1e-6),
+    assumed=_ASSUMED,
 )
 ITEMS = table(
     "items",
@@ -104,6 +109,7 @@ ITEMS = table(
     unit_price=_number("Without `lost_sale_cost`, that is this less `unit_cost`"),
     fleet=column("text", "Families of one fleet, such as `ambient`, ride on the same trucks"),
     volume=_number("Of one unit, in the measure of the capacities. Default: 1"),
+    assumed=_ASSUMED,
 )
 SUPPLIERS = table(
     "suppliers",
@@ -114,6 +120,7 @@ SUPPLIERS = table(
     lead_days=_days("Calendar days from order to arrival. Default: 0"),
     delivery_days=_weekdays("Weekdays of arrival at the warehouse. Default: all"),
     min_order_value=_number("The least that one purchase may be worth, at `unit_cost`"),
+    assumed=_ASSUMED,
 )
 DEMAND = table(
     "demand",

@@ -10,6 +10,7 @@ from crossdock_core.findings import IS_ERROR, capped, combine, ordered
 from crossdock_core.inputs import tables
 from crossdock_core.inputs.history import History, read_history
 from crossdock_core.inputs.master import MasterData, read_master_data
+from crossdock_core.inputs.pairs import stray_findings, unknown_items
 from crossdock_core.inputs.source import Source
 from crossdock_core.planning.groups import Grouping, build_grouping
 from crossdock_core.settings import Rules
@@ -21,6 +22,14 @@ class Setup:
     grouping: Grouping
     history: History
     snapshot_date: date | None  # of the stock table, if a missing row means zero
+    unknown_items: dict[str, pl.DataFrame]  # of demand and of sales
+
+    @property
+    def lookalikes(self) -> dict[str, str]:
+        return dict(pl.concat(self.unknown_items.values()).drop_nulls().rows())
+
+    def strays(self, source: Source) -> pl.DataFrame:
+        return stray_findings(source, self.grouping.master, self.history, self.unknown_items)
 
     @property
     def needs_stock(self) -> bool:
@@ -73,4 +82,5 @@ def prepare(
     master = read_master_data(source, rules, known).on(when)
     history = read_history(source, master, rules.history_days)
     snapshot_date = source.last_count(master.plan_date) if rules.missing_stock == "zero" else None
-    return Setup(rules, build_grouping(master, rules.by, planned), history, snapshot_date)
+    unknown = {t.name: unknown_items(source, master, t) for t in (tables.DEMAND, tables.SALES)}
+    return Setup(rules, build_grouping(master, rules.by, planned), history, snapshot_date, unknown)

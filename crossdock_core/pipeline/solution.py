@@ -9,7 +9,6 @@ import polars as pl
 from crossdock_core.demand.forecast import FORECASTS, daily_forecasts
 from crossdock_core.errors import CrossdockError, OutdatedError
 from crossdock_core.findings import IS_ERROR, capped, combine
-from crossdock_core.inputs.pairs import stray_findings
 from crossdock_core.inputs.source import Source
 from crossdock_core.pipeline.carried import Carried, CarriedMemory
 from crossdock_core.pipeline.results import schedules_of
@@ -126,9 +125,7 @@ def solve_source(
     result = run_pipeline(source, CarriedMemory(carried, grouping), setup, grouping.pools, run)
     assert result, "a carried memory replans every pool"
     findings = capped(combine([result.plan.findings, result.orders.findings]))
-    findings = setup.all_findings(
-        [findings, *warnings], stray_findings(source, master, setup.history)
-    )
+    findings = setup.all_findings([findings, *warnings], setup.strays(source))
     schedules = schedules_of(result.plan)
     solution = Solution(*schedules, findings)
     if is_regrouping and solution.held_groups:

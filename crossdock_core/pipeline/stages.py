@@ -43,7 +43,7 @@ def run_pipeline(
     rules, grouping, history = setup.rules, setup.grouping, setup.history
     master, horizon = grouping.master, rules.horizon_days
 
-    rows = run(extract, source, history, grouping.scope(pools), setup.needs_stock)
+    rows = run(extract, source, history, grouping.scope(pools), setup.needs_stock, setup.lookalikes)
     rows = run(validate, rows, master, is_ordering=horizon > 0)
     if not (pools := memory.changed_pools(pools, rows)):
         return None

@@ -199,15 +199,16 @@ class Service:
     ) -> Floats:
         """A pack pays below it, or the fill rate needs one."""
         mean, variance, holding = exposure.mean, exposure.variance, exposure.holding
+        is_random = (variance > 0) & (mean > 0)
         level, cost, fill_rate = (
             np.zeros(len(pairs)),
             self.lost_sale_cost[pairs],
             self._fill_rate[pairs],
         )
-        if (rows := np.flatnonzero((cost > 0) & (variance > 0))).size:
+        if (rows := np.flatnonzero((cost > 0) & is_random)).size:
             chance = holding[rows] / (holding[rows] + cost[rows] / self._thrift)
             level[rows] = paying_point(mean[rows], variance[rows], self.pack[pairs[rows]], chance)
-        if (rows := np.flatnonzero((fill_rate > 0) & (variance > 0))).size:
+        if (rows := np.flatnonzero((fill_rate > 0) & is_random)).size:
             allowed = (1 - fill_rate[rows]) * exposure.covered[rows] * self._thrift * loss_share
             floor = fill_point(mean[rows], variance[rows], self.pack[pairs[rows]], allowed)
             level[rows] = np.maximum(level[rows], floor.clip(LAST_UNIT))

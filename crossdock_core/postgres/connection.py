@@ -25,6 +25,10 @@ from crossdock_core.settings import Settings
 
 _DEFAULTS = {"connect_timeout": "10", "keepalives_idle": "60", "application_name": "crossdock"}
 _TRANSIENT_STATES = ("08", "40", "53300", "57P")  # connection, rollback, server full, shutdown
+_PASSING = re.compile("terminating connection|conflict with recovery|deadlock detected")
+_LOST_SNAPSHOT = re.compile(
+    r'invalid snapshot identifier|snapshot "[-\dA-F]+" does not|could not import the'
+)
 _REFUSALS = re.compile("password|authentication|does not exist|pg_hba|not permitted|denied for")
 
 
@@ -56,7 +60,7 @@ class Transaction:
 class Database:
     def __init__(self, url: str, setting: str = "CROSSDOCK_DATABASE_URL") -> None:
         self._setting = setting
-        self._options = _DEFAULTS | _parsed(url, setting)
+        self._options = _DEFAULTS | _parsed(url, setting) | {"client_encoding": "UTF8"}
         self._conninfo = make_conninfo(**self._options)
         self._engine = sqlalchemy.create_engine(
             "postgresql+psycopg://",
@@ -82,18 +86,33 @@ class Database:
         """Enough to connect with, but for the password."""
         return make_conninfo(**{k: v for k, v in self._options.items() if "password" not in k})
 
+    def one_server(self) -> dict[str, str]:
+        """The options that reach the same server again, if the address names several."""
+        options = self._options
+        is_balanced = options.get("load_balance_hosts", "disable") != "disable"
+        if not is_balanced and "," not in options.get("host", "") + options.get("hostaddr", ""):
+            return {}
+        with self.translated_errors(), psycopg.connect(self._conninfo) as connection:
+            info = connection.info
+            return {"host": info.host, "hostaddr": info.hostaddr, "port": str(info.port)}
+
+    def on(self, server: dict[str, str]) -> "Database":
+        return Database(make_conninfo(**self._options | server), self._setting) if server else self
+
     @contextmanager
     def transaction(self) -> Iterator[Transaction]:
         with self.translated_errors():
             # Whatever the server's default, a statement must see what committed while it waited.
             engine = self._engine.execution_options(isolation_level="READ COMMITTED")
             with engine.begin() as connection:
+                connection.execute(sqlalchemy.text(query("set_up_transaction")))
                 yield Transaction(connection)
 
     @contextmanager
     def writing(self) -> Iterator[ArrowConnection]:
         with self._arrow() as connection:
             connection.execute("begin isolation level read committed")
+            connection.execute(query("set_up_transaction"))
             yield connection
             connection.execute("commit")
 
@@ -104,13 +123,12 @@ class Database:
             connection.execute("begin isolation level repeatable read read only")
             if snapshot:
                 connection.execute(f"set transaction snapshot {literal(snapshot)}")
+            connection.execute(query("set_up_transaction"))
+            if snapshot:
                 # A TRUNCATE that waits for the run would block this reader, which the run is
                 # waiting for. Postgres cannot see that deadlock, so give way and start again.
                 connection.execute("set local lock_timeout = '3s'")
-            connection.execute(
-                "set local idle_in_transaction_session_timeout = 0; "
-                "set local jit = off; set local work_mem = '64MB'"
-            )
+            connection.execute("set local jit = off; set local work_mem = '64MB'")
             yield connection
 
     @contextmanager
@@ -138,12 +156,14 @@ class Database:
         reason = reason.strip().rstrip(".")
         where = ":".join(self._options[k] for k in ("host", "port") if k in self._options)
         server = f"Postgres at {where or 'its default address'}"
-        is_lost = not state and ("libpq" in text or isinstance(error, psycopg.OperationalError))
+        # An error in the middle of a result has no state, and only its severity tells.
+        is_lost = not state and ("ERROR:" not in text or bool(_PASSING.search(text)))
+        is_lost &= "libpq" in text or isinstance(error, psycopg.OperationalError)
         if is_lost and _REFUSALS.search(reason):
             return CrossdockError(f"{server} refused the login: {reason}. Check {self._setting}.")
         if state == "55P03":
             return LockedError(f"{server} has a table locked by another job. Try again.")
-        if is_lost or state.startswith(_TRANSIENT_STATES) or "snapshot" in reason:
+        if is_lost or state.startswith(_TRANSIENT_STATES) or _LOST_SNAPSHOT.match(reason):
             return TransientError(
                 f"Cannot reach {server}: {reason}. Check that it runs, and check {self._setting}."
             )

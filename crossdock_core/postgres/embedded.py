@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import pwd
 import shutil
 import signal
 import stat
@@ -169,6 +168,8 @@ def _server_identity() -> dict[str, Any]:
     """Postgres refuses to run as root, so root's server runs under an account of its own."""
     if os.geteuid() != 0:
         return {}
+    import pwd  # Windows has none, and needs none with a database_url
+
     try:
         account = pwd.getpwnam(SERVICE_ACCOUNT)
     except KeyError:

@@ -7,6 +7,13 @@ from crossdock_core.errors import CrossdockError
 from crossdock_core.postgres.connection import Database, Transaction
 from crossdock_core.postgres.queries import query
 
+# A released migration cannot be edited, and this statement of one would hit a company's own schema.
+_ONLY_OURS = (
+    "revoke all on all functions in schema erp",
+    "revoke all on function erp.acknowledge(text, text, text, date), "
+    "erp.receive(text, text, double precision, date)",
+)
+
 
 def migrations() -> list[Traversable]:
     return sorted((files("crossdock_sql") / "migrations").iterdir(), key=lambda file: file.name)
@@ -23,7 +30,7 @@ def migrate(database: Database) -> list[str]:
         transaction.script(query("create_migrations"))
         applied = _version(transaction)
         for version, file in enumerate(known[applied:], start=applied + 1):
-            transaction.script(file.read_text(encoding="utf-8"))
+            transaction.script(file.read_text(encoding="utf-8").replace(*_ONLY_OURS))
             transaction.run("record_migration", version=version, name=file.name)
         return [file.name for file in known[applied:]]
 

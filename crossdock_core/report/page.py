@@ -11,6 +11,7 @@ import polars as pl
 from crossdock_core.analysis.outlook import Outlook
 from crossdock_core.analysis.sensitivity import FACTORS, scenarios, sensitivity
 from crossdock_core.errors import CrossdockError
+from crossdock_core.inputs.master_rules import ASSUMED
 from crossdock_core.progress import progress
 from crossdock_core.report import words
 from crossdock_core.report.charts import charts_of, load_charts, outlook_chart, service_chart
@@ -80,7 +81,7 @@ def _content(plan: Published, settings: Settings, pairs: Sequence[Pair]) -> dict
     warnings = plan.findings.filter(
         pl.col("severity") == "warning", ~pl.col("message").str.starts_with("Projected shortage")
     )
-    orders = plan.current("order_headers")
+    orders, is_assumed = plan.current("order_headers"), pl.col("message").str.starts_with(ASSUMED)
     return {
         "run": plan.run,
         "rules": plan.rules,
@@ -94,7 +95,8 @@ def _content(plan: Published, settings: Settings, pairs: Sequence[Pair]) -> dict
         "has_orders": plan.run["is_current"] and plan.groups["orders_until"].count(),
         "shortages": shortages.to_dicts(),
         "changes": _changes(plan),
-        "warnings": words.digest(warnings),
+        "assumed": [words.place(row) for row in warnings.filter(is_assumed).to_dicts()],
+        "warnings": words.digest(warnings.filter(~is_assumed)),
         "due": orders.filter(status="planned", start_date=plan.run["plan_date"]).height,
         "policies": policies.head(MOST_LISTED).to_dicts(),
         "group_count": policies.height,

@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from crossdock_core.inputs.master_rules import ASSUMED
 from crossdock_core.pipeline.solution import Solution
 from crossdock_core.report import words
 from crossdock_core.report.words import amount
@@ -127,7 +128,14 @@ def show_findings(findings: pl.DataFrame) -> None:
     if not findings.is_empty():
         say()
     errors = findings.filter(severity="error")
-    warnings = findings.filter(severity="warning")
+    is_assumed = pl.col("message").str.starts_with(ASSUMED)
+    warnings = findings.filter(~is_assumed, severity="warning")
+    if places := [words.place(row) for row in findings.filter(is_assumed).to_dicts()]:
+        say(
+            f"Warning: assumed values are in use, in {', '.join(places)}. Enter your own before "
+            "you release an order.",
+            "yellow",
+        )
     for finding in [*words.digest(errors, 20), *words.digest(warnings, 2)]:
         is_error = finding["severity"] == "error"
         groups = words.some(finding["groups"])

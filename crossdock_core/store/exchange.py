@@ -14,7 +14,7 @@ from typing import Any
 
 from crossdock_core.errors import CrossdockError, RefusedError
 from crossdock_core.inputs.files.read import read_one
-from crossdock_core.inputs.files.sheet import INERT, NOT_INERT
+from crossdock_core.inputs.files.sheet import INERT
 from crossdock_core.inputs.schema import column, table
 from crossdock_core.postgres.connection import Database, Transaction
 from crossdock_core.postgres.migrate import require_current
@@ -90,7 +90,7 @@ def _write_orders(database: Database, folder: Path) -> list[str]:
 def _take(database: Database, settings: Settings, file: Path, result: Exchanged) -> None:
     """A file is applied whole or not at all."""
     try:
-        rows = read_one(file, ANSWERS, settings).with_columns(NOT_INERT)
+        rows = read_one(file, ANSWERS, settings)
     except CrossdockError as error:
         return _set_aside(file, str(error), result)
     with file.open("rb") as content:

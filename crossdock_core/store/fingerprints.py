@@ -55,6 +55,7 @@ def master_fingerprints(setup: Setup, salt: str) -> pl.DataFrame:
             setup.rules,
             sorted(history.windows.items()),
             setup.snapshot_date,
+            setup.lookalikes,
             master.events.rows(),
             version("crossdock"),
             salt,

@@ -20,6 +20,7 @@ def codes_by_item(connection: ArrowConnection, master: MasterData, items: pl.Ser
     )
     connection.execute(rendered("add_item_packs", item_ids=ids, pack_sizes=packs, unit_costs=costs))
     connection.execute("commit and chain")
+    connection.execute(rendered("set_up_transaction"))
     known = connection.frame("item_packs", item_ids=ids)
     known = known.with_columns(_COST).unique(keyed.columns)
     return keyed.join(known, on=keyed.columns, how="left", nulls_equal=True, maintain_order="left")[

@@ -27,9 +27,11 @@ class Relation:
     origin: sa.FromClause | sa.TextClause
     values: dict[str, Value]  # by our column name
     item_column: tuple[Value, str] | None  # and its type in the origin
+    wanted: tuple[Value, ...] = ()
+    adds_up: bool = False
 
     def rows(self, scope: Scope | None = None) -> sa.Subquery:
-        rows = sa.select(*(value.label(name) for name, value in self.values.items()))
+        rows = sa.select(*(v.label(name) for name, v in self.values.items())).where(*self.wanted)
         if scope:
             others = sa.func.all(quoted(list(scope.other_location_ids), "text[]"))
             location = self.values[self.table.location_column]
@@ -39,7 +41,17 @@ class Relation:
             elif not scope.other_location_ids:
                 is_here = location.is_not(None)
             rows = rows.where(self._has_item(list(scope.item_ids)), is_here)
-        return rows.select_from(self.origin).subquery("input")
+        rows = rows.select_from(self.origin)
+        if self.adds_up:
+            parts, key = rows.subquery("parts"), self.table.key
+            totals = (
+                c
+                if c.name in key
+                else (sa.func.sum if c.name == self.table.amount else sa.func.max)(c).label(c.name)
+                for c in parts.c
+            )
+            rows = sa.select(*totals).group_by(*(parts.c[name] for name in key))
+        return rows.subquery("input")
 
     def _has_item(self, ids: list[str]) -> Value:
         """Compare in the origin's own type where we can, so that its index serves."""
@@ -47,6 +59,13 @@ class Relation:
         whole = [item for item in ids if re.fullmatch(r"0|-?[1-9]\d{0,17}", item)]
         if kind in _INTEGERS or (kind == "numeric" and len(whole) == len(ids)):
             return column == sa.func.any(quoted(whole, "bigint[]"))
+        if kind == "uuid":
+            valid = [
+                item
+                for item in ids
+                if re.fullmatch(r"[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}", item)
+            ]
+            return column == sa.func.any(quoted(valid, "uuid[]"))
         if kind == "character":
             return column == sa.func.any(quoted(ids, "bpchar[]"))
         return self.values["item_id"] == sa.func.any(quoted(ids, "text[]"))
@@ -77,10 +96,13 @@ def mapped_relation(
     def zone() -> Value:
         return zone_of(values.get(table.location_column) if "item_id" in table.kinds else None)
 
-    for ours, column in table.schema.columns.items():
+    def their_name(ours: str) -> str | None:
         wanted = mapping.columns.get(ours, ours)
         alike = [name for name in types if name.lower() == wanted.lower()]
-        theirs = wanted if wanted in types else alike[0] if len(alike) == 1 else None
+        return wanted if wanted in types else alike[0] if len(alike) == 1 else None
+
+    for ours, column in table.schema.columns.items():
+        wanted, theirs = mapping.columns.get(ours, ours), their_name(ours)
         if ours in mapping.constants:
             constant = quoted(str(mapping.constants[ours]), "text")
             values[ours] = _converted(constant, "text", ours, table, zone)
@@ -95,7 +117,25 @@ def mapped_relation(
             )
         else:
             values[ours] = sa.cast(sa.null(), _TYPES.get(table.kinds[ours], sa.Double))
-    return Relation(table, origin, values, item_column)
+    conditions = []
+    for title, kept in mapping.wanted_values.items():
+        if not (theirs := their_name(title)):
+            raise CrossdockError(
+                f"inputs.{table.name} has no column {title!r} for its `where`; it has "
+                f"{', '.join(types)}."
+            )
+        text = sa.func.lower(sa.func.btrim(_column(theirs).cast(sa.Text)))
+        conditions.append(sa.func.coalesce(text, "") == sa.func.any(quoted(kept, "text[]")))
+    if mapping.sales_period == "week":
+        values["days"] = sa.func.coalesce(values["days"], quoted(7, "float8"))
+    elif mapping.sales_period == "month":
+        first = sa.func.date_trunc("month", values["sale_date"].cast(sa.DateTime))
+        last = first + quoted("1 month - 1 day", "interval")
+        values["sale_date"] = first.cast(sa.Date)
+        values["days"] = sa.func.coalesce(values["days"], sa.func.date_part("day", last))
+    return Relation(
+        table, origin, values, item_column, tuple(conditions), mapping.sum and bool(table.key)
+    )
 
 
 def _column(name: str) -> Value:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
+from urllib.parse import unquote
 
 import polars as pl
 
@@ -142,7 +143,15 @@ def matching(groups: pl.DataFrame, names: Sequence[str]) -> list[str]:
     ids, chosen = groups["group_id"], set()
     parts = ids.str.replace_all("@", "/").str.split("/")
     for name in names:
-        found = ids.filter((ids == name) | parts.list.contains(name))
+        found = ids.filter(
+            pl.Series(
+                [
+                    name in (id_, unquote(id_), *own, *map(unquote, own))
+                    for id_, own in zip(ids, parts, strict=True)
+                ],
+                dtype=pl.Boolean,
+            )
+        )
         if found.is_empty():
             examples = f" Some that exist: {', '.join(ids.head(3))}." if len(ids) else ""
             raise UsageError(f"There is no group {name!r}.{examples}")

@@ -109,7 +109,9 @@ class Revisit:
         batches = list(grouping.batches(pools.to_list(), self._batch_pairs)) or [grouping.pools[:1]]
         for number, batch in enumerate(batches, start=1):
             progress(f"Reading batch {number} of {len(batches)}")
-            rows = extract(self._source, history, grouping.scope(batch), with_stock=True)
+            rows = extract(
+                self._source, history, grouping.scope(batch), with_stock=True, lookalikes={}
+            )
             rows = validate(rows, master, is_ordering=True).only(grouping.pool_of().is_in(batch))
             past = recall(memory, self._source, setup, batch, rows)
             demand = forecast(rows, past.sales, master, history, setup.rules)

@@ -16,7 +16,6 @@ from crossdock_core.errors import CrossdockError, NothingToDoError, OutdatedErro
 from crossdock_core.findings import found, note
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import local_date
-from crossdock_core.inputs.pairs import stray_findings
 from crossdock_core.inputs.tables import PAIR_TABLES
 from crossdock_core.orders.arrivals import GRACE_DAYS
 from crossdock_core.postgres.arrow import ArrowConnection
@@ -24,7 +23,7 @@ from crossdock_core.postgres.connection import Transaction
 from crossdock_core.postgres.lock import lock_planner
 from crossdock_core.postgres.migrate import migrate, require_current
 from crossdock_core.progress import StageRunner, progress
-from crossdock_core.settings import Rules, Settings
+from crossdock_core.settings import CONFIG_VARIABLE, Rules, Settings, config_path
 from crossdock_core.store.batch import Batch, Job, Summary, run_batch
 from crossdock_core.store.fingerprints import master_fingerprints, pools_to_reread
 from crossdock_core.store.publish import Outcome, conclude, publish, record_findings
@@ -83,7 +82,7 @@ class Run:
 
     @cached_property
     def strays(self) -> pl.DataFrame:
-        return stray_findings(self._source, self.setup.grouping.master, self.setup.history)
+        return self.setup.strays(self._source)
 
     def batches(self) -> list[Batch]:
         if self._emptiness:
@@ -182,6 +181,8 @@ def open_run(settings: Settings, request: Request, stages: StageRunner) -> Itera
                 last = json.loads(published.settings) if published else None
                 rules = settings.rules(last)
                 when = _when(request, last)
+                if not request.force:
+                    _refuse_lost_mappings(settings, last or {})
                 since = _receipts_since(rules, when, last)
                 if lock:
                     run_id = _start(transaction, lock, request, settings, rules, when, since)
@@ -207,6 +208,20 @@ def run_here(settings: Settings, request: Request) -> Outcome:
             progress(f"Planning batch {batch.number + 1} of {len(batches)}")
             summaries.append(run_batch(run.databases, run.job, batch, run.setup, StageRunner()))
         return run.finish(summaries)
+
+
+def _refuse_lost_mappings(settings: Settings, last: dict[str, Any]) -> None:
+    """Without its file, a run would plan from our own tables, which may hold anything."""
+    if (
+        last.get("config_file")
+        and last.get("mapped_inputs")
+        and not (settings.inputs or config_path().is_file())
+    ):
+        raise CrossdockError(
+            f"The published plan read {', '.join(last['mapped_inputs'])} through "
+            f"{last['config_file']}, and this run has no such file. Name it in {CONFIG_VARIABLE}, "
+            "or run `crossdock plan --force` to go on without."
+        )
 
 
 def _when(request: Request, last: dict[str, Any] | None) -> date | datetime:
@@ -250,6 +265,8 @@ def _start(
 ) -> int:
     recorded = {
         "auto_release": settings.auto_release,
+        "config_file": str(config_path().resolve()) if config_path().is_file() else None,
+        "mapped_inputs": [name for name, m in settings.inputs.items() if m.is_in_database],
         **rules.model_dump(),
         # Only under `auto` does 0 differ from none, and readers of other runs expect a number.
         "fill_rate": rules.fill_rate if rules.forecast == "auto" else rules.fill_rate or 0,

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from crossdock_core.errors import LockedError
 from crossdock_core.inputs.source import FrameSource
@@ -33,6 +33,7 @@ class Snapshot:
     timezone: str
     own_id: str | None = None
     source_id: str | None = None
+    source_server: dict[str, str] = field(default_factory=dict)  # the one that has that snapshot
 
     @contextmanager
     def open(
@@ -42,7 +43,9 @@ class Snapshot:
         with ExitStack() as stack:
             theirs = None
             if databases.source:
-                theirs = stack.enter_context(databases.source.reading(self.source_id))
+                theirs = stack.enter_context(
+                    databases.source.on(self.source_server).reading(self.source_id)
+                )
             own = stack.enter_context(databases.own.reading(self.own_id))
             mapped = databases.source or databases.own, theirs or own
             yield own, mapped[1], PostgresSource(own, mapped, self.mappings, self.timezone)
@@ -52,12 +55,13 @@ class Snapshot:
 def exported_snapshot(
     databases: Databases, settings: Settings
 ) -> Iterator[tuple[Snapshot, ArrowConnection, PostgresSource]]:
-    now = Snapshot(settings.inputs, settings.timezone)
+    server = databases.source.one_server() if databases.source else {}
+    now = Snapshot(settings.inputs, settings.timezone, source_server=server)
     with ExitStack() as stack:
         stack.enter_context(_no_truncation(now, databases))
         own, theirs, source = stack.enter_context(now.open(databases))
         own_id, source_id = (f.select("select pg_export_snapshot()").item() for f in (own, theirs))
-        yield Snapshot(now.mappings, now.timezone, own_id, source_id), own, source
+        yield replace(now, own_id=own_id, source_id=source_id), own, source
 
 
 @contextmanager

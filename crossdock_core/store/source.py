@@ -103,6 +103,9 @@ class PostgresSource:
         wanted = sa.select(*columns).where(dated).subquery("sales")
         return select_by_item(partial(self._select, SALES), wanted, SALES.dtypes)
 
+    def units_sold(self, window: Window) -> float:
+        return float(self._named(SALES, "units_sold", **vars(window)).item())
+
     def sales_version(self, before: date, scope: Scope) -> pl.DataFrame:
         if self.is_mapped(SALES):
             return self._named(SALES, "sales_version", Scope(scope.item_ids), before=before)
@@ -133,11 +136,11 @@ class PostgresSource:
             raise CrossdockError(f"inputs.{table.name}: {error} Check its mapping.") from None
 
     def _zone(self, location: Value | None) -> Value:
-        usual = quoted(self._timezone, "text")
+        usual = quoted(_by_place(self._timezone), "text")
         if location is None:
             return usual
         zones = {
-            warehouse: zone if zone and is_timezone(zone) else self._timezone
+            warehouse: _by_place(zone if zone and is_timezone(zone) else self._timezone)
             for warehouse, zone in self.read(WAREHOUSES).select("warehouse_id", "timezone").rows()
         }
         if len(set(zones.values())) == 1:
@@ -145,3 +148,9 @@ class PostgresSource:
         stores = self.read(STORES).select("store_id", "warehouse_id").rows()
         by_location = json.dumps(zones | {store: zones.get(home) for store, home in stores})
         return sa.func.coalesce(quoted(by_location, "jsonb").op("->>")(location), usual)
+
+
+def _by_place(zone: str) -> str:
+    """Postgres reads these names as abbreviations, which know no summer time."""
+    cities = {"CET": "Brussels", "MET": "Brussels", "EET": "Athens", "WET": "Lisbon"}
+    return f"Europe/{cities[zone]}" if zone in cities else zone

@@ -3,8 +3,10 @@
 import atexit
 import gc
 import io
+import os
 import sys
 from collections.abc import Callable
+from typing import Any
 
 import typer
 
@@ -63,6 +65,29 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal may lack some name's letters
     try:
-        app(prog_name="crossdock")
+        _run()
+    except SystemExit as end:
+        if (
+            server := sys.modules.get("crossdock_flows.prefect_server")
+        ) and server.abandoned.is_set():
+            sys.stdout.flush()
+            os._exit(end.code if isinstance(end.code, int) else 0)
+        raise
+
+
+def _run() -> None:
+    command: Any = typer.main.get_command(app)
+    _plain_flags(command)
+    try:
+        command(prog_name="crossdock")
     except CrossdockError as error:
         fail(error, as_json="--json" in sys.argv)
+
+
+def _plain_flags(command: Any) -> None:
+    """Typer's help would show `<bool>` beside a flag that takes no value."""
+    for parameter in [*command.params, command.get_help_option(typer.Context(command))]:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = " "
+    for each in getattr(command, "commands", {}).values():
+        _plain_flags(each)

@@ -104,7 +104,7 @@ def backtest(
 
     if output and output.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise UsageError("--output: name a .png, .svg or .pdf file.")
-    settings = settings_with(by=by, fill_rate=fill_rate, policy=policy)
+    settings = settings_with(*filter(None, [folder]), by=by, fill_rate=fill_rate, policy=policy)
     policies = (settings.policy,) if policy else compare.POLICIES
     with working():
         source = read_files([folder], settings).as_source() if folder else read_all(settings)

@@ -1,11 +1,12 @@
 """Commands on the inputs and the database."""
 
+import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from crossdock_core.errors import CrossdockError
+from crossdock_core.errors import CrossdockError, UsageError
 
 from .shared import (
     HELD,
@@ -15,12 +16,17 @@ from .shared import (
     Encoding,
     Json,
     PlanDate,
+    SalesPeriod,
     exit_with_json,
     print_json,
     settings_with,
     working,
 )
 
+if TYPE_CHECKING:
+    from crossdock_core.settings import Settings
+
+WORKBOOK = Path("crossdock-inputs.xlsx")
 db = typer.Typer(help="Reach or stop the embedded database.", no_args_is_help=True)
 
 
@@ -43,9 +49,13 @@ def load(
     append: Annotated[
         bool, typer.Option("--append", help="Upsert by key; for sales, replace each store's day.")
     ] = False,
+    merge: Annotated[
+        bool, typer.Option("--merge", help="The same, but replace only the file's own items.")
+    ] = False,
     decimal: Decimal = None,
     date_order: DateOrder = None,
     encoding: Encoding = None,
+    sales_period: SalesPeriod = None,
     json: Json = False,
 ) -> None:
     """Put files into the input tables, all or nothing."""
@@ -54,11 +64,13 @@ def load(
     from crossdock_core.report import terminal
     from crossdock_core.store.load import load_tables
 
-    settings = settings_with(decimal=decimal, date_order=date_order, encoding=encoding)
+    settings = settings_with(
+        *paths, decimal=decimal, date_order=date_order, encoding=encoding, sales_period=sales_period
+    )
     with working():
         files = read_files(paths, settings, table)
-        load_tables(Database.of(settings), files.frames, append)
-    notes = files.notes + [
+        removals = load_tables(Database.of(settings), files.frames, append, merge)
+    notes = [*files.notes, *removals] + [
         f"{name} is mapped to a table or query, so plans will not use what was loaded."
         for name, mapping in settings.inputs.items()
         if mapping.is_in_database and name in files.frames
@@ -69,7 +81,8 @@ def load(
     for note in notes:
         terminal.say(f"Note: {note}", "yellow")
     terminal.table(
-        ["Appended to" if append else "Replaced", "Rows"], ((n, f"{r:,}") for n, r in rows.items())
+        ["Appended to" if append or merge else "Replaced", "Rows"],
+        ((n, f"{r:,}") for n, r in rows.items()),
     )
 
 
@@ -91,16 +104,51 @@ def check(by: By = None, date: PlanDate = None, json: Json = False) -> None:
     raise typer.Exit(HELD if outcome.held else 0)
 
 
+def _column(what: str) -> Any:
+    return typer.Option(metavar="HEADER", help=f"With --from: the column of {what}.")
+
+
 def template(
-    path: Annotated[Path, typer.Argument(help="An .xlsx file, or a folder for CSV files.")] = Path(
-        "crossdock-inputs.xlsx"
-    ),
+    path: Annotated[
+        Path | None,
+        typer.Argument(
+            help=f"An .xlsx file or a folder. Default: {WORKBOOK}; with --from, this folder."
+        ),
+    ] = None,
+    sales_file: Annotated[
+        Path | None, typer.Option("--from", help="Write the other inputs for this export of sales.")
+    ] = None,
+    item_column: Annotated[str | None, _column("items")] = None,
+    store_column: Annotated[str | None, _column("stores, or none for a single store")] = None,
+    date_column: Annotated[str | None, _column("dates")] = None,
+    quantity_column: Annotated[str | None, _column("units sold")] = None,
+    sheet: Annotated[str | None, typer.Option(help="With --from: the sheet of sales.")] = None,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    encoding: Encoding = None,
+    sales_period: SalesPeriod = None,
     json: Json = False,
 ) -> None:
-    """Write input files to fill in, with the paper's example in them."""
+    """Write input files to fill in: the paper's example, or a start from your own sales."""
     from crossdock_core.inputs.template import column_guide, template_tables
     from crossdock_core.report.export import write_folder, write_workbook
 
+    named = {
+        "item_id": item_column,
+        "store_id": store_column,
+        "sale_date": date_column,
+        "quantity": quantity_column,
+    }
+    columns = {name: title for name, title in named.items() if title}
+    if sales_file:
+        settings = settings_with(
+            decimal=decimal, date_order=date_order, encoding=encoding, sales_period=sales_period
+        )
+        _start_from(sales_file, path or Path(), settings, columns, sheet, json)
+        return
+    if columns or sheet:
+        raise UsageError("Columns and sheets can be named only with --from.")
+    path = path or WORKBOOK
     if path.is_file() or (path.is_dir() and any(path.iterdir())):
         raise CrossdockError(f"{path} already exists, and is left as it is. Choose another name.")
     if path.suffix.lower() == ".xlsx":
@@ -110,6 +158,42 @@ def template(
     if json:
         exit_with_json({"files": [str(file) for file in written]})
     print(f"Wrote {path}. Put your data in place of the example, then run: crossdock load {path}")
+
+
+def _start_from(
+    sales_file: Path,
+    folder: Path,
+    settings: "Settings",
+    columns: dict[str, str],
+    sheet: str | None,
+    as_json: bool,
+) -> None:
+    from crossdock_core.inputs.files.recognise import recognise
+    from crossdock_core.inputs.starter import settings_text, starter_tables
+    from crossdock_core.report.export import replacing, write_folder
+    from crossdock_core.report.terminal import say
+    from crossdock_core.settings import CONFIG_NAME
+
+    if folder.suffix.lower() == ".xlsx" or folder.is_file():
+        raise UsageError("With --from, PATH must be a folder.")
+    with working():
+        export = recognise(sales_file, settings, columns, sheet)
+    tables, assumed = starter_tables(export)
+    toml = folder / CONFIG_NAME
+    for file in filter(Path.exists, (toml, *(folder / f"{name}.csv" for name in tables))):
+        raise CrossdockError(f"{file} already exists, and is left as it is. Name another folder.")
+    written = write_folder(tables, folder, "csv")
+    with replacing(toml) as draft:
+        draft.write_text(settings_text(export, sales_file, folder), encoding="utf-8")
+    files = [str(file) for file in (*written, toml)]
+    if as_json:
+        exit_with_json({"files": files, "recognised": export.findings, "assumed": assumed})
+    say(f"Recognised in {sales_file}:", "bold")
+    say("\n".join(f"  {line}" for line in export.findings))
+    say("\nAssumed, and marked so in the column `assumed` until you change them:", "bold")
+    say("\n".join(f"  {line}" for line in assumed), "yellow")
+    say(f"\nWrote {', '.join(files)}. For a first plan, run:")
+    say(f"  crossdock solve {shlex.quote(str(folder))} --date {export.next_day}")
 
 
 @db.command()

@@ -4,9 +4,11 @@ import os
 from collections import Counter
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from crossdock_core.errors import CrossdockError, reason_of
 
 from .shared import (
     HELD,
@@ -20,6 +22,7 @@ from .shared import (
     PlanDate,
     Policy,
     RunId,
+    SalesPeriod,
     exit_with_json,
     print_json,
     remark,
@@ -106,6 +109,7 @@ def solve(
     decimal: Decimal = None,
     date_order: DateOrder = None,
     encoding: Encoding = None,
+    sales_period: SalesPeriod = None,
     json: Json = False,
 ) -> None:
     """Policies, schedules and orders straight from files, with no database and no Prefect."""
@@ -114,6 +118,8 @@ def solve(
     from crossdock_core.report import order_tables, terminal
 
     settings = settings_with(
+        folder,
+        sales_period=sales_period,
         by=by,
         policy=policy,
         horizon_days=horizon_days,
@@ -124,9 +130,11 @@ def solve(
     )
     with working():
         files = read_files([folder], settings)
-        solution = solve_source(
-            files.as_source(), settings.rules_without_database(None), date or datetime.now(UTC)
-        )
+        try:
+            rules = settings.rules_without_database(None)
+            solution = solve_source(files.as_source(), rules, date or datetime.now(UTC))
+        except CrossdockError as error:
+            raise type(error)("\n".join([reason_of(error), *files.notes])) from None
     for note in files.notes:
         remark(f"Note: {note}")
     if json:
@@ -193,12 +201,9 @@ def _show_changes(plan: "Published", against: int, as_json: bool) -> None:
 
 
 def _run_flow(**parameters: Any) -> "Outcome":
-    from ..prefect_server import prefect_server
+    from ..attended import run_plan_flow
 
-    with prefect_server():
-        from ..plan import plan as plan_flow
-
-        return cast("Outcome", plan_flow(**parameters))  # Prefect unwraps the flow's state
+    return run_plan_flow(parameters)
 
 
 def _show_outcome(outcome: "Outcome", as_json: bool) -> None:

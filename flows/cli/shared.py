@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
@@ -57,12 +58,15 @@ DateOrder = Annotated[
     str | None, typer.Option(help="dmy, mdy or ymd, where a file leaves it open.")
 ]
 Encoding = Annotated[str | None, typer.Option(help="The code page of files that are not Unicode.")]
+SalesPeriod = Annotated[
+    str | None, typer.Option(help="day, week or month: what a row of sales is the total of.")
+]
 
 
-def settings_with(**flags: object) -> "Settings":
+def settings_with(*folders: Path, **flags: object) -> "Settings":
     from crossdock_core.settings import load_settings
 
-    return load_settings(**flags)
+    return load_settings(*folders, **flags)
 
 
 def print_json(document: object) -> None:

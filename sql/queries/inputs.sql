@@ -81,10 +81,29 @@ from unnest(cast(:item_ids as text[])) as i (item_id),
 -- Changes whenever a mapped input does, for polling.
 select count(*), coalesce(sum(hashtextextended(input::text, 0)), 0)::text from {rows};
 
+-- name: units_sold
+-- In some days, to say what share of them is set aside.
+select coalesce(sum(quantity), 0) from {rows}
+where sale_date between :first and :last and quantity > 0 and quantity < 'infinity';
+
 -- name: replace_sales
--- Before an append: a file replaces each store and day that it has.
-delete from retail.sales
-where (sale_date, store_id) in (select distinct sale_date, store_id from incoming);
+-- Before an append: a file replaces each store and day that it has, or in a merge only its items.
+with gone as (
+    delete from retail.sales
+    where (sale_date, store_id, case when :merge then item_id else '' end) in (
+        select distinct sale_date, store_id, case when :merge then item_id else '' end from incoming
+    )
+    returning *
+)
+select count(*) as row_count, coalesce(sum(quantity), 0) as units, min(sale_date) as first,
+    max(sale_date) as last,
+    array(
+        select distinct item_id from (
+            select item_id, store_id, sale_date from gone where item_id is not null
+            except select item_id, store_id, sale_date from incoming
+        ) lost order by 1
+    ) as lacking
+from gone;
 
 -- name: replace_open_orders
 -- Before an append: a row that is loaded again replaces itself.

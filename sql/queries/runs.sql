@@ -8,9 +8,8 @@ select pg_advisory_xact_lock(1129466699, 2);
 select pg_try_advisory_xact_lock(1129466699, 2);
 
 -- name: wait_patiently
--- Keeps a role's timeouts from ending the transaction that holds the lock.
-select set_config('idle_in_transaction_session_timeout', '0', true),
-    set_config('statement_timeout', '0', true);
+-- Keeps a role's timeout from ending the wait for the lock.
+select set_config('statement_timeout', '0', true);
 
 -- name: published_run
 -- The run whose plan stands.

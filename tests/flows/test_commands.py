@@ -96,22 +96,23 @@ def test_a_held_group_shows_in_prefect_and_notifies_without_leaking_the_password
     class Hook(BaseHTTPRequestHandler):
         def do_POST(self):
             received.append(self.rfile.read(int(self.headers["Content-Length"])).decode())
-            self.send_response(200)
+            self.send_response(200 if len(received) == 1 else 404)
             self.end_headers()
 
     hook = HTTPServer(("127.0.0.1", 0), Hook)
     threading.Thread(target=hook.serve_forever, daemon=True).start()
     block = (
-        "from prefect.blocks.notifications import CustomWebhookNotificationBlock as B;"
-        f"B(name='t', url='http://127.0.0.1:{hook.server_port}',"
-        "json_data={'text': '{{body}}'}).save('planners')"
+        "from prefect.blocks.notifications import MattermostWebhook as B;"
+        f"B(hostname='127.0.0.1', port={hook.server_port}, token='t', "
+        "secure=False).save('planners')"
     )
     online.cli("-c", block, program="python")
     online.load(two_families()).sql("update retail.items set pack_size = 0 where item_id = 'I01'")
     online.environment["CROSSDOCK_DATABASE_URL"] += "&password=sesame"
-    online.environment["CROSSDOCK_NOTIFICATION_BLOCK"] = "custom-webhook/planners"
+    online.environment["CROSSDOCK_NOTIFICATION_BLOCK"] = "mattermost-webhook/planners"
     assert online.json("plan", *DATE, status=3)["held"] == ["CW/A"]
-    assert "--force" in online.json("plan", "--date", day(-1), status=1)["error"]
+    refused = online.cli("plan", "--date", day(-1), status=1).stderr
+    assert "--force" in refused and "Could not notify" in refused
     hook.shutdown()
 
     assert "items.pack_size, item_id=I01" in received[0] and "--force" in received[1]

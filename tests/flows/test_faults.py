@@ -1,4 +1,4 @@
-"""Set FAULTS=100 for the long version."""
+"""Faults in the plan flow, with Prefect around it. `make faults` is the long version."""
 
 import os
 import random
@@ -8,9 +8,9 @@ from crossdock_core.postgres.embedded import throwaway_postgres
 from support.chains import ROOT, day, two_families
 from support.site import Site, eventually
 
-FAULTS = int(os.environ.get("FAULTS", "4"))
-KINDS = ("kill", "cut", "restart", "crowd")
-CALLS_BEFORE_THE_FLOW = 2
+FAULTS = int(os.environ.get("FLOW_FAULTS", "3"))
+KINDS = ("crowd", "lose_prefect", "restart", "kill", "cut")
+CALLS_BEFORE_THE_FLOW = 3
 
 
 def state(site):
@@ -44,7 +44,7 @@ def test_after_any_fault_the_tables_hold_one_whole_plan_and_the_next_run_is_undi
         rng.shuffle(points)
 
         for night, point in enumerate(points, start=1):
-            kind, factor = KINDS[night % len(KINDS)], rng.uniform(0.9, 1.11)
+            kind, factor = KINDS[(night - 1) % len(KINDS)], rng.uniform(0.9, 1.11)
             for each in (site, disturbed):
                 each.sql("update retail.demand set annual_demand = annual_demand * %s", factor)
             old = state(site)
@@ -52,7 +52,7 @@ def test_after_any_fault_the_tables_hold_one_whole_plan_and_the_next_run_is_undi
             new = state(site)
             assert old != new
 
-            faults = ["kill", "nothing", "nothing", "nothing"] if kind == "crowd" else [kind]
+            faults = ["kill", "nothing", "nothing"] if kind == "crowd" else [kind]
             for fault, process in [(fault, start(fault, point, night)) for fault in faults]:
                 errors = process.communicate(timeout=200)[1]
                 assert "fault" in errors and "Traceback" not in errors, errors

@@ -83,6 +83,7 @@ def test_serve_replans_after_changes_fires_its_schedule_and_survives_a_restart(s
 
 def test_the_shipped_prefect_yaml_runs_on_a_process_worker(online, prefect_url):
     online.load(two_families())
+    (online.folder / "crossdock.toml").write_text('by = "region"')
     online.cli("work-pool", "create", "--type", "process", "crossdock", program="prefect")
     file = ROOT / "deployments/prefect.yaml"
     online.cli("--no-prompt", "deploy", "--all", "--prefect-file", file, program="prefect")
@@ -97,6 +98,9 @@ def test_the_shipped_prefect_yaml_runs_on_a_process_worker(online, prefect_url):
         date(2026, 1, 5),
         "published",
     )
+    assert online.sql(
+        "select settings ->> 'by', settings ->> 'config_file' from crossdock.runs"
+    ) == [("region", str(online.folder / "crossdock.toml"))]
 
 
 @pytest.mark.parametrize("cron", ["0 2 * * *", "30 1 * * *", "0 0 * * *"])

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from crossdock_core import CrossdockError, solve
-from crossdock_core.inputs.files import delimited, read, workbook
+from crossdock_core.inputs.files import delimited, formats, workbook
 from crossdock_core.inputs.files.read import read_files
 from crossdock_core.pipeline.solution import solve_source
 from crossdock_core.report.export import write_workbook
@@ -254,7 +254,7 @@ def test_spreadsheet_cells_mean_what_they_show(tmp_path):
         ("items.csv.gz", gzip.compress(b"item_id,order_cost\n")[:-9], "damaged"),
         ("items.parquet", b"PAR1", "not a readable Parquet"),
         ("items.xlsx", b"PK\3\4", "not a readable xlsx"),
-        ("items.xls", b"\xd0\xcf\x11\xe0", "Save it as plain xlsx"),
+        ("items.xls", b"\xd0\xcf\x11\xe0", "not a readable xls"),
         ("demand.csv", b"sku,shop,qty\n1,1,5\n1,2,5\n2,1,5\n2,2,5\n", "lacks the column item_id"),
         ("other.csv", b"a,b\n", "--table"),
     ],
@@ -263,7 +263,7 @@ def test_spreadsheet_cells_mean_what_they_show(tmp_path):
 def test_unreadable_or_oversized_files_are_refused_in_words(
     tmp_path, monkeypatch, name, content, text
 ):
-    for module in (read, delimited):
+    for module in (formats, delimited):
         monkeypatch.setattr(module, "MOST_BYTES", 20_000)
     (tmp_path / name).write_bytes(content)
     with pytest.raises(CrossdockError, match=text):

@@ -7,11 +7,11 @@ from datetime import date, datetime, timedelta
 import polars as pl
 
 from crossdock_core.inputs.files.sheet import EXACT, Log
+from crossdock_core.inputs.files.units import CURRENCY
 from crossdock_core.inputs.schema import DTYPES, Kind
 from crossdock_core.settings import FileOptions
 
 _NOTHING = ("", "-", "–", "—", "na", "n/a", "null", "none", "\\n")
-_CURRENCY = r"(?i)(US|CA|AU|NZ|R)?\p{Sc}|\b(USD|EUR|GBP|CHF|CAD|AUD|SEK|NOK|DKK|PLN|JPY|kr\.?|zł)"
 _SPACES = r"[\s'’]"
 _SPECIAL = r"(?i)^[+-]?(nan|inf|infinity)$"
 _FLAGS = {
@@ -44,14 +44,18 @@ class Cells:
     is_plain_csv: bool
     log: Log
 
-    def parsed(self) -> pl.Series:
+    def parsed(self, factor: float = 1) -> pl.Series:
+        values = self._as_written()
+        return self._whole((values * factor).round_sig_figs(15) if factor != 1 else values)
+
+    def _as_written(self) -> pl.Series:
         values, kind = self.values, self.kind
         if values.dtype.is_nested() or values.dtype == pl.Binary:
             self.log.refuse(f"column {self.title!r} holds {values.dtype}. Store it as {kind}.")
             return pl.Series([None] * len(values), dtype=DTYPES[kind])
         if values.dtype.is_numeric() and kind in ("number", "integer") and "%" not in self.title:
             narrow = values.dtype == pl.Float32  # its 0.1 is 0.1, not 0.100000001
-            return self._whole((values.cast(pl.String) if narrow else values).cast(pl.Float64))
+            return (values.cast(pl.String) if narrow else values).cast(pl.Float64)
         if values.dtype == pl.Date and kind == "date":
             return values
         text = _as_text(values)
@@ -65,8 +69,7 @@ class Cells:
         )
         reader = {"date": self._dates, "boolean": self._flags}.get(kind, self._numbers)
         meanings = reader(distinct, tidy) if len(distinct) else pl.Series(dtype=DTYPES[kind])
-        result = text.replace_strict(distinct, meanings, default=None, return_dtype=DTYPES[kind])
-        return self._whole(result)
+        return text.replace_strict(distinct, meanings, default=None, return_dtype=DTYPES[kind])
 
     def _refuse(self, texts: pl.Series, message: str, first_only: bool = False) -> None:
         if len(texts):
@@ -75,14 +78,17 @@ class Cells:
             self.log.refuse_cells(self.title, self.lines[rows], self.values[rows], message)
 
     def _text(self, raw: pl.Series) -> pl.Series:
-        if not raw.unique().str.contains(r"^$|^[ \x01#=N\\]| $|[^ -~]|E\+").any():
+        if not raw.unique().str.contains(r"^$|^[ \x01#=N\\]| $|[^ -~]|[Ee]\+|00:00:00$").any():
             return raw
         text = raw.str.strip_chars().replace("", None)
         text = text.str.strip_chars(EXACT + "\u200b\ufeff").str.replace(r'^="(.*)"$', "$1")
         is_error = text.str.contains(r"^#(N/A|[A-Z/0]+[!?]|formula never calculated)$")
         self._refuse(raw.filter(is_error), "is a spreadsheet error. Mend the cell.")
-        is_mangled = text.str.contains(r"^\d[.,]\d+E\+\d\d$")
+        is_mangled = text.str.contains(r"^\d([.,]\d+)?[Ee]\+\d\d$")
         self._refuse(raw.filter(is_mangled), "has lost its digits. Export the column as text.")
+        if self.name.endswith("_id"):
+            is_date = text.str.contains(r"^\d{4}-\d\d-\d\d 00:00:00$")
+            self._refuse(raw.filter(is_date), "has been turned into a date. Enter it as text.")
         text = text.str.normalize("NFC")
         return text if self.is_required else text.replace(["NULL", "\\N"], [None, None])
 
@@ -102,7 +108,7 @@ class Cells:
         is_exact = text.str.starts_with(EXACT) | text.str.contains(_SPECIAL)
         exact = text.str.strip_chars(EXACT).cast(pl.Float64, strict=False)
         is_percent = text.str.ends_with("%")
-        digits = text.str.strip_suffix("%").str.replace_all(_CURRENCY, "").str.strip_chars()
+        digits = text.str.strip_suffix("%").str.replace_all(CURRENCY, "").str.strip_chars()
         digits = digits.str.replace("−", "-").str.replace(r"^\((.*)\)$|^(.*)-$", "-$1$2")
         digits = digits.str.replace(r"^([+-])\s+", "$1").str.strip_chars()
         point, comma = (
@@ -147,7 +153,7 @@ class Cells:
         orders = [self.options.date_order] if self.options.date_order else list(_SEPARATED)
         readings = {
             order: days.replace_strict(
-                {day: _date(day, order) for day in distinct}, return_dtype=pl.Date
+                {day: parse_date(day, order) for day in distinct}, return_dtype=pl.Date
             )
             for order in orders
         }
@@ -207,7 +213,7 @@ def _number(digits: pl.Series, decimal: str, thousands: str) -> pl.Series:
     return plain.cast(pl.Float64, strict=False).set(~digits.str.contains(pattern), None)
 
 
-def _date(text: str, order: str) -> date | None:
+def parse_date(text: str, order: str) -> date | None:
     if serial := re.fullmatch(EXACT + r"(\d{5})(\.\d*)?", text):
         return _EXCEL_EPOCH + timedelta(int(serial[1]))
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text.removeprefix(EXACT).lower())

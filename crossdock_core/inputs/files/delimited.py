@@ -17,6 +17,7 @@ from crossdock_core.inputs.files.sheet import (
     HEADER_ROWS,
     LINE,
     MOST_BYTES,
+    NOT_INERT,
     Log,
     Sheet,
     UnreadableError,
@@ -42,8 +43,8 @@ def read_delimited(path: Path, layout: Layout, encoding: str | None, log: Log) -
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not content or content.isspace():
         raise UnreadableError("is empty. It needs at least a header.")
-    if b"\0" in content:
-        raise UnreadableError("is not text. Save it as CSV, xlsx or Parquet.")
+    if b"\0" in content or re.match(rb"(?i)\s*<(\?xml|!doctype|html|table)", content):
+        raise UnreadableError("is not text in columns. Save it as CSV, xlsx or Parquet.")
 
     start = content[:_BLOCK]
     heads = {d: list(islice(_records(start, d, strict=False), HEADER_ROWS)) for d in DELIMITERS}
@@ -67,6 +68,8 @@ def read_delimited(path: Path, layout: Layout, encoding: str | None, log: Log) -
     spilled = cells.filter(pl.col(extra).str.strip_chars() != "")
     message = f"is beyond the header. Put values that hold a {delimiter!r} in quotes."
     log.refuse_cells(f"column {width}", spilled[LINE], spilled[extra], message)
+    if re.search(rb"'[=+@-]", body):
+        cells = cells.with_columns(NOT_INERT)
     return Sheet(header, cells.drop(extra), is_plain_csv=delimiter == ",")
 
 

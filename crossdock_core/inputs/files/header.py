@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from crossdock_core.inputs.files.sheet import UnreadableError, simplified
 from crossdock_core.inputs.schema import Table
 from crossdock_core.inputs.tables import DEMAND
-from crossdock_core.settings import Mapping
+from crossdock_core.settings import FileOptions, Mapping
 
 Row = Sequence[str | None]
 
@@ -18,6 +18,13 @@ class Layout:
 
     table: Table
     mapping: Mapping
+
+    def options(self, usual: FileOptions) -> FileOptions:
+        own = {n: getattr(self.mapping, n) or getattr(usual, n) for n in FileOptions.model_fields}
+        return FileOptions(**own)
+
+    def with_our_names(self) -> "Layout":
+        return Layout(self.table, self.mapping.model_copy(update={"columns": {}}))
 
     def positions(self, header: Row) -> dict[str, list[int]]:
         """Where each of our columns stands. A unit in brackets may follow its name."""
@@ -58,11 +65,11 @@ class Layout:
             )
         return known, width, -index
 
-    def require_columns(self, header: Row) -> dict[str, int]:
+    def require_columns(self, header: Row, but: Sequence[str] = ()) -> dict[str, int]:
         found, table = self.positions(header), self.table
         if twice := [name for name, at in found.items() if len(at) > 1]:
             raise UnreadableError(f"has more than one column for {twice[0]}. Keep one.")
-        given = found.keys() | self.mapping.constants.keys()
+        given = found.keys() | self.mapping.constants.keys() | set(but)
         wanted = [c.name for c in table.columns if c.required or c.name in self.mapping.columns]
         missing = [self.mapping.columns.get(name, name) for name in wanted if name not in given]
         if table.one_of and not given & set(table.one_of):

@@ -47,6 +47,10 @@ class Log:
     def about(self, origin: str, unit: str = "line") -> "Log":
         return Log(origin, unit, self.problems, self.notes)
 
+    def as_notes(self) -> "Log":
+        """One whose problems refuse nothing."""
+        return Log(self.origin, self.unit, self.notes, self.notes)
+
     def note(self, message: str) -> None:
         self.notes.append(f"{self.origin}: {message}")
 

@@ -1,10 +1,14 @@
-"""Sheets of an xlsx workbook."""
+"""Sheets of a workbook. openpyxl reads xlsx, as it alone shows formats, errors and formulas."""
 
+import json
 import re
+import subprocess
+import sys
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +26,7 @@ from crossdock_core.inputs.files.sheet import (
 )
 
 MOST_CELLS = 20_000_000
+MOST_SECONDS = 120
 _STREAMED_FROM_BYTES = 20 * 1024**2  # streaming saves memory, but cannot see merged cells
 _UNCALCULATED = "#formula never calculated"
 
@@ -35,8 +40,11 @@ class Workbook:
                     raise UnreadableError(
                         f"unpacks to more than {MOST_WORKBOOK_BYTES >> 20} MiB. Save it as CSV."
                     )
-                sheets = (archive.read(n) for n in archive.namelist() if "worksheets/" in n)
-                has_formulas = any(re.search(rb"<f[ >]", sheet) for sheet in sheets)
+                has_formulas = False
+                for sheet in (archive.read(n) for n in archive.namelist() if "worksheets/" in n):
+                    has_formulas |= b"<f>" in sheet or b"<f " in sheet
+                    # A sheet need not state its size, and reading one this large takes minutes.
+                    _check_cells(sum(map(sheet.count, (b"<c ", b"<c>", b"<c/", b":c ", b":c>"))))
             self._is_streamed = size > _STREAMED_FROM_BYTES
             self._values = openpyxl.load_workbook(path, self._is_streamed, data_only=True)
             self._formulas = (
@@ -52,7 +60,8 @@ class Workbook:
     def read(self, name: str, layout: Layout) -> Sheet:
         with _as_unreadable():
             rows = self._rows(name)
-        width = max(map(len, rows), default=0)
+        rows = rows or [[]]
+        width = max(map(len, rows))
         at = layout.header_score(rows[:HEADER_ROWS])[2]
         header = [(cell or "").removeprefix(EXACT) for cell in (rows[at] + [None] * width)[:width]]
         return Sheet(header, text_frame(rows[at + 1 :], list(range(at + 2, len(rows) + 1)), width))
@@ -60,38 +69,79 @@ class Workbook:
     def _rows(self, name: str) -> list[list[str | None]]:
         sheet = self._values[name]
         check_width(sheet.max_column or 0)
-        if (sheet.max_row or 0) * (sheet.max_column or 0) > MOST_CELLS:
-            raise UnreadableError(f"spans more than {MOST_CELLS:,} cells. Save it as CSV.")
+        _check_cells((sheet.max_row or 0) * (sheet.max_column or 0))
         if self._is_streamed:
             sheet.reset_dimensions()  # some programs understate them
-        rows = [[_text(cell) for cell in row] for row in sheet.iter_rows()]
+        rows, width = [], 1
+        for row in sheet.iter_rows():
+            rows.append([_text(cell) for cell in row])
+            check_width(width := max(width, len(row)))
+            _check_cells(len(rows) * width)
         if self._formulas:
-            for row, cells, formulas in zip(
+            for texts, cells, formulas in zip(
                 rows, sheet.iter_rows(), self._formulas[name].iter_rows(), strict=False
             ):
                 for index, (cell, formula) in enumerate(zip(cells, formulas, strict=False)):
                     if formula.data_type == "f" and cell.value is None and cell.data_type == "n":
-                        row[index] = _UNCALCULATED
+                        texts[index] = _UNCALCULATED
         for merged in () if self._is_streamed else sheet.merged_cells.ranges:
             if merged.min_col == merged.max_col:  # a label that stands for several rows
-                for row in rows[merged.min_row : merged.max_row]:
-                    row[merged.min_col - 1] = rows[merged.min_row - 1][merged.min_col - 1]
+                for texts in rows[merged.min_row : merged.max_row]:
+                    texts[merged.min_col - 1] = rows[merged.min_row - 1][merged.min_col - 1]
         return rows
 
 
+class OtherWorkbook(Workbook):
+    """An xls, xlsb or ods file. A damaged one can make calamine abort, so it gets a process."""
+
+    def __init__(self, path: Path) -> None:
+        command = [sys.executable, "-P", str(Path(__file__).with_name("calamine_process.py"))]
+        with _as_unreadable("xls or ods"), path.open("rb") as file:
+            done = subprocess.run(
+                command, stdin=file, capture_output=True, check=True, timeout=MOST_SECONDS
+            )
+            self._sheets: dict[str, list[list[Any]]] = json.loads(done.stdout)
+
+    @property
+    def sheet_names(self) -> list[str]:
+        return [name for name, rows in self._sheets.items() if sum(map(len, rows)) > 1]
+
+    def _rows(self, name: str) -> list[list[str | None]]:
+        check_width(max(map(len, self._sheets[name])))
+        # Formats are lost here. Under a header with a %, a number up to 1 is surely a share.
+        return [
+            [_shown(v, "%" if isinstance(v, float) and v <= 1 else "") for v in row]
+            for row in self._sheets[name]
+        ]
+
+
+def _check_cells(cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise UnreadableError(f"spans more than {MOST_CELLS:,} cells. Save it as CSV.")
+
+
 def _text(cell: Any) -> str | None:
-    value = cell.value
+    return None if cell.value is None else _shown(cell.value, cell.number_format)
+
+
+def _shown(value: object, style: str) -> str | None:
+    if (
+        isinstance(value, datetime)
+        and value.day == 1
+        and re.fullmatch(r"(?i)[my\W]*y[my\W]*", re.sub(r"\[.*?]", "", style))
+    ):
+        return f"{value:%Y-%m}"
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return None if value is None else str(value)
+        return str(value) or None
     if value % 1 == 0 and abs(value) < 1e15:
         # An id such as 007 is often the number 7, shown with three digits.
-        digits = len(cell.number_format) if re.fullmatch("0+", cell.number_format) else 0
+        digits = len(style) if re.fullmatch("0+", style) else 0
         value = f"{int(value):0{digits}d}"
-    return f"{EXACT}{value}" + (EXACT if "%" in cell.number_format else "")
+    return f"{EXACT}{value}" + (EXACT if "%" in style else "")
 
 
 @contextmanager
-def _as_unreadable() -> Iterator[None]:
+def _as_unreadable(kind: str = "xlsx") -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions that we do not read
@@ -100,5 +150,5 @@ def _as_unreadable() -> Iterator[None]:
         raise
     except Exception:  # a damaged workbook can fail in the zip, XML or openpyxl layer
         raise UnreadableError(
-            "is not a readable xlsx workbook. Save it again as xlsx, with no password."
+            f"is not a readable {kind} workbook. Save it again as xlsx, with no password."
         ) from None

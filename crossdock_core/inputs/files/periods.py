@@ -1,0 +1,124 @@
+"""Weeks and months: as labels, as a setting, and as a column for each."""
+
+import re
+from calendar import monthrange
+from datetime import date, datetime
+
+import polars as pl
+
+from crossdock_core.inputs.files.cells import parse_date
+from crossdock_core.inputs.files.sheet import EXACT, LINE, Log, Sheet, is_total_label
+from crossdock_core.model.weekdays import WEEK
+from crossdock_core.settings import Period
+
+_WEEK = r"(?:w|wk|week|kw|cw) ?(?P<week>\d\d?)"
+_WEEKS = (rf"(?P<year>\d{{4}}) ?{_WEEK}", rf"{_WEEK} (?P<year>\d{{4}})")
+_MONTHS = ("%Y %m", "%m %Y", "%b %Y", "%Y %b", "%b %y", "%Y m %m")
+_BESIDE_A_DATE = r"(?i)^(w/[ecb]|week|wk)\.? *(of|end\w*|start\w*|comm\w*|beg\w*)?:? *(?=\d.{5})"
+ENDS_ITS_WEEK = r"(?i)\bend|_end|weekend|\bw/e\b"
+
+
+def labelled(text: str, period: Period | None) -> tuple[date, int] | None:
+    """The first day and the length of what a label names.
+
+    >>> labelled("Feb 2026", None), labelled("2026-W02", None)
+    ((datetime.date(2026, 2, 1), 28), (datetime.date(2026, 1, 5), 7))
+    """
+    words = re.findall(r"\d+|[a-z]+", text.lower())
+    if len(words) == 1 and len(words[0]) == 6 and period:  # 202602 could be either
+        words = [words[0][:4], words[0][4:]]
+    if period == "week" and len(words) == 2 and "".join(words).isdigit():
+        words.insert(1, "w")
+    try:
+        for pattern in _WEEKS:
+            if found := re.fullmatch(pattern, " ".join(words)):
+                return date.fromisocalendar(int(found["year"]), int(found["week"]), 1), WEEK
+    except ValueError:
+        return None
+    for pattern in _MONTHS:
+        try:
+            first = datetime.strptime(
+                " ".join(w[:3] if w.isalpha() else w for w in words), pattern
+            ).date()
+        except ValueError:
+            continue
+        return first, monthrange(first.year, first.month)[1]
+    return None
+
+
+def from_labels(values: pl.Series, period: Period | None) -> tuple[pl.Series, pl.Series] | None:
+    """First days and lengths, if every one of `values` is a week or a month."""
+    if values.dtype != pl.String and not values.dtype.is_integer():
+        return None
+    text, spans = values.cast(pl.String), {}
+    for label in text.drop_nulls().unique():
+        if not (span := labelled(label, period)):
+            return None
+        spans[label] = span
+    years = {first.year for first, _ in spans.values()}
+    if not spans or len(years) > 12:  # "Jan 26" is a day, if there are many such years
+        return None
+    first, days = (
+        text.replace_strict({label: span[at] for label, span in spans.items()}, default=None)
+        for at in (0, 1)
+    )
+    return first, days.cast(pl.Float64)
+
+
+def period_of(dates: pl.Series) -> Period:
+    """What the spacing of some dates suggests."""
+    days = dates.drop_nulls().unique().sort()
+    if len(days) > 1 and ((days.dt.day() == 1).all() or (days == days.dt.month_end()).all()):
+        return "month"
+    return "week" if len(days) > 1 and days.dt.weekday().n_unique() == 1 else "day"
+
+
+def as_totals(dates: pl.Series, period: Period, is_last_day: bool) -> tuple[pl.Series, pl.Series]:
+    """First days and lengths of the periods that `dates` stand for."""
+    if period == "month":
+        return dates.dt.month_start(), dates.dt.month_end().dt.day().cast(pl.Float64)
+    days = WEEK if period == "week" else 1
+    first = dates.dt.offset_by(f"-{days - 1}d") if is_last_day else dates
+    return first, pl.repeat(float(days), len(dates), eager=True)
+
+
+def date_columns(header: list[str], period: Period | None) -> dict[int, str]:
+    """The positions of the headers that name a day, a week or a month, and those names."""
+    names = {at: re.sub(_BESIDE_A_DATE, "", name.strip()) for at, name in enumerate(header)}
+    return {
+        at: name
+        for at, name in names.items()
+        if labelled(name, period) or parse_date(name, "dmy") or parse_date(name, "mdy")
+    }
+
+
+def one_row_per_date(
+    sheet: Sheet, dates: dict[int, str], kept: dict[str, int], name: str, log: Log
+) -> Sheet:
+    """Of a sheet with a column per date. `kept` has the columns that say whose row it is."""
+    unused = [
+        title
+        for at, title in enumerate(sheet.header)
+        if title and at not in dates and at not in kept.values() and not is_total_label(title)
+    ]
+    if unused:
+        log.note(f"columns not used: {', '.join(unused[:12])}{', ...' * (len(unused) > 12)}.")
+    log.note(f"read with a column for each of {len(dates):,} dates.")
+    labels = {str(at): label for at, label in dates.items()}
+    values = (
+        pl.col(at).cast(pl.String)
+        if sheet.cells[at].dtype == pl.String
+        else EXACT + pl.col(at).cast(pl.String)
+        for at in labels
+    )
+    index = [LINE, *map(str, kept.values())]
+    rows = sheet.cells.select(*index, *(v.alias(at) for v, at in zip(values, labels, strict=True)))
+    rows = rows.unpivot(list(labels), index=index).filter(
+        ~pl.col("value").str.strip_chars().is_in(["", "-", "–"])
+    )
+    columns = [*map(pl.col, index[1:]), pl.col("variable").replace_strict(labels), pl.col("value")]
+    cells = rows.select(
+        pl.format("{}, column {}", LINE, columns[-2]).alias(LINE),
+        *(column.alias(str(at)) for at, column in enumerate(columns)),
+    )
+    return Sheet([*kept, name, "quantity"], cells, sheet.is_plain_csv)

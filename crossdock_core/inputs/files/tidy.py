@@ -1,0 +1,144 @@
+"""Leaves out the rows of a sheet that are no data: blanks, totals, footers, and unwanted ones."""
+
+import re
+from dataclasses import replace
+
+import polars as pl
+
+from crossdock_core.inputs.files.header import Layout
+from crossdock_core.inputs.files.sheet import (
+    EXACT,
+    LINE,
+    Log,
+    Sheet,
+    UnreadableError,
+    is_total_label,
+    simplified,
+)
+
+_ONLY_A_TOTAL = r"(?i)^(grand |sub-? ?)?totals?:?$"
+_NAMES_A_TOTAL = r"(?i)\b(sub-?)?totals?\b|\bsum\b|summe|gesamt|ergebnis|σ"
+_FOOTER = (
+    r"(?i)(printed|exported|generated|created|source|notes?|report|end of|confidential)\b.*[: ]"
+    r"|page \d|©|\(?\d+ (rows?|records?)\b|[-=*_`]{3}"
+)
+MOST_FOOTER_ROWS = 20
+
+
+def _text(at: int | str) -> pl.Expr:
+    return pl.col(str(at)).cast(pl.String).str.strip_chars(EXACT + " \t\xa0").fill_null("")
+
+
+def without_blank_rows(sheet: Sheet) -> Sheet:
+    cells = sheet.cells.drop(LINE)
+    if any(column.dtype != pl.String and not column.has_nulls() for column in cells):
+        return sheet
+    filled = [
+        (pl.col(name).str.strip_chars() != "") if dtype == pl.String else pl.col(name).is_not_null()
+        for name, dtype in cells.schema.items()
+    ]
+    return replace(sheet, cells=sheet.cells.filter(pl.any_horizontal(filled))) if filled else sheet
+
+
+def only_wanted(sheet: Sheet, layout: Layout, log: Log) -> Sheet:
+    """The rows that the mapping's `where` keeps."""
+    cells = sheet.cells
+    for title, values in layout.mapping.wanted_values.items():
+        theirs = simplified(layout.mapping.columns.get(title, title))
+        found = [at for at, name in enumerate(sheet.header) if simplified(name) == theirs]
+        if len(found) != 1 or cells[str(found[0])].dtype.is_nested():
+            raise UnreadableError(f"needs one column {title} for its `where`. Check the name.")
+        text = cells.select(_text(found[0])).to_series()
+        cells = cells.filter(text.str.to_lowercase().is_in(values))
+        if len(text) and cells.is_empty():
+            seen = ", ".join(map(repr, text.unique().sort().head(8)))
+            raise UnreadableError(
+                f"has no row whose {title} is {' or '.join(values)}, only {seen}. Check its "
+                "`where`."
+            )
+    if left_out := sheet.cells.height - cells.height:
+        log.note(f"`where` leaves out {left_out:,} of {sheet.cells.height:,} rows.")
+    return replace(sheet, cells=cells)
+
+
+def without_totals(sheet: Sheet, layout: Layout, positions: dict[str, int], log: Log) -> Sheet:
+    """A real record names all that its table requires. A row that does not is left out if it says
+    that it is a total, or names nothing at all. So is a header that comes again."""
+    table, cells = layout.table, sheet.cells
+    named = [n for n in table.of_kind("text", "date") if n in positions]
+    ids = [positions[n] for n in named if table.schema.columns[n].required]
+    texts = [int(name) for name, dtype in cells.drop(LINE).schema.items() if dtype == pl.String]
+    if (
+        cells.height < 2
+        or not ids
+        or not texts
+        or any(cells[str(at)].dtype.is_nested() or cells[str(at)].dtype == pl.Binary for at in ids)
+    ):
+        return sheet
+    end = cells.height
+    while end > max(cells.height - MOST_FOOTER_ROWS, 1) and _is_footer(
+        cells, end - 1, layout, [positions[n] for n in named]
+    ):
+        end -= 1
+
+    def is_odd(at: int) -> pl.Expr:
+        """Millions of rows hold few distinct ids."""
+        distinct = cells.select(pl.col(str(at)).unique())
+        odd = (
+            (_text(at) == "")
+            | _text(at).str.contains(_NAMES_A_TOTAL)
+            | (_text(at) == sheet.header[at].strip())
+        )
+        return pl.col(str(at)).is_in(distinct.filter(odd).to_series().implode(), nulls_equal=True)
+
+    doubtful = cells.with_row_index("row").head(end).filter(pl.any_horizontal(map(is_odd, ids)))
+    is_empty = [_text(at) == "" for at in ids]
+    is_bare = pl.all_horizontal(_text(positions[name]) == "" for name in named)
+    says_total = pl.any_horizontal(_text(at).str.contains(_NAMES_A_TOTAL) for at in texts)
+    dates = [positions[name] for name in table.of_kind("date") if name in positions]
+    totals = doubtful.filter(
+        pl.any_horizontal(_text(at).str.contains(_ONLY_A_TOTAL) for at in ids)
+        | pl.any_horizontal(False, *(_text(at).str.contains(_NAMES_A_TOTAL) for at in dates))
+        | (says_total & pl.any_horizontal(is_empty))
+        | (is_bare & (len(ids) > 1))
+        | pl.all_horizontal(_text(at) == sheet.header[at].strip() for at in positions.values())
+    )
+    rows = [*totals["row"], *range(end, cells.height)]
+    if not rows:
+        return sheet
+    lines = ", ".join(map(str, cells[LINE].gather(rows[:8]))) + f" and {len(rows) - 8:,} more" * (
+        len(rows) > 8
+    )
+    log.note(f"left out as totals or footers: {log.unit} {lines}.")
+    return replace(sheet, cells=cells.filter(~pl.int_range(pl.len()).is_in(rows)))
+
+
+def _is_footer(cells: pl.DataFrame, number: int, layout: Layout, named: list[int]) -> bool:
+    row = [
+        "" if value is None else str(value).strip(EXACT + " ")
+        for value in cells.drop(LINE).row(number)
+    ]
+    filled = [text for text in row if text] or [""]
+    labels = {row[at] for at in (0, *named)} - {""}
+    needs_more = sum(column.required for column in layout.table.columns) > 1
+    if not labels:
+        return any(
+            _adds_up(cells[str(at)].head(number), text) for at, text in enumerate(row) if text
+        )
+    return (
+        (len(labels) == 1 and is_total_label(labels.pop()))
+        or (len(filled) == 1 and " " in filled[0] and needs_more)
+        or bool(re.match(_FOOTER, filled[0]) and len(filled) * 2 <= max(len(row), 2))
+    )
+
+
+def _adds_up(above: pl.Series, total: str) -> bool:
+    if len(above) < 2 or above.dtype.is_nested() or above.dtype == pl.Binary:
+        return False
+    digits = above.cast(pl.String).append(pl.Series([total])).str.replace_all(r"[^\d.,-]", "")
+    readings = (
+        digits.str.replace_all(",", ""),
+        digits.str.replace_all(r"\.", "").str.replace(",", "."),
+    )
+    numbers = (each.cast(pl.Float64, strict=False).to_numpy() for each in readings)
+    return any(n[-1] and abs(n[:-1][n[:-1] == n[:-1]].sum() / n[-1] - 1) < 1e-6 for n in numbers)

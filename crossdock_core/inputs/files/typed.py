@@ -1,0 +1,98 @@
+"""A sheet becomes a frame with our columns and types, and each row's `LINE`."""
+
+import re
+
+import polars as pl
+
+from crossdock_core.inputs.files import periods
+from crossdock_core.inputs.files.cells import Cells
+from crossdock_core.inputs.files.header import Layout
+from crossdock_core.inputs.files.matrix import unpivoted
+from crossdock_core.inputs.files.sheet import LINE, Log, Sheet
+from crossdock_core.inputs.files.tidy import only_wanted, without_blank_rows, without_totals
+from crossdock_core.inputs.files.units import factor_of
+from crossdock_core.inputs.tables import FORECASTS, SALES
+from crossdock_core.settings import Period, Settings
+
+_FIRST_DAY = {SALES: "sale_date", FORECASTS: "start_date"}  # of the tables that have totals
+
+
+def typed(sheet: Sheet, layout: Layout, settings: Settings, log: Log) -> pl.DataFrame:
+    table, options = layout.table, layout.options(settings)
+    period, first_day = options.sales_period if table is SALES else None, _FIRST_DAY.get(table)
+    sheet = only_wanted(without_blank_rows(sheet), layout, log)
+    is_wide, titles = False, " ".join(sheet.header)
+    if layout.is_matrix(sheet.header) and (pairs := unpivoted(sheet, log)):
+        sheet, layout = pairs, layout.with_our_names()
+    elif first_day and (dates := wide_dates(sheet, layout, period)):
+        kept = layout.require_columns(sheet.header, but=(first_day, "quantity"))
+        kept = {name: at for name, at in kept.items() if name != "quantity"}
+        sheet = periods.one_row_per_date(
+            without_totals(sheet, layout, kept, log), dates, kept, first_day, log
+        )
+        layout, is_wide = layout.with_our_names(), True
+    positions = layout.require_columns(sheet.header)
+    sheet = without_totals(sheet, layout, positions, log)
+    used = {*positions.values()}
+    unused = [name for at, name in enumerate(sheet.header) if name and at not in used]
+    if unused and not (layout.mapping.columns or layout.mapping.where):
+        log.note(f"columns not used: {', '.join(unused[:12])}{', ...' * (len(unused) > 12)}.")
+
+    lines = sheet.cells[LINE]
+    timezone = settings.timezone if "timezone" in settings.model_fields_set else None
+    columns, days = {LINE: lines}, None
+    for name, kind in table.kinds.items():
+        if name in layout.mapping.constants:
+            title = f"the constant {name}"
+            values = pl.Series([layout.mapping.constants[name]]).new_from_index(0, len(lines))
+        elif name in positions:
+            title, values = sheet.header[positions[name]].strip(), sheet.cells[str(positions[name])]
+        else:
+            continue
+        if name == first_day and (spans := periods.from_labels(values, period)):
+            values, days = spans
+            log.note(
+                f"{title} is read as {'weeks' if days.max() == 7 else 'months'}, from "
+                f"{values.min()!s} on."
+            )
+        factor = factor_of(title, name) if kind in ("number", "integer") else 1
+        if factor != 1:
+            log.note(f"{title!r} is multiplied by {factor:,g} to give {name}.")
+        required, before = table.schema.columns[name].required, len(log.problems)
+        columns[name] = Cells(
+            name, kind, required, title, values, lines, options, timezone, sheet.is_plain_csv, log
+        ).parsed(factor)
+        if required and len(log.problems) == before:
+            # An empty number holds only the groups that use it.
+            into = log if kind in ("text", "date") else log.as_notes()
+            empty = columns[name].is_null()
+            into.refuse_cells(
+                title,
+                lines.filter(empty),
+                columns[name].filter(empty),
+                "is empty. Fill it in, or remove the row.",
+            )
+
+    if first_day and days is None:
+        if is_wide and not period and (period := periods.period_of(columns[first_day])) != "day":
+            log.note(f"each column is read as a {period}'s total.")
+        if period and period != "day":
+            title = (
+                titles
+                if is_wide
+                else sheet.header[positions[first_day]]
+                if first_day in positions
+                else ""
+            )
+            is_last_day = bool(re.search(periods.ENDS_ITS_WEEK, title))
+            columns[first_day], days = periods.as_totals(columns[first_day], period, is_last_day)
+    if days is not None:
+        columns["days"] = columns["days"].fill_null(days) if "days" in columns else days
+    return pl.DataFrame(columns)
+
+
+def wide_dates(sheet: Sheet, layout: Layout, period: Period | None) -> dict[int, str]:
+    """Empty unless the sheet has a column per date, in place of one of dates."""
+    if _FIRST_DAY[layout.table] in {*layout.positions(sheet.header), *layout.mapping.constants}:
+        return {}
+    return periods.date_columns(sheet.header, period)
