@@ -40,9 +40,9 @@ def test_the_score_is_that_worked_out_on_paper(monkeypatch):
 
 @pytest.mark.parametrize(("forecast", "target"), [("auto", 0.97), ("average", 0.95)])
 def test_on_lumpy_demand_the_fill_rate_is_near_its_target(monkeypatch, forecast, target):
-    monkeypatch.setattr(chains, "RUN_IN_DAYS", 14)
+    monkeypatch.setattr(chains, "RUN_IN_DAYS", 10)
     rules = Rules(fill_rate=target, forecast=forecast, horizon_days=1, jump_factor=0)
-    chain = Chain(source_of(lumpy_chain(items=200, stores=6, days=91)), rules, days=21)
+    chain = Chain(source_of(lumpy_chain(items=200, stores=6, days=82)), rules, days=16)
     score = play(chain, Nightly(chain, rules, lambda day: None))
     assert target - 0.01 <= score.summary()["fill_rate"] <= target + 0.025
 

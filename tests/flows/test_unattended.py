@@ -8,10 +8,11 @@ from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import httpx
+import psutil
 import pytest
 
 from support.chains import ROOT, two_families
-from support.site import eventually
+from support.site import Site, eventually
 
 NUDGE = "update retail.demand set annual_demand = annual_demand + 1 where item_id = %s"
 
@@ -73,9 +74,14 @@ def test_serve_replans_after_changes_fires_its_schedule_and_survives_a_restart(s
     site.sql(NUDGE, "I01")  # while nobody is watching
     # Prefect's scheduler would otherwise look only once a minute.
     quick = {"PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "2"}
-    with running(site.start("serve", CROSSDOCK_NIGHTLY_CRON="* * * * *", **quick)):
+    with running(site.start("serve", CROSSDOCK_NIGHTLY_CRON="* * * * *", **quick)) as server:
         eventually(lambda: not site.sql("select from crossdock.changes"))
         eventually(lambda: ("nightly", ["CW/A", "CW/B"]) in replanned(site, 3))
+        children = psutil.Process(server.pid).children()
+        [prefect] = (each for each in children if "lasting" in each.cmdline())
+        prefect.kill()
+        assert server.wait(60) == 1
+    assert "Prefect does not answer" in server.output and "Traceback" not in server.output
     assert site.value(
         "select min(settings ->> 'as_of') from crossdock.runs where trigger = 'nightly'"
     ).endswith(":00+00:00")
@@ -101,6 +107,20 @@ def test_the_shipped_prefect_yaml_runs_on_a_process_worker(online, prefect_url):
     assert online.sql(
         "select settings ->> 'by', settings ->> 'config_file' from crossdock.runs"
     ) == [("region", str(online.folder / "crossdock.toml"))]
+
+
+def test_a_change_that_is_announced_while_postgres_refuses_is_not_lost(online, postgres):
+    online.load(two_families()).plan()
+    name = online.value("select current_database()")
+    allow = f"alter database {name} allow_connections "
+    Site(postgres.url, None).sql(allow + "false")
+    script = f"""
+import datetime, psycopg, crossdock_flows.plan as flows, crossdock_flows.tasks as tasks
+flows.EVENT_WINDOW, tasks.RETRY_SECONDS = datetime.timedelta(0), [0]
+tasks.progress = lambda _: psycopg.connect({postgres.url!r}, autocommit=True).execute("{allow}true")
+flows.on_change()"""
+    online.cli("-c", script, program="python")
+    assert [trigger for trigger, _ in replanned(online, 1)] == ["change"]
 
 
 @pytest.mark.parametrize("cron", ["0 2 * * *", "30 1 * * *", "0 0 * * *"])

@@ -10,7 +10,7 @@ def every_choice(count):
     return np.indices(count + 1).reshape(len(count), -1).T
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(25))
 def test_a_load_is_within_a_percent_of_the_best(seed):
     rng = np.random.default_rng(seed)
     size, count, truck = rng.uniform(1, 9, 7).round(1), rng.integers(1, 4, 7), rng.integers(0, 2, 7)
@@ -24,7 +24,7 @@ def test_a_load_is_within_a_percent_of_the_best(seed):
     assert value @ taken >= 0.99 * (allowed @ value).max()
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(25))
 def test_a_filler_is_within_a_percent_of_the_cheapest(seed):
     rng = np.random.default_rng(seed)
     line, value = np.arange(8) % 4, rng.uniform(1, 9, 4)

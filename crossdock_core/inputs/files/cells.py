@@ -148,6 +148,7 @@ class Cells:
         return "point"
 
     def _dates(self, raw: pl.Series, text: pl.Series) -> pl.Series:
+        text = text.str.replace(r"^([3-6]\d{4}(\.\d+)?)$", EXACT + "$1")  # a spreadsheet's number
         days = text.str.replace(_TIME, "")
         distinct = days.unique().to_list()
         orders = [self.options.date_order] if self.options.date_order else list(_SEPARATED)

@@ -100,7 +100,7 @@ def without_totals(sheet: Sheet, layout: Layout, positions: dict[str, int], log:
         pl.any_horizontal(_text(at).str.contains(_ONLY_A_TOTAL) for at in ids)
         | pl.any_horizontal(False, *(_text(at).str.contains(_NAMES_A_TOTAL) for at in dates))
         | (says_total & pl.any_horizontal(is_empty))
-        | (is_bare & (len(ids) > 1))
+        | (is_bare & (len(ids) > 1) & (pl.col("row") > 0))  # the first row may give units
         | pl.all_horizontal(_text(at) == sheet.header[at].strip() for at in positions.values())
     )
     rows = [*totals["row"], *range(end, cells.height)]
