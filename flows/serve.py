@@ -2,7 +2,9 @@
 
 import asyncio
 import contextvars
+import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -22,7 +24,7 @@ from .plan import CHANGE_EVENT, EVENT_WINDOW, nightly, on_change
 from .prefect_server import abandoned, is_reachable
 from .watch import Watcher
 
-ASK_EVERY_SECONDS, LONGEST_SILENCE_SECONDS = 5, 20
+LONGEST_SILENCE_SECONDS = 20
 
 
 def deployments(settings: Settings) -> list[RunnerDeployment]:
@@ -62,13 +64,9 @@ def serve(settings: Settings, report: Callable[[str], None], ready: str) -> None
             signal.signal(number, lambda *_: stop.set())
         watcher.start()
         report(ready)
-        last_heard = time.monotonic()
         while watcher.is_alive() and not stop.is_set() and not serving.done():
-            await asyncio.sleep(0.2)
-            silence = time.monotonic() - last_heard
-            if silence > ASK_EVERY_SECONDS and await asyncio.to_thread(is_reachable):
-                last_heard = time.monotonic()
-            elif silence > LONGEST_SILENCE_SECONDS:
+            await asyncio.sleep(1)
+            if not await asyncio.to_thread(is_reachable) and not await _comes_back():
                 stop.set()
                 abandoned.set()
                 return
@@ -87,3 +85,23 @@ def serve(settings: Settings, report: Callable[[str], None], ready: str) -> None
         abandoned.set()
     if abandoned.is_set():
         raise CrossdockError("Prefect does not answer, so serving has stopped. Start both again.")
+
+
+async def _comes_back() -> bool:
+    """Waits for Prefect with all output muted, as its runner prints a traceback for each loop."""
+    kept = {stream: os.dup(stream.fileno()) for stream in (sys.stdout, sys.stderr)}
+    nowhere, deadline = os.open(os.devnull, os.O_WRONLY), time.monotonic() + LONGEST_SILENCE_SECONDS
+    try:
+        for stream in kept:
+            os.dup2(nowhere, stream.fileno())
+        while time.monotonic() < deadline:
+            await asyncio.sleep(1)
+            if await asyncio.to_thread(is_reachable):
+                return True
+        return False
+    finally:
+        os.close(nowhere)
+        for stream, descriptor in kept.items():
+            stream.flush()
+            os.dup2(descriptor, stream.fileno())
+            os.close(descriptor)

@@ -14,14 +14,19 @@ from crossdock_core.postgres.migrate import migrate
 from crossdock_flows.prefect_server import started_server
 from support.site import Site
 
+QUICK_SEEDS = 8
 _numbers = itertools.count()
 gc.set_threshold(200_000, 50)  # as the command does
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Prefect is slow to start, so the tests that use its fixture share one process."""
+    """Prefect is slow to start, so the tests that use its fixture share one process.
+    A property's later seeds count as slow."""
     for item in items:
+        seed = item.callspec.params.get("seed", 0) if hasattr(item, "callspec") else 0
+        if "orders" in item.path.parts and QUICK_SEEDS <= seed < 100:
+            item.add_marker(pytest.mark.slow)
         if "prefect_url" in getattr(item, "fixturenames", ()):
             item.add_marker(pytest.mark.xdist_group("prefect"))
 
@@ -47,6 +52,7 @@ def postgres():
     with throwaway_postgres() as server:
         with psycopg.connect(server.url, autocommit=True) as connection:
             connection.execute("alter system set fsync = off")
+            connection.execute("alter system set autovacuum = off")
             connection.execute("select pg_reload_conf()")
             connection.execute("create database migrated")
         migrate(Database(server.url.replace("/postgres?", "/migrated?")))
@@ -55,13 +61,18 @@ def postgres():
 
 @pytest.fixture
 def new_site(postgres, tmp_path):
+    names = []
+
     def create(template="migrated"):
-        name = f"site_{next(_numbers)}"
+        names.append(name := f"site_{next(_numbers)}")
         with psycopg.connect(postgres.url, autocommit=True) as connection:
             connection.execute(f"create database {name} template {template}")
         return Site(postgres.url.replace("/postgres?", f"/{name}?"), tmp_path)
 
-    return create
+    yield create
+    with psycopg.connect(postgres.url, autocommit=True) as connection:
+        for name in names:
+            connection.execute(f"drop database {name} with (force)")
 
 
 @pytest.fixture

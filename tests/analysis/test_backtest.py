@@ -39,6 +39,7 @@ def test_the_score_is_that_worked_out_on_paper(monkeypatch):
 
 
 @pytest.mark.parametrize(("forecast", "target"), [("auto", 0.97), ("average", 0.95)])
+@pytest.mark.slow
 def test_on_lumpy_demand_the_fill_rate_is_near_its_target(monkeypatch, forecast, target):
     monkeypatch.setattr(chains, "RUN_IN_DAYS", 10)
     rules = Rules(fill_rate=target, forecast=forecast, horizon_days=1, jump_factor=0)

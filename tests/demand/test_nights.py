@@ -71,6 +71,7 @@ def test_stored_learning_gives_the_forecast_of_the_whole_history(change):
     assert_frame_equal(stored.forecasts, whole.forecasts, check_exact=True)
 
 
+@pytest.mark.slow
 def test_the_database_agrees_with_frames_and_reads_old_sales_only_when_they_change(
     site, monkeypatch
 ):

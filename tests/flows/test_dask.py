@@ -1,10 +1,12 @@
 import httpx
 import psycopg
+import pytest
 
 from support.chains import day, paper
 from support.site import eventually
 
 
+@pytest.mark.slow
 def test_dask_gives_the_tables_of_a_local_run_even_if_a_worker_is_killed(
     online, new_site, prefect_url
 ):

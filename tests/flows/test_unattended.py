@@ -3,7 +3,7 @@
 import signal
 import socket
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -25,6 +25,11 @@ def running(process):
         process.send_signal(signal.SIGTERM)
         process.output = "".join(process.communicate(timeout=90))
         print(process.output)
+
+
+def is_a_run(process):
+    with suppress(psutil.Error):
+        return "PREFECT__FLOW_RUN_ID" in process.environ()
 
 
 def replanned(site, after):
@@ -77,6 +82,7 @@ def test_serve_replans_after_changes_fires_its_schedule_and_survives_a_restart(s
     with running(site.start("serve", CROSSDOCK_NIGHTLY_CRON="* * * * *", **quick)) as server:
         eventually(lambda: not site.sql("select from crossdock.changes"))
         eventually(lambda: ("nightly", ["CW/A", "CW/B"]) in replanned(site, 3))
+        eventually(lambda: not any(map(is_a_run, psutil.Process(server.pid).children())))
         children = psutil.Process(server.pid).children()
         [prefect] = (each for each in children if "lasting" in each.cmdline())
         prefect.kill()

@@ -236,6 +236,7 @@ def test_a_schedule_is_kept_until_a_new_one_saves_enough_or_it_is_not_allowed(si
 @pytest.mark.parametrize(
     "change", [{"by": "region"}, {"policy": "tailored"}, {"costs": 4}, {"costs": 0.2}]
 )
+@pytest.mark.slow
 def test_a_change_of_schedule_or_grouping_leaves_no_gap_and_no_overlap(site, change):
     site.load(two_families())
     for night in range(3):
@@ -267,6 +268,7 @@ def test_a_held_groups_orders_are_still_released_on_their_day(site):
     assert site.flow("transfer", "status = 'planned'") == [(7, 10), (8, 20)]
 
 
+@pytest.mark.slow
 def test_a_held_region_keeps_its_claim_on_shared_stock(site):
     site.load(two_families() | {"stock": counts(item="I01", CW=300)}).plan(
         by="region", horizon_days=90

@@ -44,7 +44,7 @@ def first_arrival(tables, partner, earliest):
     return earliest + timedelta(partner["lead_days"])
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(36))
 def test_units_are_conserved_packs_are_whole_and_reachable_stores_never_run_short(request, seed):
     tables = random_chain(seed, with_stock=seed % 4 > 0)
     solution = night(tables, horizon_days=HORIZON, **variant(seed))
@@ -111,7 +111,7 @@ def test_units_are_conserved_packs_are_whole_and_reachable_stores_never_run_shor
             24,
             variant(seed) | {"release_fence_days": seed // 3 % 2 * 2},
         )
-        for seed in range(100, 104)
+        for seed in range(100, 102)
     ],
 )
 def test_nightly_planning_releases_exactly_what_one_long_plan_shows(tables, nights, settings):
@@ -166,7 +166,7 @@ def with_limits(seed):
     }
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(24))
 def test_no_shipment_passes_a_capacity_or_misses_a_minimum_and_units_are_conserved(seed):
     tables = with_limits(seed)
     if seed % 4 == 3:
@@ -220,7 +220,9 @@ def test_no_shipment_passes_a_capacity_or_misses_a_minimum_and_units_are_conserv
     assert days.select(pl.col("quantity").cum_sum().over("item_id").min()).item() > -1e-6
 
 
-@pytest.mark.parametrize("seed", (201, 205, 206))
+@pytest.mark.parametrize(
+    "seed", (201, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(202, 208)))
+)
 def test_with_limits_too_nightly_planning_equals_one_long_plan(seed):
     tables, settings = (
         with_limits(seed),

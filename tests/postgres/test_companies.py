@@ -122,6 +122,7 @@ def test_uuids_use_their_index_and_cet_has_summer_time(site):
         )
 
 
+@pytest.mark.slow
 def test_every_batch_reads_the_same_one_of_several_source_hosts(site, postgres):
     with throwaway_postgres() as other:
         source = (

@@ -59,6 +59,7 @@ def test_a_browser_shows_hostile_names_as_text_with_no_error_request_or_sideways
     assert "tailored cycles would save" in text
 
 
+@pytest.mark.slow
 def test_a_thousand_groups_fit_in_ten_megabytes_and_the_page_says_what_it_leaves_out(site):
     ids = [f"I{n}" for n in range(1000)]
     items = {"item_id": ids, "family": ids, "order_cost": 1}

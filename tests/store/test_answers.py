@@ -36,7 +36,7 @@ def shipped(site, item, first, last):
     return sum(units for number, units in rows if first <= number <= last)
 
 
-@pytest.fixture(params=["sql", "files"])
+@pytest.fixture(params=["sql", pytest.param("files", marks=pytest.mark.slow)])
 def erp(request, site, tmp_path):
     """Gives each answer twice."""
 
@@ -110,6 +110,7 @@ def test_a_row_with_another_quantity_wins_also_after_it_has_gone(site, ordered):
     assert shipped(site, "A", 4, 10) == 50
 
 
+@pytest.mark.slow
 def test_solve_reads_the_rows_of_our_orders_as_the_database_does(site):
     order_id = night(chain()).purchase_order_lines["order_id"][0]
     gone = {"open_orders": pl.DataFrame(listed("")["open_orders"]).clear()}
