@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 
 FIRST_NIGHT = date(2026, 1, 5)
-SALES_DAYS = 56
 ITEMS_PER_BLOCK = 500
+SELLING_SHARE = 0.075  # of the pairs, on a day
+WEEKDAYS = np.array([0.85, 0.8, 0.85, 0.95, 1.15, 1.35, 1.05])
+PROMOTED_SHARE, UPLIFT = 0.05, 2  # of the items, in each week
 
 
 @dataclass(frozen=True)
@@ -17,71 +19,97 @@ class Shape:
     items: int = 10_000
     stores: int = 500
     families: int = 50
-    from_sales: bool = False
+    sales_days: int = 56  # with none, demand is stated and certain, and there is no fleet
 
 
-def generate(shape: Shape, seed: int = 1) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Each table's rows, the large ones a block at a time."""
-    rng = np.random.default_rng(seed)
-    item_ids = pl.Series([f"I{n:06d}" for n in range(shape.items)])
-    store_ids = pl.Series([f"S{n:04d}" for n in range(shape.stores)])
-    family = np.arange(shape.items) % shape.families
-    supplier = family * 4 + rng.integers(0, 4, shape.items)
-    suppliers = 4 * shape.families
-    yield "warehouses", pl.DataFrame({"warehouse_id": ["W"], "holding_rate": 0.15})
-    yield (
-        "stores",
-        store_ids.to_frame("store_id").with_columns(
-            order_cost=rng.uniform(15, 45, shape.stores),
-            holding_rate=rng.uniform(0.35, 0.5, shape.stores),
-            lead_days=rng.integers(1, 4, shape.stores),
-        ),
-    )
-    yield (
-        "suppliers",
-        pl.DataFrame({"supplier_id": [f"V{n}" for n in range(suppliers)]}).with_columns(
-            order_cost=rng.uniform(2, 8, suppliers) * shape.stores,
-            lead_days=rng.integers(2, 8, suppliers),
-        ),
-    )
-    yield (
-        "items",
-        item_ids.to_frame("item_id").with_columns(
+class Chain:
+    def __init__(self, shape: Shape, seed: int = 1) -> None:
+        self.shape, self._seed, rng = shape, seed, np.random.default_rng(seed)
+        self.item_ids = pl.Series("item_id", [f"I{n:06d}" for n in range(shape.items)])
+        self.store_ids = pl.Series("store_id", [f"S{n:04d}" for n in range(shape.stores)])
+        sizes = rng.lognormal(0, 0.6, shape.stores), rng.lognormal(-0.7, 1.1, shape.items)
+        noise = rng.standard_normal((shape.stores, shape.items), np.float32)
+        self.daily = np.outer(*sizes).astype(np.float32) * np.exp(0.4 * noise)
+        # A pair that sells more sells both more often and in larger lots.
+        self._chance = (np.sqrt(self.daily) * SELLING_SHARE / np.sqrt(self.daily).mean()).clip(0, 1)
+
+    def tables(self) -> Iterator[tuple[str, pl.DataFrame]]:
+        """The large ones come in blocks, and sales in the order of a daily feed."""
+        rng, shape = np.random.default_rng([self._seed, 0]), self.shape
+        yield from self._small_tables(rng)
+        for first in range(0, shape.items, ITEMS_PER_BLOCK):
+            ids = self.item_ids.slice(first, ITEMS_PER_BLOCK).to_frame()
+            pairs = ids.join(self.store_ids.to_frame(), how="cross", maintain_order="left_right")
+            daily = self.daily[:, first : first + ITEMS_PER_BLOCK].T.astype(float)
+            if not shape.sales_days:
+                yield (
+                    "demand",
+                    pairs.with_columns(annual_demand=(daily.ravel() * 365).round(1) + 0.1),
+                )
+            at_stores = pairs.rename({"store_id": "location_id"}).with_columns(
+                on_hand=np.round(daily.ravel() * rng.uniform(0, 14, daily.size))
+            )
+            at_warehouse = ids.with_columns(
+                location_id=pl.lit("W"),
+                on_hand=np.round(daily.sum(axis=1) * rng.uniform(3, 20, ids.height)),
+            )
+            stock = pl.concat([at_stores, at_warehouse]).sort("item_id", "location_id")
+            yield "stock", stock.with_columns(as_of=FIRST_NIGHT)
+        for night in range(-shape.sales_days, 0):
+            yield "sales", self.sales(night)
+        for week in range(-shape.sales_days // 7, 4 if shape.sales_days else 0):
+            start = FIRST_NIGHT + timedelta(weeks=week)
+            promoted = self.item_ids.filter(self._promoted(week)).to_frame()
+            yield (
+                "promotions",
+                promoted.with_columns(start_date=start, end_date=start + timedelta(6)),
+            )
+
+    def sales(self, night: int) -> pl.DataFrame:
+        """Of the day that is this many after the first night."""
+        day = FIRST_NIGHT + timedelta(night)
+        rng = np.random.default_rng([self._seed, day.toordinal()])
+        factor = WEEKDAYS[day.weekday()] * np.where(self._promoted(night // 7), UPLIFT, 1)
+        sells = rng.random(self.daily.shape, np.float32) < self._chance * factor.astype(np.float32)
+        store, item = np.nonzero(sells)
+        lot = self.daily[store, item] / self._chance[store, item]
+        return pl.DataFrame([self.item_ids[item], self.store_ids[store]]).with_columns(
+            sale_date=day, quantity=1 + rng.poisson((lot - 1).clip(0))
+        )
+
+    def _promoted(self, week: int) -> np.ndarray:
+        rng = np.random.default_rng([self._seed, 1000 + week])
+        return rng.random(self.shape.items) < PROMOTED_SHARE
+
+    def _small_tables(self, rng: np.random.Generator) -> Iterator[tuple[str, pl.DataFrame]]:
+        shape = self.shape
+        family, suppliers = np.arange(shape.items) % shape.families, 4 * shape.families
+        yield "warehouses", pl.DataFrame({"warehouse_id": ["W"], "holding_rate": 0.15})
+        yield (
+            "stores",
+            self.store_ids.to_frame().with_columns(
+                order_cost=rng.uniform(15, 45, shape.stores),
+                holding_rate=rng.uniform(0.35, 0.5, shape.stores),
+                lead_days=rng.integers(1, 4, shape.stores),
+            ),
+        )
+        yield (
+            "suppliers",
+            pl.DataFrame({"supplier_id": [f"V{n}" for n in range(suppliers)]}).with_columns(
+                order_cost=rng.uniform(2, 8, suppliers) * shape.stores,
+                lead_days=rng.integers(2, 8, suppliers),
+            ),
+        )
+        items = self.item_ids.to_frame().with_columns(
             family="F" + pl.Series(family).cast(pl.String),
-            supplier_id="V" + pl.Series(supplier).cast(pl.String),
+            supplier_id="V"
+            + pl.Series(family * 4 + rng.integers(0, 4, shape.items)).cast(pl.String),
             order_cost=rng.uniform(5, 40, shape.items),
             unit_cost=rng.lognormal(1.8, 0.7, shape.items).round(2),
             pack_size=rng.choice([1, 4, 6, 12], shape.items),
-        ),
-    )
-
-    store_size = rng.lognormal(0, 0.6, shape.stores)
-    for ids in item_ids.to_frame("item_id").iter_slices(ITEMS_PER_BLOCK):
-        pairs = ids.join(store_ids.to_frame("store_id"), how="cross", maintain_order="left_right")
-        daily = np.outer(rng.lognormal(-0.7, 1.1, ids.height), store_size)
-        daily *= rng.lognormal(0, 0.4, daily.shape)
-        if shape.from_sales:
-            yield "sales", _sales(rng, pairs, daily.ravel())
-        else:
-            yield "demand", pairs.with_columns(annual_demand=(daily.ravel() * 365).round(1) + 0.1)
-        at_stores = pairs.rename({"store_id": "location_id"}).with_columns(
-            on_hand=np.round(daily.ravel() * rng.uniform(0, 14, daily.size))
         )
-        at_warehouse = ids.with_columns(
-            location_id=pl.lit("W"),
-            on_hand=np.round(daily.sum(axis=1) * rng.uniform(3, 20, ids.height)),
-        )
-        stock = pl.concat([at_stores, at_warehouse]).sort("item_id", "location_id")
-        yield "stock", stock.with_columns(as_of=FIRST_NIGHT)
-
-
-def _sales(rng: np.random.Generator, pairs: pl.DataFrame, daily: np.ndarray) -> pl.DataFrame:
-    """Four rows a pair on average, more for those that sell more."""
-    weight = np.sqrt(daily)
-    rows = rng.poisson(4 * weight / weight.mean())
-    pair = np.repeat(np.arange(len(daily)), rows)
-    days_ago = pl.Series(rng.integers(1, SALES_DAYS + 1, len(pair)))
-    return pairs[pair].with_columns(
-        sale_date=FIRST_NIGHT - pl.duration(days=pl.lit(days_ago)),
-        quantity=np.ceil(daily[pair] * SALES_DAYS / rows[pair]),
-    )
+        if shape.sales_days:
+            items = items.with_columns(
+                fleet=pl.lit("ambient"), lost_sale_cost=(pl.col("unit_cost") * 0.4).round(2)
+            )
+        yield "items", items

@@ -13,7 +13,9 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from benchmarks.chain import FIRST_NIGHT, Shape, generate
+import polars as pl
+
+from benchmarks.chain import FIRST_NIGHT, Chain, Shape
 from crossdock_core.inputs.tables import TABLES
 from crossdock_core.postgres.connection import Database
 from crossdock_core.postgres.embedded import EmbeddedPostgres, binaries, throwaway_postgres
@@ -47,10 +49,25 @@ class Measure:
 
 
 class Rig:
-    def __init__(self, server: EmbeddedPostgres, prefect_url: str) -> None:
-        self.server, self.database = server, Database(server.url)
+    def __init__(self, server: EmbeddedPostgres, chain: Chain, prefect_url: str) -> None:
+        self.server, self.chain, self.database = server, chain, Database(server.url)
         ours = {"CROSSDOCK_DATABASE_URL": server.url, "CROSSDOCK_CONFIG": os.devnull}
         self._environment = os.environ | ours | {"PREFECT_API_URL": prefect_url}
+
+    def load(self) -> None:
+        migrate(self.database)
+        of_sales = "from pg_indexes where (schemaname, tablename) = ('retail', 'sales')"
+        indexes = self.sql(f"select indexdef {of_sales}").splitlines()
+        self.sql(*self.sql(f"select 'drop index retail.' || indexname {of_sales}").splitlines())
+        with self.database.transaction() as transaction:
+            for table, rows in self.chain.tables():
+                transaction.copy_in(f"retail.{table}", rows)
+        self.sql("set maintenance_work_mem = '1GB'", *indexes, "vacuum analyze")
+
+    def add(self, sales: pl.DataFrame) -> None:
+        with self.database.transaction() as transaction:
+            transaction.copy_in("retail.sales", sales)
+        self.sql("vacuum analyze")  # as autovacuum would in the course of a day
 
     def sql(self, *statements: str) -> Any:
         commands = [part for statement in statements for part in ("-c", statement)]
@@ -106,10 +123,6 @@ class Rig:
 @contextmanager
 def rig_with(shape: Shape, prefect_url: str) -> Iterator[Rig]:
     with throwaway_postgres() as server:
-        rig = Rig(server, prefect_url)
-        migrate(rig.database)
-        with rig.database.transaction() as transaction:
-            for table, rows in generate(shape):
-                transaction.copy_in(f"retail.{table}", rows)
-        rig.sql("vacuum analyze")
+        rig = Rig(server, Chain(shape), prefect_url)
+        rig.load()
         yield rig

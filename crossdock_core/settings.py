@@ -96,6 +96,10 @@ class Rules(_Strict):
     timezone: str = "UTC"
     release_fence_days: Annotated[int, Field(ge=0, le=365)] = 0
 
+    @property
+    def tailors(self) -> bool:
+        return self.policy == "tailored" or self.compare
+
     @field_validator("by", mode="before")
     @classmethod
     def _either_order(cls, by: object) -> object:

@@ -4,27 +4,33 @@ Tasks read passwords from their own settings, and hand Prefect only ids and summ
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, TypeVar
 
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.context import TaskRunContext
+from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
-from crossdock_core.errors import TransientError, UsageError, reason_of
+from crossdock_core.errors import TransientError, reason_of
 from crossdock_core.pipeline.setup import Setup
 from crossdock_core.postgres.connection import Database
 from crossdock_core.progress import P, Rows, StageRunner, StageSummary, progress
 from crossdock_core.settings import Settings, load_settings
-from crossdock_core.store.batch import Batch, Job, Summary, run_batch
+from crossdock_core.store.crew import Call, Parking, Reply, position
+from crossdock_core.store.job import Job, Share, Summary, run_crew
 from crossdock_core.store.publish import Outcome
-from crossdock_core.store.run import Request, open_run
+from crossdock_core.store.run import Request, Run, open_run
 from crossdock_core.store.snapshot import Databases
 
+from .on_dask import dask_runner, same_worker, workers_parking
+
 T = TypeVar("T")
+_BATCH = "batch {share.number}"
 RETRY_SECONDS = [2.0, 10.0, 30.0, 60.0]
 
 
@@ -47,34 +53,66 @@ def retried(work: Callable[[], T]) -> T:
 def _attempt(settings: Settings, request: Request) -> Outcome:
     """Prepare, run the pipeline on each batch, and publish them all in one transaction."""
     with open_run(settings, request, StagesAsTasks()) as run:
-        batches = run.batches()
-        if len(batches) == 1 and not settings.dask_address:  # the UI then shows every stage at once
-            return run.finish([plan_batch.fn(run.job, batches[0], run.setup)])
-        # Threads share the small tables; a Dask worker reads its own from the snapshot.
-        shared = {"job": run.job, "setup": None if settings.dask_address else quote(run.setup)}
+        crews = run.crews()
+        if sum(map(len, crews)) == 1 and not settings.dask_address:
+            # The UI then shows every stage at once.
+            return run.finish([plan_batch.fn(run.job, crews[0][0], run.setup)])
         with _task_runner(settings) as runner:
-            futures = [runner.submit(plan_batch, shared | {"batch": batch}) for batch in batches]
-            _ = run.strays  # looked for while the batches work
-            summaries = []
-            for number, future in enumerate(futures, start=1):
-                progress(f"Planning batch {number} of {len(futures)}")
-                summaries.append(future.result())
-        return run.finish(summaries)
+            return run.finish(_plan_all(run, crews, runner))
 
 
-@task(
-    name="plan-batch",
-    task_run_name="batch {batch.number}",
-    cache_policy=NO_CACHE,
-    persist_result=False,
-)
-def plan_batch(job: Job, batch: Batch, setup: Setup | None) -> Summary:
+def _plan_all(run: Run, crews: list[list[Share]], runner: TaskRunner[Any]) -> list[Summary]:
+    # Threads share the small tables; a Dask worker reads its own from the snapshot.
+    is_remote = bool(run.settings.dask_address)
+    parking = Parking(run.setup)
+
+    def results(futures: dict[int, PrefectFuture[T]], *calls: Call) -> list[T]:
+        _ = run.strays  # looked for while the batches work
+        found = []
+        for number, future in futures.items():
+            progress(position(number, crews, calls))
+            found.append(future.result())
+        return found
+
+    def spread(shares: Sequence[Share], calls: tuple[Call, ...]) -> list[Reply]:
+        given = {"job": run.job, "calls": quote(calls), "parking": None if is_remote else parking}
+        futures = {}
+        for share in shares:
+            with same_worker(runner, share.number) if is_remote else nullcontext():
+                futures[share.number] = runner.submit(step_batch, given | {"share": share})
+        return results(futures, *calls)
+
+    given = {"job": run.job, "setup": None if is_remote else quote(run.setup)}
+    alone = {
+        shares[0].number: runner.submit(plan_batch, given | {"share": shares[0]})
+        for shares in crews
+        if len(shares) == 1
+    }
+    summaries = results(alone)
+    for shares in (shares for shares in crews if len(shares) > 1):
+        summaries.append(run.lead(shares, spread, StagesAsTasks()))
+        parking.clear()
+    return summaries
+
+
+@task(name="plan-batch", task_run_name=_BATCH, cache_policy=NO_CACHE, persist_result=False)
+def plan_batch(job: Job, share: Share, setup: Setup | None) -> Summary:
+    """All the stages, for a batch that shares nothing with the others."""
+    return run_crew(_databases(job), job, share, setup, StagesAsTasks())
+
+
+@task(name="step-batch", task_run_name=_BATCH, cache_policy=NO_CACHE, persist_result=False)
+def step_batch(job: Job, share: Share, calls: tuple[Call, ...], parking: Parking | None) -> Reply:
+    """The next stages, for one of several batches that share trucks or a group."""
+    parking = parking or workers_parking(job)
+    return parking.take_steps(_databases(job), job, share, calls, StagesAsTasks())
+
+
+def _databases(job: Job) -> Databases:
     settings = load_settings()
     own = Database.of(settings) if settings.database_url else Database(job.database_address)
     settings = settings.model_copy(update={"inputs": job.snapshot.mappings})
-    return run_batch(
-        Databases(own, Database.source_of(settings)), job, batch, setup, StagesAsTasks()
-    )
+    return Databases(own, Database.source_of(settings))
 
 
 class StagesAsTasks(StageRunner):
@@ -108,8 +146,4 @@ class StagesAsTasks(StageRunner):
 def _task_runner(settings: Settings) -> TaskRunner[Any]:
     if not settings.dask_address:
         return ThreadPoolTaskRunner(max_workers=settings.parallel_batches)
-    try:
-        from prefect_dask.task_runners import DaskTaskRunner
-    except ImportError:
-        raise UsageError("dask_address needs Crossdock's `dask` extra. Install it.") from None
-    return DaskTaskRunner(address=settings.dask_address)
+    return dask_runner(settings.dask_address)

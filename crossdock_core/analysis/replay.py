@@ -13,7 +13,7 @@ from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.orders.documents import order_moves
 from crossdock_core.orders.ledger import Ledger
-from crossdock_core.orders.planner import FOLLOWS_SALES
+from crossdock_core.orders.opening import FOLLOWS_SALES
 from crossdock_core.orders.sell_through import selling_through
 from crossdock_core.orders.stock import Sold, open_stock
 from crossdock_core.planning.aggregate import Plan, from_groups

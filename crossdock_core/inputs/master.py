@@ -86,11 +86,12 @@ class MasterData:
         return look_up(self.items, "active", "item") & look_up(self.stores, "active", "location")
 
     @cached_property
-    def has_shipment_rules(self) -> bool:
-        """Whether one group's orders can depend on what others have put on the same trucks."""
-        limits = self.stores["truck_capacity"], self.warehouses["daily_capacity"]
-        is_set = (column.count() for column in (*limits, self.items["fleet"]))
-        return any(is_set) or bool(self.suppliers["min_order_value"].sum())
+    def has_limits(self) -> bool:
+        """Whether any shipment has a capacity or a minimum."""
+        capacities = (
+            self.stores["truck_capacity"].count() + self.warehouses["daily_capacity"].count()
+        )
+        return bool(capacities or self.suppliers["min_order_value"].sum())
 
     @cached_property
     def has_replacements(self) -> bool:

@@ -37,6 +37,7 @@ ORDERS = pl.Schema(
         "adjustments": pl.String(),
     }
 )
+HAS_LINES = pl.col("packs").list.len() > 0
 OPTIONAL = ("shipment_id", "adjustments")
 # The packs that a whole shipment's limit took from a line or added to it, and for a cut, the limit
 # that would have been `enough`. Orders store the causes, so those keep their names.
@@ -73,28 +74,39 @@ def lines_of(
     )
 
 
-def with_cuts(orders: pl.DataFrame, lane: Ints, item: Ints) -> pl.DataFrame:
-    """Note on each order the items that its lane is still owed."""
+def with_cuts(orders: pl.DataFrame, day: int, lane: Ints, item: Ints) -> pl.DataFrame:
+    """Note on each order the items that its lane is still owed. A lane with no lines gets an empty
+    order, since an edit or another batch may yet give it some."""
     if not lane.size:
         return orders
-    cuts = pl.DataFrame({"lane": lane, "cut": item.astype(np.int32)}).group_by("lane").all()
-    orders = orders.join(cuts, on="lane", how="left", maintain_order="left")
-    return orders.with_columns(cut_items=pl.coalesce("cut", "cut_items")).drop("cut")
+    cuts = pl.DataFrame({"lane": lane, "cut": item.astype(np.int32)}).set_sorted("lane")
+    orders = orders.join(cuts.group_by("lane").all(), on="lane", how="full", coalesce=True)
+    return orders.sort("lane").select(
+        "lane",
+        pl.col("items", "packs").fill_null([]),
+        pl.col("reasons").fill_null(b""),
+        day=pl.lit(day, pl.Int64),
+        cut_items=pl.coalesce("cut", "cut_items"),
+    )
 
 
 def with_lines(days: list[pl.DataFrame], more: pl.DataFrame) -> list[pl.DataFrame]:
     """`more` joins the orders of its lanes and days, or makes new ones."""
     orders, key = pl.concat([*days, more]), ["lane", "day"]
-    joined = (
-        orders.join(more, on=key, how="semi", maintain_order="left")
-        .group_by(key, maintain_order=True)
-        .agg(pl.col("items", "packs").explode(), pl.first("cut_items"), "reasons")
+    shared = orders.join(more, on=key, how="semi", maintain_order="left")
+    return [orders.join(more, on=key, how="anti"), merged(shared, key)]
+
+
+def merged(parts: pl.DataFrame, key: list[str]) -> pl.DataFrame:
+    """One order from all the parts that have the same `key`."""
+    lists = ("items", "packs", "cut_items")
+    orders = parts.group_by(key, maintain_order=True).agg(
+        pl.col(lists).explode(),
+        pl.exclude(*lists, "reasons").drop_nulls().first(),
+        "reasons",
     )
-    reasons = pl.Series([b"".join(parts) for parts in joined["reasons"]], dtype=pl.Binary)
-    return [
-        orders.join(more, on=key, how="anti"),
-        joined.with_columns(reasons=reasons).select(orders.columns),
-    ]
+    reasons = pl.Series([b"".join(each) for each in orders["reasons"].to_list()], dtype=pl.Binary)
+    return orders.with_columns(reasons=reasons).select(parts.columns)
 
 
 def unpacked_reasons(packed: bytes) -> pl.DataFrame:

@@ -14,13 +14,18 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Bools, Floats, Ints, epoch_days
-from crossdock_core.inputs.master import MasterData, row_number
+from crossdock_core.inputs.master import MasterData, look_up, row_number
 from crossdock_core.orders.calendar import build_calendar
 from crossdock_core.orders.shelves import NEVER
-from crossdock_core.planning.aggregate import sums
+from crossdock_core.planning.aggregate import Plan, from_groups, sums
 
 Kind = Literal["purchase", "transfer"]
+SAVINGS = pl.Schema(
+    {"fleet_id": pl.String(), "partner_id": pl.String(), "day": pl.Int64()}
+    | {"saving": pl.Float64(), "is_paid": pl.Boolean()}
+)
 _LANE = ("group_id", "partner_id")
+_LANE_COLUMNS = ("group_id", "fleet_id", "warehouse_id", "warehouse", "plan_date", "anchor_date")
 
 
 class Lanes:
@@ -67,6 +72,8 @@ class Lanes:
         taken = (_key(lane, self.live[name].to_numpy()) for name in ("day", "namesake_day"))
         self._taken = np.sort(np.concatenate([*taken, [NEVER**2]]))
 
+        self._saved_elsewhere: dict[int, float] = {}
+        self._paid_elsewhere: list[int] = []
         self._booked: dict[int, dict[str, float]] = {}
         if not booked.is_empty():
             trucks = self.rows.unique("truck").select(
@@ -85,11 +92,34 @@ class Lanes:
         loads = [self._booked[key][what] if key in self._booked else 0.0 for key in keys.tolist()]
         return np.array(loads)[row]
 
+    def savings(self, lane: Ints, day: int | Ints, saving: Floats) -> pl.DataFrame:
+        """What these lines save on each shipment, for the other batches that have lines on it."""
+        keys = np.concatenate([_key(self.truck[lane], day), np.array(list(self._booked), np.int64)])
+        keys, row = np.unique(keys, return_inverse=True)
+        truck = (keys + NEVER // 2) // NEVER
+        trucks: pl.DataFrame = self.rows.unique("truck").sort("truck")[truck]
+        return trucks.select("fleet_id", "partner_id").with_columns(
+            day=keys - truck * NEVER,
+            saving=np.bincount(row[: len(lane)], saving, len(keys)).astype(np.float64),
+            is_paid=np.isin(keys, list(self._booked)),
+        )
+
+    def share_with(self, savings: pl.DataFrame) -> None:
+        """Count the other batches' `savings` in every `gain`."""
+        rows = savings.join(self.rows.unique("truck"), on=["fleet_id", "partner_id"])
+        rows = rows.group_by(key=pl.col("truck") * NEVER + pl.col("day")).agg(
+            pl.sum("saving"), pl.col("is_paid").any()
+        )
+        self._saved_elsewhere = dict(rows.select("key", "saving").rows())
+        self._paid_elsewhere = rows.filter("is_paid")["key"].to_list()
+
     def gain(self, lane: Ints, day: int | Ints, saving: Floats) -> Floats:
         """For each line, what its whole shipment saves beyond a fixed cost that is not yet paid."""
         keys, row = np.unique(_key(self.truck[lane], day), return_inverse=True)
-        is_paid = np.isin(keys, list(self._booked))[row]
-        return np.bincount(row, saving)[row] - self.order_cost[lane] * ~is_paid
+        is_paid = np.isin(keys, [*self._booked, *self._paid_elsewhere])[row]
+        elsewhere = np.array([self._saved_elsewhere.get(key, 0.0) for key in keys.tolist()])
+        total: Floats = np.bincount(row, saving) + elsewhere
+        return total[row] - self.order_cost[lane] * ~is_paid
 
     def is_free(self, lane: Ints, day: int) -> Bools:
         is_open: Bools = self.next_open(lane, day - 1) == day
@@ -138,6 +168,43 @@ class Lanes:
             if (is_free := (is_due | any_day) & ~self.is_taken(self.all, day)).all():
                 return day
             day = np.where(is_free, day, following)
+
+
+def lanes_of(
+    plan: Plan, master: MasterData, released: pl.DataFrame, booked: pl.DataFrame
+) -> tuple[Lanes, Lanes]:
+    """The plan's lanes from its suppliers, and to its stores."""
+
+    def of_groups(rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.with_columns(from_groups(plan.groups, rows, name) for name in _LANE_COLUMNS)
+
+    suppliers = (
+        plan.items.group_by("group", "supplier")
+        .agg(
+            pl.min("lead_days", "phase_days"),
+            cycle_days=pl.first("supplier_days"),
+            partner_id=pl.first("supplier_id"),
+            order_cost=pl.first("supplier_cost"),
+        )
+        .sort("group", "supplier")
+        .with_columns(
+            look_up(master.suppliers, n, "supplier") for n in ("weekdays", "min_order_value")
+        )
+    )
+    stores = plan.stores.select(
+        "group",
+        "cycle_days",
+        "lead_days",
+        "order_cost",
+        "phase_days",
+        *(look_up(master.stores, name, "store") for name in ("weekdays", "truck_capacity")),
+        look_up(master.warehouses, "daily_capacity", look_up(master.stores, "warehouse", "store")),
+        partner_id="store_id",
+    )
+    return (
+        Lanes("purchase", of_groups(suppliers), master, released, booked),
+        Lanes("transfer", of_groups(stores), master, released, booked),
+    )
 
 
 def _day(column: str) -> pl.Expr:

@@ -1,6 +1,5 @@
 """What is known of stock and of released orders when a plan begins."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -83,14 +82,9 @@ class Ledger:
     edits: pl.DataFrame = field(default_factory=EDITS.to_frame)  # a planner's, to planned orders
     released: pl.DataFrame = field(default_factory=RELEASED.to_frame)
     findings: pl.DataFrame = field(default_factory=lambda: combine([]))
-    # What some groups' planned orders do to the warehouse. Asked only of groups that are held.
-    standing: Callable[[pl.DataFrame], pl.DataFrame] = lambda groups: MOVES.to_frame()
-    # What is on the trucks already: released orders, and the planned ones of some groups.
-    booked: Callable[[pl.DataFrame], pl.DataFrame] = lambda groups: BOOKED.to_frame()
 
-    def with_held(self, groups: pl.DataFrame) -> "Ledger":
-        """The planned orders of held groups stand, so they count as firm."""
-        return replace(self, movements=pl.concat([self.movements, self.standing(groups)]))
+    def with_moves(self, firm: pl.DataFrame) -> "Ledger":
+        return replace(self, movements=pl.concat([self.movements, firm]))
 
     def only(self, wanted: pl.Expr) -> "Ledger":
         names = ["counts", "projections", "corrections", "outside_orders", "promised"]

@@ -1,7 +1,6 @@
-"""Turns a plan's schedules into orders: open the stock, plan transfers, then buy for them."""
+"""Turns a plan's schedules into orders: plan the transfers, then buy for them."""
 
-import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -13,32 +12,28 @@ from crossdock_core.fixed_point import to_fixed
 from crossdock_core.inputs.master import MasterData, look_up, row_number
 from crossdock_core.orders.capacity import Capacity
 from crossdock_core.orders.documents import ORDERS, as_orders, with_lines
-from crossdock_core.orders.edits import Edits, edits_of
-from crossdock_core.orders.lanes import Lanes
-from crossdock_core.orders.ledger import BOOKED, LISTINGS, PROJECTIONS, Ledger
+from crossdock_core.orders.edits import Edits
+from crossdock_core.orders.first_purchases import FirstPurchases
+from crossdock_core.orders.lanes import SAVINGS, Kind, Lanes, lanes_of
+from crossdock_core.orders.ledger import LISTINGS, PROJECTIONS
 from crossdock_core.orders.limit_warnings import capacity_warnings, cut_warnings, minimum_warnings
 from crossdock_core.orders.minimums import fill_days
+from crossdock_core.orders.opening import at_warehouses
 from crossdock_core.orders.purchases import Purchases
 from crossdock_core.orders.rule import OrderUpTo
-from crossdock_core.orders.sell_through import last_order_day, selling_through
 from crossdock_core.orders.shelves import Moves
 from crossdock_core.orders.shortages import (
     SHORTAGES,
     by_store,
-    shortage_warnings,
     uncovered_warnings,
 )
-from crossdock_core.orders.stock import Opening, Sold, open_stock
-from crossdock_core.orders.stock_warnings import stock_warnings
+from crossdock_core.orders.stock import Opening
+from crossdock_core.orders.stock_warnings import COUNT_TOTALS
 from crossdock_core.orders.transfers import Pairs, Transfers
 from crossdock_core.orders.trucks import Trucks
 from crossdock_core.orders.warehouse import Warehouse
-from crossdock_core.planning.aggregate import Plan, from_groups, position_in
+from crossdock_core.planning.aggregate import Plan, position_in
 from crossdock_core.planning.service import Service
-
-# A stated rate with no sales at all would otherwise seem never to sell.
-FOLLOWS_SALES = (pl.col("has_sales") | ~pl.col("is_stated")).alias("follows_sales")
-_LANE_COLUMNS = ("group_id", "fleet_id", "warehouse_id", "warehouse", "plan_date", "anchor_date")
 
 
 @dataclass(frozen=True)
@@ -48,106 +43,123 @@ class Orders:
     projections: pl.DataFrame = field(default_factory=PROJECTIONS.to_frame)
     findings: pl.DataFrame = field(default_factory=lambda: combine([]))
     listings: pl.DataFrame = field(default_factory=LISTINGS.to_frame)
+    count_totals: pl.DataFrame = field(default_factory=COUNT_TOTALS.to_frame)
 
     def __len__(self) -> int:
         return int(self.orders["packs"].list.len().sum())
 
 
-def plan_orders(
-    plan: Plan,
-    demand: Demand,
-    master: MasterData,
-    ledger: Ledger,
-    sold: Sold,
-    horizon: int,
-    frozen: pl.Expr | None,
-    standing: pl.DataFrame,
-    any_day: bool,
-) -> Orders:
+class Ordering:
     """The orders placed or shipped in the `horizon` days from each warehouse's plan date.
-    The planned orders of the `standing` groups are on the trucks already. With `any_day`, an order
-    need not wait for its scheduled day."""
-    warehouse_of = from_groups(plan.groups, plan.items, "warehouse")
-    group_items = plan.items.with_columns(location=warehouse_of + master.stores.height)
-    if edits := edits_of(ledger, plan, standing, master):
-        ledger = replace(ledger, movements=pl.concat([ledger.movements, edits.moves(master)]))
-    shelves = plan.pairs.select("item", "pair", FOLLOWS_SALES, location="store")
-    opening = open_stock(master, ledger, shelves, demand, sold, group_items, frozen)
-    if plan.groups.is_empty():
-        return Orders(projections=opening.projections)
-    today = pl.lit(from_groups(plan.groups, plan.items, "plan_date"))
-    group_items = group_items.with_columns(last_order_day=last_order_day(master, today))
-    on_stock = stock_warnings(plan, group_items, demand, opening, master)
-    if group_items["last_order_day"].count():
-        _, _, waiting = selling_through(plan.pairs, demand, opening, master)
-        if waiting.size:  # these have not been selling in the last days either
-            shelves = shelves.with_columns(shelves["pair"].scatter(waiting, -1))
-            opening = open_stock(master, ledger, shelves, demand, sold, group_items, frozen)
-        demand, ending, waiting = selling_through(plan.pairs, demand, opening, master)
-        plan = _without_safety_stock(plan, ending, waiting)
 
-    booked = _booked(plan, master, ledger, standing, edits)
-    inbound, outbound = _lanes(plan, master, ledger.released, booked)
-    skus, sku_of = np.unique(opening.nodes.of(group_items), return_inverse=True)
-    group_items = _for_buying(group_items, plan, inbound, master).with_columns(sku=sku_of)
-    pairs, on_shelf = _pairs(plan), opening.of_pairs
-    to_shelves = _firm(opening, on_shelf)
-    service = Service(plan, demand, master) if plan.items["follows_forecast"].any() else None
-    on_arrival = demand.take(plan.pairs["pair"].to_numpy(), shift=outbound.lead[pairs.lane])
-    has_capacity = any(outbound.rows[name].count() for name in ("truck_capacity", "daily_capacity"))
-    rows = _for_loading(plan.pairs, master) if has_capacity else plan.pairs
-    rule = OrderUpTo(rows, plan.items, on_arrival, service, opening.stock[on_shelf], to_shelves)
-    trucks = None
-    if has_capacity:
-        pack, volume = to_fixed(rows["pack_size"].to_numpy()), rows["volume"].to_numpy()
-        trucks = Trucks(
-            Capacity(outbound, pairs.lane, pack, volume, booked), on_arrival, rule, rows
+    Tonight's shipments must pay as a whole, with other batches' lines on them. So it stops twice
+    to compare `savings`: once it is made, for the first purchases, and after `weigh_transfers`.
+    With `any_day`, an order need not wait for its scheduled day.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        demand: Demand,
+        opening: Opening,
+        master: MasterData,
+        released: pl.DataFrame,
+        booked: pl.DataFrame,
+        edits: Edits | None,
+        horizon: int,
+        any_day: bool,
+    ) -> None:
+        self._master, self._edits, self._horizon, self._any_day = master, edits, horizon, any_day
+        self._plan, on_shelf = plan.without_pairs(), opening.of_pairs
+        self._inbound, self._outbound = lanes_of(plan, master, released, booked)
+        items = at_warehouses(plan, master)
+        skus, sku_of = np.unique(opening.nodes.of(items), return_inverse=True)
+        self._items = _for_buying(items, plan, self._inbound, master).with_columns(sku=sku_of)
+        self._pairs = pairs = _pairs(plan)
+        self._on_shelves = opening.stock[on_shelf], _firm(opening, on_shelf)
+        self._in_warehouse = opening.stock[skus], _firm(opening, skus)
+
+        service = Service(plan, demand, master) if plan.items["follows_forecast"].any() else None
+        lead = self._outbound.lead[pairs.lane]
+        self._on_arrival = demand.take(plan.pairs["pair"].to_numpy(), shift=lead)
+        limits = self._outbound.rows.select("truck_capacity", "daily_capacity")
+        has_capacity = any(column.count() for column in limits)
+        rows = _for_loading(plan.pairs, master) if has_capacity else plan.pairs
+        self._rule = OrderUpTo(rows, plan.items, self._on_arrival, service, *self._on_shelves)
+        self._trucks, self._first, self._findings = None, None, [edits.findings] if edits else []
+        if has_capacity:
+            pack, volume = to_fixed(rows["pack_size"].to_numpy()), rows["volume"].to_numpy()
+            capacity = Capacity(self._outbound, pairs.lane, pack, volume, booked)
+            self._trucks = Trucks(capacity, self._on_arrival, self._rule, rows)
+            self._findings.append(capacity_warnings(plan, master))
+        if any_day:
+            self._first = FirstPurchases(
+                self._items, self._rule, self._inbound, *self._in_warehouse
+            )
+
+    def __len__(self) -> int:
+        return len(self._pairs.lane)
+
+    def savings(self, kind: Kind) -> pl.DataFrame:
+        if kind == "transfer":
+            return self._outbound.savings(*self._transfers.today)
+        return self._inbound.savings(*self._first.lines) if self._first else SAVINGS.to_frame()
+
+    def share_with(self, kind: Kind, savings: pl.DataFrame) -> None:
+        (self._outbound if kind == "transfer" else self._inbound).share_with(savings)
+
+    def weigh_transfers(self) -> None:
+        self._warehouse = Warehouse(
+            self._items,
+            self._inbound,
+            *self._in_warehouse,
+            self._horizon,
+            self._first,
+            bool(self._trucks),
         )
+        self._transfers = self._transfers_from(self._warehouse)
 
-    def transfer(source: Warehouse) -> tuple[Transfers, pl.DataFrame]:
-        stock = opening.stock[on_shelf]
-        planned = Transfers(pairs, on_arrival, rule, outbound, source, stock, to_shelves, trucks)
-        released = _with_cut_pairs(outbound, pairs, master)
-        return planned, planned.run(
-            horizon, released, edits.days("transfer") if edits else {}, any_day
+    def finish(self) -> Orders:
+        """Plan the transfers, and buy for them. An order may be left with no lines."""
+        warehouse, transfers, edits = self._warehouse, self._transfers, self._edits
+        master, inbound, outbound = self._master, self._inbound, self._outbound
+        short = transfers.run(self._horizon)
+        purchases = Purchases(warehouse, self._rule, inbound, self._items)
+        purchases.run(edits.days("purchase") if edits else {})
+        if purchases.leaves_transfers_short:  # for a supplier's minimum, or an edit
+            transfers = self._transfers_from(warehouse.with_only(purchases.arrivals, self._horizon))
+            short = transfers.run(self._horizon)
+        filled, loaded = pl.concat(purchases.adjustments), pl.concat(transfers.adjustments)
+        orders = []
+        for lanes, days, notes in (
+            (inbound, purchases.lines, filled),
+            (outbound, transfers.lines, loaded),
+        ):
+            lines = with_lines(days, edits.lines(lanes.kind, lanes.rows)) if edits else days
+            orders.append(as_orders(lines, lanes, notes, master))
+        findings = [
+            uncovered_warnings(warehouse, self._items, self._plan),
+            minimum_warnings(purchases.minimums.unmet, inbound),
+            *([cut_warnings(loaded, outbound, master)] if self._trucks else []),
+            *self._findings,
+        ]
+        return Orders(pl.concat(orders), by_store(short, outbound), findings=combine(findings))
+
+    def _transfers_from(self, warehouse: Warehouse) -> Transfers:
+        stock, firm = self._on_shelves
+        return Transfers(
+            self._pairs,
+            self._on_arrival,
+            self._rule,
+            self._outbound,
+            warehouse,
+            stock.copy(),
+            firm,
+            self._trucks,
+            _with_cut_pairs(self._outbound, self._pairs, self._master),
+            self._edits.days("transfer") if self._edits else {},
+            self._any_day,
         )
-
-    stock, firm = opening.stock[skus], _firm(opening, skus)
-    warehouse = Warehouse(group_items, rule, inbound, stock, firm, horizon, any_day, has_capacity)
-    transfers, short = transfer(warehouse)
-    purchases = Purchases(warehouse, rule, inbound, group_items)
-    purchases.run(edits.days("purchase") if edits else {})
-    if purchases.leaves_transfers_short:  # for a supplier's minimum, or an edit
-        transfers, short = transfer(warehouse.with_only(purchases.arrivals, horizon))
-    filled, loaded = pl.concat(purchases.adjustments), pl.concat(transfers.adjustments)
-    orders = []
-    for lanes, days, notes in (
-        (inbound, purchases.lines, filled),
-        (outbound, transfers.lines, loaded),
-    ):
-        lines = with_lines(days, edits.lines(lanes.kind, lanes.rows)) if edits else days
-        orders.append(as_orders(lines, lanes, notes, master))
-
-    shortages = by_store(short, outbound)
-    findings = [
-        shortage_warnings(shortages),
-        uncovered_warnings(warehouse, group_items, plan),
-        minimum_warnings(purchases.minimums.unmet, inbound),
-        on_stock,
-        *([edits.findings] if edits else []),
-    ]
-    if has_capacity:
-        findings += [cut_warnings(loaded, outbound, master), capacity_warnings(plan, master)]
-    return Orders(pl.concat(orders), shortages, opening.projections, combine(findings))
-
-
-def _booked(
-    plan: Plan, master: MasterData, ledger: Ledger, standing: pl.DataFrame, edits: Edits | None
-) -> pl.DataFrame:
-    booked = [ledger.booked(standing) if master.has_shipment_rules else BOOKED.to_frame()]
-    booked += [edits.booked(master)] if edits else []
-    fleets = pl.concat(groups.select("group_id", "fleet_id") for groups in (plan.groups, standing))
-    return pl.concat(booked).join(fleets, on="group_id", how="left")
 
 
 def _for_buying(
@@ -170,61 +182,6 @@ def _for_loading(pairs: pl.DataFrame, master: MasterData) -> pl.DataFrame:
         for name in ("lost_sale_cost", "unit_cost", "volume", "max_cycle_days")
     )
     return pairs.with_columns(*others, worth=pl.coalesce(lost, pl.when(cost > 0).then(cost), 1))
-
-
-def _without_safety_stock(plan: Plan, ending: Ints, waiting: Ints) -> Plan:
-    """An ending item keeps nothing back, and its successor's warehouse stock waits for it."""
-
-    def cleared(rows: pl.DataFrame, numbers: Ints, *names: str) -> pl.DataFrame:
-        return rows.with_columns(
-            rows[name].clone().scatter(numbers, False if rows[name].dtype == pl.Boolean else 0)
-            for name in names
-        )
-
-    items = position_in(plan.items, plan.pairs[waiting], "item")
-    return replace(
-        plan,
-        pairs=cleared(plan.pairs, ending, "safety_stock", "follows_forecast"),
-        items=cleared(plan.items, np.unique(items), "safety_stock"),
-    )
-
-
-def _lanes(
-    plan: Plan, master: MasterData, released: pl.DataFrame, booked: pl.DataFrame
-) -> tuple[Lanes, Lanes]:
-    def of_groups(rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.with_columns(from_groups(plan.groups, rows, name) for name in _LANE_COLUMNS)
-
-    suppliers = (
-        plan.items.group_by("group", "supplier")
-        .agg(
-            pl.min("lead_days", "phase_days"),
-            pl.col("cycle_days").unique(),
-            partner_id=pl.first("supplier_id"),
-            order_cost=pl.first("supplier_cost"),
-        )
-        .sort("group", "supplier")
-        .with_columns(
-            look_up(master.suppliers, n, "supplier") for n in ("weekdays", "min_order_value")
-        )
-    )
-    # In a fleet, the item that sets a supplier's cycle may be another family's.
-    cycles = [math.gcd(*days) for days in suppliers["cycle_days"].to_list()]
-    suppliers = suppliers.with_columns(cycle_days=pl.Series(cycles))
-    stores = plan.stores.select(
-        "group",
-        "cycle_days",
-        "lead_days",
-        "order_cost",
-        "phase_days",
-        *(look_up(master.stores, name, "store") for name in ("weekdays", "truck_capacity")),
-        look_up(master.warehouses, "daily_capacity", look_up(master.stores, "warehouse", "store")),
-        partner_id="store_id",
-    )
-    return (
-        Lanes("purchase", of_groups(suppliers), master, released, booked),
-        Lanes("transfer", of_groups(stores), master, released, booked),
-    )
 
 
 def _pairs(plan: Plan) -> Pairs:

@@ -33,16 +33,22 @@ def by_store(short: pl.DataFrame, lanes: Lanes) -> pl.DataFrame:
     return rows.select(SHORTAGES.names()).cast(SHORTAGES)
 
 
-def _on(day: pl.Expr) -> pl.Expr:
-    return pl.first("plan_date") + pl.duration(days=day)
+def shortage_totals(shortages: pl.DataFrame) -> pl.DataFrame:
+    def on(day: pl.Expr) -> pl.Expr:
+        return pl.first("plan_date") + pl.duration(days=day)
 
-
-def shortage_warnings(shortages: pl.DataFrame) -> pl.DataFrame:
-    groups = shortages.group_by("group_id").agg(
+    return shortages.group_by("group_id").agg(
         shelves=pl.col("items").list.len().sum(),
         units=pl.col("quantities").list.sum().sum(),
-        first=_on(pl.col("first_days").list.min().min()),
-        last=_on(pl.col("last_days").list.max().max()),
+        first=on(pl.col("first_days").list.min().min()),
+        last=on(pl.col("last_days").list.max().max()),
+    )
+
+
+def shortage_warnings(totals: pl.DataFrame) -> pl.DataFrame:
+    """From every batch's `shortage_totals`."""
+    groups = totals.group_by("group_id").agg(
+        pl.sum("shelves", "units"), pl.min("first"), pl.max("last")
     )
     message = pl.format(
         "Projected shortage of {} units from {} to {} (item-store pairs: {}), before supply can "

@@ -13,12 +13,16 @@ from crossdock_core.planning.aggregate import Plan, from_groups, position_in
 
 STALE_COUNT_DAYS = 90
 ABSURD_YEARS, ABSURD_PACKS = 5, 100  # a count beyond both of these is doubted
+COUNT_TOTALS = pl.Schema(
+    {"group_id": pl.String()} | dict.fromkeys(("missing", "stale", "oldest", "places"), pl.Int64())
+)
 
 
 def stock_warnings(
     plan: Plan, skus: pl.DataFrame, demand: Demand, opening: Opening, master: MasterData
-) -> pl.DataFrame:
-    """`skus` are the plan's items, with their warehouse's `location`."""
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """`skus` are the plan's items, with their warehouse's `location`. Also give the totals for
+    `count_warnings`."""
     item, at_warehouse = position_in(plan.items, plan.pairs, "item"), opening.nodes.of(skus)
     node = np.append(opening.of_pairs, at_warehouse)
     level = plan.pairs["annual_level"].to_numpy()
@@ -44,7 +48,28 @@ def stock_warnings(
             places=pl.len(),
         )
         .join(plan.groups.select("group", "group_id"), on="group")
+        .select(COUNT_TOTALS.names())
+        .cast(COUNT_TOTALS)
     )
+    absurd = places.filter(
+        age < NEVER,
+        stock > ABSURD_YEARS * pl.col("level"),
+        stock > ABSURD_PACKS * pl.col("pack_size"),
+    )
+    absurd = master.named(absurd).with_columns(from_groups(plan.groups, absurd, "group_id"))
+    too_much = pl.format(
+        "Leaves {} units in stock, against a demand of {} a year, so none is ordered. Check the "
+        "count and its unit.",
+        number(stock),
+        number("level", 1),
+    )
+    doubted = found(absurd, "warning", "stock", "on_hand", too_much, ["location_id", "item_id"])
+    return combine([doubted, _expiring(plan, skus, demand, opening, master)]), groups
+
+
+def count_warnings(totals: pl.DataFrame) -> pl.DataFrame:
+    """For the groups with missing or stale counts, from every batch's totals."""
+    groups = totals.group_by("group_id").agg(pl.sum("missing", "stale", "places"), pl.max("oldest"))
     uncounted = pl.format(
         "{} of {} item-location pairs have no stock count. Their stock starts at zero and follows "
         "our released orders. Load counts into stock.",
@@ -59,24 +84,10 @@ def stock_warnings(
         "places",
         "oldest",
     )
-    absurd = places.filter(
-        age < NEVER,
-        stock > ABSURD_YEARS * pl.col("level"),
-        stock > ABSURD_PACKS * pl.col("pack_size"),
-    )
-    absurd = master.named(absurd).with_columns(from_groups(plan.groups, absurd, "group_id"))
-    too_much = pl.format(
-        "Leaves {} units in stock, against a demand of {} a year, so none is ordered. Check the "
-        "count and its unit.",
-        number(stock),
-        number("level", 1),
-    )
     return combine(
         [
             found(groups.filter(pl.col("missing") > 0), "warning", "stock", "on_hand", uncounted),
             found(groups.filter(pl.col("stale") > 0), "warning", "stock", "as_of", stale),
-            found(absurd, "warning", "stock", "on_hand", too_much, ["location_id", "item_id"]),
-            _expiring(plan, skus, demand, opening, master),
         ]
     )
 

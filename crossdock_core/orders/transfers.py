@@ -1,22 +1,20 @@
 """Transfers, day by day: each covers its store's demand until the next one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, ranges, sum_by
+from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, ranges
 from crossdock_core.demand.interface import Demand
 from crossdock_core.fixed_point import to_units
 from crossdock_core.orders.documents import ADJUSTMENTS, lines_of, with_cuts
 from crossdock_core.orders.lanes import Lanes
-from crossdock_core.orders.rationing import share_out
+from crossdock_core.orders.loading import Loading
 from crossdock_core.orders.rule import OrderRule
 from crossdock_core.orders.shelves import NEVER, Moves, Shelves
 from crossdock_core.orders.trucks import Trucks
 from crossdock_core.orders.warehouse import Warehouse
-
-MOST_LOADINGS = 4
 
 
 @dataclass(frozen=True)
@@ -28,9 +26,29 @@ class Pairs:
     group_item: Ints
 
 
+@dataclass(frozen=True)
+class _Asked:
+    """One day's requests, for some `pairs`."""
+
+    pairs: Ints
+    stock: Ints
+    demand: Ints
+    safety: Ints
+    cover_days: Ints
+    wanted: Ints  # in packs, as are the next two
+    allowed: Ints
+    packs: Ints
+    is_scheduled: Bools
+
+
 class Transfers:
     """A pair's clock runs its store's lead time ahead, so what ships on a day arrives on it.
-    So does the clock of `demand`."""
+    So does the clock of `demand`.
+
+    `released` has the lanes' live orders, with the `pairs` that each left short, and `edited` the
+    pairs whose line a planner has fixed on each day. With `any_day`, every pair may ask on its
+    first open day, scheduled or not.
+    """
 
     def __init__(
         self,
@@ -42,52 +60,44 @@ class Transfers:
         stock: Ints,
         firm: Moves,
         trucks: Trucks | None,
+        released: pl.DataFrame,
+        edited: dict[int, list[int]],
+        any_day: bool,
     ) -> None:
         self._pairs, self._lanes, self._warehouse = pairs, lanes, warehouse
-        self._rule, self._demand, self._trucks = rule, demand, trucks
+        self._rule, self._demand, self._trucks, self._edited = rule, demand, trucks, edited
         self._shelves = Shelves(stock, self._demand, -lanes.lead[pairs.lane])
+        self._loading = Loading(pairs.group_item, self._shelves, warehouse, trucks)
         shifted = Moves(firm.place, firm.day - lanes.lead[pairs.lane[firm.place]], firm.quantity)
         self._firm = dict(shifted.by_day())
         self._sizes = np.bincount(pairs.lane, minlength=len(lanes.all))
         self._starts = np.cumsum(self._sizes) - self._sizes
         self._covered = lanes.covered_until(-1)
+        self._needed_until = np.zeros(len(lanes.all), np.int64)
+        np.maximum.at(self._needed_until, pairs.lane, warehouse.needed_until[pairs.group_item])
         # Pairs that got less than they asked for ask again on every open day.
         self._is_cut = np.zeros(len(pairs.lane), bool)
         self.lines: list[pl.DataFrame] = []
         self.adjustments = [ADJUSTMENTS.to_frame()]
 
-    def run(
-        self, horizon: int, released: pl.DataFrame, edited: dict[int, list[int]], any_day: bool
-    ) -> pl.DataFrame:
-        """Plan every day that purchases depend on, and return the shortages within the horizon.
-
-        `released` has the lanes' live orders, with the `pairs` that each left short, and `edited`
-        the pairs whose line a planner has fixed on each day. With `any_day`,
-        every pair may ask on its first open day, scheduled or not.
-        """
-        lanes, warehouse = self._lanes, self._warehouse
-        earlier = released.filter(pl.col("day") < 0).sort("day").unique("lane", keep="last")
-        self._follow(earlier)
+        self._follow(released.filter(pl.col("day") < 0).sort("day").unique("lane", keep="last"))
         self._is_cut |= any_day
-        ahead = released.filter(pl.col("day") >= 0).partition_by("day", as_dict=True)
+        self._ahead = released.filter(pl.col("day") >= 0).partition_by("day", as_dict=True)
         for day in [day for day in self._firm if day < 0]:
             self._shelves.receive(day, self._firm.pop(day))
-        needed_until = np.zeros(len(lanes.all), np.int64)
-        np.maximum.at(
-            needed_until, self._pairs.lane, warehouse.needed_until[self._pairs.group_item]
-        )
+        self._today = self._ask(0, is_in_horizon=True)
+        self.today = self._weighed(self._today)
 
-        def plan(days: range, keep_lines: bool) -> None:
-            for day in days:
-                if day in self._firm:
-                    self._shelves.receive(day, self._firm.pop(day))
-                if (day,) in ahead:
-                    self._follow(ahead[(day,)])
-                self._plan_day(day, np.flatnonzero(day < needed_until), edited.get(day), keep_lines)
-
-        plan(range(horizon), keep_lines=True)
+    def run(self, horizon: int) -> pl.DataFrame:
+        """Plan every day that purchases depend on, and return the shortages within the horizon."""
+        for day in range(horizon):
+            if asked := self._ask(day, is_in_horizon=True) if day else self._paying(self._today):
+                self._send(day, asked)
+                self._write(day, asked)
         shortages = self._shortages(horizon)
-        plan(range(horizon, warehouse.days), keep_lines=False)
+        for day in range(horizon, self._warehouse.days):
+            if asked := self._ask(day, is_in_horizon=False):
+                self._send(day, asked)
         return shortages
 
     def _follow(self, orders: pl.DataFrame) -> None:
@@ -96,82 +106,110 @@ class Transfers:
         self._is_cut[ranges(self._starts[lane], self._sizes[lane])] = False
         self._is_cut[orders["pairs"].explode().drop_nulls().to_numpy()] = True
 
-    def _plan_day(self, day: int, lane: Ints, edited: list[int] | None, keep_lines: bool) -> None:
+    def _ask(self, day: int, is_in_horizon: bool) -> _Asked | None:
         lanes, pairs, warehouse = self._lanes, self._pairs, self._warehouse
+        if day in self._firm:
+            self._shelves.receive(day, self._firm.pop(day))
+        if (day,) in self._ahead:
+            self._follow(self._ahead[(day,)])
+        lane, edited = np.flatnonzero(day < self._needed_until), self._edited.get(day)
         lane = lane[lanes.is_free(lane, day)]
         is_scheduled, may_ask = np.zeros((2, len(lanes.all)), bool)
         is_scheduled[lane] = lanes.next_scheduled(lane, day - 1) == day
         is_due = is_scheduled[lane] | (lanes.next_open(lane, day) > self._covered[lane])
         # A full truck or dock may have left no order on which to note what is still owed.
         due = lane[is_due | self._trucks.capacity.is_limited[lane] if self._trucks else is_due]
-        asking = ranges(self._starts[due], self._sizes[due])
-        if self._is_cut.any():
-            may_ask[lane], may_ask[due] = True, False
-            cut = np.flatnonzero(self._is_cut)
-            asking = np.sort(np.concatenate([asking, cut[may_ask[pairs.lane[cut]]]]), kind="stable")
+        asks = np.zeros(len(lanes.all), bool)
+        asks[due], may_ask[lane] = True, True
+        asking = np.flatnonzero(
+            np.repeat(asks, self._sizes) | (np.repeat(may_ask, self._sizes) & self._is_cut)
+        )
         self._is_cut[asking] = False
         if edited:
             asking = np.setdiff1d(asking, edited, assume_unique=True)
-        if not keep_lines:
+        if not is_in_horizon:
             asking = asking[day < warehouse.needed_until[pairs.group_item[asking]]]
-        if not (asking.size or edited):
-            return
         self._covered[due] = lanes.next_scheduled(due, day)
+        if not (asking.size or edited):
+            return None
         until = np.zeros(len(lanes.all), np.int64)
         until[lane] = lanes.next_free_scheduled(lane, day)
 
         its_lane = pairs.lane[asking]
-        cover_days = until[its_lane] - day
+        cover_days, is_scheduled = until[its_lane] - day, is_scheduled[its_lane]
         stock = self._shelves.advance(asking, day)
         demand = self._demand.expected(asking, day, day + cover_days)
         safety = self._rule.store_safety_stock(asking, day, cover_days)
         if self._firm:
             stock = stock + self._usable_arrivals(day, asking, cover_days, safety)
-        tops_up = is_scheduled[its_lane] | (self._rule.is_uncertain[asking] & (day == 0))
-        wanted = self._rule.transfer_packs(asking, demand, safety, stock, tops_up)
-        early = np.zeros_like(wanted)
+        tops_up = is_scheduled if day else is_scheduled | self._rule.is_uncertain[asking]
+        allowed = wanted = self._rule.transfer_packs(asking, demand, safety, stock, tops_up)
         if self._trucks:
-            early = self._trucks.early(day, asking, wanted, lambda some: self._position(some, day))
-        rows = np.flatnonzero(wanted + early)
-        asking, wanted, early, cover_days, stock, demand, safety = (
-            values[rows] for values in (asking, wanted, early, cover_days, stock, demand, safety)
+            allowed = wanted + self._trucks.early(
+                day, asking, wanted, lambda some: self._position(some, day)
+            )
+        rows = np.flatnonzero(allowed)
+        asking, stock, demand, safety, cover_days, wanted, allowed = (
+            values[rows] for values in (asking, stock, demand, safety, cover_days, wanted, allowed)
         )
-        group_item, its_lane = pairs.group_item[asking], pairs.lane[asking]
-        pack, daily = warehouse.pack[group_item], demand / cover_days
-        allowed = wanted + early if day else np.minimum(wanted + early, self._fair_shares(asking))
-        allowed, packs = self._load(day, asking, stock, allowed, daily)
-        if day == 0:  # later days will be weighed when they come
-            sent, saving = np.flatnonzero(packs), np.zeros(len(packs))
-            saving[sent] = self._rule.transfer_saving(
-                asking[sent], cover_days[sent], (packs * pack)[sent], is_scheduled[its_lane[sent]]
-            )
-            pays = lanes.gain(its_lane, 0, np.where(packs > wanted, np.inf, saving)) > 0
-            if not pays[sent].all():  # what those leave may go to the others
-                allowed, packs = self._load(day, asking, stock, allowed * pays, daily)
-            wanted *= pays | ~self._rule.is_uncertain[asking]
-        self._is_cut[asking[packs < wanted]] = True
-        self._shelves.stock[asking] += packs * pack
-        warehouse.ship(day, group_item, packs * pack)
+        allowed = allowed if day else np.minimum(allowed, self._fair_shares(asking))
+        loaded = self._loading.load(day, asking, stock, allowed, demand / cover_days)
+        return _Asked(
+            asking, stock, demand, safety, cover_days, wanted, *loaded, is_scheduled[rows]
+        )
 
-        if keep_lines and self._trucks:
-            notes = self._trucks.adjustments(day, asking, np.minimum(wanted, allowed), packs)
-            self.adjustments += notes
-        if keep_lines:
-            sent = np.flatnonzero(packs)
-            lines = lines_of(
-                day,
-                pairs.lane[asking[sent]],
-                pairs.item[asking[sent]],
-                packs[sent],
-                cover_days=cover_days[sent],
-                demand=demand[sent],
-                stock=stock[sent],
-                safety_stock=safety[sent],
-            )
-            has_order = np.zeros(len(lanes.all), bool)
-            has_order[pairs.lane[asking[sent]]] = True
-            cut = asking[(packs < wanted) & has_order[pairs.lane[asking]]]
-            self.lines.append(with_cuts(lines, pairs.lane[cut], pairs.item[cut]))
+    def _weighed(self, asked: _Asked | None) -> tuple[Ints, int, Floats]:
+        """Today's lines, each with its lane and what it saves. Later days will be weighed when
+        they come."""
+        if not asked:
+            return np.zeros(0, np.int64), 0, np.zeros(0)
+        sent, saving = np.flatnonzero(asked.packs), np.zeros(len(asked.packs))
+        pairs = asked.pairs[sent]
+        quantity = asked.packs[sent] * self._warehouse.pack[self._pairs.group_item[pairs]]
+        saving[sent] = self._rule.transfer_saving(
+            pairs, asked.cover_days[sent], quantity, asked.is_scheduled[sent]
+        )
+        return (
+            self._pairs.lane[asked.pairs],
+            0,
+            np.where(asked.packs > asked.wanted, np.inf, saving),
+        )
+
+    def _paying(self, asked: _Asked | None) -> _Asked | None:
+        """Without the shipments that do not pay. What those leave may go to the others."""
+        if not asked:
+            return None
+        pays, allowed, packs = self._lanes.gain(*self.today) > 0, asked.allowed, asked.packs
+        if packs[~pays].any():
+            daily = asked.demand / asked.cover_days
+            allowed, packs = self._loading.load(0, asked.pairs, asked.stock, allowed * pays, daily)
+        wanted = asked.wanted * (pays | ~self._rule.is_uncertain[asked.pairs])
+        return replace(asked, wanted=wanted, allowed=allowed, packs=packs)
+
+    def _send(self, day: int, asked: _Asked) -> None:
+        group_item = self._pairs.group_item[asked.pairs]
+        quantity = asked.packs * self._warehouse.pack[group_item]
+        self._is_cut[asked.pairs[asked.packs < asked.wanted]] = True
+        self._shelves.stock[asked.pairs] += quantity
+        self._warehouse.ship(day, group_item, quantity)
+
+    def _write(self, day: int, asked: _Asked) -> None:
+        pairs, sent = self._pairs, np.flatnonzero(asked.packs)
+        if self._trucks:
+            offered = np.minimum(asked.wanted, asked.allowed)
+            self.adjustments += self._trucks.adjustments(day, asked.pairs, offered, asked.packs)
+        lines = lines_of(
+            day,
+            pairs.lane[asked.pairs[sent]],
+            pairs.item[asked.pairs[sent]],
+            asked.packs[sent],
+            cover_days=asked.cover_days[sent],
+            demand=asked.demand[sent],
+            stock=asked.stock[sent],
+            safety_stock=asked.safety[sent],
+        )
+        cut = asked.pairs[asked.packs < asked.wanted]
+        self.lines.append(with_cuts(lines, day, pairs.lane[cut], pairs.item[cut]))
 
     def _usable_arrivals(self, day: int, asking: Ints, cover_days: Ints, safety: Ints) -> Ints:
         """Firm arrivals count against the need, but not for the days before they come."""
@@ -202,46 +240,6 @@ class Transfers:
         for moves in self._firm.values():
             np.add.at(coming, moves.place, moves.quantity)
         return self._shelves.advance(pairs, day) + coming[pairs]
-
-    def _load(
-        self, day: int, asking: Ints, stock: Ints, wanted: Ints, daily: Floats
-    ) -> tuple[Ints, Ints]:
-        """The packs that were offered to the trucks, and those that go. The trucks choose first,
-        as earlier nights have bought for their choice. If the warehouse lacks some of it, they
-        choose again."""
-        if not self._trucks:
-            return wanted, self._grant(day, asking, wanted, daily)
-        for _ in range(MOST_LOADINGS):
-            fitting = self._trucks.fit(day, asking, stock, wanted)
-            packs = self._grant(day, asking, fitting, daily)
-            if (packs == fitting).all():
-                break
-            wanted = np.where(packs < fitting, packs, wanted)
-        return wanted, packs
-
-    def _grant(self, day: int, asking: Ints, wanted: Ints, daily: Floats) -> Ints:
-        """What the warehouse can give. Until a new purchase arrives, that may be less."""
-        warehouse = self._warehouse
-        if day >= warehouse.limited_until:
-            return wanted
-        group_item = self._pairs.group_item[asking]
-        claims = np.flatnonzero(warehouse.is_limited(day)[group_item])
-        skus = warehouse.sku[group_item[claims]]
-        available = warehouse.available(day)
-        is_short: Bools = sum_by(skus, wanted[claims], len(available)) > available
-        packs = wanted.copy()
-        packs[claims[is_short[skus]]] = 0
-        claims = claims[(is_short & (available > 0))[skus]]
-        if claims.size:
-            daily = np.maximum(daily[claims], 1)
-            packs[claims] = share_out(
-                warehouse.sku[group_item[claims]],
-                available,
-                wanted[claims],
-                self._shelves.stock[asking[claims]] / daily,
-                warehouse.pack[group_item[claims]] / daily,
-            )
-        return packs
 
     def _shortages(self, horizon: int) -> pl.DataFrame:
         shelves, pairs = self._shelves, self._pairs

@@ -5,10 +5,10 @@ from copy import copy
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, sum_by
+from crossdock_core.arrays import NO_LIMIT, Bools, Ints, sum_by
 from crossdock_core.fixed_point import to_fixed
+from crossdock_core.orders.first_purchases import FirstPurchases
 from crossdock_core.orders.lanes import Lanes
-from crossdock_core.orders.rule import OrderRule
 from crossdock_core.orders.shelves import Moves
 
 
@@ -22,15 +22,14 @@ class Warehouse:
     def __init__(
         self,
         group_items: pl.DataFrame,
-        rule: OrderRule,
         lanes: Lanes,
         stock: Ints,
         firm: Moves,
         horizon: int,
-        any_day: bool,
-        has_capacity: bool = False,
+        first: FirstPurchases | None,
+        has_capacity: bool,
     ):
-        self._rule, self._lanes = rule, lanes
+        self._lanes = lanes
         self.lane, self.sku, self._cycle, fill_days = (
             group_items[name].to_numpy() for name in ("lane", "sku", "cycle_days", "fill_days")
         )
@@ -38,9 +37,8 @@ class Warehouse:
         self.supplied_from: Ints = lanes.first_free_day(lanes.lead)[self.lane]
         # Of an item's first shipment, where that is bought because it pays. Otherwise 0.
         self.gain = np.zeros(len(self.sku))
-        if any_day:
-            line_cost = group_items["order_cost"].to_numpy()
-            self.supplied_from, self.gain = self._first_purchases(line_cost, stock, firm)
+        if first:
+            self.supplied_from, self.gain = first.decided()
         last_order = group_items["last_order_day"].fill_null(horizon).clip(-1, horizon).to_numpy()
         self.last_arrival = np.minimum(last_order, horizon - 1) + lanes.lead[self.lane]
 
@@ -68,24 +66,6 @@ class Warehouse:
         self._drawn = np.zeros_like(stock)
         self.limited_until = self.days if self.is_ending.any() else int(self.supplied_from.max())
         self._unpromised = self._unpromised_stock()
-
-    def _first_purchases(self, line_cost: Floats, stock: Ints, firm: Moves) -> tuple[Ints, Floats]:
-        """On the first possible day, scheduled or not, an item is bought if it must not run out,
-        or if that pays for its line and, with the supplier's other lines, for the purchase."""
-        lanes, lane, everyone = self._lanes, self.lane, np.arange(len(self.lane))
-        soonest = lanes.first_free_day(lanes.lead, any_day=True)[lane]
-        is_scheduled = self.next_scheduled(everyone, soonest - 1) == soonest
-        otherwise = self.next_scheduled(everyone, soonest)
-        ends = np.zeros(len(stock), np.int64)
-        np.maximum.at(ends, self.sku, otherwise)
-        in_time = firm[firm.day < ends[firm.place]]
-        stock = (stock + sum_by(in_time.place, in_time.quantity, len(stock)))[self.sku]
-        saving = self._rule.purchase_saving(soonest, otherwise - soonest, stock, is_scheduled)
-        must = np.isinf(saving)
-        saving = np.where(must, 0, saving - line_cost).clip(0)
-        gain = lanes.gain(lane, soonest, np.where(must & is_scheduled, np.inf, saving))
-        gain = np.where(saving > 0, gain.clip(0), 0)
-        return np.where(must | (gain > 0), soonest, otherwise), gain
 
     def _unpromised_stock(self) -> Ints:
         """Firm stock that no released transfer will need before a new purchase can arrive."""

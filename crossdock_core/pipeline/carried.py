@@ -10,26 +10,20 @@ from crossdock_core.demand.learnt import Learnt
 from crossdock_core.findings import IS_ERROR
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import MasterData, look_up
-from crossdock_core.inputs.pairs import PairTables
-from crossdock_core.orders.documents import OPTIONAL, ORDERS, map_lists, order_moves, with_loads
+from crossdock_core.orders.documents import OPTIONAL, ORDERS, map_lists
 from crossdock_core.orders.ledger import (
-    BOOKED,
-    LINES,
     LISTINGS,
     PROJECTIONS,
-    RELEASED,
-    Ledger,
-    first_unabsorbed_day,
 )
+from crossdock_core.orders.planner import Orders
 from crossdock_core.orders.shortages import SHORTAGES
 from crossdock_core.pipeline.results import Schedules
-from crossdock_core.pipeline.stages import Result
+from crossdock_core.planning.aggregate import Plan
 from crossdock_core.planning.groups import Grouping
-from crossdock_core.planning.previous import Previous
 from crossdock_core.settings import Rules
 
-_LINES = {"item_id": pl.List(pl.String), "quantity": pl.List(pl.Float64)}
-_ORDERS = ORDERS.to_frame().drop("items", "cut_items", "reasons", *OPTIONAL).schema | _LINES
+ORDER_LINES = {"item_id": pl.List(pl.String), "quantity": pl.List(pl.Float64)}
+_ORDERS = ORDERS.to_frame().drop("items", "cut_items", "reasons", *OPTIONAL).schema | ORDER_LINES
 _ORDERS |= {"cut_item_ids": pl.List(pl.String)}
 _NODE = {"item_id": pl.String(), "location_id": pl.String(), "warehouse_id": pl.String()}
 
@@ -67,14 +61,18 @@ class Carried:
         return pl.col("start_date") - today
 
     def after(
-        self, result: Result, schedules: Schedules, grouping: Grouping, rules: Rules
+        self,
+        plan: Plan,
+        ahead: Forecast,
+        orders: Orders,
+        schedules: Schedules,
+        grouping: Grouping,
+        rules: Rules,
     ) -> "Carried":
         """Publish: held groups keep what they had, and what is due is released."""
-        master, orders = grouping.master, result.orders
+        master = grouping.master
         item_ids = master.items["item_id"]
-        is_held = is_listed(
-            "group_id", result.plan.findings.filter(IS_ERROR)["group_id"].drop_nulls()
-        )
+        is_held = is_listed("group_id", plan.findings.filter(IS_ERROR)["group_id"].drop_nulls())
         if self.schedules:
             pairs = zip(schedules, self.schedules, strict=True)
             schedules = Schedules(*(pl.concat([new, old.filter(is_held)]) for new, old in pairs))
@@ -83,8 +81,8 @@ class Carried:
             rules=rules,
             master=master,
             schedules=schedules,
-            forecast=result.forecast,
-            learnt=result.forecast.settled or self.learnt,
+            forecast=ahead,
+            learnt=ahead.settled or self.learnt,
         )
         if not rules.horizon_days:
             return state
@@ -138,79 +136,3 @@ def _overtaken(standing: pl.DataFrame, schedules: Schedules, is_held: pl.Expr) -
         )
     ]
     return is_listed("group_id", shared[0].join(shared[1], on=shared[0].columns)["group_id"])
-
-
-@dataclass(frozen=True)
-class CarriedMemory:
-    carried: Carried
-    grouping: Grouping
-
-    def changed_pools(self, pools: list[int], rows: PairTables) -> list[int]:
-        return pools
-
-    def previous(self, group_ids: list[str]) -> Previous:
-        if self.carried.schedules is None:
-            return Previous()
-        groups, items, stores = (
-            rows.filter(is_listed("group_id", group_ids)) for rows in self.carried.schedules
-        )
-        return Previous(
-            groups.with_columns(accepted_demand=pl.lit(None, pl.Float64)), items, stores
-        )
-
-    def learnt(self, pool_ids: list[str]) -> Learnt | None:
-        return self.carried.learnt and self.carried.learnt.only(is_listed("pool_id", pool_ids))
-
-    def ledger(self, pools: list[int], counts: pl.DataFrame, references: list[str]) -> Ledger:
-        carried, grouping, master = self.carried, self.grouping, self.grouping.master
-        projections = grouping.within(master.numbered(carried.projections), pools)
-        projections = projections.select(PROJECTIONS.names())
-        since = first_unabsorbed_day(projections, counts, master, master.plan_date)
-
-        def lines(orders: pl.DataFrame) -> pl.DataFrame:
-            rows = orders.select(_LINES.keys()).with_row_index("order").explode(_LINES.keys())
-            return rows.join(master.items.select("item_id", "item"), on="item_id")
-
-        def moves(orders: pl.DataFrame) -> pl.DataFrame:
-            return grouping.within(order_moves(orders, lines(orders), master), pools)
-
-        def booked(others: pl.DataFrame) -> pl.DataFrame:
-            orders = pl.concat(
-                [carried.released, carried.planned.join(others, on="group_id", how="semi")]
-            )
-            orders = orders.filter(pl.col("start_date") >= master.plan_date)
-            return with_loads(orders, lines(orders), master).select(BOOKED.names())
-
-        def standing(groups: pl.DataFrame) -> pl.DataFrame:
-            orders = carried.planned.join(groups.select("group_id", "plan_date"), on="group_id")
-            at_warehouse = pl.col("location") >= master.stores.height
-            return moves(orders.filter(pl.col("start_date") >= pl.col("plan_date"))).filter(
-                at_warehouse
-            )
-
-        doubtful = LINES.to_frame()
-        if order_ids := [*references, *carried.listings["order_id"]]:
-            named = carried.released.filter(is_listed("order_id", order_ids)).explode(_LINES.keys())
-            named = named.with_columns(
-                location_id=pl.when(kind="purchase").then("warehouse_id").otherwise("partner_id"),
-                date="due_date",
-                received=0.0,
-                has_receipt=False,
-                is_open=True,
-                needs_receipt=False,
-            )
-            named = grouping.within(master.numbered(named), pools)
-            doubtful = pl.concat([doubtful, named], how="diagonal").select(LINES.names())
-        recent = carried.released.filter(pl.col("due_date") >= since)
-        lanes = carried.released.filter(pl.col("covers_until") >= master.plan_date)
-        return Ledger(
-            projections=projections,
-            movements=moves(recent).filter(pl.col("date") >= since),
-            released=lanes.with_columns(planned_due_date="due_date", is_live=True).select(
-                RELEASED.names()
-            ),
-            doubtful=doubtful,
-            listings=carried.listings,
-            standing=standing,
-            booked=booked,
-        )

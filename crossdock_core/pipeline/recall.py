@@ -18,12 +18,10 @@ from crossdock_core.orders.stock import Sold
 from crossdock_core.orders.supply import with_supply
 from crossdock_core.pipeline.memory import Memory
 from crossdock_core.pipeline.setup import Setup
-from crossdock_core.planning.previous import Previous
 
 
 @dataclass(frozen=True)
 class Past:
-    plan: Previous
     ledger: Ledger
     sales: SalesSoFar
     covered_until: Ints
@@ -33,16 +31,19 @@ class Past:
         return Sold(self.sales.sales, self.covered_until, self.sales.empty)
 
     def __len__(self) -> int:
-        return self.plan.groups.height + self.ledger.projections.height
+        return self.ledger.projections.height
 
 
 def recall(
     memory: Memory, source: Source, setup: Setup, pools: list[int], rows: PairTables
 ) -> Past:
-    """Cycles, projected stock, released orders and what the forecast has learnt."""
+    """Projected stock, released orders and what the forecast has learnt."""
     grouping, history, master = setup.grouping, setup.history, setup.grouping.master
-    previous = memory.previous(grouping.in_bundles_of(pools)["group_id"].to_list())
-    ledger, ids, scope = Ledger(), grouping.pool_ids(pools), grouping.scope(pools)
+    ledger, ids, scope = (
+        Ledger(),
+        grouping.some_pools(pools).select("pool", "pool_id"),
+        grouping.scope(pools),
+    )
     if setup.needs_stock:
         counts = rows.stock.drop_nulls("on_hand")
         references = rows.open_orders["reference"].drop_nulls().unique().to_list()
@@ -54,7 +55,7 @@ def recall(
         rows.sales, SPANS.to_frame(), has_rows, None, ids, grouping.pool_of(), scope.item_ids
     )
     if not history.windows:
-        return Past(previous, ledger, sales, history.covered_until)
+        return Past(ledger, sales, history.covered_until)
 
     since = history.first
     if setup.rules.forecast == "auto":
@@ -77,7 +78,6 @@ def recall(
         older = older_sales(source, master, history, scope, since)
         every = pl.concat([grouping.within(older, pools), every])
     return Past(
-        previous,
         ledger,
         replace(sales, sales=every, empty=empty_spans(ledger, every, master)),
         history.covered_until,

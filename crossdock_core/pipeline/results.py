@@ -10,7 +10,6 @@ from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.checks import schema_errors
 from crossdock_core.inputs.schema import between, row_check
 from crossdock_core.orders.documents import OPTIONAL, ORDERS
-from crossdock_core.orders.planner import Orders
 from crossdock_core.orders.shortages import SHORTAGES
 from crossdock_core.planning.aggregate import TOTALS, Plan, from_groups
 from crossdock_core.planning.groups import GROUP_COLUMNS
@@ -90,10 +89,9 @@ def schedules_of(plan: Plan) -> Schedules:
     return Schedules(policies, of(plan.items, ITEM_SCHEDULES), of(plan.stores, STORE_SCHEDULES))
 
 
-def check_results(schedules: Schedules, orders: Orders) -> None:
+def check_results(*results: tuple[pa.DataFrameSchema, pl.DataFrame]) -> None:
     """The last guard before a wrong figure could reach the ERP."""
-    schemas = (POLICIES, ITEM_SCHEDULES, STORE_SCHEDULES, PLANNED_ORDERS, PROJECTED_SHORTAGES)
-    for schema, rows in zip(schemas, (*schedules, orders.orders, orders.shortages), strict=True):
+    for schema, rows in results:
         for error in schema_errors(rows, schema):
             raise CrossdockError(
                 f"Nothing is published, as the computed {schema.name} fail a check "

@@ -6,11 +6,15 @@ from datetime import date, datetime, timedelta
 
 import polars as pl
 
-from crossdock_core.demand.forecast import FORECASTS, daily_forecasts
+from crossdock_core.demand.forecast import FORECASTS, Forecast, daily_forecasts
 from crossdock_core.errors import CrossdockError, OutdatedError
-from crossdock_core.findings import IS_ERROR, capped, combine
+from crossdock_core.findings import IS_ERROR
 from crossdock_core.inputs.source import Source
-from crossdock_core.pipeline.carried import Carried, CarriedMemory
+from crossdock_core.orders.planner import Orders
+from crossdock_core.pipeline.batch import Surroundings
+from crossdock_core.pipeline.carried import Carried
+from crossdock_core.pipeline.carried_memory import CarriedMemory
+from crossdock_core.pipeline.crew import OneBatch
 from crossdock_core.pipeline.results import schedules_of
 from crossdock_core.pipeline.setup import prepare
 from crossdock_core.pipeline.stages import run_pipeline
@@ -122,10 +126,15 @@ def solve_source(
         if day < (last := carried.plan_dates.get(warehouse, day)):
             raise OutdatedError(f"previous is a plan for {last}, after {day}. Pass an earlier one.")
 
-    result = run_pipeline(source, CarriedMemory(carried, grouping), setup, grouping.pools, run)
+    memory = CarriedMemory(carried, grouping)
+    forecasts: list[Forecast] = []
+    orders: list[Orders] = []
+    here = Surroundings(
+        source, memory, setup, run, lambda new, _: orders.append(new), forecasts.append
+    )
+    result = run_pipeline(OneBatch(grouping.pools, here), memory, setup, run)
     assert result, "a carried memory replans every pool"
-    findings = capped(combine([result.plan.findings, result.orders.findings]))
-    findings = setup.all_findings([findings, *warnings], setup.strays(source))
+    findings = setup.all_findings([result.plan.findings, *warnings], setup.strays(source))
     schedules = schedules_of(result.plan)
     solution = Solution(*schedules, findings)
     if is_regrouping and solution.held_groups:
@@ -133,5 +142,7 @@ def solve_source(
             f"Planning by {rules.by} would hold {solution.held_groups[0]}, whose orders would then "
             "be lost. Mend its errors first, or keep the grouping of previous."
         )
-    solution._carried = carried.after(result, schedules, grouping, rules)
+    solution._carried = carried.after(
+        result.plan, forecasts[0], orders[0], schedules, grouping, rules
+    )
     return solution

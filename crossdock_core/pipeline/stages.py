@@ -1,81 +1,81 @@
-"""The pipeline. `crossdock plan`, `solve` and `backtest` all run it, a batch of pools at a time."""
+"""The pipeline. `crossdock plan`, `solve` and `backtest` all run it.
 
+The stages that work on pairs run a batch at a time, in `batch.py`. Those here see only totals, so
+a fleet or a group of any size gets one schedule.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
 
-from crossdock_core.demand.forecast import Forecast, forecast
-from crossdock_core.demand.interface import Demand
-from crossdock_core.findings import IS_ERROR, combine
-from crossdock_core.inputs.pairs import extract, validate
-from crossdock_core.inputs.source import Source
-from crossdock_core.orders.ledger import Ledger
-from crossdock_core.orders.planner import Orders, plan_orders
-from crossdock_core.orders.stock import Sold
+from crossdock_core.findings import IS_ERROR, capped, combine
+from crossdock_core.orders.lanes import Kind
+from crossdock_core.orders.shortages import shortage_warnings
+from crossdock_core.orders.stock_warnings import count_warnings
+from crossdock_core.pipeline.batch import Batch, Survey, Tally
+from crossdock_core.pipeline.crew import Crew
 from crossdock_core.pipeline.memory import Memory
-from crossdock_core.pipeline.recall import recall
 from crossdock_core.pipeline.setup import Setup
 from crossdock_core.planning import holds
-from crossdock_core.planning.aggregate import Plan, add_up
+from crossdock_core.planning.aggregate import Plan, Sums, from_groups, summed
 from crossdock_core.planning.anchor import with_anchor
-from crossdock_core.planning.buffers import shelf_life_warnings, with_buffers
+from crossdock_core.planning.buffers import with_buffer_costs
 from crossdock_core.planning.fleets import with_fleet_cycles
 from crossdock_core.planning.groups import Grouping
 from crossdock_core.planning.level_days import with_phases
 from crossdock_core.planning.previous import Previous
-from crossdock_core.planning.schedules import with_cycles, with_optimum, without_schedule
+from crossdock_core.planning.schedules import (
+    with_cycles,
+    with_optimum,
+    with_supplier_days,
+    without_schedule,
+)
 from crossdock_core.progress import StageRunner
 from crossdock_core.settings import Rules
 
 
 @dataclass(frozen=True)
 class Result:
-    pools: list[int]
-    forecast: Forecast
+    fingerprints: dict[int, int]  # of the pools that were planned
     plan: Plan
-    orders: Orders
+    tallies: list[Tally]
 
 
-def run_pipeline(
-    source: Source, memory: Memory, setup: Setup, pools: list[int], run: StageRunner
-) -> Result | None:
-    """None if nothing in these pools has changed. The caller publishes the result."""
-    rules, grouping, history = setup.rules, setup.grouping, setup.history
-    master, horizon = grouping.master, rules.horizon_days
+def run_pipeline(crew: Crew, memory: Memory, setup: Setup, run: StageRunner) -> Result | None:
+    """None if nothing in the crew's pools has changed. The caller publishes the result."""
+    rules, grouping = setup.rules, setup.grouping
 
-    rows = run(extract, source, history, grouping.scope(pools), setup.needs_stock, setup.lookalikes)
-    rows = run(validate, rows, master, is_ordering=horizon > 0)
-    if not (pools := memory.changed_pools(pools, rows)):
+    surveys = crew.each(Batch.survey)  # extract, validate, recall, forecast
+    if not (pools := {pool: rows for each in surveys for pool, rows in each.pools.items()}):
         return None
-    rows = rows.only(grouping.pool_of().is_in(pools))
-    past = run(recall, memory, source, setup, pools, rows)
-    ahead = run(forecast, rows, past.sales, master, history, rules)
-    findings = combine([rows.findings, ahead.findings])
-    plan = run(aggregate, ahead.rates, findings, past.plan, grouping, pools, rules.jump_factor)
+    previous = memory.previous(grouping.in_bundles_of([*pools])["group_id"].to_list())
+    plan = run(aggregate, surveys, previous, grouping, [*pools], rules.jump_factor)
+    is_weighed = any(each.is_uncertain for each in surveys)
+    del surveys
     plan = run(solve, plan)
-    plan = run(schedule, plan, ahead.demand, past.plan, grouping, pools, rules)
-    orders = Orders()
-    if horizon:
-        orders = run(order, plan, ahead.demand, past.ledger, past.sold, grouping, pools, rules)
-    return Result(pools, ahead, plan, orders)
+    plan = run(schedule, plan, crew, previous, grouping, [*pools], rules)
+    order(plan, crew, grouping, [*pools], is_weighed)
+    tallies = crew.each(Batch.write, _in_several(plan, crew, grouping, "group_id")["group_id"])
+    return Result(pools, _with_tallies(plan, tallies, rules), tallies)
 
 
 def aggregate(
-    rates: pl.DataFrame,
-    findings: pl.DataFrame,
+    surveys: Sequence[Survey],
     previous: Previous,
     grouping: Grouping,
     pools: list[int],
     jump_factor: float,
 ) -> Plan:
     """The totals D, A, A', Δ and β of each group that bad rows or a jump in demand do not hold."""
-    everything, groups = add_up(rates, grouping), grouping.in_pools(pools)
-    of_rows, of_master = (
-        holds.assign_groups(some, everything, previous, grouping)
-        for some in (findings, grouping.master.findings.filter(IS_ERROR))
+    master, groups = grouping.master, grouping.in_pools(pools)
+    everything = summed(Sums.joined([each.sums for each in surveys], master), grouping)
+    of_rows = combine(each.findings for each in surveys)
+    of_master = holds.assign_groups(
+        master.findings.filter(IS_ERROR), everything, previous, grouping
     )
     is_here = pl.col("group_id").is_in(groups["group_id"].implode())
-    findings = combine([of_rows.filter(is_here.fill_null(True)), of_master.filter(is_here)])
+    findings = combine([of_rows.filter(is_here.fill_null(True)), capped(of_master.filter(is_here))])
     sound = groups.join(findings.filter(IS_ERROR), on="group_id", how="anti")
     jumps = holds.demand_jumps(sound, everything, previous, grouping, jump_factor)
     return everything.with_findings(combine([findings, jumps]))
@@ -87,60 +87,61 @@ def solve(plan: Plan) -> Plan:
 
 
 def schedule(
-    plan: Plan,
-    demand: Demand,
-    previous: Previous,
-    grouping: Grouping,
-    pools: list[int],
-    rules: Rules,
+    plan: Plan, crew: Crew, previous: Previous, grouping: Grouping, pools: list[int], rules: Rules
 ) -> Plan:
-    """Whole-day cycles for each fleet, the days that they count from, and safety stock."""
+    """Whole-day cycles for each fleet, and the days that they count from."""
     master = grouping.master
 
-    def choose(some: Plan, old: Previous) -> Plan:
-        return with_anchor(with_cycles(some, demand, old, master, rules), old, master)
+    def choose(fleets: Plan, old: Previous) -> Plan:
+        fleets = with_cycles(fleets, lambda some: crew.each(Batch.risks, some), old, master, rules)
+        return with_anchor(fleets, old, master)
 
     standing = holds.standing_groups(plan, grouping, pools)
     plan = with_fleet_cycles(plan, previous, standing, grouping, choose)
     plan = with_phases(plan.with_findings(without_schedule(plan)), previous, standing, grouping)
-    plan = with_buffers(plan, demand, master, rules.forecast == "auto")
     if rules.horizon_days:
-        plan = plan.with_findings(holds.too_large(plan, rules.horizon_days))
-    return plan.with_findings(shelf_life_warnings(plan, master))
+        plan = plan.with_findings(holds.too_large(plan, rules.horizon_days, master))
+    return with_supplier_days(plan).without_pairs()
 
 
-def order(
-    plan: Plan,
-    demand: Demand,
-    ledger: Ledger,
-    sold: Sold,
-    grouping: Grouping,
-    pools: list[int],
-    rules: Rules,
-) -> Orders:
-    """Dated orders in whole packs. `orders/rule.py` decides each quantity."""
-    groups = grouping.in_pools(pools)
-    is_held = pl.col("group").is_in(holds.held_groups(plan.findings, grouping).implode())
-    live_pools = groups.filter(~is_held)["pool"].unique().to_list()
-    if not live_pools:
-        return Orders()
-    frozen = None
-    if not (held := groups.filter(is_held)).is_empty():
-        # A held group keeps its claim on the warehouse, and its stores' stock stays as it stood.
-        ledger = ledger.with_held(held).only(grouping.pool_of().is_in(live_pools))
-        store = pl.when(pl.col("location") < grouping.master.stores.height).then("location")
-        frozen = grouping.group_of("item", store).is_in(held["group"].implode()).fill_null(False)
-    orders = plan_orders(
-        plan,
-        demand,
-        grouping.master,
-        ledger,
-        sold,
-        rules.horizon_days,
-        frozen,
-        holds.standing_groups(plan, grouping, pools),
-        rules.forecast == "auto",
+def order(plan: Plan, crew: Crew, grouping: Grouping, pools: list[int], is_weighed: bool) -> None:
+    """Each batch opens its stock, weighs tonight's shipments, and orders. Before it decides on a
+    shipment that others have lines on too, they compare what those save."""
+
+    def compare(kind: Kind) -> None:
+        crew.later(Batch.share_with, kind, pl.concat(crew.each(Batch.savings, kind)))
+
+    held = holds.held_groups(plan.findings, grouping)
+    standing = holds.standing_groups(plan, grouping, pools)
+    crew.later(Batch.stock, replace(plan, findings=combine([])), held, standing)
+    if is_weighed and _in_several(plan, crew, grouping, "fleet_id", "supplier").height:
+        compare("purchase")
+    crew.later(Batch.weigh)
+    if is_weighed and _in_several(plan, crew, grouping, "fleet_id").height:
+        compare("transfer")
+    crew.later(Batch.order)
+
+
+def _in_several(plan: Plan, crew: Crew, grouping: Grouping, *key: str) -> pl.DataFrame:
+    """The values of `key` whose items lie in more than one batch."""
+    if len(crew.pools) == 1:
+        return pl.DataFrame(schema=dict.fromkeys(key, pl.String))
+    batch_of = {pool: number for number, pools in enumerate(crew.pools) for pool in pools}
+    items = plan.items.with_columns(
+        *(from_groups(plan.groups, plan.items, name) for name in ("group_id", "fleet_id")),
+        location=from_groups(plan.groups, plan.items, "warehouse") + grouping.master.stores.height,
     )
-    warnings = holds.assign_groups(ledger.findings, plan, Previous(), grouping)
-    findings = combine([orders.findings, warnings])
-    return replace(orders, listings=ledger.listings, findings=findings)
+    batches = items.group_by(key).agg(
+        batches=grouping.pool_of().replace_strict(batch_of).n_unique()
+    )
+    return batches.filter(pl.col("batches") > 1)
+
+
+def _with_tallies(plan: Plan, tallies: Sequence[Tally], rules: Rules) -> Plan:
+    costs = pl.concat(each.buffer_costs for each in tallies)
+    warnings = [
+        count_warnings(pl.concat(each.counts for each in tallies)),
+        shortage_warnings(pl.concat(each.shortages for each in tallies)),
+    ]
+    findings = combine([plan.findings, *(each.findings for each in tallies), *warnings])
+    return replace(with_buffer_costs(plan, costs, rules.forecast == "auto"), findings=findings)

@@ -1,5 +1,6 @@
 """From pairs to the sums that the model needs: D_i., D_.j, D_.., A, A', Δ and β."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from crossdock_core.model.weekdays import SHORTEST_GAP
 from crossdock_core.planning.groups import Grouping
 
 TOTALS = ("inbound_cost", "delivery_cost", "store_holding", "warehouse_holding")
+PAIR_SUMS = ("group", "item", "store", "annual_demand", "annual_level", "store_holding")
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,25 @@ class Plan:
         levels = (self.groups, self.items, self.stores, self.pairs)
         groups_, items, stores, pairs = (rows.filter(keep) for rows in levels)
         return Plan(groups_, items, stores, pairs, self.findings)
+
+    def with_pairs(self, pairs: pl.DataFrame) -> "Plan":
+        """The part of the plan that a batch's `pairs` belong to."""
+        if not pairs["group"].unique().is_in(self.groups["group"].implode()).all():
+            pairs = pairs.filter(pl.col("group").is_in(self.groups["group"].implode()))
+        members = pairs.select("group", "item").unique()
+        groups, items, stores = (
+            rows.join(members, on=key, how="semi", maintain_order="left")
+            for rows, key in (
+                (self.groups, "group"),
+                (self.items, members.columns),
+                (self.stores, "group"),
+            )
+        )
+        return Plan(groups, items, stores, pairs, combine([]))
+
+    def without_pairs(self) -> "Plan":
+        """For the batches, which have their own."""
+        return replace(self, pairs=self.pairs.clear())
 
     def with_group_columns(self, **columns: pl.Expr | pl.Series) -> "Plan":
         return replace(self, groups=self.groups.with_columns(**columns))
@@ -78,19 +99,56 @@ def sums(rows: pl.DataFrame, keys: list[str], *columns: str) -> pl.DataFrame:
     return listed.with_columns(pl.col(*columns).list.sum())
 
 
-def add_up(rates: pl.DataFrame, grouping: Grouping) -> Plan:
-    """Sum each pair's annual demand D_ij by item, store and group, with Δ and β (Eqs. 9, 10)."""
+def pairs_of(rates: pl.DataFrame, grouping: Grouping) -> pl.DataFrame:
+    """Each pair with its `group` and its holding cost, in a plan's order."""
     master = grouping.master
     pairs = rates.rename({"location": "store"}).with_columns(
         group=grouping.group_of("item", "store"),
         store_unit_holding=_holding_cost(master, master.stores, "store"),
     )
-    return summed(
-        pairs.with_columns(
-            store_holding=pl.col("store_unit_holding") * pl.col("annual_demand") / 2
-        ),
-        grouping,
-    )
+    holding = pl.col("store_unit_holding") * pl.col("annual_demand") / 2
+    return in_order(pairs.with_columns(store_holding=holding), master)
+
+
+def in_order(pairs: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    place = pl.col("group") * master.stores.height + pl.col("store")
+    return pairs.sort(place * master.items.height + pl.col("item"))
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Of each group's pairs, by item and by store. They stay apart by `part`, so that they add up
+    in the same order however they were batched."""
+
+    items: pl.DataFrame
+    stores: pl.DataFrame
+    pairs: pl.DataFrame | None  # where a schedule needs them one by one
+
+    @classmethod
+    def of(cls, pairs: pl.DataFrame, grouping: Grouping, with_pairs: bool) -> "Sums":
+        parts = pairs.with_columns(part=pl.lit(grouping.slice_of).gather("item"))
+        return cls(
+            sums(pairs, ["group", "item"], "annual_demand", "annual_level"),
+            sums(parts, ["group", "store", "part"], "annual_demand", "store_holding"),
+            pairs.select(PAIR_SUMS) if with_pairs else None,
+        )
+
+    @classmethod
+    def joined(cls, batches: Sequence["Sums"], master: MasterData) -> "Sums":
+        if len(batches) == 1:
+            return batches[0]
+        pairs = [each.pairs for each in batches if each.pairs is not None]
+        return cls(
+            pl.concat(each.items for each in batches),
+            pl.concat(each.stores for each in batches),
+            in_order(pl.concat(pairs), master) if pairs else None,
+        )
+
+
+def plan_of(rates: pl.DataFrame, grouping: Grouping) -> Plan:
+    """For whole groups at once, with all that is known of their pairs."""
+    pairs = pairs_of(rates, grouping)
+    return summed(replace(Sums.of(pairs, grouping, False), pairs=pairs), grouping)
 
 
 def _holding_cost(master: MasterData, places: pl.DataFrame, number: str | pl.Expr) -> pl.Expr:
@@ -101,22 +159,21 @@ def _holding_cost(master: MasterData, places: pl.DataFrame, number: str | pl.Exp
     return look_up(places, "holding_cost", number) + rate * unit_cost
 
 
-def summed(pairs: pl.DataFrame, grouping: Grouping) -> Plan:
-    """The plan of pairs that have their `group`."""
+def summed(parts: Sums, grouping: Grouping) -> Plan:
+    """The annual demands D_ij by item, store and group, with Δ and β (Eqs. 9, 10)."""
     master, annual_demand = grouping.master, pl.col("annual_demand")
     items, stores, suppliers = master.items, master.stores, master.suppliers
-    pairs = pairs.sort(
-        (pl.col("group") * stores.height + pl.col("store")) * items.height + pl.col("item")
-    )
     gap = pl.lit(pl.Series(SHORTEST_GAP))
-    group_stores = sums(pairs, ["group", "store"], "annual_demand", "store_holding").with_columns(
+    group_stores = sums(
+        parts.stores.sort("part"), ["group", "store"], "annual_demand", "store_holding"
+    ).with_columns(
         *(look_up(stores, name, "store") for name in ("store_id", "order_cost", "lead_days")),
         gap=gap.gather(look_up(stores, "weekdays", "store")),
     )
     item_columns = ("item_id", "supplier_id", "supplier", "order_cost", "max_cycle_days")
     warehouse = look_up(grouping.groups, "warehouse", "group")
     group_items = (
-        sums(pairs, ["group", "item"], "annual_demand", "annual_level")
+        parts.items.sort("group", "item")
         .with_columns(
             *(look_up(items, name, "item") for name in item_columns),
             warehouse_unit_holding=_holding_cost(master, master.warehouses, warehouse),
@@ -135,7 +192,7 @@ def summed(pairs: pl.DataFrame, grouping: Grouping) -> Plan:
         inbound_cost=pl.col("order_cost") + once
     )
     outbound = group_stores.filter(annual_demand > 0).rename({"order_cost": "delivery_cost"})
-    parts = [
+    totals = [
         sums(inbound, ["group"], "annual_demand", "inbound_cost", "warehouse_holding"),
         sums(outbound, ["group"], "delivery_cost", "store_holding"),
         group_items.group_by("group").agg(
@@ -144,8 +201,14 @@ def summed(pairs: pl.DataFrame, grouping: Grouping) -> Plan:
         group_stores.group_by("group").agg(store_gap_days=pl.max("gap")),
     ]
     groups = grouping.groups
-    for part in parts:
-        groups = groups.join(part, on="group", maintain_order="right")
+    for total in totals:
+        groups = groups.join(total, on="group", maintain_order="right")
+    if (pairs := parts.pairs) is None:
+        # Where all of a group's stores have one cycle, its first can stand for them all.
+        store = group_stores["store"].gather(
+            group_stores["group"].search_sorted(group_items["group"])
+        )
+        pairs = group_items.select("group", "item", store, "annual_demand")
     plan = Plan(groups.sort("group"), group_items, group_stores, pairs, combine([]))
     return plan.without(group_stores.join(groups, on="group", how="anti")["group"])
 

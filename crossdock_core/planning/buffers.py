@@ -17,6 +17,13 @@ from crossdock_core.planning.service import Service, follows_forecast
 from crossdock_core.planning.system import system_of
 
 _DAILY = pl.col("annual_level") / DAYS_PER_YEAR
+BUFFER_COSTS = (
+    "pack_surplus_cost",
+    "safety_stock_cost",
+    "expected_stock_value",
+    "lost",
+    "lost_cost",
+)
 _FILL_RATE = pl.col("fill_rate")
 # A short warehouse hits every store at once, so it gets only this share of the allowed loss.
 WAREHOUSE_LOSS_SHARE = 0.5
@@ -26,14 +33,16 @@ STORE_STOCK_CREDIT = 1 / 3
 
 
 def with_buffers(plan: Plan, demand: Demand, master: MasterData, is_auto: bool) -> Plan:
-    """Add `safety_stock` to the pairs and items, and both costs to the groups. Where it
+    """Add `safety_stock` to the pairs and items, and the `BUFFER_COSTS` to the items. Where it
     `follows_forecast`, this is tonight's, and each order will have its own."""
     columns = [look_up(master.items, name, "item") for name in ("pack_size", "fill_rate")]
     follows = follows_forecast(master) if is_auto else pl.lit(False)
     pairs = plan.pairs.with_columns(*columns, safety_stock=0.0, follows_forecast=follows)
-    item_follows = np.zeros(plan.items.height, bool)
-    if pairs["follows_forecast"].any():
-        item_follows[position_in(plan.items, pairs, "item")] = pairs["follows_forecast"].to_numpy()
+    of_item, item_follows = (
+        position_in(plan.items, pairs, "item"),
+        np.zeros(plan.items.height, bool),
+    )
+    item_follows[of_item] = pairs["follows_forecast"].to_numpy()
     minimum = look_up(master.items, "min_order_quantity", "item")
     items = plan.items.with_columns(
         *columns, minimum, safety_stock=0.0, follows_forecast=item_follows
@@ -42,13 +51,11 @@ def with_buffers(plan: Plan, demand: Demand, master: MasterData, is_auto: bool) 
     pairs, items = pairs.with_columns(steady), items.with_columns(steady)
     if (items["fill_rate"] > 0).any():
         pairs, items = _with_safety_stock(pairs, items, plan.stores)
-    lost_sales = items.select("group", "annual_level", lost=0.0, cost=0.0)
+    lost = lost_cost = np.zeros(pairs.height)
     if item_follows.any():
         service = Service(replace(plan, pairs=pairs), demand, master)
         in_stores, at_warehouse, lost = expected_buffers(service, plan)
-        lost_sales = pairs.select(
-            "group", "annual_level", lost=lost, cost=lost * service.lost_sale_cost
-        )
+        lost_cost = lost * service.lost_sale_cost
         pairs, items = (
             rows.with_columns(pl.col("safety_stock") + pl.Series(more))
             for rows, more in ((pairs, in_stores), (items, at_warehouse))
@@ -59,7 +66,6 @@ def with_buffers(plan: Plan, demand: Demand, master: MasterData, is_auto: bool) 
     ) -> pl.DataFrame:
         units = scheduled + surplus + pl.col("safety_stock")
         return rows.select(
-            "group",
             pack_surplus_cost=surplus * pl.col(unit_holding),
             safety_stock_cost=pl.col("safety_stock") * pl.col(unit_holding),
             expected_stock_value=units * look_up(master.items, "unit_cost", "item"),
@@ -67,22 +73,27 @@ def with_buffers(plan: Plan, demand: Demand, master: MasterData, is_auto: bool) 
 
     # Rounding up leaves half a pack in the store on average, and a minimum half of its excess.
     excess = (pl.col("min_order_quantity") - _DAILY * pl.col("cycle_days")).clip(0)
-    t, u = (
-        members["cycle_days"].to_numpy()[position_in(members, pairs, key)]
-        for members, key in ((items, "item"), (plan.stores, "store"))
-    )
+    t = items["cycle_days"].to_numpy()[of_item]
+    u = plan.stores["cycle_days"].to_numpy()[position_in(plan.stores, pairs, "store")]
     cycle_stock = _DAILY * pl.Series(t - np.gcd(t, u) + u) / 2  # at the warehouse, then the store
-    parts = [
-        costs(pairs, cycle_stock, pl.col("pack_size") / 2, "store_unit_holding"),
-        costs(items, pl.lit(0.0), excess / 2, "warehouse_unit_holding"),
-    ]
-    totals = sums(pl.concat(parts), ["group"], *parts[0].columns[1:])
-    groups = plan.groups.join(totals, on="group", maintain_order="left")
-    lost_sales = sums(lost_sales, ["group"], "annual_level", "lost", "cost").select(
-        expected_fill_rate=pl.when(is_auto).then(1 - pl.col("lost") / pl.col("annual_level")),
-        expected_lost_sales_cost=pl.when(is_auto).then("cost"),
+    of_pairs = costs(pairs, cycle_stock, pl.col("pack_size") / 2, "store_unit_holding")
+    own = costs(items, pl.lit(0.0), excess / 2, "warehouse_unit_holding")
+    items = items.with_columns(
+        pl.Series(part.name, np.bincount(of_item, part, items.height), pl.Float64)
+        + own.get_column(part.name, default=0)
+        for part in of_pairs.with_columns(lost=lost, lost_cost=lost_cost)
     )
-    return replace(plan, groups=groups.hstack(lost_sales), items=items, pairs=pairs)
+    return replace(plan, items=items, pairs=pairs)
+
+
+def with_buffer_costs(plan: Plan, items: pl.DataFrame, is_auto: bool) -> Plan:
+    """Add up the `BUFFER_COSTS` of every batch's `items` for their groups."""
+    totals = sums(items.sort("group", "item"), ["group"], "annual_level", *BUFFER_COSTS)
+    groups = plan.groups.join(totals, on="group", maintain_order="left").with_columns(
+        expected_fill_rate=pl.when(is_auto).then(1 - pl.col("lost") / pl.col("annual_level")),
+        expected_lost_sales_cost=pl.when(is_auto).then("lost_cost"),
+    )
+    return replace(plan, groups=groups)
 
 
 def expected_buffers(service: Service, plan: Plan) -> tuple[Floats, Floats, Floats]:

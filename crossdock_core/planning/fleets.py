@@ -14,7 +14,7 @@ from crossdock_core.findings import found
 from crossdock_core.model.common import best_common
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.weekdays import fits
-from crossdock_core.planning.aggregate import Plan, from_groups, position_in, summed, sums
+from crossdock_core.planning.aggregate import Plan, Sums, from_groups, position_in, summed, sums
 from crossdock_core.planning.groups import Grouping
 from crossdock_core.planning.previous import Previous
 
@@ -26,9 +26,9 @@ _ESTIMATES = ("lower_bound", "tailored_annual_cost", "other_policy_saving")
 def with_fleet_cycles(
     plan: Plan, previous: Previous, standing: pl.DataFrame, grouping: Grouping, choose: Scheduler
 ) -> Plan:
-    """`choose` gives the cycles and the anchor of groups that ride alone."""
+    """`choose` gives the cycles and the anchor of groups that each stand for their `members`."""
     if not plan.groups["fleet"].count():
-        return choose(plan, previous)
+        return choose(plan.with_group_columns(members=pl.concat_list("group")), previous)
     # A family that no schedule suits must not take the others down with it.
     is_stuck = pl.Series(np.isinf(best_common(plan.totals, plan.limits).cost))
     is_alone = pl.Series(np.zeros(len(plan), bool))
@@ -60,9 +60,16 @@ def _merged(
 ) -> tuple[Plan, Previous]:
     """Each fleet as a group, numbered like its `lead`. Its old schedule is that of a standing
     family, or else of its largest, together with those that were on the same days."""
-    fleets = summed(
-        plan.pairs.with_columns(group=from_groups(plan.groups, plan.pairs, "lead")), grouping
-    )
+
+    def led(rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.with_columns(part="group", group=from_groups(plan.groups, rows, "lead"))
+
+    pairs = led(plan.pairs).drop("part")
+    pairs = pairs if pairs["group"].is_sorted() else pairs.sort("group", maintain_order=True)
+    items = led(plan.items).select("group", "item", "annual_demand", "annual_level")
+    fleets = summed(Sums(items, led(plan.stores), pairs), grouping)
+    families = plan.groups.group_by(group="lead").agg(members="group")
+    fleets = replace(fleets, groups=fleets.groups.join(families, on="group", maintain_order="left"))
     leads = plan.groups.filter(group=pl.col("lead")).select("rides_in", lead_id="group_id")
     members = pl.concat(
         [
@@ -184,9 +191,9 @@ def _costs(plan: Plan, standing: Previous, grouping: Grouping) -> pl.Series:
     t = plan.items["cycle_days"].to_numpy()[of_item]
     u = plan.stores["cycle_days"].to_numpy()[position_in(plan.stores, pairs, "store")]
     waiting = plan.items["warehouse_unit_holding"].gather(of_item) * pl.Series(t - np.gcd(t, u))
-    holding = pl.col("store_holding") * pl.Series(u) + demand / 2 * waiting
     parts = [
-        pairs.select("group", cost=holding / DAYS_PER_YEAR),
+        pairs.select("group", cost=demand / 2 * waiting / DAYS_PER_YEAR),
+        plan.stores.select("group", cost=pl.col("store_holding") * cycle / DAYS_PER_YEAR),
         plan.items.select(
             "group", cost=(demand > 0) * pl.col("order_cost") * DAYS_PER_YEAR / cycle
         ),

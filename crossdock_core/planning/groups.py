@@ -1,21 +1,25 @@
-"""Which group plans each pair, and which groups are planned in one batch.
+"""Which group plans each pair, and which pairs are planned together.
 
 A group is a set of stores (a warehouse's, or one region of them) with a set of items (all, or one
-family). The groups of one warehouse and item set draw on the same stock: they form a pool.
-The families of a fleet ride on the same trucks. Pools that share trucks, or a dock whose days are
-levelled, form a bundle, which is planned in one batch.
+family). The groups of one warehouse and item set draw on the same stock: they form a pool. A very
+large one is cut by item into several, its `pool_set`. Pools that share a group, a fleet's trucks
+or a dock whose days are levelled form a bundle, which gets its schedule as a whole.
 """
 
-from collections.abc import Iterator, Sequence
+import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
-from crossdock_core.inputs.master import NONE, MasterData, row_number
+from crossdock_core.inputs.master import NONE, MasterData, look_up, row_number
 from crossdock_core.inputs.master_rules import FAMILY_FLEET
 from crossdock_core.inputs.source import Scope
 from crossdock_core.settings import GroupBy
 
+# A pool learns its forecast alone, so this is no setting: batches must not change a result.
+MOST_POOL_PAIRS = 400_000
 GROUP_COLUMNS = ("group_id", "warehouse_id", "family", "region")
 _ESCAPES = {"%": "%25", "/": "%2F", "@": "%40", NONE: "%28none%29"}
 
@@ -24,13 +28,16 @@ _ESCAPES = {"%": "%25", "/": "%2F", "@": "%40", NONE: "%28none%29"}
 class Grouping:
     master: MasterData
     groups: pl.DataFrame  # every store set with every item set, numbered by `group`
+    all_pools: pl.DataFrame
     store_set_of: pl.Series
     item_set_of: pl.Series
     item_sets: int
+    slice_of: pl.Series  # each item's part of its item set, numbered across them all
+    slices: int
 
     @property
     def pools(self) -> list[int]:
-        return self.groups["pool"].unique().to_list()
+        return self.all_pools["pool"].to_list()
 
     def group_of(self, item: str, store: str | pl.Expr) -> pl.Expr:
         store_set = pl.lit(self.store_set_of).gather(store)
@@ -38,49 +45,35 @@ class Grouping:
 
     def pool_of(self, item: str = "item", location: str = "location") -> pl.Expr:
         warehouse = pl.lit(self.master.locations["warehouse"]).gather(location)
-        return warehouse * self.item_sets + pl.lit(self.item_set_of).gather(item)
+        return warehouse * self.slices + pl.lit(self.slice_of).gather(item)
+
+    def some_pools(self, pools: Sequence[int]) -> pl.DataFrame:
+        return self.all_pools.filter(pl.col("pool").is_in(pools))
+
+    def pools_of(self, groups: pl.DataFrame) -> list[int]:
+        return self.all_pools.join(groups, on="pool_set", how="semi")["pool"].sort().to_list()
 
     def in_pools(self, pools: Sequence[int]) -> pl.DataFrame:
-        return self.groups.filter(pl.col("pool").is_in(pools))
+        return self._sharing("pool_set", pools)
 
     def in_bundles_of(self, pools: Sequence[int]) -> pl.DataFrame:
-        return self.groups.join(self.in_pools(pools), on="bundle", how="semi")
+        return self._sharing("bundle", pools)
 
-    def pool_ids(self, pools: Sequence[int]) -> pl.DataFrame:
-        """Each `pool` with a `pool_id` that lasts from night to night."""
-        return self.in_pools(pools).select("pool", "pool_id").unique()
+    def _sharing(self, column: str, pools: Sequence[int]) -> pl.DataFrame:
+        return self.groups.filter(pl.col(column).is_in(self.some_pools(pools)[column].to_list()))
 
     def within(self, rows: pl.DataFrame, pools: Sequence[int]) -> pl.DataFrame:
         """Those of the numbered `rows` that belong to these pools."""
         return rows.filter(self.pool_of().is_in(pools))
 
     def scope(self, pools: Sequence[int]) -> Scope:
-        groups = self.in_pools(pools)
-        wanted = self.item_set_of.is_in(groups["item_set"].unique().implode())
-        here = pl.col("warehouse").is_in(groups["warehouse"].drop_nulls().unique().implode())
+        rows = self.some_pools(pools)
+        wanted = self.slice_of.is_in(rows["slice"].to_list())
+        here = pl.col("warehouse").is_in(rows["warehouse"].to_list())
         return Scope(
             self.master.items["item_id"].filter(wanted).to_list(),
             self.master.locations.filter(~here)["location_id"].to_list(),
         )
-
-    def batches(self, pools: Sequence[int], most_pairs: int) -> Iterator[list[int]]:
-        """Pack whole bundles into batches. One larger than `most_pairs` is a batch on its own."""
-        sizes = (
-            self.in_pools(pools)
-            .group_by("bundle")
-            .agg(pl.min("item_set"), pl.col("pool").unique().sort(), pl.sum("possible_pairs"))
-            .sort("item_set", "bundle")
-        )
-        batch: list[int] = []
-        total = 0
-        for _, _, bundle, pairs in sizes.iter_rows():
-            if batch and total + pairs > most_pairs:
-                yield batch
-                batch, total = [], 0
-            batch += bundle
-            total += pairs
-        if batch:
-            yield batch
 
 
 def build_grouping(
@@ -121,7 +114,7 @@ def build_grouping(
         .with_columns(
             group=row_number(),
             group_id=group_id,
-            pool=pl.col("warehouse") * item_sets.height + pl.col("item_set"),
+            pool_set=pl.col("warehouse") * item_sets.height + pl.col("item_set"),
             pool_id=pl.concat_str(
                 _escaped("warehouse_id"), _escaped("family"), separator="/", ignore_nulls=True
             )
@@ -132,14 +125,52 @@ def build_grouping(
         .with_columns(
             fleet_id=pl.coalesce(fleet_id, "group_id"),
             bundle=pl.when("is_levelled")
-            .then(pl.min("pool").over("warehouse"))
+            .then(pl.min("pool_set").over("warehouse"))
             .when(pl.col("fleet").is_not_null())
-            .then(pl.min("pool").over("warehouse", "fleet"))
-            .otherwise("pool"),
+            .then(pl.min("pool_set").over("warehouse", "fleet"))
+            .otherwise("pool_set"),
         )
         .drop("members", "members_right")
     )
-    return Grouping(master, groups, store_set_of, item_set_of, item_sets.height)
+    pools, slice_of, slices = _pools(groups, item_set_of, item_sets.height, master)
+    groups = groups.drop("pool_id", "possible_pairs")
+    return Grouping(
+        master, groups, pools, store_set_of, item_set_of, item_sets.height, slice_of, slices
+    )
+
+
+def _pools(
+    groups: pl.DataFrame, item_set_of: pl.Series, item_sets: int, master: MasterData
+) -> tuple[pl.DataFrame, pl.Series, int]:
+    """The pools, each item's slice, and the number of slices. An item's slice goes by its id, so
+    it stays put until its set has doubled. `pool_id` lasts from night to night."""
+    sets = groups.group_by("pool_set").agg(
+        pl.first("warehouse", "item_set", "bundle", "pool_id"), pl.sum("possible_pairs")
+    )
+    needed = np.ones(item_sets)
+    np.maximum.at(needed, sets["item_set"], sets["possible_pairs"].to_numpy() / MOST_POOL_PAIRS)
+    counts = 2 ** np.ceil(np.log2(needed)).astype(np.int64)
+    firsts, item_set = np.cumsum(counts) - counts, item_set_of.to_numpy()
+    slice_of = firsts[item_set]
+    if (counts > 1).any():
+        # A line of replacements stays together, and so do the items that must fill a minimum.
+        has_minimum = look_up(master.suppliers, "min_order_value", "supplier") > 0
+        name = pl.when(has_minimum).then("supplier_id").otherwise("item_id").gather("successor")
+        hashes = [zlib.crc32(text.encode()) for text in master.items.select(name).to_series()]
+        slice_of = slice_of + np.array(hashes) % counts[item_set]
+    slices = pl.DataFrame({"item_set": np.repeat(np.arange(len(counts)), counts)}).with_columns(
+        slice=row_number(), items=pl.Series(np.bincount(slice_of, minlength=counts.sum()))
+    )
+    count, part = pl.len().over("pool_set"), pl.col("slice") - pl.min("slice").over("pool_set")
+    share = pl.col("items") / pl.sum("items").over("pool_set").clip(1)
+    pools = sets.join(slices, on="item_set").with_columns(
+        pl.col("pool_id")
+        + pl.when(count > 1).then(pl.format("%:{}/{}", part, count)).fill_null(""),
+        pl.col("possible_pairs") * share,
+        pool=pl.col("warehouse") * slices.height + pl.col("slice"),
+        is_whole=count == 1,
+    )
+    return pools.sort("pool"), pl.Series(slice_of, dtype=pl.Int64), slices.height
 
 
 def _classes(

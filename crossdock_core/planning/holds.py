@@ -3,7 +3,7 @@
 import polars as pl
 
 from crossdock_core.findings import IS_ERROR, combine, found, number
-from crossdock_core.inputs.master import look_up
+from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR, missing_cost
 from crossdock_core.planning.aggregate import Plan, sums
 from crossdock_core.planning.groups import Grouping
@@ -65,7 +65,8 @@ def held_groups(findings: pl.DataFrame, grouping: Grouping) -> pl.Series:
 def standing_groups(plan: Plan, grouping: Grouping, pools: list[int]) -> pl.DataFrame:
     """Those that share trucks or a dock with these pools, and keep their last plan tonight."""
     is_held = pl.col("group").is_in(held_groups(plan.findings, grouping).implode())
-    return grouping.in_bundles_of(pools).filter(is_held | ~pl.col("pool").is_in(pools))
+    is_here = pl.col("pool_set").is_in(grouping.some_pools(pools)["pool_set"].to_list())
+    return grouping.in_bundles_of(pools).filter(is_held | ~is_here)
 
 
 def without_optimum(plan: Plan) -> pl.DataFrame:
@@ -124,11 +125,13 @@ def demand_jumps(
     )
 
 
-def too_large(plan: Plan, horizon: int) -> pl.DataFrame:
+def too_large(plan: Plan, horizon: int, master: MasterData) -> pl.DataFrame:
     """Errors for items whose orders would overflow the exact arithmetic."""
     stores = plan.stores.group_by("group").agg(stores=pl.len(), longest=pl.max("cycle_days"))
     days = horizon + pl.col("lead_days") + pl.col("cycle_days") + pl.col("longest")
-    units = pl.col("annual_level") * days / DAYS_PER_YEAR + pl.col("pack_size") * pl.col("stores")
+    units = pl.col("annual_level") * days / DAYS_PER_YEAR + look_up(
+        master.items, "pack_size", "item"
+    ) * pl.col("stores")
     message = (
         f"The item would move more than {MOST_UNITS_ORDERED:,.0f} units in one plan. Count it in "
         "a larger unit, or pass --horizon-days 0."

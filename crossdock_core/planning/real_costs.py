@@ -1,7 +1,7 @@
 """What uncertainty adds to the cost of a longer cycle, for the tailored search to count."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,21 +10,26 @@ import polars as pl
 from crossdock_core.arrays import Floats, Ints
 from crossdock_core.demand.interface import Demand
 from crossdock_core.inputs.master import MasterData, look_up
-from crossdock_core.planning.aggregate import Plan
+from crossdock_core.planning.aggregate import PAIR_SUMS, Plan, in_order
 from crossdock_core.planning.service import Exposure, Service, follows_forecast
 from crossdock_core.planning.system import system_of
 
 TYPICAL_DAYS = 28  # costs are taken at these days' pace, so that no promotion moves a cycle
 
 
-def with_uncertainty_costs(plan: Plan, demand: Demand, master: MasterData) -> Plan:
-    """Add to each pair the annual cost of one more day of its store's cycle, `store_risk`, and of
-    its item's, `warehouse_risk`: the slope of safety stock and lost sales, from half of the
-    `common` cycles to the whole. Add to each item the `line_cost` that a longer cycle saves."""
-    pairs = plan.pairs.with_columns(follows_forecast=follows_forecast(master))
+def pair_risks(
+    fleets: Plan, pairs: pl.DataFrame, demand: Demand, master: MasterData
+) -> pl.DataFrame:
+    """Those of a batch's `pairs` that are in the `fleets`, with the annual cost of one more day of
+    their store's cycle, `store_risk`, and of their item's, `warehouse_risk`: the slope of safety
+    stock and lost sales, from half of the `common` cycles to the whole."""
+    leads = fleets.groups.select("members", "group").explode("members")
+    pairs = pairs.with_columns(pl.col("group").replace_strict(*leads, default=None))
+    pairs = pairs.drop_nulls("group").with_columns(follows_forecast=follows_forecast(master))
+    plan, kept = fleets.with_pairs(pairs), (*PAIR_SUMS, "follows_forecast")
     if not pairs["follows_forecast"].any():
-        return plan
-    service = Service(replace(plan, pairs=pairs), demand, master)
+        return pairs.select(*kept, store_risk=0.0, warehouse_risk=0.0)
+    service = Service(plan, demand, master)
     every, items = np.arange(pairs.height), np.arange(plan.items.height)
     pace = service.transfer(every, 0, np.full(pairs.height, TYPICAL_DAYS)).covered / TYPICAL_DAYS
 
@@ -62,11 +67,17 @@ def with_uncertainty_costs(plan: Plan, demand: Demand, master: MasterData) -> Pl
         slope(plan.items["cycle_days"].to_numpy(), in_system)
         * plan.items["warehouse_unit_holding"].to_numpy()
     )
-    share = pl.col("annual_demand") / pl.sum("annual_demand").over("group", "item")
-    risks = plan.pairs.with_columns(
+    share = pl.col("annual_demand") / plan.items["annual_demand"].gather(service.item)
+    return pairs.select(
+        *kept,
         store_risk=pl.col("store_unit_holding") * pl.Series(slope(service.cycle, in_stores)),
         warehouse_risk=share * pl.Series(at_warehouse[service.item]),
     )
+
+
+def with_risks(plan: Plan, risks: Sequence[pl.DataFrame], master: MasterData) -> Plan:
+    """Take the batches' `pair_risks`, and add to each item the `line_cost` that a longer cycle
+    saves."""
     # Where a pack or a minimum exceeds the economic quantity, it decides how often a line is paid.
     least = pl.max_horizontal(
         look_up(master.items, name, "item") for name in ("pack_size", "min_order_quantity")
@@ -74,4 +85,8 @@ def with_uncertainty_costs(plan: Plan, demand: Demand, master: MasterData) -> Pl
     cost = pl.col("order_cost")
     economic = (2 * cost * pl.col("annual_demand") / pl.col("warehouse_unit_holding")).sqrt()
     line_cost = pl.when(least > economic).then(0.0).otherwise(cost)
-    return replace(plan, pairs=risks, items=plan.items.with_columns(line_cost=line_cost))
+    return replace(
+        plan,
+        pairs=in_order(pl.concat(risks), master),
+        items=plan.items.with_columns(line_cost=line_cost),
+    )

@@ -1,18 +1,18 @@
 """Each group's exact optimum, and the whole-day cycles that its orders will follow."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from crossdock_core.demand.interface import Demand
 from crossdock_core.findings import found
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.model.common import best_common, common_cost
 from crossdock_core.model.optimum import DAYS_PER_YEAR, annual_cost, cost_parts, optimise
 from crossdock_core.planning.aggregate import Plan, from_groups
 from crossdock_core.planning.previous import Previous
-from crossdock_core.planning.real_costs import with_uncertainty_costs
+from crossdock_core.planning.real_costs import with_risks
 from crossdock_core.planning.tailoring import tailor
 from crossdock_core.settings import Rules
 
@@ -44,9 +44,14 @@ def with_optimum(plan: Plan) -> Plan:
 
 
 def with_cycles(
-    plan: Plan, demand: Demand, previous: Previous, master: MasterData, rules: Rules
+    plan: Plan,
+    risks: Callable[[Plan], list[pl.DataFrame]],
+    previous: Previous,
+    master: MasterData,
+    rules: Rules,
 ) -> Plan:
-    """Add `cycle_days`. A group keeps its cycles until new ones save more than `switch_saving`."""
+    """Add `cycle_days`. A group keeps its cycles until new ones save more than `switch_saving`.
+    `risks` asks the batches for their `pair_risks`."""
     continuing = previous.groups.filter(policy=rules.policy)
     items = _with_old_days(plan, plan.items, previous.items, continuing, "item_id")
     stores = _with_old_days(plan, plan.stores, previous.stores, continuing, "store_id")
@@ -90,11 +95,20 @@ def with_cycles(
         items=items.with_columns(cycle_days=from_groups(groups, items, "item_days")),
         stores=stores.with_columns(cycle_days=from_groups(groups, stores, "store_days")),
     )
-    if rules.policy == "common" and not rules.compare:
+    if not rules.tailors:
         return plan
     if rules.forecast == "auto":
-        plan = with_uncertainty_costs(plan, demand, master)
+        plan = with_risks(plan, risks(plan.without_pairs()), master)
     return tailor(plan, master, rules)
+
+
+def with_supplier_days(plan: Plan) -> Plan:
+    """Add to each item the cycle of its group's purchases from its supplier. In a fleet, the item
+    that sets that supplier's cycle may be another family's."""
+    lane = plan.items.select(pl.struct("group", "supplier").rank("dense")).to_series().to_numpy()
+    days = np.zeros(len(lane) + 1, np.int64)
+    np.gcd.at(days, lane, plan.items["cycle_days"].to_numpy())
+    return replace(plan, items=plan.items.with_columns(supplier_days=days[lane]))
 
 
 def without_schedule(plan: Plan) -> pl.DataFrame:

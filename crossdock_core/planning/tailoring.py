@@ -40,7 +40,7 @@ def tailor(plan: Plan, master: MasterData, rules: Rules) -> Plan:
         common = Cycles(items["cycle_days"].to_numpy(), stores["cycle_days"].to_numpy())
         relaxed, real = relax(network), network
         bounds.append(relaxed.bound)
-        if "store_risk" in pairs:
+        if "store_risk" in pairs and pairs["follows_forecast"].any():
             real = _network(items, stores, pairs, with_risk=True)
             relaxed = relax(real)
         # Estimates of risk move from night to night, so they must save more to move a cycle.

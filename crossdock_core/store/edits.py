@@ -201,7 +201,7 @@ def _broken_limits(
     transaction: Transaction, current: Revisit, made: list[tuple[Change, float]]
 ) -> Iterator[str]:
     master = current.setup.grouping.master
-    if not (made and master.has_shipment_rules):
+    if not (made and master.has_limits):
         return
     dates = list({change.draft.header["start_date"] for change, _ in made})
     lines = transaction.frame("lines_of_days", dates=dates, group_ids=current.plan.group_ids)

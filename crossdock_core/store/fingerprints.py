@@ -27,7 +27,7 @@ _OF_ORDERS = ("erp", "edit", "undo")  # changes that no input shows
 
 
 def master_fingerprints(setup: Setup, salt: str) -> pl.DataFrame:
-    """Per pool: the rules, the sales window and every row of the small tables that it uses."""
+    """Per pool set: the rules, the sales window and every row of the small tables that it uses."""
     grouping = setup.grouping
     master = grouping.master
     errors = master.findings.filter(IS_ERROR)  # a bad value's default may equal its last good one
@@ -62,12 +62,12 @@ def master_fingerprints(setup: Setup, salt: str) -> pl.DataFrame:
         )
     )
     return (
-        grouping.groups.select("pool", "warehouse", "item_set")
+        grouping.groups.select("pool_set", "warehouse", "item_set")
         .unique()
         .join(_summed(by_warehouse, "warehouse"), on="warehouse", how="left")
         .join(_summed(by_item_set, "item_set"), on="item_set", how="left")
         .select(
-            "pool",
+            "pool_set",
             master_fingerprint=_signed(
                 pl.struct("fingerprint", "fingerprint_right", pl.lit(shared)).hash()
             ),
@@ -114,15 +114,16 @@ def pools_to_reread(
     is_settled = is_same.fill_null(False) & ~touched_by(
         changes.filter(pl.col("source").is_in(_OF_ORDERS))
     )
-    pools = groups.group_by("pool").agg(
+    sets = groups.group_by("pool_set").agg(
         settled=is_settled.all(),
         touched=touched_by(changes).any(),
         fingerprint=pl.first("old_data_fingerprint"),
     )
-    unsure = pools.filter(~pl.col("settled") | pl.col("touched") | (not is_watched))
-    return unsure["pool"].to_list(), dict(
-        unsure.filter("settled").select("pool", "fingerprint").rows()
-    )
+    unsure = sets.filter(~pl.col("settled") | pl.col("touched") | (not is_watched))
+    pools = grouping.all_pools.join(unsure, on="pool_set")
+    # No part of a pool set can tell on its own that the whole is unchanged.
+    known = pools.filter("settled", "is_whole").select("pool", "fingerprint")
+    return pools["pool"].to_list(), dict(known.rows())
 
 
 def _summed(frames: Iterable[pl.DataFrame], key: str) -> pl.DataFrame:

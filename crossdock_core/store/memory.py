@@ -32,16 +32,16 @@ class StoredMemory:
         """Orders due from `receipts_since` on have not arrived until they have a receipt."""
         self._receipts_since = receipts_since
         self._own, self._grouping, self._known = own, grouping, known_fingerprints
-        self.fingerprints = pl.DataFrame()  # of the rows that `changed_pools` was shown
 
-    def changed_pools(self, pools: list[int], rows: PairTables) -> list[int]:
-        self.fingerprints = data_fingerprints(self._grouping, pools, rows)
+    def changed_pools(self, pools: list[int], rows: PairTables) -> dict[int, int]:
         # A bad row is left out of the fingerprint, so a new one would otherwise go unnoticed.
         errors = self._grouping.master.numbered(rows.findings.filter(IS_ERROR))
         broken = set(errors.select(self._grouping.pool_of()).to_series())
-        return [
-            p for p, now in self.fingerprints.rows() if p in broken or self._known.get(p) != now
-        ]
+        return {
+            pool: now
+            for pool, now in data_fingerprints(self._grouping, pools, rows).rows()
+            if pool in broken or self._known.get(pool) != now
+        }
 
     def previous(self, group_ids: list[str]) -> Previous:
         parts = ("groups", "items", "stores")
@@ -60,24 +60,6 @@ class StoredMemory:
 
         def here(rows: pl.DataFrame) -> pl.DataFrame:
             return grouping.within(rows if "item" in rows else master.numbered(rows), pools)
-
-        def standing(held: pl.DataFrame) -> pl.DataFrame:
-            ids, dates = (held[name].to_list() for name in ("group_id", "plan_date"))
-            moves = own.frame("standing_movements", group_ids=ids, plan_dates=dates)
-            return here(moves).select(MOVES.names())
-
-        def booked(others: pl.DataFrame) -> pl.DataFrame:
-            bundled = grouping.in_bundles_of(pools)
-            orders = own.frame(
-                "booked_orders",
-                group_ids=bundled["group_id"].to_list(),
-                standing_ids=others["group_id"].to_list(),
-                since=first_plan_date,
-            )
-            lines = decoded_lines(
-                own, orders, master, grouping.scope(bundled["pool"].to_list()).item_ids
-            )
-            return with_loads(orders, lines, master).select(BOOKED.names())
 
         projections = here(read_projections(own, master, **where))
         first_plan_date: date = groups.select(pl.min("plan_date")).item()
@@ -110,6 +92,24 @@ class StoredMemory:
             edits=own.frame("edits_in_force", since=first_plan_date - LAPSED_FOR, **where)
             .pipe(lambda rows: grouping.within(master.numbered(rows, "warehouse_id"), pools))
             .select(EDITS.names()),
-            standing=standing,
-            booked=booked,
         )
+
+    def standing_moves(self, pools: list[int], held: pl.DataFrame) -> pl.DataFrame:
+        ids, dates = (held[name].to_list() for name in ("group_id", "plan_date"))
+        moves = self._own.frame("standing_movements", group_ids=ids, plan_dates=dates)
+        moves = self._grouping.within(self._grouping.master.numbered(moves), pools)
+        return moves.select(MOVES.names())
+
+    def booked(self, pools: list[int], standing: pl.DataFrame) -> pl.DataFrame:
+        grouping, master = self._grouping, self._grouping.master
+        bundled = grouping.in_bundles_of(pools)
+        orders = self._own.frame(
+            "booked_orders",
+            group_ids=bundled["group_id"].to_list(),
+            standing_ids=standing["group_id"].to_list(),
+            since=bundled["plan_date"].min(),
+            with_lines=master.has_limits,
+        )
+        item_ids = grouping.scope(grouping.pools_of(bundled)).item_ids if master.has_limits else []
+        lines = decoded_lines(self._own, orders, master, item_ids)
+        return with_loads(orders, lines, master).select(BOOKED.names())

@@ -8,7 +8,7 @@ import polars as pl
 from crossdock_core.fixed_point import to_units
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import look_up
-from crossdock_core.orders.planner import FOLLOWS_SALES
+from crossdock_core.orders.opening import FOLLOWS_SALES
 from crossdock_core.orders.stock import open_stock
 from crossdock_core.postgres.connection import Transaction
 from crossdock_core.store.revisit import Revisit

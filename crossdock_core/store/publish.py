@@ -11,7 +11,7 @@ from crossdock_core.orders.stock import REPLAYED_DAYS
 from crossdock_core.postgres.connection import Transaction
 from crossdock_core.progress import StageSummary
 from crossdock_core.settings import Rules, Settings
-from crossdock_core.store.batch import OUTCOMES, Job, Summary
+from crossdock_core.store.job import OUTCOMES, Job, Summary
 from crossdock_core.store.release import releasable, release
 
 
@@ -110,6 +110,7 @@ def publish(
     transaction: Transaction,
     outcome: Outcome,
     settings: Settings,
+    pool_ids: list[str],
     auto_released_groups: list[str],
     change_ids: pl.Series,
     correction_ids: pl.Series,
@@ -151,7 +152,7 @@ def publish(
     transaction.run("sweep_listings", run_id=run_id)
     transaction.run("sweep_failed_runs")
     transaction.run("sweep_projection_files")
-    transaction.run("sweep_learnt", pool_ids=outcome.groups["pool_id"].unique().to_list())
+    transaction.run("sweep_learnt", pool_ids=pool_ids)
     # A plan made for a far date by mistake must not prune the present.
     before = min(outcome.plan_date, date.today()) - timedelta(settings.keep_days)
     for step in ("prune_run_groups", "prune_policies", "prune_runs", "prune_orders"):

@@ -13,7 +13,8 @@ from crossdock_core.inputs.pairs import extract, validate
 from crossdock_core.inputs.source import Source
 from crossdock_core.pipeline.recall import Past, recall
 from crossdock_core.pipeline.setup import Setup, prepare
-from crossdock_core.planning.aggregate import Plan, add_up
+from crossdock_core.planning.aggregate import Plan, plan_of
+from crossdock_core.planning.batches import packed
 from crossdock_core.postgres.migrate import require_current
 from crossdock_core.progress import progress
 from crossdock_core.settings import Settings
@@ -103,10 +104,9 @@ class Revisit:
         memory = StoredMemory(
             self.plan.connection, grouping, {}, recorded_receipts_since(self.plan.run["settings"])
         )
-        pools = grouping.groups.filter(pl.col("group_id").is_in(group_ids or self.plan.group_ids))[
-            "pool"
-        ]
-        batches = list(grouping.batches(pools.to_list(), self._batch_pairs)) or [grouping.pools[:1]]
+        groups = grouping.groups.filter(pl.col("group_id").is_in(group_ids or self.plan.group_ids))
+        pools = grouping.some_pools(grouping.pools_of(groups))
+        batches = list(packed(pools, "pool_set", self._batch_pairs)) or [grouping.pools[:1]]
         for number, batch in enumerate(batches, start=1):
             progress(f"Reading batch {number} of {len(batches)}")
             rows = extract(
@@ -115,7 +115,7 @@ class Revisit:
             rows = validate(rows, master, is_ordering=True).only(grouping.pool_of().is_in(batch))
             past = recall(memory, self._source, setup, batch, rows)
             demand = forecast(rows, past.sales, master, history, setup.rules)
-            yield batch, add_up(demand.rates, grouping), demand, past
+            yield batch, plan_of(demand.rates, grouping), demand, past
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
 from importlib.metadata import version
+from itertools import count
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -18,14 +19,16 @@ from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import local_date
 from crossdock_core.inputs.tables import PAIR_TABLES
 from crossdock_core.orders.arrivals import GRACE_DAYS
+from crossdock_core.planning.batches import crews
 from crossdock_core.postgres.arrow import ArrowConnection
 from crossdock_core.postgres.connection import Transaction
 from crossdock_core.postgres.lock import lock_planner
 from crossdock_core.postgres.migrate import migrate, require_current
 from crossdock_core.progress import StageRunner, progress
 from crossdock_core.settings import CONFIG_VARIABLE, Rules, Settings, config_path
-from crossdock_core.store.batch import Batch, Job, Summary, run_batch
+from crossdock_core.store.crew import Call, Parking, Reply, SeveralBatches, Spread, position
 from crossdock_core.store.fingerprints import master_fingerprints, pools_to_reread
+from crossdock_core.store.job import Job, Share, Summary, run_crew
 from crossdock_core.store.publish import Outcome, conclude, publish, record_findings
 from crossdock_core.store.snapshot import Databases, exported_snapshot
 from crossdock_core.store.source import PostgresSource
@@ -68,7 +71,7 @@ class Run:
         self._changes = own.frame("pending_changes")
         published = own.frame("published_groups")
         fingerprints = master_fingerprints(self.setup, salt=repr(settings.inputs))
-        self._groups = self.setup.grouping.groups.join(fingerprints, on="pool").join(
+        self._groups = self.setup.grouping.groups.join(fingerprints, on="pool_set").join(
             published.select(pl.all().name.prefix("old_")),
             left_on="group_id",
             right_on="old_group_id",
@@ -84,19 +87,28 @@ class Run:
     def strays(self) -> pl.DataFrame:
         return self.setup.strays(self._source)
 
-    def batches(self) -> list[Batch]:
+    def crews(self) -> list[list[Share]]:
         if self._emptiness:
             return []
         grouping = self.setup.grouping
-        pools = self._groups["pool"].unique().to_list()
+        pools = grouping.pools
         known: dict[int, int] = {}
         if self.request.changed:
             is_watched = not any(map(self._source.is_mapped, PAIR_TABLES))
             pools, known = pools_to_reread(self._groups, self._changes, grouping, is_watched)
+        numbers = count()
         return [
-            Batch(number, batch, {pool: known[pool] for pool in batch if pool in known})
-            for number, batch in enumerate(grouping.batches(pools, self.settings.batch_pairs))
+            [
+                Share(next(numbers), batch, {p: known[p] for p in batch if p in known})
+                for batch in crew
+            ]
+            for crew in crews(grouping, pools, self.settings.batch_pairs)
         ]
+
+    def lead(self, shares: list[Share], spread: Spread, stages: StageRunner) -> Summary:
+        """Plan a crew of several batches, which take their steps through `spread`."""
+        crew = SeveralBatches(shares, spread, stages)
+        return run_crew(self.databases, self.job, shares[0], self.setup, stages, crew)
 
     def finish(self, summaries: Sequence[Summary]) -> Outcome:
         """Publish, unless this is a dry run. The commit comes when the run's block ends."""
@@ -127,8 +139,9 @@ class Run:
             )
         seen = self._changes["change_id"], self._own.frame("pending_corrections").to_series()
         progress("Publishing")
+        pool_ids = self.setup.grouping.all_pools["pool_id"].to_list()
         outcome = self._stages(
-            publish, self._lock, outcome, self.settings, self._may_auto_release(), *seen
+            publish, self._lock, outcome, self.settings, pool_ids, self._may_auto_release(), *seen
         )
         prepared, published = self._stages.summaries
         return replace(outcome, stages=[prepared, *outcome.stages, published])
@@ -203,11 +216,27 @@ def open_run(settings: Settings, request: Request, stages: StageRunner) -> Itera
 def run_here(settings: Settings, request: Request) -> Outcome:
     """A whole run in this thread, with no Prefect: for checks and dry runs."""
     with open_run(settings, request, StageRunner()) as run:
-        batches, summaries = run.batches(), []
-        for batch in batches:
-            progress(f"Planning batch {batch.number + 1} of {len(batches)}")
-            summaries.append(run_batch(run.databases, run.job, batch, run.setup, StageRunner()))
-        return run.finish(summaries)
+        return run.finish(plan_here(run))
+
+
+def plan_here(run: Run) -> list[Summary]:
+    parking, summaries, all_crews = Parking(run.setup), [], run.crews()
+
+    def spread(shares: Sequence[Share], calls: tuple[Call, ...]) -> list[Reply]:
+        replies = []
+        for share in shares:
+            progress(position(share.number, all_crews, calls))
+            replies.append(parking.take_steps(run.databases, run.job, share, calls, StageRunner()))
+        return replies
+
+    for shares in all_crews:
+        if len(shares) == 1:
+            progress(position(shares[0].number, all_crews))
+            summaries.append(run_crew(run.databases, run.job, shares[0], run.setup, StageRunner()))
+        else:
+            summaries.append(run.lead(shares, spread, StageRunner()))
+            parking.clear()
+    return summaries
 
 
 def _refuse_lost_mappings(settings: Settings, last: dict[str, Any]) -> None:

@@ -248,7 +248,8 @@ def _show_outcome(outcome: "Outcome", as_json: bool) -> None:
 def _timings(outcome: "Outcome") -> dict[str, Any]:
     """`stages` lists each stage of each batch. `stage_seconds` sums them under its own names."""
     names = dict.fromkeys(("prepare", "extract", "validate"), "extract and validate")
-    names |= {"recall": "order", "order": "order", "write": "stage", "publish": "publish"}
+    names |= dict.fromkeys(("recall", "stock", "weigh", "order"), "order")
+    names |= {"write": "stage", "write_schedules": "stage", "publish": "publish"}
     seconds: Counter[str] = Counter()
     for each in outcome.stages:
         seconds.update({names.get(each.stage, "aggregate and solve"): each.seconds})

@@ -106,7 +106,9 @@ where group_id = any(:group_ids) and covers_until >= :since;
 
 -- name: booked_orders
 -- What is on the trucks already: released orders, and the planned ones of the standing groups.
-select kind, group_id, warehouse_id, partner_id, start_date, item_codes, packs
+select kind, group_id, warehouse_id, partner_id, start_date,
+    case when :with_lines then item_codes else '{}' end as item_codes,
+    case when :with_lines then packs else '{}' end as packs
 from crossdock.orders
 where group_id = any(:group_ids) and covers_until >= :since and start_date >= :since
     and status not in ('rejected', 'cancelled')

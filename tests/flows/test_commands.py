@@ -16,7 +16,7 @@ from support.nights import sales, selling
 from support.site import eventually
 
 STAGES = ["prepare", "extract", "validate", "recall", "forecast", "aggregate", "solve", "schedule"]
-STAGES += ["order", "write", "publish"]
+STAGES += ["stock", "weigh", "order", "write", "write_schedules", "publish"]
 DATE = ("--date", day(0))
 
 

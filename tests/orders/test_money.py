@@ -1,5 +1,7 @@
 """Orders that pay: against sums over the distribution, a known optimum, and cases on paper."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -8,17 +10,15 @@ from scipy import stats
 from crossdock_core.demand.evidence import Spans
 from crossdock_core.inputs.files.read import read_frames
 from crossdock_core.model.reorder_point import capped, fill_point, paying_point, shortfall
-from crossdock_core.pipeline.carried import Carried, CarriedMemory
 from crossdock_core.pipeline.setup import prepare
-from crossdock_core.pipeline.stages import run_pipeline
+from crossdock_core.planning.aggregate import plan_of
 from crossdock_core.planning.service import Service
-from crossdock_core.progress import StageRunner
 from crossdock_core.settings import Rules, Settings
 from crossdock_core.store.explain import explain
 from crossdock_core.store.outlooks import line_reasons, outlooks
 from crossdock_core.store.revisit import revisit
 from support.chains import MONDAY, counts, day, paper, tiny
-from support.nights import night, purchases, sales, selling, transfers
+from support.nights import night, purchases, sales, selling, steady, transfers
 
 # Zipkin (2008), "Old and new methods for lost-sales inventory systems": Poisson demand of 5 a day
 # and a holding cost of 1. By lost-sale cost and lead time, the optimal cost a day and that of the
@@ -62,10 +62,17 @@ def cost_on_the_test_bed(lost_sale_cost, lead, shelves=1500, days=60, run_in=15)
     )
     source = read_frames(tables, Settings()).as_source()
     setup = prepare(source, rules, MONDAY)
-    result = run_pipeline(
-        source, CarriedMemory(Carried(), setup.grouping), setup, [0], StageRunner()
+    master, rows = setup.grouping.master, pl.DataFrame({"item": range(shelves), "location": 0})
+    rates = rows.with_columns(
+        annual_demand=5 * 365.0, annual_level=5 * 365.0, is_stated=True, pair="item"
     )
-    service = Service(result.plan, result.forecast.demand, setup.grouping.master)
+    plan = plan_of(rates, setup.grouping)
+    plan = replace(
+        plan,
+        stores=plan.stores.with_columns(cycle_days=1),
+        pairs=plan.pairs.with_columns(follows_forecast=True),
+    )
+    service = Service(plan, steady(*[5 * 365] * shelves), master)
     rng, every, total = np.random.default_rng(0), np.arange(shelves), 0
     stock, coming = np.full(shelves, 7.0), np.full((lead, shelves), 4.5).round()
     for number in range(run_in + days):

@@ -110,5 +110,5 @@ def test_a_result_that_breaks_its_schema_is_not_published_and_names_its_stage(si
         site.plan()
     assert site.tables() == before
     assert site.value("select message from crossdock.runs where run_id = 2").endswith(
-        "stage write."
+        "stage write_schedules."
     )

@@ -12,8 +12,7 @@ from crossdock_core.errors import LockedError
 from crossdock_core.postgres.connection import Database
 from crossdock_core.progress import StageRunner
 from crossdock_core.store import operations
-from crossdock_core.store.batch import run_batch
-from crossdock_core.store.run import Request, open_run
+from crossdock_core.store.run import Request, open_run, plan_here
 from support.chains import day, tiny, two_families
 from support.site import eventually, messages
 
@@ -27,12 +26,7 @@ def planned(site):
 
 
 def finish(run):
-    return run.finish(
-        [
-            run_batch(run.databases, run.job, batch, run.setup, StageRunner())
-            for batch in run.batches()
-        ]
-    )
+    return run.finish(plan_here(run))
 
 
 @pytest.mark.parametrize("value", ["-1", "NaN", "Infinity"])
@@ -226,7 +220,7 @@ def test_a_truncate_that_meets_a_run_neither_deadlocks_nor_empties_it(planned):
 def test_a_batch_that_runs_twice_writes_once(site):
     site.load(tiny())
     with open_run(site.settings(), Request(day(0)), StageRunner()) as run:
-        run_batch(run.databases, run.job, run.batches()[0], None, StageRunner())
+        plan_here(run)
         finish(run)
     assert site.value("select count(*) from crossdock.current_item_schedules") == 1
 

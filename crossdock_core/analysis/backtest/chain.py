@@ -12,7 +12,7 @@ from crossdock_core.inputs.source import FrameSource
 from crossdock_core.inputs.tables import MOST_PERIOD, SALES, STOCKOUTS
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.pipeline.setup import prepare
-from crossdock_core.planning.aggregate import add_up, from_groups, position_in
+from crossdock_core.planning.aggregate import from_groups, plan_of, position_in
 from crossdock_core.settings import Rules
 
 RUN_IN_DAYS = 56
@@ -39,7 +39,7 @@ class Chain:
         sold = sold.filter(master.is_active).rename({"location": "store"})
         # No planner could have stocked a pair that had not sold yet.
         pairs = sold.filter(pl.col("day") < 0).select("item", location="store").unique()
-        plan = add_up(pairs.with_columns(annual_demand=1.0, annual_level=1.0), grouping)
+        plan = plan_of(pairs.with_columns(annual_demand=1.0, annual_level=1.0), grouping)
         if plan.groups.is_empty():
             raise CrossdockError(
                 f"No active item has sold in an active store in the year before {self.start}. "
