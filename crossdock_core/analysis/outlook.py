@@ -9,10 +9,9 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Floats, Ints, epoch_day
-from crossdock_core.demand.curves import Ramp
-from crossdock_core.demand.evidence import Spans
 from crossdock_core.demand.forecast import Forecast
 from crossdock_core.demand.gather import as_successors
+from crossdock_core.demand.spans import Ramp, Spans
 from crossdock_core.fixed_point import to_fixed, to_units
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData

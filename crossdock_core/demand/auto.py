@@ -88,6 +88,7 @@ def learn(
     learner, settled = Learner(classes, master.events["name"].n_unique(), history.origin), None
     if known is not None:
         resume(learner, known, index, labels, pools, master)
+    evidence = evidence.since(learner.day)
     if learner.day < settled_day(history):
         learner.advance(evidence, settled_day(history))
         settled = saved(learner, pairs, labels, pools, master)

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Floats, Ints, epoch_day, epoch_days
-from crossdock_core.demand.curves import Ramp
-from crossdock_core.demand.evidence import Evidence, Spans
+from crossdock_core.demand.evidence import Evidence
+from crossdock_core.demand.spans import Spans, days_within
 from crossdock_core.findings import combine, found, number
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData, look_up
@@ -31,7 +31,7 @@ def window_means(
         .reshape(-1, 2)[store]
         .T
     )
-    sales = evidence.sales_during(history.first, history.first + history.has_rows.shape[1])
+    sales = evidence.sales.during(history.first, history.first + history.has_rows.shape[1])
     period = sales.end - sales.start
     sales = sales.within(first, end)
     length = (sales.end - sales.start).clip(0)
@@ -114,14 +114,4 @@ def window_means(
         found(master.named(rows, "store_id"), "warning", "sales", "quantity", text, named)
         for rows, text in warnings
         if rows.height
-    )
-
-
-def days_within(spans: Spans, rows: Spans) -> Ints:
-    """How many of each row's days lie in one of its pair's spans."""
-    if not spans.pair.size:
-        return np.zeros_like(rows.start)
-    spans = spans.disjoint()
-    return Ramp(spans, np.ones_like(spans.start)).between(
-        rows.pair, rows.start, np.maximum(rows.end, rows.start)
     )

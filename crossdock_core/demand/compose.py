@@ -7,8 +7,7 @@ import polars as pl
 
 from crossdock_core.arrays import epoch_days
 from crossdock_core.demand.auto import DAYS_BEHIND, Auto
-from crossdock_core.demand.curves import FAR, Curve, Curved, Ramp, Shaped, scaled
-from crossdock_core.demand.evidence import Spans
+from crossdock_core.demand.curves import FAR, Curve, Curved
 from crossdock_core.demand.gather import (
     absent_spans,
     as_successors,
@@ -16,6 +15,7 @@ from crossdock_core.demand.gather import (
     promotion_spans,
 )
 from crossdock_core.demand.patterns import USUAL_UPLIFT
+from crossdock_core.demand.spans import Spans
 from crossdock_core.demand.spread import Spread
 from crossdock_core.fixed_point import daily_fixed, to_fixed
 from crossdock_core.inputs.history import History
@@ -56,7 +56,7 @@ def compose(
         spread.score[pairs], spread.pool[pairs] = score[own], classes.pool[own]
         spread.scatter[pairs], spread.pace[pairs] = auto.levels.scatter[own], auto.levels.usual[own]
         spread, uplift[pairs] = (
-            replace(spread, slopes=slopes),
+            spread._replace(slopes=slopes),
             auto.learner.patterns.uplifts()[classes.item[own]],
         )
         follows = ~rates["is_stated"].to_numpy()[pairs]
@@ -89,21 +89,15 @@ def compose(
     own_days = from_today(own_days).disjoint()
 
     def with_exceptions(curve: Curve) -> Curve:
-        if own_days.pair.size:
-            curve = Ramp(
-                own_days,
-                daily_fixed(own_days.value * DAYS_PER_YEAR) * (to_fixed(own_days.value) > 0),
-                scaled(curve, replace(own_days, value=own_days.value * 0)),
-            )
-        return scaled(curve, from_today(absent))
+        rate = daily_fixed(own_days.value * DAYS_PER_YEAR) * (to_fixed(own_days.value) > 0)
+        curve = curve.scaled(replace(own_days, value=own_days.value * 0), rate)
+        return curve.scaled(from_today(absent))
 
     daily = np.append(daily_fixed(rates["annual_level"].to_numpy()), 0)
     if "has_no_level" in rates:
         daily[:-1] *= ~rates["has_no_level"].to_numpy()
-    ordinary = Shaped(daily, profile, totals, -DAYS_BEHIND)
+    ordinary = Curve.shaped(daily, profile, totals, -DAYS_BEHIND)
     factor = np.where(np.isnan(promotions.value), uplift[promotions.pair], promotions.value)
-    promoted = scaled(ordinary, from_today(replace(promotions, value=factor)))
+    promoted = ordinary.scaled(from_today(replace(promotions, value=factor)))
     plain = None if promoted is ordinary else with_exceptions(ordinary)
-    return Curved(
-        with_exceptions(promoted), plain, spread, np.arange(size), np.zeros(size, np.int64)
-    )
+    return Curved.of(with_exceptions(promoted), plain, spread)

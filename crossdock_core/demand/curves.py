@@ -5,102 +5,75 @@ anything, so its integers may wrap around.
 """
 
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from crossdock_core.arrays import Floats, Ints
-from crossdock_core.demand.evidence import Spans
+from crossdock_core.compiled import compiled, inlined
 from crossdock_core.demand.interface import Days
+from crossdock_core.demand.spans import Spans
 from crossdock_core.demand.spread import Spread
 from crossdock_core.fixed_point import to_units
 
 FAR = 2**14  # days; beyond any plan
+# Of an exception: its days, the curve below it at its start, what that adds until its end, a daily
+# rate of its own, what earlier ones have added, and how many rows of its pair's layer are left.
+_START, _END, _LOW, _SIZE, _RATE, _BEFORE, _LEFT = range(7)
 
 
-class Curve(Protocol):
-    def until(self, pairs: Ints, day: Days) -> Ints: ...
-
-
-def _key(pairs: Ints, day: Days) -> Ints:
-    key: Ints = pairs * 2**24 + np.clip(day, -(2**22), 2**22)
-    return key
-
-
-@dataclass(frozen=True)
-class Shaped:
-    """Profile 0 is flat, as every profile is outside its table."""
+class Curve(NamedTuple):
+    """Profile 0 is flat, as every profile is outside its table. Exceptions come in layers, and
+    each acts on the curve below it."""
 
     daily: Ints
     profile: Ints
     totals: Floats  # by profile and day, from day `first` on
     first: int
+    bounds: Ints  # of each pair's exceptions
+    exceptions: Ints
+    factors: Floats
 
-    def until(self, pairs: Ints, day: Days) -> Ints:
-        daily = self.daily[pairs]
-        if len(self.totals) == 1:
-            return daily * day
-        profile, column = (
-            self.profile[pairs],
-            np.clip(day - self.first, 0, self.totals.shape[1] - 1),
+    @classmethod
+    def shaped(cls, daily: Ints, profile: Ints, totals: Floats, first: int) -> "Curve":
+        bounds, none = np.zeros(len(daily) + 1, np.int64), np.zeros((0, 7), np.int64)
+        return cls(daily, profile, totals, first, bounds, none, np.zeros(0))
+
+    def scaled(self, spans: Spans, rate: Ints | None = None) -> "Curve":
+        """Times each span's value during that span, plus its `rate` a day. Spans with a rate must
+        be disjoint already."""
+        spans = replace(spans, start=spans.start.clip(-FAR, FAR), end=spans.end.clip(-FAR, FAR))
+        if rate is None:
+            spans = spans.disjoint()
+            rate = np.zeros_like(spans.start)
+        if not spans.pair.size:
+            return self
+        low, high = (_totals_at(self, spans.pair, day) for day in (spans.start, spans.end))
+        size, days = high - low, spans.end - spans.start
+        added = (spans.value * size).astype(np.int64) - size + rate * days
+        after = np.searchsorted(spans.pair, spans.pair, "right") - np.arange(len(low))
+        rows = np.column_stack(
+            [spans.start, spans.end, low, size, rate, added.cumsum() - added, after]
         )
-        days = self.totals[profile, column] + (day - self.first - column)
-        return np.where(profile == 0, daily * day, (daily * days).astype(np.int64))
-
-
-class Ramp:
-    """The sum of spans that each add their `rate` every day, on top of another curve."""
-
-    def __init__(self, spans: Spans, rate: Ints, base: Curve | None = None) -> None:
-        keys = np.concatenate(
-            [[-(2**62)], _key(spans.pair, spans.start), _key(spans.pair, spans.end)]
+        counts = np.diff(self.bounds)
+        order = np.argsort(
+            np.concatenate([np.repeat(np.arange(len(counts)), counts), spans.pair]), kind="stable"
         )
-        order = np.argsort(keys, kind="stable")
-        self._keys, self._base = keys[order], base
-        self._slope = np.cumsum(np.concatenate([[0], rate, -rate])[order])
-        self._total = np.concatenate([[0], np.cumsum(self._slope[:-1] * np.diff(self._keys))])
-
-    def until(self, pairs: Ints, day: Days) -> Ints:
-        key = _key(pairs, day)
-        at = np.searchsorted(self._keys, key, "right") - 1
-        own: Ints = self._total[at] + self._slope[at] * (key - self._keys[at])
-        return own + self._base.until(pairs, day) if self._base else own
-
-    def between(self, pairs: Ints, first: Days, end: Days) -> Ints:
-        return self.until(pairs, end) - self.until(pairs, first)
+        return self._replace(
+            bounds=np.append(0, np.cumsum(counts + np.bincount(spans.pair, minlength=len(counts)))),
+            exceptions=np.vstack([self.exceptions, rows])[order],
+            factors=np.append(self.factors, spans.value)[order],
+        )
 
 
-class Scaled:
-    """Another curve, times each span's value during that span."""
+class _View(NamedTuple):
+    """Some of a curve's pairs, each with its own day 0."""
 
-    def __init__(self, base: Curve, spans: Spans) -> None:
-        spans = spans.disjoint()
-        self._base, self._spans, self._keys = base, spans, _key(spans.pair, spans.start)
-        self._start = base.until(spans.pair, spans.start)
-        self._size = base.until(spans.pair, spans.end) - self._start
-        self._before = np.concatenate([[0], np.cumsum(self._extra(spans.value, self._size))])
-        self._has_spans = np.zeros(spans.pair.max(initial=0) + 2, bool)
-        self._has_spans[spans.pair] = True
-
-    def until(self, pairs: Ints, day: Days) -> Ints:
-        total = self._base.until(pairs, day)
-        rows = np.flatnonzero(self._has_spans.take(pairs, mode="clip"))
-        pairs, day = pairs[rows], day if np.ndim(day) == 0 else np.asarray(day)[rows]
-        at = np.maximum(np.searchsorted(self._keys, _key(pairs, day), "right") - 1, 0)
-        at += self._spans.pair[at] < pairs  # before its first span
-        inside = np.clip(total[rows] - self._start[at], 0, self._size[at])
-        total[rows] += self._before[at] + self._extra(self._spans.value[at], inside)
-        return total
-
-    @staticmethod
-    def _extra(factor: Floats, quantity: Ints) -> Ints:
-        return (factor * quantity).astype(np.int64) - quantity
-
-
-def scaled(base: Curve, spans: Spans) -> Curve:
-    spans = Spans(spans.pair, spans.start.clip(-FAR, FAR), spans.end.clip(-FAR, FAR), spans.value)
-    spans = spans[spans.end > spans.start]
-    return Scaled(base, spans) if spans.pair.size else base
+    pairs: Ints
+    shift: Ints
+    # Counting from the plan date, a pair sells only the part of its curve between these totals.
+    after: Ints = np.zeros(0, np.int64)
+    up_to: Ints = np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -110,45 +83,103 @@ class Curved:
     curve: Curve
     plain: Curve | None
     spread: Spread
-    pairs: Ints  # the curves' number for each of ours
-    shift: Ints
-    # Counting from the plan date, a pair sells only the part of its curve between these totals.
-    share: tuple[Ints, Ints] | None = None
+    view: _View
+
+    @classmethod
+    def of(cls, curve: Curve, plain: Curve | None, spread: Spread) -> "Curved":
+        """The last of the curve's pairs sells nothing."""
+        pairs = np.arange(len(curve.daily) - 1)
+        return cls(curve, plain, spread, _View(pairs, np.zeros_like(pairs)))
 
     def take(self, pairs: Ints, shift: Days = 0) -> "Curved":
-        own = np.append(self.pairs, -1)[pairs]
-        return replace(self, pairs=own, shift=np.append(self.shift, 0)[pairs] + shift)
-
-    def expected(self, pairs: Ints, first: Days, end: Days) -> Ints:
-        return self._between(self.curve, pairs, first, end)
-
-    def variance(self, pairs: Ints, first: Days, end: Days) -> Floats:
-        mean = to_units(self.expected(pairs, first, end))
-        plain = to_units(self._between(self.plain, pairs, first, end)) if self.plain else mean
-        return mean * self.spread.dispersion(self.pairs[pairs], mean, plain, end - first)
-
-    def runs_out(self, pairs: Ints, first: Days, stock: Ints) -> Ints:
-        lasts, step = np.zeros_like(stock), np.ones_like(stock)
-        is_growing, rows = np.ones(len(stock), bool), np.arange(len(stock))
-        start = np.broadcast_to(first, stock.shape)
-        while rows.size:  # double the step until the stock runs out, then halve it
-            end = start[rows] + lasts[rows] + step[rows]
-            fits = (self.expected(pairs[rows], start[rows], end) <= stock[rows]) & (end < FAR)
-            lasts[rows] += step[rows] * fits
-            is_growing[rows] &= fits
-            step[rows] = np.where(is_growing[rows], step[rows] * 2, step[rows] // 2)
-            rows = rows[step[rows] > 0]
-        return first + lasts
+        own = np.append(self.view.pairs, len(self.curve.daily) - 1)[pairs]
+        shifts = np.append(self.view.shift, 0)[pairs] + shift
+        return replace(self, view=self.view._replace(pairs=own, shift=shifts))
 
     def sharing(self, pairs: Ints, after: Ints, up_to: Ints) -> "Curved":
-        low, high = np.zeros(len(self.spread), np.int64), np.full(len(self.spread), 2**62)
-        low[self.pairs[pairs]], high[self.pairs[pairs]] = after, up_to
-        return replace(self, share=(low, high))
+        low, high = np.zeros_like(self.curve.daily), np.full_like(self.curve.daily, 2**62)
+        low[self.view.pairs[pairs]], high[self.view.pairs[pairs]] = after, up_to
+        return replace(self, view=self.view._replace(after=low, up_to=high))
 
-    def _between(self, curve: Curve, pairs: Ints, first: Days, end: Days) -> Ints:
-        own, shift = self.pairs[pairs], self.shift[pairs]
-        early, late = (curve.until(own, day + shift) for day in (first, end))
-        if self.share:
-            low, high, zero = self.share[0][own], self.share[1][own], curve.until(own, 0)
-            early, late = (np.clip(total - zero, low, high) for total in (early, late))
-        return late - early
+    def expected(self, pairs: Ints, first: Days, end: Days) -> Ints:
+        return _expected(self.curve, self.view, pairs, _days(first), _days(end))
+
+    def variance(self, pairs: Ints, first: Days, end: Days) -> Floats:
+        span = self.view, pairs, _days(first), _days(end)
+        mean = to_units(_expected(self.curve, *span))
+        plain = to_units(_expected(self.plain, *span)) if self.plain else mean
+        days = np.broadcast_to(_days(end - first), mean.shape)
+        return self.spread.variance(self.view.pairs[pairs], mean, plain, days)
+
+    def runs_out(self, pairs: Ints, first: Days, stock: Ints) -> Ints:
+        return _runs_out(self.curve, self.view, pairs, _days(first), stock)
+
+
+def _days(days: Days) -> Ints:
+    """One for all pairs, or one each."""
+    return np.atleast_1d(np.asarray(days, np.int64))
+
+
+@inlined
+def _until(curve: Curve, pair: int, day: int) -> int:
+    total: int = curve.daily[pair] * day
+    profile = curve.profile[pair]
+    if profile:
+        column = min(max(day - curve.first, 0), curve.totals.shape[1] - 1)
+        total = int(
+            curve.daily[pair] * (curve.totals[profile, column] + (day - curve.first - column))
+        )
+    rows, row = curve.exceptions, curve.bounds[pair]
+    while row < curve.bounds[pair + 1]:
+        beyond = layer_end = row + rows[row, _LEFT]
+        while beyond - row > 1:  # find the last that has started, or else the first
+            middle = (row + beyond) // 2
+            row, beyond = (middle, beyond) if rows[middle, _START] <= day else (row, middle)
+        inside = min(max(total - rows[row, _LOW], 0), rows[row, _SIZE])
+        days = min(max(day, rows[row, _START]), rows[row, _END]) - rows[row, _START]
+        total += rows[row, _BEFORE] + int(curve.factors[row] * inside) - inside
+        total += rows[row, _RATE] * days
+        row = layer_end
+    return total
+
+
+@inlined
+def _between(curve: Curve, view: _View, row: int, first: int, end: int) -> int:
+    pair, shift = view.pairs[row], view.shift[row]
+    early, late = _until(curve, pair, first + shift), _until(curve, pair, end + shift)
+    if len(view.after):
+        zero, low, high = _until(curve, pair, 0), view.after[pair], view.up_to[pair]
+        early, late = min(max(early - zero, low), high), min(max(late - zero, low), high)
+    return late - early
+
+
+@compiled
+def _totals_at(curve: Curve, pairs: Ints, days: Ints) -> Ints:
+    totals = np.empty(len(pairs), np.int64)
+    for row in range(len(pairs)):
+        totals[row] = _until(curve, pairs[row], days[row])
+    return totals
+
+
+@compiled
+def _expected(curve: Curve, view: _View, pairs: Ints, first: Ints, end: Ints) -> Ints:
+    totals = np.empty(len(pairs), np.int64)
+    for row in range(len(pairs)):
+        start, stop = first[row * (len(first) > 1)], end[row * (len(end) > 1)]
+        totals[row] = _between(curve, view, pairs[row], start, stop)
+    return totals
+
+
+@compiled
+def _runs_out(curve: Curve, view: _View, pairs: Ints, first: Ints, stock: Ints) -> Ints:
+    days = np.empty(len(pairs), np.int64)
+    for row in range(len(pairs)):
+        start = last = first[row * (len(first) > 1)]
+        step, is_growing = 1, True
+        while step:  # double the step until the stock runs out, then halve it
+            end = last + step
+            fits = end < FAR and _between(curve, view, pairs[row], start, end) <= stock[row]
+            last, is_growing = end if fits else last, is_growing and fits
+            step = step * 2 if is_growing else step // 2
+        days[row] = last
+    return days

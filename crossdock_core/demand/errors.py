@@ -8,8 +8,8 @@ import numpy as np
 
 from crossdock_core.arrays import Floats, Ints
 from crossdock_core.demand.evidence import Reals
+from crossdock_core.demand.spread import excess_variance
 from crossdock_core.model.reorder_point import paying_point
-from crossdock_core.model.weekdays import WEEK
 
 MEMORY = 0.5 ** (1 / 52)  # a year-old error counts half
 # The weights of the last days, weeks and year, the item's trend, the weeks with a sale, and what
@@ -71,14 +71,3 @@ class Errors:
     def _products(self, pool: Ints, left: Reals, right: Reals) -> Floats:
         sums = [[np.bincount(pool, a * b, len(self.blend)) for b in right] for a in left]
         return np.array(sums, np.float64).transpose(2, 0, 1)
-
-
-def span_traits(mean: Reals, days: Reals | Ints, promoted: Reals) -> Reals:
-    """A span's weekly volume, its promoted share and its length."""
-    volume, length = np.log1p(mean * WEEK / days), np.log(days / WEEK)
-    return np.array([volume, promoted, length, length * volume])
-
-
-def excess_variance(score: Reals) -> Reals:
-    excess: Reals = np.exp(np.clip(score, -4, 12))
-    return excess

@@ -1,13 +1,13 @@
 """What the forecast learns from, as arrays. Days count from 1970, and spans leave out their end."""
 
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
-from crossdock_core.arrays import Bools, Floats, Ints
+from crossdock_core.arrays import Floats, Ints
+from crossdock_core.demand.spans import Spans
 
 Reals = NDArray[np.floating[Any]]
 
@@ -39,57 +39,8 @@ class Classes:
 
 
 @dataclass(frozen=True)
-class Spans:
-    pair: Ints
-    start: Ints
-    end: Ints
-    value: Floats
-
-    @classmethod
-    def of(cls, rows: pl.DataFrame) -> Self:
-        value = (
-            rows["value"].cast(pl.Float64).to_numpy() if "value" in rows else np.zeros(rows.height)
-        )
-        pair, start, end = (
-            rows[name].cast(pl.Int64).to_numpy() for name in ("pair", "start", "end")
-        )
-        return cls(pair, start, end, value)
-
-    @classmethod
-    def none(cls) -> Self:
-        nothing = np.zeros(0, np.int64)
-        return cls(nothing, nothing, nothing, np.zeros(0))
-
-    def __add__(self, other: "Spans") -> "Spans":
-        return Spans(
-            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
-        )
-
-    def __getitem__(self, rows: Bools | Ints | slice) -> "Spans":
-        return Spans(self.pair[rows], self.start[rows], self.end[rows], self.value[rows])
-
-    def within(self, first: Ints, end: Ints) -> "Spans":
-        """Cut to each pair's own days. What is left may be empty."""
-        low, high = first[self.pair], end[self.pair]
-        return Spans(self.pair, self.start.clip(low, high), self.end.clip(low, high), self.value)
-
-    def disjoint(self) -> "Spans":
-        """Sorted, each without the days that an earlier one of its pair has."""
-        spans = self[np.lexsort((self.value, self.end, self.start, self.pair))]
-        offset = spans.pair * 2**24
-        taken = (
-            np.maximum.accumulate(np.concatenate([[-(2**24)], spans.end + offset]))[:-1] - offset
-        )
-        start = np.maximum(spans.start, taken)
-        return Spans(spans.pair, start, spans.end, spans.value)[start < spans.end]
-
-    def during(self, first: int, end: int) -> "Spans":
-        return self[(self.start < end) & (self.end > first)]
-
-
-@dataclass(frozen=True)
 class Evidence:
-    sales: Spans  # sorted by start; the value is units a day, as a total is spread evenly
+    sales: Spans  # each pair's by start; the value is units a day, as a total is spread evenly
     longest_sale: int  # in days
     empty: Spans  # the shelf was empty, so sales are only a floor
     absent: Spans  # the pair was not on sale
@@ -99,6 +50,14 @@ class Evidence:
     location: Ints  # of each pair
     listed_on: Ints  # the first day on which each pair is known to have been on sale, or else 0
 
+    def since(self, day: int) -> "Evidence":
+        """With its sales from that day on, in the order of their starts."""
+        sales = self.sales[np.flatnonzero(self.sales.end > day)]
+        days = sales.start - (day - self.longest_sale)
+        order = np.argsort(days.astype(np.min_scalar_type(days.max(initial=0))), kind="stable")
+        return replace(self, sales=sales[order])
+
     def sales_during(self, first: int, end: int) -> Spans:
+        """Only after `since`."""
         ends = np.searchsorted(self.sales.start, [first - self.longest_sale + 1, end])
         return self.sales[ends[0] : ends[1]].during(first, end)

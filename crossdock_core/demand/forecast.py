@@ -94,7 +94,10 @@ def forecast(
     rates = borrowing.with_forerunners(
         _with_own_forecasts(rates.select(RATES.names()), rows, master), master
     )
-    rates = rates.filter(pl.col("annual_level") > 0, master.is_active).with_columns(
+    rates = rates.filter(pl.col("annual_level") > 0, master.is_active)
+    # Orders are planned store by store, which is quicker if the pairs lie that way.
+    place = past.pool * master.locations.height + pl.col("location")
+    rates = rates.sort(place * master.items.height + pl.col("item")).with_columns(
         pl.col("dispersion").fill_null(1),  # with no sales at all, demand is taken to be Poisson
         pl.col("has_sales").fill_null(False),
         pair=row_number(),
@@ -146,7 +149,7 @@ def _from_sales(
     means = means.with_columns(
         annual_level=mean,
         is_stated=False,
-        has_sales=np.isin(np.arange(means.height), evidence.sales.pair),
+        has_sales=np.bincount(evidence.sales.pair, minlength=means.height) > 0,
         learnt_as=None,
     )
     if rules.forecast == "auto":

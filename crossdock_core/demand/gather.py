@@ -6,11 +6,12 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Bools, Ints, epoch_days
-from crossdock_core.demand.average import days_within
 from crossdock_core.demand.curves import FAR
-from crossdock_core.demand.evidence import Classes, Evidence, Spans
+from crossdock_core.demand.evidence import Classes, Evidence
+from crossdock_core.demand.spans import Spans, days_within
 from crossdock_core.inputs.master import MasterData, look_up, row_number
 from crossdock_core.inputs.pairs import PAIR, PairTables
+from crossdock_core.keys import distinct, positions
 
 SPANS = pl.Schema(dict.fromkeys((*PAIR, "start", "end"), pl.Int64))
 ALWAYS = 2**22  # days
@@ -32,17 +33,16 @@ class PairIndex:
 
     def __init__(self, master: MasterData, *frames: pl.DataFrame) -> None:
         self._master = master
-        self.keys: Ints = np.unique(
-            np.concatenate([master.keys_of(rows.select(PAIR).unique()) for rows in frames])
-        )
+        self.keys = distinct(*map(master.keys_of, frames))
         item, location = np.divmod(self.keys, max(master.locations.height, 1))
         self.pairs = pl.DataFrame({"item": item, "location": location})
 
     def numbered(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Those of `rows` that name one of the pairs, with its number as `pair`."""
         keys = self._master.keys_of(rows)
-        pair = np.searchsorted(self.keys, keys)
-        return rows.with_columns(pair=pair).filter(np.append(self.keys, -1)[pair] == keys)
+        pair = positions(self.keys, keys)
+        rows, is_known = rows.with_columns(pair=pair), pair >= 0
+        return rows if is_known.all() else rows.filter(is_known)
 
 
 def promotion_spans(rows: PairTables, pairs: pl.DataFrame, master: MasterData, since: int) -> Spans:
@@ -100,14 +100,7 @@ def gather(
     floors = Spans.of(index.numbered(out)).disjoint()
     absent = absent_spans(rows, pairs, master, first)
 
-    numbered = index.numbered(sales).with_columns(value="quantity")
-    sold = Spans.of(
-        numbered.sort(
-            (pl.col("start") * pairs.height + pl.col("pair")) * 512
-            + pl.col("end")
-            - pl.col("start")
-        )
-    )
+    sold = Spans.of(index.numbered(sales).with_columns(value="quantity"))
     # A total was sold on those of its days on which the shelf was not empty.
     days = sold.end - sold.start
     totals = np.flatnonzero(days > 1)

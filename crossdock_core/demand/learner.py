@@ -7,9 +7,10 @@ is a blend of them. All that it has learnt by a week's start can be stored and t
 import numpy as np
 
 from crossdock_core.arrays import Ints
-from crossdock_core.demand.errors import Errors, excess_variance, span_traits
+from crossdock_core.demand.errors import Errors
 from crossdock_core.demand.evidence import Classes, Evidence, Reals
 from crossdock_core.demand.patterns import Patterns
+from crossdock_core.demand.spread import excess_variance, span_traits
 from crossdock_core.demand.state import (
     DAYS,
     EXPECTED,

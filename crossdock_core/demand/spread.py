@@ -1,16 +1,19 @@
 """How far a span's demand may stray from its forecast."""
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from crossdock_core.arrays import Floats, Ints
-from crossdock_core.demand.errors import excess_variance, span_traits
-from crossdock_core.demand.interface import Days
+from crossdock_core.compiled import compiled
+from crossdock_core.demand.evidence import Reals
+
+_WEEK = 7
+_LEAST_SCORE, _MOST_SCORE = -4, 12
 
 
-@dataclass(frozen=True)
-class Spread:
+class Spread(NamedTuple):
     """Per pair. One with no `score` has days that scatter independently around a mean."""
 
     scatter: Floats  # variance / mean of a day's sales
@@ -18,24 +21,47 @@ class Spread:
     score: Floats  # what its own traits add to the regression in `errors.py`, or NaN
     pace: Floats  # units a day in the weeks when it sells
     pool: Ints
-    slopes: Floats  # per pool, for the traits of a span
+    slopes: Floats  # per pool, for the `span_traits`
 
-    def __len__(self) -> int:
-        return len(self.scatter)
+    def variance(self, pairs: Ints, mean: Floats, plain: Floats, days: Ints) -> Floats:
+        """Over `days` that sell `mean`, and would sell `plain` unpromoted."""
+        return _variance(self, pairs, mean, plain, days)
 
-    def dispersion(self, pairs: Ints, mean: Floats, plain: Floats, days: Days) -> Floats:
-        """Variance / mean over `days` that sell `mean`, and would sell `plain` unpromoted."""
-        length = np.broadcast_to(np.maximum(days, 1), mean.shape)
-        # A mean is itself an estimate, and its error adds up over the span.
-        steady: Floats = self.scatter[pairs] * (1 + length / self.sales_days[pairs])
-        if not self.slopes.size:
-            return steady
-        promoted = np.clip(1 - plain / np.maximum(mean, 1e-9), 0, 1)
-        traits = span_traits(mean, length, promoted)
-        score = self.score[pairs] + (self.slopes[self.pool[pairs]].T * traits).sum(0)
-        # No surprise is much larger than selling at its pace throughout.
-        most = (
-            2 * np.maximum(self.pace[pairs] * length / (1 - promoted).clip(0.1), mean)
-            + 3 * self.scatter[pairs]
+
+def span_traits(mean: Reals, days: Reals, promoted: Reals) -> Reals:
+    """A span's weekly volume, its promoted share and its length. `_variance` has them too."""
+    volume, length = np.log1p(mean * _WEEK / days), np.log(days / _WEEK)
+    return np.array([volume, promoted, length, length * volume])
+
+
+def excess_variance(score: Reals) -> Reals:
+    excess: Reals = np.exp(np.clip(score, _LEAST_SCORE, _MOST_SCORE))
+    return excess
+
+
+@compiled
+def _variance(spread: Spread, pairs: Ints, means: Floats, plains: Floats, spans: Ints) -> Floats:
+    variances = np.empty(len(pairs))
+    days, length = 0, 0.0
+    for row, pair in enumerate(pairs):
+        if days != max(spans[row], 1):
+            days = max(spans[row], 1)
+            length = math.log(days / _WEEK)
+        mean, scatter, pool = means[row], spread.scatter[pair], spread.pool[pair]
+        if not spread.slopes.size or math.isnan(spread.score[pair]):
+            # A mean is itself an estimate, and its error adds up over the span.
+            variances[row] = mean * (scatter * (1 + days / spread.sales_days[pair]))
+            continue
+        promoted = min(max(1 - plains[row] / max(mean, 1e-9), 0), 1)
+        volume = math.log(1 + mean * _WEEK / days)
+        score = spread.score[pair] + (
+            spread.slopes[pool, 0] * volume
+            + spread.slopes[pool, 1] * promoted
+            + spread.slopes[pool, 2] * length
+            + spread.slopes[pool, 3] * (length * volume)
         )
-        return np.where(np.isnan(score), steady, 1 + np.minimum(excess_variance(score), most))
+        excess = math.exp(min(max(score, _LEAST_SCORE), _MOST_SCORE))
+        # No surprise is much larger than selling at its pace throughout.
+        most = 2 * max(spread.pace[pair] * days / max(1 - promoted, 0.1), mean) + 3 * scatter
+        variances[row] = mean * (1 + min(excess, most))
+    return variances

@@ -175,19 +175,22 @@ def _supply_warnings(stock: pl.DataFrame, opened: pl.DataFrame, master: MasterDa
 
 
 def netted(sales: pl.DataFrame, master: MasterData) -> pl.DataFrame:
-    """One row per pair and span of days, from `start` to before `end`, in days since 1970.
+    """One row per pair and span of days, in order, from `start` to before `end` in days since 1970.
     A total whose days run past the plan date is not yet history."""
     start = pl.col("sale_date").cast(pl.Int64)
     spans = sales.select(
         *PAIR, "quantity", start=start, end=start + pl.col("days").fill_null(1).cast(pl.Int64)
     )
     today = look_up(master.locations, "plan_date", "location").cast(pl.Int64)
+    spans = spans.filter(pl.col("end") <= today)
+    first, end = (spans[name].to_numpy() for name in ("start", "end"))
+    days = first - first.min(initial=2**40)
+    keys = (master.keys_of(spans) * (days.max(initial=0) + 1) + days) * 512 + end - first
+    order = np.argsort(keys)
+    firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    quantity = np.add.reduceat(spans["quantity"].to_numpy()[order], firsts)
     # The order of a float sum is the database's choice; its last digits must not be ours.
-    return (
-        spans.filter(pl.col("end") <= today)
-        .group_by(*PAIR, "start", "end")
-        .agg(pl.sum("quantity").round(6))
-    )
+    return spans[order[firsts]].with_columns(quantity=pl.Series(quantity).round(6))
 
 
 def older_sales(

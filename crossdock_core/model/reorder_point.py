@@ -4,35 +4,36 @@ A gamma is as skewed as the negative binomial of the same mean and variance, and
 table, of shape, pack and target, serves every pair.
 """
 
+import math
+from collections.abc import Callable
 from functools import cache
-from itertools import product
 
 import numpy as np
 
 from crossdock_core.arrays import Floats
+from crossdock_core.compiled import compiled, inlined
 
 # In logs. Quantities are in units of √(shape + 1), which keeps the table flat.
 _AXES = (np.linspace(-7, 9, 49), np.linspace(-4.5, 6, 22), np.linspace(-15, 3, 73))
+_LONGEST_SERIES = 500  # the largest shape whose tail is summed here
 
 
 def paying_point(mean: Floats, variance: Floats, pack: Floats, chance: Floats) -> Floats:
     """The stock at which a further pack's units sell with this `chance`, on average.
     At 0 or below, not even the first pack's do."""
-    scale = variance / mean
-    return scale * _look_up(1, mean / scale, pack / scale, chance)
+    return _look_up(_table(1), mean, variance, pack, chance)
 
 
 def fill_point(mean: Floats, variance: Floats, pack: Floats, shortfall: Floats) -> Floats:
     """The stock from which, with up to a pack more, demand is expected to be `shortfall` short."""
     scale = variance / mean
-    shape = mean / scale
-    return scale * _look_up(2, shape, pack / scale, shortfall / scale / np.sqrt(shape + 1))
+    return _look_up(_table(2), mean, variance, pack, shortfall / scale / np.sqrt(mean / scale + 1))
 
 
 def shortfall(mean: Floats, variance: Floats, stock: Floats) -> Floats:
     """E max(demand − stock, 0)."""
     scale = np.maximum(variance, 1e-9 * mean**2 + 1e-18) / np.maximum(mean, 1e-12)
-    return scale * _losses(np.maximum(mean, 1e-12) / scale, stock / scale)[0]
+    return scale * _losses(np.maximum(mean, 1e-12) / scale, stock / scale, _quick_tails)[0]
 
 
 def capped(mean: Floats, variance: Floats, stock: Floats) -> tuple[Floats, Floats]:
@@ -41,7 +42,7 @@ def capped(mean: Floats, variance: Floats, stock: Floats) -> tuple[Floats, Float
     rows = np.flatnonzero((variance > 0) & (stock < mean + 10 * np.sqrt(variance)))
     usual, top = mean[rows], stock[rows]
     scale = variance[rows] / usual
-    beyond, squared = _losses(usual / scale, top / scale)
+    beyond, squared = _losses(usual / scale, top / scale, _quick_tails)
     beyond, squared = beyond * scale, squared * scale**2
     mean[rows] = np.clip(usual - beyond, 0, top)
     variance[rows] = np.maximum(
@@ -61,17 +62,45 @@ def quantile(mean: Floats, variance: Floats, share: float) -> Floats:
     return units
 
 
-def _losses(shape: Floats | float, x: Floats) -> tuple[Floats, Floats]:
-    """E max(X − x, 0), and half of E max(X − x, 0)², for a gamma of scale 1."""
-    from scipy.special import (  # slow to import, and certain demand does without it
-        gammaincc,
-        gammaln,
-        xlogy,
-    )
+def _exact_tails(shape: Floats, x: Floats) -> tuple[Floats, Floats]:
+    """P(X > x) for a gamma of scale 1, and what one more of shape adds to that."""
+    from scipy.special import gammaincc, gammaln, xlogy  # slow to import, and not always needed
 
+    return gammaincc(shape, x), np.exp(xlogy(shape, x) - x - gammaln(shape + 1))
+
+
+def _quick_tails(shape: Floats, x: Floats) -> tuple[Floats, Floats]:
+    """The same ten times as fast, to within 1e-12. That will not do for the logs of far tails."""
+    tail, step = _summed_tails(shape, x)
+    if (rows := np.flatnonzero(shape > _LONGEST_SERIES)).size:
+        tail[rows], step[rows] = _exact_tails(shape[rows], x[rows])
+    return tail, step
+
+
+@compiled
+def _summed_tails(shapes: Floats, xs: Floats) -> tuple[Floats, Floats]:
+    tails, steps = np.ones(len(xs)), np.zeros(len(xs))
+    for row in range(len(xs)):
+        shape, x = shapes[row], xs[row]
+        if x > 0 and shape <= _LONGEST_SERIES:
+            below = term = steps[row] = math.exp(shape * math.log(x) - x - math.lgamma(shape + 1))
+            if x > shape and term < 1e-17:
+                below, term = 1, 0
+            while term > 1e-16 * below:
+                shape += 1
+                term *= x / shape
+                below += term
+            tails[row] = max(1 - below, 0)
+    return tails, steps
+
+
+def _losses(
+    shape: Floats, x: Floats, tails: Callable[[Floats, Floats], tuple[Floats, Floats]]
+) -> tuple[Floats, Floats]:
+    """E max(X − x, 0), and half of E max(X − x, 0)², for a gamma of scale 1."""
     top = np.maximum(x, 0)
-    tail, step = [gammaincc(shape, top)], np.exp(xlogy(shape, top) - top - gammaln(shape + 1))
-    tail += [tail[0] + step, tail[0] + step * (1 + top / (shape + 1))]  # of the next two shapes
+    own, step = tails(shape, top)
+    tail = own, own + step, own + step * (1 + top / (shape + 1))  # and of the next two shapes
     first = shape * tail[1] - x * tail[0]
     second = (shape * ((shape + 1) * tail[2] - x * tail[1]) - x * first) / 2
     return np.maximum(first, 0), np.maximum(second, 0)
@@ -86,10 +115,12 @@ def _table(order: int) -> Floats:
         low = max(shape - 6 * unit, 0)
         x = low + (shape + 20 * unit - low) * np.linspace(0, 1, 500) ** 2
         x = np.concatenate([low - unit * np.geomspace(500, 1e-3, 80), x])
-        loss = _losses(shape, x)[order - 1] + 1e-300
+        loss = _losses(shape, x, _exact_tails)[order - 1] + 1e-300
         for column, pack in enumerate(np.exp(packs) * unit):
             beyond = np.exp(np.interp(x + pack, x, np.log(loss), right=-np.inf))
-            beyond[x + pack < low] = _losses(shape, x[x + pack < low] + pack)[order - 1]
+            beyond[x + pack < low] = _losses(shape, x[x + pack < low] + pack, _exact_tails)[
+                order - 1
+            ]
             mean = np.log(np.maximum(loss - beyond, 1e-300) / pack / unit ** (order - 1))
             table[row, column] = (
                 np.interp(-targets, np.maximum.accumulate(-mean), x) - shape
@@ -97,20 +128,34 @@ def _table(order: int) -> Floats:
     return table
 
 
-def _look_up(order: int, shape: Floats, pack: Floats, target: Floats) -> Floats:
-    table, unit = _table(order), np.sqrt(shape + 1)
-    cell, shares = np.zeros(len(shape), np.int64), []
-    for axis, value in zip(_AXES, (shape, pack / unit, target), strict=True):
-        place = np.clip(
-            (np.log(value + 1e-300) - axis[0]) / (axis[1] - axis[0]), 0, len(axis) - 1.001
-        )
-        below = place.astype(np.int64)
-        cell = cell * len(axis) + below
-        shares.append(place - below)
-    corners = [
-        table.take(cell + np.ravel_multi_index(at, table.shape)) for at in product((0, 1), repeat=3)
-    ]
-    for share in reversed(shares):
-        corners = [a + (b - a) * share for a, b in zip(corners[::2], corners[1::2], strict=True)]
-    point: Floats = shape + corners[0] * unit
-    return point
+@inlined
+def _place(axis: Floats, value: float) -> tuple[int, float]:
+    place = (math.log(value + 1e-300) - axis[0]) * (1 / (axis[1] - axis[0]))
+    place = min(place, len(axis) - 1.001) if place > 0 else 0
+    return int(place), place - int(place)
+
+
+@inlined
+def _mixed(low: float, high: float, share: float) -> float:
+    return low + (high - low) * share
+
+
+@inlined
+def _in_plane(table: Floats, i: int, j: int, k: int, b: float, c: float) -> float:
+    near = _mixed(table[i, j, k], table[i, j, k + 1], c)
+    return _mixed(near, _mixed(table[i, j + 1, k], table[i, j + 1, k + 1], c), b)
+
+
+@compiled
+def _look_up(table: Floats, mean: Floats, variance: Floats, pack: Floats, target: Floats) -> Floats:
+    points = np.empty(len(mean))
+    for row in range(len(mean)):
+        scale = variance[row] / mean[row]
+        shape = mean[row] / scale
+        unit = math.sqrt(shape + 1)
+        i, a = _place(_AXES[0], shape)
+        j, b = _place(_AXES[1], pack[row] / scale / unit)
+        k, c = _place(_AXES[2], target[row])
+        near, far = _in_plane(table, i, j, k, b, c), _in_plane(table, i + 1, j, k, b, c)
+        points[row] = scale * (shape + _mixed(near, far, a) * unit)
+    return points

@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, ceil_div, sum_by
-from crossdock_core.demand.evidence import Spans
 from crossdock_core.demand.interface import Demand
+from crossdock_core.demand.spans import Spans
 from crossdock_core.fixed_point import FIXED_PER_UNIT, to_fixed, to_units
 from crossdock_core.model.reorder_point import paying_point
 from crossdock_core.orders.rationing import likeliest_packs

@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Bools, Ints, epoch_days, sum_by
-from crossdock_core.demand.curves import Ramp
-from crossdock_core.demand.evidence import Spans
 from crossdock_core.demand.interface import Days, Demand
+from crossdock_core.demand.spans import Ramp, Spans
 from crossdock_core.fixed_point import to_fixed
 from crossdock_core.inputs.master import MasterData
+from crossdock_core.keys import distinct, positions
 from crossdock_core.orders.empty_shelves import as_bits
 from crossdock_core.orders.ledger import PROJECTIONS, Ledger
 from crossdock_core.orders.shelves import NEVER, Moves
@@ -26,9 +26,7 @@ class Nodes:
 
     def __init__(self, master: MasterData, *frames: pl.DataFrame) -> None:
         self._locations = master.locations.height
-        # The frames come in long sorted runs, which a stable sort merges quickly.
-        keys = np.sort(np.concatenate([self._keys(frame) for frame in frames]), kind="stable")
-        self.keys: Ints = keys[np.diff(keys, prepend=-1) > 0]
+        self.keys = distinct(*map(self._keys, frames))
         self.item, self.location = np.divmod(self.keys, self._locations)
         self.plan_day: Ints = epoch_days(master.locations["plan_date"])[self.location]
         self.is_store: Bools = self.location < master.stores.height
@@ -41,12 +39,11 @@ class Nodes:
         return keys
 
     def of(self, frame: pl.DataFrame) -> Ints:
-        return np.searchsorted(self.keys, self._keys(frame))
+        return positions(self.keys, self._keys(frame))
 
     def spans(self, rows: pl.DataFrame) -> Spans:
         """Those of `rows` that are at one of the nodes, with their days from its plan date."""
-        node = np.minimum(self.of(rows), len(self) - 1)
-        spans = Spans.of(rows.with_columns(pair=node))[self.keys[node] == self._keys(rows)]
+        spans = Spans.of(rows.with_columns(pair=self.of(rows)).filter(pl.col("pair") >= 0))
         today = self.plan_day[spans.pair]
         return replace(spans, start=spans.start - today, end=spans.end - today)
 

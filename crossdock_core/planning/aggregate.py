@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Ints
 from crossdock_core.findings import IS_ERROR, combine
 from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.keys import positions
 from crossdock_core.model.common import Limits
 from crossdock_core.model.optimum import Totals
 from crossdock_core.model.weekdays import SHORTEST_GAP
@@ -90,7 +90,7 @@ def position_in(members: pl.DataFrame, pairs: pl.DataFrame, column: str) -> Ints
     """For each pair, its row among a plan's items or stores."""
     key = pl.col("group") * 2**32 + pl.col(column)
     keys, wanted = (frame.select(key).to_series().to_numpy() for frame in (members, pairs))
-    return np.searchsorted(keys, wanted)
+    return positions(keys, wanted)
 
 
 def sums(rows: pl.DataFrame, keys: list[str], *columns: str) -> pl.DataFrame:

@@ -148,7 +148,8 @@ def _pools(
         pl.first("warehouse", "item_set", "bundle", "pool_id"), pl.sum("possible_pairs")
     )
     needed = np.ones(item_sets)
-    np.maximum.at(needed, sets["item_set"], sets["possible_pairs"].to_numpy() / MOST_POOL_PAIRS)
+    of_set, pairs = (sets[name].to_numpy() for name in ("item_set", "possible_pairs"))
+    np.maximum.at(needed, of_set, pairs / MOST_POOL_PAIRS)
     counts = 2 ** np.ceil(np.log2(needed)).astype(np.int64)
     firsts, item_set = np.cumsum(counts) - counts, item_set_of.to_numpy()
     slice_of = firsts[item_set]

@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Bools, Floats, Ints
-from crossdock_core.demand.evidence import Spans
 from crossdock_core.demand.interface import Days, Demand
+from crossdock_core.demand.spans import Spans
 from crossdock_core.fixed_point import to_units
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR

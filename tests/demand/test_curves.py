@@ -1,10 +1,12 @@
 """The demand seam, against adding up single days."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from crossdock_core.demand.curves import Curved, Ramp, Shaped, scaled
-from crossdock_core.demand.evidence import Spans
+from crossdock_core.demand.curves import Curve, Curved
+from crossdock_core.demand.spans import Spans
 from crossdock_core.fixed_point import FIXED_PER_UNIT, to_fixed, to_units
 from support.nights import steady
 
@@ -37,7 +39,11 @@ def test_profiles_and_exceptions_agree_with_a_table_of_days(seed):
             rng.integers(0, pairs, 7), start, start + rng.integers(1, 9, 7), rng.choice(values, 7)
         )
 
-    factors, extra, untouched = spans([0, 2.5]), spans([1.0, 4]), np.ones(table.shape, bool)
+    factors, extra, untouched = (
+        spans([0, 2.5]),
+        spans([1.0, 4]).disjoint(),
+        np.ones(table.shape, bool),
+    )
     for at in np.lexsort((factors.value, factors.end, factors.start)):  # the first to start holds
         cells = factors.pair[at], slice(factors.start[at], factors.end[at])
         table[cells] *= np.where(untouched[cells], factors.value[at], 1)
@@ -45,10 +51,17 @@ def test_profiles_and_exceptions_agree_with_a_table_of_days(seed):
     for pair, start, end, value in zip(*vars(extra).values(), strict=True):
         table[pair, start:end] += value
 
-    curve = Shaped(level * FIXED_PER_UNIT, profile, np.pad(shape.cumsum(1), ((0, 0), (1, 0))), 0)
-    curve = Ramp(extra, to_fixed(extra.value), scaled(curve, factors))
+    curve = Curve.shaped(
+        np.append(level, 0) * FIXED_PER_UNIT,
+        np.append(profile, 0),
+        np.pad(shape.cumsum(1), ((0, 0), (1, 0))),
+        0,
+    )
+    curve = curve.scaled(factors).scaled(
+        replace(extra, value=extra.value * 0 + 1), to_fixed(extra.value)
+    )
     every = np.arange(pairs)
-    demand = Curved(curve, None, steady(*level).spread, every, every * 0).take(every, shift=2)
+    demand = Curved.of(curve, None, steady(*level).spread).take(every, shift=2)
     first, end = rng.integers(0, 15, pairs), rng.integers(15, 38, pairs)
     summed = [table[p, first[p] + 2 : end[p] + 2].sum() for p in every]
     assert to_units(demand.expected(every, first, end)) == pytest.approx(summed, abs=1e-6)

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from crossdock_core.demand.evidence import Spans
+from crossdock_core.demand.spans import Spans
 from crossdock_core.inputs.files.read import read_frames
 from crossdock_core.model.reorder_point import capped, fill_point, paying_point, shortfall
 from crossdock_core.pipeline.setup import prepare

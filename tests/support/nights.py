@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from crossdock_core import solve
-from crossdock_core.demand.curves import Curved, Shaped
+from crossdock_core.demand.curves import Curve, Curved
 from crossdock_core.demand.spread import Spread
 from crossdock_core.fixed_point import daily_fixed
 from support.chains import day, tiny
@@ -35,9 +35,11 @@ def steady(*annual, scatter=1, sales_days=np.inf):
     """The `Demand` of pairs with these rates."""
     size = len(annual) + 1
     zeros, ones = np.zeros(size, int), np.ones(size)
-    curve = Shaped(np.append(daily_fixed(np.array(annual, float)), 0), zeros, np.zeros((1, 1)), 0)
+    curve = Curve.shaped(
+        np.append(daily_fixed(np.array(annual, float)), 0), zeros, np.zeros((1, 1)), 0
+    )
     spread = Spread(ones * scatter, ones * sales_days, ones, ones, zeros, np.zeros((0, 0)))
-    return Curved(curve, None, spread, np.arange(size - 1), zeros[1:])
+    return Curved.of(curve, None, spread)
 
 
 def sales(numbers, quantity=10.0, item="I", store="S", **more):
