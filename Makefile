@@ -41,8 +41,14 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: .venv/installed-dev
+benchmark: .venv/installed-dev build/peer/installed
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# The forecast's peer is no dependency of ours either.
+build/peer/installed: benchmarks/peer/requirements.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --quiet --requirement $<
+	@touch $@
 
 schema: .venv/installed
 	$(BIN)/python -m crossdock_core.postgres.schema_file > sql/schema.sql

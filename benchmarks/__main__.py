@@ -1,99 +1,118 @@
-"""python -m benchmarks [SCENARIO...]   By default: usual. `all` takes about half an hour."""
+"""python -m benchmarks [SCENARIO...]   By default: usual and peer. `all` takes an hour."""
 
 import statistics
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 
+from benchmarks.against_peer import forecasters
 from benchmarks.chain import FIRST_NIGHT, Shape
-from benchmarks.rig import AS_PUBLISHED, AS_STORED, Measure, Rig, rig_with
-from crossdock_core.inputs.tables import DEMAND
-from crossdock_core.pipeline.carried import Carried, CarriedMemory
-from crossdock_core.pipeline.setup import prepare
-from crossdock_core.pipeline.stages import run_pipeline
-from crossdock_core.progress import StageRunner
-from crossdock_core.settings import Rules
-from crossdock_core.store.snapshot import Databases, Snapshot
+from benchmarks.rig import Measure, Rig, fastest, rig_with
+from crossdock_core.inputs import template
 from crossdock_flows.prefect_server import started_server
+
+TENTH = Shape(items=1000, families=5)
+DEPENDENCIES = "numba, numpy, pandera.polars, polars, pydantic, rich.console, typer"
 
 
 def say(title: str, text: object) -> None:
-    print(f"  {title:<30}{text}", flush=True)
+    print(f"  {title:<38}{text}", flush=True)
 
 
-def full_run(rig: Rig, title: str, night: int) -> Measure:
-    run = rig.plan(night)
+def full_run(rig: Rig, title: str, night: int, *flags: str, **settings: str) -> Measure:
+    run = rig.plan(night, *flags, **settings)
     lines = int(rig.sql("select sum(cardinality(packs)) from crossdock.orders"))
     say(title, f"{run}, {lines:,} order lines")
-    say("", ", ".join(f"{stage} {seconds:.1f} s" for stage, seconds in run.stages.items()))
+    say("", ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in run.stages.items()))
     return run
 
 
-def usual(prefect_url: str) -> None:
-    with rig_with(Shape(), prefect_url) as rig:
-        for title, night in (("first night", 0), ("", 1), ("third night", 2)):
-            run = full_run(rig, title or "second night", night)
-            for name, written in (
-                {"published": AS_PUBLISHED, "stored": AS_STORED}.items() if title else ()
-            ):
-                floor = rig.floor(written)
-                say(f"  floor, rows as {name}", f"{floor:.1f} s: ratio {run.seconds / floor:.2f}")
+def two_nights(rig: Rig, title: str = "", with_floor: bool = False) -> list[Measure]:
+    runs = []
+    for night, name in enumerate(("first night", "later night")):
+        if night and rig.chain.shape.sales_days:
+            rig.add(rig.chain.sales(0))
+        runs.append(full_run(rig, title + name, night))
+        if with_floor:
+            floor = rig.floor()
+            say("  the floor", f"{floor:.1f} s: ratio {runs[-1].seconds / floor:.2f}")
+    return runs
 
-        idle = min(rig.plan(2, "--changed").seconds for _ in range(2))
+
+def changed(rig: Rig, title: str, change: Callable[[], object], full: Measure) -> None:
+    idle = min(rig.plan(1, "--changed").seconds for _ in range(2))
+    change()
+    seconds = rig.plan(1, "--changed").seconds
+    share = (seconds - idle) / (full.seconds - idle)
+    say(f"--changed, {title}", f"{seconds:.1f} s, start-up {idle:.1f} s: {share:.0%} of a run")
+
+
+def usual(prefect_url: str) -> None:
+    with rig_with(TENTH, prefect_url) as rig:
+        rig.plan(0, "--dry-run")  # so that no timed run has to compile the loops
+        tenth = two_nights(rig, "a tenth, ")
+    with rig_with(Shape(), prefect_url) as rig:
+        runs = two_nights(rig, with_floor=True)
+        for name, small, large in zip(("first", "later"), tenth, runs, strict=True):
+            time, memory = large.seconds / small.seconds, large.gigabytes / small.gigabytes
+            say(f"ten times the pairs, {name} night", f"time {time:.1f}, memory {memory:.2f}")
+        again = rig.chain.sales(0).filter(store_id="S0000")
         rig.sql(
+            f"delete from retail.sales where store_id = 'S0000' and sale_date = '{FIRST_NIGHT}'"
+        )
+        changed(rig, "one store's day", lambda: rig.add(again), runs[1])
+
+
+def demand(prefect_url: str) -> None:
+    with rig_with(Shape(sales_days=0), prefect_url) as rig:
+        update = (
             "update retail.demand set annual_demand = annual_demand * 1.1 "
             "where item_id in (select item_id from retail.items where family = 'F7')"
         )
-        changed = rig.plan(2, "--changed").seconds
-        say("--changed, nothing", f"{idle:.1f} s (taken as start-up)")
-        say(
-            "--changed, one family",
-            f"{changed:.1f} s: {(changed - idle) / (run.seconds - idle):.1%}",
-        )
-
-        ours, plain = rig.plan(2, "--horizon-days", "0"), rig.python("-m", "benchmarks.baseline")
-        agreeing = rig.sql(
-            "select count(*) from baseline b join crossdock.current_policies p using (family) "
-            "where b.a_star = p.a_star and abs(b.annual_cost / p.annual_cost - 1) < 1e-9 "
-            "and abs(b.t_star_years / p.t_star_years - 1) < 1e-9"
-        )
-        assert int(agreeing) == Shape().families
-        say("policies alone", ours)
-        say("baseline, same answers", f"{plain}: ratio {plain.seconds / ours.seconds:.2f}")
+        changed(rig, "one family", lambda: rig.sql(update), two_nights(rig, with_floor=True)[1])
 
 
-def scale(prefect_url: str) -> None:
-    runs = []
-    for times in (1, 10):
-        with rig_with(Shape(10_000 * times, 500, 50 * times), prefect_url) as rig:
-            runs.append(full_run(rig, f"{times} × the usual size", 0))
-    small, large = runs
-    say(
-        "growth",
-        f"time {large.seconds / small.seconds:.1f}, memory {large.gigabytes / small.gigabytes:.2f}",
+def one_group(prefect_url: str) -> None:
+    with rig_with(Shape(families=1), prefect_url) as rig:
+        two_nights(rig)
+        with rig.dask(workers=2) as (address, workers):
+            full_run(rig, "later night, on Dask", 1, dask_address=address)
+            say("  its workers", ", ".join(workers()))
+        full_run(rig, "tailored", 1, "--policy", "tailored")
+
+
+def small_groups(prefect_url: str) -> None:
+    with rig_with(Shape(20_000, 10, 10_000, sales_days=0), prefect_url) as rig:
+        two_nights(rig)
+
+
+def history(prefect_url: str) -> None:
+    seconds = []
+    for days in (56, 560):
+        with rig_with(Shape(TENTH.items, TENTH.stores, TENTH.families, days), prefect_url) as rig:
+            seconds.append(two_nights(rig, f"{days} days, ")[1].seconds)
+    say("ten times the history", f"later night {seconds[1] / seconds[0]:.2f}")
+
+
+def peer(_: str) -> None:
+    ours = None
+    for name, seconds, by_day, in_all in forecasters():
+        ours = ours or seconds
+        say(name, f"{seconds:.2f} s: ratio {seconds / ours:.1f}, errors {by_day:.3f}, {in_all:.2f}")
+
+
+def start_up(_: str) -> None:
+    example = Path(template.__file__).with_name("example")
+    solving, importing = fastest(
+        ["-m", "crossdock_flows", "solve", example], ["-c", f"import {DEPENDENCIES}"]
     )
-
-
-def shapes(prefect_url: str) -> None:
-    for title, shape in {
-        "one group": Shape(families=1),
-        "10,000 groups": Shape(20_000, 10, 10_000),
-    }.items():
-        with rig_with(shape, prefect_url) as rig:
-            full_run(rig, f"{title}, first night", 0)
-            full_run(rig, f"{title}, second night", 1)
-
-
-def sales(prefect_url: str) -> None:
-    with rig_with(Shape(from_sales=True), prefect_url) as rig:
-        full_run(rig, f"{int(rig.sql('select count(*) from retail.sales')):,} rows of sales", 0)
+    say("solve", f"{solving:.2f} s against {importing:.2f} s: ratio {solving / importing:.2f}")
 
 
 def nights(prefect_url: str) -> None:
     """Every order is released, and closed by a stand-in for the ERP once it is due."""
-    with rig_with(Shape(1000, 500, 5), prefect_url) as rig:
+    with rig_with(Shape(1000, 500, 5, sales_days=0), prefect_url) as rig:
         seconds, megabytes = [], []
         for night in range(30):
             seconds.append(rig.plan(night, keep_days="7").seconds)
@@ -113,34 +132,10 @@ def nights(prefect_url: str) -> None:
             )
 
 
-def tailored(prefect_url: str) -> None:
-    with (
-        rig_with(Shape(families=1), prefect_url) as rig,
-        Snapshot({}, "UTC").open(Databases(rig.database)) as (_, _, source),
-    ):
-        start = time.perf_counter()
-        source.read(DEMAND)
-        reading = time.perf_counter() - start
-        setup, run = (
-            prepare(source, Rules(policy="tailored", horizon_days=0), FIRST_NIGHT),
-            StageRunner(),
-        )
-        plan = run_pipeline(source, CarriedMemory(Carried(), setup.grouping), setup, [0], run).plan
-        solving = sum(
-            s.seconds for s in run.summaries if s.stage in ("aggregate", "solve", "schedule")
-        )
-    gap = (plan.groups["scheduled_annual_cost"] / plan.groups["lower_bound"]).item() - 1
-    say("read demand", f"{reading:.1f} s")
-    say(
-        "aggregate, bound and solve",
-        f"{solving:.1f} s: ratio {solving / reading:.2f}, gap {gap:.2%}",
-    )
-
-
 def watching(prefect_url: str) -> None:
     """A user's COPY of 2 million rows, with our triggers and without, in turns."""
     for table, items in (("demand", 4000), ("sales", 1000)):
-        with rig_with(Shape(items, from_sales=table == "sales"), prefect_url) as rig:
+        with rig_with(Shape(items, sales_days=56 * (table == "sales")), prefect_url) as rig:
             file, seconds = rig.server.home / "rows", {"enable": [], "disable": []}
             rig.sql(rf"\copy retail.{table} to {file} csv")
             for switch in list(seconds) * 5:
@@ -157,11 +152,21 @@ def watching(prefect_url: str) -> None:
 
 SCENARIOS: dict[str, Callable[[str], None]] = {
     scenario.__name__: scenario
-    for scenario in (usual, shapes, sales, nights, tailored, watching, scale)
+    for scenario in (
+        usual,
+        peer,
+        demand,
+        one_group,
+        small_groups,
+        history,
+        start_up,
+        nights,
+        watching,
+    )
 }
 
 if __name__ == "__main__":
-    names = list(SCENARIOS) if sys.argv[1:] == ["all"] else sys.argv[1:] or ["usual"]
+    names = list(SCENARIOS) if sys.argv[1:] == ["all"] else sys.argv[1:] or ["usual", "peer"]
     if set(names) - SCENARIOS.keys():
         sys.exit(f"Choose from: all, {', '.join(SCENARIOS)}")
     with tempfile.TemporaryDirectory() as home, started_server(Path(home), lasting_port=0) as url:

@@ -6,7 +6,8 @@ import re
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
+import psutil
 
 from benchmarks.chain import FIRST_NIGHT, Chain, Shape
 from crossdock_core.inputs.tables import TABLES
@@ -21,16 +23,7 @@ from crossdock_core.postgres.connection import Database
 from crossdock_core.postgres.embedded import EmbeddedPostgres, binaries, throwaway_postgres
 from crossdock_core.postgres.migrate import migrate
 
-_PLAN = [f"crossdock.current_{name}" for name in ("policies", "item_schedules", "store_schedules")]
-AS_PUBLISHED = _PLAN + [
-    f"erp.{kind}_{part}" for kind in ("purchase", "transfer") for part in ("orders", "order_lines")
-]
-AS_STORED = [
-    *_PLAN,
-    "crossdock.planned_orders",
-    "crossdock.shortages",
-    "crossdock.projection_files",
-]
+ORDER_LINES = ("erp.purchase_order_lines", "erp.transfer_order_lines")
 
 
 @dataclass(frozen=True)
@@ -41,8 +34,10 @@ class Measure:
 
     @property
     def stages(self) -> dict[str, float]:
-        stages: dict[str, float] = json.loads(self.output)["stage_seconds"]
-        return stages
+        seconds: Counter[str] = Counter()
+        for each in json.loads(self.output)["stages"]:
+            seconds.update({each["stage"]: each["seconds"]})
+        return seconds
 
     def __str__(self) -> str:
         return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
@@ -84,7 +79,7 @@ class Rig:
         """A whole process. Its peak memory is read from Linux while it runs."""
         self.sql("checkpoint")
         variables = {f"CROSSDOCK_{name.upper()}": value for name, value in settings.items()}
-        output, peak = self.server.home / "output", 0
+        output, peak = self.server.home / "output", 0.0
         start = time.perf_counter()
         with output.open("w") as file:
             process = subprocess.Popen(
@@ -94,30 +89,64 @@ class Rig:
                 stderr=file,
             )
             while process.poll() is None:
-                status = Path(f"/proc/{process.pid}/status").read_text()
-                peak = max([peak, *map(int, re.findall(r"VmHWM:\s+(\d+)", status))])
+                peak = max(peak, _peak_gigabytes(process.pid))
                 time.sleep(0.02)
         seconds = time.perf_counter() - start
         assert process.returncode == 0, output.read_text()[-3000:]
-        return Measure(seconds, peak * 1024 / 1e9, ("\n" + output.read_text()).splitlines()[-1])
+        return Measure(seconds, peak, ("\n" + output.read_text()).splitlines()[-1])
 
     def plan(self, night: int, *flags: str, **settings: str) -> Measure:
         day = str(FIRST_NIGHT + timedelta(night))
         command = ("-m", "crossdock_flows", "plan", "--json", "--date", day, *flags)
         return self.python(*command, auto_release="true", **settings)
 
-    def floor(self, written: list[str]) -> float:
-        """Binary COPY of the inputs out to nowhere, and of `written` into tables with no index."""
+    def floor(self) -> float:
+        """Binary COPY of the inputs out to nowhere, and of the order lines into tables with no index."""
         seconds = self.timed_sql(
             *(rf"\copy retail.{name} to {os.devnull} binary" for name in TABLES)
         )
         file = self.server.home / "rows"
-        for relation in written:
+        for relation in ORDER_LINES:
             self.sql(f"create table floor (like {relation} including storage)")
             self.sql(rf"\copy (select * from {relation}) to {file} binary")
             seconds += self.timed_sql(rf"\copy floor from {file} binary")
             self.sql("drop table floor")
         return seconds
+
+    @contextmanager
+    def dask(self, workers: int) -> Iterator[tuple[str, Callable[[], list[str]]]]:
+        """A cluster's address, and a way to ask what each worker has used."""
+        from distributed import LocalCluster
+
+        local = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": None}
+        with LocalCluster(
+            n_workers=workers, threads_per_worker=1, env=self._environment, **local
+        ) as cluster:
+            pids = [worker.pid for worker in cluster.workers.values()]
+            yield (
+                cluster.scheduler_address,
+                lambda: [
+                    f"{psutil.Process(pid).cpu_times().user:.0f} s and {_peak_gigabytes(pid):.2f} "
+                    "GB"
+                    for pid in pids
+                ],
+            )
+
+
+def _peak_gigabytes(pid: int) -> float:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return max(map(int, re.findall(r"VmHWM:\s+(\d+)", status)), default=0) * 1024 / 1e9
+
+
+def fastest(*commands: list[Any], turns: int = 7) -> list[float]:
+    """The least seconds that Python takes with each of these arguments, run in turns."""
+
+    def seconds(arguments: list[Any]) -> float:
+        start = time.perf_counter()
+        subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+        return time.perf_counter() - start
+
+    return list(map(min, zip(*([*map(seconds, commands)] for _ in range(turns)), strict=True)))
 
 
 @contextmanager

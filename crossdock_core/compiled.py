@@ -5,25 +5,24 @@ So a loop must call, and read constants from, nothing outside that file.
 """
 
 from collections.abc import Callable
-from functools import wraps
+from functools import cache, wraps
+from threading import Lock
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_parts: list[Callable[..., Any]] = []  # that Numba has yet to be told of
+_lock = Lock()
 
 
 def compiled(loop: Function) -> Function:
     """For a loop that changes none of its arguments."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        machine_code = numba.njit(cache=True, **options)(loop)
-    except RuntimeError:  # there is no folder to cache it in
-        machine_code = numba.njit(**options)(loop)
 
     @wraps(loop)
     def call(*arguments: Any) -> Any:
+        with _lock:
+            machine_code = _machine_code(loop)
         return machine_code(*map(_plain, arguments))
 
     return cast(Function, call)
@@ -31,8 +30,22 @@ def compiled(loop: Function) -> Function:
 
 def inlined(part: Function) -> Function:
     """For what a compiled loop calls."""
-    options: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "_nrt": False}
-    return cast(Function, numba.njit(**options)(part))
+    _parts.append(part)
+    return part
+
+
+@cache
+def _machine_code(loop: Callable[..., Any]) -> Any:
+    import numba.extending  # takes half a second, which most commands need not spend
+
+    while _parts:
+        register: Any = numba.extending.register_jitable
+        register(error_model="numpy", forceinline=True, _nrt=False)(_parts.pop())
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(loop)
+    except RuntimeError:  # there is no folder to cache it in
+        return numba.njit(**options)(loop)
 
 
 def _plain(argument: Any) -> Any:

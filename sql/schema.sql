@@ -1473,9 +1473,9 @@ CREATE INDEX promotions_item_id_idx ON retail.promotions USING btree (item_id);
 
 CREATE INDEX sales_days_idx ON retail.sales USING btree (((days)::double precision)) WHERE ((days)::double precision > (1)::double precision);
 
-CREATE INDEX sales_item_id_idx ON retail.sales USING btree (item_id);
-
 CREATE INDEX sales_item_id_idx1 ON retail.sales USING btree (item_id) WHERE ((item_id IS NULL) OR (store_id IS NULL) OR (sale_date IS NULL));
+
+CREATE INDEX sales_item_id_sale_date_store_id_quantity_days_idx ON retail.sales USING btree (item_id, sale_date) INCLUDE (store_id, quantity, days);
 
 CREATE INDEX sales_sale_date_store_id_idx ON retail.sales USING btree (sale_date, store_id);
 

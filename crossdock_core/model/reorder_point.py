@@ -71,9 +71,10 @@ def _exact_tails(shape: Floats, x: Floats) -> tuple[Floats, Floats]:
 
 def _quick_tails(shape: Floats, x: Floats) -> tuple[Floats, Floats]:
     """The same ten times as fast, to within 1e-12. That will not do for the logs of far tails."""
-    tail, step = _summed_tails(shape, x)
-    if (rows := np.flatnonzero(shape > _LONGEST_SERIES)).size:
-        tail[rows], step[rows] = _exact_tails(shape[rows], x[rows])
+    shape, x = np.broadcast_arrays(shape, x)
+    tail, step = (each.reshape(x.shape) for each in _summed_tails(shape.ravel(), x.ravel()))
+    if (is_large := shape > _LONGEST_SERIES).any():
+        tail[is_large], step[is_large] = _exact_tails(shape[is_large], x[is_large])
     return tail, step
 
 

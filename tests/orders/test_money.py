@@ -53,6 +53,15 @@ def test_the_tables_of_reorder_points_agree_with_integrating_the_distribution(se
     )
 
 
+def test_the_summed_shortfall_is_scipys_from_the_slowest_pair_to_the_fastest():
+    rng = np.random.default_rng(0)
+    shape, scale = 10 ** rng.uniform(-4, 4, 5000), rng.uniform(1, 30, 5000)
+    x = (shape + np.sqrt(shape + 1) * rng.uniform(-4, 30, 5000)).clip(0)
+    exact = shape * stats.gamma.sf(x, shape + 1) - x * stats.gamma.sf(x, shape)
+    summed = shortfall(shape * scale, shape * scale**2, x * scale)
+    assert summed == pytest.approx(exact * scale, abs=1e-7)
+
+
 def cost_on_the_test_bed(lost_sale_cost, lead, shelves=1500, days=60, run_in=15):
     ids, rules = [f"I{n}" for n in range(shelves)], Rules(horizon_days=0)
     tables = tiny(
