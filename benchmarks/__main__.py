@@ -112,24 +112,22 @@ def start_up(_: str) -> None:
 
 def nights(prefect_url: str) -> None:
     """Every order is released, and closed by a stand-in for the ERP once it is due."""
-    with rig_with(Shape(1000, 500, 5, sales_days=0), prefect_url) as rig:
-        seconds, megabytes = [], []
-        for night in range(30):
-            seconds.append(rig.plan(night, keep_days="7").seconds)
-            rig.sql(
-                "alter table crossdock.released_orders disable trigger guard_rows",
-                "update crossdock.released_orders set status = 'received' "
-                f"where status = 'released' and due_date <= date '{FIRST_NIGHT}' + {night}",
-                "alter table crossdock.released_orders enable trigger guard_rows",
-                "vacuum analyze",  # as autovacuum would in the course of a day
-            )
-            megabytes.append(int(rig.sql("select pg_database_size(current_database())")) / 1e6)
-        for first in range(0, 30, 5):
-            median = statistics.median(seconds[first : first + 5])
-            say(
-                f"nights {first + 1} to {first + 5}",
-                f"{median:.1f} s, {megabytes[first + 4]:.0f} MB",
-            )
+    with rig_with(TENTH, prefect_url) as rig:
+        for week in range(3):
+            runs = []
+            for night in range(7 * week, 7 * week + 7):
+                runs.append(rig.plan(night, keep_days="7"))
+                rig.sql(
+                    "alter table crossdock.released_orders disable trigger guard_rows",
+                    "update crossdock.released_orders set status = 'received' "
+                    f"where status = 'released' and due_date <= date '{FIRST_NIGHT}' + {night}",
+                    "alter table crossdock.released_orders enable trigger guard_rows",
+                )
+                rig.add(rig.chain.sales(night))
+            seconds = statistics.median(run.seconds for run in runs)
+            stored = int(rig.sql("select pg_database_size(current_database())")) / 1e6
+            peak = max(run.gigabytes for run in runs)
+            say(f"week {week + 1}", f"{seconds:.1f} s, {peak:.2f} GB, database {stored:.0f} MB")
 
 
 def watching(prefect_url: str) -> None:

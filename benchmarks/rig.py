@@ -101,7 +101,7 @@ class Rig:
         return self.python(*command, auto_release="true", **settings)
 
     def floor(self) -> float:
-        """Binary COPY of the inputs out to nowhere, and of the order lines into tables with no index."""
+        """Binary COPY of the inputs to nowhere, and of the order lines into bare tables."""
         seconds = self.timed_sql(
             *(rf"\copy retail.{name} to {os.devnull} binary" for name in TABLES)
         )
@@ -131,6 +131,10 @@ class Rig:
                     for pid in pids
                 ],
             )
+
+
+def _usage(pid: int) -> str:
+    return f"{psutil.Process(pid).cpu_times().user:.0f} s and {_peak_gigabytes(pid):.2f} GB"
 
 
 def _peak_gigabytes(pid: int) -> float:

@@ -24,6 +24,11 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
     return values
 
 
+def where(is_wanted: Bools) -> Ints | slice:
+    """An index that copies nothing if it wants every row."""
+    return slice(None) if is_wanted.all() else np.flatnonzero(is_wanted)
+
+
 def sum_by(index: Ints, values: NDArray[Any], size: int) -> NDArray[Any]:
     """Totals per index. Unlike `bincount`, it keeps integers exact."""
     totals = np.zeros(size, values.dtype)

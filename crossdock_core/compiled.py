@@ -18,12 +18,20 @@ _lock = Lock()
 
 def compiled(loop: Function) -> Function:
     """For a loop that changes none of its arguments."""
+    return _wrapped(loop, changed=0)
 
+
+def compiled_in_place(loop: Function) -> Function:
+    """For a loop that changes its first argument."""
+    return _wrapped(loop, changed=1)
+
+
+def _wrapped(loop: Function, changed: int) -> Function:
     @wraps(loop)
     def call(*arguments: Any) -> Any:
         with _lock:
             machine_code = _machine_code(loop)
-        return machine_code(*map(_plain, arguments))
+        return machine_code(*arguments[:changed], *map(_plain, arguments[changed:]))
 
     return cast(Function, call)
 

@@ -3,7 +3,6 @@
 Import Prefect only after `quieten`: it reads these variables when it is imported.
 """
 
-import gc
 import os
 import signal
 import socket
@@ -19,6 +18,7 @@ from urllib.parse import urlsplit
 from filelock import FileLock
 
 from crossdock_core.errors import CrossdockError
+from crossdock_core.garbage import collect_rarely
 from crossdock_core.progress import progress
 
 START_SECONDS = 180
@@ -176,5 +176,5 @@ def _serve(listener: int, is_temporary: bool) -> None:
 
 
 if __name__ == "__main__":
-    gc.set_threshold(200_000, 50)  # its imports are as many as the command's
+    collect_rarely()
     _serve(int(sys.argv[1]), sys.argv[2] == "temporary")

@@ -1,6 +1,5 @@
 """Real servers for the tests: a Postgres for each test process, and one Prefect."""
 
-import gc
 import itertools
 import os
 
@@ -8,6 +7,7 @@ import polars as pl
 import psycopg
 import pytest
 
+from crossdock_core.garbage import collect_rarely
 from crossdock_core.postgres.connection import Database
 from crossdock_core.postgres.embedded import throwaway_postgres
 from crossdock_core.postgres.migrate import migrate
@@ -16,7 +16,7 @@ from support.site import Site
 
 QUICK_SEEDS = 8
 _numbers = itertools.count()
-gc.set_threshold(200_000, 50)  # as the command does
+collect_rarely()
 
 
 @pytest.hookimpl(tryfirst=True)

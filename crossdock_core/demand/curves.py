@@ -104,9 +104,9 @@ class Curved:
     def expected(self, pairs: Ints, first: Days, end: Days) -> Ints:
         return _expected(self.curve, self.view, pairs, _days(first), _days(end))
 
-    def variance(self, pairs: Ints, first: Days, end: Days) -> Floats:
+    def variance(self, pairs: Ints, first: Days, end: Days, mean: Floats | None = None) -> Floats:
         span = self.view, pairs, _days(first), _days(end)
-        mean = to_units(_expected(self.curve, *span))
+        mean = to_units(_expected(self.curve, *span)) if mean is None else mean
         plain = to_units(_expected(self.plain, *span)) if self.plain else mean
         days = np.broadcast_to(_days(end - first), mean.shape)
         return self.spread.variance(self.view.pairs[pairs], mean, plain, days)
@@ -121,32 +121,52 @@ def _days(days: Days) -> Ints:
 
 
 @inlined
-def _until(curve: Curve, pair: int, day: int) -> int:
-    total: int = curve.daily[pair] * day
-    profile = curve.profile[pair]
-    if profile:
-        column = min(max(day - curve.first, 0), curve.totals.shape[1] - 1)
-        total = int(
-            curve.daily[pair] * (curve.totals[profile, column] + (day - curve.first - column))
-        )
-    rows, row = curve.exceptions, curve.bounds[pair]
-    while row < curve.bounds[pair + 1]:
-        beyond = layer_end = row + rows[row, _LEFT]
+def _at(index: int) -> np.uint64:
+    """Spares the test for an index that counts from the end."""
+    return np.uint64(index)
+
+
+@inlined
+def _ordinary(curve: Curve, daily: int, profile: int, day: int) -> int:
+    if not profile:
+        return daily * day
+    column = min(max(day - curve.first, 0), curve.totals.shape[1] - 1)
+    return int(daily * (curve.totals[_at(profile), _at(column)] + (day - curve.first - column)))
+
+
+@inlined
+def _with_exceptions(curve: Curve, row: int, end: int, day: int, total: int) -> int:
+    rows = curve.exceptions
+    while row < end:
+        beyond = layer_end = row + rows[_at(row), _LEFT]
         while beyond - row > 1:  # find the last that has started, or else the first
-            middle = (row + beyond) // 2
-            row, beyond = (middle, beyond) if rows[middle, _START] <= day else (row, middle)
-        inside = min(max(total - rows[row, _LOW], 0), rows[row, _SIZE])
-        days = min(max(day, rows[row, _START]), rows[row, _END]) - rows[row, _START]
-        total += rows[row, _BEFORE] + int(curve.factors[row] * inside) - inside
-        total += rows[row, _RATE] * days
+            middle = (row + beyond) >> 1
+            row, beyond = (middle, beyond) if rows[_at(middle), _START] <= day else (row, middle)
+        at = _at(row)
+        inside = min(max(total - rows[at, _LOW], 0), rows[at, _SIZE])
+        days = min(max(day, rows[at, _START]), rows[at, _END]) - rows[at, _START]
+        total += rows[at, _BEFORE] + int(curve.factors[at] * inside) - inside
+        total += rows[at, _RATE] * days
         row = layer_end
     return total
 
 
 @inlined
+def _until(curve: Curve, pair: int, day: int) -> int:
+    total = _ordinary(curve, curve.daily[pair], curve.profile[pair], day)
+    return _with_exceptions(curve, curve.bounds[pair], curve.bounds[pair + 1], day, total)
+
+
+@inlined
 def _between(curve: Curve, view: _View, row: int, first: int, end: int) -> int:
     pair, shift = view.pairs[row], view.shift[row]
-    early, late = _until(curve, pair, first + shift), _until(curve, pair, end + shift)
+    daily, profile = curve.daily[_at(pair)], curve.profile[_at(pair)]
+    early = _ordinary(curve, daily, profile, first + shift)
+    late = _ordinary(curve, daily, profile, end + shift)
+    own, beyond = curve.bounds[_at(pair)], curve.bounds[_at(pair + 1)]
+    if own < beyond:
+        early = _with_exceptions(curve, own, beyond, first + shift, early)
+        late = _with_exceptions(curve, own, beyond, end + shift, late)
     if len(view.after):
         zero, low, high = _until(curve, pair, 0), view.after[pair], view.up_to[pair]
         early, late = min(max(early - zero, low), high), min(max(late - zero, low), high)

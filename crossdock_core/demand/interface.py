@@ -23,8 +23,9 @@ class Demand(Protocol):
 
     def expected(self, pairs: Ints, first: Days, end: Days) -> Ints: ...
 
-    def variance(self, pairs: Ints, first: Days, end: Days) -> Floats:
-        """Of the span's demand around `expected`, in units squared."""
+    def variance(self, pairs: Ints, first: Days, end: Days, mean: Floats | None = None) -> Floats:
+        """Of the span's demand around `expected`, in units squared. To save time, pass that `mean`
+        in units if it is known."""
 
     def runs_out(self, pairs: Ints, first: Days, stock: Ints) -> Ints:
         """The first day whose demand is not met in full by `stock` held at the start of `first`."""

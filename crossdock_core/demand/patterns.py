@@ -39,8 +39,8 @@ class Patterns:
         late, and not just one that often sells nothing."""
         store = self._classes.store
         units = self._classes.total(store, expected)
-        is_silent = np.isin(self._classes.parent(store, location), () if silent is None else silent)
-        is_silent &= units > 0
+        is_silent = units > 0
+        is_silent &= silent is not None and np.isin(self._classes.parent(store, location), silent)
         spells, days, was_silent = self.silences.T
         spells += is_silent & (was_silent == 0)
         days += ~is_silent & (units > 0)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from crossdock_core.arrays import Floats
+from crossdock_core.demand.day import Day, Sums, add_day, by_family, by_store
 from crossdock_core.demand.evidence import Classes, Evidence, Reals
 from crossdock_core.demand.patterns import Patterns
 from crossdock_core.demand.state import (
@@ -21,7 +22,7 @@ from crossdock_core.demand.state import (
 )
 from crossdock_core.model.weekdays import WEEK, weekday_of
 
-DECAY = (0.5 ** (1 / HALF_LIVES)).astype(np.float32)[:, None]
+DECAY = (0.5 ** (1 / HALF_LIVES)).astype(np.float32)
 ONE_OFF_DAYS = 8  # a surge that lasts longer is a real shift
 PROMOTED_DAYS = 30  # after this many, an item's uplift is half trusted
 
@@ -54,9 +55,9 @@ class Week:
         promoted = patterns.by_promotion[:, 1]
         doubt = PROMOTED_DAYS * classes.total(classes.item, self.levels.level) + 1e-9
         self._trust = (promoted / (promoted + doubt)).clip(0.02)
-        self.sold, self.left_out, self.days, self.plain_days, self.peak = np.zeros(
-            (5, size), np.float32
-        )
+        *own, self.peak = np.zeros((5, size), np.float32)
+        self.sold, self.left_out, self.days, self.plain_days = own
+        self._sums = Sums(state[UNITS], state[EXPOSURE], state[SQUARES], state[EXPECTED], *own)
         self.by_family = np.zeros((classes.count(classes.family), 2))
         self.is_tested = state[EXPOSURE][YEAR] >= WEEK - 1
 
@@ -103,6 +104,7 @@ class Week:
         is_special = np.full(len(sold), event is not None)
         is_special[promotions.pair] = True
         counted, is_one_off = self._without_one_offs(day, sold, shape, is_special)
+        today = Day(sold, counted, level, shape, self._season, uplift, period, on_sale, is_one_off)
 
         if event is not None:
             sums = [
@@ -110,43 +112,26 @@ class Week:
             ]
             patterns.by_event[:, :, event] += np.array([*sums, sums[1] > 0]).T
         else:
-            weight = on_sale & ~is_one_off & (period == 1)
-            sums = [total(classes.store, v * weight) for v in (counted / uplift / self._season, 1)]
-            patterns.by_weekday[:, :, weekday] += np.array(sums).T
+            stores = len(patterns.by_weekday)
+            patterns.by_weekday[:, :, weekday] += by_store(today, classes.store, stores)
         on_sale &= ~patterns.is_cut_off(evidence.silent.get(day), evidence.location, expected)
         promoted = promotions.pair[
             (on_sale & self.is_tested)[promotions.pair] if len(promotions.pair) else []
         ]
-        for column, values in enumerate((counted, expected / uplift.clip(1e-6))):
-            np.add.at(patterns.by_promotion[:, column], classes.item[promoted], values[promoted])
+        unpromoted = expected[promoted] / uplift[promoted].clip(1e-6)
+        for column, values in enumerate((counted[promoted], unpromoted)):
+            np.add.at(
+                patterns.by_promotion[:, column], classes.item[promoted], values.astype(float)
+            )
 
-        # The last days follow a surge at once. The longer means wait to see whether it lasts.
         weight = on_sale / uplift.clip(1) * np.float32(1 if event is None else 0.2)
         weight[promotions.pair] *= self._trust[classes.item[promotions.pair]]
-        lasting = weight * ~is_one_off
-        state[UNITS] *= DECAY
-        state[EXPOSURE] *= DECAY
-        state[UNITS][DAYS] += counted * weight
-        state[EXPOSURE][DAYS] += shape * weight
-        state[UNITS][WEEKS:] += counted * lasting
-        state[EXPOSURE][WEEKS:] += shape * lasting
-        lasting *= level > 0
-        state[SQUARES] += (counted - expected) ** 2 * period * lasting - state[SQUARES] / 130
-        state[EXPECTED] += (counted + expected) / 2 * lasting - state[EXPECTED] / 130
-        lasting = on_sale & ~is_one_off
-        self.sold += counted * lasting
-        self.left_out += sold - np.where(is_one_off, expected, counted)
-        self.days += shape * lasting
-        self.plain_days += shape / uplift.clip(1e-6) * lasting
-        sums = [
-            total(classes.family, v * on_sale)
-            for v in (counted / uplift.clip(1), shape / uplift.clip(1) / self._season)
-        ]
-        self.by_family += np.array(sums).T
+        add_day(self._sums, today, weight, DECAY)
+        self.by_family += by_family(today, classes.family, len(self.by_family))
 
     def _open(self, day: int, sold: Reals) -> None:
         """A pair starts with its first sale. A small one has probably been some days in coming."""
-        state, selling = self._state, np.flatnonzero(sold)
+        state, selling = self._state, np.flatnonzero(sold > 0)
         new = selling[state[EXPOSURE][YEAR][selling] == 0]
         waited = np.minimum(2 * WEEK / np.maximum(sold[new], 1) ** 2, day - self._origin)
         state[EXPOSURE][:, new] += np.minimum(waited, HALF_LIVES[:, None])

@@ -10,6 +10,7 @@ import polars as pl
 from crossdock_core.demand.gather import SPANS
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.pairs import PAIR
+from crossdock_core.keys import positions
 from crossdock_core.orders.ledger import Ledger
 
 REMEMBERED_DAYS = 64
@@ -30,20 +31,24 @@ def empty_spans(ledger: Ledger, sales: pl.DataFrame, master: MasterData) -> pl.D
         absorbed, on=[*PAIR, "day"], how="left"
     )
     zeros = zeros.filter((pl.col("seen") <= pl.col("day")).fill_null(True))
+    zeros = zeros.with_columns(key=master.keys_of(zeros)).sort("key")
     arrivals = pl.concat([ledger.movements, ledger.outside_orders]).select(
-        *PAIR, "quantity", start=pl.col("date").cast(pl.Int64)
+        *PAIR, "quantity", start=pl.col("date").cast(pl.Int64), end=pl.lit(1, pl.Int64)
     )
-    moves = pl.concat([sales, arrivals], how="diagonal").filter(pl.col("quantity") > 0)
-    start, counted_on = pl.col("start"), pl.col("day")
-    spells = (
-        zeros.join(moves, on=PAIR, how="left")
-        .group_by(PAIR)
-        .agg(
-            start=(pl.col("end").filter(start < counted_on).max() - 1).fill_null(0),
-            end=start.filter(start >= counted_on).min(),
+    since = np.zeros(zeros.height, np.int64)
+    until = zeros.select(today).to_series().to_numpy(writable=True)
+    for moves in (sales, arrivals):  # an arrival only ends a spell
+        shelf = positions(zeros["key"].to_numpy(), master.keys_of(moves))
+        rows = np.flatnonzero((shelf >= 0) & (moves["quantity"].to_numpy() > 0))
+        shelf, start, end = (
+            shelf[rows],
+            moves["start"].to_numpy()[rows],
+            moves["end"].to_numpy()[rows],
         )
-    )
-    return pl.concat([*spans, spells.with_columns(end=pl.min_horizontal("end", today))])
+        is_before = start < zeros["day"].to_numpy()[shelf]
+        np.maximum.at(since, shelf[is_before], end[is_before] - 1)
+        np.minimum.at(until, shelf[~is_before], start[~is_before])
+    return pl.concat([*spans, zeros.select(*PAIR, start=since, end=until)])
 
 
 def _remembered(projections: pl.DataFrame) -> pl.DataFrame:

@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from crossdock_core.arrays import epoch_date
+from crossdock_core.arrays import epoch_date, epoch_days
 from crossdock_core.findings import combine
 from crossdock_core.fixed_point import to_fixed
 from crossdock_core.inputs.master import MasterData, look_up
@@ -66,6 +66,9 @@ BOOKED = pl.Schema(
 )
 
 
+_MOVES = ("corrections", "outside_orders", "promised", "movements", "amendments")
+
+
 @dataclass(frozen=True)
 class Ledger:
     counts: pl.DataFrame = field(default_factory=COUNTS.to_frame)
@@ -87,9 +90,14 @@ class Ledger:
         return replace(self, movements=pl.concat([self.movements, firm]))
 
     def only(self, wanted: pl.Expr) -> "Ledger":
-        names = ["counts", "projections", "corrections", "outside_orders", "promised"]
-        names += ["movements", "amendments"]
+        names = ("counts", "projections", *_MOVES)
         return replace(self, **{name: getattr(self, name).filter(wanted) for name in names})
+
+    def first_day(self) -> int:
+        """Since 1970: no stock starts or moves before it."""
+        days = [self.counts["as_of"], self.projections["as_of"]]
+        days += [getattr(self, name)["date"] for name in _MOVES]
+        return int(min(epoch_days(each).min(initial=2**30) for each in days))
 
 
 def first_unabsorbed_day(

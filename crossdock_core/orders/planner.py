@@ -32,7 +32,7 @@ from crossdock_core.orders.stock_warnings import COUNT_TOTALS
 from crossdock_core.orders.transfers import Pairs, Transfers
 from crossdock_core.orders.trucks import Trucks
 from crossdock_core.orders.warehouse import Warehouse
-from crossdock_core.planning.aggregate import Plan, position_in
+from crossdock_core.planning.aggregate import Plan
 from crossdock_core.planning.service import Service
 
 
@@ -75,7 +75,8 @@ class Ordering:
         items = at_warehouses(plan, master)
         skus, sku_of = np.unique(opening.nodes.of(items), return_inverse=True)
         self._items = _for_buying(items, plan, self._inbound, master).with_columns(sku=sku_of)
-        self._pairs = pairs = _pairs(plan)
+        group_item, lane = plan.positions
+        self._pairs = pairs = Pairs(lane, plan.pairs["item"].to_numpy(), group_item)
         self._on_shelves = opening.stock[on_shelf], _firm(opening, on_shelf)
         self._in_warehouse = opening.stock[skus], _firm(opening, skus)
 
@@ -182,14 +183,6 @@ def _for_loading(pairs: pl.DataFrame, master: MasterData) -> pl.DataFrame:
         for name in ("lost_sale_cost", "unit_cost", "volume", "max_cycle_days")
     )
     return pairs.with_columns(*others, worth=pl.coalesce(lost, pl.when(cost > 0).then(cost), 1))
-
-
-def _pairs(plan: Plan) -> Pairs:
-    return Pairs(
-        lane=position_in(plan.stores, plan.pairs, "store"),
-        item=plan.pairs["item"].to_numpy(),
-        group_item=position_in(plan.items, plan.pairs, "item"),
-    )
 
 
 def _firm(opening: Opening, nodes: Ints) -> Moves:

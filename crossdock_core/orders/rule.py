@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, ceil_div, sum_by
+from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, ceil_div, sum_by, where
 from crossdock_core.demand.interface import Demand
 from crossdock_core.demand.spans import Spans
 from crossdock_core.fixed_point import FIXED_PER_UNIT, to_fixed, to_units
@@ -110,7 +110,7 @@ class OrderUpTo:
     def store_safety_stock(self, pairs: Ints, day: int, cover_days: Ints) -> Ints:
         safety = self._pair_safety[pairs]
         if service := self._service:
-            rows = np.flatnonzero(service.is_uncertain[pairs])
+            rows = where(service.is_uncertain[pairs])
             own, days = pairs[rows], cover_days[rows]
             exposure = (
                 service.transfer(own, day, days) if day else self._today(service, own, days)[0]
@@ -119,11 +119,10 @@ class OrderUpTo:
         if self._least is not None:
             safety = np.maximum(safety, self._least[pairs])
         # A shelf that will sell nothing, being shut or not yet listed, needs nothing.
-        return (
-            safety * (self._demand.expected(pairs, day, day + cover_days) > 0)
-            if safety.any()
-            else safety
-        )
+        is_fixed = ~self.is_uncertain[pairs] | (self._least is not None)
+        rows = np.flatnonzero(is_fixed & (safety != 0))
+        safety[rows] *= self._demand.expected(pairs[rows], day, day + cover_days[rows]) > 0
+        return safety
 
     def warehouse_safety_stock(self, items: Ints, day: int, cover_days: Ints) -> Ints:
         safety = self._item_safety[items]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Ints, epoch_days, sum_by
+from crossdock_core.arrays import Bools, Ints, epoch_day, epoch_days, sum_by
 from crossdock_core.demand.interface import Days, Demand
 from crossdock_core.demand.spans import Ramp, Spans
 from crossdock_core.fixed_point import to_fixed
@@ -75,6 +75,11 @@ class Sold:
     sales: pl.DataFrame
     covered_until: Ints  # per store, the day after its last sale
     empty: pl.DataFrame  # spans with an empty shelf
+
+    def that_moves(self, ledger: Ledger, master: MasterData) -> "Sold":
+        """Without the sales that are too old to move this ledger's stock."""
+        first = min(ledger.first_day(), epoch_day(master.plan_date) - REPLAYED_DAYS)
+        return replace(self, sales=self.sales.filter(pl.col("end") > first))
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,8 @@ class Batch:
         ahead = run(forecast, rows, past.sales, master, history, rules)
         self.here.on_forecast(ahead)
         self._demand: Demand = ahead.demand
-        self._learnt, self._ledger, self._sold = ahead.settled, past.ledger, past.sold
+        self._learnt, self._ledger = ahead.settled, past.ledger
+        self._sold = past.sold.that_moves(past.ledger, master)
         self._pairs = pairs_of(ahead.rates, grouping)
 
         groups = grouping.in_pools(pools)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import polars as pl
 
@@ -30,6 +31,14 @@ class Plan:
 
     def __len__(self) -> int:
         return self.groups.height
+
+    @cached_property
+    def positions(self) -> tuple[Ints, Ints]:
+        """Each pair's row of `items`, and of `stores`."""
+        return (
+            position_in(self.items, self.pairs, "item"),
+            position_in(self.stores, self.pairs, "store"),
+        )
 
     def with_findings(self, more: pl.DataFrame) -> "Plan":
         """An error holds its group, which then leaves the plan and keeps its last good one."""

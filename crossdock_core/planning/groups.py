@@ -19,7 +19,7 @@ from crossdock_core.inputs.source import Scope
 from crossdock_core.settings import GroupBy
 
 # A pool learns its forecast alone, so this is no setting: batches must not change a result.
-MOST_POOL_PAIRS = 400_000
+MOST_POOL_PAIRS = 200_000
 GROUP_COLUMNS = ("group_id", "warehouse_id", "family", "region")
 _ESCAPES = {"%": "%25", "/": "%2F", "@": "%40", NONE: "%28none%29"}
 

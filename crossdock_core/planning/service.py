@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Floats, Ints
+from crossdock_core.arrays import Bools, Floats, Ints, where
 from crossdock_core.demand.interface import Days, Demand
 from crossdock_core.demand.spans import Spans
 from crossdock_core.fixed_point import to_units
@@ -17,7 +17,7 @@ from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.reorder_point import capped, fill_point, paying_point, shortfall
 from crossdock_core.model.weekdays import WEEK
-from crossdock_core.planning.aggregate import Plan, position_in
+from crossdock_core.planning.aggregate import Plan
 
 USUAL_FILL_RATE = 0.97
 # A unit that is left over stays longer the more orders are on their way behind it.
@@ -77,10 +77,7 @@ class Service:
         self._thrift = thrift
         pairs, items, stores = plan.pairs, plan.items, plan.stores
         self.demand = demand.take(pairs["pair"].to_numpy())
-        self.item, self.store = (
-            position_in(items, pairs, "item"),
-            position_in(stores, pairs, "store"),
-        )
+        self.item, self.store = plan.positions
         self.lead, self.cycle = (
             stores[n].to_numpy()[self.store] for n in ("lead_days", "cycle_days")
         )
@@ -116,6 +113,10 @@ class Service:
     def mean(self, pairs: Ints, first: Days, end: Days) -> Floats:
         return to_units(self.demand.expected(pairs, first, end))
 
+    def moments(self, pairs: Ints, first: Days, end: Days) -> tuple[Floats, Floats]:
+        mean = self.mean(pairs, first, end)
+        return mean, self.demand.variance(pairs, first, end, mean)
+
     def paces(self, pairs: Ints, first: Ints, days: Ints) -> tuple[Floats, Floats]:
         """Units a day over a span, in whole weeks, and over the weeks that follow it."""
         days = -(-days // WEEK) * WEEK
@@ -124,17 +125,14 @@ class Service:
 
     def transfer(self, pairs: Ints, day: Days, cover_days: Ints) -> Exposure:
         """Of transfers shipped on `day`."""
-        arrival = day + self.lead[pairs]
-        mean, variance = (
-            f(pairs, day, arrival + cover_days) for f in (self.mean, self.demand.variance)
-        )
-        days = cover_days + LINGERING * self.lead[pairs]
+        lead = self.lead[pairs]
+        arrival, end = day + lead, day + lead + cover_days
+        mean, variance = self.moments(pairs, day, end)
+        days = cover_days + LINGERING * lead
         holding = self._holding[pairs] * (
             days + overhang(variance, *self.paces(pairs, arrival, cover_days))
         )
-        return Exposure(
-            mean, variance, self.mean(pairs, arrival, arrival + cover_days), holding, mean
-        )
+        return Exposure(mean, variance, self.mean(pairs, arrival, end), holding, mean)
 
     def transfer_today(
         self, pairs: Ints, cover_days: Ints, stock: Floats, coming: Spans
@@ -148,15 +146,12 @@ class Service:
         since = np.zeros_like(lead)
 
         def sell(rows: Ints, until: Days) -> None:
-            own, span = (
-                self.demand.variance(pairs[rows], since[rows], until),
-                self.demand.variance(pairs[rows], 0, until),
-            )
+            units, own = self.moments(pairs[rows], since[rows], until)
+            span = self.demand.variance(pairs[rows], 0, until)
             # The days' errors go together, but less so once the earlier ones have been cut off.
             linked = (span - whole[rows] - own).clip(0) * np.sqrt(
                 variance[rows] / (whole[rows] + 1e-12)
             )
-            units = self.mean(pairs[rows], since[rows], until)
             sold[rows], planned[rows] = sold[rows] + units, planned[rows] + units
             variance[rows], whole[rows], since[rows] = variance[rows] + own + linked, span, until
 
@@ -205,7 +200,8 @@ class Service:
             self.lost_sale_cost[pairs],
             self._fill_rate[pairs],
         )
-        if (rows := np.flatnonzero((cost > 0) & is_random)).size:
+        if (is_priced := (cost > 0) & is_random).any():
+            rows = where(is_priced)
             chance = holding[rows] / (holding[rows] + cost[rows] / self._thrift)
             level[rows] = paying_point(mean[rows], variance[rows], self.pack[pairs[rows]], chance)
         if (rows := np.flatnonzero((fill_rate > 0) & is_random)).size:

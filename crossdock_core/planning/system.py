@@ -58,7 +58,7 @@ def system_of(service: Service, items: Ints, day: Days, cover_days: Ints) -> Sys
     cycle = np.minimum(service.cycle[pairs], cover)
     ordered, last = arrival - service.supplier_lead[items][row], arrival + cover - cycle
     shelves, end = service.transfer(pairs, last, cycle), arrival + cover + service.lead[pairs]
-    mean, whole = (f(pairs, ordered, end) for f in (service.mean, service.demand.variance))
+    mean, whole = service.moments(pairs, ordered, end)
 
     def total(values: Floats | Bools) -> Floats:
         return np.bincount(row, values, len(items)).astype(np.float64)

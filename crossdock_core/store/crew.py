@@ -79,30 +79,27 @@ class Parking:
         """Go on to the last of the calls. A batch that does not wait here starts again, which
         gives the same, as it reads one snapshot and writes only once."""
         with surroundings(databases, job, share, self.setup, run) as here:
-            self.setup = here.setup
-            taken, batch = self._fetch(share, len(calls), here)
+            self.setup, batch = here.setup, Batch(share.pools, here)
+            taken, file = self._waiting.pop(share.number, (0, None))
+            if file and taken < len(calls):
+                file.seek(0)
+                batch = _Unpickler(file, here).load()
+            else:
+                taken = 0
             reports = [call.step(batch, *call.args, **call.kwargs) for call in calls[taken:]]
-        self._park(share, len(calls), batch)
+        self._park(share, len(calls), batch, file)
         return Reply(reports[-1:], run.summaries)
 
     def clear(self) -> None:
         while self._waiting:
             self._waiting.popitem()[1][1].close()
 
-    def _fetch(self, share: Share, calls: int, here: Surroundings) -> tuple[int, Batch]:
-        taken, file = self._waiting.pop(share.number, (0, None))
-        if file:
-            with file:
-                if taken < calls:
-                    file.seek(0)
-                    return taken, _Unpickler(file, here).load()
-        return 0, Batch(share.pools, here)
-
-    def _park(self, share: Share, taken: int, batch: Batch) -> None:
+    def _park(self, share: Share, taken: int, batch: Batch, file: IO[bytes] | None) -> None:
         try:
-            file = tempfile.TemporaryFile()  # noqa: SIM115
+            file = file or tempfile.TemporaryFile()  # noqa: SIM115
+            file.seek(0)  # to write over pages is quicker than to get new ones
             _Pickler(file, batch.here).dump(batch)
-            file.flush()
+            file.truncate()
         except OSError as error:
             raise CrossdockError(
                 f"Cannot keep a batch in the temporary folder: {error}. Free some space there, "

@@ -37,11 +37,14 @@ def decoded_lines(
 ) -> pl.DataFrame:
     """The lines of `item_ids`: the `order`'s row in `orders`, the `item` and the `quantity`."""
     known = connection.frame("item_packs", item_ids=item_ids)
-    known = known.join(master.items.select("item_id", "item"), on="item_id").drop("item_id")
+    known = known.join(master.items.select("item_id", "item"), on="item_id")
+    # A large group's orders hold far more than one batch's items, so nothing else is copied.
+    lines = orders.select(pl.col("item_codes", "packs").explode(empty_as_null=False))
+    rows = lines["item_codes"].is_in(known["code"].implode()).arg_true()
+    ends = orders["packs"].list.len().cum_sum()
     return (
-        orders.select(code="item_codes", packs="packs")
-        .with_row_index("order")
-        .explode("code", "packs")
-        .join(known, on="code")
+        lines[rows]
+        .with_columns(order=ends.search_sorted(rows, side="right"))
+        .join(known, left_on="item_codes", right_on="code")
         .select("order", "item", quantity=pl.col("packs") * pl.col("pack_size"))
     )

@@ -11,6 +11,7 @@ from typing import Any
 import typer
 
 from crossdock_core.errors import CrossdockError
+from crossdock_core.garbage import collect_rarely
 
 from . import analysis, data, morning, operations, orders, plans
 from .shared import fail
@@ -59,8 +60,7 @@ def _options(version: bool = typer.Option(False, "--version", help="Print the ve
 
 
 def main() -> None:
-    # Imports make a million lasting objects, and searching them for garbage takes a second.
-    gc.set_threshold(200_000, 50)
+    collect_rarely()
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal may lack some name's letters

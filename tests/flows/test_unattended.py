@@ -32,6 +32,11 @@ def is_a_run(process):
         return "PREFECT__FLOW_RUN_ID" in process.environ()
 
 
+def is_prefect(process):
+    with suppress(psutil.Error):  # a run that has just ended is a zombie
+        return "lasting" in process.cmdline()
+
+
 def replanned(site, after):
     return site.sql(
         "select trigger, array(select group_id from crossdock.run_groups g "
@@ -41,6 +46,7 @@ def replanned(site, after):
     )
 
 
+@pytest.mark.slow  # it waits for the clock
 def test_serve_replans_after_changes_fires_its_schedule_and_survives_a_restart(site, tmp_path):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
@@ -83,8 +89,7 @@ def test_serve_replans_after_changes_fires_its_schedule_and_survives_a_restart(s
         eventually(lambda: not site.sql("select from crossdock.changes"))
         eventually(lambda: ("nightly", ["CW/A", "CW/B"]) in replanned(site, 3))
         eventually(lambda: not any(map(is_a_run, psutil.Process(server.pid).children())))
-        children = psutil.Process(server.pid).children()
-        [prefect] = (each for each in children if "lasting" in each.cmdline())
+        [prefect] = filter(is_prefect, psutil.Process(server.pid).children())
         prefect.kill()
         assert server.wait(60) == 1
     assert "Prefect does not answer" in server.output and "Traceback" not in server.output

@@ -1,0 +1,86 @@
+"""One day's arithmetic over all pairs, in the single precision of the learner's state."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crossdock_core.arrays import Bools, Floats, Ints
+from crossdock_core.compiled import compiled, compiled_in_place
+from crossdock_core.demand.evidence import Reals
+
+_ZERO, _ONE, _TWO, _TINY = np.array([0, 1, 2, 1e-6], np.float32)
+_ERROR_DAYS = np.float32(130)  # the memory of the squared errors
+
+
+class Day(NamedTuple):
+    """Per pair."""
+
+    sold: Reals
+    counted: Reals  # what is left of that without one-offs
+    level: Reals
+    shape: Reals  # all that multiplies the level today, which includes the next two
+    season: Reals
+    uplift: Reals
+    period: Reals  # the days that its row of sales is a total of
+    on_sale: Bools
+    is_one_off: Bools
+
+
+class Sums(NamedTuple):
+    """Rows of the learner's state, and then the week's own."""
+
+    units: Reals
+    exposure: Reals
+    squares: Reals
+    expected: Reals
+    sold: Reals
+    left_out: Reals
+    days: Reals
+    plain_days: Reals
+
+
+@compiled
+def by_store(day: Day, store: Ints, stores: int) -> Floats:
+    """The units and the days on sale that tell of today's weekday."""
+    totals = np.zeros((stores, 2))
+    for pair in range(len(store)):
+        if day.on_sale[pair] and not day.is_one_off[pair] and day.period[pair] == 1:
+            totals[store[pair], 0] += day.counted[pair] / day.uplift[pair] / day.season[pair]
+            totals[store[pair], 1] += 1
+    return totals
+
+
+@compiled
+def by_family(day: Day, family: Ints, families: int) -> Floats:
+    """The same for the season."""
+    totals = np.zeros((families, 2))
+    for pair in range(len(family)):
+        if day.on_sale[pair]:
+            uplift = max(day.uplift[pair], _ONE)
+            totals[family[pair], 0] += day.counted[pair] / uplift
+            totals[family[pair], 1] += day.shape[pair] / uplift / day.season[pair]
+    return totals
+
+
+@compiled_in_place
+def add_day(sums: Sums, day: Day, weights: Reals, decay: Reals) -> None:
+    """The first of the means follows a surge at once. The others wait to see whether it lasts."""
+    for span in range(len(decay)):
+        units, exposure, kept = sums.units[span], sums.exposure[span], decay[span]
+        for pair in range(len(weights)):
+            weight = _ZERO if day.is_one_off[pair] & (span > 0) else weights[pair]
+            units[pair] = units[pair] * kept + day.counted[pair] * weight
+            exposure[pair] = exposure[pair] * kept + day.shape[pair] * weight
+    for pair in range(len(weights)):
+        counted, shape, is_one_off = day.counted[pair], day.shape[pair], day.is_one_off[pair]
+        expected = day.level[pair] * shape
+        tested = weights[pair] if day.level[pair] > 0 and not is_one_off else _ZERO
+        square = (counted - expected) * (counted - expected) * day.period[pair]
+        sums.squares[pair] += square * tested - sums.squares[pair] / _ERROR_DAYS
+        middle = (counted + expected) / _TWO
+        sums.expected[pair] += middle * tested - sums.expected[pair] / _ERROR_DAYS
+        sums.left_out[pair] += day.sold[pair] - (expected if is_one_off else counted)
+        if day.on_sale[pair] and not is_one_off:
+            sums.sold[pair] += counted
+            sums.days[pair] += shape
+            sums.plain_days[pair] += shape / max(day.uplift[pair], _TINY)
