@@ -135,7 +135,7 @@ class Settings(Rules, FileOptions):
     report_path: Path | None = None
     dask_address: str | None = None
     parallel_batches: Annotated[int, Field(ge=1)] = 2
-    batch_pairs: Annotated[int, Field(ge=1)] = 200_000
+    batch_pairs: Annotated[int, Field(ge=1)] = 400_000
     inputs: dict[str, Mapping] = {}
 
     @field_validator("inputs")

@@ -21,7 +21,7 @@ from crossdock_core.settings import load_settings
 from crossdock_core.store.attention import attention
 from crossdock_core.store.publish import Outcome
 from crossdock_core.store.published import published
-from crossdock_core.store.run import Request
+from crossdock_core.store.request import Request
 
 ARTIFACT_KEY = "crossdock-plan"
 MOST_GROUPS = 50

@@ -23,7 +23,7 @@ from crossdock_core.postgres.connection import Database
 from crossdock_core.settings import config_path, load_settings
 from crossdock_core.store.operations import announce
 from crossdock_core.store.publish import Outcome
-from crossdock_core.store.run import Request
+from crossdock_core.store.request import Request
 
 from . import follow_up
 from .tasks import plan_and_publish, retried

@@ -24,7 +24,8 @@ from crossdock_core.settings import Settings, load_settings
 from crossdock_core.store.crew import Call, Parking, Reply, position
 from crossdock_core.store.job import Job, Share, Summary, run_crew
 from crossdock_core.store.publish import Outcome
-from crossdock_core.store.run import Request, Run, open_run
+from crossdock_core.store.request import Request
+from crossdock_core.store.run import Run, open_run
 from crossdock_core.store.snapshot import Databases
 
 from .on_dask import dask_runner, same_worker, workers_parking

@@ -1,5 +1,6 @@
 """Real servers for the tests: a Postgres for each test process, and one Prefect."""
 
+import collections
 import itertools
 import os
 
@@ -22,8 +23,13 @@ collect_rarely()
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Prefect is slow to start, so the tests that use its fixture share one process.
-    A property's later seeds count as slow."""
+    A property's later seeds count as slow, and so do the cases that `quick` passes over."""
+    cases = collections.Counter()
     for item in items:
+        if quick := item.get_closest_marker("quick"):
+            if cases[item.function] % quick.kwargs["every"]:
+                item.add_marker(pytest.mark.slow)
+            cases[item.function] += 1
         seed = item.callspec.params.get("seed", 0) if hasattr(item, "callspec") else 0
         if "orders" in item.path.parts and QUICK_SEEDS <= seed < 100:
             item.add_marker(pytest.mark.slow)

@@ -71,16 +71,19 @@ def add_day(sums: Sums, day: Day, weights: Reals, decay: Reals) -> None:
             weight = _ZERO if day.is_one_off[pair] & (span > 0) else weights[pair]
             units[pair] = units[pair] * kept + day.counted[pair] * weight
             exposure[pair] = exposure[pair] * kept + day.shape[pair] * weight
+    # Each loop writes few arrays and has no branch, so that the processor takes many pairs at once.
     for pair in range(len(weights)):
-        counted, shape, is_one_off = day.counted[pair], day.shape[pair], day.is_one_off[pair]
-        expected = day.level[pair] * shape
-        tested = weights[pair] if day.level[pair] > 0 and not is_one_off else _ZERO
+        counted, expected = day.counted[pair], day.level[pair] * day.shape[pair]
+        tested = weights[pair] * np.float32((day.level[pair] > 0) & ~day.is_one_off[pair])
         square = (counted - expected) * (counted - expected) * day.period[pair]
         sums.squares[pair] += square * tested - sums.squares[pair] / _ERROR_DAYS
         middle = (counted + expected) / _TWO
         sums.expected[pair] += middle * tested - sums.expected[pair] / _ERROR_DAYS
-        sums.left_out[pair] += day.sold[pair] - (expected if is_one_off else counted)
-        if day.on_sale[pair] and not is_one_off:
-            sums.sold[pair] += counted
-            sums.days[pair] += shape
-            sums.plain_days[pair] += shape / max(day.uplift[pair], _TINY)
+    for pair in range(len(weights)):
+        counted, expected = day.counted[pair], day.level[pair] * day.shape[pair]
+        sums.left_out[pair] += day.sold[pair] - (expected if day.is_one_off[pair] else counted)
+    for pair in range(len(weights)):
+        lasts = np.float32(day.on_sale[pair] & ~day.is_one_off[pair])
+        sums.sold[pair] += day.counted[pair] * lasts
+        sums.days[pair] += day.shape[pair] * lasts
+        sums.plain_days[pair] += day.shape[pair] / max(day.uplift[pair], _TINY) * lasts

@@ -7,6 +7,7 @@ is negative binomial, and the log of its variance / mean − 1 is linear in a fe
 import numpy as np
 
 from crossdock_core.arrays import Floats, Ints
+from crossdock_core.compiled import compiled
 from crossdock_core.demand.evidence import Reals
 from crossdock_core.demand.spread import excess_variance
 from crossdock_core.model.reorder_point import paying_point
@@ -44,7 +45,9 @@ class Errors:
     def learn_blend(self, pool: Ints, offsets: Reals, miss: Reals, precision: Reals) -> None:
         """`offsets` and `miss` are the other means and the actual rate, less the last months'."""
         self.blend *= MEMORY
-        self.blend += self._products(pool, offsets * precision, np.vstack([offsets, miss]))
+        self.blend += _products(
+            len(self.blend), pool, offsets * precision, np.vstack([offsets, miss])
+        )
 
     def learn_spread(self, pool: Ints, traits: Reals, mean: Floats, actual: Reals) -> None:
         """One Newton step on the pinball loss of these errors, on top of all earlier ones.
@@ -63,11 +66,18 @@ class Errors:
         slope = (wider - units) / 0.25 / tail
         score = (slope * ((actual - units).clip(0, 1) - CHANCES)).sum(0)
         curvature = (slope**2 * CHANCES).sum(0)
-        sums = self._products(pool, traits, np.vstack([traits * curvature, score]))
+        sums = _products(len(self.spread), pool, traits, np.vstack([traits * curvature, score]))
         information = self.spread[:, :, :-1] = self.spread[:, :, :-1] * MEMORY + sums[:, :, :-1]
         step = np.linalg.solve(information + SPREAD_DOUBT * np.eye(len(traits)), sums[:, :, -1:])
         self.spread[:, :, -1] += step[:, :, 0] / (2 * np.abs(step).max(1)).clip(1)
 
-    def _products(self, pool: Ints, left: Reals, right: Reals) -> Floats:
-        sums = [[np.bincount(pool, a * b, len(self.blend)) for b in right] for a in left]
-        return np.array(sums, np.float64).transpose(2, 0, 1)
+
+@compiled
+def _products(pools: int, pool: Ints, left: Reals, right: Reals) -> Floats:
+    """Per pool, left × right transposed. Unlike BLAS, it always adds in the same order."""
+    sums = np.zeros((pools, len(left), len(right)))
+    for row in range(len(pool)):
+        for a in range(len(left)):
+            for b in range(len(right)):
+                sums[pool[row], a, b] += left[a, row] * right[b, row]
+    return sums

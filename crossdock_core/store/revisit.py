@@ -21,7 +21,7 @@ from crossdock_core.settings import Settings
 from crossdock_core.store.item_codes import decoded_lines
 from crossdock_core.store.memory import StoredMemory
 from crossdock_core.store.published import Published
-from crossdock_core.store.run import recorded_receipts_since, recorded_when
+from crossdock_core.store.request import recorded_receipts_since, recorded_when
 from crossdock_core.store.snapshot import Databases, Snapshot
 
 

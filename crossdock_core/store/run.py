@@ -3,12 +3,10 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, timedelta
+from dataclasses import replace
+from datetime import datetime
 from functools import cached_property
-from importlib.metadata import version
 from itertools import count
-from typing import Any
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -16,38 +14,29 @@ import polars as pl
 from crossdock_core.errors import CrossdockError, NothingToDoError, OutdatedError, reason_of
 from crossdock_core.findings import found, note
 from crossdock_core.inputs.checks import is_listed
-from crossdock_core.inputs.master import local_date
 from crossdock_core.inputs.tables import PAIR_TABLES
-from crossdock_core.orders.arrivals import GRACE_DAYS
 from crossdock_core.planning.batches import crews
 from crossdock_core.postgres.arrow import ArrowConnection
 from crossdock_core.postgres.connection import Transaction
 from crossdock_core.postgres.lock import lock_planner
 from crossdock_core.postgres.migrate import migrate, require_current
 from crossdock_core.progress import StageRunner, progress
-from crossdock_core.settings import CONFIG_VARIABLE, Rules, Settings, config_path
-from crossdock_core.store.crew import Call, Parking, Reply, SeveralBatches, Spread, position
+from crossdock_core.settings import Settings
+from crossdock_core.store.crew import SeveralBatches, Spread
 from crossdock_core.store.fingerprints import master_fingerprints, pools_to_reread
 from crossdock_core.store.job import Job, Share, Summary, run_crew
 from crossdock_core.store.publish import Outcome, conclude, publish, record_findings
+from crossdock_core.store.request import (
+    Request,
+    first_expected_receipt,
+    planned_when,
+    record_start,
+    refuse_lost_mappings,
+)
 from crossdock_core.store.snapshot import Databases, exported_snapshot
 from crossdock_core.store.source import PostgresSource
 
 LATE_SECONDS = 6 * 3600
-
-
-@dataclass(frozen=True)
-class Request:
-    when: date | datetime | None = None  # a plan date, or an instant; by default, now
-    changed: bool = False
-    force: bool = False
-    dry_run: bool = False
-    trigger: str = "manual"
-    prefect_run_id: str | None = None
-
-    @property
-    def is_triggered(self) -> bool:
-        return self.trigger == "change"
 
 
 class Run:
@@ -96,13 +85,15 @@ class Run:
         if self.request.changed:
             is_watched = not any(map(self._source.is_mapped, PAIR_TABLES))
             pools, known = pools_to_reread(self._groups, self._changes, grouping, is_watched)
-        numbers = count()
+        # With its sales and forecast, a pair takes about twice the memory.
+        numbers, most_pairs = count(), self.settings.batch_pairs
+        most_pairs //= 2 if self.setup.history.windows else 1
         return [
             [
                 Share(next(numbers), batch, {p: known[p] for p in batch if p in known})
                 for batch in crew
             ]
-            for crew in crews(grouping, pools, self.settings.batch_pairs)
+            for crew in crews(grouping, pools, most_pairs)
         ]
 
     def lead(self, shares: list[Share], spread: Spread, stages: StageRunner) -> Summary:
@@ -193,12 +184,12 @@ def open_run(settings: Settings, request: Request, stages: StageRunner) -> Itera
                 published = transaction.run("published_run").first()
                 last = json.loads(published.settings) if published else None
                 rules = settings.rules(last)
-                when = _when(request, last)
+                when = planned_when(request, last)
                 if not request.force:
-                    _refuse_lost_mappings(settings, last or {})
-                since = _receipts_since(rules, when, last)
+                    refuse_lost_mappings(settings, last or {})
+                since = first_expected_receipt(rules, when, last)
                 if lock:
-                    run_id = _start(transaction, lock, request, settings, rules, when, since)
+                    run_id = record_start(transaction, lock, request, settings, rules, when, since)
             progress("Reading the inputs")
             snapshot, own, source = stack.enter_context(exported_snapshot(databases, settings))
             is_regrouping = last is not None and last["by"] != rules.by
@@ -211,106 +202,3 @@ def open_run(settings: Settings, request: Request, stages: StageRunner) -> Itera
             with suppress(CrossdockError), database.transaction() as transaction:
                 transaction.run("finish_run", run_id=run_id, status="failed", message=message)
         raise
-
-
-def run_here(settings: Settings, request: Request) -> Outcome:
-    """A whole run in this thread, with no Prefect: for checks and dry runs."""
-    with open_run(settings, request, StageRunner()) as run:
-        return run.finish(plan_here(run))
-
-
-def plan_here(run: Run) -> list[Summary]:
-    parking, summaries, all_crews = Parking(run.setup), [], run.crews()
-
-    def spread(shares: Sequence[Share], calls: tuple[Call, ...]) -> list[Reply]:
-        replies = []
-        for share in shares:
-            progress(position(share.number, all_crews, calls))
-            replies.append(parking.take_steps(run.databases, run.job, share, calls, StageRunner()))
-        return replies
-
-    for shares in all_crews:
-        if len(shares) == 1:
-            progress(position(shares[0].number, all_crews))
-            summaries.append(run_crew(run.databases, run.job, shares[0], run.setup, StageRunner()))
-        else:
-            summaries.append(run.lead(shares, spread, StageRunner()))
-            parking.clear()
-    return summaries
-
-
-def _refuse_lost_mappings(settings: Settings, last: dict[str, Any]) -> None:
-    """Without its file, a run would plan from our own tables, which may hold anything."""
-    if (
-        last.get("config_file")
-        and last.get("mapped_inputs")
-        and not (settings.inputs or config_path().is_file())
-    ):
-        raise CrossdockError(
-            f"The published plan read {', '.join(last['mapped_inputs'])} through "
-            f"{last['config_file']}, and this run has no such file. Name it in {CONFIG_VARIABLE}, "
-            "or run `crossdock plan --force` to go on without."
-        )
-
-
-def _when(request: Request, last: dict[str, Any] | None) -> date | datetime:
-    now = datetime.now(UTC)
-    if request.is_triggered and last:
-        # Someone has planned ahead by --date. A change amends that plan while its day lasts.
-        planned = recorded_when(last)
-        if not isinstance(planned, datetime) and planned > (now - timedelta(hours=12)).date():
-            return planned
-    return request.when or now
-
-
-def recorded_when(settings: dict[str, Any]) -> date | datetime:
-    text = settings["as_of"]
-    return datetime.fromisoformat(text) if "T" in text else date.fromisoformat(text)
-
-
-def _receipts_since(
-    rules: Rules, when: date | datetime, last: dict[str, Any] | None
-) -> date | None:
-    """Turning to expected receipts must not call all of history missing."""
-    if rules.receipts != "expected":
-        return None
-    first = local_date(when, rules.timezone) - timedelta(2 * GRACE_DAYS)
-    return min(recorded_receipts_since(last or {}) or first, first)
-
-
-def recorded_receipts_since(settings: dict[str, Any]) -> date | None:
-    text = settings.get("receipts_since")
-    return date.fromisoformat(text) if text else None
-
-
-def _start(
-    transaction: Transaction,
-    lock: Transaction,
-    request: Request,
-    settings: Settings,
-    rules: Rules,
-    when: date | datetime,
-    receipts_since: date | None,
-) -> int:
-    recorded = {
-        "auto_release": settings.auto_release,
-        "config_file": str(config_path().resolve()) if config_path().is_file() else None,
-        "mapped_inputs": [name for name, m in settings.inputs.items() if m.is_in_database],
-        **rules.model_dump(),
-        # Only under `auto` does 0 differ from none, and readers of other runs expect a number.
-        "fill_rate": rules.fill_rate if rules.forecast == "auto" else rules.fill_rate or 0,
-        "as_of": when.isoformat(),
-        "receipts_since": receipts_since and receipts_since.isoformat(),
-    }
-    transaction_id = lock.run("transaction_id").scalar_one()
-    transaction.run("close_dead_runs")
-    run_id: int = transaction.run(
-        "start_run",
-        plan_date=local_date(when, rules.timezone),
-        trigger=request.trigger,
-        settings=json.dumps(recorded),
-        version=version("crossdock"),
-        prefect_run_id=request.prefect_run_id,
-        transaction_id=transaction_id,
-    ).scalar_one()
-    return run_id

@@ -13,7 +13,7 @@ import typer
 from crossdock_core.errors import CrossdockError
 from crossdock_core.garbage import collect_rarely
 
-from . import analysis, data, morning, operations, orders, plans
+from . import analysis, data, morning, operations, orders, plans, show
 from .shared import fail
 
 app = typer.Typer(
@@ -24,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # its tracebacks would show local variables
 )
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Plan": (plans.demo, plans.plan, plans.solve, plans.show),
+    "Plan": (plans.demo, plans.plan, plans.solve, show.show),
     "Data": (data.template, data.load, data.check, data.init),
     "Orders": (
         morning.review,

@@ -89,7 +89,8 @@ def load(
 def check(by: By = None, date: PlanDate = None, json: Json = False) -> None:
     """Validate the inputs and write nothing."""
     from crossdock_core.report import terminal, words
-    from crossdock_core.store.run import Request, run_here
+    from crossdock_core.store.request import Request
+    from crossdock_core.store.run_here import run_here
 
     with working():
         outcome = run_here(settings_with(by=by), Request(date, dry_run=True))

@@ -48,6 +48,7 @@ def test_no_sale_from_the_plan_date_on_changes_a_forecast_or_an_order():
 @pytest.mark.parametrize(
     "change", ["nothing", "old sale", "recent sale", "old promotion", "family"]
 )
+@pytest.mark.quick(every=2)
 def test_stored_learning_gives_the_forecast_of_the_whole_history(change):
     tables, solution = chain(), None
     first_sale = pl.DataFrame(

@@ -1,4 +1,5 @@
 import httpx
+import polars as pl
 import psycopg
 import pytest
 
@@ -7,12 +8,11 @@ from support.site import eventually
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("fleet", [None, "ambient"])
 def test_dask_gives_the_tables_of_a_local_run_even_if_a_worker_is_killed(
-    online, new_site, prefect_url
+    online, new_site, prefect_url, fleet
 ):
-    import polars as pl
-
-    tables = paper(family=pl.col("item_id").str.slice(-1).cast(int) % 4)
+    tables = paper(family=pl.col("item_id").str.slice(-1).cast(int) % 4, fleet=pl.lit(fleet, str))
     local = new_site().load(tables)
     local.plan()
     online.load(tables)

@@ -120,6 +120,7 @@ def test_the_shipped_prefect_yaml_runs_on_a_process_worker(online, prefect_url):
     ) == [("region", str(online.folder / "crossdock.toml"))]
 
 
+@pytest.mark.slow
 def test_a_change_that_is_announced_while_postgres_refuses_is_not_lost(online, postgres):
     online.load(two_families()).plan()
     name = online.value("select current_database()")

@@ -114,6 +114,7 @@ def test_units_are_conserved_packs_are_whole_and_reachable_stores_never_run_shor
         for seed in range(100, 102)
     ],
 )
+@pytest.mark.quick(every=2)
 def test_nightly_planning_releases_exactly_what_one_long_plan_shows(tables, nights, settings):
     fence = settings.get("release_fence_days", 0)
     expected, released, solution = (

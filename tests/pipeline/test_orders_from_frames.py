@@ -13,6 +13,7 @@ from support.site import assert_same_nights, lines, messages
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.quick(every=3)
 def test_chained_nights_equal_the_databases_with_counts_and_changes_in_between(site, seed):
     tables = random_chain(seed + 10)
     settings = {"horizon_days": 5, "release_fence_days": seed % 2, "fill_rate": seed * 0.45}

@@ -58,6 +58,7 @@ def small_pools(monkeypatch):
     ],
 )
 @pytest.mark.parametrize("by", ["family", "warehouse"])
+@pytest.mark.quick(every=3)
 def test_batches_of_one_pool_each_plan_as_one_batch_does(site, small_pools, by, limit, settings):
     chain, tables = generated()
     tables = with_limit(tables, **limit) if limit else tables
@@ -77,6 +78,7 @@ def test_cutting_a_group_into_pools_changes_nothing_for_stated_demand(request, p
     )
 
 
+@pytest.mark.slow
 def test_a_batch_that_is_lost_between_its_steps_starts_again(site, small_pools, monkeypatch):
     park = crew.Parking._park
     monkeypatch.setattr(

@@ -12,7 +12,9 @@ from crossdock_core.errors import LockedError
 from crossdock_core.postgres.connection import Database
 from crossdock_core.progress import StageRunner
 from crossdock_core.store import operations
-from crossdock_core.store.run import Request, open_run, plan_here
+from crossdock_core.store.request import Request
+from crossdock_core.store.run import open_run
+from crossdock_core.store.run_here import plan_here
 from support.chains import day, tiny, two_families
 from support.site import eventually, messages
 
@@ -92,6 +94,7 @@ def test_forcing_back_from_a_mistaken_date_loses_no_released_order(site):
 
 
 @pytest.mark.parametrize("factor", [2.5, 0.4, 0])
+@pytest.mark.quick(every=2)
 def test_a_jump_in_demand_is_held_until_accepted(planned, factor):
     planned.sql(SCALE_A, factor)
     for changed in (False, True):
@@ -151,6 +154,7 @@ def test_deactivation_explains_a_drop_but_deletion_does_not(planned, change, hel
         (f"insert into retail.closures values ('{day(0)}', null, 'V20')", ["CW/B"]),
     ],
 )
+@pytest.mark.quick(every=3)
 def test_changed_replans_only_what_changed_and_equals_a_full_run(planned, change, replanned):
     planned.sql(change)
     outcome = planned.plan(changed=True)

@@ -16,8 +16,9 @@ from crossdock_core.postgres.connection import Database
 from crossdock_core.settings import Settings
 from crossdock_core.store.load import load_tables
 from crossdock_core.store.operations import release_orders
+from crossdock_core.store.request import Request
 from crossdock_core.store.revisit import revisit
-from crossdock_core.store.run import Request, run_here
+from crossdock_core.store.run_here import run_here
 from support.chains import day
 
 BIN = Path(sys.executable).parent
