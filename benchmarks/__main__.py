@@ -79,7 +79,11 @@ def one_group(prefect_url: str) -> None:
         with rig.dask(workers=2) as (address, workers):
             full_run(rig, "later night, on Dask", 1, dask_address=address)
             say("  its workers", ", ".join(workers()))
-        full_run(rig, "tailored", 1, "--policy", "tailored")
+
+
+def tailored(prefect_url: str) -> None:
+    with rig_with(Shape(), prefect_url) as rig:
+        full_run(rig, "first night", 0, "--policy", "tailored")
 
 
 def small_groups(prefect_url: str) -> None:
@@ -155,6 +159,7 @@ SCENARIOS: dict[str, Callable[[str], None]] = {
         peer,
         demand,
         one_group,
+        tailored,
         small_groups,
         history,
         start_up,

@@ -35,6 +35,13 @@ _BATCH = "batch {share.number}"
 RETRY_SECONDS = [2.0, 10.0, 30.0, 60.0]
 
 
+class _Sealed:
+    """Prefect and Dask both take collections apart, Prefect's own `quote` included."""
+
+    def __init__(self, inside: tuple[Call, ...]) -> None:
+        self.inside = inside
+
+
 def plan_and_publish(flags: dict[str, Any], request: Request) -> Outcome:
     """The whole run is retried, as a lost connection takes its lock and its snapshot with it."""
     return retried(lambda: _attempt(load_settings(**flags), request))
@@ -76,7 +83,7 @@ def _plan_all(run: Run, crews: list[list[Share]], runner: TaskRunner[Any]) -> li
         return found
 
     def spread(shares: Sequence[Share], calls: tuple[Call, ...]) -> list[Reply]:
-        given = {"job": run.job, "calls": quote(calls), "parking": None if is_remote else parking}
+        given = {"job": run.job, "calls": _Sealed(calls), "parking": None if is_remote else parking}
         futures = {}
         for share in shares:
             with same_worker(runner, share.number) if is_remote else nullcontext():
@@ -103,10 +110,10 @@ def plan_batch(job: Job, share: Share, setup: Setup | None) -> Summary:
 
 
 @task(name="step-batch", task_run_name=_BATCH, cache_policy=NO_CACHE, persist_result=False)
-def step_batch(job: Job, share: Share, calls: tuple[Call, ...], parking: Parking | None) -> Reply:
+def step_batch(job: Job, share: Share, calls: _Sealed, parking: Parking | None) -> Reply:
     """The next stages, for one of several batches that share trucks or a group."""
     parking = parking or workers_parking(job)
-    return parking.take_steps(_databases(job), job, share, calls, StagesAsTasks())
+    return parking.take_steps(_databases(job), job, share, calls.inside, StagesAsTasks())
 
 
 def _databases(job: Job) -> Databases:

@@ -12,6 +12,7 @@ from crossdock_core.pipeline.crew import Report, Step
 from crossdock_core.pipeline.setup import Setup
 from crossdock_core.progress import P, StageRunner, StageSummary
 from crossdock_core.store.job import Job, Share, surroundings
+from crossdock_core.store.memory import SharedReads
 from crossdock_core.store.snapshot import Databases
 
 _DOING: dict[Callable[..., Any], str] = {
@@ -70,7 +71,7 @@ class Parking:
     """One process's waiting batches of one run. Their files have no names, so they go with it."""
 
     def __init__(self, setup: Setup | None) -> None:
-        self.setup = setup
+        self.setup, self._reads = setup, SharedReads()
         self._waiting: dict[int, tuple[int, IO[bytes]]] = {}
 
     def take_steps(
@@ -78,7 +79,9 @@ class Parking:
     ) -> Reply:
         """Go on to the last of the calls. A batch that does not wait here starts again, which
         gives the same, as it reads one snapshot and writes only once."""
-        with surroundings(databases, job, share, self.setup, run) as here:
+        if len(calls) > 1:
+            self._reads = SharedReads()  # only the first step reads orders
+        with surroundings(databases, job, share, self.setup, run, self._reads) as here:
             self.setup, batch = here.setup, Batch(share.pools, here)
             taken, file = self._waiting.pop(share.number, (0, None))
             if file and taken < len(calls):

@@ -22,11 +22,11 @@ from crossdock_core.pipeline.stages import Result, run_pipeline
 from crossdock_core.postgres.arrow import ArrowConnection
 from crossdock_core.progress import StageRunner, StageSummary
 from crossdock_core.settings import Rules
-from crossdock_core.store.memory import StoredMemory
+from crossdock_core.store.memory import SharedReads, StoredMemory
 from crossdock_core.store.snapshot import Databases, Snapshot
 from crossdock_core.store.write import write, write_schedules
 
-MERGED_LINES = 3_000_000  # at a time
+MERGED_LINES = 2_000_000  # at a time
 OUTCOMES = pl.Schema(
     {
         "group_id": pl.String,
@@ -76,12 +76,19 @@ class Summary:
 
 @contextmanager
 def surroundings(
-    databases: Databases, job: Job, share: Share, setup: Setup | None, run: StageRunner
+    databases: Databases,
+    job: Job,
+    share: Share,
+    setup: Setup | None,
+    run: StageRunner,
+    reads: SharedReads | None = None,
 ) -> Iterator[Surroundings]:
     """Another machine has no `setup`, and reads its own."""
     with job.snapshot.open(databases) as (own, _, source):
         setup = job.prepare(own, source, run) if setup is None else setup
-        memory = StoredMemory(own, setup.grouping, share.known_fingerprints, job.receipts_since)
+        memory = StoredMemory(
+            own, setup.grouping, share.known_fingerprints, job.receipts_since, reads
+        )
 
         def written(orders: Orders, learnt: Learnt | None) -> None:
             if job.run_id is not None:

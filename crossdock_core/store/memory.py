@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
+from threading import Lock
 from typing import Any
 
 import polars as pl
@@ -15,10 +16,26 @@ from crossdock_core.orders.ledger import BOOKED, EDITS, LINES, MOVES, Ledger, fi
 from crossdock_core.planning.groups import Grouping
 from crossdock_core.planning.previous import Previous
 from crossdock_core.postgres.arrow import ArrowConnection
+from crossdock_core.postgres.queries import rendered
 from crossdock_core.store.fingerprints import data_fingerprints
 from crossdock_core.store.item_codes import decoded_lines
 from crossdock_core.store.learnt import read_learnt
 from crossdock_core.store.projections import read_projections
+
+
+class SharedReads:
+    """Each query's last result. All batches of a large group need its whole orders."""
+
+    def __init__(self) -> None:
+        self._lock = Lock()
+        self._last: dict[str, tuple[str, pl.DataFrame]] = {}
+
+    def frame(self, own: ArrowConnection, name: str, **parameters: Any) -> pl.DataFrame:
+        sql = rendered(name, **parameters)
+        with self._lock:
+            if name not in self._last or self._last[name][0] != sql:
+                self._last[name] = sql, own.select(sql)
+            return self._last[name][1].clone()
 
 
 class StoredMemory:
@@ -28,9 +45,10 @@ class StoredMemory:
         grouping: Grouping,
         known_fingerprints: Mapping[int, int],
         receipts_since: date | None,
+        reads: SharedReads | None = None,
     ) -> None:
         """Orders due from `receipts_since` on have not arrived until they have a receipt."""
-        self._receipts_since = receipts_since
+        self._receipts_since, self._reads = receipts_since, reads
         self._own, self._grouping, self._known = own, grouping, known_fingerprints
 
     def changed_pools(self, pools: list[int], rows: PairTables) -> dict[int, int]:
@@ -52,7 +70,8 @@ class StoredMemory:
 
     def ledger(self, pools: list[int], counts: pl.DataFrame, references: list[str]) -> Ledger:
         own, grouping, master = self._own, self._grouping, self._grouping.master
-        groups = grouping.in_pools(pools)
+        groups, is_cut = grouping.in_pools(pools), not grouping.some_pools(pools)["is_whole"].all()
+        reads = (is_cut and self._reads) or SharedReads()
         where: dict[str, Any] = {
             "item_ids": grouping.scope(pools).item_ids,
             "warehouse_ids": groups["warehouse_id"].unique().to_list(),
@@ -69,7 +88,7 @@ class StoredMemory:
             "since": since,
         }
         # Without a receipt an order goes as planned, which is far quicker to work out here.
-        unreceived = own.frame("unreceived_orders", **recent)
+        unreceived = reads.frame(own, "unreceived_orders", **recent)
         lines = decoded_lines(own, unreceived, master, where["item_ids"])
         assumed = here(order_moves(unreceived, lines, master).filter(pl.col("date") >= since))
         answered = here(own.frame("answered_movements", **recent)).select(MOVES.names())
@@ -80,13 +99,17 @@ class StoredMemory:
             last_plan_date=groups["plan_date"].max(),
             **recent,
         )
+        released = reads.frame(
+            own, "released_lanes", group_ids=groups["group_id"].to_list(), since=first_plan_date
+        )
+        if is_cut:
+            is_ours = pl.element().is_in(pl.Series(where["item_ids"], dtype=pl.String).implode())
+            released = released.with_columns(pl.col("cut_item_ids").list.filter(is_ours))
         return Ledger(
             projections=projections,
             corrections=here(own.frame("corrections", **where)).select(MOVES.names()),
             movements=pl.concat([assumed, answered]),
-            released=own.frame(
-                "released_lanes", group_ids=groups["group_id"].to_list(), since=first_plan_date
-            ),
+            released=released,
             doubtful=here(doubtful).select(LINES.names()),
             listings=own.frame("listings", **where),
             edits=own.frame("edits_in_force", since=first_plan_date - LAPSED_FOR, **where)
