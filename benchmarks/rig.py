@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import polars as pl
 import psutil
@@ -119,9 +120,12 @@ class Rig:
         from distributed import LocalCluster
 
         local = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": None}
-        with LocalCluster(
-            n_workers=workers, threads_per_worker=1, env=self._environment, **local
-        ) as cluster:
+        with (
+            patch.dict(os.environ),  # Dask puts its workers' malloc settings in ours too
+            LocalCluster(
+                n_workers=workers, threads_per_worker=1, env=self._environment, **local
+            ) as cluster,
+        ):
             pids = [worker.pid for worker in cluster.workers.values()]
             yield (
                 cluster.scheduler_address,

@@ -25,6 +25,7 @@ ASSUMED: dict[str, dict[str, float | str]] = {
 def starter_tables(export: Export) -> tuple[dict[str, pl.DataFrame], list[str]]:
     """The tables, and a line on each one's assumptions."""
     empty = {"supplier_id": pl.String, "unit_cost": pl.Float64, "unit_price": pl.Float64}
+    empty |= {"pack_size": pl.Float64, "max_cycle_days": pl.Int64}
     items = export.items.with_columns(
         pl.lit(None, t).alias(n) for n, t in empty.items() if n not in export.items
     )
@@ -63,6 +64,8 @@ def starter_tables(export: Export) -> tuple[dict[str, pl.DataFrame], list[str]]:
             f"items: unit_cost of {unknown:,} items, as {1 - MARGIN:.0%} of the price or else "
             f"{USUAL_UNIT_COST:g}"
         )
+    single = "" if "pack_size" in export.items else ", and come in packs of 1 (pack_size)"
+    lines.append(f"items: all keep for ever (max_cycle_days is empty){single}")
     return tables, lines
 
 

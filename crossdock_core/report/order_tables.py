@@ -26,11 +26,12 @@ def show_orders(orders: pl.DataFrame) -> None:
         "lines": "Lines",
     }
     columns = {name: title for name, title in columns.items() if name in orders}
-    table(
-        list(columns.values()),
-        orders.select(columns.keys()).head(MOST_ROWS).rows(),
-        len(columns) - 1,
-    )
+    titles, shown = list(columns.values()), orders.head(MOST_ROWS)
+    rows = shown.select(columns.keys()).rows()
+    if "value" in shown and shown["value"].count():
+        titles.append("Value")
+        rows = [(*row, amount(value)) for row, value in zip(rows, shown["value"], strict=True)]
+    table(titles, rows, len(columns) - 1)
     say_rest(orders, "order")
 
 
@@ -81,7 +82,9 @@ def show_explanation(lines: pl.DataFrame) -> None:
     say(
         f"{demand} and days run until the next {'arrival' if is_purchase else 'delivery'}. Stock "
         "is projected to the due date, and includes other open orders as far as they come in time. "
-        "The need is rounded up to whole packs, and the surplus lowers the next order.",
+        "The need is rounded up to whole packs, and the surplus lowers the next order."
+        + " Stock and safety stock are the warehouse's; the stores' are in their transfers."
+        * is_purchase,
         "dim",
     )
 

@@ -15,6 +15,7 @@ from crossdock_core.pipeline.solution import Solution
 from crossdock_core.report import words
 from crossdock_core.report.words import amount
 
+IS_ASSUMED = pl.col("message").str.starts_with(ASSUMED)
 MOST_ROWS = 40
 
 
@@ -128,9 +129,8 @@ def show_findings(findings: pl.DataFrame) -> None:
     if not findings.is_empty():
         say()
     errors = findings.filter(severity="error")
-    is_assumed = pl.col("message").str.starts_with(ASSUMED)
-    warnings = findings.filter(~is_assumed, severity="warning")
-    if places := [words.place(row) for row in findings.filter(is_assumed).to_dicts()]:
+    warnings = findings.filter(~IS_ASSUMED, severity="warning")
+    if places := [words.place(row) for row in findings.filter(IS_ASSUMED).to_dicts()]:
         say(
             f"Warning: assumed values are in use, in {', '.join(places)}. Enter your own before "
             "you release an order.",

@@ -45,6 +45,13 @@ def accept_jumps(settings: Settings, groups: Sequence[str]) -> pl.DataFrame:
     return accepted.sort("group_id")
 
 
+def with_values(settings: Settings, orders: pl.DataFrame, most: int) -> pl.DataFrame:
+    """Add the `value` of the first `most` orders."""
+    with Database.of(settings).reading() as connection:
+        values = connection.frame("order_values", order_ids=orders["order_id"].head(most).to_list())
+    return orders.join(values, on="order_id", how="left", maintain_order="left")
+
+
 def release_orders(
     settings: Settings,
     order_ids: Sequence[str],

@@ -193,8 +193,9 @@ def _start_from(
     say("\n".join(f"  {line}" for line in export.findings))
     say("\nAssumed, and marked so in the column `assumed` until you change them:", "bold")
     say("\n".join(f"  {line}" for line in assumed), "yellow")
-    say(f"\nWrote {', '.join(files)}. For a first plan, run:")
+    say(f"\nWrote {', '.join(files)}. For a first plan, with no database, run:")
     say(f"  crossdock solve {shlex.quote(str(folder))} --date {export.next_day}")
+    say("For orders to release, correct those files, and then `load` and `plan`.")
 
 
 @db.command()

@@ -39,7 +39,8 @@ def release(
 ) -> None:
     """Hand planned orders to the ERP. This cannot be undone."""
     from crossdock_core.report import order_tables, terminal
-    from crossdock_core.store.operations import release_orders
+    from crossdock_core.store.operations import release_orders, with_values
+    from crossdock_core.store.published import published
 
     with working():
         orders = release_orders(
@@ -58,7 +59,15 @@ def release(
     terminal.say(
         f"{'Would release' if dry_run else 'Released'} {order_tables.tally(orders)}.", "bold"
     )
-    order_tables.show_orders(orders)
+    order_tables.show_orders(with_values(settings_with(), orders, terminal.MOST_ROWS))
+    with published(settings_with()) as plan:
+        terminal.show_findings(plan.findings.filter(terminal.IS_ASSUMED))
+    terminal.say(
+        "\n`crossdock explain ORDER_ID` says why. `crossdock release` cannot be undone."
+        if dry_run
+        else "\nThey wait for the ERP in the `erp` views. `crossdock exchange FOLDER` writes them "
+        "as files."
+    )
     if (planned_for := orders["plan_date"][0]) < date.today() - timedelta(1):
         terminal.say(
             f"\nThese orders come from a plan for {planned_for}, which has passed.", "yellow"

@@ -123,3 +123,8 @@ select shipment_id, kind, warehouse_id, partner_id, start_date, due_date, item_c
 from crossdock.orders
 where warehouse_id = any(:warehouse_ids) and due_date >= :since
     and status not in ('rejected', 'cancelled');
+
+-- name: order_values
+-- What some orders are worth, at unit cost.
+select order_id, sum(value)::float8 as value
+from crossdock.answered_lines where order_id = any(:order_ids) group by order_id;

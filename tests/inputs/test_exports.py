@@ -262,6 +262,16 @@ def test_a_huge_sheet_is_refused_before_it_is_parsed(read, tmp_path, monkeypatch
         read()
 
 
+def test_a_tills_export_is_recognised_and_its_missing_shelf_lives_are_said(tmp_path):
+    file = tmp_path / "till.csv"
+    rows = (f"{n}/03/2026,001,High Street,000101,Milk,26" for n in range(13, 29))
+    file.write_text("\n".join(["Trans Date,Branch No,Branch Name,PLU,Description,Qty Sold", *rows]))
+    export = recognise(file, Settings(), {}, None)
+    tables, assumed = starter_tables(export)
+    assert export.sales["quantity"].sum() == 16 * 26
+    assert tables["items"]["max_cycle_days"].to_list() == [None] and "for ever" in assumed[-1]
+
+
 def test_one_export_gives_a_plan_in_two_commands_and_says_what_is_assumed(site):
     lines = [
         f"{day(-7 * n):%d.%m.%Y};Nord;0{item};Tee;2,50;70" for n in range(1, 9) for item in (1, 2)

@@ -30,7 +30,8 @@ MEANINGS = {
     "item_id": (f"{_ITEM}{_ID}", f"(?!stock){_ITEM}", "(upc|ean|gtin|plu|barcode)", _ITEM + _NAME),
     "store_id": (f"{_STORE}{_ID}", _STORE, _STORE + _NAME),
     "sale_date": (
-        "(sales?|business|transaction|invoice|posting)?(date|datum|fecha)(ofsale|time)?",
+        "(sales?|business|trading|trans|transaction|txn|trx|invoice|bill|billing|posting)?"
+        "(date|datum|fecha)(ofsale|time)?",
         "(order|receipt)?(date|day|tag)|soldat|soldon|timestamp",
         r"(week|month|period|yearmonth|yearweek)(start\w*|end\w*|comm\w*|of)?(date)?",
     ),
