@@ -55,9 +55,11 @@ class Rig:
         of_sales = "from pg_indexes where (schemaname, tablename) = ('retail', 'sales')"
         indexes = self.sql(f"select indexdef {of_sales}").splitlines()
         self.sql(*self.sql(f"select 'drop index retail.' || indexname {of_sales}").splitlines())
+        self.sql("alter table retail.sales disable trigger user")  # which needs those indexes
         with self.database.transaction() as transaction:
             for table, rows in self.chain.tables():
                 transaction.copy_in(f"retail.{table}", rows)
+        self.sql("alter table retail.sales enable trigger user")
         self.sql("set maintenance_work_mem = '1GB'", *indexes, "vacuum analyze")
 
     def add(self, sales: pl.DataFrame) -> None:
