@@ -15,7 +15,7 @@ from crossdock_core.postgres.migrate import migrate
 from crossdock_flows.prefect_server import started_server
 from support.site import Site
 
-QUICK_SEEDS = 8
+QUICK_SEEDS = 5
 _numbers = itertools.count()
 collect_rarely()
 

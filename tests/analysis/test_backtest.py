@@ -48,6 +48,7 @@ def test_on_lumpy_demand_the_fill_rate_is_near_its_target(monkeypatch, forecast,
     assert target - 0.01 <= score.summary()["fill_rate"] <= target + 0.025
 
 
+@pytest.mark.slow
 def test_five_strategies_are_scored_and_none_sees_the_future(monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(chains, "RUN_IN_DAYS", 6)
     tables = lumpy_chain(items=10, stores=3, days=40)

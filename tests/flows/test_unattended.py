@@ -98,6 +98,7 @@ def test_serve_replans_after_changes_fires_its_schedule_and_survives_a_restart(s
     ).endswith(":00+00:00")
 
 
+@pytest.mark.slow
 def test_the_shipped_prefect_yaml_runs_on_a_process_worker(online, prefect_url):
     online.load(two_families())
     (online.folder / "crossdock.toml").write_text('by = "region"')

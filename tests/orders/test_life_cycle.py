@@ -11,6 +11,8 @@ from crossdock_core.fixed_point import FIXED_PER_UNIT
 from support.chains import counts, day, paper, tiny, two_families
 from support.site import messages
 
+pytestmark = pytest.mark.quick(every=2)
+
 AUTO = {"auto_release": True, "horizon_days": 9}
 
 
@@ -211,6 +213,7 @@ def test_after_missed_nights_orders_catch_up_and_keep_their_phase(site):
     assert site.flow("purchase", "status = 'planned'") == [(16, 50)]
 
 
+@pytest.mark.slow
 def test_a_fall_in_demand_does_not_rewrite_what_was_sold_before(site):
     site.load(tiny())
     for night in range(8):

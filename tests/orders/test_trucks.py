@@ -11,6 +11,8 @@ from support.chains import counts, day, paper, tiny, two_families
 from support.nights import night, purchases, transfers
 from support.site import lines, messages
 
+pytestmark = pytest.mark.quick(every=2)
+
 
 def fleet(**columns):
     tables = two_families()

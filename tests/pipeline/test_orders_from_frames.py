@@ -36,6 +36,7 @@ def test_chained_nights_equal_the_databases_with_counts_and_changes_in_between(s
     )
 
 
+@pytest.mark.slow
 def test_holds_regrouping_and_a_night_without_orders_are_remembered_as_in_the_database(site):
     tables, usual = two_families(), {"horizon_days": 9}
     broken = tables["stores"].with_columns(order_cost=pl.Series([-1, *[10] * 9]))

@@ -97,6 +97,7 @@ def test_a_bad_row_in_one_batch_holds_the_whole_group(site, small_pools):
     assert site.tables() == before
 
 
+@pytest.mark.slow
 def test_an_edit_survives_in_an_order_that_several_batches_share(new_site, small_pools):
     plans = []
     for batch_pairs in (1, 10**6):

@@ -12,6 +12,8 @@ from crossdock_core.store.review import apply_review, review
 from support.chains import counts, tiny
 from support.site import messages
 
+pytestmark = pytest.mark.quick(every=2)
+
 FORMULA = "=1+1"
 
 

@@ -18,6 +18,8 @@ from crossdock_core.store.run_here import plan_here
 from support.chains import day, tiny, two_families
 from support.site import eventually, messages
 
+pytestmark = pytest.mark.quick(every=2)
+
 SCALE_A = "update retail.demand set annual_demand = annual_demand * %s where item_id <= 'I10'"
 
 
