@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 TRYTON := build/tryton
 
-.PHONY: install demo test test-all lint benchmark schema lock tryton faults
+.PHONY: install demo test lint benchmark schema lock tryton faults
 
 install: .venv/installed
 
@@ -16,9 +16,8 @@ install: .venv/installed
 demo: .venv/installed
 	@$(BIN)/crossdock demo
 
-test: MARKS := not slow
-test test-all: .venv/installed-dev $(TRYTON)/company.sqlite
-	POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 3 --dist loadgroup -m "$(MARKS)"
+test: .venv/installed-dev $(TRYTON)/company.sqlite
+	POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 3 --dist loadgroup
 
 tryton: .venv/installed-dev $(TRYTON)/company.sqlite
 	NIGHTS=30 $(BIN)/pytest --quiet --capture no tests/tryton
@@ -51,7 +50,7 @@ build/peer/installed: benchmarks/peer/requirements.txt
 	@touch $@
 
 schema: .venv/installed
-	$(BIN)/python -m crossdock_core.postgres.schema_file > sql/schema.sql
+	$(BIN)/python -m crossdock_core.db.schema_file > sql/schema.sql
 
 # Pins the newest versions that pyproject.toml allows.
 lock:

@@ -17,9 +17,9 @@ from scipy import stats
 from crossdock_core import solve
 from crossdock_core.fixed_point import to_units
 from crossdock_core.inputs.files.read import read_files
+from crossdock_core.inputs.settings import Settings
 from crossdock_core.model.reorder_point import quantile
 from crossdock_core.pipeline.solution import carried_by
-from crossdock_core.settings import Settings
 
 PAIR = ["item_id", "store_id"]
 QUANTILES = (0.9, 0.98)

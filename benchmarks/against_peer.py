@@ -11,12 +11,12 @@ import polars as pl
 from benchmarks.chain import FIRST_NIGHT, Chain, Shape
 from crossdock_core.demand.forecast import daily_forecasts
 from crossdock_core.inputs.files.read import read_frames
+from crossdock_core.inputs.settings import Rules, Settings
 from crossdock_core.pipeline.batch import Batch, Surroundings
-from crossdock_core.pipeline.carried import Carried
 from crossdock_core.pipeline.carried_memory import CarriedMemory
-from crossdock_core.pipeline.setup import prepare
+from crossdock_core.pipeline.context import prepare
+from crossdock_core.pipeline.frame_memory import Carried
 from crossdock_core.progress import StageRunner
-from crossdock_core.settings import Rules, Settings
 
 PAIR, HORIZON = ["item_id", "store_id"], 14
 SHAPE = Shape(items=200, families=1)
@@ -64,6 +64,6 @@ def _ours(tables: dict[str, pl.DataFrame]) -> tuple[float, pl.DataFrame]:
     setup = prepare(source, Rules(horizon_days=HORIZON), FIRST_NIGHT)
     memory = CarriedMemory(Carried(), setup.grouping)
     here = Surroundings(source, memory, setup, run, lambda *_: None, made.append)
-    Batch(setup.grouping.pools, here).survey()
+    Batch(setup.grouping.partitions, here).survey()
     daily = daily_forecasts(made[0].rates, made[0].demand, setup.grouping.master, HORIZON)
     return run.summaries[-1].seconds, daily

@@ -19,10 +19,10 @@ import polars as pl
 import psutil
 
 from benchmarks.chain import FIRST_NIGHT, Chain, Shape
+from crossdock_core.db.connection import Database
+from crossdock_core.db.embedded import EmbeddedPostgres, binaries, throwaway_postgres
+from crossdock_core.db.migrate import migrate
 from crossdock_core.inputs.tables import TABLES
-from crossdock_core.postgres.connection import Database
-from crossdock_core.postgres.embedded import EmbeddedPostgres, binaries, throwaway_postgres
-from crossdock_core.postgres.migrate import migrate
 
 ORDER_LINES = ("erp.purchase_order_lines", "erp.transfer_order_lines")
 

@@ -16,10 +16,10 @@ from crossdock_core.analysis.sensitivity import sensitivity, what_if
 from crossdock_core.errors import UsageError
 from crossdock_core.findings import note
 from crossdock_core.inputs.files.read import read_files, read_frames
+from crossdock_core.inputs.settings import Rules, Settings, explain_invalid
 from crossdock_core.inputs.tables import TABLES
 from crossdock_core.model.optimum import Totals, cost_parts
 from crossdock_core.pipeline.solution import Solution, carried_by, solve_source
-from crossdock_core.settings import Rules, Settings, explain_invalid
 
 __all__ = ["Costs", "Solution", "cost", "schemas", "sensitivity", "solve", "what_if"]
 

@@ -1,11 +1,11 @@
 """Array types, and the few array operations that NumPy lacks."""
 
-from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
+
+from crossdock_core.compiled import compiled
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -40,17 +40,26 @@ def ceil_div(amount: Ints, step: Ints) -> Ints:
     return -(-amount // step)
 
 
-_EPOCH = date(1970, 1, 1)
+@compiled
+def positions(keys: Ints, wanted: Ints) -> Ints:
+    """Find where each of `wanted` is among the sorted `keys`, or give -1.
 
+    Each search starts from the last, which is quick for keys that come in long sorted runs.
 
-def epoch_days(dates: pl.Series, missing: int = 0) -> Ints:
-    """Days since 1970, in which arrays hold dates."""
-    return dates.cast(pl.Int64).fill_null(missing).to_numpy()
-
-
-def epoch_day(day: date) -> int:
-    return (day - _EPOCH).days
-
-
-def epoch_date(day: int) -> date:
-    return _EPOCH + timedelta(day)
+    >>> positions(np.array([1, 4, 7]), np.array([7, 5, 1])).tolist()
+    [2, -1, 0]
+    """
+    found, low = np.full(len(wanted), -1), 0
+    for row in range(len(wanted) if len(keys) else 0):
+        key, step = wanted[row], 1
+        while low > 0 and keys[low] > key:
+            low, step = max(low - step, 0), step * 2
+        high, step = low + 1, 1
+        while high < len(keys) and keys[high] <= key:
+            low, high, step = high, min(high + step, len(keys)), step * 2
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if keys[middle] <= key else (low, middle)
+        if keys[low] == key:
+            found[row] = low
+    return found

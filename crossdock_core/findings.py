@@ -6,11 +6,12 @@ from typing import Literal
 
 import polars as pl
 
+from crossdock_core.frames import FINDINGS
+
 Severity = Literal["error", "warning"]
 COLUMNS = ("severity", "group_id", "table_name", "row_key", "column_name", "message")
 SUBJECTS = ("item_id", "location_id", "supplier_id")  # these decide which groups an error holds
-SCHEMA = pl.Schema(dict.fromkeys((*COLUMNS, *SUBJECTS, "rule"), pl.String))
-_NONE = SCHEMA.to_frame()
+_NONE = FINDINGS.to_frame()
 MOST_ALIKE = 1000
 IS_ERROR = pl.col("severity") == "error"
 
@@ -41,8 +42,8 @@ def found(
         "rule": pl.lit(f"{table}.{column}.{severity}"),
     }
     return rows.with_columns(
-        values.get(name, pl.lit(None)).cast(pl.String).alias(name) for name in SCHEMA
-    ).select(SCHEMA.names())
+        values.get(name, pl.lit(None)).cast(pl.String).alias(name) for name in FINDINGS
+    ).select(FINDINGS.names())
 
 
 def note(severity: Severity, table: str, column: str | None, message: str) -> pl.DataFrame:

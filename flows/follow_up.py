@@ -13,15 +13,15 @@ from prefect.client.orchestration import get_client
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Crashed
 
+from crossdock_core.db.connection import Database
+from crossdock_core.db.published import published
+from crossdock_core.db.run.publish import Outcome
+from crossdock_core.db.run.request import Request
+from crossdock_core.desk.attention import attention
 from crossdock_core.errors import reason_of
-from crossdock_core.postgres.connection import Database
+from crossdock_core.inputs.settings import load_settings
 from crossdock_core.progress import log
 from crossdock_core.report import words
-from crossdock_core.settings import load_settings
-from crossdock_core.store.attention import attention
-from crossdock_core.store.publish import Outcome
-from crossdock_core.store.published import published
-from crossdock_core.store.request import Request
 
 ARTIFACT_KEY = "crossdock-plan"
 MOST_GROUPS = 50

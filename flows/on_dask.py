@@ -6,9 +6,9 @@ from typing import Any
 
 from prefect.task_runners import TaskRunner
 
+from crossdock_core.db.run.crew import Parking
+from crossdock_core.db.run.job import Job
 from crossdock_core.errors import UsageError
-from crossdock_core.store.crew import Parking
-from crossdock_core.store.job import Job
 
 _lock = Lock()
 _latest: dict[tuple[object, ...], Parking] = {}  # a worker's own, for one run at a time

@@ -18,12 +18,12 @@ from prefect.client.schemas.objects import State
 from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
 
+from crossdock_core.db.connection import Database
+from crossdock_core.db.run.publish import Outcome
+from crossdock_core.db.run.request import Request
+from crossdock_core.desk.operations import announce
 from crossdock_core.errors import CrossdockError, NothingToDoError, OutdatedError, reason_of
-from crossdock_core.postgres.connection import Database
-from crossdock_core.settings import config_path, load_settings
-from crossdock_core.store.operations import announce
-from crossdock_core.store.publish import Outcome
-from crossdock_core.store.request import Request
+from crossdock_core.inputs.settings import config_path, load_settings
 
 from . import follow_up
 from .tasks import plan_and_publish, retried

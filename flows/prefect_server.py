@@ -18,8 +18,9 @@ from urllib.parse import urlsplit
 from filelock import FileLock
 
 from crossdock_core.errors import CrossdockError
-from crossdock_core.garbage import collect_rarely
 from crossdock_core.progress import progress
+
+from . import collect_rarely
 
 START_SECONDS = 180
 # Set once Prefect is given up. Its threads would hold up the end of the process for minutes.

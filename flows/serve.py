@@ -18,7 +18,7 @@ from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 from crossdock_core.errors import CrossdockError, UsageError
-from crossdock_core.settings import Settings
+from crossdock_core.inputs.settings import Settings
 
 from .plan import CHANGE_EVENT, EVENT_WINDOW, nightly, on_change
 from .prefect_server import abandoned, is_reachable

@@ -16,17 +16,17 @@ from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
+from crossdock_core.db.connection import Database
+from crossdock_core.db.inputs.snapshot import Databases
+from crossdock_core.db.run.crew import Call, Parking, Reply, position
+from crossdock_core.db.run.job import Job, Share, Summary, run_crew
+from crossdock_core.db.run.publish import Outcome
+from crossdock_core.db.run.request import Request
+from crossdock_core.db.run.run import Run, open_run
 from crossdock_core.errors import TransientError, reason_of
-from crossdock_core.pipeline.setup import Setup
-from crossdock_core.postgres.connection import Database
+from crossdock_core.inputs.settings import Settings, load_settings
+from crossdock_core.pipeline.context import Context
 from crossdock_core.progress import P, Rows, StageRunner, StageSummary, progress
-from crossdock_core.settings import Settings, load_settings
-from crossdock_core.store.crew import Call, Parking, Reply, position
-from crossdock_core.store.job import Job, Share, Summary, run_crew
-from crossdock_core.store.publish import Outcome
-from crossdock_core.store.request import Request
-from crossdock_core.store.run import Run, open_run
-from crossdock_core.store.snapshot import Databases
 
 from .on_dask import dask_runner, same_worker, workers_parking
 
@@ -64,7 +64,7 @@ def _attempt(settings: Settings, request: Request) -> Outcome:
         crews = run.crews()
         if sum(map(len, crews)) == 1 and not settings.dask_address:
             # The UI then shows every stage at once.
-            return run.finish([plan_batch.fn(run.job, crews[0][0], run.setup)])
+            return run.finish([plan_batch.fn(run.job, crews[0][0], run.context)])
         with _task_runner(settings) as runner:
             return run.finish(_plan_all(run, crews, runner))
 
@@ -72,7 +72,7 @@ def _attempt(settings: Settings, request: Request) -> Outcome:
 def _plan_all(run: Run, crews: list[list[Share]], runner: TaskRunner[Any]) -> list[Summary]:
     # Threads share the small tables; a Dask worker reads its own from the snapshot.
     is_remote = bool(run.settings.dask_address)
-    parking = Parking(run.setup)
+    parking = Parking(run.context)
 
     def results(futures: dict[int, PrefectFuture[T]], *calls: Call) -> list[T]:
         _ = run.strays  # looked for while the batches work
@@ -90,7 +90,7 @@ def _plan_all(run: Run, crews: list[list[Share]], runner: TaskRunner[Any]) -> li
                 futures[share.number] = runner.submit(step_batch, given | {"share": share})
         return results(futures, *calls)
 
-    given = {"job": run.job, "setup": None if is_remote else quote(run.setup)}
+    given = {"job": run.job, "context": None if is_remote else quote(run.context)}
     alone = {
         shares[0].number: runner.submit(plan_batch, given | {"share": shares[0]})
         for shares in crews
@@ -104,9 +104,9 @@ def _plan_all(run: Run, crews: list[list[Share]], runner: TaskRunner[Any]) -> li
 
 
 @task(name="plan-batch", task_run_name=_BATCH, cache_policy=NO_CACHE, persist_result=False)
-def plan_batch(job: Job, share: Share, setup: Setup | None) -> Summary:
+def plan_batch(job: Job, share: Share, context: Context | None) -> Summary:
     """All the stages, for a batch that shares nothing with the others."""
-    return run_crew(_databases(job), job, share, setup, StagesAsTasks())
+    return run_crew(_databases(job), job, share, context, StagesAsTasks())
 
 
 @task(name="step-batch", task_run_name=_BATCH, cache_policy=NO_CACHE, persist_result=False)

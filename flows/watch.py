@@ -10,13 +10,13 @@ import httpx
 from prefect.deployments import run_deployment
 from prefect.exceptions import ObjectNotFound
 
+from crossdock_core.dates import local_date
+from crossdock_core.db.connection import Database
+from crossdock_core.db.inputs.snapshot import Databases, Snapshot
+from crossdock_core.desk.operations import announce
 from crossdock_core.errors import CrossdockError
-from crossdock_core.inputs.master import local_date
+from crossdock_core.inputs.settings import Settings
 from crossdock_core.inputs.tables import TABLES
-from crossdock_core.postgres.connection import Database
-from crossdock_core.settings import Settings
-from crossdock_core.store.operations import announce
-from crossdock_core.store.snapshot import Databases, Snapshot
 
 DEPLOYMENT = "crossdock-on-change/on-change"
 TICK_SECONDS = 1

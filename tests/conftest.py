@@ -1,6 +1,5 @@
 """Real servers for the tests: a Postgres for each test process, and one Prefect."""
 
-import collections
 import itertools
 import os
 
@@ -8,31 +7,21 @@ import polars as pl
 import psycopg
 import pytest
 
-from crossdock_core.garbage import collect_rarely
-from crossdock_core.postgres.connection import Database
-from crossdock_core.postgres.embedded import throwaway_postgres
-from crossdock_core.postgres.migrate import migrate
+from crossdock_core.db.connection import Database
+from crossdock_core.db.embedded import throwaway_postgres
+from crossdock_core.db.migrate import migrate
+from crossdock_flows import collect_rarely
 from crossdock_flows.prefect_server import started_server
 from support.site import Site
 
-QUICK_SEEDS = 5
 _numbers = itertools.count()
 collect_rarely()
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Prefect is slow to start, so the tests that use its fixture share one process.
-    A property's later seeds count as slow, and so do the cases that `quick` passes over."""
-    cases = collections.Counter()
+    """Prefect is slow to start, so the tests that use its fixture share one process."""
     for item in items:
-        if quick := item.get_closest_marker("quick"):
-            if cases[item.function] % quick.kwargs["every"]:
-                item.add_marker(pytest.mark.slow)
-            cases[item.function] += 1
-        seed = item.callspec.params.get("seed", 0) if hasattr(item, "callspec") else 0
-        if "orders" in item.path.parts and QUICK_SEEDS <= seed < 100:
-            item.add_marker(pytest.mark.slow)
         if "prefect_url" in getattr(item, "fixturenames", ()):
             item.add_marker(pytest.mark.xdist_group("prefect"))
 

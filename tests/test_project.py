@@ -8,15 +8,15 @@ import pytest
 import sqlalchemy
 
 import crossdock_core
+from crossdock_core.db.queries import _all as queries
+from crossdock_core.inputs.settings import Settings, load_settings
 from crossdock_core.inputs.template import column_guide
-from crossdock_core.postgres.queries import _all as queries
-from crossdock_core.settings import Settings, load_settings
 from crossdock_flows.cli import app
 from support.chains import ROOT, day, tiny
 
 PAGES = {page.name: page.read_text() for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
-LAYERS = ["model", "inputs", "demand", "planning", "orders", "pipeline", "analysis"]
-LAYERS += ["postgres", "store", "report"]
+LAYERS = ["model", "inputs", "demand", "schedule", "stock", "policy", "orders", "pipeline"]
+LAYERS += ["analysis", "db", "desk", "report"]
 
 
 def blocks(page, language):
@@ -36,7 +36,7 @@ def imports(folder):
 def test_imports_run_one_way(layer):
     later = LAYERS[LAYERS.index(layer) + 1 :]
     forbidden = ["prefect", "crossdock_flows", *(f"crossdock_core.{name}" for name in later)]
-    forbidden += ["psycopg", "sqlalchemy", "adbc"] * (layer not in ("postgres", "store"))
+    forbidden += ["psycopg", "sqlalchemy", "adbc"] * (layer not in ("db", "desk"))
     assert not [
         name
         for name in imports(ROOT / "crossdock_core" / layer)

@@ -1,7 +1,7 @@
 import pytest
 
 from crossdock_core.errors import UsageError
-from crossdock_core.settings import load_settings
+from crossdock_core.inputs.settings import load_settings
 
 
 @pytest.fixture

@@ -8,12 +8,12 @@ import polars as pl
 from crossdock_core.demand.interface import Demand
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.pipeline.solution import Solution
-from crossdock_core.planning.aggregate import Plan, from_groups, sums
-from crossdock_core.planning.buffers import expected_buffers
-from crossdock_core.planning.service import Service, follows_forecast
-from crossdock_core.planning.system import system_of
+from crossdock_core.policy.buffers import expected_buffers
+from crossdock_core.policy.echelon import echelon_of
+from crossdock_core.policy.service import ServiceModel, follows_forecast
+from crossdock_core.schedule.plan import Plan, from_groups, sums
 
-THRIFTS = 2.0 ** np.arange(-4, 5)
+HOLDING_FACTORS = 2.0 ** np.arange(-4, 5)
 TRADE = ("sales_saved", "saved_value", "holding_cost")
 
 
@@ -39,7 +39,7 @@ def as_published(plan: Plan, published: Solution, master: MasterData) -> Plan:
 def trades(lines: pl.DataFrame, plan: Plan, demand: Demand, master: MasterData) -> pl.DataFrame:
     """For the lines of one order whose demand is uncertain: the units of sales that each saves
     until the next order, what those are worth, and the cost of holding what is left over."""
-    order, service = lines.row(0, named=True), Service(plan, demand, master)
+    order, service = lines.row(0, named=True), ServiceModel(plan, demand, master)
     today = plan.groups.filter(group_id=order["group_id"])["plan_date"]
     is_transfer = order["kind"] == "transfer"
     pairs = plan.items.select("group_id", "item_id")[service.item].with_columns(
@@ -58,8 +58,8 @@ def trades(lines: pl.DataFrame, plan: Plan, demand: Demand, master: MasterData) 
         exposure = service.transfer(pair, (order["start_date"] - today[0]).days, days)
         position = exposure.mean - exposure.covered + stock
     else:
-        system = system_of(service, service.item[pair], (order["due_date"] - today[0]).days, days)
-        exposure = system.exposure
+        system = echelon_of(service, service.item[pair], (order["due_date"] - today[0]).days, days)
+        exposure = system.period
         position = exposure.by_arrival(exposure.mean + system.in_stores + stock - needed)
     saved, holding = exposure.trade(position, units)
     return lines.select(
@@ -68,11 +68,11 @@ def trades(lines: pl.DataFrame, plan: Plan, demand: Demand, master: MasterData) 
 
 
 def service_curves(plan: Plan, demand: Demand, master: MasterData) -> pl.DataFrame:
-    """Per group and `thrift`, where 1 is the plan's own: the fill rate, and the annual cost of
+    """Per group and `holding_factor`, where 1 is the plan's own: the fill rate, and the annual cost of
     safety stock and of lost sales."""
     curves = []
-    for thrift in THRIFTS:
-        service = Service(plan, demand, master, thrift)
+    for holding_factor in HOLDING_FACTORS:
+        service = ServiceModel(plan, demand, master, holding_factor)
         in_stores, at_warehouse, lost = expected_buffers(service, plan)
         shelves = plan.pairs.select(
             "group",
@@ -92,7 +92,7 @@ def service_curves(plan: Plan, demand: Demand, master: MasterData) -> pl.DataFra
                 plan.groups["group_id"],
                 "lost_sales_cost",
                 "safety_stock_cost",
-                thrift=thrift,
+                holding_factor=holding_factor,
                 fill_rate=1 - pl.col("lost") / pl.col("annual_level"),
             )
         )

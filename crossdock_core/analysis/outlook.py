@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Floats, Ints, epoch_day
+from crossdock_core.arrays import Floats, Ints
+from crossdock_core.dates import epoch_day
 from crossdock_core.demand.forecast import Forecast
 from crossdock_core.demand.gather import as_successors
 from crossdock_core.demand.spans import Ramp, Spans
@@ -19,7 +20,7 @@ from crossdock_core.inputs.pairs import PAIR
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.reorder_point import quantile
 from crossdock_core.model.weekdays import WEEK
-from crossdock_core.planning.system import pooled_variance
+from crossdock_core.policy.echelon import pooled_variance
 
 WEEKS_AHEAD = 6
 BAND = (0.1, 0.9)

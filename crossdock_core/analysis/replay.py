@@ -12,11 +12,11 @@ from crossdock_core.fixed_point import to_units
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.orders.documents import order_moves
-from crossdock_core.orders.ledger import Ledger
 from crossdock_core.orders.opening import FOLLOWS_SALES
-from crossdock_core.orders.sell_through import selling_through
-from crossdock_core.orders.stock import Sold, open_stock
-from crossdock_core.planning.aggregate import Plan, from_groups
+from crossdock_core.schedule.plan import Plan, from_groups
+from crossdock_core.stock.ledger import Ledger
+from crossdock_core.stock.opening import Sold, moves_of, open_stock
+from crossdock_core.stock.sell_through import selling_through
 
 DUST = 1e-5  # units; the plan counts demand to a millionth of a unit a year
 COSTS = (
@@ -74,10 +74,10 @@ def replay(
         pl.concat([skus.select("item", "location"), planned.select("item", "location")]),
     )
     nodes, stock = opening.nodes, to_units(opening.stock)
-    shelf, sku = opening.of_pairs, nodes.of(skus)
+    shelf, sku = opening.of_pairs, nodes.find(skus)
     if master.has_replacements or master.items["buy_until"].count():
         demand, _, _ = selling_through(plan.pairs, demand, opening, master)
-    moves = [opening.coming, nodes.moves(planned)]
+    moves = [opening.coming, moves_of(nodes, planned)]
     pair = shelves["pair"].to_numpy()
 
     shelf_end, sku_end = shelves["end"].to_numpy(), skus["end"].to_numpy()

@@ -19,7 +19,7 @@ from crossdock_core.model.sensitivity import (
     scaled,
     steady_range,
 )
-from crossdock_core.planning.aggregate import limits_of, totals_of
+from crossdock_core.schedule.plan import limits_of, totals_of
 
 FACTORS = (0.5, 0.8, 1.25, 2.0)
 

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Floats, Ints, epoch_days
+from crossdock_core.arrays import Floats, Ints
+from crossdock_core.dates import epoch_days
 from crossdock_core.demand.evidence import Evidence
-from crossdock_core.demand.gather import PairIndex, classes_of
+from crossdock_core.demand.gather import classes_of
 from crossdock_core.demand.learner import Learner
 from crossdock_core.demand.learnt import Learnt, resume, saved, settled_day
 from crossdock_core.demand.patterns import YEAR
 from crossdock_core.demand.state import TRAITS, Levels
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData
+from crossdock_core.inputs.pair_index import PairIndex
 from crossdock_core.model.weekdays import WEEK, weekday_of
 
 DAYS_BEHIND = 28  # of the profiles, for stock that must move where the sales are late
@@ -34,11 +36,11 @@ class Auto:
         return self.learner.last_sale > self.learner.day - FORGOTTEN_DAYS
 
     def spread(self) -> tuple[Floats, Floats]:
-        """Each pair's score, and each pool's slopes for a span."""
+        """Each pair's score, and each partition's slopes for a span."""
         slopes = self.learner.errors.slopes()
-        return (slopes[self.learner.classes.pool, :TRAITS].T * self.levels.traits).sum(0), slopes[
-            :, TRAITS:
-        ]
+        return (slopes[self.learner.classes.partition, :TRAITS].T * self.levels.traits).sum(
+            0
+        ), slopes[:, TRAITS:]
 
     def factors(self, pairs: Ints, days: Ints, shut_weekdays: np.ndarray) -> dict[str, Floats]:
         """The patterns of a few pairs, each with its row of `days` and of `shut_weekdays`."""
@@ -77,20 +79,20 @@ def learn(
     index: PairIndex,
     evidence: Evidence,
     known: Learnt | None,
-    pool: pl.Expr,
-    pools: pl.DataFrame,
+    partition: pl.Expr,
+    partitions: pl.DataFrame,
     master: MasterData,
     history: History,
 ) -> tuple[Auto, Learnt | None]:
     """Go on from what is `known`, if anything. Also give what is newly settled, to be stored."""
-    pairs = index.pairs.with_columns(pool=pool)
+    pairs = index.pairs.with_columns(partition=partition)
     classes, labels = classes_of(pairs, master)
     learner, settled = Learner(classes, master.events["name"].n_unique(), history.origin), None
     if known is not None:
-        resume(learner, known, index, labels, pools, master)
+        resume(learner, known, index, labels, partitions, master)
     evidence = evidence.since(learner.day)
     if learner.day < settled_day(history):
         learner.advance(evidence, settled_day(history))
-        settled = saved(learner, pairs, labels, pools, master)
+        settled = saved(learner, pairs, labels, partitions, master)
     learner.advance(evidence, history.end)
     return Auto(learner, learner.levels(), evidence.events), settled

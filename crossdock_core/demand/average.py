@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Floats, Ints, epoch_day, epoch_days
+from crossdock_core.arrays import Floats, Ints
+from crossdock_core.dates import epoch_day, epoch_days
 from crossdock_core.demand.evidence import Evidence
 from crossdock_core.demand.spans import Spans, days_within
 from crossdock_core.findings import combine, found, number

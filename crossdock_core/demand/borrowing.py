@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import polars as pl
 
-from crossdock_core.arrays import epoch_days
+from crossdock_core.dates import epoch_days
 from crossdock_core.demand.gather import as_successors
 from crossdock_core.findings import combine, found, number
 from crossdock_core.inputs.checks import is_listed

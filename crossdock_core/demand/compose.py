@@ -5,15 +5,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import epoch_days
+from crossdock_core.dates import epoch_days
 from crossdock_core.demand.auto import DAYS_BEHIND, Auto
 from crossdock_core.demand.curves import FAR, Curve, Curved
-from crossdock_core.demand.gather import (
-    absent_spans,
-    as_successors,
-    day_of,
-    promotion_spans,
-)
+from crossdock_core.demand.gather import absent_spans, as_successors, day_of, promotion_spans
 from crossdock_core.demand.patterns import USUAL_UPLIFT
 from crossdock_core.demand.spans import Spans
 from crossdock_core.demand.spread import Spread
@@ -21,8 +16,8 @@ from crossdock_core.fixed_point import daily_fixed, to_fixed
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pairs import PAIR, PairTables
+from crossdock_core.inputs.settings import Rules
 from crossdock_core.model.optimum import DAYS_PER_YEAR
-from crossdock_core.settings import Rules
 
 
 def compose(
@@ -44,7 +39,7 @@ def compose(
         np.append(rates["sales_days"].replace(0, None).fill_null(np.inf).to_numpy(), 1),
         score=np.full(size + 1, np.nan),
         pace=np.zeros(size + 1),
-        pool=np.zeros(size + 1, np.int64),
+        partition=np.zeros(size + 1, np.int64),
         slopes=np.zeros((0, 0)),
     )
     promotions, uplift = promotion_spans(rows, rates, master, since), np.full(size, USUAL_UPLIFT)
@@ -53,7 +48,7 @@ def compose(
         pairs = np.flatnonzero(rates["learnt_as"].is_not_null())
         own, classes = rates["learnt_as"].drop_nulls().to_numpy(), auto.learner.classes
         score, slopes = auto.spread()
-        spread.score[pairs], spread.pool[pairs] = score[own], classes.pool[own]
+        spread.score[pairs], spread.partition[pairs] = score[own], classes.partition[own]
         spread.scatter[pairs], spread.pace[pairs] = auto.levels.scatter[own], auto.levels.usual[own]
         spread, uplift[pairs] = (
             spread._replace(slopes=slopes),

@@ -1,4 +1,4 @@
-"""What each pool learns from its forecast's errors: how to blend the means, and how sure to be.
+"""What each partition learns from its forecast's errors: how to blend the means, and how sure to be.
 
 Both are small regressions that start from a prior and are updated once a week. Demand over a span
 is negative binomial, and the log of its variance / mean − 1 is linear in a few traits.
@@ -10,7 +10,7 @@ from crossdock_core.arrays import Floats, Ints
 from crossdock_core.compiled import compiled
 from crossdock_core.demand.evidence import Reals
 from crossdock_core.demand.spread import excess_variance
-from crossdock_core.model.reorder_point import paying_point
+from crossdock_core.model.reorder_point import critical_ratio_point
 
 MEMORY = 0.5 ** (1 / 52)  # a year-old error counts half
 # The weights of the last days, weeks and year, the item's trend, the weeks with a sale, and what
@@ -26,9 +26,9 @@ CHANCES = np.array([[0.1], [0.02], [0.005]])  # of demand above the quantiles th
 class Errors:
     """Each row of `blend` and `spread` has the regression's information, then one more column."""
 
-    def __init__(self, pools: int) -> None:
+    def __init__(self, partitions: int) -> None:
         self.blend, self.spread = (
-            np.zeros((pools, len(p), len(p) + 1)) for p in (BLEND_PRIOR, SPREAD_PRIOR)
+            np.zeros((partitions, len(p), len(p) + 1)) for p in (BLEND_PRIOR, SPREAD_PRIOR)
         )
 
     def weights(self) -> Floats:
@@ -42,21 +42,23 @@ class Errors:
         slopes: Floats = SPREAD_PRIOR + self.spread[:, :, -1]
         return slopes
 
-    def learn_blend(self, pool: Ints, offsets: Reals, miss: Reals, precision: Reals) -> None:
+    def learn_blend(self, partition: Ints, offsets: Reals, miss: Reals, precision: Reals) -> None:
         """`offsets` and `miss` are the other means and the actual rate, less the last months'."""
         self.blend *= MEMORY
         self.blend += _products(
-            len(self.blend), pool, offsets * precision, np.vstack([offsets, miss])
+            len(self.blend), partition, offsets * precision, np.vstack([offsets, miss])
         )
 
-    def learn_spread(self, pool: Ints, traits: Reals, mean: Floats, actual: Reals) -> None:
+    def learn_spread(self, partition: Ints, traits: Reals, mean: Floats, actual: Reals) -> None:
         """One Newton step on the pinball loss of these errors, on top of all earlier ones.
         Only the upper quantiles count, as only they decide an order."""
-        excess = excess_variance((self.slopes()[pool].T * traits).sum(0))
+        excess = excess_variance((self.slopes()[partition].T * traits).sum(0))
         units, wider = (
             np.array(
                 [
-                    paying_point(mean, mean * (1 + e), np.ones_like(mean), np.full_like(mean, c))
+                    critical_ratio_point(
+                        mean, mean * (1 + e), np.ones_like(mean), np.full_like(mean, c)
+                    )
                     for c in CHANCES[:, 0]
                 ]
             ).clip(0)
@@ -66,18 +68,20 @@ class Errors:
         slope = (wider - units) / 0.25 / tail
         score = (slope * ((actual - units).clip(0, 1) - CHANCES)).sum(0)
         curvature = (slope**2 * CHANCES).sum(0)
-        sums = _products(len(self.spread), pool, traits, np.vstack([traits * curvature, score]))
+        sums = _products(
+            len(self.spread), partition, traits, np.vstack([traits * curvature, score])
+        )
         information = self.spread[:, :, :-1] = self.spread[:, :, :-1] * MEMORY + sums[:, :, :-1]
         step = np.linalg.solve(information + SPREAD_DOUBT * np.eye(len(traits)), sums[:, :, -1:])
         self.spread[:, :, -1] += step[:, :, 0] / (2 * np.abs(step).max(1)).clip(1)
 
 
 @compiled
-def _products(pools: int, pool: Ints, left: Reals, right: Reals) -> Floats:
-    """Per pool, left × right transposed. Unlike BLAS, it always adds in the same order."""
-    sums = np.zeros((pools, len(left), len(right)))
-    for row in range(len(pool)):
+def _products(partitions: int, partition: Ints, left: Reals, right: Reals) -> Floats:
+    """Per partition, left × right transposed. Unlike BLAS, it always adds in the same order."""
+    sums = np.zeros((partitions, len(left), len(right)))
+    for row in range(len(partition)):
         for a in range(len(left)):
             for b in range(len(right)):
-                sums[pool[row], a, b] += left[a, row] * right[b, row]
+                sums[partition[row], a, b] += left[a, row] * right[b, row]
     return sums

@@ -14,16 +14,16 @@ Reals = NDArray[np.floating[Any]]
 
 @dataclass(frozen=True)
 class Classes:
-    """For each pair, the numbers of the classes that it learns with. None spans two pools, so a
+    """For each pair, the numbers of the classes that it learns with. None spans two partitions, so a
     forecast never depends on what else is in its batch."""
 
-    pool: Ints
+    partition: Ints
     family: Ints
     store: Ints
     item: Ints
 
     def __len__(self) -> int:
-        return len(self.pool)
+        return len(self.partition)
 
     def count(self, of: Ints) -> int:
         return int(of.max(initial=-1)) + 1

@@ -10,43 +10,24 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, epoch_days
+from crossdock_core.arrays import Bools
+from crossdock_core.dates import epoch_days
 from crossdock_core.demand import borrowing
 from crossdock_core.demand.auto import Auto, learn
 from crossdock_core.demand.average import window_means
 from crossdock_core.demand.compose import compose
-from crossdock_core.demand.gather import (
-    PairIndex,
-    as_successors,
-    day_of,
-    gather,
-)
+from crossdock_core.demand.gather import as_successors, day_of, gather
 from crossdock_core.demand.interface import Demand
 from crossdock_core.demand.learnt import Learnt
 from crossdock_core.findings import combine
 from crossdock_core.fixed_point import to_units
+from crossdock_core.frames import RATES
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData, look_up, row_number
+from crossdock_core.inputs.pair_index import PairIndex, pair_keys
 from crossdock_core.inputs.pairs import PAIR, PairTables
+from crossdock_core.inputs.settings import Rules
 from crossdock_core.model.optimum import DAYS_PER_YEAR
-from crossdock_core.settings import Rules
-
-RATES = pl.Schema(
-    {
-        "item": pl.Int64,
-        "location": pl.Int64,
-        "annual_demand": pl.Float64,  # D_ij
-        "annual_level": pl.Float64,  # a year of ordinary days, as forecast
-        "dispersion": pl.Float64,  # variance / mean of a day's sales in the window
-        "sales_days": pl.Float64,  # how many days that mean rests on
-        "is_stated": pl.Boolean,
-        "has_sales": pl.Boolean,
-        "learnt_as": pl.Int64,  # the learner's number for the pair whose patterns it follows
-    }
-)
-FORECASTS = pl.Schema(
-    {"item_id": pl.String(), "store_id": pl.String(), "date": pl.Date(), "quantity": pl.Float64()}
-)
 
 
 @dataclass(frozen=True)
@@ -57,9 +38,11 @@ class SalesSoFar:
     empty: pl.DataFrame  # spans in which our own ledger shows an empty shelf
     has_rows: tuple[int, Bools]
     learnt: Learnt | None
-    pools: pl.DataFrame  # each `pool` with its `pool_id`, and the `version` of its settled past
-    pool: pl.Expr
-    item_ids: Sequence[str]  # of these pools
+    partitions: (
+        pl.DataFrame
+    )  # each `partition` with its `partition_id`, and the `version` of its settled past
+    partition: pl.Expr
+    item_ids: Sequence[str]  # of these partitions
 
 
 @dataclass(frozen=True)
@@ -96,7 +79,7 @@ def forecast(
     )
     rates = rates.filter(pl.col("annual_level") > 0, master.is_active)
     # Orders are planned store by store, which is quicker if the pairs lie that way.
-    place = past.pool * master.locations.height + pl.col("location")
+    place = past.partition * master.locations.height + pl.col("location")
     rates = rates.sort(place * master.items.height + pl.col("item")).with_columns(
         pl.col("dispersion").fill_null(1),  # with no sales at all, demand is taken to be Poisson
         pl.col("has_sales").fill_null(False),
@@ -140,7 +123,7 @@ def _from_sales(
 ) -> tuple[pl.DataFrame, pl.DataFrame, Auto | None, Learnt | None]:
     sales = as_successors(past.sales, master)
     known = [] if past.learnt is None else [master.numbered(past.learnt.pairs, "store_id")]
-    index = PairIndex(master, sales, rows.assortment, *known)
+    index = PairIndex.of(master, sales, rows.assortment, *known)
     if not history.windows or index.pairs.is_empty():
         return RATES.to_frame(), combine([]), None, None
     evidence = gather(index, rows, sales, past.empty, past.has_rows, master)
@@ -153,8 +136,10 @@ def _from_sales(
         learnt_as=None,
     )
     if rules.forecast == "auto":
-        auto, settled = learn(index, evidence, past.learnt, past.pool, past.pools, master, history)
-        is_listed = np.isin(index.keys, master.keys_of(rows.assortment))
+        auto, settled = learn(
+            index, evidence, past.learnt, past.partition, past.partitions, master, history
+        )
+        is_listed = np.isin(index.keys, pair_keys(rows.assortment, master))
         is_heard = history.has_rows.any(axis=1) | history.is_closed.all(axis=1)
         is_heard |= epoch_days(master.stores["opened_on"]) >= history.end
         level = auto.levels.level * (auto.is_alive | is_listed) * is_heard[evidence.location]

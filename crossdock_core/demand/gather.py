@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Ints, epoch_days
+from crossdock_core.arrays import Bools, Ints
+from crossdock_core.dates import epoch_days
 from crossdock_core.demand.curves import FAR
 from crossdock_core.demand.evidence import Classes, Evidence
 from crossdock_core.demand.spans import Spans, days_within
 from crossdock_core.inputs.master import MasterData, look_up, row_number
+from crossdock_core.inputs.pair_index import PairIndex
 from crossdock_core.inputs.pairs import PAIR, PairTables
-from crossdock_core.keys import distinct, positions
 
-SPANS = pl.Schema(dict.fromkeys((*PAIR, "start", "end"), pl.Int64))
 ALWAYS = 2**22  # days
 
 
@@ -26,23 +26,6 @@ def as_successors(rows: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     if not master.has_replacements:
         return rows
     return rows.with_columns(item=look_up(master.items, "successor", "item"))
-
-
-class PairIndex:
-    """The distinct pairs of some frames, numbered in order."""
-
-    def __init__(self, master: MasterData, *frames: pl.DataFrame) -> None:
-        self._master = master
-        self.keys = distinct(*map(master.keys_of, frames))
-        item, location = np.divmod(self.keys, max(master.locations.height, 1))
-        self.pairs = pl.DataFrame({"item": item, "location": location})
-
-    def numbered(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Those of `rows` that name one of the pairs, with its number as `pair`."""
-        keys = self._master.keys_of(rows)
-        pair = positions(self.keys, keys)
-        rows, is_known = rows.with_columns(pair=pair), pair >= 0
-        return rows if is_known.all() else rows.filter(is_known)
 
 
 def promotion_spans(rows: PairTables, pairs: pl.DataFrame, master: MasterData, since: int) -> Spans:
@@ -136,17 +119,17 @@ def _last_ends(sales: Spans, pairs: int) -> Ints:
 
 
 def classes_of(pairs: pl.DataFrame, master: MasterData) -> tuple[Classes, dict[str, pl.DataFrame]]:
-    """The classes of `pairs`, which have their `pool`, and each class's `pool` and `name`."""
+    """The classes of `pairs`, which have their `partition`, and each class's `partition` and `name`."""
     names = {
-        "pool": pl.lit(""),
+        "partition": pl.lit(""),
         "family": look_up(master.items, "family", "item").fill_null(""),
         "store": look_up(master.stores, "store_id", "location"),
         "item": look_up(master.items, "item_id", "item"),
     }
     family = master.items["family"].fill_null("").rank("dense").cast(pl.Int64).to_numpy()
-    item, pool = pairs["item"].to_numpy(), pairs["pool"].to_numpy()
+    item, partition = pairs["item"].to_numpy(), pairs["partition"].to_numpy()
     members = {
-        "pool": 0,
+        "partition": 0,
         "family": family[item],
         "store": pairs["location"].to_numpy(),
         "item": item,
@@ -154,7 +137,7 @@ def classes_of(pairs: pl.DataFrame, master: MasterData) -> tuple[Classes, dict[s
     numbers, labels = {}, {}
     for kind, member in members.items():
         _, example, numbers[kind] = np.unique(
-            pool * 2**32 + member, return_index=True, return_inverse=True
+            partition * 2**32 + member, return_index=True, return_inverse=True
         )
-        labels[kind] = pairs[example].with_columns(name=names[kind]).select("pool", "name")
+        labels[kind] = pairs[example].with_columns(name=names[kind]).select("partition", "name")
     return Classes(**numbers), labels

@@ -36,7 +36,7 @@ from crossdock_core.model.weekdays import WEEK
 
 LONG_WEEKS = 4  # errors are also measured over this span
 BORROWED_SALES = 3  # the evidence that a pair's item and store are worth
-MOST_TESTS = 5000  # pairs of a pool whose errors are learnt from each week
+MOST_TESTS = 5000  # pairs of a partition whose errors are learnt from each week
 
 
 class Learner:
@@ -44,7 +44,10 @@ class Learner:
         """Weeks count from the day `origin`, on which the history starts."""
         self.classes, self.origin, self.day = classes, origin, origin
         self.state = np.zeros((OLD_TRAITS.stop, len(classes)), np.float32)
-        self.patterns, self.errors = Patterns(classes, events), Errors(classes.count(classes.pool))
+        self.patterns, self.errors = (
+            Patterns(classes, events),
+            Errors(classes.count(classes.partition)),
+        )
 
     @property
     def last_sale(self) -> Ints:
@@ -72,7 +75,7 @@ class Learner:
             np.array([means[DAYS], means[WEEKS], means[YEAR], trend, pace, borrowed])
             - means[MONTHS]
         )
-        weights = self.errors.weights().astype(np.float32)[classes.pool].T
+        weights = self.errors.weights().astype(np.float32)[classes.partition].T
         level = np.maximum(means[MONTHS] + (weights * offsets).sum(0), 0)
 
         pace = np.maximum(pace, level)
@@ -86,7 +89,7 @@ class Learner:
         return Levels(level, means, offsets, pace, scatter, np.array(traits))
 
     def _borrowed(self, units: Reals, days: Reals) -> Reals:
-        """What the item sells in an average store, times this store's size in the pool."""
+        """What the item sells in an average store, times this store's size in the partition."""
         classes, total = self.classes, self.classes.total
         of_item = (total(classes.item, units) / total(classes.item, days).clip(1e-9))[classes.item]
         size = (total(classes.store, units) + 1) / (total(classes.store, of_item * days) + 1)
@@ -117,7 +120,7 @@ class Learner:
         self.day = end
 
     def _learn_from_errors(self, week: Week) -> None:
-        state, pool, then = self.state, self.classes.pool, week.levels
+        state, partition, then = self.state, self.classes.partition, week.levels
         sold, days, plain = week.sold, week.days, week.plain_days
         pace = state[PACE_UNITS : PACE_DAYS + 1]
         pace += (sold > 0) * (np.array([sold * plain / days.clip(1e-6), plain]) - pace / 26)
@@ -135,7 +138,7 @@ class Learner:
         parts = []
         for level, traits, actual, exposure, length in tests:
             rows = np.flatnonzero((level * exposure > 0.01) & (length > 2))
-            rows = rows[_sample(pool[rows])]
+            rows = rows[_sample(partition[rows])]
             mean = (level * exposure)[rows]
             span = span_traits(
                 mean, length[rows], 1 - (length / exposure.clip(1e-6))[rows].clip(0, 1)
@@ -145,17 +148,17 @@ class Learner:
         # One-offs are surprises like any other, but say nothing of which mean to trust.
         rows, traits, mean, _ = parts[0]
         actual = sold[rows]
-        excess = excess_variance((self.errors.slopes()[pool[rows]].T * traits).sum(0))
+        excess = excess_variance((self.errors.slopes()[partition[rows]].T * traits).sum(0))
         variance = (mean + 0.5) * (1 + excess)
         precision = days[rows] ** 2 / variance / (1 + (actual - mean) ** 2 / variance / 50)
         miss = actual / days[rows] - then.means[MONTHS, rows]
-        self.errors.learn_blend(pool[rows], then.offsets[:, rows], miss, precision)
+        self.errors.learn_blend(partition[rows], then.offsets[:, rows], miss, precision)
         rows, traits, mean, actual = (np.concatenate(part, -1) for part in zip(*parts, strict=True))
-        self.errors.learn_spread(pool[rows], traits, mean.astype(float), actual)
+        self.errors.learn_spread(partition[rows], traits, mean.astype(float), actual)
 
 
-def _sample(pool: Ints) -> Ints:
-    """Rows evenly spread over each pool, however the pools are batched."""
-    order, size = np.argsort(pool, kind="stable"), np.bincount(pool)
-    rank = np.arange(len(pool)) - (np.cumsum(size) - size)[pool[order]]
-    return np.sort(order[rank * MOST_TESTS % size[pool[order]] < MOST_TESTS])
+def _sample(partition: Ints) -> Ints:
+    """Rows evenly spread over each partition, however the partitions are batched."""
+    order, size = np.argsort(partition, kind="stable"), np.bincount(partition)
+    rank = np.arange(len(partition)) - (np.cumsum(size) - size)[partition[order]]
+    return np.sort(order[rank * MOST_TESTS % size[partition[order]] < MOST_TESTS])

@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Floats, epoch_date
-from crossdock_core.demand.gather import PairIndex, day_of
+from crossdock_core.arrays import Floats
+from crossdock_core.dates import epoch_date
+from crossdock_core.demand.gather import day_of
 from crossdock_core.demand.learner import Learner
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.inputs.pair_index import PairIndex
 from crossdock_core.inputs.pairs import PAIR, PairTables
 from crossdock_core.inputs.source import Scope, Source
 from crossdock_core.model.weekdays import WEEK
@@ -23,9 +25,11 @@ REREAD_DAYS = 7  # the trigger on `sales` relies on at least this many
 
 @dataclass(frozen=True)
 class Learnt:
-    """Rows are named by ids, and each has its `pool_id`."""
+    """Rows are named by ids, and each has its `partition_id`."""
 
-    pools: pl.DataFrame  # the `day` that each has learnt up to, and the `version` of its past then
+    partitions: (
+        pl.DataFrame
+    )  # the `day` that each has learnt up to, and the `version` of its past then
     pairs: pl.DataFrame
     shared: pl.DataFrame  # the patterns and regressions: `part`, `name` and `values`
 
@@ -45,12 +49,12 @@ def versions(
     source: Source,
     scope: Scope,
     rows: PairTables,
-    pool: pl.Expr,
+    partition: pl.Expr,
     master: MasterData,
     history: History,
     day: int,
 ) -> pl.DataFrame:
-    """Per `pool`, a fingerprint of all that was learnt from before `day`."""
+    """Per `partition`, a fingerprint of all that was learnt from before `day`."""
     sold = master.items.join(source.sales_version(epoch_date(day), scope), on="item_id")
     stores = master.stores.height
     everywhere = master.locations.select("location").slice(stores)
@@ -61,11 +65,11 @@ def versions(
         [master.stores.select(location="store"), closures.filter(day_of("closed_date") < day)],
         how="diagonal",
     )
-    # A store's row counts for each of its pools, so take one item of each item set.
+    # A store's row counts for each of its partitions, so take one item of each item set.
     examples = master.items.filter(pl.col("item_id").is_in(list(scope.item_ids)))
     examples = (
         examples.select("item", location=pl.lit(0))
-        .filter(pool.is_first_distinct())
+        .filter(partition.is_first_distinct())
         .drop("location")
     )
 
@@ -84,7 +88,7 @@ def versions(
         listed,
     ]
     hashes = [
-        master.named(part).select(pool=pool, hash=pl.struct(pl.exclude(PAIR)).hash(seed))
+        master.named(part).select(partition=partition, hash=pl.struct(pl.exclude(PAIR)).hash(seed))
         for seed, part in enumerate(parts)
         if part.height
     ]
@@ -92,12 +96,12 @@ def versions(
         look_up(master.locations, "location_id", "location")
     )
     places = places.join(examples, how="cross").select(
-        pool=pool, hash=pl.struct("location_id", "closed_date").hash()
+        partition=partition, hash=pl.struct("location_id", "closed_date").hash()
     )
     events = master.events.filter(day_of("event_date") < day).select("event_date", "name")
     salt = repr((METHOD, pl.__version__, history.origin, events.hash_rows().sum()))
-    totals = pl.concat([*hashes, places]).group_by("pool").sum()
-    return totals.select("pool", version=pl.struct("hash", pl.lit(salt)).hash())
+    totals = pl.concat([*hashes, places]).group_by("partition").sum()
+    return totals.select("partition", version=pl.struct("hash", pl.lit(salt)).hash())
 
 
 def _parts(learner: Learner, master: MasterData) -> dict[str, tuple[str, Floats]]:
@@ -109,8 +113,8 @@ def _parts(learner: Learner, master: MasterData) -> dict[str, tuple[str, Floats]
         "silences": ("store", patterns.silences),
         "weeks": ("family", patterns.by_week),
         "promotions": ("item", patterns.by_promotion),
-        "blend": ("pool", errors.blend),
-        "spread": ("pool", errors.spread),
+        "blend": ("partition", errors.blend),
+        "spread": ("partition", errors.spread),
     } | {f"event {name}": ("family", patterns.by_event[:, :, number]) for name, number in events}
 
 
@@ -118,11 +122,11 @@ def saved(
     learner: Learner,
     pairs: pl.DataFrame,
     labels: dict[str, pl.DataFrame],
-    pools: pl.DataFrame,
+    partitions: pl.DataFrame,
     master: MasterData,
 ) -> Learnt:
-    """`pools` has the `pool_id` and `version` of each `pool`."""
-    ids = pools.select("pool", "pool_id")
+    """`partitions` has the `partition_id` and `version` of each `partition`."""
+    ids = partitions.select("partition", "partition_id")
     rows = pairs.hstack(pl.DataFrame(learner.state.T.copy())).filter(
         np.asarray(learner.state.any(axis=0))
     )
@@ -133,9 +137,9 @@ def saved(
         for part, (kind, array) in _parts(learner, master).items()
     ]
     return Learnt(
-        pools.select("pool_id", "version", day=learner.day),
-        master.named(rows, "store_id").join(ids, on="pool").drop("pool", *PAIR),
-        pl.concat(shared).join(ids, on="pool").drop("pool"),
+        partitions.select("partition_id", "version", day=learner.day),
+        master.named(rows, "store_id").join(ids, on="partition").drop("partition", *PAIR),
+        pl.concat(shared).join(ids, on="partition").drop("partition"),
     )
 
 
@@ -144,14 +148,14 @@ def resume(
     learnt: Learnt,
     index: PairIndex,
     labels: dict[str, pl.DataFrame],
-    pools: pl.DataFrame,
+    partitions: pl.DataFrame,
     master: MasterData,
 ) -> None:
     """Put a new learner where the one that was saved stood."""
     rows = index.numbered(master.numbered(learnt.pairs, "store_id"))
     learner.state[:, rows["pair"].to_numpy()] = rows.select(pl.col(pl.Float32)).to_numpy().T
-    learner.day = learnt.pools["day"][0]
-    shared = learnt.shared.join(pools.select("pool", "pool_id"), on="pool_id")
+    learner.day = learnt.partitions["day"][0]
+    shared = learnt.shared.join(partitions.select("partition", "partition_id"), on="partition_id")
     kinds = pl.concat(
         rows.with_row_index().with_columns(kind=pl.lit(kind)) for kind, rows in labels.items()
     )
@@ -159,7 +163,7 @@ def resume(
     kind = pl.col("part").replace_strict(
         {part: kind for part, (kind, _) in parts.items()}, default=None
     )
-    known = shared.with_columns(kind=kind).join(kinds, on=["pool", "kind", "name"])
+    known = shared.with_columns(kind=kind).join(kinds, on=["partition", "kind", "name"])
     for (part,), rows in known.partition_by("part", as_dict=True).items():
         array = parts[part][1]
         values = np.asarray(rows["values"].explode())

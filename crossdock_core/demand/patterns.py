@@ -27,7 +27,7 @@ class Patterns:
         self.by_event = np.zeros((families, 3, events))  # units, ordinary units, occurrences
         self.by_promotion = np.zeros((items, 2))  # units, ordinary units
         self.silences = np.zeros((stores, 3))  # spells without rows, days with, and whether in one
-        self._family_pool = classes.parent(classes.family, classes.pool)
+        self._family_partition = classes.parent(classes.family, classes.partition)
 
     def next_week(self) -> None:
         self.by_weekday *= WEEKLY_DECAY
@@ -49,34 +49,34 @@ class Patterns:
         return is_odd[store]
 
     def weekdays(self) -> Floats:
-        """Per store, Monday first, with a mean of 1. A small store leans on its pool's."""
+        """Per store, Monday first, with a mean of 1. A small store leans on its partition's."""
         classes = self._classes
-        pool = classes.parent(classes.store, classes.pool)
+        partition = classes.parent(classes.store, classes.partition)
         units, days = self.by_weekday[:, 0], self.by_weekday[:, 1]
         mean = units.sum(1, keepdims=True) / np.maximum(days.sum(1, keepdims=True), 1e-9)
         even = mean * days
-        wide = ((_summed(pool, units) + WEEKDAY_DOUBT) / (_summed(pool, even) + WEEKDAY_DOUBT))[
-            pool
-        ]
+        wide = (
+            (_summed(partition, units) + WEEKDAY_DOUBT) / (_summed(partition, even) + WEEKDAY_DOUBT)
+        )[partition]
         own = (units + 10 * WEEKDAY_DOUBT * wide) / (even + 10 * WEEKDAY_DOUBT)
         profile: Floats = own / own.mean(1, keepdims=True)
         return profile
 
     def season(self) -> Floats:
         """Per family, the factor of this week and the 51 that follow."""
-        pool = self._family_pool
-        wide = _repeating(_swings(_summed(pool, self.by_week)))[pool]
-        own = _swings(self.by_week) - _swings(_summed(pool, self.by_week))[pool]
+        partition = self._family_partition
+        wide = _repeating(_swings(_summed(partition, self.by_week)))[partition]
+        own = _swings(self.by_week) - _swings(_summed(partition, self.by_week))[partition]
         factors: Floats = np.exp(wide + _repeating(own))
         return factors
 
     def events(self) -> Floats:
         """Per family and event. One occurrence is believed only in part."""
-        pool = self._family_pool
+        partition = self._family_partition
         units, ordinary, times = self.by_event.transpose(1, 0, 2)
-        wide = ((_summed(pool, units) + EVENT_DOUBT) / (_summed(pool, ordinary) + EVENT_DOUBT))[
-            pool
-        ]
+        wide = (
+            (_summed(partition, units) + EVENT_DOUBT) / (_summed(partition, ordinary) + EVENT_DOUBT)
+        )[partition]
         own = (units + 10 * EVENT_DOUBT * wide) / (ordinary + 10 * EVENT_DOUBT)
         factors: Floats = 1 + (own - 1) * times / (times + 0.25)
         return factors

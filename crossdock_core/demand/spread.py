@@ -20,8 +20,8 @@ class Spread(NamedTuple):
     sales_days: Floats  # how many days that mean rests on
     score: Floats  # what its own traits add to the regression in `errors.py`, or NaN
     pace: Floats  # units a day in the weeks when it sells
-    pool: Ints
-    slopes: Floats  # per pool, for the `span_traits`
+    partition: Ints
+    slopes: Floats  # per partition, for the `span_traits`
 
     def variance(self, pairs: Ints, mean: Floats, plain: Floats, days: Ints) -> Floats:
         """Over `days` that sell `mean`, and would sell `plain` unpromoted."""
@@ -47,7 +47,7 @@ def _variance(spread: Spread, pairs: Ints, means: Floats, plains: Floats, spans:
         if days != max(spans[row], 1):
             days = max(spans[row], 1)
             length = math.log(days / _WEEK)
-        mean, scatter, pool = means[row], spread.scatter[pair], spread.pool[pair]
+        mean, scatter, partition = means[row], spread.scatter[pair], spread.partition[pair]
         if not spread.slopes.size or math.isnan(spread.score[pair]):
             # A mean is itself an estimate, and its error adds up over the span.
             variances[row] = mean * (scatter * (1 + days / spread.sales_days[pair]))
@@ -55,10 +55,10 @@ def _variance(spread: Spread, pairs: Ints, means: Floats, plains: Floats, spans:
         promoted = min(max(1 - plains[row] / max(mean, 1e-9), 0), 1)
         volume = math.log(1 + mean * _WEEK / days)
         score = spread.score[pair] + (
-            spread.slopes[pool, 0] * volume
-            + spread.slopes[pool, 1] * promoted
-            + spread.slopes[pool, 2] * length
-            + spread.slopes[pool, 3] * (length * volume)
+            spread.slopes[partition, 0] * volume
+            + spread.slopes[partition, 1] * promoted
+            + spread.slopes[partition, 2] * length
+            + spread.slopes[partition, 3] * (length * volume)
         )
         excess = math.exp(min(max(score, _LEAST_SCORE), _MOST_SCORE))
         # No surprise is much larger than selling at its pace throughout.

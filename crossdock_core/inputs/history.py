@@ -6,7 +6,8 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Ints, epoch_day, epoch_days
+from crossdock_core.arrays import Bools, Ints
+from crossdock_core.dates import epoch_day, epoch_days
 from crossdock_core.findings import combine, found, note
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.source import Source, Window

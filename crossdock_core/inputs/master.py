@@ -3,12 +3,11 @@
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Ints
+from crossdock_core.dates import local_date
 from crossdock_core.findings import combine, note
 from crossdock_core.inputs import tables
 from crossdock_core.inputs.checks import Rule, broken_rules, findings_of, is_listed, set_aside
@@ -22,10 +21,10 @@ from crossdock_core.inputs.master_rules import (
     store_rules,
 )
 from crossdock_core.inputs.schema import Table
+from crossdock_core.inputs.settings import Rules
 from crossdock_core.inputs.source import Source
 from crossdock_core.model.common import LONGEST_CYCLE_DAYS
 from crossdock_core.model.weekdays import EVERY_DAY, parse_weekdays
-from crossdock_core.settings import Rules
 
 NONE = "(none)"
 _DEFAULTS: dict[str, float] = {
@@ -101,11 +100,6 @@ class MasterData:
         return look_up(
             self.warehouses, "warehouse_id", look_up(self.locations, "warehouse", location)
         )
-
-    def keys_of(self, rows: pl.DataFrame) -> Ints:
-        """One number for each row's `item` and `location`."""
-        keys: Ints = rows["item"].to_numpy() * self.locations.height + rows["location"].to_numpy()
-        return keys
 
     def named(self, rows: pl.DataFrame, location_column: str = "location_id") -> pl.DataFrame:
         """The reverse of `numbered`."""
@@ -267,7 +261,3 @@ def _own_supplier(items: pl.DataFrame, suppliers: pl.DataFrame) -> pl.Expr:
     taken = is_listed("item_id", [*suppliers["supplier_id"], *items["supplier_id"].drop_nulls()])
     own = pl.when(taken).then("item:" + pl.col("item_id")).otherwise("item_id")
     return pl.col("supplier_id").fill_null(own)
-
-
-def local_date(when: date | datetime, zone: str) -> date:
-    return when.astimezone(ZoneInfo(zone)).date() if isinstance(when, datetime) else when

@@ -13,6 +13,7 @@ from crossdock_core.inputs.checks import broken_rules, findings_of, set_aside
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.lookalikes import hint, lost_units, meant
 from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.inputs.pair_index import pair_keys
 from crossdock_core.inputs.schema import Table
 from crossdock_core.inputs.source import Scope, Source, Window, identifying_columns
 
@@ -130,7 +131,7 @@ def _sound(
     may_repeat = False
     if table.key:
         # Sorting numbers finds a repeated pair ten times as fast as Pandera's hashing of ids.
-        may_repeat = not np.diff(np.sort(master.keys_of(rows))).all()
+        may_repeat = not np.diff(np.sort(pair_keys(rows, master))).all()
     if broken := broken_rules(rows, table, may_repeat):
         findings.append(findings_of(rows, table, broken))
         rows = rows.filter(rule.holds for rule in broken)
@@ -185,7 +186,7 @@ def netted(sales: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     spans = spans.filter(pl.col("end") <= today)
     first, end = (spans[name].to_numpy() for name in ("start", "end"))
     days = first - first.min(initial=2**40)
-    keys = (master.keys_of(spans) * (days.max(initial=0) + 1) + days) * 512 + end - first
+    keys = (pair_keys(spans, master) * (days.max(initial=0) + 1) + days) * 512 + end - first
     order = np.argsort(keys)
     firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
     quantity = np.add.reduceat(spans["quantity"].to_numpy()[order], firsts)

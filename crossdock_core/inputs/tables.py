@@ -3,10 +3,10 @@
 import pandera.polars as pa
 import polars as pl
 
+from crossdock_core.dates import is_timezone
 from crossdock_core.inputs.schema import between, column, readable_by, row_check, table
 from crossdock_core.model.common import LONGEST_CYCLE_DAYS
 from crossdock_core.model.weekdays import parse_weekdays
-from crossdock_core.settings import is_timezone
 
 MOST_UNITS = 1e9
 MOST_MONEY = 1e15

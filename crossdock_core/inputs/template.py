@@ -6,8 +6,8 @@ from pathlib import Path
 import polars as pl
 
 from crossdock_core.inputs.files.read import Files, read_files
+from crossdock_core.inputs.settings import Settings
 from crossdock_core.inputs.tables import TABLES
-from crossdock_core.settings import Settings
 
 
 def example() -> Files:

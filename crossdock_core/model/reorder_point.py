@@ -18,7 +18,7 @@ _AXES = (np.linspace(-7, 9, 49), np.linspace(-4.5, 6, 22), np.linspace(-15, 3, 7
 _LONGEST_SERIES = 500  # the largest shape whose tail is summed here
 
 
-def paying_point(mean: Floats, variance: Floats, pack: Floats, chance: Floats) -> Floats:
+def critical_ratio_point(mean: Floats, variance: Floats, pack: Floats, chance: Floats) -> Floats:
     """The stock at which a further pack's units sell with this `chance`, on average.
     At 0 or below, not even the first pack's do."""
     return _look_up(_table(1), mean, variance, pack, chance)

@@ -1,1 +1,1 @@
-"""From schedules to dated orders in whole packs. No I/O."""
+"""This room turns schedules, stock and a policy into dated orders. Start at `drafts.py`."""

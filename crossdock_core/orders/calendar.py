@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Ints, epoch_days
+from crossdock_core.arrays import Ints
+from crossdock_core.dates import epoch_days
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.model.common import LONGEST_CYCLE_DAYS
 from crossdock_core.model.weekdays import WEEK, weekday_of

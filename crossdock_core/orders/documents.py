@@ -11,31 +11,13 @@ import polars as pl
 
 from crossdock_core.arrays import Ints, sum_by
 from crossdock_core.fixed_point import to_units
+from crossdock_core.frames import ORDERS
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.orders.lanes import Lanes
 
 # As stored in the `reasons` column; released orders keep this layout for good.
 REASONS = np.dtype(
     [("cover_days", "<i2"), ("demand", "<f4"), ("safety_stock", "<f4"), ("stock", "<f4")]
-)
-ORDERS = pl.Schema(
-    {
-        "order_id": pl.String(),
-        "kind": pl.String(),
-        "group_id": pl.String(),
-        "warehouse_id": pl.String(),
-        "partner_id": pl.String(),
-        "start_date": pl.Date(),
-        "due_date": pl.Date(),
-        "attempt": pl.Int32(),
-        "covers_until": pl.Date(),
-        "items": pl.List(pl.Int32),
-        "cut_items": pl.List(pl.Int32),
-        "packs": pl.List(pl.Int64),
-        "reasons": pl.Binary(),
-        "shipment_id": pl.String(),
-        "adjustments": pl.String(),
-    }
 )
 HAS_LINES = pl.col("packs").list.len() > 0
 OPTIONAL = ("shipment_id", "adjustments")

@@ -7,10 +7,11 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.findings import found, number
+from crossdock_core.frames import BOOKED
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.orders.documents import order_moves, with_loads
-from crossdock_core.orders.ledger import BOOKED, Ledger
-from crossdock_core.planning.aggregate import Plan, from_groups
+from crossdock_core.schedule.plan import Plan, from_groups
+from crossdock_core.stock.ledger import Ledger
 
 LAPSED_FOR = timedelta(7)  # an edit whose day passed unreleased is named for this long
 

@@ -6,8 +6,8 @@ import polars as pl
 
 from crossdock_core.arrays import Floats, Ints, sum_by
 from crossdock_core.orders.lanes import Lanes
-from crossdock_core.orders.rule import OrderRule
-from crossdock_core.orders.shelves import Moves
+from crossdock_core.policy.interface import OrderRule
+from crossdock_core.stock.supply import Moves
 
 
 class FirstPurchases:

@@ -13,17 +13,14 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Floats, Ints, epoch_days
+from crossdock_core.arrays import Bools, Floats, Ints
+from crossdock_core.dates import epoch_days
 from crossdock_core.inputs.master import MasterData, look_up, row_number
 from crossdock_core.orders.calendar import build_calendar
-from crossdock_core.orders.shelves import NEVER
-from crossdock_core.planning.aggregate import Plan, from_groups, sums
+from crossdock_core.schedule.plan import Plan, from_groups, sums
+from crossdock_core.stock.supply import NEVER
 
 Kind = Literal["purchase", "transfer"]
-SAVINGS = pl.Schema(
-    {"fleet_id": pl.String(), "partner_id": pl.String(), "day": pl.Int64()}
-    | {"saving": pl.Float64(), "is_paid": pl.Boolean()}
-)
 _LANE = ("group_id", "partner_id")
 _LANE_COLUMNS = ("group_id", "fleet_id", "warehouse_id", "warehouse", "plan_date", "anchor_date")
 

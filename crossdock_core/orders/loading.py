@@ -3,10 +3,10 @@
 import numpy as np
 
 from crossdock_core.arrays import Bools, Floats, Ints, sum_by
-from crossdock_core.orders.rationing import share_out
-from crossdock_core.orders.shelves import Shelves
-from crossdock_core.orders.trucks import Trucks
+from crossdock_core.model.rationing import share_out
+from crossdock_core.orders.limits.trucks import Trucks
 from crossdock_core.orders.warehouse import Warehouse
+from crossdock_core.stock.supply import Shelves
 
 MOST_LOADINGS = 4
 

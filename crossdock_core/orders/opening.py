@@ -8,10 +8,10 @@ import polars as pl
 from crossdock_core.arrays import Ints
 from crossdock_core.demand.interface import Demand
 from crossdock_core.inputs.master import MasterData
-from crossdock_core.orders.ledger import Ledger
-from crossdock_core.orders.sell_through import last_order_day, selling_through
-from crossdock_core.orders.stock import Opening, Sold, open_stock
-from crossdock_core.planning.aggregate import Plan, from_groups, position_in
+from crossdock_core.schedule.plan import Plan, from_groups, position_in
+from crossdock_core.stock.ledger import Ledger
+from crossdock_core.stock.opening import Opening, Sold, open_stock
+from crossdock_core.stock.sell_through import last_order_day, selling_through
 
 # A stated rate with no sales at all would otherwise seem never to sell.
 FOLLOWS_SALES = (pl.col("has_sales") | ~pl.col("is_stated")).alias("follows_sales")

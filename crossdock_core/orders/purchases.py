@@ -6,10 +6,10 @@ import polars as pl
 from crossdock_core.arrays import NO_LIMIT, Ints, sum_by
 from crossdock_core.orders.documents import ADJUSTMENTS, FILLER, adjusted, lines_of
 from crossdock_core.orders.lanes import Lanes
-from crossdock_core.orders.minimums import Minimums
-from crossdock_core.orders.rule import OrderRule
-from crossdock_core.orders.shelves import Moves
+from crossdock_core.orders.limits.minimums import Minimums
 from crossdock_core.orders.warehouse import Warehouse
+from crossdock_core.policy.interface import OrderRule
+from crossdock_core.stock.supply import Moves
 
 
 class Purchases:

@@ -5,21 +5,10 @@ import polars as pl
 
 from crossdock_core.findings import found, number
 from crossdock_core.fixed_point import to_units
+from crossdock_core.frames import SHORTAGES
 from crossdock_core.orders.lanes import Lanes
 from crossdock_core.orders.warehouse import Warehouse
-from crossdock_core.planning.aggregate import Plan, from_groups
-
-SHORTAGES = pl.Schema(
-    {
-        "group_id": pl.String(),
-        "store_id": pl.String(),
-        "plan_date": pl.Date(),
-        "items": pl.List(pl.Int64),
-        "first_days": pl.List(pl.Int16),
-        "last_days": pl.List(pl.Int16),
-        "quantities": pl.List(pl.Float64),
-    }
-)
+from crossdock_core.schedule.plan import Plan, from_groups
 
 
 def by_store(short: pl.DataFrame, lanes: Lanes) -> pl.DataFrame:

@@ -10,11 +10,11 @@ from crossdock_core.demand.interface import Demand
 from crossdock_core.fixed_point import to_units
 from crossdock_core.orders.documents import ADJUSTMENTS, lines_of, with_cuts
 from crossdock_core.orders.lanes import Lanes
+from crossdock_core.orders.limits.trucks import Trucks
 from crossdock_core.orders.loading import Loading
-from crossdock_core.orders.rule import OrderRule
-from crossdock_core.orders.shelves import NEVER, Moves, Shelves
-from crossdock_core.orders.trucks import Trucks
 from crossdock_core.orders.warehouse import Warehouse
+from crossdock_core.policy.interface import OrderRule
+from crossdock_core.stock.supply import NEVER, Moves, Shelves
 
 
 @dataclass(frozen=True)

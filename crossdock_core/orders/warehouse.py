@@ -9,7 +9,7 @@ from crossdock_core.arrays import NO_LIMIT, Bools, Ints, sum_by
 from crossdock_core.fixed_point import to_fixed
 from crossdock_core.orders.first_purchases import FirstPurchases
 from crossdock_core.orders.lanes import Lanes
-from crossdock_core.orders.shelves import Moves
+from crossdock_core.stock.supply import Moves
 
 
 class Warehouse:

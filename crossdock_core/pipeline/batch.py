@@ -9,21 +9,22 @@ from crossdock_core.demand.forecast import Forecast, forecast
 from crossdock_core.demand.interface import Demand
 from crossdock_core.demand.learnt import Learnt
 from crossdock_core.findings import capped, combine
+from crossdock_core.frames import ORDERS, SAVINGS
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.pairs import extract, validate
 from crossdock_core.inputs.source import Source
-from crossdock_core.orders.documents import HAS_LINES, ORDERS
-from crossdock_core.orders.lanes import SAVINGS, Kind
-from crossdock_core.orders.planner import Ordering, Orders
+from crossdock_core.orders.documents import HAS_LINES
+from crossdock_core.orders.drafts import Ordering, Orders
+from crossdock_core.orders.lanes import Kind
 from crossdock_core.orders.shortages import shortage_totals
+from crossdock_core.pipeline.context import Context
 from crossdock_core.pipeline.memory import Memory
 from crossdock_core.pipeline.recall import recall
-from crossdock_core.pipeline.setup import Setup
 from crossdock_core.pipeline.stock import stock
-from crossdock_core.planning.aggregate import Plan, Sums, pairs_of, summed
-from crossdock_core.planning.holds import assign_groups
-from crossdock_core.planning.real_costs import pair_risks
+from crossdock_core.policy.cycle_risks import pair_risks
 from crossdock_core.progress import StageRunner
+from crossdock_core.schedule.holds import assign_groups
+from crossdock_core.schedule.plan import Plan, Sums, pairs_of, summed
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Surroundings:
 
     source: Source
     memory: Memory
-    setup: Setup
+    context: Context
     run: StageRunner
     write: Callable[[Orders, Learnt | None], object]
     on_forecast: Callable[[Forecast], None] = lambda _: None
@@ -40,7 +41,7 @@ class Surroundings:
 
 @dataclass(frozen=True)
 class Survey:
-    pools: dict[int, int]  # those that need a plan, with their fingerprints
+    partitions: dict[int, int]  # those that need a plan, with their fingerprints
     sums: Sums
     findings: pl.DataFrame
     is_uncertain: bool  # some order may have to pay for its shipment
@@ -59,25 +60,25 @@ class Tally:
 
 
 class Batch:
-    def __init__(self, pools: list[int], here: Surroundings) -> None:
-        self._pools, self.here = pools, here
+    def __init__(self, partitions: list[int], here: Surroundings) -> None:
+        self._partitions, self.here = partitions, here
         self._ordering: Ordering | None = None
 
     def survey(self) -> Survey | None:
-        """None if none of its pools has changed. Then it has no other step to take."""
+        """None if none of its partitions has changed. Then it has no other step to take."""
         here = self.here
-        source, memory, setup, run = here.source, here.memory, here.setup, here.run
-        rules, grouping, history = setup.rules, setup.grouping, setup.history
-        master, scope = grouping.master, grouping.scope(self._pools)
+        source, memory, context, run = here.source, here.memory, here.context, here.run
+        rules, grouping, history = context.rules, context.grouping, context.history
+        master, scope = grouping.master, grouping.scope(self._partitions)
 
-        rows = run(extract, source, history, scope, setup.needs_stock, setup.lookalikes)
+        rows = run(extract, source, history, scope, context.needs_stock, context.lookalikes)
         rows = run(validate, rows, master, is_ordering=rules.horizon_days > 0)
-        changed = memory.changed_pools(self._pools, rows)
-        self._pools = pools = list(changed)
-        if not pools:
+        changed = memory.changed_partitions(self._partitions, rows)
+        self._partitions = partitions = list(changed)
+        if not partitions:
             return None
-        rows = rows.only(grouping.pool_of().is_in(pools))
-        past = run(recall, memory, source, setup, pools, rows)
+        rows = rows.only(grouping.partition_of().is_in(partitions))
+        past = run(recall, memory, source, context, partitions, rows)
         ahead = run(forecast, rows, past.sales, master, history, rules)
         self.here.on_forecast(ahead)
         self._demand: Demand = ahead.demand
@@ -85,7 +86,7 @@ class Batch:
         self._sold = past.sold.that_moves(past.ledger, master)
         self._pairs = pairs_of(ahead.rates, grouping)
 
-        groups = grouping.in_pools(pools)
+        groups = grouping.in_partitions(partitions)
         sums = Sums.of(self._pairs, grouping, rules.tailors or bool(groups["is_levelled"].any()))
         if (findings := combine([rows.findings, ahead.findings])).height:
             previous = memory.previous(groups["group_id"].to_list())
@@ -94,27 +95,29 @@ class Batch:
         return Survey(changed, sums, findings, bool(is_uncertain) and rules.forecast == "auto")
 
     def risks(self, fleets: Plan) -> pl.DataFrame | None:
-        master = self.here.setup.grouping.master
-        return pair_risks(fleets, self._pairs, self._demand, master) if self._pools else None
+        master = self.here.context.grouping.master
+        return pair_risks(fleets, self._pairs, self._demand, master) if self._partitions else None
 
     def stock(self, plan: Plan, held: pl.Series, standing: pl.DataFrame) -> None:
-        if not self._pools:
+        if not self._partitions:
             return
         here, plan = self.here, plan.with_pairs(self._pairs)
         past = self._ledger, self._sold, here.memory
         stocked = here.run(
-            stock, plan, self._demand, *past, here.setup, self._pools, held, standing
+            stock, plan, self._demand, *past, here.context, self._partitions, held, standing
         )
         self._costs, self._orders, self._ordering = stocked.costs, stocked.orders, stocked.ordering
         del self._pairs, self._demand, self._ledger, self._sold
 
     def savings(self, kind: Kind) -> pl.DataFrame:
         rows = self._ordering.savings(kind) if self._ordering else SAVINGS.to_frame()
-        return rows.with_columns(pool=pl.lit(min(self._pools, default=None), pl.Int64))
+        return rows.with_columns(partition=pl.lit(min(self._partitions, default=None), pl.Int64))
 
     def share_with(self, kind: Kind, savings: pl.DataFrame) -> None:
         if self._ordering:
-            self._ordering.share_with(kind, savings.filter(~pl.col("pool").is_in(self._pools)))
+            self._ordering.share_with(
+                kind, savings.filter(~pl.col("partition").is_in(self._partitions))
+            )
 
     def weigh(self) -> None:
         if self._ordering:
@@ -127,7 +130,7 @@ class Batch:
     def write(self, shared_group_ids: pl.Series) -> Tally | None:
         """All but the orders of the groups that other batches have items of too."""
         self._shared = ORDERS.to_frame()
-        if not self._pools:
+        if not self._partitions:
             return None
         orders, is_shared = self._orders, is_listed("group_id", shared_group_ids)
         self._shared, own = (

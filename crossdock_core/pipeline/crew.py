@@ -11,7 +11,7 @@ Step = Callable[Concatenate[Batch, P], Report | None]
 
 
 class Crew(Protocol):
-    pools: list[list[int]]  # of each batch
+    partitions: list[list[int]]  # of each batch
 
     def each(self, step: Step[P, Report], /, *args: P.args, **kwargs: P.kwargs) -> list[Report]:
         """Take a step in every batch, and give the reports of those that have one."""
@@ -23,8 +23,8 @@ class Crew(Protocol):
 class OneBatch:
     """A crew that needs neither disk nor other threads."""
 
-    def __init__(self, pools: list[int], here: Surroundings) -> None:
-        self.pools, self._batch = [pools], Batch(pools, here)
+    def __init__(self, partitions: list[int], here: Surroundings) -> None:
+        self.partitions, self._batch = [partitions], Batch(partitions, here)
 
     def each(self, step: Step[P, Report], /, *args: P.args, **kwargs: P.kwargs) -> list[Report]:
         report = step(self._batch, *args, **kwargs)

@@ -7,12 +7,12 @@ import pandera.polars as pa
 import polars as pl
 
 from crossdock_core.errors import CrossdockError
+from crossdock_core.frames import ORDERS, SHORTAGES
 from crossdock_core.inputs.checks import schema_errors
 from crossdock_core.inputs.schema import between, row_check
-from crossdock_core.orders.documents import OPTIONAL, ORDERS
-from crossdock_core.orders.shortages import SHORTAGES
-from crossdock_core.planning.aggregate import TOTALS, Plan, from_groups
-from crossdock_core.planning.groups import GROUP_COLUMNS
+from crossdock_core.orders.documents import OPTIONAL
+from crossdock_core.schedule.groups import GROUP_COLUMNS
+from crossdock_core.schedule.plan import TOTALS, Plan, from_groups
 
 
 def _each(column: pa.Column, *names: str) -> dict[str, pa.Column]:

@@ -6,20 +6,21 @@ from datetime import date, datetime, timedelta
 
 import polars as pl
 
-from crossdock_core.demand.forecast import FORECASTS, Forecast, daily_forecasts
+from crossdock_core.demand.forecast import Forecast, daily_forecasts
 from crossdock_core.errors import CrossdockError, OutdatedError
 from crossdock_core.findings import IS_ERROR
+from crossdock_core.frames import DAILY_FORECASTS
+from crossdock_core.inputs.settings import Rules
 from crossdock_core.inputs.source import Source
-from crossdock_core.orders.planner import Orders
+from crossdock_core.orders.drafts import Orders
 from crossdock_core.pipeline.batch import Surroundings
-from crossdock_core.pipeline.carried import Carried
 from crossdock_core.pipeline.carried_memory import CarriedMemory
+from crossdock_core.pipeline.context import prepare
 from crossdock_core.pipeline.crew import OneBatch
+from crossdock_core.pipeline.frame_memory import Carried
 from crossdock_core.pipeline.results import schedules_of
-from crossdock_core.pipeline.setup import prepare
 from crossdock_core.pipeline.stages import run_pipeline
 from crossdock_core.progress import StageRunner
-from crossdock_core.settings import Rules
 
 ORDER_FRAMES = ("purchase_order_lines", "transfer_order_lines", "shortages", "forecasts")
 
@@ -71,7 +72,7 @@ class Solution(_Carrier):
         """Each pair's expected demand on each day of the horizon. Computed when asked for."""
         carried = self._carried
         if not (carried.forecast is not None and carried.master and carried.rules):
-            return FORECASTS.to_frame()
+            return DAILY_FORECASTS.to_frame()
         return daily_forecasts(
             carried.forecast.rates,
             carried.forecast.demand,
@@ -118,10 +119,10 @@ def solve_source(
     carried, run = carried_by(previous), StageRunner()
     is_regrouping = carried.rules is not None and carried.rules.by != rules.by
     planned = None if is_regrouping or not carried.schedules else carried.schedules.policies
-    setup = prepare(source, rules, when, planned, carried.master)
-    if reason := setup.why_empty(source):
+    context = prepare(source, rules, when, planned, carried.master)
+    if reason := context.why_empty(source):
         raise CrossdockError(reason)
-    grouping, master = setup.grouping, setup.grouping.master
+    grouping, master = context.grouping, context.grouping.master
     for warehouse, day in master.warehouses.select("warehouse_id", "plan_date").rows():
         if day < (last := carried.plan_dates.get(warehouse, day)):
             raise OutdatedError(f"previous is a plan for {last}, after {day}. Pass an earlier one.")
@@ -130,11 +131,11 @@ def solve_source(
     forecasts: list[Forecast] = []
     orders: list[Orders] = []
     here = Surroundings(
-        source, memory, setup, run, lambda new, _: orders.append(new), forecasts.append
+        source, memory, context, run, lambda new, _: orders.append(new), forecasts.append
     )
-    result = run_pipeline(OneBatch(grouping.pools, here), memory, setup, run)
-    assert result, "a carried memory replans every pool"
-    findings = setup.all_findings([result.plan.findings, *warnings], setup.strays(source))
+    result = run_pipeline(OneBatch(grouping.partitions, here), memory, context, run)
+    assert result, "a carried memory replans every partition"
+    findings = context.all_findings([result.plan.findings, *warnings], context.strays(source))
     schedules = schedules_of(result.plan)
     solution = Solution(*schedules, findings)
     if is_regrouping and solution.held_groups:

@@ -10,65 +10,68 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from crossdock_core.findings import IS_ERROR, capped, combine
+from crossdock_core.inputs.settings import Rules
 from crossdock_core.orders.lanes import Kind
 from crossdock_core.orders.shortages import shortage_warnings
-from crossdock_core.orders.stock_warnings import count_warnings
 from crossdock_core.pipeline.batch import Batch, Survey, Tally
+from crossdock_core.pipeline.context import Context
 from crossdock_core.pipeline.crew import Crew
 from crossdock_core.pipeline.memory import Memory
-from crossdock_core.pipeline.setup import Setup
-from crossdock_core.planning import holds
-from crossdock_core.planning.aggregate import Plan, Sums, from_groups, summed
-from crossdock_core.planning.anchor import with_anchor
-from crossdock_core.planning.buffers import with_buffer_costs
-from crossdock_core.planning.fleets import with_fleet_cycles
-from crossdock_core.planning.groups import Grouping
-from crossdock_core.planning.level_days import with_phases
-from crossdock_core.planning.previous import Previous
-from crossdock_core.planning.schedules import (
+from crossdock_core.policy.buffers import with_buffer_costs
+from crossdock_core.progress import StageRunner
+from crossdock_core.schedule import holds
+from crossdock_core.schedule.anchor import with_anchor
+from crossdock_core.schedule.cycles import (
     with_cycles,
     with_optimum,
     with_supplier_days,
     without_schedule,
 )
-from crossdock_core.progress import StageRunner
-from crossdock_core.settings import Rules
+from crossdock_core.schedule.fleets import with_fleet_cycles
+from crossdock_core.schedule.groups import Grouping
+from crossdock_core.schedule.level_days import with_phases
+from crossdock_core.schedule.plan import Plan, Previous, Sums, from_groups, summed
+from crossdock_core.stock.warnings import count_warnings
 
 
 @dataclass(frozen=True)
 class Result:
-    fingerprints: dict[int, int]  # of the pools that were planned
+    fingerprints: dict[int, int]  # of the partitions that were planned
     plan: Plan
     tallies: list[Tally]
 
 
-def run_pipeline(crew: Crew, memory: Memory, setup: Setup, run: StageRunner) -> Result | None:
-    """None if nothing in the crew's pools has changed. The caller publishes the result."""
-    rules, grouping = setup.rules, setup.grouping
+def run_pipeline(crew: Crew, memory: Memory, context: Context, run: StageRunner) -> Result | None:
+    """None if nothing in the crew's partitions has changed. The caller publishes the result."""
+    rules, grouping = context.rules, context.grouping
 
     surveys = crew.each(Batch.survey)  # extract, validate, recall, forecast
-    if not (pools := {pool: rows for each in surveys for pool, rows in each.pools.items()}):
+    if not (
+        partitions := {
+            partition: rows for each in surveys for partition, rows in each.partitions.items()
+        }
+    ):
         return None
-    previous = memory.previous(grouping.in_bundles_of([*pools])["group_id"].to_list())
-    plan = run(aggregate, surveys, previous, grouping, [*pools], rules.jump_factor)
+    previous = memory.previous(grouping.scheduled_with([*partitions])["group_id"].to_list())
+    plan = run(aggregate, surveys, previous, grouping, [*partitions], rules.jump_factor)
     is_weighed = any(each.is_uncertain for each in surveys)
     del surveys
     plan = run(solve, plan)
-    plan = run(schedule, plan, crew, previous, grouping, [*pools], rules)
-    order(plan, crew, grouping, [*pools], is_weighed)
+    plan = run(schedule, plan, crew, previous, grouping, [*partitions], rules)
+    order(plan, crew, grouping, [*partitions], is_weighed)
     tallies = crew.each(Batch.write, _in_several(plan, crew, grouping, "group_id")["group_id"])
-    return Result(pools, _with_tallies(plan, tallies, rules), tallies)
+    return Result(partitions, _with_tallies(plan, tallies, rules), tallies)
 
 
 def aggregate(
     surveys: Sequence[Survey],
     previous: Previous,
     grouping: Grouping,
-    pools: list[int],
+    partitions: list[int],
     jump_factor: float,
 ) -> Plan:
     """The totals D, A, A', Δ and β of each group that bad rows or a jump in demand do not hold."""
-    master, groups = grouping.master, grouping.in_pools(pools)
+    master, groups = grouping.master, grouping.in_partitions(partitions)
     everything = summed(Sums.joined([each.sums for each in surveys], master), grouping)
     of_rows = combine(each.findings for each in surveys)
     of_master = holds.assign_groups(
@@ -87,7 +90,12 @@ def solve(plan: Plan) -> Plan:
 
 
 def schedule(
-    plan: Plan, crew: Crew, previous: Previous, grouping: Grouping, pools: list[int], rules: Rules
+    plan: Plan,
+    crew: Crew,
+    previous: Previous,
+    grouping: Grouping,
+    partitions: list[int],
+    rules: Rules,
 ) -> Plan:
     """Whole-day cycles for each fleet, and the days that they count from."""
     master = grouping.master
@@ -96,7 +104,7 @@ def schedule(
         fleets = with_cycles(fleets, lambda some: crew.each(Batch.risks, some), old, master, rules)
         return with_anchor(fleets, old, master)
 
-    standing = holds.standing_groups(plan, grouping, pools)
+    standing = holds.standing_groups(plan, grouping, partitions)
     plan = with_fleet_cycles(plan, previous, standing, grouping, choose)
     plan = with_phases(plan.with_findings(without_schedule(plan)), previous, standing, grouping)
     if rules.horizon_days:
@@ -104,7 +112,9 @@ def schedule(
     return with_supplier_days(plan).without_pairs()
 
 
-def order(plan: Plan, crew: Crew, grouping: Grouping, pools: list[int], is_weighed: bool) -> None:
+def order(
+    plan: Plan, crew: Crew, grouping: Grouping, partitions: list[int], is_weighed: bool
+) -> None:
     """Each batch opens its stock, weighs tonight's shipments, and orders. Before it decides on a
     shipment that others have lines on too, they compare what those save."""
 
@@ -112,7 +122,7 @@ def order(plan: Plan, crew: Crew, grouping: Grouping, pools: list[int], is_weigh
         crew.later(Batch.share_with, kind, pl.concat(crew.each(Batch.savings, kind)))
 
     held = holds.held_groups(plan.findings, grouping)
-    standing = holds.standing_groups(plan, grouping, pools)
+    standing = holds.standing_groups(plan, grouping, partitions)
     crew.later(Batch.stock, replace(plan, findings=combine([])), held, standing)
     if is_weighed and _in_several(plan, crew, grouping, "fleet_id", "supplier").height:
         compare("purchase")
@@ -124,15 +134,19 @@ def order(plan: Plan, crew: Crew, grouping: Grouping, pools: list[int], is_weigh
 
 def _in_several(plan: Plan, crew: Crew, grouping: Grouping, *key: str) -> pl.DataFrame:
     """The values of `key` whose items lie in more than one batch."""
-    if len(crew.pools) == 1:
+    if len(crew.partitions) == 1:
         return pl.DataFrame(schema=dict.fromkeys(key, pl.String))
-    batch_of = {pool: number for number, pools in enumerate(crew.pools) for pool in pools}
+    batch_of = {
+        partition: number
+        for number, partitions in enumerate(crew.partitions)
+        for partition in partitions
+    }
     items = plan.items.with_columns(
         *(from_groups(plan.groups, plan.items, name) for name in ("group_id", "fleet_id")),
         location=from_groups(plan.groups, plan.items, "warehouse") + grouping.master.stores.height,
     )
     batches = items.group_by(key).agg(
-        batches=grouping.pool_of().replace_strict(batch_of).n_unique()
+        batches=grouping.partition_of().replace_strict(batch_of).n_unique()
     )
     return batches.filter(pl.col("batches") > 1)
 

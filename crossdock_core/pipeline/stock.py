@@ -6,19 +6,19 @@ import polars as pl
 
 from crossdock_core.demand.interface import Demand
 from crossdock_core.findings import combine
+from crossdock_core.frames import BOOKED
+from crossdock_core.orders.drafts import Ordering, Orders
 from crossdock_core.orders.edits import Edits, edits_of
-from crossdock_core.orders.ledger import BOOKED, Ledger
 from crossdock_core.orders.opening import at_warehouses, opening_of, with_endings
-from crossdock_core.orders.planner import Ordering, Orders
-from crossdock_core.orders.stock import Sold
-from crossdock_core.orders.stock_warnings import stock_warnings
+from crossdock_core.pipeline.context import Context
 from crossdock_core.pipeline.memory import Memory
-from crossdock_core.pipeline.setup import Setup
-from crossdock_core.planning.aggregate import Plan
-from crossdock_core.planning.buffers import BUFFER_COSTS, shelf_life_warnings, with_buffers
-from crossdock_core.planning.groups import Grouping
-from crossdock_core.planning.holds import assign_groups
-from crossdock_core.planning.previous import Previous
+from crossdock_core.policy.buffers import BUFFER_COSTS, shelf_life_warnings, with_buffers
+from crossdock_core.schedule.groups import Grouping
+from crossdock_core.schedule.holds import assign_groups
+from crossdock_core.schedule.plan import Plan, Previous
+from crossdock_core.stock.ledger import Ledger
+from crossdock_core.stock.opening import Sold
+from crossdock_core.stock.warnings import stock_warnings
 
 
 @dataclass(frozen=True)
@@ -37,27 +37,31 @@ def stock(
     ledger: Ledger,
     sold: Sold,
     memory: Memory,
-    setup: Setup,
-    pools: list[int],
+    context: Context,
+    partitions: list[int],
     held: pl.Series,
     standing: pl.DataFrame,
 ) -> Stocked:
     """Safety stock, the stock on the plan date, and what the first purchases would save."""
-    grouping, master, horizon = setup.grouping, setup.grouping.master, setup.rules.horizon_days
-    is_auto = setup.rules.forecast == "auto"
+    grouping, master, horizon = (
+        context.grouping,
+        context.grouping.master,
+        context.rules.horizon_days,
+    )
+    is_auto = context.rules.forecast == "auto"
     plan = with_buffers(plan, demand, master, is_auto)
     costs = plan.items.select("group", "item", "annual_level", *BUFFER_COSTS)
     findings = [shelf_life_warnings(plan, master)]
-    groups, is_held = grouping.in_pools(pools), pl.col("group").is_in(held.implode())
-    live_pools = sorted({*grouping.pools_of(groups.filter(~is_held))} & {*pools})
-    if not (horizon and live_pools):
+    groups, is_held = grouping.in_partitions(partitions), pl.col("group").is_in(held.implode())
+    live_partitions = sorted({*grouping.partitions_of(groups.filter(~is_held))} & {*partitions})
+    if not (horizon and live_partitions):
         return Stocked(costs, Orders(findings=combine(findings)))
 
     frozen = None
     if not (groups := groups.filter(is_held)).is_empty():
         # A held group keeps its claim on the warehouse, and its stores' stock stays as it stood.
-        ledger = ledger.with_moves(memory.standing_moves(pools, groups))
-        ledger = ledger.only(grouping.pool_of().is_in(live_pools))
+        ledger = ledger.with_moves(memory.standing_moves(partitions, groups))
+        ledger = ledger.only(grouping.partition_of().is_in(live_partitions))
         store = pl.when(pl.col("location") < master.stores.height).then("location")
         frozen = grouping.group_of("item", store).is_in(held.implode()).fill_null(False)
     if edits := edits_of(ledger, plan, standing, master):
@@ -76,7 +80,7 @@ def stock(
         listings=ledger.listings,
         count_totals=counts,
     )
-    booked = _booked(memory, grouping, pools, standing, edits)
+    booked = _booked(memory, grouping, partitions, standing, edits)
     ordering = Ordering(
         plan, demand, opening, master, ledger.released, booked, edits, horizon, is_auto
     )
@@ -86,13 +90,13 @@ def stock(
 def _booked(
     memory: Memory,
     grouping: Grouping,
-    pools: list[int],
+    partitions: list[int],
     standing: pl.DataFrame,
     edits: Edits | None,
 ) -> pl.DataFrame:
     master = grouping.master
     is_shared = master.has_limits or master.items["fleet"].count()
-    booked = [memory.booked(pools, standing) if is_shared else BOOKED.to_frame()]
+    booked = [memory.booked(partitions, standing) if is_shared else BOOKED.to_frame()]
     booked += [edits.booked(master)] if edits else []
     fleets = grouping.groups.select("group_id", "fleet_id")
     return pl.concat(booked).join(fleets, on="group_id", how="left")

@@ -90,7 +90,7 @@ def service_chart(curve: pl.DataFrame) -> Chart:
         curve["safety_stock_cost"],
         curve["lost_sales_cost"],
     )
-    own = (curve["thrift"] == 1).arg_true()[0]
+    own = (curve["holding_factor"] == 1).arg_true()[0]
 
     def draw(axes: Axes) -> None:
         axes.plot(fill_rate, stock, color=GREY if lost.sum() else BLUE, label="Safety stock")

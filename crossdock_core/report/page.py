@@ -10,16 +10,16 @@ import polars as pl
 
 from crossdock_core.analysis.outlook import Outlook
 from crossdock_core.analysis.sensitivity import FACTORS, scenarios, sensitivity
+from crossdock_core.db.published import Published
+from crossdock_core.desk.loads import shipments
+from crossdock_core.desk.outlooks import Pair, if_readable, outlooks
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.master_rules import ASSUMED
+from crossdock_core.inputs.settings import Settings
 from crossdock_core.progress import progress
 from crossdock_core.report import words
 from crossdock_core.report.charts import charts_of, load_charts, outlook_chart, service_chart
 from crossdock_core.report.export import replacing
-from crossdock_core.settings import Settings
-from crossdock_core.store.loads import shipments
-from crossdock_core.store.outlooks import Pair, if_readable, outlooks
-from crossdock_core.store.published import Published
 
 MOST_DETAILED = 25
 MOST_LISTED = 2000

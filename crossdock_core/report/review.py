@@ -9,11 +9,11 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 
+from crossdock_core.desk.review import SHEET, Review
 from crossdock_core.errors import CrossdockError
 from crossdock_core.report.export import MOST_SHEET_ROWS, replacing, sheet_cell
 from crossdock_core.report.order_tables import remark
 from crossdock_core.report.words import amount, count, to_do_list
-from crossdock_core.store.review import SHEET, Review
 
 _YOURS = ("quantity", "approve", "comment")
 _WIDTHS = {"message": 120, "reason": 70, "comment": 24, "approve": 11}

@@ -11,8 +11,8 @@ from typing import Any
 import typer
 
 from crossdock_core.errors import CrossdockError
-from crossdock_core.garbage import collect_rarely
 
+from .. import collect_rarely
 from . import analysis, data, morning, operations, orders, plans, show
 from .shared import fail
 

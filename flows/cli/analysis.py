@@ -7,15 +7,7 @@ import typer
 
 from crossdock_core.errors import UsageError
 
-from .shared import (
-    By,
-    Groups,
-    Json,
-    RunId,
-    exit_with_json,
-    settings_with,
-    working,
-)
+from .shared import By, Groups, Json, RunId, exit_with_json, settings_with, working
 
 PICTURE = Path("crossdock-backtest.png")
 Factor = Annotated[float, typer.Option(metavar="FACTOR", help="1.2 is a fifth more.")]
@@ -32,8 +24,8 @@ def report(
 ) -> None:
     """Write a run as one HTML page. With --json, also print its sensitivities."""
     from crossdock_core.analysis.sensitivity import scenarios, sensitivity
+    from crossdock_core.db.published import published
     from crossdock_core.report.page import write_report
-    from crossdock_core.store.published import published
 
     pairs = [text.rpartition("@")[::2] for text in pair or ()]
     settings = settings_with()
@@ -60,8 +52,8 @@ def what_if(
 ) -> None:
     """Try a change beside today's plan, and publish nothing."""
     from crossdock_core.analysis import sensitivity
+    from crossdock_core.db.published import published
     from crossdock_core.report.study_tables import show_what_if
-    from crossdock_core.store.published import published
 
     with published(settings_with(), run, group or ()) as plan:
         result = sensitivity.what_if(
@@ -98,9 +90,9 @@ def backtest(
 ) -> None:
     """Play past sales against Crossdock, the paper's plain policy and a min/max rule."""
     from crossdock_core.analysis.backtest import compare
+    from crossdock_core.db.inputs.snapshot import read_all
     from crossdock_core.inputs.files.read import read_files
     from crossdock_core.report.backtest import draw_backtest, show_backtest
-    from crossdock_core.store.snapshot import read_all
 
     if output and output.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise UsageError("--output: name a .png, .svg or .pdf file.")

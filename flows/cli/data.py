@@ -24,7 +24,7 @@ from .shared import (
 )
 
 if TYPE_CHECKING:
-    from crossdock_core.settings import Settings
+    from crossdock_core.inputs.settings import Settings
 
 WORKBOOK = Path("crossdock-inputs.xlsx")
 db = typer.Typer(help="Reach or stop the embedded database.", no_args_is_help=True)
@@ -32,8 +32,8 @@ db = typer.Typer(help="Reach or stop the embedded database.", no_args_is_help=Tr
 
 def init(json: Json = False) -> None:
     """Create or migrate the tables."""
-    from crossdock_core.postgres.connection import Database
-    from crossdock_core.postgres.migrate import migrate
+    from crossdock_core.db.connection import Database
+    from crossdock_core.db.migrate import migrate
 
     applied = migrate(Database.of(settings_with()))
     if json:
@@ -59,10 +59,10 @@ def load(
     json: Json = False,
 ) -> None:
     """Put files into the input tables, all or nothing."""
+    from crossdock_core.db.connection import Database
+    from crossdock_core.db.inputs.load import load_tables
     from crossdock_core.inputs.files.read import read_files
-    from crossdock_core.postgres.connection import Database
     from crossdock_core.report import terminal
-    from crossdock_core.store.load import load_tables
 
     settings = settings_with(
         *paths, decimal=decimal, date_order=date_order, encoding=encoding, sales_period=sales_period
@@ -88,9 +88,9 @@ def load(
 
 def check(by: By = None, date: PlanDate = None, json: Json = False) -> None:
     """Validate the inputs and write nothing."""
+    from crossdock_core.db.run.request import Request
+    from crossdock_core.db.run.run_here import run_here
     from crossdock_core.report import terminal, words
-    from crossdock_core.store.request import Request
-    from crossdock_core.store.run_here import run_here
 
     with working():
         outcome = run_here(settings_with(by=by), Request(date, dry_run=True))
@@ -170,10 +170,10 @@ def _start_from(
     as_json: bool,
 ) -> None:
     from crossdock_core.inputs.files.recognise import recognise
+    from crossdock_core.inputs.settings import CONFIG_NAME
     from crossdock_core.inputs.starter import settings_text, starter_tables
     from crossdock_core.report.export import replacing, write_folder
     from crossdock_core.report.terminal import say
-    from crossdock_core.settings import CONFIG_NAME
 
     if folder.suffix.lower() == ".xlsx" or folder.is_file():
         raise UsageError("With --from, PATH must be a folder.")
@@ -201,7 +201,7 @@ def _start_from(
 @db.command()
 def url(json: Json = False) -> None:
     """Start the embedded database if need be, and print its URL."""
-    from crossdock_core.postgres.embedded import EmbeddedPostgres
+    from crossdock_core.db.embedded import EmbeddedPostgres
 
     settings = settings_with()
     if settings.database_url:
@@ -215,7 +215,7 @@ def url(json: Json = False) -> None:
 @db.command()
 def stop(json: Json = False) -> None:
     """Stop the embedded database. Its data stays."""
-    from crossdock_core.postgres.embedded import EmbeddedPostgres
+    from crossdock_core.db.embedded import EmbeddedPostgres
 
     was_running = EmbeddedPostgres(settings_with().home).stop()
     if json:

@@ -21,9 +21,9 @@ def edit(
     json: Json = False,
 ) -> None:
     """Change, drop or add a line of a planned order. Every replan keeps it."""
+    from crossdock_core.desk import edits
     from crossdock_core.findings import units
     from crossdock_core.report.terminal import say
-    from crossdock_core.store import edits
 
     if quantity is None and not undo:
         raise UsageError("Give the line's new quantity, or --undo.")
@@ -49,10 +49,10 @@ def review(
     json: Json = False,
 ) -> None:
     """Write the morning's workbook, or apply it."""
+    from crossdock_core.desk import review as reviews
     from crossdock_core.report import order_tables, words
     from crossdock_core.report.review import write_review
     from crossdock_core.report.terminal import say
-    from crossdock_core.store import review as reviews
 
     if apply:
         if output or group:
@@ -80,9 +80,9 @@ def exchange(
     json: Json = False,
 ) -> None:
     """Write released orders to FOLDER/out, and apply the ERP's answers from FOLDER/in."""
+    from crossdock_core.desk.exchange import exchange as run_exchange
     from crossdock_core.report.terminal import say
     from crossdock_core.report.words import count
-    from crossdock_core.store.exchange import exchange as run_exchange
 
     with working():
         result = run_exchange(settings_with(), folder)

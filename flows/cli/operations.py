@@ -18,8 +18,8 @@ def _log(line: str) -> None:
 
 def serve() -> None:
     """Run the nightly and on-change deployments on this host, until stopped."""
-    from crossdock_core.postgres.connection import Database
-    from crossdock_core.postgres.migrate import migrate
+    from crossdock_core.db.connection import Database
+    from crossdock_core.db.migrate import migrate
 
     from ..prefect_server import prefect_server
 
@@ -60,9 +60,9 @@ def watch() -> None:
 
 def trigger(json: Json = False) -> None:
     """Announce that the inputs have changed."""
-    from crossdock_core.postgres.connection import Database
-    from crossdock_core.postgres.migrate import require_current
-    from crossdock_core.store.operations import announce
+    from crossdock_core.db.connection import Database
+    from crossdock_core.db.migrate import require_current
+    from crossdock_core.desk.operations import announce
 
     announce(require_current(Database.of(settings_with())), "trigger")
     if json:
@@ -75,8 +75,8 @@ def accept(
     json: Json = False,
 ) -> None:
     """Let a held jump or drop in demand through."""
+    from crossdock_core.desk.operations import accept_jumps
     from crossdock_core.report import terminal, words
-    from crossdock_core.store.operations import accept_jumps
 
     accepted = accept_jumps(settings_with(), groups or ())
     if json:
@@ -89,9 +89,9 @@ def accept(
 
 def status(json: Json = False) -> None:
     """Say how fresh the plan is, and what to do. Exits 1 if stale, and 3 if groups are held."""
+    from crossdock_core.desk import operations
     from crossdock_core.report import words
     from crossdock_core.report.terminal import MOST_ROWS, say, say_rest
-    from crossdock_core.store import operations
 
     state = operations.status(settings_with())
     held, latest = state["held"], state["latest_run"]

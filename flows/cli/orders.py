@@ -7,16 +7,7 @@ from typing import Annotated
 
 import typer
 
-from .shared import (
-    Groups,
-    Json,
-    RunId,
-    date_option,
-    exit_with_json,
-    remark,
-    settings_with,
-    working,
-)
+from .shared import Groups, Json, RunId, date_option, exit_with_json, remark, settings_with, working
 
 
 class Format(StrEnum):
@@ -38,9 +29,9 @@ def release(
     json: Json = False,
 ) -> None:
     """Hand planned orders to the ERP. This cannot be undone."""
+    from crossdock_core.db.published import published
+    from crossdock_core.desk.operations import release_orders, with_values
     from crossdock_core.report import order_tables, terminal
-    from crossdock_core.store.operations import release_orders, with_values
-    from crossdock_core.store.published import published
 
     with working():
         orders = release_orders(
@@ -80,9 +71,9 @@ def explain(
     json: Json = False,
 ) -> None:
     """Say why an order's lines have their quantities."""
+    from crossdock_core.desk.explain import explain as explained
+    from crossdock_core.desk.outlooks import if_readable, line_reasons
     from crossdock_core.report import order_tables
-    from crossdock_core.store.explain import explain as explained
-    from crossdock_core.store.outlooks import if_readable, line_reasons
 
     lines = explained(settings_with(), order_id, item_id)
     with working():
@@ -102,8 +93,8 @@ def replay(
     json: Json = False,
 ) -> None:
     """Play the published orders day by day: shortages, stock and costs."""
+    from crossdock_core.desk.revisit import revisit
     from crossdock_core.report import order_tables
-    from crossdock_core.store.revisit import revisit
 
     with working(), revisit(settings_with(), groups=group or ()) as current:
         result = current.replay(skip_days)
@@ -124,10 +115,10 @@ def export(
     json: Json = False,
 ) -> None:
     """Write a published run's schedules and orders to CSV, Parquet or xlsx."""
+    from crossdock_core.desk.outlooks import forecasts
+    from crossdock_core.desk.revisit import revisit
     from crossdock_core.report import words
     from crossdock_core.report.export import MOST_SHEET_ROWS, write_folder, write_workbook
-    from crossdock_core.store.outlooks import forecasts
-    from crossdock_core.store.revisit import revisit
 
     with working(), revisit(settings_with(), run, group or ()) as result:
         tables = dict(vars(result.plan.solution))

@@ -29,18 +29,18 @@ from .shared import (
 )
 
 if TYPE_CHECKING:
-    from crossdock_core.store.publish import Outcome
+    from crossdock_core.db.run.publish import Outcome
 
 
 def demo(json: Json = False) -> None:
     """Plan the paper's example with the real flow, in a database of its own."""
+    from crossdock_core.db.connection import Database
+    from crossdock_core.db.embedded import throwaway_postgres
+    from crossdock_core.db.inputs.load import load_tables
+    from crossdock_core.db.published import published
+    from crossdock_core.inputs.settings import CONFIG_VARIABLE, PREFIX
     from crossdock_core.inputs.template import example
-    from crossdock_core.postgres.connection import Database
-    from crossdock_core.postgres.embedded import throwaway_postgres
     from crossdock_core.report import order_tables, terminal
-    from crossdock_core.settings import CONFIG_VARIABLE, PREFIX
-    from crossdock_core.store.load import load_tables
-    from crossdock_core.store.published import published
 
     with working(), throwaway_postgres() as server:
         for name in [name for name in os.environ if name.startswith(PREFIX)]:
@@ -76,10 +76,10 @@ def plan(
     json: Json = False,
 ) -> None:
     """Plan from the database, and publish schedules and orders."""
-    from crossdock_core.postgres.connection import Database
-    from crossdock_core.postgres.migrate import migrate
-    from crossdock_core.store.request import Request
-    from crossdock_core.store.run_here import run_here
+    from crossdock_core.db.connection import Database
+    from crossdock_core.db.migrate import migrate
+    from crossdock_core.db.run.request import Request
+    from crossdock_core.db.run.run_here import run_here
 
     flags = {"by": by, "policy": policy, "horizon_days": horizon_days, "compare": compare}
     settings = settings_with(**flags)

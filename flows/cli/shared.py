@@ -18,7 +18,7 @@ from crossdock_core.errors import CrossdockError, reason_of
 from crossdock_core.progress import log
 
 if TYPE_CHECKING:
-    from crossdock_core.settings import Settings
+    from crossdock_core.inputs.settings import Settings
 
 HELD = 3
 _LOG_EVERY_SECONDS = 20
@@ -64,7 +64,7 @@ SalesPeriod = Annotated[
 
 
 def settings_with(*folders: Path, **flags: object) -> "Settings":
-    from crossdock_core.settings import load_settings
+    from crossdock_core.inputs.settings import load_settings
 
     return load_settings(*folders, **flags)
 

@@ -4,16 +4,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .shared import (
-    Groups,
-    Json,
-    RunId,
-    exit_with_json,
-    settings_with,
-)
+from .shared import Groups, Json, RunId, exit_with_json, settings_with
 
 if TYPE_CHECKING:
-    from crossdock_core.store.published import Published
+    from crossdock_core.db.published import Published
 
 
 def show(
@@ -25,7 +19,7 @@ def show(
     json: Json = False,
 ) -> None:
     """Show a published run, or compare two."""
-    from crossdock_core.store.published import published
+    from crossdock_core.db.published import published
 
     if runs:
         _show_runs(json)
@@ -70,8 +64,8 @@ def _show_changes(plan: "Published", against: int, as_json: bool) -> None:
 
 
 def _show_runs(as_json: bool) -> None:
-    from crossdock_core.postgres.connection import Database
-    from crossdock_core.postgres.migrate import require_current
+    from crossdock_core.db.connection import Database
+    from crossdock_core.db.migrate import require_current
     from crossdock_core.report import terminal
 
     with require_current(Database.of(settings_with())).reading() as connection:

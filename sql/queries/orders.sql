@@ -291,22 +291,22 @@ from crossdock.item_schedules join (select distinct * from released) r using (ru
 on conflict do nothing;
 
 -- name: learnt
--- The latest published files of what the forecast has learnt of some pools, and of which ones.
+-- The latest published files of what the forecast has learnt of some partitions, and of which ones.
 select l.content, latest.pool_ids
 from (
     select run_id, batch, array_agg(pool_id) as pool_ids
     from (
         select distinct on (pool_id) pool_id, run_id, batch
         from crossdock.learnt join crossdock.published_runs using (run_id), unnest(pool_ids) pool_id
-        where pool_id = any(:pool_ids) order by pool_id, run_id desc
-    ) pools group by run_id, batch
+        where pool_id = any(:partition_ids) order by pool_id, run_id desc
+    ) partitions group by run_id, batch
 ) latest
 join crossdock.learnt l using (run_id, batch);
 
 -- name: sweep_learnt
--- Deletes the files of failed runs, and those that are the latest for no pool that is planned.
+-- Deletes the files of failed runs, and those that are the latest for no partition that is planned.
 delete from crossdock.learnt where (run_id, batch) not in (
     select distinct on (pool_id) run_id, batch
     from crossdock.learnt join crossdock.published_runs using (run_id), unnest(pool_ids) pool_id
-    where pool_id = any(cast(:pool_ids as text[])) order by pool_id, run_id desc
+    where pool_id = any(cast(:partition_ids as text[])) order by pool_id, run_id desc
 );

@@ -12,8 +12,8 @@ from crossdock_core.analysis.backtest.compare import backtest
 from crossdock_core.analysis.backtest.nightly import Nightly
 from crossdock_core.analysis.backtest.world import play
 from crossdock_core.inputs.files.read import read_frames
+from crossdock_core.inputs.settings import Rules, Settings
 from crossdock_core.report.backtest import draw_backtest, show_backtest
-from crossdock_core.settings import Rules, Settings
 from support.nights import sales, selling
 
 
@@ -39,7 +39,6 @@ def test_the_score_is_that_worked_out_on_paper(monkeypatch):
 
 
 @pytest.mark.parametrize(("forecast", "target"), [("auto", 0.97), ("average", 0.95)])
-@pytest.mark.slow
 def test_on_lumpy_demand_the_fill_rate_is_near_its_target(monkeypatch, forecast, target):
     monkeypatch.setattr(chains, "RUN_IN_DAYS", 10)
     rules = Rules(fill_rate=target, forecast=forecast, horizon_days=1, jump_factor=0)
@@ -48,7 +47,6 @@ def test_on_lumpy_demand_the_fill_rate_is_near_its_target(monkeypatch, forecast,
     assert target - 0.01 <= score.summary()["fill_rate"] <= target + 0.025
 
 
-@pytest.mark.slow
 def test_five_strategies_are_scored_and_none_sees_the_future(monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(chains, "RUN_IN_DAYS", 6)
     tables = lumpy_chain(items=10, stores=3, days=40)

@@ -214,7 +214,7 @@ def test_a_weekday_without_sales_is_learnt_and_not_warned_of(closures):
 
 
 def test_a_dead_feed_stays_a_warning_and_shows_in_status(site):
-    from crossdock_core.store.operations import status
+    from crossdock_core.desk.operations import status
 
     site.load(selling(sales(range(-90, 0)) + sales(range(-90, -60), store="T"), stores=TWO_STORES))
     assert "no sales in the window" in messages(site.plan())

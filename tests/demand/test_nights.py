@@ -8,8 +8,8 @@ from scipy import stats
 
 from benchmarks.lumpy import lumpy_chain
 from crossdock_core import solve
+from crossdock_core.db.inputs.source import PostgresSource
 from crossdock_core.pipeline.solution import carried_by
-from crossdock_core.store.source import PostgresSource
 from support.chains import MONDAY, day
 from support.nights import night
 from support.site import assert_same_nights, messages
@@ -48,7 +48,6 @@ def test_no_sale_from_the_plan_date_on_changes_a_forecast_or_an_order():
 @pytest.mark.parametrize(
     "change", ["nothing", "old sale", "recent sale", "old promotion", "family"]
 )
-@pytest.mark.quick(every=2)
 def test_stored_learning_gives_the_forecast_of_the_whole_history(change):
     tables, solution = chain(), None
     first_sale = pl.DataFrame(
@@ -72,7 +71,6 @@ def test_stored_learning_gives_the_forecast_of_the_whole_history(change):
     assert_frame_equal(stored.forecasts, whole.forecasts, check_exact=True)
 
 
-@pytest.mark.slow
 def test_the_database_agrees_with_frames_and_reads_old_sales_only_when_they_change(
     site, monkeypatch
 ):

@@ -48,7 +48,6 @@ def test_solve_with_a_horizon_also_prints_the_orders(site):
     assert "1 purchase and 2 transfers" in site.cli(*call).stdout
 
 
-@pytest.mark.slow
 def test_explain_and_export_show_the_forecast(site):
     promotion = {"item_id": "I", "start_date": day(0), "end_date": day(0), "uplift": 3}
     site.load(selling(sales(range(-56, 0)), promotions=[promotion])).plan()
@@ -163,7 +162,6 @@ def test_a_server_that_is_down_gives_one_line(site):
 @pytest.mark.parametrize(
     ("row", "said"), [({"annual_demand": -1}, "holds W/"), ({"item_id": "7"}, "007 is not 7")]
 )
-@pytest.mark.slow
 def test_a_plan_with_no_policy_says_why(site, row, said):
     demand = [{"item_id": "I", "store_id": "S", "annual_demand": 1} | row]
     site.load(tiny(demand=demand)).plan()
@@ -178,7 +176,6 @@ def test_a_wrong_call_exits_2(site):
     assert "YYYY-MM-DD" in site.cli("plan", "--date", "23/05/2016", status=2).stderr
 
 
-@pytest.mark.slow
 def test_text_that_looks_like_a_formula_stays_text_in_every_export(site):
     tables = tiny(item={"family": "@SUM(A1)", "supplier_id": "=1+1"})
     site.load(tables).plan()

@@ -7,7 +7,6 @@ from support.chains import day, paper
 from support.site import eventually
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("fleet", [None, "ambient"])
 def test_dask_gives_the_tables_of_a_local_run_even_if_a_worker_is_killed(
     online, new_site, prefect_url, fleet

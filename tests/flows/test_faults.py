@@ -4,9 +4,7 @@ import os
 import random
 import signal
 
-import pytest
-
-from crossdock_core.postgres.embedded import throwaway_postgres
+from crossdock_core.db.embedded import throwaway_postgres
 from support.chains import ROOT, day, two_families
 from support.site import Site, eventually
 
@@ -19,7 +17,6 @@ def state(site):
     return site.tables(), site.sql("select order_id, status from crossdock.orders order by 1")
 
 
-@pytest.mark.slow  # CI has those of tests/store/test_faults.py
 def test_after_any_fault_the_tables_hold_one_whole_plan_and_the_next_run_is_undisturbed(
     site, prefect_url, tmp_path
 ):

@@ -5,12 +5,9 @@ import sys
 import sysconfig
 import venv
 
-import pytest
-
 from support.chains import ROOT
 
 
-@pytest.mark.slow
 def test_the_demo_runs_from_a_wheel_beside_a_users_own_flows_and_sql(tmp_path):
     source, work, environment = tmp_path / "source", tmp_path / "work", tmp_path / "venv"
     shutil.copytree(

@@ -46,7 +46,6 @@ def replanned(site, after):
     )
 
 
-@pytest.mark.slow  # it waits for the clock
 def test_serve_replans_after_changes_fires_its_schedule_and_survives_a_restart(site, tmp_path):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
@@ -98,7 +97,6 @@ def test_serve_replans_after_changes_fires_its_schedule_and_survives_a_restart(s
     ).endswith(":00+00:00")
 
 
-@pytest.mark.slow
 def test_the_shipped_prefect_yaml_runs_on_a_process_worker(online, prefect_url):
     online.load(two_families())
     (online.folder / "crossdock.toml").write_text('by = "region"')
@@ -121,7 +119,6 @@ def test_the_shipped_prefect_yaml_runs_on_a_process_worker(online, prefect_url):
     ) == [("region", str(online.folder / "crossdock.toml"))]
 
 
-@pytest.mark.slow
 def test_a_change_that_is_announced_while_postgres_refuses_is_not_lost(online, postgres):
     online.load(two_families()).plan()
     name = online.value("select current_database()")
@@ -142,7 +139,7 @@ def test_clock_changes_neither_skip_nor_double_a_night(cron):
 
     from prefect.server.schemas.schedules import CronSchedule
 
-    from crossdock_core.inputs.master import local_date
+    from crossdock_core.dates import local_date
 
     for zone in ("America/New_York", "Europe/Berlin", "America/Santiago"):
         start = datetime(2026, 1, 1, tzinfo=ZoneInfo(zone))

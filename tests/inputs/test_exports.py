@@ -9,14 +9,14 @@ import polars as pl
 import pytest
 
 from crossdock_core import CrossdockError, solve
+from crossdock_core.db.connection import Database
+from crossdock_core.db.inputs.load import load_tables
 from crossdock_core.inputs.files import workbook
 from crossdock_core.inputs.files.read import read_files
 from crossdock_core.inputs.files.recognise import recognise
+from crossdock_core.inputs.settings import Settings
 from crossdock_core.inputs.starter import starter_tables
-from crossdock_core.postgres.connection import Database
 from crossdock_core.report.export import write_workbook
-from crossdock_core.settings import Settings
-from crossdock_core.store.load import load_tables
 from support.chains import ROOT, day, tiny
 from support.nights import sales, selling
 from support.site import assert_same_nights, messages

@@ -10,9 +10,9 @@ import pytest
 from crossdock_core import CrossdockError, solve
 from crossdock_core.inputs.files import delimited, formats, workbook
 from crossdock_core.inputs.files.read import read_files
+from crossdock_core.inputs.settings import Rules, Settings
 from crossdock_core.pipeline.solution import solve_source
 from crossdock_core.report.export import write_workbook
-from crossdock_core.settings import Rules, Settings
 from support.chains import MONDAY, paper, save
 
 

@@ -20,8 +20,8 @@ import polars as pl
 from crossdock_core import CrossdockError
 from crossdock_core.inputs.files.read import read_files
 from crossdock_core.inputs.files.recognise import recognise
+from crossdock_core.inputs.settings import Settings
 from crossdock_core.report.export import write_workbook
-from crossdock_core.settings import Settings
 
 TEXTS = {
     "sales.csv": b"Title\nitem_id,store_id,sale_date,quantity (000s)\n"

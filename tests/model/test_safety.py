@@ -39,7 +39,6 @@ def test_safety_stock_is_off_by_default_and_an_item_may_override_it():
     assert cost(0.99)[1] == cost(0)[1]
 
 
-@pytest.mark.slow
 def test_nightly_plans_with_safety_stock_agree_with_one_long_plan(site):
     site.load(paper(pack_size=4)).plan(horizon_days=9, fill_rate=0.99)
     expected = site.lines()

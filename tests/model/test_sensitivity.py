@@ -26,7 +26,6 @@ def policies(parameter="demand", factor=1.0, warehouse_holding=5):
 
 @pytest.mark.parametrize("warehouse_holding", [5, 40], ids=["case 2", "case 1"])
 @pytest.mark.parametrize("parameter", PARAMETERS)
-@pytest.mark.quick(every=4)
 def test_slopes_agree_with_finite_differences_and_a_star_changes_where_it_is_said_to(
     parameter, warehouse_holding
 ):

@@ -11,8 +11,6 @@ from crossdock_core.fixed_point import FIXED_PER_UNIT
 from support.chains import counts, day, paper, tiny, two_families
 from support.site import messages
 
-pytestmark = pytest.mark.quick(every=2)
-
 AUTO = {"auto_release": True, "horizon_days": 9}
 
 
@@ -213,7 +211,6 @@ def test_after_missed_nights_orders_catch_up_and_keep_their_phase(site):
     assert site.flow("purchase", "status = 'planned'") == [(16, 50)]
 
 
-@pytest.mark.slow
 def test_a_fall_in_demand_does_not_rewrite_what_was_sold_before(site):
     site.load(tiny())
     for night in range(8):
@@ -239,7 +236,6 @@ def test_a_schedule_is_kept_until_a_new_one_saves_enough_or_it_is_not_allowed(si
 @pytest.mark.parametrize(
     "change", [{"by": "region"}, {"policy": "tailored"}, {"costs": 4}, {"costs": 0.2}]
 )
-@pytest.mark.slow
 def test_a_change_of_schedule_or_grouping_leaves_no_gap_and_no_overlap(site, change):
     site.load(two_families())
     for night in range(3):
@@ -271,7 +267,6 @@ def test_a_held_groups_orders_are_still_released_on_their_day(site):
     assert site.flow("transfer", "status = 'planned'") == [(7, 10), (8, 20)]
 
 
-@pytest.mark.slow
 def test_a_held_region_keeps_its_claim_on_shared_stock(site):
     site.load(two_families() | {"stock": counts(item="I01", CW=300)}).plan(
         by="region", horizon_days=90

@@ -8,15 +8,15 @@ import pytest
 from scipy import stats
 
 from crossdock_core.demand.spans import Spans
+from crossdock_core.desk.explain import explain
+from crossdock_core.desk.outlooks import line_reasons, outlooks
+from crossdock_core.desk.revisit import revisit
 from crossdock_core.inputs.files.read import read_frames
-from crossdock_core.model.reorder_point import capped, fill_point, paying_point, shortfall
-from crossdock_core.pipeline.setup import prepare
-from crossdock_core.planning.aggregate import plan_of
-from crossdock_core.planning.service import Service
-from crossdock_core.settings import Rules, Settings
-from crossdock_core.store.explain import explain
-from crossdock_core.store.outlooks import line_reasons, outlooks
-from crossdock_core.store.revisit import revisit
+from crossdock_core.inputs.settings import Rules, Settings
+from crossdock_core.model.reorder_point import capped, critical_ratio_point, fill_point, shortfall
+from crossdock_core.pipeline.context import prepare
+from crossdock_core.policy.service import ServiceModel
+from crossdock_core.schedule.plan import plan_of
 from support.chains import MONDAY, counts, day, paper, tiny
 from support.nights import night, purchases, sales, selling, steady, transfers
 
@@ -40,7 +40,7 @@ def test_the_tables_of_reorder_points_agree_with_integrating_the_distribution(se
         stats.gamma(mean**2 / variance, scale=variance / mean),
         (np.arange(400)[:, None] + 0.5) / 400 * pack,
     )
-    point = paying_point(mean, variance, pack, chance)
+    point = critical_ratio_point(mean, variance, pack, chance)
     assert demand.sf(point + across).mean(0)[point > 0] == pytest.approx(
         chance[point > 0], rel=0.12
     )
@@ -81,7 +81,7 @@ def cost_on_the_test_bed(lost_sale_cost, lead, shelves=1500, days=60, run_in=15)
         stores=plan.stores.with_columns(cycle_days=1),
         pairs=plan.pairs.with_columns(follows_forecast=True),
     )
-    service = Service(plan, steady(*[5 * 365] * shelves), master)
+    service = ServiceModel(plan, steady(*[5 * 365] * shelves), master)
     rng, every, total = np.random.default_rng(0), np.arange(shelves), 0
     stock, coming = np.full(shelves, 7.0), np.full((lead, shelves), 4.5).round()
     for number in range(run_in + days):
@@ -270,4 +270,4 @@ def test_explain_prices_a_line_as_summing_over_its_demand_does(site):
         [curve] = outlooks(current, current.plan.group_ids, ())[1].values()
     assert curve["fill_rate"].is_sorted(descending=True)
     cheapest = curve.sort(pl.col("lost_sales_cost") + pl.col("safety_stock_cost"))
-    assert cheapest["thrift"][0] in (0.5, 1, 2)
+    assert cheapest["holding_factor"][0] in (0.5, 1, 2)

@@ -6,8 +6,8 @@ import pytest
 
 from crossdock_core.fixed_point import to_fixed, to_units
 from crossdock_core.orders.calendar import Calendar
-from crossdock_core.orders.rule import OrderUpTo
-from crossdock_core.orders.shelves import Moves, Shelves
+from crossdock_core.policy.interface import OrderUpTo
+from crossdock_core.stock.supply import Moves, Shelves
 from support.chains import MONDAY, counts, day, tiny
 from support.nights import night, purchases, steady, transfers
 

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from crossdock_core.model.rationing import share_out
 from crossdock_core.model.weekdays import parse_weekdays
-from crossdock_core.orders.rationing import share_out
 from support.chains import day, paper, random_chain
 from support.nights import night
 from support.site import assert_same_nights
@@ -114,7 +114,6 @@ def test_units_are_conserved_packs_are_whole_and_reachable_stores_never_run_shor
         for seed in range(100, 102)
     ],
 )
-@pytest.mark.quick(every=2)
 def test_nightly_planning_releases_exactly_what_one_long_plan_shows(tables, nights, settings):
     fence = settings.get("release_fence_days", 0)
     expected, released, solution = (
@@ -221,9 +220,7 @@ def test_no_shipment_passes_a_capacity_or_misses_a_minimum_and_units_are_conserv
     assert days.select(pl.col("quantity").cum_sum().over("item_id").min()).item() > -1e-6
 
 
-@pytest.mark.parametrize(
-    "seed", (201, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(202, 208)))
-)
+@pytest.mark.parametrize("seed", range(201, 208))
 def test_with_limits_too_nightly_planning_equals_one_long_plan(seed):
     tables, settings = (
         with_limits(seed),

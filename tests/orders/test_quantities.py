@@ -6,7 +6,7 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
-from crossdock_core.store.explain import explain
+from crossdock_core.desk.explain import explain
 from support.chains import counts, day, paper, tiny
 from support.site import messages
 

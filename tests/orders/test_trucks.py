@@ -6,12 +6,10 @@ import pytest
 
 from benchmarks.lumpy import lumpy_chain
 from crossdock_core import CrossdockError
-from crossdock_core.store.explain import explain
+from crossdock_core.desk.explain import explain
 from support.chains import counts, day, paper, tiny, two_families
 from support.nights import night, purchases, transfers
 from support.site import lines, messages
-
-pytestmark = pytest.mark.quick(every=2)
 
 
 def fleet(**columns):

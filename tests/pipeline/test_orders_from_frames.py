@@ -13,7 +13,6 @@ from support.site import assert_same_nights, lines, messages
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.quick(every=3)
 def test_chained_nights_equal_the_databases_with_counts_and_changes_in_between(site, seed):
     tables = random_chain(seed + 10)
     settings = {"horizon_days": 5, "release_fence_days": seed % 2, "fill_rate": seed * 0.45}
@@ -36,7 +35,6 @@ def test_chained_nights_equal_the_databases_with_counts_and_changes_in_between(s
     )
 
 
-@pytest.mark.slow
 def test_holds_regrouping_and_a_night_without_orders_are_remembered_as_in_the_database(site):
     tables, usual = two_families(), {"horizon_days": 9}
     broken = tables["stores"].with_columns(order_cost=pl.Series([-1, *[10] * 9]))

@@ -6,8 +6,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from crossdock_core import CrossdockError
+from crossdock_core.db.published import published
 from crossdock_core.report.page import write_report
-from crossdock_core.store.published import published
 from support.chains import paper, tiny
 from support.nights import sales, selling
 
@@ -59,7 +59,6 @@ def test_a_browser_shows_hostile_names_as_text_with_no_error_request_or_sideways
     assert "tailored cycles would save" in text
 
 
-@pytest.mark.slow
 def test_a_thousand_groups_fit_in_ten_megabytes_and_the_page_says_what_it_leaves_out(site):
     ids = [f"I{n}" for n in range(1000)]
     items = {"item_id": ids, "family": ids, "order_cost": 1}

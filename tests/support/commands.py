@@ -3,9 +3,9 @@
 import os
 
 from crossdock_core import CrossdockError
-from crossdock_core.store.edits import edit
-from crossdock_core.store.exchange import exchange
-from crossdock_core.store.review import apply_review
+from crossdock_core.desk.edits import edit
+from crossdock_core.desk.exchange import exchange
+from crossdock_core.desk.review import apply_review
 from support import faulty_planner
 
 

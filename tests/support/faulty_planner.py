@@ -19,9 +19,9 @@ from urllib.parse import urlsplit
 
 import psycopg
 
-from crossdock_core.postgres.arrow import ArrowConnection
-from crossdock_core.postgres.connection import Transaction
-from crossdock_core.postgres.embedded import EmbeddedPostgres
+from crossdock_core.db.arrow import ArrowConnection
+from crossdock_core.db.connection import Transaction
+from crossdock_core.db.embedded import EmbeddedPostgres
 from crossdock_flows.cli import main
 
 

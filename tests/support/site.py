@@ -11,14 +11,14 @@ import polars as pl
 import psycopg
 
 from crossdock_core import solve
+from crossdock_core.db.connection import Database
+from crossdock_core.db.inputs.load import load_tables
+from crossdock_core.db.run.request import Request
+from crossdock_core.db.run.run_here import run_here
+from crossdock_core.desk.operations import release_orders
+from crossdock_core.desk.revisit import revisit
 from crossdock_core.inputs.files.read import read_frames
-from crossdock_core.postgres.connection import Database
-from crossdock_core.settings import Settings
-from crossdock_core.store.load import load_tables
-from crossdock_core.store.operations import release_orders
-from crossdock_core.store.request import Request
-from crossdock_core.store.revisit import revisit
-from crossdock_core.store.run_here import run_here
+from crossdock_core.inputs.settings import Settings
 from support.chains import day
 
 BIN = Path(sys.executable).parent

@@ -8,12 +8,12 @@ import polars as pl
 from crossdock_core.arrays import Floats, Ints
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.master import look_up, row_number
+from crossdock_core.inputs.settings import Rules
 from crossdock_core.inputs.source import FrameSource
 from crossdock_core.inputs.tables import MOST_PERIOD, SALES, STOCKOUTS
 from crossdock_core.model.optimum import DAYS_PER_YEAR
-from crossdock_core.pipeline.setup import prepare
-from crossdock_core.planning.aggregate import from_groups, plan_of, position_in
-from crossdock_core.settings import Rules
+from crossdock_core.pipeline.context import prepare
+from crossdock_core.schedule.plan import from_groups, plan_of, position_in
 
 RUN_IN_DAYS = 56
 YEAR_DAYS = 364

@@ -12,10 +12,10 @@ from crossdock_core.analysis.backtest.minmax import Cycles, MinMax, Tuning, tune
 from crossdock_core.analysis.backtest.nightly import first_plan
 from crossdock_core.analysis.backtest.workers import NightlyPlays
 from crossdock_core.analysis.backtest.world import Score, play
+from crossdock_core.inputs.settings import Policy, Rules
 from crossdock_core.inputs.source import FrameSource
 from crossdock_core.model.weekdays import WEEK
-from crossdock_core.planning.service import USUAL_FILL_RATE
-from crossdock_core.settings import Policy, Rules
+from crossdock_core.policy.service import USUAL_FILL_RATE
 
 POLICIES: tuple[Policy, ...] = ("common", "tailored")
 AVERAGE_FILL_RATE = 0.95  # the `average` forecast has no usual one of its own

@@ -9,10 +9,10 @@ from crossdock_core.analysis.backtest.chain import Chain
 from crossdock_core.analysis.backtest.world import Morning
 from crossdock_core.arrays import Floats
 from crossdock_core.errors import CrossdockError
+from crossdock_core.inputs.settings import Rules
 from crossdock_core.inputs.source import FrameSource
 from crossdock_core.inputs.tables import SALES, STOCK, STOCKOUTS
 from crossdock_core.pipeline.solution import Solution, solve_source
-from crossdock_core.settings import Rules
 
 
 def first_plan(chain: Chain, rules: Rules) -> Solution:

@@ -11,8 +11,8 @@ from crossdock_core.analysis.backtest.chain import Chain
 from crossdock_core.analysis.backtest.nightly import Nightly
 from crossdock_core.analysis.backtest.world import Score, play
 from crossdock_core.errors import CrossdockError
+from crossdock_core.inputs.settings import Rules
 from crossdock_core.progress import progress
-from crossdock_core.settings import Rules
 
 _THREADS = "POLARS_MAX_THREADS"  # on a night's small frames, more threads only cost time
 _board: MutableSequence[int]  # in a worker: each play's day, and last, whether to give up

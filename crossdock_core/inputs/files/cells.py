@@ -9,7 +9,7 @@ import polars as pl
 from crossdock_core.inputs.files.sheet import EXACT, Log
 from crossdock_core.inputs.files.units import CURRENCY
 from crossdock_core.inputs.schema import DTYPES, Kind
-from crossdock_core.settings import FileOptions
+from crossdock_core.inputs.settings import FileOptions
 
 _NOTHING = ("", "-", "–", "—", "na", "n/a", "null", "none", "\\n")
 _SPACES = r"[\s'’]"

@@ -23,7 +23,7 @@ from crossdock_core.inputs.files.sheet import (
     check_width,
 )
 from crossdock_core.inputs.files.workbook import OtherWorkbook, Workbook
-from crossdock_core.settings import FileOptions
+from crossdock_core.inputs.settings import FileOptions
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", *WORKBOOKS)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from crossdock_core.inputs.files.sheet import UnreadableError, simplified
 from crossdock_core.inputs.schema import Table
+from crossdock_core.inputs.settings import FileOptions, Mapping
 from crossdock_core.inputs.tables import DEMAND
-from crossdock_core.settings import FileOptions, Mapping
 
 Row = Sequence[str | None]
 

@@ -8,8 +8,8 @@ import polars as pl
 
 from crossdock_core.inputs.files.cells import parse_date
 from crossdock_core.inputs.files.sheet import EXACT, LINE, Log, Sheet, is_total_label
+from crossdock_core.inputs.settings import Period
 from crossdock_core.model.weekdays import WEEK
-from crossdock_core.settings import Period
 
 _WEEK = r"(?:w|wk|week|kw|cw) ?(?P<week>\d\d?)"
 _WEEKS = (rf"(?P<year>\d{{4}}) ?{_WEEK}", rf"{_WEEK} (?P<year>\d{{4}})")

@@ -9,8 +9,8 @@ from pathlib import Path, PurePosixPath
 
 import polars as pl
 
-from crossdock_core import settings as config
 from crossdock_core.errors import CrossdockError, UsageError
+from crossdock_core.inputs import settings as config
 from crossdock_core.inputs.files.formats import (
     WORKBOOKS,
     Sheets,

@@ -16,8 +16,8 @@ from crossdock_core.inputs.files.periods import date_columns, period_of
 from crossdock_core.inputs.files.read import chosen_sheet, refusing
 from crossdock_core.inputs.files.sheet import LINE, Log, Sheet, UnreadableError, simplified
 from crossdock_core.inputs.files.typed import typed
+from crossdock_core.inputs.settings import Mapping, Settings
 from crossdock_core.inputs.tables import ITEMS, SALES
-from crossdock_core.settings import Mapping, Settings
 
 _ID, _NAME = "(id|no|nr|num|nbr|number|nummer|code|key)", "(name|description|desc)"
 _ITEM = "(item|sku|article|artikel|articulo|product|produkt|produit|producto|material|part|stock)"

@@ -11,8 +11,8 @@ from crossdock_core.inputs.files.matrix import unpivoted
 from crossdock_core.inputs.files.sheet import LINE, Log, Sheet
 from crossdock_core.inputs.files.tidy import only_wanted, without_blank_rows, without_totals
 from crossdock_core.inputs.files.units import factor_of
+from crossdock_core.inputs.settings import Period, Settings
 from crossdock_core.inputs.tables import FORECASTS, SALES
-from crossdock_core.settings import Period, Settings
 
 _FIRST_DAY = {SALES: "sale_date", FORECASTS: "start_date"}  # of the tables that have totals
 

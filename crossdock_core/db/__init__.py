@@ -1,0 +1,1 @@
+"""This room talks to Postgres: connections, migrations, inputs, runs and published plans."""

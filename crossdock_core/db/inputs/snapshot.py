@@ -1,0 +1,95 @@
+"""One instant of the inputs, which any number of batches on any machine can read."""
+
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+
+from crossdock_core.db.arrow import ArrowConnection
+from crossdock_core.db.connection import Database
+from crossdock_core.db.inputs.source import PostgresSource
+from crossdock_core.db.migrate import require_current
+from crossdock_core.errors import LockedError
+from crossdock_core.inputs.settings import Mapping, Settings
+from crossdock_core.inputs.source import FrameSource
+from crossdock_core.inputs.tables import TABLES
+
+LONGEST_WAIT_SECONDS = 3600
+
+
+@dataclass(frozen=True)
+class Databases:
+    own: Database
+    source: Database | None = None
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Databases":
+        return cls(Database.of(settings), Database.source_of(settings))
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    mappings: dict[str, Mapping]
+    timezone: str
+    own_id: str | None = None
+    source_id: str | None = None
+    source_server: dict[str, str] = field(default_factory=dict)  # the one that has that snapshot
+
+    @contextmanager
+    def open(
+        self, databases: Databases
+    ) -> Iterator[tuple[ArrowConnection, ArrowConnection, PostgresSource]]:
+        """Our database, the one that mapped inputs come from, and the inputs."""
+        with ExitStack() as stack:
+            theirs = None
+            if databases.source:
+                theirs = stack.enter_context(
+                    databases.source.on(self.source_server).reading(self.source_id)
+                )
+            own = stack.enter_context(databases.own.reading(self.own_id))
+            mapped = databases.source or databases.own, theirs or own
+            yield own, mapped[1], PostgresSource(own, mapped, self.mappings, self.timezone)
+
+
+@contextmanager
+def exported_snapshot(
+    databases: Databases, settings: Settings
+) -> Iterator[tuple[Snapshot, ArrowConnection, PostgresSource]]:
+    server = databases.source.one_server() if databases.source else {}
+    now = Snapshot(settings.inputs, settings.timezone, source_server=server)
+    with ExitStack() as stack:
+        stack.enter_context(_no_truncation(now, databases))
+        own, theirs, source = stack.enter_context(now.open(databases))
+        own_id, source_id = (f.select("select pg_export_snapshot()").item() for f in (own, theirs))
+        yield replace(now, own_id=own_id, source_id=source_id), own, source
+
+
+@contextmanager
+def _no_truncation(now: Snapshot, databases: Databases) -> Iterator[None]:
+    """TRUNCATE empties a table even for older snapshots, so keep it out before taking one."""
+    deadline = time.monotonic() + LONGEST_WAIT_SECONDS
+    with ExitStack() as holding:
+        while True:
+            try:
+                with ExitStack() as attempt:
+                    own, theirs, source = attempt.enter_context(now.open(databases))
+                    # Shorter than Postgres' deadlock check, so that a user's load never loses.
+                    for frames in (own, theirs):
+                        frames.execute("set local lock_timeout = '100ms'")
+                    for table in TABLES.values():
+                        source.has_rows(table)
+                    holding.push(attempt.pop_all())
+                break
+            except LockedError:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.5)
+        yield
+
+
+def read_all(settings: Settings) -> FrameSource:
+    """Every input, whole, in memory."""
+    databases = Databases.of(settings)
+    require_current(databases.own)
+    with Snapshot(settings.inputs, settings.timezone).open(databases) as (_, _, source):
+        return FrameSource({name: source.read(table) for name, table in TABLES.items()})

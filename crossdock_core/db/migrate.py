@@ -1,0 +1,59 @@
+"""Brings a database up to this version's tables."""
+
+from importlib.resources import files
+from importlib.resources.abc import Traversable
+
+from crossdock_core.db.connection import Database, Transaction
+from crossdock_core.db.queries import query
+from crossdock_core.errors import CrossdockError
+
+# A released migration cannot be edited, and this statement of one would hit a company's own schema.
+_ONLY_OURS = (
+    "revoke all on all functions in schema erp",
+    "revoke all on function erp.acknowledge(text, text, text, date), "
+    "erp.receive(text, text, double precision, date)",
+)
+
+
+def migrations() -> list[Traversable]:
+    return sorted((files("crossdock_sql") / "migrations").iterdir(), key=lambda file: file.name)
+
+
+def migrate(database: Database) -> list[str]:
+    """Apply what is missing, all or nothing. Needs no rights to create when nothing is."""
+    known = migrations()
+    with database.transaction() as transaction:
+        if _version(transaction) == len(known):
+            return []
+    with database.transaction() as transaction:
+        transaction.run("lock_migrations")
+        transaction.script(query("create_migrations"))
+        applied = _version(transaction)
+        for version, file in enumerate(known[applied:], start=applied + 1):
+            transaction.script(file.read_text(encoding="utf-8").replace(*_ONLY_OURS))
+            transaction.run("record_migration", version=version, name=file.name)
+        return [file.name for file in known[applied:]]
+
+
+def require_current(database: Database) -> Database:
+    """For commands that must not write."""
+    with database.transaction() as transaction:
+        version = _version(transaction)
+    if version == 0:
+        raise CrossdockError(
+            "This database has no Crossdock tables yet. Run `crossdock load PATH`."
+        )
+    if version < len(migrations()):
+        raise CrossdockError("This database is from an older Crossdock. Run `crossdock init`.")
+    return database
+
+
+def _version(transaction: Transaction) -> int:
+    exists = transaction.run("has_migrations").scalar_one()
+    version: int = transaction.run("schema_version").scalar_one() if exists else 0
+    if version > len(migrations()):
+        raise CrossdockError(
+            f"This database has schema version {version}, newer than this Crossdock's "
+            f"{len(migrations())}. Upgrade Crossdock."
+        )
+    return version

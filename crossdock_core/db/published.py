@@ -1,0 +1,167 @@
+"""A published run, read at one instant."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+from urllib.parse import unquote
+
+import polars as pl
+
+from crossdock_core.analysis.sensitivity import differences
+from crossdock_core.db.arrow import ArrowConnection
+from crossdock_core.db.connection import Database
+from crossdock_core.db.migrate import require_current
+from crossdock_core.errors import CrossdockError, UsageError
+from crossdock_core.findings import IS_ERROR, ordered
+from crossdock_core.inputs.settings import Rules, Settings
+from crossdock_core.pipeline.solution import Solution
+from crossdock_core.schedule.groups import GROUP_COLUMNS
+
+_ORDER_COLUMNS = {
+    "purchase": {"partner_id": "supplier_id", "start_date": "order_date"},
+    "transfer": {"partner_id": "store_id", "start_date": "ship_date"},
+}
+
+
+class Published:
+    def __init__(
+        self, connection: ArrowConnection, run_id: int | None = None, groups: Sequence[str] = ()
+    ):
+        self.connection = connection
+        found = connection.frame("run", run_id=run_id)
+        if found.is_empty() and run_id is None:
+            raise CrossdockError("No plan has been published yet. Run `crossdock plan`.")
+        if found.is_empty():
+            raise CrossdockError(
+                f"There is no run {run_id}. List them with `crossdock show --runs`."
+            )
+        self.run: dict[str, Any] = found.row(0, named=True)
+        self.run["settings"] = json.loads(self.run["settings"])
+        self.groups = self._of_run("run_groups")
+        if self.run["status"] in ("running", "failed"):
+            reason = self.run["message"] or "It has published nothing."
+            raise CrossdockError(f"Run {run_id} is {self.run['status']}. {reason}")
+        if self.groups.is_empty() and not self.run["is_current"]:
+            raise CrossdockError(f"Run {run_id} has been pruned, or planned no group.")
+        if groups:
+            self.groups = self.groups.filter(
+                pl.col("group_id").is_in(matching(self.groups, groups))
+            )
+        self.group_ids: list[str] = self.groups["group_id"].to_list()
+        self._is_narrowed = bool(groups)
+
+    @property
+    def rules(self) -> Rules:
+        settings = self.run["settings"]
+        recorded = {name: settings[name] for name in Rules.model_fields if name in settings}
+        return Rules.model_validate({"forecast": "average"} | recorded)
+
+    @cached_property
+    def policies(self) -> pl.DataFrame:
+        return self._chosen(self._of_run("run_policies"))
+
+    @cached_property
+    def solution(self) -> Solution:
+        def schedules(name: str, key: str) -> pl.DataFrame:
+            rows = self._of_run(name).drop("run_id")
+            return (
+                self.policies.select(GROUP_COLUMNS).join(rows, on="group_id").sort("group_id", key)
+            )
+
+        return Solution(
+            self.policies,
+            schedules("run_item_schedules", "item_id"),
+            schedules("run_store_schedules", "store_id"),
+            self.findings,
+        )
+
+    @cached_property
+    def findings(self) -> pl.DataFrame:
+        return ordered(self._chosen(self._of_run("run_findings")))
+
+    @property
+    def title(self) -> str:
+        return f"Run {self.run['run_id']} for {self.run['plan_date']}, by {self.rules.by}"
+
+    def require_policies(self) -> pl.DataFrame:
+        if self.policies.is_empty():
+            raise CrossdockError(
+                f"Run {self.run['run_id']} has no policy to work from, as its groups are held or "
+                "have no demand. See `crossdock show`."
+            )
+        return self.policies
+
+    def changes_since(self, run_id: int) -> pl.DataFrame:
+        old = self._chosen(Published(self.connection, run_id).solution.overview)
+        return differences(old, self.solution.overview)
+
+    def held(self) -> pl.DataFrame:
+        """Each held group with its first error, and the last day of its stored orders."""
+        reasons = self.findings.filter(IS_ERROR).unique("group_id", keep="first").drop("severity")
+        held = self.groups.filter(outcome="held").select("group_id", "orders_until")
+        return held.join(reasons, on="group_id", how="left", maintain_order="left")
+
+    def current(self, query_name: str, group_ids: list[str] | None = None) -> pl.DataFrame:
+        """Orders and shortages are kept for the current plan only."""
+        group_ids = (group_ids or self.group_ids) if self.run["is_current"] else []
+        return self.connection.frame(query_name, group_ids=group_ids, since=self.run["plan_date"])
+
+    def due_orders(self, fence_days: int) -> pl.DataFrame:
+        return self.connection.frame(
+            "releasable_orders",
+            fence_days=fence_days,
+            group_ids=self.group_ids,
+            through=None,
+            order_ids=None,
+        )
+
+    def order_tables(self) -> dict[str, pl.DataFrame]:
+        """The `erp` views, for the orders that are not yet in the past."""
+        tables, headers = {}, self.current("order_headers").drop("lines")
+        for kind, names in _ORDER_COLUMNS.items():
+            orders = headers.filter(kind=kind).drop("kind").rename(names)
+            ids = orders["order_id"].to_list()
+            tables[f"{kind}_orders"] = orders
+            lines = self.connection.frame("lines_of_orders", order_ids=ids)
+            tables[f"{kind}_order_lines"] = lines.sort("order_id", "item_id")
+            if kind == "purchase":
+                allocations = self.connection.frame("allocations_of_purchases", order_ids=ids)
+                tables["allocations"] = allocations.sort(pl.all())
+        return tables | {"shortages": self.current("shortages").sort(pl.all())}
+
+    def _of_run(self, query_name: str) -> pl.DataFrame:
+        return self.connection.frame(query_name, run_id=self.run["run_id"])
+
+    def _chosen(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.filter(pl.col("group_id").is_in(self.group_ids)) if self._is_narrowed else rows
+
+
+def matching(groups: pl.DataFrame, names: Sequence[str]) -> list[str]:
+    """The ids of the groups that are named in full, or by their warehouse, family or region."""
+    ids, chosen = groups["group_id"], set()
+    parts = ids.str.replace_all("@", "/").str.split("/")
+    for name in names:
+        found = ids.filter(
+            pl.Series(
+                [
+                    name in (id_, unquote(id_), *own, *map(unquote, own))
+                    for id_, own in zip(ids, parts, strict=True)
+                ],
+                dtype=pl.Boolean,
+            )
+        )
+        if found.is_empty():
+            examples = f" Some that exist: {', '.join(ids.head(3))}." if len(ids) else ""
+            raise UsageError(f"There is no group {name!r}.{examples}")
+        chosen |= set(found)
+    return sorted(chosen)
+
+
+@contextmanager
+def published(
+    settings: Settings, run_id: int | None = None, groups: Sequence[str] = ()
+) -> Iterator[Published]:
+    with require_current(Database.of(settings)).reading() as connection:
+        yield Published(connection, run_id, groups)

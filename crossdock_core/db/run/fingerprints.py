@@ -1,0 +1,144 @@
+"""Fingerprints of each partition's inputs, so that `plan --changed` can skip what is the same.
+
+They are sums of row hashes, so row order does not matter. Polars may hash differently after an
+upgrade, which costs one needless replan.
+"""
+
+from collections.abc import Iterable
+from importlib.metadata import version
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.findings import IS_ERROR
+from crossdock_core.inputs.checks import is_listed
+from crossdock_core.inputs.pairs import PairTables
+from crossdock_core.pipeline.context import Context
+from crossdock_core.schedule.groups import Grouping
+
+_NUMBERS = (
+    "item",
+    "store",
+    "warehouse",
+    "supplier",
+    "successor",
+)  # these shift when an unrelated row is added
+_OF_ORDERS = ("erp", "edit", "undo")  # changes that no input shows
+
+
+def master_fingerprints(context: Context, salt: str) -> pl.DataFrame:
+    """Per shared stock: the rules, the sales window and every row of the small tables that it uses."""
+    grouping = context.grouping
+    master = grouping.master
+    errors = master.findings.filter(IS_ERROR)  # a bad value's default may equal its last good one
+    places = master.locations.select("location_id", "warehouse")
+    items = master.items.select("item_id", "supplier_id", item_set=grouping.item_set_of)
+    used_suppliers = items.select("supplier_id", "item_set").unique()
+    history = context.history
+    days = pl.Series([np.packbits(row).tobytes() for row in history.has_rows], dtype=pl.Binary)
+    by_warehouse = [master.warehouses, master.stores.with_columns(days=days)]
+    by_warehouse += [rows.join(places, on="location_id") for rows in (master.closures, errors)]
+    by_item_set = [
+        master.items.with_columns(item_set=grouping.item_set_of),
+        errors.join(items.drop("supplier_id"), on="item_id"),
+        *(
+            rows.join(used_suppliers, on="supplier_id")
+            for rows in (
+                master.suppliers,
+                master.closures,
+                errors.filter(pl.col("item_id").is_null()),
+            )
+        ),
+    ]
+    shared = repr(
+        (
+            context.rules,
+            sorted(history.windows.items()),
+            context.snapshot_date,
+            context.lookalikes,
+            master.events.rows(),
+            version("crossdock"),
+            salt,
+        )
+    )
+    return (
+        grouping.groups.select("shared_stock", "warehouse", "item_set")
+        .unique()
+        .join(_summed(by_warehouse, "warehouse"), on="warehouse", how="left")
+        .join(_summed(by_item_set, "item_set"), on="item_set", how="left")
+        .select(
+            "shared_stock",
+            master_fingerprint=_signed(
+                pl.struct("fingerprint", "fingerprint_right", pl.lit(shared)).hash()
+            ),
+        )
+    )
+
+
+def data_fingerprints(
+    grouping: Grouping, partitions: list[int], tables: PairTables
+) -> pl.DataFrame:
+    """Per partition: its rows of the large tables."""
+    master = grouping.master
+    named = (
+        rows.with_columns(
+            partition=grouping.partition_of(),
+            item_id=pl.lit(master.items["item_id"].hash()).gather("item"),
+            location=pl.lit(master.locations["location_id"].hash()).gather("location"),
+        )
+        for rows in tables
+    )
+    every = pl.DataFrame({"partition": partitions}, {"partition": pl.Int64})
+    fingerprints = every.join(_summed(named, "partition"), on="partition", how="left")
+    return fingerprints.select(
+        "partition", data_fingerprint=_signed(pl.col("fingerprint").fill_null(0))
+    )
+
+
+def partitions_to_reread(
+    groups: pl.DataFrame, changes: pl.DataFrame, grouping: Grouping, is_watched: bool
+) -> tuple[list[int], dict[int, int]]:
+    """The partitions that may have changed, and the fingerprints with which they would not have.
+
+    `groups` has the published ones in columns that start with `old_`. If the large tables are
+    not watched, the queue of `changes` says nothing about them.
+    """
+
+    def touched_by(changes: pl.DataFrame) -> pl.Expr:
+        if changes["item_ids"].has_nulls():
+            return pl.col("item_set").is_not_null()
+        ids = changes["item_ids"].explode().drop_nulls().unique()
+        is_changed = grouping.master.items.select(is_listed("item_id", ids)).to_series()
+        item_sets = grouping.item_set_of.filter(is_changed).unique()
+        return pl.col("item_set").is_in(item_sets.to_list())
+
+    is_same = (pl.col("master_fingerprint") == pl.col("old_master_fingerprint")) & (
+        pl.col("old_outcome") != "held"
+    )
+    is_settled = is_same.fill_null(False) & ~touched_by(
+        changes.filter(pl.col("source").is_in(_OF_ORDERS))
+    )
+    sets = groups.group_by("shared_stock").agg(
+        settled=is_settled.all(),
+        touched=touched_by(changes).any(),
+        fingerprint=pl.first("old_data_fingerprint"),
+    )
+    unsure = sets.filter(~pl.col("settled") | pl.col("touched") | (not is_watched))
+    partitions = grouping.all_partitions.join(unsure, on="shared_stock")
+    # No part of a shared stock can tell on its own that the whole is unchanged.
+    known = partitions.filter("settled", "is_whole").select("partition", "fingerprint")
+    return partitions["partition"].to_list(), dict(known.rows())
+
+
+def _summed(frames: Iterable[pl.DataFrame], key: str) -> pl.DataFrame:
+    sums = (
+        rows.select(key, fingerprint=rows.drop(key, *_NUMBERS, strict=False).hash_rows(seed))
+        .group_by(key)
+        .sum()
+        for seed, rows in enumerate(frames)
+    )
+    return pl.concat(sums).group_by(key).sum()
+
+
+def _signed(fingerprint: pl.Expr) -> pl.Expr:
+    return fingerprint.reinterpret(signed=True)

@@ -1,0 +1,82 @@
+"""What needs a person today, dearest first. Worth is at `unit_cost`."""
+
+import polars as pl
+
+from crossdock_core.db.published import Published
+from crossdock_core.findings import number
+from crossdock_core.frames import ATTENTION
+from crossdock_core.inputs.settings import Settings
+from crossdock_core.stock.arrivals import GRACE_DAYS
+
+UNUSUAL = 3  # times what a line's days should sell
+
+
+def attention(
+    plan: Published, settings: Settings, most: int, lines: pl.DataFrame | None = None
+) -> pl.DataFrame:
+    """The `most` dearest of each kind. Today's explained `lines` add the unusual ones."""
+    own, run = plan.connection, plan.run
+    where = {"group_ids": plan.group_ids, "most": most}
+    held = plan.held()
+    values = own.frame("planned_values", group_ids=held["group_id"].to_list())
+    place = pl.concat_str(
+        pl.concat_str("table_name", "column_name", separator=".", ignore_nulls=True),
+        "row_key",
+        separator=", ",
+        ignore_nulls=True,
+    )
+    stores = pl.when(stores=1).then("store_id").otherwise(pl.format("{} stores", "stores"))
+    kinds = {
+        "held group": held.join(values, on="group_id", how="left").with_columns(
+            message=pl.format("{}: {}", place, "message"), in_all=pl.len()
+        ),
+        "shortage": own.frame("dearest_shortages", **where).with_columns(
+            message=pl.format(
+                "{} will lack {} units from {} to {}. Expedite what is on order.",
+                stores,
+                number("units", 1),
+                "first_date",
+                "last_date",
+            )
+        ),
+        "late line": own.frame("late_lines", run_id=run["run_id"], **where),
+        "unanswered order": own.frame(
+            "unanswered_orders",
+            plan_date=run["plan_date"],
+            days=2 * GRACE_DAYS,
+            hours=settings.stale_hours,
+            **where,
+        ).with_columns(
+            message=pl.format(
+                "This {} for {} was released on {} and is due on {}, but the ERP has not "
+                "answered. Check that it has it.",
+                "kind",
+                "partner_id",
+                "released_on",
+                "due_date",
+            )
+        ),
+    }
+    if lines is not None:
+        is_unusual = (pl.col("quantity") > UNUSUAL * pl.col("demand")) & (pl.col("packs") > UNUSUAL)
+        message = pl.format(
+            "Is {} units, where its {} days need {}. Check it before you approve it.",
+            number("quantity", 6),
+            "cover_days",
+            number("demand", 1),
+        )
+        unusual = lines.filter(is_unusual).with_columns(message=message, in_all=pl.len())
+        kinds["unusual line"] = unusual.top_k(most, by="value")
+    parts = (
+        rows.rename({"value": "worth"}).with_columns(what=pl.lit(what))
+        for what, rows in kinds.items()
+    )
+    rows = pl.concat(
+        [
+            ATTENTION.to_frame(),
+            *(p.select(pl.col(n).cast(t) for n, t in ATTENTION.items() if n in p) for p in parts),
+        ],
+        how="diagonal",
+    )
+    is_unbounded = (pl.col("what") == "held group") & pl.col("worth").is_null()
+    return rows.sort(is_unbounded, "worth", descending=True, nulls_last=True, maintain_order=True)

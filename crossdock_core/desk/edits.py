@@ -1,0 +1,247 @@
+"""A planner's changes to planned orders. The caller holds the planner's lock."""
+
+import getpass
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from crossdock_core.db.connection import Database, Transaction, lock_planner
+from crossdock_core.db.item_codes import code_keys
+from crossdock_core.db.migrate import require_current
+from crossdock_core.desk.overdrafts import Supply
+from crossdock_core.desk.revisit import Revisit, revisit
+from crossdock_core.desk.stored_orders import Draft, Line, read_drafts
+from crossdock_core.errors import CrossdockError
+from crossdock_core.findings import units
+from crossdock_core.inputs.master import MasterData
+from crossdock_core.inputs.settings import Settings
+from crossdock_core.inputs.tables import MOST_UNITS
+from crossdock_core.model.knapsack import SLACK
+from crossdock_core.orders.documents import REASONS
+
+
+@dataclass(frozen=True)
+class Change:
+    draft: Draft
+    item_id: str
+    quantity: float | None  # None undoes the line's edit
+    reason: str | None = None
+    review: str | None = None
+    origin: str = ""  # where it was asked for, to start a message with
+
+
+def edit(
+    settings: Settings, order_id: str, item_id: str, quantity: float | None, reason: str | None
+) -> dict[str, Any]:
+    with require_current(Database.of(settings)).transaction() as transaction:
+        lock_planner(transaction)
+        if not (draft := read_drafts(transaction, [order_id]).get(order_id)):
+            raise CrossdockError(
+                f"There is no order {order_id}. List them with `crossdock show --orders`."
+            )
+        before = draft.quantities.get(item_id, 0)
+        with revisit(settings) as current:
+            apply_changes(transaction, current, [Change(draft, item_id, quantity, reason)])
+    after = draft.quantities.get(item_id, 0)
+    return {"order_id": order_id, "item_id": item_id, "old_quantity": before, "quantity": after}
+
+
+def apply_changes(transaction: Transaction, current: Revisit, changes: Sequence[Change]) -> None:
+    """Raises with all that is wrong, and the transaction must then be given up."""
+    master, drafts = current.context.grouping.master, {c.draft.order_id: c.draft for c in changes}
+    group_ids = {draft.header["group_id"] for draft in drafts.values()}
+    supply = Supply(current, group_ids, {change.item_id for change in changes})
+    old = [change.draft.quantities.get(change.item_id, 0) for change in changes]
+    _refuse([c.origin + why for c in changes if (why := _objection(c, master, supply))])
+    for change in changes:
+        _make(transaction, change, master)
+    for draft in drafts.values():
+        if draft.run_id is not None:
+            draft.save(transaction)
+    made = [
+        (change, change.draft.quantities.get(change.item_id, 0) - before)
+        for change, before in zip(changes, old, strict=True)
+        if change.quantity is not None
+    ]
+    _refuse([*_overdrafts(transaction, supply, made), *_broken_limits(transaction, current, made)])
+
+
+def _refuse(problems: list[str]) -> None:
+    if problems:
+        raise CrossdockError("\n".join(["Nothing was changed.", *dict.fromkeys(problems)]))
+
+
+def _objection(change: Change, master: MasterData, supply: Supply) -> str | None:
+    draft, item_id, quantity, order = (
+        change.draft,
+        change.item_id,
+        change.quantity,
+        change.draft.header,
+    )
+    if draft.status != "planned":
+        return f"Order {draft.order_id} is {draft.status}. Only the ERP can change it now."
+    if quantity is None:
+        return (
+            None if item_id in draft.edits else f"Order {draft.order_id} has no edit of {item_id}."
+        )
+    if draft.run_id is None:
+        return f"The day of order {draft.order_id} has passed. Edit another."
+    if not 0 <= quantity <= MOST_UNITS:
+        return f"The quantity must be from 0 to {MOST_UNITS:,.0f} units."
+    items, is_purchase = master.items.filter(item_id=item_id), order["kind"] == "purchase"
+    if item_id not in draft.lines:
+        pairs = supply.pairs.filter(group_id=order["group_id"], item_id=item_id)
+        partners = items["supplier_id"] if is_purchase else pairs["store_id"]
+        if pairs.is_empty() or order["partner_id"] not in partners:
+            where = f"{'from' if is_purchase else 'for'} {order['partner_id']}"
+            return (
+                f"Group {order['group_id']} does not plan item {item_id} {where}. Check the id, "
+                "or choose another order."
+            )
+    pack = draft.lines[item_id].pack_size if item_id in draft.lines else items["pack_size"].item()
+    if abs(quantity / pack - round(quantity / pack)) * pack > 1e-7:
+        below = math.floor(quantity / pack) * pack
+        return (
+            f"{item_id} comes in packs of {units(pack)}, so {units(quantity)} cannot be ordered. "
+            f"Enter {units(below)} or {units(below + pack)}."
+        )
+    if is_purchase and 0 < quantity < (least := float(items["min_order_quantity"].sum())):
+        return (
+            f"{item_id} has a minimum order of {units(least)}. Enter "
+            f"{units(math.ceil(least / pack - 1e-9) * pack)} or more, or 0."
+        )
+    return None
+
+
+def _make(transaction: Transaction, change: Change, master: MasterData) -> None:
+    draft, item_id = change.draft, change.item_id
+    earlier = draft.edits.get(item_id)
+    planned = earlier["planned_quantity"] if earlier else draft.quantities.get(item_id, 0)
+    run_id = earlier["run_id"] if earlier else draft.run_id
+    key = {"order_id": draft.order_id, "item_id": item_id, "who": _user()}
+    if earlier and (earlier["quantity"], earlier["reason"]) == (change.quantity, change.reason):
+        return
+    transaction.run("end_edit", **key)
+    # What was planned before an earlier run's edit may no longer be right.
+    source = "undo" if change.quantity is None and run_id != draft.run_id else "edit"
+    transaction.run("announce_change", source=source, item_ids=[item_id])
+    if not (line := draft.lines.get(item_id) or _new_line(transaction, item_id, earlier, master)):
+        return  # the item is gone, and only its edit was left
+    quantity = planned if change.quantity is None else change.quantity
+    draft.lines[item_id] = line._replace(packs=round(quantity / line.pack_size))
+    if change.quantity is not None:
+        is_same_review = earlier and earlier["review"] == change.review
+        transaction.run(
+            "record_edit",
+            **key,
+            planned_quantity=planned,
+            quantity=quantity,
+            reason=change.reason,
+            run_id=run_id,
+            review=change.review,
+            reviewed_quantity=earlier["reviewed_quantity"]
+            if earlier and is_same_review
+            else line.quantity,
+            line_reasons=line.reasons,
+            header=draft.header_json,
+        )
+
+
+def _new_line(
+    transaction: Transaction, item_id: str, earlier: dict[str, Any] | None, master: MasterData
+) -> Line | None:
+    for _, pack, cost in code_keys(master).filter(item_id=item_id).rows():
+        transaction.run("add_item_packs", item_ids=[item_id], pack_sizes=[pack], unit_costs=[cost])
+        known = transaction.run("item_packs", item_ids=[item_id])
+        code = min(
+            known, key=lambda row: (row.pack_size != pack, abs((row.unit_cost or 0) - (cost or 0)))
+        ).code
+        return Line(code, pack, 0, earlier["line_reasons"] if earlier else bytes(REASONS.itemsize))
+    return None
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container may run under a number with no name
+        return "unknown"
+
+
+def _overdrafts(
+    transaction: Transaction, supply: Supply, made: list[tuple[Change, float]]
+) -> Iterator[str]:
+    planned = supply.planned(transaction)
+    for change, more in made:
+        order = change.draft.header
+        is_purchase = order["kind"] == "purchase"
+        if (-more if is_purchase else more) <= 0:
+            continue
+        day = order["due_date" if is_purchase else "start_date"]
+        line = pl.DataFrame(
+            {"warehouse_id": order["warehouse_id"], "item_id": change.item_id, "date": day}
+        )
+        is_firm = (pl.col("date") <= day) & (not is_purchase)
+        if lacking := supply.overdraft(planned, line, is_firm):
+            remedy = (
+                "for transfers that are released or edited. Buy that much more, or cut them first."
+                if is_purchase
+                else "in its stock. Send that much less, or first cut another transfer or buy more."
+            )
+            yield (
+                f"{change.origin}Warehouse {order['warehouse_id']} would lack {units(lacking)} "
+                f"units of {change.item_id} from {day} on, {remedy}"
+            )
+
+
+def _broken_limits(
+    transaction: Transaction, current: Revisit, made: list[tuple[Change, float]]
+) -> Iterator[str]:
+    master = current.context.grouping.master
+    if not (made and master.has_limits):
+        return
+    dates = list({change.draft.header["start_date"] for change, _ in made})
+    lines = transaction.frame("lines_of_days", dates=dates, group_ids=current.plan.group_ids)
+    if lines.is_empty():
+        return
+    lines = lines.join(master.items.select("item_id", "volume", "unit_cost"), on="item_id")
+
+    def total(of: str, **where: object) -> float:
+        return float(lines.filter(**where).select(pl.col("quantity").dot(of)).item() or 0)
+
+    for change, more in made:
+        order, partner = change.draft.header, change.draft.header["partner_id"]
+        shipment = order["shipment_id"] or order["order_id"]
+        if order["kind"] == "purchase":
+            value = total("unit_cost", shipment_id=shipment)
+            least = master.suppliers.filter(supplier_id=partner)["min_order_value"].sum()
+            if 0 < value * SLACK < least:
+                yield (
+                    f"{change.origin}The purchase would be worth {units(value)}, below the "
+                    "minimum of "
+                    f"{units(least)} that {partner} takes. Add to another line first, or drop all "
+                    "at once with `crossdock review`."
+                )
+        elif more > 0:
+            day = {
+                "kind": "transfer",
+                "warehouse_id": order["warehouse_id"],
+                "start_date": order["start_date"],
+            }
+            for limits, load in (
+                (
+                    master.stores.filter(store_id=partner)["truck_capacity"],
+                    total("volume", shipment_id=shipment),
+                ),
+                (
+                    master.warehouses.filter(warehouse_id=order["warehouse_id"])["daily_capacity"],
+                    total("volume", **day),
+                ),
+            ):
+                if limits.count() and load > limits[0] * SLACK:
+                    yield (
+                        f"{change.origin}The load would be {units(load)}, above the {limits.name} "
+                        f"of {units(limits[0])}. Cut another line first."
+                    )

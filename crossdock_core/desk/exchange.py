@@ -1,0 +1,151 @@
+"""A folder through which an ERP takes released orders, and gives its answers.
+
+A file and a commit cannot be one step. So an order's file is made ready out of sight, then
+recorded, and then moved into `out`; an answer is recorded as it is applied, and then moved away.
+Whatever a kill leaves half done, the next exchange finishes.
+"""
+
+import os
+from dataclasses import dataclass, field
+from hashlib import file_digest
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from crossdock_core.db.connection import Database, Transaction
+from crossdock_core.db.migrate import require_current
+from crossdock_core.errors import CrossdockError, RefusedError
+from crossdock_core.inputs.files.read import read_one
+from crossdock_core.inputs.files.sheet import INERT
+from crossdock_core.inputs.schema import column, table
+from crossdock_core.inputs.settings import Settings
+
+ANSWERS = table(
+    "answers",
+    "Each row is a call of `erp.acknowledge`, `erp.confirm` or `erp.receive`.",
+    order_id=column("text", "", required=True),
+    status=column("text", ""),
+    erp_reference=column("text", ""),
+    due_date=column("date", ""),
+    item_id=column("text", ""),
+    quantity=column("number", ""),
+    received_on=column("date", ""),
+)
+UNFINISHED = (".tmp", ".part", ".filepart")
+
+
+@dataclass
+class Exchanged:
+    written: list[str] = field(default_factory=list)  # order ids
+    applied: list[str] = field(default_factory=list)  # file names, as are the next
+    repeated: list[str] = field(default_factory=list)
+    set_aside: dict[str, str] = field(default_factory=dict)  # with the reason
+
+
+def exchange(settings: Settings, folder: Path) -> Exchanged:
+    database, result = require_current(Database.of(settings)), Exchanged()
+    try:
+        for name in ("in", "out", "done", "failed", ".ready"):
+            (folder / name).mkdir(parents=True, exist_ok=True)
+        with database.transaction() as lock:
+            lock.run("wait_patiently")
+            lock.run("lock_exchange")
+            files = (
+                f for f in (folder / "in").iterdir() if f.is_file() and f.suffix not in UNFINISHED
+            )
+            for file in sorted(files, key=lambda file: (file.stat().st_mtime, file.name)):
+                if not file.name.startswith((".", "~$")):
+                    _take(database, settings, file, result)
+            result.written = _write_orders(database, folder)
+    except OSError as error:
+        raise CrossdockError(
+            f"Cannot use {error.filename or folder}: {error.strerror}. Mend that and run the "
+            "exchange again, which repeats nothing."
+        ) from None
+    return result
+
+
+def _write_orders(database: Database, folder: Path) -> list[str]:
+    ready = folder / ".ready"
+    with database.transaction() as transaction:
+        orders = transaction.frame("orders_to_exchange").partition_by("order_id")
+        for lines in orders:
+            with (ready / f"{lines['order_id'][0]}.csv").open("wb") as file:
+                file.write(lines.with_columns(INERT).write_csv().encode())
+                file.flush()
+                os.fsync(file.fileno())
+        transaction.run(
+            "record_exchanged_orders", order_ids=[lines["order_id"][0] for lines in orders]
+        )
+        files = {file.stem: file for file in sorted(ready.iterdir())}
+        recorded = set(transaction.run("exchanged_orders", order_ids=list(files)).scalars())
+    for order_id, draft in files.items():
+        if order_id in recorded:
+            draft.replace(folder / "out" / draft.name)
+        else:
+            draft.unlink()  # its order was answered before it could be recorded
+    return sorted(recorded)
+
+
+def _take(database: Database, settings: Settings, file: Path, result: Exchanged) -> None:
+    """A file is applied whole or not at all."""
+    try:
+        rows = read_one(file, ANSWERS, settings)
+    except CrossdockError as error:
+        return _set_aside(file, str(error), result)
+    with file.open("rb") as content:
+        digest = file_digest(content, "sha256").hexdigest()
+    where = file.name
+    try:
+        with database.transaction() as transaction:
+            is_new = transaction.run("claim_file", name=ascii(file.name), sha256=digest).rowcount
+            for row in rows.to_dicts() if is_new else ():
+                where = f"{file.name}, line {row.pop('line')}"
+                _answer(transaction, row, is_receipt="recei" in file.name.lower())
+    except RefusedError as error:
+        return _set_aside(file, f"{where}: {error.reason}", result)
+    (result.applied if is_new else result.repeated).append(file.name)
+    file.replace(_free_name(file, "done"))
+    return None
+
+
+def _answer(transaction: Transaction, row: dict[str, Any], is_receipt: bool) -> None:
+    status, has_line = (row["status"] or "").lower(), row["item_id"] is not None
+    if has_line != (row["quantity"] is not None):
+        raise RefusedError("A line needs both its item_id and its quantity.")
+    if (status == "received" or (is_receipt and has_line and not status)) and not row[
+        "received_on"
+    ]:
+        raise RefusedError("A receipt needs its date in received_on.")
+    if not has_line and (
+        row["received_on"] or not (status or row["erp_reference"] or row["due_date"])
+    ):
+        raise RefusedError("Give a status, or an item_id and its quantity.")
+    if has_line and status in ("rejected", "cancelled"):
+        raise RefusedError(
+            f"Only a whole order can be {status}. Leave out the item, or for one line leave out "
+            "the status and give a quantity of 0."
+        )
+    if has_line and status in ("confirmed", "received"):
+        status = ""
+    if not has_line or status or row["erp_reference"]:
+        due_date = None if has_line else row["due_date"]
+        transaction.run(
+            "acknowledge", **row | {"status": status or "accepted", "due_date": due_date}
+        )
+    if has_line:
+        transaction.run("receive" if row["received_on"] else "confirm", **row)
+
+
+def _set_aside(file: Path, reason: str, result: Exchanged) -> None:
+    target = _free_name(file, "failed")
+    target.with_name(target.name + ".reason.txt").write_text(reason + "\n", "utf-8", "replace")
+    file.replace(target)
+    result.set_aside[file.name] = reason
+
+
+def _free_name(file: Path, subfolder: str) -> Path:
+    names = (
+        f"{file.stem}.{number}{file.suffix}" if number > 1 else file.name for number in count(1)
+    )
+    return next(path for name in names if not (path := file.parents[1] / subfolder / name).exists())

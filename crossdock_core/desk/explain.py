@@ -1,0 +1,71 @@
+"""Why stored lines have their quantities."""
+
+import json
+
+import polars as pl
+
+from crossdock_core.db.arrow import ArrowConnection
+from crossdock_core.db.connection import Database
+from crossdock_core.db.migrate import require_current
+from crossdock_core.errors import CrossdockError
+from crossdock_core.inputs.settings import Settings
+from crossdock_core.orders.documents import unpacked_reasons
+
+_LINE = ["order_id", "item_id"]
+_ADJUSTMENTS = pl.Schema(
+    dict.fromkeys(_LINE, pl.String) | {"adjusted_packs": pl.Int64, "adjusted_for": pl.String}
+)
+
+
+def explain(settings: Settings, order_id: str, item_id: str | None) -> pl.DataFrame:
+    with require_current(Database.of(settings)).reading() as connection:
+        lines = explained_lines(connection, [order_id])
+        order = connection.frame("order_reasons", order_ids=[order_id])
+        edits = connection.frame("edits_of_orders", order_ids=[order_id])
+    for edit in edits.filter(
+        pl.lit(order.is_empty()) | (pl.col("item_id") == pl.lit(item_id, pl.String)), quantity=0
+    ).to_dicts():
+        raise CrossdockError(
+            f"{edit['edited_by']} has dropped {edit['item_id']} from order {order_id}. "
+            "`crossdock edit --undo` brings it back."
+        )
+    if order.is_empty():
+        raise CrossdockError(
+            f"There is no order {order_id}. List them with `crossdock show --orders`."
+        )
+    left_behind = _adjustments(order).join(lines, on=_LINE, how="anti")
+    if item_id is not None and item_id not in lines["item_id"]:
+        why = "it is not needed then, or not planned here"
+        if item_id in order["cut_item_ids"].item():
+            why = "the warehouse has none to give"
+        for _, _, packs, cause in left_behind.filter(item_id=item_id).rows():
+            why = f"its {-packs:,} packs were left behind ({cause})"
+        raise CrossdockError(f"Order {order_id} has no line for {item_id}: {why}.")
+    lines = lines if item_id is None else lines.filter(item_id=item_id)
+    return lines.with_columns(left_behind=pl.lit(left_behind["item_id"].implode()).first())
+
+
+def explained_lines(connection: ArrowConnection, order_ids: list[str]) -> pl.DataFrame:
+    lines, orders, edits = (
+        connection.frame(name, order_ids=order_ids)
+        for name in ("explain_orders", "order_reasons", "edits_of_orders")
+    )
+    edits = edits.select(*_LINE, "planned_quantity", "edited_by", "edited_at", edit_reason="reason")
+    need = (pl.col("demand") + pl.col("safety_stock") - pl.col("stock")).round_sig_figs(6)
+    is_more = pl.col("quantity") - need > pl.col("pack_size") + need * 1e-5
+    is_own = pl.col("adjusted_for").is_null() & pl.col("edited_by").is_null()
+    return (
+        lines.hstack(unpacked_reasons(b"".join(orders["reasons"])))
+        .join(_adjustments(orders), on=_LINE, how="left", maintain_order="left")
+        .join(edits, on=_LINE, how="left", maintain_order="left")
+        .with_columns(need=need, is_minimum=(pl.col("kind") == "purchase") & is_more & is_own)
+    )
+
+
+def _adjustments(orders: pl.DataFrame) -> pl.DataFrame:
+    rows = [
+        (order_id, note["item_id"], note["packs"], note["cause"])
+        for order_id, notes in orders.select("order_id", "adjustments").drop_nulls().rows()
+        for note in json.loads(notes)
+    ]
+    return pl.DataFrame(rows, _ADJUSTMENTS, orient="row")

@@ -1,0 +1,115 @@
+"""The current plan's forecast, made again from today's inputs for people to look at."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.analysis.money import as_published, service_curves, trades
+from crossdock_core.analysis.outlook import Outlook, breakdown, outlook
+from crossdock_core.demand.forecast import daily_forecasts
+from crossdock_core.desk.revisit import Revisit, revisit
+from crossdock_core.errors import CrossdockError, UsageError, reason_of
+from crossdock_core.inputs.checks import is_listed
+from crossdock_core.inputs.master import look_up
+from crossdock_core.inputs.settings import Settings
+from crossdock_core.progress import log
+
+Pair = tuple[str, str]  # an item's id and a store's
+T = TypeVar("T")
+
+
+def if_readable(settings: Settings, work: Callable[[Revisit], T]) -> T | None:
+    """A plan can be explained and reported even while its inputs are out of reach."""
+    try:
+        with revisit(settings) as current:
+            return work(current)
+    except UsageError:
+        raise
+    except CrossdockError as error:
+        log.warning("The forecast is left out: %s", reason_of(error))
+        return None
+
+
+def forecasts(current: Revisit) -> pl.DataFrame:
+    grouping, days = current.context.grouping, current.plan.rules.horizon_days
+    parts = []
+    for _, plan, ahead, _ in current.batches():
+        groups = plan.groups.filter(is_listed("group_id", current.plan.group_ids))["group"]
+        is_wanted = grouping.group_of("item", "location").is_in(groups.implode())
+        parts.append(
+            daily_forecasts(ahead.rates.filter(is_wanted), ahead.demand, grouping.master, days)
+        )
+    return pl.concat(parts)
+
+
+def outlooks(
+    current: Revisit, group_ids: list[str], chosen: Sequence[Pair]
+) -> tuple[dict[str, list[Outlook]], dict[str, pl.DataFrame]]:
+    """Per group: the forecast of its whole, and of its `chosen` pairs or else its best seller; and
+    its curve of cost against service."""
+    grouping, history = current.context.grouping, current.context.history
+    master, found, unknown = grouping.master, {}, set(chosen)
+    curves: dict[str, pl.DataFrame] = {}
+    for _, plan, ahead, past in current.batches(group_ids):
+        if current.plan.rules.forecast == "auto":
+            plan = as_published(plan, current.plan.solution, master)
+            if plan.pairs["follows_forecast"].any():
+                rows = service_curves(plan, ahead.demand, master)
+                curves |= {part["group_id"][0]: part for part in rows.partition_by("group_id")}
+        if not history.windows:
+            continue
+        rates = master.named(ahead.rates, "store_id").with_columns(
+            group=grouping.group_of("item", "location")
+        )
+        rates = rates.filter(look_up(master.items, "successor", "item") == pl.col("item"))
+        for group, group_id in (
+            plan.groups.filter(is_listed("group_id", group_ids)).select("group", "group_id").rows()
+        ):
+            pairs = rates.filter(group=group)
+            picked = [pairs.filter(item_id=item, store_id=store) for item, store in chosen]
+            picked = [pair for pair in picked if pair.height] or [
+                pairs.top_k(1, by=["annual_level", "pair"])
+            ] * (pairs.height > 1)
+            names = [pair.select("item_id", "store_id").row(0) for pair in picked]
+            unknown -= set(names)
+            titles = ["The whole group", *(f"{item} at {store}" for item, store in names)]
+            drawn = (
+                outlook(title, rows, ahead, past.sales.sales, master, history)
+                for title, rows in zip(titles, [pairs, *picked], strict=True)
+            )
+            found[group_id] = list(filter(None, drawn))
+    for item, store in sorted(unknown):
+        raise UsageError(
+            f"No group on the page forecasts item {item!r} at store {store!r} from sales. Check "
+            "the ids, or choose its group with --group."
+        )
+    return found, curves
+
+
+def line_reasons(current: Revisit, lines: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """For the lines of one order: the `forecasts` over their days at each store that they serve,
+    and their `trades` in money."""
+    order, grouping = lines.row(0, named=True), current.context.grouping
+    master = grouping.master
+    lines = lines.with_columns(pl.col("cover_days").clip(1))  # a planner's own line has none
+    _, plan, ahead, _ = next(current.batches([order["group_id"]]))
+    pairs = master.named(ahead.rates, "store_id").join(
+        lines.select("item_id", "cover_days"), on="item_id"
+    )
+    if order["kind"] == "transfer":
+        pairs = pairs.filter(store_id=order["partner_id"])
+    else:
+        group_id = look_up(grouping.groups, "group_id", grouping.group_of("item", "location"))
+        pairs = pairs.filter(group_id == order["group_id"])
+    today = look_up(master.stores, "plan_date", "location")
+    first = pairs.select((order["due_date"] - today).dt.total_days()).to_series().to_numpy()
+    days = pairs["cover_days"].to_numpy().astype(np.int64)
+    rows = breakdown(pairs, first, days, ahead, master, current.context.history)
+    rows = master.named(rows, "store_id").sort("item", "location").drop("item", "location")
+    reasons = {"forecasts": rows.select("item_id", "store_id", pl.exclude("item_id", "store_id"))}
+    if current.plan.rules.forecast == "auto":
+        plan = as_published(plan, current.plan.solution, master)
+        reasons["trades"] = trades(lines, plan, ahead.demand, master)
+    return reasons

@@ -1,0 +1,153 @@
+"""The morning's review: today's lines for a workbook, and the planner's answers from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from hashlib import blake2b
+from pathlib import Path
+
+import polars as pl
+
+from crossdock_core.db.connection import Database, lock_planner
+from crossdock_core.db.migrate import require_current
+from crossdock_core.db.published import published
+from crossdock_core.db.run.release import releasable, release
+from crossdock_core.desk.attention import attention
+from crossdock_core.desk.edits import Change, apply_changes
+from crossdock_core.desk.explain import explained_lines
+from crossdock_core.desk.operations import MOST_LISTED, refuse_stale
+from crossdock_core.desk.revisit import revisit
+from crossdock_core.desk.stored_orders import Draft, read_drafts
+from crossdock_core.errors import CrossdockError, UsageError
+from crossdock_core.inputs.files.read import read_one
+from crossdock_core.inputs.schema import column, table
+from crossdock_core.inputs.settings import Settings
+
+SHEET = "Orders"
+_ANSWERS = table(
+    "review",
+    "What is read back from the workbook.",
+    order_id=column("text", "", required=True),
+    item_id=column("text", "", required=True),
+    quantity=column("number", "", required=True),
+    approve=column("boolean", ""),
+    comment=column("text", ""),
+    planned=column("number", ""),
+    version=column("text", ""),
+)
+
+
+@dataclass(frozen=True)
+class Review:
+    title: str
+    attention: pl.DataFrame
+    lines: pl.DataFrame  # explained, with their order's `version`
+
+
+def version_of(order_id: str, due_date: date, quantities: Mapping[str, float]) -> str:
+    lines = sorted(
+        (item_id, round(float(units), 6)) for item_id, units in quantities.items() if units
+    )
+    return "v" + blake2b(repr((order_id, due_date, lines)).encode(), digest_size=6).hexdigest()
+
+
+def review(settings: Settings, groups: Sequence[str] = ()) -> Review:
+    with published(settings, groups=groups) as plan:
+        due = plan.due_orders(settings.release_fence_days)
+        lines = explained_lines(plan.connection, due["order_id"].to_list())
+        to_do = attention(plan, settings, MOST_LISTED, lines)
+    orders = lines.group_by("order_id", "due_date").agg("item_id", "quantity")
+    versions = [
+        version_of(order_id, due_date, dict(zip(item_ids, quantities, strict=True)))
+        for order_id, due_date, item_ids, quantities in orders.rows()
+    ]
+    lines = lines.join(
+        orders.select("order_id", version=pl.Series(versions, dtype=pl.String)), on="order_id"
+    )
+    dearest = -pl.sum("value").over("order_id")
+    return Review(plan.title, to_do, lines.sort("kind", dearest, "order_id", "item_id"))
+
+
+def apply_review(settings: Settings, path: Path) -> tuple[int, pl.DataFrame]:
+    """All or nothing. Gives the number of lines changed, and the orders released."""
+    if not path.is_file():
+        raise UsageError(f"There is no file {path}.")
+    try:
+        rows = read_one(path, _ANSWERS, settings, SHEET)
+    except CrossdockError as error:
+        raise CrossdockError(f"Nothing was changed.\n{error}") from None
+    rows = rows.with_columns(origin=pl.format("{}, row {}: ", pl.lit(path.name), "line"))
+    with require_current(Database.of(settings)).transaction() as transaction:
+        lock_planner(transaction)
+        drafts = read_drafts(transaction, set(rows["order_id"]))
+        changes, approved, problems = [], [], []
+        for order in rows.partition_by("order_id"):
+            draft = drafts.get(order["order_id"][0])
+            try:
+                changes += _changes(order, draft)
+            except CrossdockError as error:
+                problems.append(str(error))
+            if order["approve"].any() and draft and draft.status == "planned":
+                approved.append(draft.order_id)
+        if problems:
+            raise CrossdockError("\n".join(["Nothing was changed.", *problems]))
+        if changes:
+            with revisit(settings) as current:
+                apply_changes(transaction, current, changes)
+        orders = releasable(transaction, 0, through=date.max, order_ids=approved)
+        if orders.height:
+            refuse_stale(transaction, settings, orders)
+            release(transaction, orders)
+    return len(changes), orders
+
+
+def _changes(rows: pl.DataFrame, draft: Draft | None) -> list[Change]:
+    """What one order's rows ask for and is not so yet."""
+
+    def refuse(some: pl.DataFrame, why: str) -> None:
+        if some.height:
+            raise CrossdockError(some["origin"][0] + why)
+
+    order_id, version = rows["order_id"][0], rows["version"].max()
+    # What an earlier apply of this workbook has edited is no reason to refuse it.
+    ours = {
+        item: edit
+        for item, edit in (draft.edits if draft else {}).items()
+        if edit["review"] and edit["review"] == version
+    }
+    is_changed = pl.col("quantity").ne_missing(pl.col("planned")) | pl.col("item_id").is_in(
+        list(ours)
+    )
+    changed, asked = rows.filter(is_changed), rows.filter(is_changed | pl.col("approve"))
+    if asked.is_empty():
+        return []
+    refuse(
+        rows.filter(pl.col("quantity").is_null()),
+        "The quantity is empty. Enter 0 to drop the line.",
+    )
+    refuse(
+        rows.filter(~pl.col("item_id").is_first_distinct()),
+        f"Order {order_id} has this item twice. Keep one row.",
+    )
+    refuse(
+        rows.filter(pl.col("approve").any() & ~pl.col("approve")),
+        f"Another row approves order {order_id}, which goes whole or not at all. Enter 0 to drop "
+        "a line.",
+    )
+    stale = (
+        f"Order {order_id} has changed since this workbook was written. Run `crossdock review` "
+        "again."
+    )
+    if draft is None:
+        raise CrossdockError(asked["origin"][0] + stale)
+    now = draft.quantities
+    changes = [
+        Change(draft, row["item_id"], row["quantity"], row["comment"], str(version), row["origin"])
+        for row in changed.to_dicts()
+        if not abs(row["quantity"] - now.get(row["item_id"], 0)) < 1e-7
+    ]
+    written = now | {item: edit["reviewed_quantity"] for item, edit in ours.items()}
+    is_same = version_of(order_id, draft.header["due_date"], written) == version
+    if not is_same or (draft.status == "planned" and draft.run_id is None):
+        refuse(asked, stale)
+    return changes

@@ -1,0 +1,147 @@
+"""Every frame that passes between rooms is declared here, with the unit of each column.
+
+The input tables are declared in `inputs/tables.py`. Inside the pipeline, `item` and `location`
+numbers stand in for their ids. `tests/test_frames.py` holds the stages to these declarations.
+"""
+
+import polars as pl
+
+ID = TEXT = pl.String()
+NUMBER = pl.Int64()  # a row of `MasterData` or `Grouping`, counted from 0; it lasts for one run
+FLAG = pl.Boolean()
+DATE = pl.Date()
+DAYS = COUNT = PACKS = pl.Int64()
+EPOCH_DAY, SHORT_EPOCH_DAY = pl.Int64(), pl.Int32()  # days since 1970
+FIXED_POINT = pl.Int64()  # units times `FIXED_PER_UNIT`
+UNITS = UNITS_A_YEAR = VOLUME = RATIO = YEARS = REAL_DAYS = pl.Float64()
+MONEY = MONEY_A_YEAR = MONEY_A_UNIT_YEAR = pl.Float64()
+
+
+def _frame(*first: pl.Schema, **columns: pl.DataType) -> pl.Schema:
+    return pl.Schema({name: unit for part in (*first, columns) for name, unit in part.items()})
+
+
+_PAIR = _frame(item=NUMBER, location=NUMBER)  # stores are numbered first, and then warehouses
+
+# What is wrong or doubtful in the data. Users see the first six columns.
+FINDINGS = _frame(
+    severity=TEXT,
+    group_id=ID,
+    table_name=TEXT,
+    row_key=TEXT,
+    column_name=TEXT,
+    message=TEXT,
+    item_id=ID,  # this and the next two decide which groups an error holds
+    location_id=ID,
+    supplier_id=ID,
+    rule=TEXT,
+)
+
+# ---- From inputs/ and demand/
+
+# Days of a pair, from `start` up to but not including `end`.
+SPANS = _frame(_PAIR, start=EPOCH_DAY, end=EPOCH_DAY)
+NET_SALES = _frame(_PAIR, quantity=UNITS, start=EPOCH_DAY, end=EPOCH_DAY)
+# How fast each pair sells.
+RATES = _frame(
+    _PAIR,
+    annual_demand=UNITS_A_YEAR,  # the paper's D_ij
+    annual_level=UNITS_A_YEAR,  # of ordinary days, as forecast
+    dispersion=RATIO,  # variance / mean of a day's sales in the window
+    sales_days=REAL_DAYS,  # how many days that mean rests on
+    is_stated=FLAG,  # it has a `demand` row
+    has_sales=FLAG,
+    learnt_as=NUMBER,  # the learner's number for the pair whose patterns it follows
+)
+DAILY_FORECASTS = _frame(item_id=ID, store_id=ID, date=DATE, quantity=UNITS)
+
+# ---- From stock/, and from the memory of earlier nights
+
+COUNTS = _frame(_PAIR, on_hand=UNITS, as_of=DATE)
+MOVES = _frame(_PAIR, date=DATE, quantity=UNITS)  # goods that leave are negative
+# Each pair's stock as a plan saw it, from which the next plan goes on. These columns are stored.
+PROJECTIONS = _frame(
+    _PAIR,
+    as_of=SHORT_EPOCH_DAY,
+    stock=FIXED_POINT,
+    counted=FIXED_POINT,  # the latest count
+    outside=FIXED_POINT,  # the arrivals from open_orders that `stock` includes
+    counted_on=SHORT_EPOCH_DAY,
+    promised=FIXED_POINT,  # the transfers raised elsewhere that have left `stock`
+    planned_on=SHORT_EPOCH_DAY,
+    empty_days=pl.UInt64(),  # a bit for each day before that; see `stock/empty_shelves.py`
+    amended=FIXED_POINT,  # the amendments that `stock` includes
+)
+# Released orders, without their lines.
+RELEASED = _frame(
+    kind=TEXT,
+    group_id=ID,
+    partner_id=ID,  # the supplier or the store
+    start_date=DATE,  # the order date or the ship date
+    planned_due_date=DATE,
+    covers_until=DATE,
+    is_live=FLAG,  # it is neither rejected nor cancelled
+    cut_item_ids=pl.List(ID),
+)
+# Lines of released orders, as the ERP last had them.
+LINES = _frame(
+    order_id=ID,
+    erp_reference=ID,
+    item_id=ID,
+    warehouse_id=ID,
+    location_id=ID,
+    start_date=DATE,
+    date=DATE,  # of arrival
+    last_received_on=DATE,
+    quantity=UNITS,
+    received=UNITS,
+    has_receipt=FLAG,
+    is_open=FLAG,
+    needs_receipt=FLAG,
+    **_PAIR,
+)
+# What open_orders said of such a line, while the line had that quantity and date.
+LISTINGS = _frame(
+    order_id=ID, item_id=ID, quantity=UNITS, date=DATE, listed_quantity=UNITS, listed_date=DATE
+)
+_ORDER = _frame(kind=TEXT, group_id=ID, warehouse_id=ID, partner_id=ID, start_date=DATE)
+EDITS = _frame(_ORDER, order_id=ID, item_id=ID, quantity=UNITS, line_reasons=pl.Binary())
+BOOKED = _frame(_ORDER, volume=VOLUME, value=MONEY)  # orders that a new plan cannot change
+# How many of a group's pairs have no count, or an old one.
+COUNT_TOTALS = _frame(group_id=ID, missing=COUNT, stale=COUNT, oldest=DAYS, places=COUNT)
+
+# ---- From orders/
+
+# One row for each order, with its lines as lists.
+ORDERS = _frame(
+    _frame(order_id=ID),
+    _ORDER,
+    due_date=DATE,
+    attempt=pl.Int32(),  # 1, or more where earlier orders of that day were rejected
+    covers_until=DATE,  # the day that it was sized to reach
+    items=pl.List(pl.Int32),
+    cut_items=pl.List(pl.Int32),  # those that got less than they asked for
+    packs=pl.List(PACKS),
+    reasons=pl.Binary(),  # see `REASONS` in `orders/documents.py`
+    shipment_id=ID,  # null unless it shares its truck with other groups
+    adjustments=TEXT,  # JSON: the packs that a limit has added or taken, or null
+)
+# One row for each store that will run short. Its days count from the plan date.
+SHORTAGES = _frame(
+    group_id=ID,
+    store_id=ID,
+    plan_date=DATE,
+    items=pl.List(NUMBER),
+    first_days=pl.List(pl.Int16),
+    last_days=pl.List(pl.Int16),
+    quantities=pl.List(UNITS),
+)
+# What one batch's lines save on a shipment, and whether a released order has paid for its truck.
+SAVINGS = _frame(fleet_id=ID, partner_id=ID, day=DAYS, saving=MONEY, is_paid=FLAG)
+
+# ---- From desk/
+
+# What needs a person today. `in_all` counts those of its kind, listed or not.
+ATTENTION = _frame(
+    what=TEXT, worth=MONEY, group_id=ID, order_id=ID, item_id=ID, message=TEXT, in_all=COUNT
+)

@@ -1,0 +1,121 @@
+"""Goods go early where the coming days' trucks or dock could not carry them all in time.
+
+Today sends only what would not fit even if every later day were full. So the rule needs no memory.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+
+import numpy as np
+
+from crossdock_core.arrays import Bools, Floats, Ints, ceil_div
+from crossdock_core.demand.interface import Demand
+from crossdock_core.fixed_point import to_units
+from crossdock_core.model.knapsack import first_that_fit, whole
+from crossdock_core.orders.limits.capacity import Capacity, Level
+from crossdock_core.policy.interface import OrderRule
+
+LOOK_AHEAD_DAYS = 28
+TIGHT = 0.8  # below this share of the room, demand needs no closer look
+
+
+class EarlyGoods:
+    def __init__(self, capacity: Capacity, demand: Demand, rule: OrderRule, life: Ints) -> None:
+        self._capacity, self._demand, self._rule, self._life = capacity, demand, rule, life
+        self._pairs = np.flatnonzero(capacity.is_limited[capacity.lane] & capacity.fits)
+        self._levels = capacity.trucks, capacity.docks
+        self._sizes = [self._smallest_and_largest(level) for level in self._levels]
+        self._day = cache(self._figures_of)
+
+    def packs(self, day: int, position: Callable[[Ints], Ints], wanted: Ints) -> Ints:
+        """For every pair, beyond those `wanted` today. `position` gives some pairs' stock with all
+        that is firmly on its way."""
+        capacity, early = self._capacity, np.zeros_like(wanted)
+        figures = [self._day(later) for later in range(day, day + LOOK_AHEAD_DAYS + 1)]
+        # Row k is of the shipments up to k days from now, which must last until the next one.
+        until = np.array([next_open for next_open, _, _ in figures])
+        last = min(until.max(), day + 2 * LOOK_AHEAD_DAYS)
+        sold = np.cumsum([0 * figures[0][1], *(self._day(d)[1] for d in range(day, last))], axis=0)
+        sold = np.take_along_axis(sold, np.minimum(until, last) - day, axis=0)
+        for number, level in enumerate(self._levels):
+            room = np.array([usable[number] for _, _, usable in figures])
+            room[0] = 0
+            room = room.cumsum(axis=0)
+            needed = [np.bincount(level.of_lane, row, room.shape[1]) for row in sold - sold[0]]
+            is_tight: Bools = (needed > TIGHT * room).any(axis=0) & np.isfinite(level.capacity)
+            if (pairs := self._pairs[is_tight[level.of_pair[self._pairs]]]).size:
+                pairs = pairs[self._rule.is_stocked(pairs, day)]
+                stock = position(pairs) + (wanted + early)[pairs] * capacity.pack[pairs]
+                early[pairs] += self._ahead(day, level, pairs, stock, until, room, wanted + early)
+        return early
+
+    def _ahead(
+        self,
+        day: int,
+        level: Level,
+        pairs: Ints,
+        stock: Ints,
+        until: Ints,
+        room: Floats,
+        loaded: Ints,
+    ) -> Ints:
+        """What the later days have no `room` for, in the packs that are needed soonest."""
+        capacity = self._capacity
+        lane, pack, size = capacity.lane[pairs], capacity.pack[pairs], capacity.size[pairs]
+
+        def needs() -> Iterator[tuple[Ints, Ints]]:
+            for ends in until[1:]:
+                short = self._demand.expected(pairs, day, ends[lane]) - stock
+                yield ends[lane], ceil_div(short, pack).clip(0)
+
+        volumes = np.array([level.total(pairs, packs * size) for _, packs in needs()])
+        excess = (volumes - room[1:]).max(axis=0)
+        every, taken = np.arange(len(loaded)), np.zeros_like(stock)
+        free = [
+            room_today - each.total(every, loaded * capacity.size)
+            for each, room_today in zip(self._levels, capacity.room(day), strict=True)
+        ]
+        most = self._rule.shelf_room(pairs, stock) * capacity.lanes.is_free(lane, day)
+        for ends, packs in needs():
+            if not (excess > 1e-9).any():
+                break
+            more = (np.minimum(packs, most) - taken) * (ends - day <= self._life[pairs])
+            more = np.ceil(first_that_fit(size, more, level.of_pair[pairs], excess) - 1e-9)
+            for each, left in zip(self._levels, free, strict=True):
+                more = whole(first_that_fit(size, more, each.of_pair[pairs], left))
+            for each, left in (*zip(self._levels, free, strict=True), (level, excess)):
+                left -= each.total(pairs, more * size)
+            taken += more
+        return taken
+
+    def _figures_of(self, day: int) -> tuple[Ints, Floats, list[Floats]]:
+        """Each lane's next open day and the volume that it sells, and the room that can be counted
+        on in each truck and dock."""
+        capacity, lanes, pairs = self._capacity, self._capacity.lanes, self._pairs
+        volume = to_units(self._demand.expected(pairs, day, day + 1)) * capacity.volume[pairs]
+        trucks, docks = (
+            _usable(room, *sizes)
+            for room, sizes in zip(capacity.room(day), self._sizes, strict=True)
+        )
+        trucks[np.bincount(lanes.truck, lanes.is_free(lanes.all, day)) == 0] = 0
+        dock_of = np.zeros(len(trucks), np.int64)
+        dock_of[lanes.truck] = capacity.docks.of_lane
+        docks = np.minimum(docks, np.bincount(dock_of, trucks, len(docks)))
+        sold = np.bincount(capacity.lane[pairs], volume, len(lanes.all)).astype(np.float64)
+        return lanes.next_open(lanes.all, day), sold, [trucks, docks]
+
+    def _smallest_and_largest(self, level: Level) -> tuple[Floats, Floats]:
+        smallest, largest = (
+            np.full(len(level.capacity), np.inf),
+            np.full(len(level.capacity), 1e-12),
+        )
+        for extreme, sizes in ((np.minimum, smallest), (np.maximum, largest)):
+            extreme.at(sizes, level.of_pair[self._pairs], self._capacity.size[self._pairs])
+        return smallest, largest
+
+
+def _usable(room: Floats, smallest: Floats, largest: Floats) -> Floats:
+    """Whole packs leave a gap, which is known if all are of one size."""
+    of_largest = np.floor(room / largest + 1e-9) * largest
+    mixed = np.maximum(room - largest, np.minimum(of_largest, largest))
+    return np.where(smallest == largest, of_largest, mixed)

@@ -1,0 +1,97 @@
+"""A full truck or dock leaves behind the packs that are worth least."""
+
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Floats, Ints, sum_by
+from crossdock_core.demand.interface import Demand
+from crossdock_core.fixed_point import to_units
+from crossdock_core.model.knapsack import SLACK, best_load
+from crossdock_core.orders.documents import DOCK_FULL, EARLY, TRUCK_FULL, adjusted
+from crossdock_core.orders.limits.capacity import Capacity
+from crossdock_core.orders.limits.early import EarlyGoods
+from crossdock_core.policy.interface import OrderRule
+
+STEPS = 16  # a longer line's packs are valued in this many lots
+PACE_DAYS = 28
+# What can still come on the next delivery day counts this little, and less the later it is needed.
+CAN_WAIT = 1e-3
+
+
+class Trucks:
+    def __init__(
+        self, capacity: Capacity, demand: Demand, rule: OrderRule, pairs: pl.DataFrame
+    ) -> None:
+        self.capacity, self._demand, self._rule = capacity, demand, rule
+        self._item = pairs["item"].to_numpy()
+        self._early = EarlyGoods(capacity, demand, rule, pairs["max_cycle_days"].to_numpy())
+
+    def early(self, day: int, pairs: Ints, wanted: Ints, position: Callable[[Ints], Ints]) -> Ints:
+        """The packs that `pairs`, which are all that can be served today, should get on top."""
+        everyone = np.zeros_like(self._item)
+        everyone[pairs] = wanted
+        return self._early.packs(day, position, everyone)[pairs]
+
+    def fit(self, day: int, pairs: Ints, stock: Ints, wanted: Ints) -> Ints:
+        capacity = self.capacity
+        truck, dock = capacity.trucks.of_pair[pairs], capacity.docks.of_pair[pairs]
+        (on_trucks, on_docks), (trucks, docks) = self._loads(pairs, wanted), capacity.room(day)
+        is_dock_full = (on_docks > docks * SLACK)[dock]
+        rows = np.flatnonzero((is_dock_full | (on_trucks > trucks * SLACK)[truck]) & (wanted > 0))
+        packs = wanted.copy()
+        if not rows.size:
+            return packs
+        line, count, value = self._lots(day, pairs[rows], stock[rows], wanted[rows])
+        line = rows[line]
+        # The trucks of a full dock compete with each other. Any other is loaded on its own.
+        rivals = np.where(is_dock_full, -1 - dock, truck)[line]
+        order = np.argsort(rivals, kind="stable")
+        for lots in np.split(order, np.flatnonzero(np.diff(rivals[order])) + 1):
+            own, room = line[lots], docks[dock[line[lots[0]]]]
+            size = capacity.size[pairs[own]]
+            count[lots] = best_load(value[lots], size, count[lots], truck[own], trucks, room)
+        packs[rows] = sum_by(line, count, len(pairs))[rows]
+        return packs
+
+    def adjustments(self, day: int, pairs: Ints, wanted: Ints, packs: Ints) -> list[pl.DataFrame]:
+        capacity = self.capacity
+        truck, dock = capacity.trucks.of_pair[pairs], capacity.docks.of_pair[pairs]
+        (on_trucks, on_docks), (trucks, docks) = self._loads(pairs, wanted), capacity.room(day)
+        is_full = (on_trucks > trucks * SLACK)[truck]
+        with np.errstate(invalid="ignore"):  # no limit, less its room
+            enough = np.where(
+                is_full,
+                (on_trucks + capacity.trucks.capacity - trucks)[truck],
+                (on_docks + capacity.docks.capacity - docks)[dock],
+            )
+        more, lines = packs - wanted, (day, capacity.lane[pairs], self._item[pairs])
+        cut = more.clip(max=0) * capacity.is_limited[capacity.lane[pairs]]
+        return [
+            adjusted(*lines, cut * is_full, cause=TRUCK_FULL, enough=enough),
+            adjusted(*lines, cut * ~is_full, cause=DOCK_FULL, enough=enough).drop_nans("enough"),
+            adjusted(*lines, more.clip(0), cause=EARLY),
+        ]
+
+    def _loads(self, pairs: Ints, packs: Ints) -> tuple[Floats, Floats]:
+        """On each truck, and on each dock."""
+        capacity = self.capacity
+        volume = packs * capacity.size[pairs]
+        return capacity.trucks.total(pairs, volume), capacity.docks.total(pairs, volume)
+
+    def _lots(self, day: int, pairs: Ints, stock: Ints, packs: Ints) -> tuple[Ints, Ints, Floats]:
+        """Each line in lots of packs that are worth about the same: the line, the packs, and the
+        worth of each."""
+        capacity, demand = self.capacity, self._demand
+        pack, days = capacity.pack[pairs], capacity.lanes.next_open(capacity.lane[pairs], day) - day
+        urgent = (demand.expected(pairs, day, day + days) - stock) // pack
+        edges = np.column_stack([urgent, urgent + 1, np.outer(packs, range(STEPS + 1)) // STEPS])
+        edges = np.sort(edges.clip(0, packs[:, None]), axis=1)
+        line, step = np.nonzero(np.diff(edges))
+        first, count = edges[line, step], np.diff(edges)[line, step]
+        own, before = pairs[line], stock[line] + first * pack[line]
+        saved = self._rule.sales_saved(own, day, days[line], before, count * pack[line]) / count
+        pace = demand.expected(pairs, day, day + PACE_DAYS).clip(1)[line] / PACE_DAYS
+        later = CAN_WAIT * to_units(pack[line]) / (1 + before / pace)
+        return line, count, self._rule.worth[own] * (saved + later)

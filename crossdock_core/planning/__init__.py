@@ -1,1 +1,0 @@
-"""From checked inputs to policies and schedules. No I/O."""

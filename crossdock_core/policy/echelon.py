@@ -1,0 +1,95 @@
+"""A warehouse and its stores as one system: the stock that they need together, and whose it is.
+
+Until the last transfer that a purchase feeds, the stores' errors offset each other. After it, each
+store is on its own (Eppen and Schrage, 1981).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crossdock_core.arrays import Bools, Floats, Ints
+from crossdock_core.demand.interface import Days
+from crossdock_core.policy.service import RiskPeriod, ServiceModel, overhang
+
+STORE_CORRELATION = 0.3  # between the forecast errors of an item's stores
+# A short warehouse can still buy between cycles, so its spare units must earn their place sooner.
+WAREHOUSE_HOLDING_WEIGHT = 3
+MISPLACED_SHARE = 0.25  # of many stores' spare stock, which lies in the wrong store when needed
+ECHELON_LOSS_SHARE = 0.4  # of what a fill rate allows, as a short warehouse hits all stores at once
+USABLE_SIGMAS = 2  # what a shelf has beyond these is of no use to the others
+
+
+@dataclass(frozen=True)
+class Echelon:
+    """Per item, and from `pairs` on, per shelf."""
+
+    period: RiskPeriod
+    level: Floats  # of all stock and orders, below which a pack is wanted
+    in_stores: Floats  # their spare stock, as far as it counts
+    misplaced: Floats  # and the rest of it
+    safety_stock: Floats  # the warehouse's: what the echelon needs, less what its stores hold
+    example: Ints  # one of its pairs
+    pairs: Ints
+    row: Ints  # each shelf's item
+    usable: Floats
+
+    def position(self, in_warehouse: Floats, on_shelves: Floats) -> Floats:
+        """All the stock and orders that count. `on_shelves` is for every pair of the plan."""
+        usable = np.minimum(on_shelves[self.pairs], self.usable)
+        in_stores = np.bincount(self.row, usable, len(self.level)) - self.misplaced
+        return self.period.by_arrival(in_warehouse + in_stores.clip(0))
+
+
+def pooled_variance(item: Ints, variance: Floats, items: int) -> Floats:
+    """Of each item's total over its stores, whose errors partly go together."""
+    apart, together = (np.bincount(item, v, items) for v in (variance, np.sqrt(variance)))
+    pooled: Floats = (1 - STORE_CORRELATION) * apart + STORE_CORRELATION * together**2
+    return pooled
+
+
+def echelon_of(service: ServiceModel, items: Ints, day: Days, cover_days: Ints) -> Echelon:
+    """Of purchases that arrive on `day`."""
+    row = np.full(len(service.supplier_lead), -1)
+    row[items] = np.arange(len(items))
+    pairs = np.flatnonzero((row[service.item] >= 0) & service.is_uncertain)
+    row = row[service.item[pairs]]
+    arrival, cover = np.broadcast_to(day, items.shape)[row], cover_days[row]
+    cycle = np.minimum(service.cycle[pairs], cover)
+    ordered, last = arrival - service.supplier_lead[items][row], arrival + cover - cycle
+    shelves, end = service.transfer(pairs, last, cycle), arrival + cover + service.lead[pairs]
+    mean, whole = service.moments(pairs, ordered, end)
+
+    def total(values: Floats | Bools) -> Floats:
+        return np.bincount(row, values, len(items)).astype(np.float64)
+
+    pooled = pooled_variance(row, (whole - shelves.variance).clip(0), len(items))
+    variance = pooled + total(np.sqrt(shelves.variance)) ** 2
+    covered = total(service.mean(pairs, end - cover, end))
+    paces = map(total, service.paces(pairs, end - cover, cover))
+    days = WAREHOUSE_HOLDING_WEIGHT * cover_days + overhang(variance, *paces)
+    holding = service.warehouse_holding[items] * days
+    period = RiskPeriod(total(mean), variance, covered, holding, total(mean))
+    example = np.zeros(len(items), np.int64)
+    example[row] = pairs
+
+    safety = service.safety_stock(pairs, shelves)
+    is_stocked = safety + shelves.covered > 0
+    # Rounding up to packs leaves half of one on a shelf that is stocked.
+    spare = total(safety + is_stocked * service.pack[pairs] / 2)
+    stores = np.bincount(row, minlength=len(items)).clip(1)
+    misplaced = spare.clip(0) * MISPLACED_SHARE * (1 - 1 / stores)
+    is_wanted = (covered > 0) & (total(is_stocked | (shelves.covered == 0)) > 0)
+    level = service.reorder_point(example, period, ECHELON_LOSS_SHARE) * is_wanted
+    own = level + service.pack[example] / 2 - period.mean - spare + misplaced
+    return Echelon(
+        period,
+        level,
+        spare - misplaced,
+        misplaced,
+        np.where(level > 0, own, 0).clip(0),
+        example,
+        pairs,
+        row,
+        mean + USABLE_SIGMAS * np.sqrt(whole),
+    )

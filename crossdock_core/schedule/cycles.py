@@ -1,0 +1,136 @@
+"""Each group's exact optimum, and the whole-day cycles that its orders will follow."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.findings import found
+from crossdock_core.inputs.master import MasterData
+from crossdock_core.inputs.settings import Rules
+from crossdock_core.model.common import best_common, common_cost
+from crossdock_core.model.optimum import DAYS_PER_YEAR, annual_cost, cost_parts, optimise
+from crossdock_core.policy.cycle_risks import with_risks
+from crossdock_core.schedule.plan import Plan, Previous, from_groups
+from crossdock_core.schedule.tailoring import tailor
+
+
+def with_optimum(plan: Plan) -> Plan:
+    """Add a*, T* and K* (Eqs. 28, 17 and 4 to 7), and the order sizes D·T and D·T/a."""
+    totals = plan.totals
+    best = optimise(totals)
+    t_years = pl.col("t_star_years")
+    groups = plan.groups.with_columns(
+        **cost_parts(totals, best.a, best.t_years),
+        a_star=best.a,
+        is_tie=best.is_tie,
+        t_star_years=best.t_years,
+        annual_cost=annual_cost(totals, best.a, best.t_years),
+    ).with_columns(
+        t_star_days=t_years * DAYS_PER_YEAR,
+        store_cycle_days=t_years * DAYS_PER_YEAR / pl.col("a_star"),
+        orders_per_year=1 / t_years,
+        warehouse_order_size=pl.col("annual_demand") * t_years,
+    )
+
+    def sized(members: pl.DataFrame, years: pl.Expr) -> pl.DataFrame:
+        cycle = from_groups(groups.with_columns(years=years), members, "years")
+        return members.with_columns(order_size=pl.col("annual_demand") * cycle)
+
+    stores = sized(plan.stores, t_years / pl.col("a_star"))
+    return replace(plan, groups=groups, items=sized(plan.items, t_years), stores=stores)
+
+
+def with_cycles(
+    plan: Plan,
+    risks: Callable[[Plan], list[pl.DataFrame]],
+    previous: Previous,
+    master: MasterData,
+    rules: Rules,
+) -> Plan:
+    """Add `cycle_days`. A group keeps its cycles until new ones save more than `switch_saving`.
+    `risks` asks the batches for their `pair_risks`."""
+    continuing = previous.groups.filter(policy=rules.policy)
+    items = _with_old_days(plan, plan.items, previous.items, continuing, "item_id")
+    stores = _with_old_days(plan, plan.stores, previous.stores, continuing, "store_id")
+    best = best_common(plan.totals, plan.limits)
+    item_days, store_days, cost = best.item_days, best.store_days, best.cost
+    kept = np.zeros(len(cost), bool)
+    if rules.policy == "common":
+        old_item_days, old_store_days = (
+            plan.groups.join(
+                members.join(continuing, on="group_id", how="semi").unique("group_id"),
+                on="group_id",
+                how="left",
+                maintain_order="left",
+            )["cycle_days"]
+            .fill_null(0)
+            .to_numpy()
+            for members in (previous.items, previous.stores)
+        )
+        with np.errstate(all="ignore"):
+            old_cost = common_cost(plan.totals, plan.limits, old_item_days, old_store_days)
+            kept = (old_item_days > 0) & np.isfinite(old_cost)
+            kept &= cost >= old_cost * (1 - rules.switch_saving)
+        item_days = np.where(kept, old_item_days, item_days)
+        store_days = np.where(kept, old_store_days, store_days)
+        cost = np.where(kept, old_cost, cost)
+
+    nothing = pl.lit(None, pl.Float64)
+    groups = plan.groups.with_columns(
+        policy=pl.lit(rules.policy),
+        item_days=item_days,
+        store_days=store_days,
+        scheduled_annual_cost=cost,
+        is_kept=kept,
+        lower_bound=nothing,
+        tailored_annual_cost=nothing,
+        other_policy_saving=nothing,
+    )
+    plan = replace(
+        plan,
+        groups=groups,
+        items=items.with_columns(cycle_days=from_groups(groups, items, "item_days")),
+        stores=stores.with_columns(cycle_days=from_groups(groups, stores, "store_days")),
+    )
+    if not rules.tailors:
+        return plan
+    if rules.forecast == "auto":
+        plan = with_risks(plan, risks(plan.without_pairs()), master)
+    return tailor(plan, master, rules)
+
+
+def with_supplier_days(plan: Plan) -> Plan:
+    """Add to each item the cycle of its group's purchases from its supplier. In a fleet, the item
+    that sets that supplier's cycle may be another family's."""
+    lane = plan.items.select(pl.struct("group", "supplier").rank("dense")).to_series().to_numpy()
+    days = np.zeros(len(lane) + 1, np.int64)
+    np.gcd.at(days, lane, plan.items["cycle_days"].to_numpy())
+    return replace(plan, items=plan.items.with_columns(supplier_days=days[lane]))
+
+
+def without_schedule(plan: Plan) -> pl.DataFrame:
+    """Errors for the groups whose weekdays and shelf lives allow no cycles at all."""
+    stuck = plan.groups.filter(pl.col("scheduled_annual_cost").is_infinite())
+    shortest_lived = plan.items.join(
+        stuck.select("group", "group_id", "max_cycle_days"), on=["group", "max_cycle_days"]
+    )
+    message = pl.format(
+        "Is {}, and the delivery days of the group's stores and suppliers allow no schedule that "
+        "short. Add delivery days, or raise it.",
+        "max_cycle_days",
+    )
+    return found(shortest_lived, "error", "items", "max_cycle_days", message, ["item_id"])
+
+
+def _with_old_days(
+    plan: Plan, members: pl.DataFrame, old: pl.DataFrame, continuing: pl.DataFrame, key: str
+) -> pl.DataFrame:
+    old = old.join(continuing, on="group_id", how="semi")
+    return members.with_columns(from_groups(plan.groups, members, "group_id")).join(
+        old.select("group_id", key, old_days="cycle_days"),
+        on=["group_id", key],
+        how="left",
+        maintain_order="left",
+    )

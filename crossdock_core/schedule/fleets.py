@@ -1,0 +1,212 @@
+"""The families of a fleet get one schedule, as if they were one group, and share its costs.
+
+A family that is held, or not replanned, still has its orders on the fleet's days. So while there is
+such a `standing` one, the fleet keeps its schedule.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.findings import found
+from crossdock_core.model.common import best_common
+from crossdock_core.model.optimum import DAYS_PER_YEAR
+from crossdock_core.model.weekdays import fits
+from crossdock_core.schedule.groups import Grouping
+from crossdock_core.schedule.plan import (
+    Plan,
+    Previous,
+    Sums,
+    from_groups,
+    position_in,
+    summed,
+    sums,
+)
+
+Scheduler = Callable[[Plan, Previous], Plan]
+_COST = pl.col("scheduled_annual_cost")
+_ESTIMATES = ("lower_bound", "tailored_annual_cost", "other_policy_saving")
+
+
+def with_fleet_cycles(
+    plan: Plan, previous: Previous, standing: pl.DataFrame, grouping: Grouping, choose: Scheduler
+) -> Plan:
+    """`choose` gives the cycles and the anchor of groups that each stand for their `members`."""
+    if not plan.groups["fleet"].count():
+        return choose(plan.with_group_columns(members=pl.concat_list("group")), previous)
+    # A family that no schedule suits must not take the others down with it.
+    is_stuck = pl.Series(np.isinf(best_common(plan.totals, plan.limits).cost))
+    is_alone = pl.Series(np.zeros(len(plan), bool))
+    for suspects in (is_stuck, True, False):
+        fleet = pl.when(is_alone).then("group_id").otherwise("fleet_id")
+        groups = plan.groups.with_columns(rides_in=fleet)
+        plan = replace(plan, groups=groups.with_columns(lead=pl.min("group").over("rides_in")))
+        fleets, olds = _merged(plan, previous, standing, grouping)
+        fleets = _pinned(choose(fleets, olds), olds, grouping)
+        has_none = from_groups(
+            fleets.groups, plan.groups.select(group="lead"), "scheduled_annual_cost"
+        ).is_infinite()
+        if not (has_none & ~is_alone).any():
+            break
+        is_alone |= has_none & suspects
+
+    plan = _spread(plan, fleets, previous.only(standing), grouping)
+    message = pl.format(
+        "No schedule suits the delivery days and shelf lives of all families in '{}', so this one "
+        "has its own. Add delivery days, or give the short-lived families another fleet.",
+        "fleet",
+    )
+    apart = plan.groups.filter(is_alone, pl.col("fleet").is_not_null(), _COST.is_finite())
+    return plan.with_findings(found(apart, "warning", "items", "fleet", message))
+
+
+def _merged(
+    plan: Plan, previous: Previous, standing: pl.DataFrame, grouping: Grouping
+) -> tuple[Plan, Previous]:
+    """Each fleet as a group, numbered like its `lead`. Its old schedule is that of a standing
+    family, or else of its largest, together with those that were on the same days."""
+
+    def led(rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.with_columns(part="group", group=from_groups(plan.groups, rows, "lead"))
+
+    pairs = led(plan.pairs).drop("part")
+    pairs = pairs if pairs["group"].is_sorted() else pairs.sort("group", maintain_order=True)
+    items = led(plan.items).select("group", "item", "annual_demand", "annual_level")
+    fleets = summed(Sums(items, led(plan.stores), pairs), grouping)
+    families = plan.groups.group_by(group="lead").agg(members="group")
+    fleets = replace(fleets, groups=fleets.groups.join(families, on="group", maintain_order="left"))
+    leads = plan.groups.filter(group=pl.col("lead")).select("rides_in", lead_id="group_id")
+    members = pl.concat(
+        [
+            plan.groups.select("group_id", "rides_in", is_pinned=False),
+            standing.select("group_id", rides_in="fleet_id", is_pinned=True),
+        ]
+    )
+    shortest = previous.items.group_by("group_id").agg(pl.min("cycle_days"))
+    days = pl.struct("policy", "anchor_date", pl.when(policy="common").then("cycle_days"))
+    olds = (
+        previous.groups.join(members.join(leads, on="rides_in"), on="group_id")
+        .join(shortest, on="group_id")
+        .sort("is_pinned", "annual_demand", "group_id", descending=True)
+        .filter(days == days.first().over("lead_id"))
+        .with_row_index("rank")
+    )
+
+    def of_fleets(rows: pl.DataFrame, *key: str) -> pl.DataFrame:
+        rows = rows.join(olds.select("group_id", "lead_id", "rank"), on="group_id").sort("rank")
+        return rows.with_columns(group_id="lead_id").unique(["group_id", *key], keep="first")
+
+    return fleets, Previous(
+        of_fleets(olds.drop("lead_id", "rank", "cycle_days")),
+        of_fleets(previous.items, "item_id"),
+        of_fleets(previous.stores, "store_id"),
+    )
+
+
+def _pinned(fleets: Plan, olds: Previous, grouping: Grouping) -> Plan:
+    """Put back the old schedule of fleets with a standing family, unless it breaks a rule."""
+    anchors = olds.groups.filter("is_pinned").select("group_id", "policy", old_anchor="anchor_date")
+    pinned = fleets.groups.join(anchors, on=["group_id", "policy"]).select("group", "old_anchor")
+    if pinned.is_empty():
+        return fleets
+    cycle, item_ids = pl.col("cycle_days"), grouping.master.items.select("item_id", "supplier_id")
+
+    def old_days(members: pl.DataFrame, old: pl.DataFrame, *alike: str) -> pl.Series:
+        old = old.group_by("group_id", *alike).agg(days=cycle.min())
+        return members.join(old, on=["group_id", *alike], how="left", maintain_order="left")["days"]
+
+    def kept(members: pl.DataFrame, old: pl.DataFrame, *keys: str) -> pl.DataFrame:
+        """A newcomer comes as often as the likes of it, or under `common` as all do."""
+        is_common = from_groups(fleets.groups, members, "policy") == "common"
+        choices = [old_days(members, old, key) for key in keys]
+        return members.with_columns(
+            old=pl.coalesce(*choices, pl.when(is_common).then(old_days(members, old)), cycle)
+        )
+
+    items = kept(fleets.items, olds.items.join(item_ids, on="item_id"), "item_id", "supplier_id")
+    stores = kept(fleets.stores, olds.stores, "store_id")
+    of_item = position_in(items, fleets.pairs, "item")
+    t = items["old"].to_numpy()[of_item]
+    u = stores["old"].to_numpy()[position_in(stores, fleets.pairs, "store")]
+    broken = [
+        fleets.pairs.filter(t - np.gcd(t, u) + u > items["max_cycle_days"].to_numpy()[of_item]),
+        *(
+            rows.filter(~fits(rows["old"].to_numpy(), rows["gap"].to_numpy()))
+            for rows in (items, stores)
+        ),
+    ]
+    pinned = pinned.join(pl.concat(rows.select("group") for rows in broken), on="group", how="anti")
+    is_pinned = pl.col("group").is_in(pinned["group"].implode())
+    items, stores = (
+        rows.with_columns(cycle_days=pl.when(is_pinned).then("old").otherwise(cycle))
+        for rows in (items, stores)
+    )
+    groups = fleets.groups.join(pinned, on="group", how="left", maintain_order="left").with_columns(
+        pl.when(~is_pinned).then(pl.col(_ESTIMATES)),  # they are not of the whole fleet
+        anchor_date=pl.coalesce("old_anchor", "anchor_date"),
+    )
+    return replace(fleets, groups=groups, items=items, stores=stores)
+
+
+def _spread(plan: Plan, fleets: Plan, standing: Previous, grouping: Grouping) -> Plan:
+    """Each family gets its fleet's cycles, its own costs, and its share of the rest."""
+
+    def with_cycles(members: pl.DataFrame, merged: pl.DataFrame, key: str) -> pl.DataFrame:
+        in_fleet = members.select(key, group=from_groups(plan.groups, members, "lead"))
+        return members.with_columns(
+            *(from_groups(plan.groups, members, name) for name in ("group_id", "rides_in")),
+            merged["cycle_days"].gather(position_in(merged, in_fleet, key)),
+        )
+
+    items = with_cycles(plan.items, fleets.items, "item")
+    stores = with_cycles(plan.stores, fleets.stores, "store")
+    plan = replace(plan, items=items, stores=stores)
+    of_fleet = (
+        from_groups(fleets.groups, plan.groups.select(group="lead"), name)
+        for name in ("policy", "anchor_date", "scheduled_annual_cost", *_ESTIMATES)
+    )
+    share = pl.col("own") / pl.sum("own").over("lead")
+    is_shared = pl.col("fleet").is_not_null() & _COST.is_finite()
+    groups = plan.groups.with_columns(*of_fleet, own=_costs(plan, standing, grouping)).with_columns(
+        pl.col(_ESTIMATES) * share,
+        scheduled_annual_cost=pl.when(is_shared).then("own").otherwise(_COST),
+    )
+    return replace(plan, groups=groups)
+
+
+def _costs(plan: Plan, standing: Previous, grouping: Grouping) -> pl.Series:
+    """A truck's fixed cost is split by the units that the families put on it."""
+    demand, cycle = pl.col("annual_demand"), pl.col("cycle_days")
+    fleets = grouping.groups.select("group_id", rides_in="fleet_id")
+    suppliers = grouping.master.items.select("item_id", "supplier_id")
+
+    def shares(ours: pl.DataFrame, theirs: pl.DataFrame, partner: str, cost: str) -> pl.DataFrame:
+        truck = ["rides_in", partner]
+        theirs = theirs.join(fleets, on="group_id").select(*truck, demand, cycle)
+        rows = pl.concat(
+            [ours.select("group", *truck, demand, cycle, cost), theirs], how="diagonal"
+        )
+        rows = rows.filter(demand > 0)
+        totals = sums(rows, truck, "annual_demand").rename({"annual_demand": "total"})
+        yearly = pl.col(cost) * DAYS_PER_YEAR / cycle.min().over(truck)
+        rows = rows.join(totals, on=truck, maintain_order="left")
+        return rows.select("group", cost=yearly * demand / pl.col("total")).drop_nulls()
+
+    pairs, of_item = plan.pairs, position_in(plan.items, plan.pairs, "item")
+    t = plan.items["cycle_days"].to_numpy()[of_item]
+    u = plan.stores["cycle_days"].to_numpy()[position_in(plan.stores, pairs, "store")]
+    waiting = plan.items["warehouse_unit_holding"].gather(of_item) * pl.Series(t - np.gcd(t, u))
+    parts = [
+        pairs.select("group", cost=demand / 2 * waiting / DAYS_PER_YEAR),
+        plan.stores.select("group", cost=pl.col("store_holding") * cycle / DAYS_PER_YEAR),
+        plan.items.select(
+            "group", cost=(demand > 0) * pl.col("order_cost") * DAYS_PER_YEAR / cycle
+        ),
+        shares(
+            plan.items, standing.items.join(suppliers, on="item_id"), "supplier_id", "supplier_cost"
+        ),
+        shares(plan.stores, standing.stores, "store_id", "order_cost"),
+    ]
+    return sums(pl.concat(parts), ["group"], "cost")["cost"]

@@ -1,0 +1,153 @@
+"""Runs the bound and the tailored search on each group of a plan."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Ints
+from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.inputs.settings import Rules
+from crossdock_core.model.bound import relax
+from crossdock_core.model.common import LONGEST_CYCLE_DAYS
+from crossdock_core.model.network import Cycles, Network
+from crossdock_core.model.optimum import DAYS_PER_YEAR
+from crossdock_core.model.tailored import best_tailored
+from crossdock_core.progress import progress
+from crossdock_core.schedule.plan import Plan, sums
+
+RISK_STEADINESS = 6
+OVERLOAD = 1.1  # a cycle is kept until its load exceeds the truck by this factor
+
+
+def tailor(plan: Plan, master: MasterData, rules: Rules) -> Plan:
+    """Record the bound and the tailored cost; under that policy, adopt its cycles too."""
+    if plan.groups.is_empty():
+        return plan
+    whole, has_demand = plan, pl.col("annual_demand") > 0
+    plan = replace(
+        plan, stores=plan.stores.with_columns(full_truck_days=_full_truck_days(plan, master))
+    )
+    plan = replace(
+        plan,
+        **{name: getattr(plan, name).filter(has_demand) for name in ("items", "stores", "pairs")},
+    )
+    bounds, best_costs, costs, kept, chosen, gains = [], [], [], [], [], []
+    for index, (items, stores, pairs) in enumerate(_each_group(plan)):
+        progress(f"Tailoring group {index + 1} of {plan.groups.height}")
+        network = _network(items, stores, pairs)
+        common = Cycles(items["cycle_days"].to_numpy(), stores["cycle_days"].to_numpy())
+        relaxed, real = relax(network), network
+        bounds.append(relaxed.bound)
+        if "store_risk" in pairs and pairs["follows_forecast"].any():
+            real = _network(items, stores, pairs, with_risk=True)
+            relaxed = relax(real)
+        # Estimates of risk move from night to night, so they must save more to move a cycle.
+        saving = rules.switch_saving * (1 if real is network else RISK_STEADINESS)
+        best = Cycles(_old_days(items, common.item_days), _old_days(stores, common.store_days))
+        is_all_known = not (items["old_days"].has_nulls() or stores["old_days"].has_nulls())
+        # Where the bound shows that no cycles could save that much, there is nothing to search for.
+        is_steady = is_all_known and real is not network and rules.policy == "tailored"
+        if not is_steady or real.cost(best) * (1 - saving) > relaxed.bound:
+            best = best_tailored(real, relaxed, common) or common
+        old = Cycles(_old_days(items, best.item_days), _old_days(stores, best.store_days))
+        old_cost = real.cost(old) if items["old_days"].count() else np.inf
+        keep = bool(
+            np.isfinite(old_cost)
+            and (old_cost <= network.cost(common) or real is not network)
+            and real.cost(best) >= old_cost * (1 - saving)
+        )
+        best_costs.append(network.cost(best))
+        costs.append(network.cost(old) if keep else best_costs[-1])
+        kept.append(keep)
+        chosen.append(old if keep else best)
+        is_tailored = rules.policy == "tailored"
+        ours, other = (chosen[-1], common) if is_tailored else (common, best)
+        gains.append(real.cost(ours) - real.cost(other))
+
+    whole = whole.with_group_columns(
+        lower_bound=pl.Series(bounds),
+        tailored_annual_cost=pl.Series(best_costs),
+        other_policy_saving=pl.Series(
+            [gain if np.isfinite(gain) else None for gain in gains], dtype=pl.Float64
+        ),
+    )
+    if rules.policy != "tailored":
+        return whole
+
+    def adopting(members: pl.DataFrame, days: list[Ints], *alike: str) -> pl.DataFrame:
+        """One without demand comes as often as the likes of it do, or else as `common` has it."""
+        own = pl.Series([None] * members.height, dtype=pl.Int64)
+        own = own.scatter(members.select(has_demand.arg_true()).to_series(), np.concatenate(days))
+        theirs = pl.col("own").min().over("group", *alike) if alike else None
+        return (
+            members.with_columns(own=own)
+            .with_columns(cycle_days=pl.coalesce("own", theirs, "cycle_days"))
+            .drop("own")
+        )
+
+    return replace(
+        whole.with_group_columns(scheduled_annual_cost=pl.Series(costs), is_kept=pl.Series(kept)),
+        items=adopting(whole.items, [c.item_days for c in chosen], "supplier"),
+        stores=adopting(whole.stores, [c.store_days for c in chosen]),
+    )
+
+
+def _full_truck_days(plan: Plan, master: MasterData) -> pl.Expr:
+    """For each store, the longest cycle whose average load fits its truck."""
+    if not master.stores["truck_capacity"].count():
+        return pl.lit(LONGEST_CYCLE_DAYS)
+    volume = pl.col("annual_demand") * look_up(master.items, "volume", "item") / DAYS_PER_YEAR
+    daily = sums(plan.pairs.with_columns(volume=volume), ["group", "store"], "volume")["volume"]
+    days, old = look_up(master.stores, "truck_capacity", "store") / daily, pl.col("old_days")
+    days = pl.max_horizontal(days + 1e-9, pl.when(old <= days * OVERLOAD).then(old), "gap")
+    has_limit = look_up(master.stores, "truck_capacity", "store").is_not_null()
+    return (
+        pl.when(has_limit)
+        .then(days.clip(0, LONGEST_CYCLE_DAYS))
+        .otherwise(LONGEST_CYCLE_DAYS)
+        .cast(pl.Int64)
+    )
+
+
+def _each_group(plan: Plan) -> Iterator[list[pl.DataFrame]]:
+    frames = (plan.items, plan.stores, plan.pairs)
+    starts = [[*f["group"].search_sorted(plan.groups["group"]), f.height] for f in frames]
+    for index in range(plan.groups.height):
+        yield [f[start[index] : start[index + 1]] for f, start in zip(frames, starts, strict=True)]
+
+
+def _old_days(members: pl.DataFrame, for_newcomers: Ints) -> Ints:
+    return members["old_days"].fill_null(pl.Series(for_newcomers)).to_numpy()
+
+
+def _network(
+    items: pl.DataFrame, stores: pl.DataFrame, pairs: pl.DataFrame, with_risk: bool = False
+) -> Network:
+    cell = (
+        np.searchsorted(items["item"].to_numpy(), pairs["item"].to_numpy()),
+        np.searchsorted(stores["store"].to_numpy(), pairs["store"].to_numpy()),
+    )
+    store_holding, warehouse_holding = np.zeros((2, items.height, stores.height))
+    store_holding[cell] = pairs["store_holding"].to_numpy() / DAYS_PER_YEAR
+    warehouse_holding[cell] = pairs["annual_demand"].to_numpy() / (2 * DAYS_PER_YEAR)
+    warehouse_holding *= items["warehouse_unit_holding"].to_numpy()[:, None]
+    if with_risk:
+        store_holding[cell] += pairs["store_risk"].to_numpy()
+        warehouse_holding[cell] += pairs["warehouse_risk"].to_numpy()
+    _, first_item, supplier_of = np.unique(
+        items["supplier"].to_numpy(), return_index=True, return_inverse=True
+    )
+    return Network(
+        item_cost=items["line_cost" if with_risk else "order_cost"].to_numpy(),
+        store_cost=stores["order_cost"].to_numpy(),
+        supplier_cost=items["supplier_cost"].to_numpy()[first_item],
+        supplier_of=supplier_of,
+        store_holding=store_holding,
+        warehouse_holding=warehouse_holding,
+        item_gap=items["gap"].to_numpy(),
+        store_gap=stores["gap"].to_numpy(),
+        max_cycle_days=items["max_cycle_days"].to_numpy(),
+        full_truck_days=stores["full_truck_days"].to_numpy(),
+    )

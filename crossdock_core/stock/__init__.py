@@ -1,0 +1,1 @@
+"""This room knows what is where and what is coming, and projects it through time."""

@@ -1,0 +1,76 @@
+"""An item that is bought no more sells what is left, and then its successor takes over."""
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Ints, sum_by
+from crossdock_core.demand.interface import Demand
+from crossdock_core.fixed_point import daily_fixed, to_fixed
+from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.model.rationing import share_out
+from crossdock_core.stock.opening import Opening
+
+ENDLESS = 2**56
+
+
+def last_order_day(master: MasterData, plan_date: pl.Expr) -> pl.Expr:
+    """For rows with an `item`, in days from the plan date. Null if it is bought for good."""
+    is_replaced = look_up(master.items, "successor", "item") != pl.col("item")
+    day = (look_up(master.items, "buy_until", "item") - plan_date).dt.total_days()
+    return day.fill_null(pl.when(is_replaced).then(-1))
+
+
+def selling_through(
+    pairs: pl.DataFrame, demand: Demand, opening: Opening, master: MasterData
+) -> tuple[Demand, Ints, Ints]:
+    """Limit each pair to its share of its demand. Also give the rows of the plan's `pairs` that
+    are ending, and of those that wait for one to end."""
+    day = last_order_day(master, look_up(master.stores, "plan_date", "store"))
+    successor = look_up(master.items, "successor", "item")
+    rows = pairs.select("item", "store", "pair", "annual_level", successor, day=day).with_row_index(
+        "row"
+    )
+    ending = rows.filter(pl.col("day") < 0)
+    left = np.where(rows["day"].is_not_null().to_numpy(), ENDLESS, 0)
+    left[ending["row"].to_numpy()] = _stock_left(ending, opening, master)
+    is_old = (pl.col("successor") != pl.col("item")) | (pl.col("day") < 0).fill_null(False)
+    own = pl.col("left") * is_old
+    # Of several in a row, the one that ends first sells first.
+    rows = rows.with_columns(left=left).sort(pl.col("successor") == pl.col("item"), "day", "item")
+    rows = rows.with_columns(up_to=own.cum_sum().over("successor", "store"))
+    rows = rows.with_columns(
+        after=pl.col("up_to") - own, up_to=pl.when(is_old).then("up_to").otherwise(2**62)
+    )
+    shared = demand.sharing(*(rows[name].to_numpy() for name in ("pair", "after", "up_to")))
+    return shared, ending["row"].to_numpy(), rows.filter(pl.col("after") > 0)["row"].to_numpy()
+
+
+def _stock_left(ending: pl.DataFrame, opening: Opening, master: MasterData) -> Ints:
+    """Each shelf's own stock and arrivals, and a share of the warehouse's that evens out its
+    cover."""
+    nodes, coming = opening.nodes, opening.coming
+    # A purchase that comes after the stock has run out must not keep the successor waiting.
+    a_day = sum_by(
+        ending["item"].to_numpy(),
+        daily_fixed(ending["annual_level"].to_numpy()),
+        master.items.height,
+    )
+    lasts = sum_by(nodes.item, opening.stock, len(a_day)) // np.maximum(a_day, 1)
+    is_in_time = coming.day <= lasts[nodes.item[coming.place]]
+    coming = coming[is_in_time | (coming.quantity < 0) | nodes.is_store[coming.place]]
+    stock = np.maximum(opening.stock + sum_by(coming.place, coming.quantity, len(opening.stock)), 0)
+    warehouse = look_up(master.stores, "warehouse", "store") + master.stores.height
+    skus, sku = np.unique(
+        opening.nodes.find(ending.select("item", location=warehouse)), return_inverse=True
+    )
+    pack = to_fixed(master.items["pack_size"].to_numpy()[ending["item"].to_numpy()])
+    available = np.zeros(len(skus), np.int64)
+    available[sku] = stock[skus][sku] // pack
+    own, daily = (
+        stock[opening.of_pairs[ending["row"].to_numpy()]],
+        daily_fixed(ending["annual_level"].to_numpy()),
+    )
+    left: Ints = own + pack * share_out(
+        sku, available, available[sku] + 1, own / daily, pack / daily
+    )
+    return left

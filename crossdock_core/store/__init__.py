@@ -1,1 +1,0 @@
-"""What a run reads from Postgres and publishes there."""
