@@ -120,7 +120,7 @@ def measure(folder: Path) -> None:
         )
         carried = carried_by(solution)
         rates = pairs.join(
-            carried.master.named(carried.forecast.rates, "store_id"),
+            carried.grouping.master.named(carried.forecast.rates, "store_id"),
             on=PAIR,
             how="left",
             maintain_order="left",

@@ -12,10 +12,10 @@ from benchmarks.chain import FIRST_NIGHT, Chain, Shape
 from crossdock_core.demand.forecast import daily_forecasts
 from crossdock_core.inputs.files.read import read_frames
 from crossdock_core.inputs.settings import Rules, Settings
-from crossdock_core.pipeline.batch import Batch, Surroundings
-from crossdock_core.pipeline.carried_memory import CarriedMemory
+from crossdock_core.pipeline.carried import Carried
 from crossdock_core.pipeline.context import prepare
-from crossdock_core.pipeline.frame_memory import Carried
+from crossdock_core.pipeline.demand_stages import extract, forecast, recall, validate
+from crossdock_core.pipeline.frame_memory import FrameMemory
 from crossdock_core.progress import StageRunner
 
 PAIR, HORIZON = ["item_id", "store_id"], 14
@@ -60,10 +60,11 @@ def forecasters() -> Iterator[tuple[str, float, float, float]]:
 
 def _ours(tables: dict[str, pl.DataFrame]) -> tuple[float, pl.DataFrame]:
     """The whole `forecast` stage, from nothing learnt."""
-    source, run, made = read_frames(tables, Settings()).as_source(), StageRunner(), []
-    setup = prepare(source, Rules(horizon_days=HORIZON), FIRST_NIGHT)
-    memory = CarriedMemory(Carried(), setup.grouping)
-    here = Surroundings(source, memory, setup, run, lambda *_: None, made.append)
-    Batch(setup.grouping.partitions, here).survey()
-    daily = daily_forecasts(made[0].rates, made[0].demand, setup.grouping.master, HORIZON)
+    source, memory = read_frames(tables, Settings()).as_source(), FrameMemory(Carried())
+    context = prepare(source, memory, Rules(horizon_days=HORIZON), FIRST_NIGHT)
+    past = recall(context, validate(context, extract(context, context.grouping.batch())))
+    run = StageRunner()
+    run(forecast, context, past)
+    [made] = memory.forecasts
+    daily = daily_forecasts(made.rates, made.demand, context.master, HORIZON)
     return run.summaries[-1].seconds, daily

@@ -4,6 +4,8 @@ The input tables are declared in `inputs/tables.py`. Inside the pipeline, `item`
 numbers stand in for their ids. `tests/test_frames.py` holds the stages to these declarations.
 """
 
+from functools import cached_property
+
 import polars as pl
 
 ID = TEXT = pl.String()
@@ -17,8 +19,23 @@ UNITS = UNITS_A_YEAR = VOLUME = RATIO = YEARS = REAL_DAYS = pl.Float64()
 MONEY = MONEY_A_YEAR = MONEY_A_UNIT_YEAR = pl.Float64()
 
 
-def _frame(*first: pl.Schema, **columns: pl.DataType) -> pl.Schema:
-    return pl.Schema({name: unit for part in (*first, columns) for name, unit in part.items()})
+class Frame(pl.Schema):
+    """A frame's columns and their types."""
+
+    def of(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Keep exactly these columns of `rows`, in this order."""
+        return rows[self.names()]
+
+    def empty(self) -> pl.DataFrame:
+        return self._no_rows.clear()
+
+    @cached_property
+    def _no_rows(self) -> pl.DataFrame:
+        return self.to_frame()
+
+
+def _frame(*first: Frame, **columns: pl.DataType) -> Frame:
+    return Frame({name: unit for part in (*first, columns) for name, unit in part.items()})
 
 
 _PAIR = _frame(item=NUMBER, location=NUMBER)  # stores are numbered first, and then warehouses
@@ -54,6 +71,129 @@ RATES = _frame(
     learnt_as=NUMBER,  # the learner's number for the pair whose patterns it follows
 )
 DAILY_FORECASTS = _frame(item_id=ID, store_id=ID, date=DATE, quantity=UNITS)
+
+# ---- From schedule/. A `Plan` has the totals until it is scheduled, and the PLAN columns after.
+
+# Every set of stores with every set of items, whether it has demand or not.
+GROUPS = _frame(
+    group=NUMBER,
+    group_id=ID,
+    warehouse=NUMBER,
+    warehouse_id=ID,
+    family=TEXT,
+    region=TEXT,
+    store_set=NUMBER,
+    item_set=NUMBER,
+    plan_date=DATE,
+    fleet=TEXT,
+    fleet_id=ID,  # the same for groups on the same trucks
+    is_levelled=FLAG,
+    shared_stock=NUMBER,  # the same for groups that draw on the same stock at a warehouse
+    shared_schedule=NUMBER,  # the same for groups that share stock, trucks or a levelled dock
+)
+GROUP_TOTALS = _frame(
+    GROUPS,
+    annual_demand=UNITS_A_YEAR,  # D
+    inbound_cost=MONEY,  # A
+    warehouse_holding=MONEY_A_YEAR,  # β
+    delivery_cost=MONEY,  # A'
+    store_holding=MONEY_A_YEAR,  # Δ
+    max_cycle_days=DAYS,
+    supplier_gap_days=DAYS,  # the shortest cycle that every supplier's weekdays allow
+    store_gap_days=DAYS,
+)
+_MEMBER_TOTALS = _frame(
+    group=NUMBER,
+    group_id=ID,
+    annual_demand=UNITS_A_YEAR,
+    order_cost=MONEY,
+    lead_days=DAYS,  # from the supplier, or to the store
+    gap=DAYS,  # the shortest cycle that its weekdays allow
+)
+ITEM_TOTALS = _frame(
+    _MEMBER_TOTALS,
+    _PAIR,  # the item at its warehouse
+    item_id=ID,
+    annual_level=UNITS_A_YEAR,
+    supplier=NUMBER,
+    supplier_id=ID,
+    supplier_cost=MONEY,  # of one purchase
+    pack_size=UNITS,
+    min_order_quantity=UNITS,
+    max_cycle_days=DAYS,
+    warehouse_unit_holding=MONEY_A_UNIT_YEAR,
+    warehouse_holding=MONEY_A_YEAR,
+)
+STORE_TOTALS = _frame(_MEMBER_TOTALS, store=NUMBER, store_id=ID, store_holding=MONEY_A_YEAR)
+_CYCLE = _frame(order_size=UNITS, cycle_days=DAYS, phase_days=DAYS)
+PLAN_GROUPS = _frame(
+    GROUP_TOTALS,
+    a_star=COUNT,  # the paper's optimum; `docs/tables.md` explains the columns from here on
+    is_tie=FLAG,
+    t_star_years=YEARS,
+    t_star_days=REAL_DAYS,
+    store_cycle_days=REAL_DAYS,
+    orders_per_year=RATIO,
+    warehouse_order_size=UNITS,
+    annual_cost=MONEY_A_YEAR,
+    warehouse_ordering_cost=MONEY_A_YEAR,
+    warehouse_holding_cost=MONEY_A_YEAR,
+    store_ordering_cost=MONEY_A_YEAR,
+    store_holding_cost=MONEY_A_YEAR,
+    policy=TEXT,
+    anchor_date=DATE,
+    scheduled_annual_cost=MONEY_A_YEAR,
+    lower_bound=MONEY_A_YEAR,
+    tailored_annual_cost=MONEY_A_YEAR,
+    other_policy_saving=MONEY_A_YEAR,
+    levelling_cost=MONEY_A_YEAR,
+)
+PLAN_ITEMS = _frame(ITEM_TOTALS, _CYCLE, supplier_days=DAYS)
+PLAN_STORES = _frame(STORE_TOTALS, _CYCLE)
+PAIR_TOTALS = _frame(
+    group=NUMBER,
+    item=NUMBER,
+    store=NUMBER,
+    annual_demand=UNITS_A_YEAR,
+    annual_level=UNITS_A_YEAR,
+    store_holding=MONEY_A_YEAR,
+)
+PLAN_PAIRS = _frame(
+    PAIR_TOTALS,
+    pair=NUMBER,  # its number in the batch's `Demand`
+    store_unit_holding=MONEY_A_UNIT_YEAR,
+    **{name: RATES[name] for name in ("dispersion", "sales_days", "is_stated", "has_sales")},
+)
+SHELF_LIMITS = _frame(min_stock=UNITS, max_stock=UNITS)  # follow those if `assortment` has rows
+# What the last published plan says of some groups, and of their items and stores.
+_OLD_CYCLE = _frame(annual_demand=UNITS_A_YEAR, cycle_days=DAYS, phase_days=DAYS)
+PREVIOUS_GROUPS = _frame(
+    group_id=ID,
+    policy=TEXT,
+    anchor_date=DATE,
+    annual_demand=UNITS_A_YEAR,
+    accepted_demand=UNITS_A_YEAR,  # of a jump that an operator has let through
+)
+PREVIOUS_ITEMS = _frame(group_id=ID, item_id=ID, **_OLD_CYCLE)
+PREVIOUS_STORES = _frame(group_id=ID, store_id=ID, **_OLD_CYCLE)
+
+# ---- From policy/
+
+# What one more day of a pair's store cycle, and of its supplier cycle, costs in uncertainty.
+CYCLE_RISKS = _frame(
+    PAIR_TOTALS, follows_forecast=FLAG, store_risk=MONEY_A_YEAR, warehouse_risk=MONEY_A_YEAR
+)
+# What each group's item holds beyond its schedule, and the sales that it still loses.
+BUFFER_COSTS = _frame(
+    group=NUMBER,
+    item=NUMBER,
+    annual_level=UNITS_A_YEAR,
+    pack_surplus_cost=MONEY_A_YEAR,
+    safety_stock_cost=MONEY_A_YEAR,
+    expected_stock_value=MONEY,
+    lost=UNITS_A_YEAR,
+    lost_cost=MONEY_A_YEAR,
+)
 
 # ---- From stock/, and from the memory of earlier nights
 

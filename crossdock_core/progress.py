@@ -10,7 +10,7 @@ log = logging.getLogger("crossdock.progress")
 progress = log.info
 
 P = ParamSpec("P")
-Rows = TypeVar("Rows", bound=Sized)
+Rows = TypeVar("Rows")
 
 
 @dataclass(frozen=True)
@@ -21,8 +21,10 @@ class StageSummary:
 
 
 class StageRunner:
-    """Calls a stage, notes its rows and time, and names it if it fails. The flows put a Prefect
-    task around each call."""
+    """This calls a stage, notes its rows and time, and names it if it fails.
+
+    The flows put a Prefect task around each call.
+    """
 
     def __init__(self) -> None:
         self.summaries: list[StageSummary] = []
@@ -35,5 +37,6 @@ class StageRunner:
             error.add_note(f"It failed in the stage {stage.__name__}.")
             raise
         seconds = time.perf_counter() - start
-        self.summaries.append(StageSummary(stage.__name__, len(result), seconds))
+        rows = len(result) if isinstance(result, Sized) else 0
+        self.summaries.append(StageSummary(stage.__name__, rows, seconds))
         return result

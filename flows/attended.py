@@ -11,7 +11,7 @@ from crossdock_core.progress import log
 from .prefect_server import abandoned, is_reachable, prefect_server
 
 if TYPE_CHECKING:
-    from crossdock_core.db.run.publish import Outcome
+    from crossdock_core.db.run.outcome import Outcome
 
 PATIENCE_SECONDS = 3
 

@@ -15,7 +15,7 @@ from prefect.states import Crashed
 
 from crossdock_core.db.connection import Database
 from crossdock_core.db.published import published
-from crossdock_core.db.run.publish import Outcome
+from crossdock_core.db.run.outcome import Outcome
 from crossdock_core.db.run.request import Request
 from crossdock_core.desk.attention import attention
 from crossdock_core.errors import reason_of

@@ -1,4 +1,4 @@
-"""Batches on Dask workers. A batch that waits between steps does so on its worker's disk."""
+"""Batches can run on Dask workers. One that waits between stages does so on its worker's disk."""
 
 from contextlib import AbstractContextManager
 from threading import Lock
@@ -6,12 +6,12 @@ from typing import Any
 
 from prefect.task_runners import TaskRunner
 
-from crossdock_core.db.run.crew import Parking
-from crossdock_core.db.run.job import Job
+from crossdock_core.db.run.request import Job
+from crossdock_core.db.run.workers import Worker
 from crossdock_core.errors import UsageError
 
 _lock = Lock()
-_latest: dict[tuple[object, ...], Parking] = {}  # a worker's own, for one run at a time
+_latest: dict[tuple[object, ...], Worker] = {}  # a worker's own, for one run at a time
 
 
 def dask_runner(address: str) -> TaskRunner[Any]:
@@ -23,7 +23,7 @@ def dask_runner(address: str) -> TaskRunner[Any]:
 
 
 def same_worker(runner: Any, batch: int) -> AbstractContextManager[None]:
-    """Sends a batch's steps to one worker while that lasts. Any other would start it again."""
+    """Send a batch's steps to one worker while that lasts, as any other would start it again."""
     from dask.base import annotate
 
     threads = [
@@ -33,10 +33,10 @@ def same_worker(runner: Any, batch: int) -> AbstractContextManager[None]:
     return annotate(workers=chosen, allow_other_workers=bool(chosen))
 
 
-def workers_parking(job: Job) -> Parking:
+def worker_here(job: Job) -> Worker:
     run = job.database_address, job.run_id, job.snapshot.own_id
     with _lock:
         if run not in _latest:
             _latest.clear()
-            _latest[run] = Parking(None)
+            _latest[run] = Worker(None)
         return _latest[run]

@@ -19,7 +19,7 @@ from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
 
 from crossdock_core.db.connection import Database
-from crossdock_core.db.run.publish import Outcome
+from crossdock_core.db.run.outcome import Outcome
 from crossdock_core.db.run.request import Request
 from crossdock_core.desk.operations import announce
 from crossdock_core.errors import CrossdockError, NothingToDoError, OutdatedError, reason_of

@@ -1,10 +1,10 @@
-"""A run as Prefect tasks: one for each stage of `crossdock_core/pipeline/stages.py`.
+"""A run becomes Prefect tasks, one for each stage of `crossdock_core/pipeline/stages.py`.
 
 Tasks read passwords from their own settings, and hand Prefect only ids and summaries.
 """
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from functools import partial
 from typing import Any, TypeVar
@@ -12,38 +12,34 @@ from typing import Any, TypeVar
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.context import TaskRunContext
-from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
 
 from crossdock_core.db.connection import Database
 from crossdock_core.db.inputs.snapshot import Databases
-from crossdock_core.db.run.crew import Call, Parking, Reply, position
-from crossdock_core.db.run.job import Job, Share, Summary, run_crew
-from crossdock_core.db.run.publish import Outcome
-from crossdock_core.db.run.request import Request
+from crossdock_core.db.run.outcome import Outcome
+from crossdock_core.db.run.publish import finish
+from crossdock_core.db.run.request import Job, Request
 from crossdock_core.db.run.run import Run, open_run
+from crossdock_core.db.run.workers import Reply, Task, Worker, plan_batches
 from crossdock_core.errors import TransientError, reason_of
 from crossdock_core.inputs.settings import Settings, load_settings
-from crossdock_core.pipeline.context import Context
 from crossdock_core.progress import P, Rows, StageRunner, StageSummary, progress
 
-from .on_dask import dask_runner, same_worker, workers_parking
+from .on_dask import dask_runner, same_worker, worker_here
 
 T = TypeVar("T")
-_BATCH = "batch {share.number}"
 RETRY_SECONDS = [2.0, 10.0, 30.0, 60.0]
 
 
 class _Sealed:
-    """Prefect and Dask both take collections apart, Prefect's own `quote` included."""
+    """This hides its contents, as Prefect and Dask both take collections apart."""
 
-    def __init__(self, inside: tuple[Call, ...]) -> None:
-        self.inside = inside
+    def __init__(self, task: Task, worker: Worker | None) -> None:
+        self.task, self.worker = task, worker
 
 
 def plan_and_publish(flags: dict[str, Any], request: Request) -> Outcome:
-    """The whole run is retried, as a lost connection takes its lock and its snapshot with it."""
+    """Make a run, and retry it whole, as a lost connection takes its lock and snapshot with it."""
     return retried(lambda: _attempt(load_settings(**flags), request))
 
 
@@ -61,59 +57,32 @@ def retried(work: Callable[[], T]) -> T:
 def _attempt(settings: Settings, request: Request) -> Outcome:
     """Prepare, run the pipeline on each batch, and publish them all in one transaction."""
     with open_run(settings, request, StagesAsTasks()) as run:
-        crews = run.crews()
-        if sum(map(len, crews)) == 1 and not settings.dask_address:
-            # The UI then shows every stage at once.
-            return run.finish([plan_batch.fn(run.job, crews[0][0], run.context)])
+        if sum(map(len, run.batches[1])) == 1 and not settings.dask_address:
+            return finish(run, plan_batches(run))  # the UI then shows every stage at once
         with _task_runner(settings) as runner:
-            return run.finish(_plan_all(run, crews, runner))
+            return finish(run, plan_batches(run, partial(_submit, run, runner)))
 
 
-def _plan_all(run: Run, crews: list[list[Share]], runner: TaskRunner[Any]) -> list[Summary]:
-    # Threads share the small tables; a Dask worker reads its own from the snapshot.
-    is_remote = bool(run.settings.dask_address)
-    parking = Parking(run.context)
-
-    def results(futures: dict[int, PrefectFuture[T]], *calls: Call) -> list[T]:
-        _ = run.strays  # looked for while the batches work
-        found = []
-        for number, future in futures.items():
-            progress(position(number, crews, calls))
-            found.append(future.result())
-        return found
-
-    def spread(shares: Sequence[Share], calls: tuple[Call, ...]) -> list[Reply]:
-        given = {"job": run.job, "calls": _Sealed(calls), "parking": None if is_remote else parking}
-        futures = {}
-        for share in shares:
-            with same_worker(runner, share.number) if is_remote else nullcontext():
-                futures[share.number] = runner.submit(step_batch, given | {"share": share})
-        return results(futures, *calls)
-
-    given = {"job": run.job, "context": None if is_remote else quote(run.context)}
-    alone = {
-        shares[0].number: runner.submit(plan_batch, given | {"share": shares[0]})
-        for shares in crews
-        if len(shares) == 1
-    }
-    summaries = results(alone)
-    for shares in (shares for shares in crews if len(shares) > 1):
-        summaries.append(run.lead(shares, spread, StagesAsTasks()))
-        parking.clear()
-    return summaries
+def _submit(
+    run: Run, runner: TaskRunner[Any], worker: Worker, tasks: Sequence[Task]
+) -> Iterator[Reply]:
+    # Threads share this process's worker. One on Dask is made there, and keeps its own batches.
+    is_remote, futures = bool(run.settings.dask_address), []
+    for each in tasks:
+        with same_worker(runner, each.number) if is_remote and each.report else nullcontext():
+            sealed = _Sealed(each, None if is_remote else worker)
+            futures.append(runner.submit(plan_batch, {"number": each.number, "work": sealed}))
+    _ = run.context.strays  # looked for while the batches work
+    return (future.result() for future in futures)
 
 
-@task(name="plan-batch", task_run_name=_BATCH, cache_policy=NO_CACHE, persist_result=False)
-def plan_batch(job: Job, share: Share, context: Context | None) -> Summary:
-    """All the stages, for a batch that shares nothing with the others."""
-    return run_crew(_databases(job), job, share, context, StagesAsTasks())
-
-
-@task(name="step-batch", task_run_name=_BATCH, cache_policy=NO_CACHE, persist_result=False)
-def step_batch(job: Job, share: Share, calls: _Sealed, parking: Parking | None) -> Reply:
-    """The next stages, for one of several batches that share trucks or a group."""
-    parking = parking or workers_parking(job)
-    return parking.take_steps(_databases(job), job, share, calls.inside, StagesAsTasks())
+@task(
+    name="plan-batch", task_run_name="batch {number}", cache_policy=NO_CACHE, persist_result=False
+)
+def plan_batch(number: int, work: _Sealed) -> Reply:
+    """Take one batch through its next stages."""
+    worker = work.worker or worker_here(work.task.job)
+    return worker.do(work.task, _databases(work.task.job), StagesAsTasks())
 
 
 def _databases(job: Job) -> Databases:

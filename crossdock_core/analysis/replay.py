@@ -1,7 +1,10 @@
-"""Plays published orders day by day. It shares no arithmetic with the code that planned them;
-only the opening stock and the released orders' effects come from the same ledger."""
+"""A replay plays published orders day by day, to check them.
 
-from dataclasses import dataclass
+It shares no arithmetic with the code that planned them. Only the opening stock and the released
+orders' effects come from the same ledger.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -12,11 +15,10 @@ from crossdock_core.fixed_point import to_units
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.orders.documents import order_moves
-from crossdock_core.orders.opening import FOLLOWS_SALES
 from crossdock_core.schedule.plan import Plan, from_groups
 from crossdock_core.stock.ledger import Ledger
 from crossdock_core.stock.opening import Sold, moves_of, open_stock
-from crossdock_core.stock.sell_through import selling_through
+from crossdock_core.stock.sell_through import has_endings, selling_through
 
 DUST = 1e-5  # units; the plan counts demand to a millionth of a unit a year
 COSTS = (
@@ -34,7 +36,7 @@ class Replay:
 
 
 def sell(stock: Floats, demand: Floats) -> tuple[Floats, Floats, Floats]:
-    """A day at an even pace: the stock left, the demand lost and the average stock."""
+    """Sell for a day at an even pace. Give the stock left, the demand lost and the mean stock."""
     sold = np.clip(stock, 0, demand)
     share_of_day = np.divide(sold, demand, out=np.ones_like(sold), where=demand > 0)
     return stock - sold, demand - sold, (stock - sold / 2) * share_of_day
@@ -51,40 +53,27 @@ def replay(
     horizons: pl.DataFrame,
     skip_days: int,
 ) -> Replay:
-    """Each group is measured from `skip_days` after its plan date to the end of its orders."""
+    """Measure each group from `skip_days` after its plan date to the end of its orders."""
     groups = plan.groups.join(horizons, on="group_id", maintain_order="left").with_columns(
         end=(pl.col("orders_until") - pl.col("plan_date")).dt.total_days() + 1
     )
-    shelves = plan.pairs.with_columns(
-        *(from_groups(groups, plan.pairs, name) for name in ("end", "group_id", "plan_date")),
-        FOLLOWS_SALES,
-        location="store",
-    )
-    skus = plan.items.with_columns(
-        from_groups(groups, plan.items, "end"),
-        location=from_groups(groups, plan.items, "warehouse") + master.stores.height,
-    )
+    shelves = replace(plan, groups=groups).with_group(plan.pairs, "end", "group_id", "plan_date")
+    skus = plan.items.with_columns(from_groups(groups, plan.items, "end"))
     planned = order_moves(orders, lines.filter(orders["is_planned"].gather(lines["order"])), master)
-    opening = open_stock(
-        master,
-        ledger,
-        shelves,
-        demand,
-        sold,
-        pl.concat([skus.select("item", "location"), planned.select("item", "location")]),
-    )
-    nodes, stock = opening.nodes, to_units(opening.stock)
-    shelf, sku = opening.of_pairs, nodes.find(skus)
-    if master.has_replacements or master.items["buy_until"].count():
+    # The planned moves may name pairs that nothing else does, so the index must know them.
+    ledger = ledger.with_moves(planned.with_columns(quantity=0.0))
+    opening = open_stock(plan, demand, master, ledger, sold)
+    stock, shelf, sku = to_units(opening.supply.stock), opening.of_pairs, opening.of_items
+    if has_endings(plan, master):
         demand, _, _ = selling_through(plan.pairs, demand, opening, master)
-    moves = [opening.coming, moves_of(nodes, planned)]
+    moves = [opening.supply.coming, moves_of(opening.index, planned)]
     pair = shelves["pair"].to_numpy()
 
     shelf_end, sku_end = shelves["end"].to_numpy(), skus["end"].to_numpy()
     lost, lost_later, on_shelf = np.zeros((3, len(shelf)))
     first_short, last_short = np.full((2, len(shelf)), -1)
     in_warehouse, lowest = np.zeros(len(sku)), np.full(len(sku), np.inf)
-    was_served = np.zeros(len(nodes), bool)
+    was_served = np.zeros(len(stock), bool)
     for day in range(shelf_end.max(initial=0)):
         for today in (some[some.day == day] for some in moves):
             np.add.at(stock, today.place, to_units(today.quantity))

@@ -11,7 +11,7 @@ import polars as pl
 from crossdock_core.db.connection import Database, Transaction, lock_planner
 from crossdock_core.db.item_codes import code_keys
 from crossdock_core.db.migrate import require_current
-from crossdock_core.desk.overdrafts import Supply
+from crossdock_core.desk.overdrafts import Overdrafts
 from crossdock_core.desk.revisit import Revisit, revisit
 from crossdock_core.desk.stored_orders import Draft, Line, read_drafts
 from crossdock_core.errors import CrossdockError
@@ -53,7 +53,7 @@ def apply_changes(transaction: Transaction, current: Revisit, changes: Sequence[
     """Raises with all that is wrong, and the transaction must then be given up."""
     master, drafts = current.context.grouping.master, {c.draft.order_id: c.draft for c in changes}
     group_ids = {draft.header["group_id"] for draft in drafts.values()}
-    supply = Supply(current, group_ids, {change.item_id for change in changes})
+    supply = Overdrafts(current, group_ids, {change.item_id for change in changes})
     old = [change.draft.quantities.get(change.item_id, 0) for change in changes]
     _refuse([c.origin + why for c in changes if (why := _objection(c, master, supply))])
     for change in changes:
@@ -74,7 +74,7 @@ def _refuse(problems: list[str]) -> None:
         raise CrossdockError("\n".join(["Nothing was changed.", *dict.fromkeys(problems)]))
 
 
-def _objection(change: Change, master: MasterData, supply: Supply) -> str | None:
+def _objection(change: Change, master: MasterData, supply: Overdrafts) -> str | None:
     draft, item_id, quantity, order = (
         change.draft,
         change.item_id,
@@ -171,7 +171,7 @@ def _user() -> str:
 
 
 def _overdrafts(
-    transaction: Transaction, supply: Supply, made: list[tuple[Change, float]]
+    transaction: Transaction, supply: Overdrafts, made: list[tuple[Change, float]]
 ) -> Iterator[str]:
     planned = supply.planned(transaction)
     for change, more in made:

@@ -12,7 +12,7 @@ from crossdock_core.db.migrate import require_current
 from crossdock_core.db.published import Published, matching
 from crossdock_core.db.run.release import releasable, release
 from crossdock_core.desk.attention import attention
-from crossdock_core.desk.overdrafts import Supply
+from crossdock_core.desk.overdrafts import Overdrafts
 from crossdock_core.desk.revisit import revisit
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.checks import is_listed
@@ -90,7 +90,7 @@ def refuse_stale(transaction: Transaction, settings: Settings, orders: pl.DataFr
     why = "the inputs or the ERP's answers have changed since these orders were planned"
     if not is_stale and edited and "transfer" in orders["kind"]:
         with revisit(settings) as current:
-            supply = Supply(current, set(orders["group_id"]), edited)
+            supply = Overdrafts(current, set(orders["group_id"]), edited)
             planned, is_going = (
                 supply.planned(transaction),
                 is_listed("order_id", orders["order_id"]),

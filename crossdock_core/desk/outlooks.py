@@ -1,4 +1,4 @@
-"""The current plan's forecast, made again from today's inputs for people to look at."""
+"""The current plan's forecast is made again from today's inputs, for people to look at."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -14,6 +14,7 @@ from crossdock_core.errors import CrossdockError, UsageError, reason_of
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import look_up
 from crossdock_core.inputs.settings import Settings
+from crossdock_core.policy.service import follows_forecast
 from crossdock_core.progress import log
 
 Pair = tuple[str, str]  # an item's id and a store's
@@ -21,7 +22,7 @@ T = TypeVar("T")
 
 
 def if_readable(settings: Settings, work: Callable[[Revisit], T]) -> T | None:
-    """A plan can be explained and reported even while its inputs are out of reach."""
+    """Do some work on today's inputs, or give None and a warning if they are out of reach."""
     try:
         with revisit(settings) as current:
             return work(current)
@@ -35,7 +36,7 @@ def if_readable(settings: Settings, work: Callable[[Revisit], T]) -> T | None:
 def forecasts(current: Revisit) -> pl.DataFrame:
     grouping, days = current.context.grouping, current.plan.rules.horizon_days
     parts = []
-    for _, plan, ahead, _ in current.batches():
+    for _, plan, ahead, *_ in current.batches():
         groups = plan.groups.filter(is_listed("group_id", current.plan.group_ids))["group"]
         is_wanted = grouping.group_of("item", "location").is_in(groups.implode())
         parts.append(
@@ -47,15 +48,17 @@ def forecasts(current: Revisit) -> pl.DataFrame:
 def outlooks(
     current: Revisit, group_ids: list[str], chosen: Sequence[Pair]
 ) -> tuple[dict[str, list[Outlook]], dict[str, pl.DataFrame]]:
-    """Per group: the forecast of its whole, and of its `chosen` pairs or else its best seller; and
-    its curve of cost against service."""
+    """Give each group's forecasts to draw, and its curve of cost against service.
+
+    The forecasts are of the whole group, and of its `chosen` pairs or else its best seller.
+    """
     grouping, history = current.context.grouping, current.context.history
     master, found, unknown = grouping.master, {}, set(chosen)
     curves: dict[str, pl.DataFrame] = {}
-    for _, plan, ahead, past in current.batches(group_ids):
-        if current.plan.rules.forecast == "auto":
-            plan = as_published(plan, current.plan.solution, master)
-            if plan.pairs["follows_forecast"].any():
+    for _, plan, ahead, _, sold in current.batches(group_ids):
+        if current.context.policy.weighs_money:
+            plan = as_published(plan, current.plan.solution)
+            if follows_forecast(plan, master).any():
                 rows = service_curves(plan, ahead.demand, master)
                 curves |= {part["group_id"][0]: part for part in rows.partition_by("group_id")}
         if not history.windows:
@@ -76,7 +79,7 @@ def outlooks(
             unknown -= set(names)
             titles = ["The whole group", *(f"{item} at {store}" for item, store in names)]
             drawn = (
-                outlook(title, rows, ahead, past.sales.sales, master, history)
+                outlook(title, rows, ahead, sold.sales, master, history)
                 for title, rows in zip(titles, [pairs, *picked], strict=True)
             )
             found[group_id] = list(filter(None, drawn))
@@ -89,12 +92,12 @@ def outlooks(
 
 
 def line_reasons(current: Revisit, lines: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    """For the lines of one order: the `forecasts` over their days at each store that they serve,
-    and their `trades` in money."""
+    """Give the `forecasts` behind one order's lines, store by store, and their `trades` in
+    money."""
     order, grouping = lines.row(0, named=True), current.context.grouping
     master = grouping.master
     lines = lines.with_columns(pl.col("cover_days").clip(1))  # a planner's own line has none
-    _, plan, ahead, _ = next(current.batches([order["group_id"]]))
+    _, plan, ahead, *_ = next(current.batches([order["group_id"]]))
     pairs = master.named(ahead.rates, "store_id").join(
         lines.select("item_id", "cover_days"), on="item_id"
     )
@@ -109,7 +112,7 @@ def line_reasons(current: Revisit, lines: pl.DataFrame) -> dict[str, pl.DataFram
     rows = breakdown(pairs, first, days, ahead, master, current.context.history)
     rows = master.named(rows, "store_id").sort("item", "location").drop("item", "location")
     reasons = {"forecasts": rows.select("item_id", "store_id", pl.exclude("item_id", "store_id"))}
-    if current.plan.rules.forecast == "auto":
-        plan = as_published(plan, current.plan.solution, master)
+    if current.context.policy.weighs_money:
+        plan = as_published(plan, current.plan.solution)
         reasons["trades"] = trades(lines, plan, ahead.demand, master)
     return reasons

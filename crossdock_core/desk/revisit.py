@@ -1,7 +1,9 @@
-"""Work that needs the current plan together with each pair's demand, which plans do not store."""
+"""Plans do not store each pair's demand, so work that needs it forecasts today's inputs again."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 
@@ -10,34 +12,44 @@ from crossdock_core.db.inputs.snapshot import Databases, Snapshot
 from crossdock_core.db.item_codes import decoded_lines
 from crossdock_core.db.migrate import require_current
 from crossdock_core.db.published import Published
-from crossdock_core.db.run.memory import StoredMemory
-from crossdock_core.db.run.request import recorded_receipts_since, recorded_when
+from crossdock_core.db.run.memory import PostgresMemory
+from crossdock_core.db.run.request import Job, recorded_receipts_since, recorded_when
 from crossdock_core.demand.forecast import Forecast, forecast
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.master import look_up
-from crossdock_core.inputs.pairs import extract, validate
 from crossdock_core.inputs.settings import Settings
-from crossdock_core.inputs.source import Source
+from crossdock_core.orders.documents import with_loads
 from crossdock_core.pipeline.batching import packed
 from crossdock_core.pipeline.context import Context, prepare
-from crossdock_core.pipeline.recall import Past, recall
+from crossdock_core.pipeline.demand_stages import Inputs, extract, recall, validate
 from crossdock_core.progress import progress
-from crossdock_core.schedule.plan import Plan, plan_of
+from crossdock_core.schedule.groups import Batch
+from crossdock_core.schedule.plan import Plan
+from crossdock_core.schedule.totals import plan_of
+from crossdock_core.stock.ledger import Ledger
+from crossdock_core.stock.opening import Sold
 
 
+class Revisited(NamedTuple):
+    """A batch has its totals and its forecast again, with the past that they come from."""
+
+    batch: Batch
+    plan: Plan
+    forecast: Forecast
+    ledger: Ledger
+    sold: Sold
+
+
+@dataclass(frozen=True)
 class Revisit:
-    """Today's inputs, read under the rules and the date of the current plan."""
+    """Today's inputs are read under the rules and the date of the current plan."""
 
-    def __init__(self, plan: Published, source: Source, context: Context, batch_pairs: int) -> None:
-        self.plan, self._source, self.context, self._batch_pairs = (
-            plan,
-            source,
-            context,
-            batch_pairs,
-        )
+    plan: Published
+    context: Context
+    batch_pairs: int
 
     def pair_schedules(self) -> tuple[pl.DataFrame, list[str]]:
-        """D_ij·T/a, and the groups left out because their demand has changed since the plan."""
+        """Give each pair's D_ij·T/a, and the groups left out as their demand has changed since."""
         master, solution = self.context.grouping.master, self.plan.solution
         pairs = pl.concat(
             plan.pairs.select(
@@ -46,7 +58,7 @@ class Revisit:
                 look_up(master.stores, "store_id", "store"),
                 "annual_demand",
             )
-            for _, plan, _, _ in self.batches()
+            for _, plan, *_ in self.batches()
         )
         changed: set[str] = set()
         for key, sums in (
@@ -72,20 +84,20 @@ class Revisit:
         if horizons.is_empty():
             raise CrossdockError("The plan has no orders. Run `crossdock plan --horizon-days 14`.")
         results = []
-        for partitions, plan, demand, past in self.batches():
+        for batch, plan, ahead, ledger, sold in self.batches():
             group_ids = plan.groups["group_id"].to_list()
             orders = own.frame(
                 "replayed_lines", group_ids=group_ids, since=self.plan.run["plan_date"]
             )
-            lines = decoded_lines(own, orders, grouping.master, grouping.scope(partitions).item_ids)
+            lines = decoded_lines(own, orders, grouping.master, batch.scope.item_ids)
             plan = plan.without(plan.groups.join(horizons, on="group_id", how="anti")["group"])
             results.append(
                 replay(
                     plan,
-                    demand.demand,
+                    ahead.demand,
                     grouping.master,
-                    past.ledger,
-                    past.sold,
+                    ledger,
+                    sold,
                     orders,
                     lines,
                     horizons,
@@ -100,31 +112,19 @@ class Revisit:
             groups.sort("group_id"), shortages.filter(pl.col("group_id").is_in(self.plan.group_ids))
         )
 
-    def batches(
-        self, group_ids: Sequence[str] = ()
-    ) -> Iterator[tuple[list[int], Plan, Forecast, Past]]:
-        """The partitions of these groups, or of all, through the stages up to the forecast."""
-        context = self.context
-        grouping, history, master = context.grouping, context.history, context.grouping.master
-        memory = StoredMemory(
-            self.plan.connection, grouping, {}, recorded_receipts_since(self.plan.run["settings"])
-        )
+    def batches(self, group_ids: Sequence[str] = ()) -> Iterator[Revisited]:
+        """Take the partitions of these groups, or of all, through the stages up to the forecast."""
+        context, grouping = self.context, self.context.grouping
         groups = grouping.groups.filter(pl.col("group_id").is_in(group_ids or self.plan.group_ids))
-        partitions = grouping.some_partitions(grouping.partitions_of(groups))
-        batches = list(packed(partitions, "shared_stock", self._batch_pairs)) or [
-            grouping.partitions[:1]
-        ]
-        for number, batch in enumerate(batches, start=1):
-            progress(f"Reading batch {number} of {len(batches)}")
-            rows = extract(
-                self._source, history, grouping.scope(batch), with_stock=True, lookalikes={}
-            )
-            rows = validate(rows, master, is_ordering=True).only(
-                grouping.partition_of().is_in(batch)
-            )
-            past = recall(memory, self._source, context, batch, rows)
-            demand = forecast(rows, past.sales, master, history, context.rules)
-            yield batch, plan_of(demand.rates, grouping), demand, past
+        batches = list(packed(grouping.batch(groups).rows, "shared_stock", self.batch_pairs))
+        for number, partitions in enumerate(batches or [grouping.batch().partitions[:1]], start=1):
+            progress(f"Reading batch {number} of {max(len(batches), 1)}")
+            batch = Batch(grouping, partitions)
+            rows = validate(context, extract(context, batch)).rows.only(batch.has_pair)
+            past = recall(context, Inputs(batch, rows))
+            ahead = forecast(rows, past.sales, context.master, context.history, context.rules)
+            sold = Sold(past.sales.sales, context.history.covered_until, past.sales.empty)
+            yield Revisited(batch, plan_of(ahead.rates, grouping), ahead, past.ledger, sold)
 
 
 @contextmanager
@@ -133,11 +133,35 @@ def revisit(
 ) -> Iterator[Revisit]:
     databases = Databases.of(settings)
     require_current(databases.own)
-    with Snapshot(settings.inputs, settings.timezone).open(databases) as (own, _, source):
+    now = Snapshot(settings.inputs, settings.timezone)
+    with now.open(databases) as (own, _, source):
         plan = Published(own, run_id, groups)
-        context = prepare(
-            source,
-            plan.rules.model_copy(update={"horizon_days": plan.rules.horizon_days or 1}),
-            recorded_when(plan.run["settings"]),
-        )
-        yield Revisit(plan, source, context, settings.batch_pairs)
+        recorded = plan.run["settings"]
+        rules = plan.rules.model_copy(update={"horizon_days": plan.rules.horizon_days or 1})
+        when, since = recorded_when(recorded), recorded_receipts_since(recorded)
+        # Regrouping leaves out the published groups whose rows are gone.
+        job = Job(None, rules, when, now, True, databases.own.address, since)
+        context = prepare(source, PostgresMemory(own, databases.own, job), rules, when)
+        yield Revisit(plan, context, settings.batch_pairs)
+
+
+def shipments(current: Revisit, warehouse_ids: list[str]) -> pl.DataFrame:
+    """Give each shipment's `volume`, its `date` at the warehouse, and the capacities it meets."""
+    master, own, today = (
+        current.context.grouping.master,
+        current.plan.connection,
+        current.plan.run["plan_date"],
+    )
+    orders = own.frame("shipments", warehouse_ids=warehouse_ids, since=today)
+    lines = decoded_lines(own, orders, master, master.items["item_id"].to_list())
+    date = pl.when(kind="purchase").then("due_date").otherwise("start_date")
+    trucks = master.stores.select("truck_capacity", partner_id="store_id", kind=pl.lit("transfer"))
+    return (
+        with_loads(orders, lines, master)
+        .group_by("warehouse_id", "kind", "partner_id", "shipment_id", date=date)
+        .agg(pl.sum("volume"))
+        .filter(pl.col("date") >= today)
+        .join(trucks, on=["kind", "partner_id"], how="left")
+        .join(master.warehouses.select("warehouse_id", "daily_capacity"), on="warehouse_id")
+        .sort("warehouse_id", "date", "shipment_id")
+    )

@@ -1,4 +1,4 @@
-"""The days on which goods can pass the warehouse on their way from a supplier or to a store."""
+"""A calendar has the days on which goods can pass the warehouse, from a supplier or to a store."""
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,8 @@ from crossdock_core.model.weekdays import WEEK, weekday_of
 
 
 class Calendar:
-    """One row per route. Past the last closure only weekdays matter, so the table ends there."""
+    """Each route has a row of days. Past the last closure only weekdays matter, so it ends
+    there."""
 
     def __init__(self, routes: pl.DataFrame, closed_route: Ints, closed_day: Ints) -> None:
         near = np.abs(closed_day) <= LONGEST_CYCLE_DAYS
@@ -43,7 +44,8 @@ class Calendar:
 def build_calendar(routes: pl.DataFrame, master: MasterData, partner_column: str) -> Calendar:
     """A store must be open when goods reach it; a supplier, when it is ordered from and when it
     delivers; the warehouse, whenever they pass it."""
-    routes = routes.with_row_index("route")
+    if master.closures.is_empty():
+        return Calendar(routes, *np.zeros((2, 0), np.int64))
     day = (pl.col("closed_date") - pl.col("plan_date")).dt.total_days().alias("day")
     warehouses = routes.join(master.closures, left_on="warehouse_id", right_on="location_id")
     partners = routes.join(master.closures, left_on="partner_id", right_on=partner_column)

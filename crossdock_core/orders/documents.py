@@ -1,4 +1,4 @@
-"""Lines become orders: one row per order, with its lines as lists."""
+"""Lines become orders. An order is one row, with its lines as lists."""
 
 from base64 import b32encode
 from functools import lru_cache
@@ -11,7 +11,7 @@ import polars as pl
 
 from crossdock_core.arrays import Ints, sum_by
 from crossdock_core.fixed_point import to_units
-from crossdock_core.frames import ORDERS
+from crossdock_core.frames import ORDERS, Frame
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.orders.lanes import Lanes
 
@@ -19,11 +19,12 @@ from crossdock_core.orders.lanes import Lanes
 REASONS = np.dtype(
     [("cover_days", "<i2"), ("demand", "<f4"), ("safety_stock", "<f4"), ("stock", "<f4")]
 )
+_OF_LANE = ("group_id", "fleet_id", "warehouse_id", "partner_id", "plan_date", "lead_days")
 HAS_LINES = pl.col("packs").list.len() > 0
 OPTIONAL = ("shipment_id", "adjustments")
 # The packs that a whole shipment's limit took from a line or added to it, and for a cut, the limit
 # that would have been `enough`. Orders store the causes, so those keep their names.
-ADJUSTMENTS = pl.Schema(
+ADJUSTMENTS = Frame(
     dict.fromkeys(("lane", "day", "item", "packs"), pl.Int64)
     | {"cause": pl.String, "enough": pl.Float64}
 )
@@ -40,7 +41,7 @@ def adjusted(day: int, lane: Ints, item: Ints, packs: Ints, **more: Any) -> pl.D
 def lines_of(
     day: int, lane: Ints, item: Ints, packs: Ints, cover_days: Ints, **quantity: Ints
 ) -> pl.DataFrame:
-    """One day's lines, sorted by lane and item, as a row of lists per lane."""
+    """Turn one day's lines, sorted by lane and item, into a row of lists for each lane."""
     reasons = np.empty(len(lane), REASONS)
     reasons["cover_days"] = cover_days
     for name, values in quantity.items():
@@ -73,14 +74,14 @@ def with_cuts(orders: pl.DataFrame, day: int, lane: Ints, item: Ints) -> pl.Data
 
 
 def with_lines(days: list[pl.DataFrame], more: pl.DataFrame) -> list[pl.DataFrame]:
-    """`more` joins the orders of its lanes and days, or makes new ones."""
+    """Add `more` lines to the orders of their lanes and days, or make new orders of them."""
     orders, key = pl.concat([*days, more]), ["lane", "day"]
     shared = orders.join(more, on=key, how="semi", maintain_order="left")
     return [orders.join(more, on=key, how="anti"), merged(shared, key)]
 
 
 def merged(parts: pl.DataFrame, key: list[str]) -> pl.DataFrame:
-    """One order from all the parts that have the same `key`."""
+    """Make one order of all the parts that have the same `key`."""
     lists = ("items", "packs", "cut_items")
     orders = parts.group_by(key, maintain_order=True).agg(
         pl.col(lists).explode(),
@@ -97,7 +98,7 @@ def unpacked_reasons(packed: bytes) -> pl.DataFrame:
 
 
 def order_id(kind: str, group_id: str, partner_id: str, yymmdd: str, attempt: int) -> str:
-    """Twenty characters that depend on nothing but what the order is.
+    """Give twenty characters that depend on nothing but what the order is.
 
     >>> order_id("purchase", "CW/(none)", "V01", "260105", 1)
     'P260105-YMYLEGXQGI6Z'
@@ -114,9 +115,9 @@ def _digest(group_id: str, partner_id: str, attempt: int) -> str:
 def as_orders(
     days: list[pl.DataFrame], lanes: Lanes, adjustments: pl.DataFrame, master: MasterData
 ) -> pl.DataFrame:
-    """Give each day's `lines_of` their dates and ids."""
+    """Turn each day's `lines_of` into `ORDERS`, with their dates and ids."""
     if not sum(map(len, days)):
-        return ORDERS.to_frame()
+        return ORDERS.empty()
     orders = pl.concat(days)
     reach = lanes.next_scheduled(orders["lane"].to_numpy(), orders["day"].to_numpy())
 
@@ -125,34 +126,38 @@ def as_orders(
 
     day, lead = pl.col("day"), pl.col("lead_days")
     start = day - lead if lanes.kind == "purchase" else day
-    dead = lanes.released.filter(~pl.col("is_live")).group_by("lane", "start_date").len("dead")
-    orders = (
-        orders.with_columns(lanes.rows.drop("lane")[orders["lane"]])
-        .with_columns(
-            start_date=on(start), due_date=on(start + lead), covers_until=on(pl.lit(reach))
+    orders = orders.hstack(lanes.rows[_OF_LANE][orders["lane"]]).with_columns(
+        start_date=on(start),
+        due_date=on(start + lead),
+        covers_until=on(pl.lit(reach)),
+        kind=pl.lit(lanes.kind),
+        attempt=1,
+        adjustments=None,
+    )
+    if not lanes.released["is_live"].all():
+        dead = lanes.released.filter(~pl.col("is_live")).group_by("lane", "start_date").len("dead")
+        orders = orders.join(dead, on=["lane", "start_date"], how="left", maintain_order="left")
+        orders = orders.with_columns(attempt=pl.col("dead").fill_null(0) + 1)
+    if adjustments.height:
+        note = pl.struct(look_up(master.items, "item_id", "item"), "packs", "cause")
+        notes = adjustments.with_columns(note=note.struct.json_encode()).group_by("lane", "day")
+        orders = orders.drop("adjustments").join(
+            notes.agg(adjustments="[" + pl.col("note").str.join(",") + "]"),
+            on=["lane", "day"],
+            how="left",
+            maintain_order="left",
         )
-        .join(dead, on=["lane", "start_date"], how="left", maintain_order="left")
-        .with_columns(kind=pl.lit(lanes.kind), attempt=pl.col("dead").fill_null(0) + 1)
-    )
-
-    def ids(kind: pl.Expr, owner: pl.Expr, attempt: pl.Expr) -> pl.Series:
-        date = pl.col("start_date").dt.strftime("%y%m%d")
-        names = orders.select(kind, owner.alias("owner"), "partner_id", date, attempt)
-        return pl.Series([row[1] and order_id(*row) for row in names.iter_rows()], dtype=pl.String)
-
-    fleet = pl.when(pl.col("fleet_id") != pl.col("group_id")).then(pl.col("fleet_id") + lanes.kind)
-    note = pl.struct(look_up(master.items, "item_id", "item"), "packs", "cause")
-    notes = adjustments.with_columns(note=note.struct.json_encode()).group_by("lane", "day")
-    orders = orders.with_columns(
-        order_id=ids(pl.col("kind"), pl.col("group_id"), pl.col("attempt")),
-        shipment_id=ids(pl.lit("shipment").alias("kind"), fleet, pl.lit(1)),
-    ).join(
-        notes.agg(adjustments="[" + pl.col("note").str.join(",") + "]"),
-        on=["lane", "day"],
-        how="left",
-        maintain_order="left",
-    )
-    return orders.select(ORDERS.names()).cast(ORDERS)
+    order_ids, shipment_ids = [], []
+    names = orders["group_id", "fleet_id", "partner_id", "start_date", "attempt"]
+    for group, fleet, partner, start_date, attempt in names.iter_rows():
+        yymmdd = f"{start_date:%y%m%d}"
+        order_ids.append(order_id(lanes.kind, group, partner, yymmdd, attempt))
+        is_shared = fleet != group
+        shipment_ids.append(
+            order_id("shipment", fleet + lanes.kind, partner, yymmdd, 1) if is_shared else None
+        )
+    ids = [pl.Series("order_id", order_ids), pl.Series("shipment_id", shipment_ids, pl.String)]
+    return ORDERS.of(orders.hstack(ids)).cast(ORDERS)
 
 
 def with_loads(orders: pl.DataFrame, lines: pl.DataFrame, master: MasterData) -> pl.DataFrame:
@@ -165,13 +170,13 @@ def with_loads(orders: pl.DataFrame, lines: pl.DataFrame, master: MasterData) ->
 
 
 def map_lists(numbers: pl.Series, values: pl.Series) -> pl.Series:
-    """Lists of positions become lists of the `values` there."""
+    """Replace the positions in each list with the `values` at those positions."""
     positions = pl.int_range(len(values), eager=True)
     return numbers.list.eval(pl.element().replace_strict(positions, values))
 
 
 def order_moves(orders: pl.DataFrame, lines: pl.DataFrame, master: MasterData) -> pl.DataFrame:
-    """What orders do to stock if they go as planned. A line's `order` is a row of `orders`."""
+    """Give the `MOVES` of orders that go as planned. A line's `order` is a row of `orders`."""
     is_transfer = pl.col("kind") == "transfer"
     ends = orders.select(
         "start_date",
@@ -188,3 +193,7 @@ def order_moves(orders: pl.DataFrame, lines: pl.DataFrame, master: MasterData) -
         "item", location=ends["origin"], date=ends["start_date"], quantity=-pl.col("quantity")
     )
     return pl.concat([arrivals, shipments]).drop_nulls()
+
+
+def count_lines(orders: pl.DataFrame) -> int:
+    return int(orders["packs"].list.len().sum())

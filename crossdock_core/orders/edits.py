@@ -1,15 +1,16 @@
-"""A planner's edits in a new plan. Each is firm supply, and the rule leaves its line alone."""
+"""A planner's edits carry over into each new plan. They are firm supply, and stay as they are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 
 import numpy as np
 import polars as pl
 
 from crossdock_core.findings import found, number
-from crossdock_core.frames import BOOKED
+from crossdock_core.frames import BOOKED, FINDINGS, MOVES
 from crossdock_core.inputs.master import MasterData, look_up
-from crossdock_core.orders.documents import order_moves, with_loads
+from crossdock_core.orders.documents import order_moves, with_lines, with_loads
+from crossdock_core.orders.lanes import Kind, Lanes
 from crossdock_core.schedule.plan import Plan, from_groups
 from crossdock_core.stock.ledger import Ledger
 
@@ -18,30 +19,25 @@ LAPSED_FOR = timedelta(7)  # an edit whose day passed unreleased is named for th
 
 @dataclass(frozen=True)
 class Edits:
-    """`rows` have the `day` at the warehouse, and the `row` of their pair or group item."""
+    """Each row is an edit in force, with its `day` and the `row` of its pair or group item."""
 
-    rows: pl.DataFrame
-    findings: pl.DataFrame
+    rows: pl.DataFrame = field(default_factory=pl.DataFrame)
+    moves: pl.DataFrame = field(default_factory=MOVES.empty)
+    booked: pl.DataFrame = field(default_factory=BOOKED.empty)
+    findings: pl.DataFrame = field(default_factory=FINDINGS.empty)
 
-    def days(self, kind: str) -> dict[int, list[int]]:
+    def days(self, kind: Kind) -> dict[int, list[int]]:
+        """Give the pairs, or the group items, whose line a planner has fixed on each day."""
+        if self.rows.is_empty():
+            return {}
         return dict(self.rows.filter(kind=kind).group_by("day").agg("row").rows())
 
-    def _lines(self) -> tuple[pl.DataFrame, pl.DataFrame]:
-        orders = self.rows.filter(pl.col("packs") > 0)
-        return orders, orders.select("item", "quantity").with_row_index("order")
-
-    def moves(self, master: MasterData) -> pl.DataFrame:
-        return order_moves(*self._lines(), master)
-
-    def booked(self, master: MasterData) -> pl.DataFrame:
-        return with_loads(*self._lines(), master).select(BOOKED.names())
-
-    def lines(self, kind: str, lanes: pl.DataFrame) -> pl.DataFrame:
-        """As `lines_of` has them."""
-        rows = self.rows.filter(pl.col("packs") > 0, kind=kind).join(
-            lanes, on=["group_id", "partner_id"]
-        )
-        return rows.select(
+    def added_to(self, days: list[pl.DataFrame], lanes: Lanes) -> list[pl.DataFrame]:
+        """Add the edited lines of these lanes to each day's planned lines."""
+        if self.rows.is_empty():
+            return days
+        rows = self.rows.filter(pl.col("packs") > 0, kind=lanes.kind)
+        lines = rows.join(lanes.rows, on=["group_id", "partner_id"]).select(
             "lane",
             items=pl.concat_list(pl.col("item").cast(pl.Int32)),
             packs=pl.concat_list("packs"),
@@ -49,15 +45,15 @@ class Edits:
             day="day",
             cut_items=pl.lit([], pl.List(pl.Int32)),
         )
+        return with_lines(days, lines)
 
 
-def edits_of(
-    ledger: Ledger, plan: Plan, standing: pl.DataFrame, master: MasterData
-) -> Edits | None:
-    """An edit follows its item and partner, also into another group."""
-    edits = ledger.edits.join(standing, on="group_id", how="anti")
-    if edits.is_empty():
-        return None
+def edits_of(ledger: Ledger, plan: Plan, standing: pl.DataFrame, master: MasterData) -> Edits:
+    """Place the ledger's edits in this plan. Each follows its item and partner, also into another
+    group."""
+    edits = ledger.edits
+    if edits.is_empty() or (edits := edits.join(standing, on="group_id", how="anti")).is_empty():
+        return Edits()
 
     def places(rows: pl.DataFrame, kind: str, partner: pl.Expr, lead: pl.Expr) -> pl.DataFrame:
         return rows.select(
@@ -103,6 +99,11 @@ def edits_of(
         packs=packs.cast(pl.Int64),
         quantity=packs * pl.col("pack_size"),
     )
+    orders = placed.filter(pl.col("packs") > 0)
+    lines = orders["item", "quantity"].with_row_index("order")
     return Edits(
-        placed, found(lapsed, "warning", "edits", "quantity", message, ["order_id", "item_id"])
+        placed,
+        order_moves(orders, lines, master),
+        BOOKED.of(with_loads(orders, lines, master)),
+        found(lapsed, "warning", "edits", "quantity", message, ["order_id", "item_id"]),
     )

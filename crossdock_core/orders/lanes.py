@@ -17,16 +17,19 @@ from crossdock_core.arrays import Bools, Floats, Ints
 from crossdock_core.dates import epoch_days
 from crossdock_core.inputs.master import MasterData, look_up, row_number
 from crossdock_core.orders.calendar import build_calendar
-from crossdock_core.schedule.plan import Plan, from_groups, sums
+from crossdock_core.schedule.plan import Plan, sums
 from crossdock_core.stock.supply import NEVER
 
 Kind = Literal["purchase", "transfer"]
+# Some lines' lanes, their days, and the money that each saves.
+Lines = tuple[Ints, int | Ints, Floats]
 _LANE = ("group_id", "partner_id")
 _LANE_COLUMNS = ("group_id", "fleet_id", "warehouse_id", "warehouse", "plan_date", "anchor_date")
 
 
 class Lanes:
-    """Days are those at the warehouse: of arrival for a purchase, of shipping for a transfer."""
+    """A plan has lanes of two kinds. Their days are those at the warehouse: of arrival for a
+    purchase, and of shipping for a transfer."""
 
     def __init__(
         self,
@@ -37,8 +40,17 @@ class Lanes:
         booked: pl.DataFrame,
     ) -> None:
         self.kind = kind
-        truck = pl.struct("fleet_id", "partner_id").rank("dense").cast(pl.Int64) - 1
-        self.rows = rows.with_columns(lane=row_number(), truck=truck)
+        truck, route = (
+            pl.struct(owner, "partner_id").rank("dense").cast(pl.Int64) - 1
+            for owner in ("fleet_id", "warehouse_id")
+        )
+        is_transfer = kind == "transfer"
+        self.rows = rows.with_columns(
+            lane=row_number(),
+            truck=truck,
+            route=route,
+            days_to_door=pl.col("lead_days") * is_transfer,
+        )
         self.truck: Ints = self.rows["truck"].to_numpy()
         self.all: Ints = np.arange(rows.height)
         self.lead: Ints = rows["lead_days"].to_numpy()
@@ -47,16 +59,14 @@ class Lanes:
         self._anchor = epoch_days(rows["anchor_date"]) - epoch_days(rows["plan_date"])
         self._anchor += rows["phase_days"].fill_null(0).to_numpy()
 
-        is_transfer = kind == "transfer"
-        route = ["warehouse_id", "partner_id"]
-        routes = rows.unique(route).with_columns(days_to_door=pl.col("lead_days") * is_transfer)
-        self._route: Ints = rows.join(
-            routes.select(*route, route=row_number()), on=route, maintain_order="left"
-        )["route"].to_numpy()
+        self._route: Ints = self.rows["route"].to_numpy()
+        routes = self.rows[np.unique(self._route, return_index=True)[1]]
         partner_column = "location_id" if is_transfer else "supplier_id"
         self._calendar = build_calendar(routes, master, partner_column)
 
-        self.released = released.filter(kind=kind).join(self.rows, on=_LANE)
+        self.released = released.filter(kind=kind).join(
+            self.rows[*_LANE, "lane", "plan_date", "lead_days"], on=_LANE
+        )
         self.live = self.released.filter("is_live").select(
             "lane",
             "cut_item_ids",
@@ -69,8 +79,6 @@ class Lanes:
         taken = (_key(lane, self.live[name].to_numpy()) for name in ("day", "namesake_day"))
         self._taken = np.sort(np.concatenate([*taken, [NEVER**2]]))
 
-        self._saved_elsewhere: dict[int, float] = {}
-        self._paid_elsewhere: list[int] = []
         self._booked: dict[int, dict[str, float]] = {}
         if not booked.is_empty():
             trucks = self.rows.unique("truck").select(
@@ -84,13 +92,14 @@ class Lanes:
             }
 
     def booked(self, lane: Ints, day: int | Ints, what: Literal["volume", "value"]) -> Floats:
-        """On each lane's truck of that day, by orders that this plan cannot change."""
+        """Give the load on each lane's truck that day, from orders that this plan cannot change."""
         keys, row = np.unique(_key(self.truck[lane], day), return_inverse=True)
         loads = [self._booked[key][what] if key in self._booked else 0.0 for key in keys.tolist()]
         return np.array(loads)[row]
 
-    def savings(self, lane: Ints, day: int | Ints, saving: Floats) -> pl.DataFrame:
-        """What these lines save on each shipment, for the other batches that have lines on it."""
+    def savings(self, lines: Lines) -> pl.DataFrame:
+        """Give what these lines save on each shipment, as `SAVINGS` for the other batches."""
+        lane, day, saving = lines
         keys = np.concatenate([_key(self.truck[lane], day), np.array(list(self._booked), np.int64)])
         keys, row = np.unique(keys, return_inverse=True)
         truck = (keys + NEVER // 2) // NEVER
@@ -101,21 +110,23 @@ class Lanes:
             is_paid=np.isin(keys, list(self._booked)),
         )
 
-    def share_with(self, savings: pl.DataFrame) -> None:
-        """Count the other batches' `savings` in every `gain`."""
-        rows = savings.join(self.rows.unique("truck"), on=["fleet_id", "partner_id"])
-        rows = rows.group_by(key=pl.col("truck") * NEVER + pl.col("day")).agg(
-            pl.sum("saving"), pl.col("is_paid").any()
-        )
-        self._saved_elsewhere = dict(rows.select("key", "saving").rows())
-        self._paid_elsewhere = rows.filter("is_paid")["key"].to_list()
+    def gain(self, lines: Lines, elsewhere: pl.DataFrame) -> Floats:
+        """Give each line what its whole shipment saves, beyond a fixed cost that is not yet paid.
 
-    def gain(self, lane: Ints, day: int | Ints, saving: Floats) -> Floats:
-        """For each line, what its whole shipment saves beyond a fixed cost that is not yet paid."""
+        Other batches' lines on the same shipments count with their `SAVINGS`, given as `elsewhere`.
+        """
+        (lane, day, saving), saved, paid = lines, {}, list(self._booked)
+        if elsewhere.height:
+            rows = elsewhere.join(self.rows.unique("truck"), on=["fleet_id", "partner_id"])
+            rows = rows.group_by(key=pl.col("truck") * NEVER + pl.col("day")).agg(
+                pl.sum("saving"), pl.col("is_paid").any()
+            )
+            saved = dict(rows["key", "saving"].rows())
+            paid += rows.filter("is_paid")["key"].to_list()
         keys, row = np.unique(_key(self.truck[lane], day), return_inverse=True)
-        is_paid = np.isin(keys, [*self._booked, *self._paid_elsewhere])[row]
-        elsewhere = np.array([self._saved_elsewhere.get(key, 0.0) for key in keys.tolist()])
-        total: Floats = np.bincount(row, saving) + elsewhere
+        is_paid = np.isin(keys, paid)[row]
+        others = np.array([saved.get(key, 0.0) for key in keys.tolist()])
+        total: Floats = np.bincount(row, saving) + others
         return total[row] - self.order_cost[lane] * ~is_paid
 
     def is_free(self, lane: Ints, day: int) -> Bools:
@@ -126,7 +137,8 @@ class Lanes:
         return self._calendar.first_open(self._route[lane], after + 1)
 
     def next_scheduled(self, lane: Ints, after: int | Ints, cycle: Ints | None = None) -> Ints:
-        """The first scheduled day past `after`. An item may have a longer `cycle` of its own."""
+        """Give the first scheduled day past `after`. An item may have a longer `cycle` of its
+        own."""
         cycle = self._cycle[lane] if cycle is None else cycle
         # A nominal day after the last open one has not been served yet: it moves past `after`.
         served = self._calendar.last_open(self._route[lane], after)
@@ -134,7 +146,7 @@ class Lanes:
         return self._calendar.first_open(self._route[lane], nominal)
 
     def next_free_scheduled(self, lane: Ints, after: int | Ints, cycle: Ints | None = None) -> Ints:
-        """The same, skipping the days that already have a released order."""
+        """Give the first scheduled day past `after` that has no released order yet."""
         scheduled = self.next_scheduled(lane, after, cycle)
         while (taken := self.is_taken(lane, scheduled)).any():
             scheduled = np.where(taken, self.next_scheduled(lane, scheduled, cycle), scheduled)
@@ -145,17 +157,23 @@ class Lanes:
         is_taken: Bools = self._taken[np.searchsorted(self._taken, key)] == key
         return is_taken
 
-    def covered_until(self, day: int | Ints) -> Ints:
-        """Per lane, the day that its latest live order up to `day` was sized to reach."""
-        lane, dated, reach = (self.live[c].to_numpy() for c in ("lane", "day", "covers_until"))
+    def latest_live(self, day: int | Ints) -> Ints:
+        """Give the row of `live` that is the latest up to `day`, for each lane that has one."""
+        lane, dated = (self.live[name].to_numpy() for name in ("lane", "day"))
         rows = np.flatnonzero(dated <= np.broadcast_to(day, self.all.shape)[lane])
         rows = rows[np.argsort(dated[rows], kind="stable")]
-        covered = np.full(len(self.all), -NEVER)
-        covered[lane[rows]] = reach[rows]
+        latest = np.full(len(self.all), -1)
+        latest[lane[rows]] = rows
+        return latest[latest >= 0]
+
+    def covered_until(self, day: int | Ints) -> Ints:
+        """Give the day that each lane's latest live order up to `day` was sized to reach."""
+        rows, covered = self.latest_live(day), np.full(len(self.all), -NEVER)
+        covered[self.live["lane"].to_numpy()[rows]] = self.live["covers_until"].to_numpy()[rows]
         return covered
 
     def first_free_day(self, earliest: Ints, any_day: bool = False) -> Ints:
-        """Per lane, the first day from `earliest` on that can take a new order."""
+        """Give each lane's first day from `earliest` on that can take a new order."""
         day = self.next_open(self.all, earliest - 1)
         while True:
             following = self.next_open(self.all, day)
@@ -170,10 +188,7 @@ class Lanes:
 def lanes_of(
     plan: Plan, master: MasterData, released: pl.DataFrame, booked: pl.DataFrame
 ) -> tuple[Lanes, Lanes]:
-    """The plan's lanes from its suppliers, and to its stores."""
-
-    def of_groups(rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.with_columns(from_groups(plan.groups, rows, name) for name in _LANE_COLUMNS)
+    """Make the plan's lanes from its suppliers, and those to its stores."""
 
     suppliers = (
         plan.items.group_by("group", "supplier")
@@ -199,8 +214,8 @@ def lanes_of(
         partner_id="store_id",
     )
     return (
-        Lanes("purchase", of_groups(suppliers), master, released, booked),
-        Lanes("transfer", of_groups(stores), master, released, booked),
+        Lanes("purchase", plan.with_group(suppliers, *_LANE_COLUMNS), master, released, booked),
+        Lanes("transfer", plan.with_group(stores, *_LANE_COLUMNS), master, released, booked),
     )
 
 

@@ -1,59 +1,71 @@
-"""What a day's transfers get of what they ask: as far as the trucks and the warehouse allow."""
+"""A day's transfers get what they ask for, as far as the trucks and the warehouse allow."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crossdock_core.arrays import Bools, Floats, Ints, sum_by
+from crossdock_core.arrays import Bools, Ints, sum_by
 from crossdock_core.model.rationing import share_out
 from crossdock_core.orders.limits.trucks import Trucks
 from crossdock_core.orders.warehouse import Warehouse
-from crossdock_core.stock.supply import Shelves
 
 MOST_LOADINGS = 4
 
 
-class Loading:
-    def __init__(
-        self, group_item: Ints, shelves: Shelves, warehouse: Warehouse, trucks: Trucks | None
-    ) -> None:
-        self._group_item, self._shelves = group_item, shelves
-        self._warehouse, self._trucks = warehouse, trucks
+@dataclass(frozen=True)
+class Requests:
+    """On one day, some `pairs` ask for packs. Quantities are fixed-point."""
 
-    def load(
-        self, day: int, asking: Ints, stock: Ints, wanted: Ints, daily: Floats
-    ) -> tuple[Ints, Ints]:
-        """The packs that were offered to the trucks, and those that go. The trucks choose first,
-        as earlier nights have bought for their choice. If the warehouse lacks some of it, they
-        choose again."""
-        if not self._trucks:
-            return wanted, self._grant(day, asking, wanted, daily)
-        for _ in range(MOST_LOADINGS):
-            fitting = self._trucks.fit(day, asking, stock, wanted)
-            packs = self._grant(day, asking, fitting, daily)
-            if (packs == fitting).all():
-                break
-            wanted = np.where(packs < fitting, packs, wanted)
-        return wanted, packs
+    day: int
+    pairs: Ints
+    group_item: Ints
+    on_shelf: Ints  # when the transfer arrives
+    stock: Ints  # the same, with the firm arrivals that come in time
+    demand: Ints  # until the next transfer arrives
+    safety: Ints
+    cover_days: Ints
+    is_scheduled: Bools
+    wanted: Ints  # the packs that the policy asks for
+    offered: Ints  # the packs that the trucks are offered, with those that go early
+    packs: Ints  # the packs that go
 
-    def _grant(self, day: int, asking: Ints, wanted: Ints, daily: Floats) -> Ints:
-        """What the warehouse can give. Until a new purchase arrives, that may be less."""
-        warehouse = self._warehouse
-        if day >= warehouse.limited_until:
-            return wanted
-        group_item = self._group_item[asking]
-        claims = np.flatnonzero(warehouse.is_limited(day)[group_item])
-        skus = warehouse.sku[group_item[claims]]
-        available = warehouse.available(day)
-        is_short: Bools = sum_by(skus, wanted[claims], len(available)) > available
-        packs = wanted.copy()
-        packs[claims[is_short[skus]]] = 0
-        claims = claims[(is_short & (available > 0))[skus]]
-        if claims.size:
-            daily = np.maximum(daily[claims], 1)
-            packs[claims] = share_out(
-                warehouse.sku[group_item[claims]],
-                available,
-                wanted[claims],
-                self._shelves.stock[asking[claims]] / daily,
-                warehouse.pack[group_item[claims]] / daily,
-            )
-        return packs
+
+def load(asked: Requests, offered: Ints, warehouse: Warehouse, trucks: Trucks | None) -> Requests:
+    """Decide which of the `offered` packs go.
+
+    The trucks choose first, as earlier nights have bought for their choice. If the warehouse lacks
+    some of it, they choose again.
+    """
+    if not trucks:
+        return replace(asked, offered=offered, packs=_granted(asked, offered, warehouse))
+    for _ in range(MOST_LOADINGS):
+        fitting = trucks.fit(asked.day, asked.pairs, asked.stock, offered)
+        packs = _granted(asked, fitting, warehouse)
+        if (packs == fitting).all():
+            break
+        offered = np.where(packs < fitting, packs, offered)
+    return replace(asked, offered=offered, packs=packs)
+
+
+def _granted(asked: Requests, wanted: Ints, warehouse: Warehouse) -> Ints:
+    """Give the packs that the warehouse has. Until a new purchase arrives, that may be too few."""
+    if asked.day >= warehouse.limited_until:
+        return wanted
+    claims = np.flatnonzero(warehouse.is_limited(asked.day)[asked.group_item])
+    skus = warehouse.sku[asked.group_item[claims]]
+    available = warehouse.available(asked.day)
+    is_short: Bools = sum_by(skus, wanted[claims], len(available)) > available
+    packs = wanted.copy()
+    packs[claims[is_short[skus]]] = 0
+    claims = claims[(is_short & (available > 0))[skus]]
+    if claims.size:
+        group_item = asked.group_item[claims]
+        daily = np.maximum(asked.demand[claims] / asked.cover_days[claims], 1)
+        packs[claims] = share_out(
+            warehouse.sku[group_item],
+            available,
+            wanted[claims],
+            asked.on_shelf[claims] / daily,
+            warehouse.pack[group_item] / daily,
+        )
+    return packs

@@ -1,42 +1,43 @@
-"""Purchases: each arrival keeps its sku from going negative until the next scheduled one."""
+"""Each purchase keeps its item's stock at the warehouse from going negative until the next one."""
 
 import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import NO_LIMIT, Ints, sum_by
 from crossdock_core.orders.documents import ADJUSTMENTS, FILLER, adjusted, lines_of
-from crossdock_core.orders.lanes import Lanes
+from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.orders.limits.minimums import Minimums
 from crossdock_core.orders.warehouse import Warehouse
-from crossdock_core.policy.interface import OrderRule
 from crossdock_core.stock.supply import Moves
 
 
 class Purchases:
-    """Arrays are per group item. Its transfers before the day that it is `committed` to are taken
-    from the warehouse's stock: other groups must leave it their goods."""
+    """This buys for the planned transfers, day by day. Its arrays are per group item.
 
-    def __init__(
-        self, warehouse: Warehouse, rule: OrderRule, lanes: Lanes, group_items: pl.DataFrame
-    ) -> None:
-        self._warehouse, self._rule, self._lanes = warehouse, rule, lanes
+    An item's transfers before the day that it is `committed` to are taken from the warehouse's
+    stock, so other groups must leave it their goods.
+    """
+
+    def __init__(self, inputs: OrderInputs, warehouse: Warehouse) -> None:
+        group_items, self._edited = inputs.items, inputs.edits.days("purchase")
+        self._warehouse, self._policy, self._lanes = warehouse, inputs.policy, inputs.inbound
         self._item, self._everyone = group_items["item"].to_numpy(), np.arange(group_items.height)
-        self.minimums = Minimums(warehouse, lanes, group_items)
+        self.minimums = Minimums(inputs, warehouse)
         self._upcoming = warehouse.supplied_from.copy()
         self._committed = np.zeros_like(self._upcoming)
         # Of the day in hand: the packs, and the demand, stock and safety stock behind them.
         self._packs, *self._reasons = np.zeros((4, group_items.height), np.int64)
         self._bought: list[Ints] = [np.zeros((3, 0), np.int64)]
         self.lines: list[pl.DataFrame] = []
-        self.adjustments = [ADJUSTMENTS.to_frame()]
+        self.adjustments = [ADJUSTMENTS.empty()]
         self.leaves_transfers_short = False
 
     @property
     def arrivals(self) -> Moves:
         return Moves(*np.hstack(self._bought))
 
-    def run(self, edited: dict[int, list[int]]) -> None:
-        """`edited` has the group items whose line a planner has fixed on each day."""
+    def run(self) -> None:
+        """Decide every purchase of the horizon, but leave alone the lines that a planner fixed."""
         warehouse, upcoming = self._warehouse, self._upcoming
         own_day = warehouse.next_scheduled(self._everyone, upcoming - 1)
         self._commit(self._everyone, own_day)
@@ -48,7 +49,7 @@ class Purchases:
             # Groups that share a sku take turns. Those that only catch up go first, as on a
             # later night they will have done so.
             today = today[np.argsort(own_day[today] == day, kind="stable")]
-            due, fixed = today, edited.get(day, [])
+            due, fixed = today, self._edited.get(day, [])
             while today.size:
                 _, firsts = np.unique(warehouse.sku[today], return_index=True)
                 turn, today = np.sort(today[firsts]), np.delete(today, firsts)
@@ -57,7 +58,7 @@ class Purchases:
                 safety, lowest = self._weigh(turn, day)
                 is_urgent = (warehouse.gain[turn] > 0) & (day == warehouse.supplied_from[turn])
                 tops_up = (own_day[turn] == day) | is_urgent
-                packs = self._rule.purchase_packs(turn, safety, lowest, tops_up)
+                packs = self._policy.purchase_packs(turn, safety, lowest, tops_up)
                 if (is_fixed := np.isin(turn, fixed)).any():
                     self._write_off(turn[is_fixed], day, until[is_fixed])
                 self._buy(turn, day, packs * ~is_fixed)
@@ -68,7 +69,7 @@ class Purchases:
             self._write(day)
 
     def _weigh(self, turn: Ints, day: int) -> tuple[Ints, Ints]:
-        """The safety stock, and where the stock would fall to without a purchase."""
+        """Give the safety stock, and where the stock would fall to without a purchase."""
         warehouse, days = self._warehouse, np.arange(self._warehouse.days)
         ends = np.zeros(len(warehouse.change), np.int64)
         np.maximum.at(ends, warehouse.sku, self._committed)
@@ -109,7 +110,7 @@ class Purchases:
         self._write_off(lines, day, until)
 
     def _write_off(self, lines: Ints, day: int, until: Ints) -> None:
-        """The transfers that go without are lost, and no later purchase must make up for them."""
+        """Write off the transfers that go without, so that no later purchase makes up for them."""
         warehouse = self._warehouse
         days, skus = np.arange(warehouse.days), warehouse.sku[lines]
         lacking = -warehouse.balance(skus) * ((days >= day) & (days < until[:, None]))
@@ -126,12 +127,13 @@ class Purchases:
         self._committed[group_item] = until
 
     def _safety_stock(self, turn: Ints, day: int, cover_days: Ints) -> Ints:
-        """Of the whole sku: that of all the groups which share it."""
+        """Give the safety stock of each whole sku, which is that of all the groups that share
+        it."""
         sku = self._warehouse.sku
         cover = np.zeros(len(self._warehouse.change), np.int64)
         cover[sku[turn]] = cover_days
         sharing = np.flatnonzero(cover[sku])
-        own = self._rule.warehouse_safety_stock(sharing, day, cover[sku[sharing]])
+        own = self._policy.warehouse_safety_stock(sharing, day, cover[sku[sharing]])
         total: Ints = sum_by(sku[sharing], own, len(cover))[sku[turn]]
         return total
 

@@ -1,25 +1,31 @@
-"""What the orders will not meet: the stores' shortages, and released transfers left uncovered."""
+"""Orders may not meet all needs: stores run short, and released transfers are left uncovered."""
 
 import numpy as np
 import polars as pl
 
-from crossdock_core.findings import found, number
+from crossdock_core.findings import combine, found, number
 from crossdock_core.fixed_point import to_units
 from crossdock_core.frames import SHORTAGES
 from crossdock_core.orders.lanes import Lanes
 from crossdock_core.orders.warehouse import Warehouse
-from crossdock_core.schedule.plan import Plan, from_groups
+from crossdock_core.schedule.plan import Plan
 
 
 def by_store(short: pl.DataFrame, lanes: Lanes) -> pl.DataFrame:
+    if short.is_empty():
+        return SHORTAGES.empty()
     listed = short.group_by("lane").agg(
         items="item",
         first_days="first_day",
         last_days="last_day",
         quantities=pl.col("quantity").round(6),
     )
-    rows = listed.join(lanes.rows, on="lane").sort("lane").rename({"partner_id": "store_id"})
-    return rows.select(SHORTAGES.names()).cast(SHORTAGES)
+    rows = (
+        listed.join(lanes.rows["lane", "group_id", "partner_id", "plan_date"], on="lane")
+        .sort("lane")
+        .rename({"partner_id": "store_id"})
+    )
+    return SHORTAGES.of(rows).cast(SHORTAGES)
 
 
 def shortage_totals(shortages: pl.DataFrame) -> pl.DataFrame:
@@ -35,7 +41,9 @@ def shortage_totals(shortages: pl.DataFrame) -> pl.DataFrame:
 
 
 def shortage_warnings(totals: pl.DataFrame) -> pl.DataFrame:
-    """From every batch's `shortage_totals`."""
+    """Warn once for each group that will run short, given every batch's `shortage_totals`."""
+    if totals.is_empty():
+        return combine([])
     groups = totals.group_by("group_id").agg(
         pl.sum("shelves", "units"), pl.min("first"), pl.max("last")
     )
@@ -50,19 +58,18 @@ def shortage_warnings(totals: pl.DataFrame) -> pl.DataFrame:
     return found(groups, "warning", "current_shortages", None, message)
 
 
-def uncovered_warnings(warehouse: Warehouse, group_items: pl.DataFrame, plan: Plan) -> pl.DataFrame:
-    """New transfers never overdraw the warehouse, so a deficit is owed to released ones."""
+def uncovered_warnings(warehouse: Warehouse, plan: Plan) -> pl.DataFrame:
+    """Warn of released transfers that the warehouse cannot supply. New ones never overdraw it."""
     days = np.arange(warehouse.days)
     balance = warehouse.balance(warehouse.sku)
     is_owed = (balance < 0) & (days < warehouse.supplied_from[:, None])
     rows = np.flatnonzero(is_owed.any(axis=1))
-    owing = group_items[rows].with_columns(
+    if not rows.size:
+        return combine([])
+    owing = plan.with_group(plan.items[rows], "warehouse_id", "plan_date").with_columns(
         units=to_units(-np.where(is_owed[rows], balance[rows], 0).min(axis=1)),
         first=is_owed[rows].argmax(axis=1),
         last=np.where(is_owed[rows], days, 0).max(axis=1),
-    )
-    owing = owing.with_columns(
-        from_groups(plan.groups, owing, name) for name in ("group_id", "warehouse_id", "plan_date")
     )
     message = pl.format(
         "Released transfers are uncovered: the warehouse lacks {} units from {} to {}, as a "

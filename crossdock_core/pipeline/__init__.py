@@ -1,1 +1,1 @@
-"""The stages, in order, as plain functions. Start at `stages.py`."""
+"""This room puts the stages in order, and runs them on batches. Start at `stages.py`."""

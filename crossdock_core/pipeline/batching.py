@@ -1,33 +1,31 @@
-"""Cuts a run's partitions into batches that fit in memory."""
+"""A run's partitions are cut into batches that fit in memory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import polars as pl
 
 from crossdock_core.inputs.master import look_up
-from crossdock_core.schedule.groups import Grouping
-
-Partitions = list[int]
+from crossdock_core.schedule.groups import Batch, Grouping
 
 
-def crews(
-    grouping: Grouping, partitions: Sequence[int], most_pairs: int
-) -> Iterator[list[Partitions]]:
-    """A crew is the batches that are planned together: one with any number of small bundles, or
-    several with one large bundle between them."""
-    rows = _tied(grouping, grouping.some_partitions(partitions))
+def linked_batches(whole: Batch, most_pairs: int) -> Iterator[list[list[int]]]:
+    """Yield the partitions of each set of batches that must go through the pipeline together.
+
+    That is one batch with any number of small schedules, or several with one large schedule.
+    """
+    rows = _with_shared_limit(whole.grouping, whole.rows)
     is_large = pl.sum("possible_pairs").over("shared_schedule") > most_pairs
     yield from ([batch] for batch in packed(rows.filter(~is_large), "shared_schedule", most_pairs))
-    for bundle in rows.filter(is_large).sort("shared_schedule").partition_by("shared_schedule"):
-        yield list(packed(bundle, "tie", most_pairs))
+    for linked in rows.filter(is_large).sort("shared_schedule").partition_by("shared_schedule"):
+        yield list(packed(linked, "shared_limit", most_pairs))
 
 
-def packed(partitions: pl.DataFrame, whole: str, most_pairs: int) -> Iterator[Partitions]:
-    """Batches that keep each `whole` together. One above `most_pairs` is a batch on its own."""
+def packed(partitions: pl.DataFrame, whole: str, most_pairs: int) -> Iterator[list[int]]:
+    """Yield batches that keep each value of `whole` together, even if that exceeds `most_pairs`."""
     sizes = partitions.group_by(whole).agg(
         pl.min("slice"), pl.col("partition").sort(), pl.sum("possible_pairs")
     )
-    batch: Partitions = []
+    batch: list[int] = []
     total = 0
     for _, _, more, pairs in sizes.sort("slice", whole).iter_rows():
         if batch and total + pairs > most_pairs:
@@ -39,9 +37,11 @@ def packed(partitions: pl.DataFrame, whole: str, most_pairs: int) -> Iterator[Pa
         yield batch
 
 
-def _tied(grouping: Grouping, partitions: pl.DataFrame) -> pl.DataFrame:
-    """Add a `tie`, which is the same for partitions whose orders depend on each other day by day: those
-    that compete for a capacity, or fill one supplier's minimum."""
+def _with_shared_limit(grouping: Grouping, partitions: pl.DataFrame) -> pl.DataFrame:
+    """Add a `shared_limit`, which is the same for partitions whose orders depend on each other.
+
+    Those compete for a capacity day by day, or fill one supplier's minimum.
+    """
     master = grouping.master
     limited = [
         *master.stores.drop_nulls("truck_capacity")["warehouse"],
@@ -57,13 +57,13 @@ def _tied(grouping: Grouping, partitions: pl.DataFrame) -> pl.DataFrame:
             ),
         ],
         how="diagonal",
-    ).with_columns(tie="partition")
+    ).with_columns(shared_limit="partition")
     while True:
-        lower = links.with_columns(pl.min("tie").over("shared_schedule", "supplier"))
-        lower = lower.with_columns(pl.min("tie").over("partition"))
+        lower = links.with_columns(pl.min("shared_limit").over("shared_schedule", "supplier"))
+        lower = lower.with_columns(pl.min("shared_limit").over("partition"))
         if lower.equals(links):
-            ties = links.select("partition", "tie").unique()
-            return partitions.join(ties, on="partition", how="left").with_columns(
-                tie=pl.coalesce("tie", "partition")
+            limits = links.select("partition", "shared_limit").unique()
+            return partitions.join(limits, on="partition", how="left").with_columns(
+                shared_limit=pl.coalesce("shared_limit", "partition")
             )
         links = lower

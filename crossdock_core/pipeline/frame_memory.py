@@ -1,134 +1,125 @@
-"""The memory that a Solution carries: all that Postgres would hold after `auto_release`."""
+"""Without a database, the stages read last night's Solution, and write into lists."""
 
-from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 import polars as pl
 
 from crossdock_core.demand.forecast import Forecast
 from crossdock_core.demand.learnt import Learnt
-from crossdock_core.findings import IS_ERROR
-from crossdock_core.frames import LISTINGS, ORDERS, PROJECTIONS, SHORTAGES
+from crossdock_core.frames import (
+    BOOKED,
+    LINES,
+    PREVIOUS_GROUPS,
+    PREVIOUS_ITEMS,
+    PREVIOUS_STORES,
+    PROJECTIONS,
+    RELEASED,
+)
 from crossdock_core.inputs.checks import is_listed
-from crossdock_core.inputs.master import MasterData, look_up
-from crossdock_core.inputs.settings import Rules
-from crossdock_core.orders.documents import OPTIONAL, map_lists
-from crossdock_core.orders.drafts import Orders
-from crossdock_core.pipeline.results import Schedules
-from crossdock_core.schedule.groups import Grouping
-from crossdock_core.schedule.plan import Plan
-
-ORDER_LINES = {"item_id": pl.List(pl.String), "quantity": pl.List(pl.Float64)}
-_ORDERS = ORDERS.to_frame().drop("items", "cut_items", "reasons", *OPTIONAL).schema | ORDER_LINES
-_ORDERS |= {"cut_item_ids": pl.List(pl.String)}
-_NODE = {"item_id": pl.String(), "location_id": pl.String(), "warehouse_id": pl.String()}
+from crossdock_core.inputs.master import MasterData
+from crossdock_core.inputs.pairs import PairTables
+from crossdock_core.orders.documents import order_moves, with_loads
+from crossdock_core.pipeline.carried import ORDER_LINES, Carried
+from crossdock_core.pipeline.results import Placed, Schedules
+from crossdock_core.schedule.groups import Batch, Grouping
+from crossdock_core.schedule.plan import Previous
+from crossdock_core.stock.ledger import Ledger, first_unabsorbed_day
 
 
 @dataclass(frozen=True)
-class Carried:
-    """Named by ids, since numbers shift when a row is added. It never changes once made."""
+class FrameMemory:
+    """`Memory` describes the methods."""
 
-    rules: Rules | None = None
-    master: MasterData | None = None
-    schedules: Schedules | None = None  # with the last good ones of held groups
-    forecast: Forecast | None = None
-    learnt: Learnt | None = None
-    planned: pl.DataFrame = field(default_factory=pl.Schema(_ORDERS).to_frame)
-    released: pl.DataFrame = field(default_factory=pl.Schema(_ORDERS).to_frame)
-    listings: pl.DataFrame = field(default_factory=LISTINGS.to_frame)
-    shortages: pl.DataFrame = field(
-        default_factory=pl.Schema(SHORTAGES | {"items": pl.List(pl.String)}).to_frame
-    )
-    projections: pl.DataFrame = field(
-        default_factory=lambda: pl.Schema(PROJECTIONS | _NODE).to_frame().drop("item", "location")
-    )
+    carried: Carried
+    is_regrouping: bool = False
+    forecasts: list[Forecast] = field(default_factory=list)
+    placed: list[Placed] = field(default_factory=list)
+    schedules: list[Schedules] = field(default_factory=list)
 
-    @property
-    def plan_dates(self) -> dict[str, date]:
-        warehouses = self.master.warehouses if self.master else None
-        return {} if warehouses is None else dict(warehouses["warehouse_id", "plan_date"].rows())
+    def last_grouping(self) -> Grouping | None:
+        return self.carried.grouping
 
-    @property
-    def days_ahead(self) -> pl.Expr:
-        """From an order's plan date to its start."""
-        today = pl.col("warehouse_id").replace_strict(
-            self.plan_dates, default=date.max, return_dtype=pl.Date
-        )
-        return pl.col("start_date") - today
+    def planned_groups(self) -> pl.DataFrame | None:
+        schedules = self.carried.schedules
+        return None if self.is_regrouping or schedules is None else schedules.policies
 
-    def after(
-        self,
-        plan: Plan,
-        ahead: Forecast,
-        orders: Orders,
-        schedules: Schedules,
-        grouping: Grouping,
-        rules: Rules,
-    ) -> "Carried":
-        """Publish: held groups keep what they had, and what is due is released."""
-        master = grouping.master
-        item_ids = master.items["item_id"]
-        is_held = is_listed("group_id", plan.findings.filter(IS_ERROR)["group_id"].drop_nulls())
-        if self.schedules:
-            pairs = zip(schedules, self.schedules, strict=True)
-            schedules = Schedules(*(pl.concat([new, old.filter(is_held)]) for new, old in pairs))
-        state = replace(
-            self,
-            rules=rules,
-            master=master,
-            schedules=schedules,
-            forecast=ahead,
-            learnt=ahead.settled or self.learnt,
-        )
-        if not rules.horizon_days:
-            return state
+    def changed_partitions(self, batch: Batch, rows: PairTables) -> dict[int, int]:
+        return dict.fromkeys(batch.partitions, 0)
 
-        sizes = map_lists(orders.orders["items"], master.items["pack_size"])
-        new = orders.orders.with_columns(
-            item_id=map_lists(orders.orders["items"], item_ids),
-            quantity=sizes * orders.orders["packs"],
-            cut_item_ids=map_lists(orders.orders["cut_items"], item_ids),
-        )
-        standing = self.planned.filter(is_held, state.days_ahead >= timedelta(0))
-        overtaken = _overtaken(standing, schedules, is_held)
-        planned = pl.concat([new.select(_ORDERS.keys()), standing.filter(~overtaken)])
-        is_due = state.days_ahead <= timedelta(rules.release_fence_days)
-        short = orders.shortages.with_columns(items=map_lists(orders.shortages["items"], item_ids))
-        stock = orders.projections.with_columns(
-            look_up(master.items, "item_id", "item"),
-            look_up(master.locations, "location_id", "location"),
-            look_up(
-                master.warehouses,
-                "warehouse_id",
-                look_up(master.locations, "warehouse", "location"),
-            ),
-        ).drop("item", "location")
-        untouched = self.projections.join(stock, on=["item_id", "warehouse_id"], how="anti")
-        released = [self.released, planned.filter(is_due)]
-        return replace(
-            state,
-            planned=planned.filter(~is_due),
-            released=pl.concat(released, rechunk=self.released.n_chunks() > 30),
-            shortages=pl.concat([short, self.shortages.filter(is_held, ~overtaken)]),
-            projections=pl.concat([stock, untouched]),
-            listings=pl.concat([self.listings, orders.listings]).unique(
-                ["order_id", "item_id"], keep="last"
-            ),
+    def previous(self, group_ids: list[str]) -> Previous:
+        if self.carried.schedules is None:
+            return Previous()
+        groups, items, stores = self.carried.schedules
+        groups = PREVIOUS_GROUPS.of(groups.with_columns(accepted_demand=pl.lit(None, pl.Float64)))
+        every = Previous(groups, PREVIOUS_ITEMS.of(items), PREVIOUS_STORES.of(stores))
+        if set(groups["group_id"]) <= set(group_ids):
+            return every
+        return every.only(groups.filter(is_listed("group_id", group_ids)))
+
+    def learnt(self, partition_ids: list[str]) -> Learnt | None:
+        learnt = self.carried.learnt
+        if not learnt or set(learnt.partitions["partition_id"]) <= set(partition_ids):
+            return learnt
+        return learnt.only(is_listed("partition_id", partition_ids))
+
+    def ledger(self, batch: Batch, counts: pl.DataFrame, references: list[str]) -> Ledger:
+        carried, master = self.carried, batch.grouping.master
+        projections = PROJECTIONS.of(batch.within(master.numbered(carried.projections)))
+        since = first_unabsorbed_day(projections, counts, master, master.plan_date)
+
+        doubtful = LINES.empty()
+        if order_ids := [*references, *carried.listings["order_id"]]:
+            named = carried.released.filter(is_listed("order_id", order_ids))
+            named = named.explode(ORDER_LINES.keys()).with_columns(
+                location_id=pl.when(kind="purchase").then("warehouse_id").otherwise("partner_id"),
+                date="due_date",
+                received=0.0,
+                has_receipt=False,
+                is_open=True,
+                needs_receipt=False,
+            )
+            named = batch.within(master.numbered(named))
+            doubtful = LINES.of(pl.concat([doubtful, named], how="diagonal"))
+        recent = carried.released.filter(pl.col("due_date") >= since)
+        lanes = carried.released.filter(pl.col("covers_until") >= master.plan_date)
+        return Ledger(
+            projections=projections,
+            movements=_moves(recent, batch).filter(pl.col("date") >= since),
+            released=RELEASED.of(lanes.with_columns(planned_due_date="due_date", is_live=True)),
+            doubtful=doubtful,
+            listings=carried.listings,
         )
 
+    def standing_moves(self, batch: Batch, held: pl.DataFrame) -> pl.DataFrame:
+        orders = self.carried.planned.join(held["group_id", "plan_date"], on="group_id")
+        moves = _moves(orders.filter(pl.col("start_date") >= pl.col("plan_date")), batch)
+        return moves.filter(pl.col("location") >= batch.grouping.master.stores.height)
 
-def _overtaken(standing: pl.DataFrame, schedules: Schedules, is_held: pl.Expr) -> pl.Expr:
-    """A held group's orders would double those of a group that has taken over some of its pairs."""
-    if standing.is_empty():
-        return pl.lit(False)
-    shared = [
-        rows.filter(is_held)
-        .join(rows.filter(~is_held), on=key)
-        .select("group_id", "group_id_right")
-        .unique()
-        for rows, key in (
-            (schedules.item_schedules, "item_id"),
-            (schedules.store_schedules, "store_id"),
-        )
-    ]
-    return is_listed("group_id", shared[0].join(shared[1], on=shared[0].columns)["group_id"])
+    def booked(self, batch: Batch, standing: pl.DataFrame) -> pl.DataFrame:
+        carried, master = self.carried, batch.grouping.master
+        planned = carried.planned.join(standing, on="group_id", how="semi")
+        orders = pl.concat([carried.released, planned])
+        orders = orders.filter(pl.col("start_date") >= master.plan_date)
+        return BOOKED.of(with_loads(orders, _lines(orders, master), master))
+
+    def keep_forecast(self, forecast: Forecast) -> None:
+        self.forecasts.append(forecast)
+
+    def write(self, placed: Placed) -> None:
+        self.placed.append(placed)
+
+    def write_schedules(
+        self, batch: Batch, schedules: Schedules, shared_orders: Iterable[pl.DataFrame]
+    ) -> None:
+        self.schedules.append(schedules)  # one batch shares no orders
+
+
+def _lines(orders: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    rows = orders[list(ORDER_LINES)].with_row_index("order").explode(ORDER_LINES.keys())
+    return rows.join(master.items["item_id", "item"], on="item_id")
+
+
+def _moves(orders: pl.DataFrame, batch: Batch) -> pl.DataFrame:
+    master = batch.grouping.master
+    return batch.within(order_moves(orders, _lines(orders, master), master))

@@ -1,18 +1,20 @@
-"""A plan as the tables that users read, and the Pandera schemas that guard its publishing."""
+"""A plan becomes the tables that users read, and Pandera schemas guard their publishing."""
 
 import sys
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import pandera.polars as pa
 import polars as pl
 
+from crossdock_core.demand.learnt import Learnt
 from crossdock_core.errors import CrossdockError
-from crossdock_core.frames import ORDERS, SHORTAGES
+from crossdock_core.frames import COUNT_TOTALS, LISTINGS, ORDERS, PROJECTIONS, SHORTAGES
 from crossdock_core.inputs.checks import schema_errors
 from crossdock_core.inputs.schema import between, row_check
-from crossdock_core.orders.documents import OPTIONAL
-from crossdock_core.schedule.groups import GROUP_COLUMNS
-from crossdock_core.schedule.plan import TOTALS, Plan, from_groups
+from crossdock_core.orders.documents import OPTIONAL, count_lines
+from crossdock_core.schedule.groups import Batch
+from crossdock_core.schedule.plan import TOTALS, Plan
 
 
 def _each(column: pa.Column, *names: str) -> dict[str, pa.Column]:
@@ -74,6 +76,37 @@ PROJECTED_SHORTAGES = pa.DataFrameSchema(
 )
 
 
+@dataclass(frozen=True)
+class Placed:
+    """This is all that a batch has made. `frames.py` declares each frame under its name."""
+
+    batch: Batch
+    learnt: Learnt | None
+    buffer_costs: pl.DataFrame
+    findings: pl.DataFrame
+    projections: pl.DataFrame = field(default_factory=PROJECTIONS.empty)
+    listings: pl.DataFrame = field(default_factory=LISTINGS.empty)
+    count_totals: pl.DataFrame = field(default_factory=COUNT_TOTALS.empty)
+    orders: pl.DataFrame = field(default_factory=ORDERS.empty)
+    shortages: pl.DataFrame = field(default_factory=SHORTAGES.empty)
+
+    def __len__(self) -> int:
+        return count_lines(self.orders)
+
+
+@dataclass(frozen=True)
+class Result:
+    """This sums up what some batches have written, for `publish`."""
+
+    fingerprints: dict[int, int]  # of the partitions that were planned
+    policies: pl.DataFrame
+    findings: pl.DataFrame
+    orders: pl.DataFrame  # the `group_id` and `kind` of each
+
+    def __len__(self) -> int:
+        return self.policies.height
+
+
 class Schedules(NamedTuple):
     policies: pl.DataFrame
     item_schedules: pl.DataFrame
@@ -82,15 +115,15 @@ class Schedules(NamedTuple):
 
 def schedules_of(plan: Plan) -> Schedules:
     def of(members: pl.DataFrame, schema: pa.DataFrameSchema) -> pl.DataFrame:
-        rows = members.with_columns(from_groups(plan.groups, members, n) for n in GROUP_COLUMNS)
-        return rows.select(schema.columns.keys()).sort(schema.unique)
+        rows = plan.with_group(members, "warehouse_id", "family", "region")
+        return rows[list(schema.columns)].sort(schema.unique)
 
-    policies = plan.groups.select(POLICIES.columns.keys()).sort("group_id")
+    policies = plan.groups[list(POLICIES.columns)].sort("group_id")
     return Schedules(policies, of(plan.items, ITEM_SCHEDULES), of(plan.stores, STORE_SCHEDULES))
 
 
 def check_results(*results: tuple[pa.DataFrameSchema, pl.DataFrame]) -> None:
-    """The last guard before a wrong figure could reach the ERP."""
+    """Raise if any rows break their schema. This is the last guard before the ERP."""
     for schema, rows in results:
         for error in schema_errors(rows, schema):
             raise CrossdockError(

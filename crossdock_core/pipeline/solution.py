@@ -1,4 +1,4 @@
-"""The pipeline on frames, with no database, and the Solution that it gives."""
+"""`solve` runs the pipeline on frames, with no database, and gives a Solution."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,19 +6,18 @@ from datetime import date, datetime, timedelta
 
 import polars as pl
 
-from crossdock_core.demand.forecast import Forecast, daily_forecasts
+from crossdock_core.demand.forecast import daily_forecasts
 from crossdock_core.errors import CrossdockError, OutdatedError
 from crossdock_core.findings import IS_ERROR
 from crossdock_core.frames import DAILY_FORECASTS
 from crossdock_core.inputs.settings import Rules
 from crossdock_core.inputs.source import Source
-from crossdock_core.orders.drafts import Orders
-from crossdock_core.pipeline.batch import Surroundings
-from crossdock_core.pipeline.carried_memory import CarriedMemory
+from crossdock_core.pipeline.batches import one_batch
+from crossdock_core.pipeline.carried import Carried
 from crossdock_core.pipeline.context import prepare
-from crossdock_core.pipeline.crew import OneBatch
-from crossdock_core.pipeline.frame_memory import Carried
-from crossdock_core.pipeline.results import schedules_of
+from crossdock_core.pipeline.frame_archive import FrameArchive
+from crossdock_core.pipeline.frame_memory import FrameMemory
+from crossdock_core.pipeline.publish import conclude, publish
 from crossdock_core.pipeline.stages import run_pipeline
 from crossdock_core.progress import StageRunner
 
@@ -32,7 +31,7 @@ class _Carrier:
 
 @dataclass
 class Solution(_Carrier):
-    """Polars frames with the columns of the tables of the same names."""
+    """These Polars frames have the columns of the tables of the same names."""
 
     policies: pl.DataFrame
     item_schedules: pl.DataFrame
@@ -44,19 +43,19 @@ class Solution(_Carrier):
 
     @property
     def purchase_order_lines(self) -> pl.DataFrame:
-        """Those ordered on the plan date or later."""
+        """These are the lines that are ordered on the plan date or later."""
         lines = self._lines("purchase", "partner_id", "warehouse_id")
         return lines.rename({"partner_id": "supplier_id", "start_date": "order_date"})
 
     @property
     def transfer_order_lines(self) -> pl.DataFrame:
-        """Those shipped on the plan date or later."""
+        """These are the lines that are shipped on the plan date or later."""
         lines = self._lines("transfer", "warehouse_id", "partner_id")
         return lines.rename({"partner_id": "store_id", "start_date": "ship_date"})
 
     @property
     def shortages(self) -> pl.DataFrame:
-        """The sales that stores will miss before supply can reach them."""
+        """These are the sales that stores will miss before supply can reach them."""
         rows = self._carried.shortages.explode("items", "first_days", "last_days", "quantities")
         return rows.select(
             "group_id",
@@ -69,20 +68,21 @@ class Solution(_Carrier):
 
     @property
     def forecasts(self) -> pl.DataFrame:
-        """Each pair's expected demand on each day of the horizon. Computed when asked for."""
+        """This is each pair's expected demand on each day of the horizon, computed when asked
+        for."""
         carried = self._carried
-        if not (carried.forecast is not None and carried.master and carried.rules):
-            return DAILY_FORECASTS.to_frame()
+        if not (carried.forecast is not None and carried.grouping and carried.rules):
+            return DAILY_FORECASTS.empty()
         return daily_forecasts(
             carried.forecast.rates,
             carried.forecast.demand,
-            carried.master,
+            carried.grouping.master,
             carried.rules.horizon_days,
         )
 
     @property
     def overview(self) -> pl.DataFrame:
-        """The policies, with `supplier_days` and `store_days` as text: "28", or "14–56"."""
+        """These are the policies, with `supplier_days` and `store_days` as text such as "14–56"."""
         days, policies = pl.col("cycle_days"), self.policies
         longest = pl.when(days.max() > days.min()).then(days.max())
         span = pl.concat_str(days.min(), longest, separator="–", ignore_nulls=True)
@@ -115,35 +115,20 @@ def solve_source(
     previous: Solution | None = None,
     warnings: Sequence[pl.DataFrame] = (),
 ) -> Solution:
-    """One night, as `crossdock plan` would make it after `previous`."""
+    """Plan one night, as `crossdock plan` would after the night of `previous`."""
     carried, run = carried_by(previous), StageRunner()
-    is_regrouping = carried.rules is not None and carried.rules.by != rules.by
-    planned = None if is_regrouping or not carried.schedules else carried.schedules.policies
-    context = prepare(source, rules, when, planned, carried.master)
-    if reason := context.why_empty(source):
+    memory = FrameMemory(carried, carried.rules is not None and carried.rules.by != rules.by)
+    context = prepare(source, memory, rules, when)
+    if reason := context.why_empty():
         raise CrossdockError(reason)
-    grouping, master = context.grouping, context.grouping.master
-    for warehouse, day in master.warehouses.select("warehouse_id", "plan_date").rows():
+    for warehouse, day in context.master.warehouses["warehouse_id", "plan_date"].rows():
         if day < (last := carried.plan_dates.get(warehouse, day)):
             raise OutdatedError(f"previous is a plan for {last}, after {day}. Pass an earlier one.")
 
-    memory = CarriedMemory(carried, grouping)
-    forecasts: list[Forecast] = []
-    orders: list[Orders] = []
-    here = Surroundings(
-        source, memory, context, run, lambda new, _: orders.append(new), forecasts.append
-    )
-    result = run_pipeline(OneBatch(grouping.partitions, here), memory, context, run)
-    assert result, "a carried memory replans every partition"
-    findings = context.all_findings([result.plan.findings, *warnings], context.strays(source))
-    schedules = schedules_of(result.plan)
-    solution = Solution(*schedules, findings)
-    if is_regrouping and solution.held_groups:
-        raise CrossdockError(
-            f"Planning by {rules.by} would hold {solution.held_groups[0]}, whose orders would then "
-            "be lost. Mend its errors first, or keep the grouping of previous."
-        )
-    solution._carried = carried.after(
-        result.plan, forecasts[0], orders[0], schedules, grouping, rules
-    )
+    result = run_pipeline(context, one_batch(context, context.grouping.batch(), run), run)
+    assert result is not None, "without a database, every partition is planned anew"
+    archive = FrameArchive(context, memory)
+    new = publish(context, conclude(context, [result], warnings), archive)
+    solution = Solution(*memory.schedules[0], new.findings)
+    solution._carried = archive.carried
     return solution

@@ -1,4 +1,5 @@
-"""A warehouse and its stores as one system: the stock that they need together, and whose it is.
+"""Echelon stock is that of a warehouse and its stores together. This finds how much they need, and
+how much of it the warehouse must hold.
 
 Until the last transfer that a purchase feeds, the stores' errors offset each other. After it, each
 store is on its own (Eppen and Schrage, 1981).
@@ -11,6 +12,7 @@ import numpy as np
 from crossdock_core.arrays import Bools, Floats, Ints
 from crossdock_core.demand.interface import Days
 from crossdock_core.policy.service import RiskPeriod, ServiceModel, overhang
+from crossdock_core.schedule.plan import Plan
 
 STORE_CORRELATION = 0.3  # between the forecast errors of an item's stores
 # A short warehouse can still buy between cycles, so its spare units must earn their place sooner.
@@ -22,7 +24,7 @@ USABLE_SIGMAS = 2  # what a shelf has beyond these is of no use to the others
 
 @dataclass(frozen=True)
 class Echelon:
-    """Per item, and from `pairs` on, per shelf."""
+    """The fields are per item, and from `pairs` on, per shelf."""
 
     period: RiskPeriod
     level: Floats  # of all stock and orders, below which a pack is wanted
@@ -35,21 +37,21 @@ class Echelon:
     usable: Floats
 
     def position(self, in_warehouse: Floats, on_shelves: Floats) -> Floats:
-        """All the stock and orders that count. `on_shelves` is for every pair of the plan."""
+        """Add up the stock and orders that count. `on_shelves` is for every pair of the plan."""
         usable = np.minimum(on_shelves[self.pairs], self.usable)
         in_stores = np.bincount(self.row, usable, len(self.level)) - self.misplaced
         return self.period.by_arrival(in_warehouse + in_stores.clip(0))
 
 
 def pooled_variance(item: Ints, variance: Floats, items: int) -> Floats:
-    """Of each item's total over its stores, whose errors partly go together."""
+    """Give the variance of each item's total over its stores, whose errors partly go together."""
     apart, together = (np.bincount(item, v, items) for v in (variance, np.sqrt(variance)))
     pooled: Floats = (1 - STORE_CORRELATION) * apart + STORE_CORRELATION * together**2
     return pooled
 
 
 def echelon_of(service: ServiceModel, items: Ints, day: Days, cover_days: Ints) -> Echelon:
-    """Of purchases that arrive on `day`."""
+    """Find the stock that some items need, for purchases that arrive on `day`."""
     row = np.full(len(service.supplier_lead), -1)
     row[items] = np.arange(len(items))
     pairs = np.flatnonzero((row[service.item] >= 0) & service.is_uncertain)
@@ -93,3 +95,14 @@ def echelon_of(service: ServiceModel, items: Ints, day: Days, cover_days: Ints) 
         row,
         mean + USABLE_SIGMAS * np.sqrt(whole),
     )
+
+
+def expected_buffers(service: ServiceModel, plan: Plan) -> tuple[Floats, Floats, Floats]:
+    """Give tonight's safety stock per pair and per item, and each pair's lost sales a year."""
+    every, items = np.arange(plan.pairs.height), plan.items
+    exposure = service.transfer(every, 0, service.cycle)
+    in_stores = service.safety_stock(every, exposure)
+    lost = service.lost_share(every, exposure, in_stores) * plan.pairs["annual_level"].to_numpy()
+    lead, cycle = (items[name].to_numpy() for name in ("lead_days", "cycle_days"))
+    system = echelon_of(service, np.arange(items.height), lead, cycle)
+    return in_stores.clip(0), system.safety_stock, lost

@@ -1,4 +1,4 @@
-"""What stock is worth under the `auto` forecast: reorder points, and what an order would save.
+"""The service model says what stock is worth: it gives reorder points, and what an order saves.
 
 A pack pays if the sales that it is expected to save are worth more than holding it until the next
 order could come instead. A fill rate is a floor under that.
@@ -7,17 +7,16 @@ order could come instead. A fill rate is a floor under that.
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
 from crossdock_core.arrays import Bools, Floats, Ints, where
 from crossdock_core.demand.interface import Days, Demand
-from crossdock_core.demand.spans import Spans
 from crossdock_core.fixed_point import to_units
-from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.inputs.master import MasterData
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.reorder_point import capped, critical_ratio_point, fill_point, shortfall
 from crossdock_core.model.weekdays import WEEK
 from crossdock_core.schedule.plan import Plan
+from crossdock_core.stock.supply import Supply
 
 USUAL_FILL_RATE = 0.97
 # A unit that is left over stays longer the more orders are on their way behind it.
@@ -29,15 +28,19 @@ STORE_LOSS_SHARE = 0.8
 LAST_UNIT = 1e-3  # a level that any whole stock meets, and an empty shelf does not
 
 
-def follows_forecast(master: MasterData) -> pl.Expr:
-    """For a plan's pairs: whether `ServiceModel` sizes the safety stock of their item."""
-    has_cost = look_up(master.items, "lost_sale_cost", "item").is_not_null()
-    is_off = (look_up(master.items, "fill_rate", "item") == 0).fill_null(False)
-    return (has_cost | ~pl.col("is_stated").all().over("group", "item")) & ~is_off
+def follows_forecast(plan: Plan, master: MasterData) -> Bools:
+    """Say which of a plan's pairs get their safety stock from `ServiceModel`."""
+    cost, fill_rate = (
+        master.items[name].to_numpy()[plan.items["item"].to_numpy()]
+        for name in ("lost_sale_cost", "fill_rate")
+    )
+    is_forecast = np.bincount(plan.item_of, ~plan.pairs["is_stated"].to_numpy(), len(cost)) > 0
+    follows: Bools = ((~np.isnan(cost) | is_forecast) & (fill_rate != 0))[plan.item_of]
+    return follows
 
 
 def overhang(variance: Floats, now: Floats, after: Floats) -> Floats:
-    """The days that a peak's safety stock stays on, once demand has fallen back."""
+    """Give the days that a peak's safety stock stays on, once demand has fallen back."""
     fall = (1 - PEAK * after / now.clip(1e-9)).clip(0)
     days: Floats = np.minimum(2 * np.sqrt(variance) * fall / after.clip(1e-9), LONGEST_OVERHANG)
     return days
@@ -45,7 +48,8 @@ def overhang(variance: Floats, now: Floats, after: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class RiskPeriod:
-    """The units that an order, with the stock and orders before it, has to provide."""
+    """An order must last from the day it is placed until the next one arrives. This is the demand
+    of those days, in units."""
 
     mean: Floats
     variance: Floats
@@ -54,11 +58,12 @@ class RiskPeriod:
     planned: Floats  # what they come to if every day sells its forecast
 
     def by_arrival(self, position: Floats) -> Floats:
-        """What is lost before the order can arrive is neither saved by it nor taken from stock."""
+        """Raise a stock position to the demand before the arrival, as sales lost by then need no
+        units."""
         return np.maximum(position, self.mean - self.covered)
 
     def trade(self, position: Floats, units: Floats) -> tuple[Floats, Floats]:
-        """The lost sales that more `units` avoid, and the cost of holding those that are left."""
+        """Give the lost sales that more `units` avoid, and the cost of holding what is left."""
         before, after = (
             shortfall(self.mean, self.variance, x) for x in (position, position + units)
         )
@@ -71,37 +76,35 @@ class RiskPeriod:
 
 class ServiceModel:
     """Rows are those of the plan's `pairs` and `items`, and quantities are in units.
-    A `holding_factor` of 2 holds what would pay at twice the holding cost, and allows twice the loss."""
+
+    Only the pairs that `follows` marks are priced. A `holding_factor` of 2 holds what would pay at
+    twice the holding cost, and allows twice the loss.
+    """
 
     def __init__(
-        self, plan: Plan, demand: Demand, master: MasterData, holding_factor: float = 1
+        self,
+        plan: Plan,
+        demand: Demand,
+        master: MasterData,
+        follows: Bools,
+        holding_factor: float = 1,
     ) -> None:
         self._holding_factor = holding_factor
         pairs, items, stores = plan.pairs, plan.items, plan.stores
         self.demand = demand.take(pairs["pair"].to_numpy())
-        self.item, self.store = plan.positions
+        self.item, self.store = plan.item_of, plan.store_of
         self.lead, self.cycle = (
             stores[n].to_numpy()[self.store] for n in ("lead_days", "cycle_days")
         )
-        cost, fill_rate, pack = (
-            look_up(master.items, n, "item") for n in ("lost_sale_cost", "fill_rate", "pack_size")
+        cost, fill_rate, self.pack = (
+            master.items[name].to_numpy()[pairs["item"].to_numpy()]
+            for name in ("lost_sale_cost", "fill_rate", "pack_size")
         )
-        usual, follows = (
-            pl.when(cost.is_null(), ~pl.col("is_stated")).then(USUAL_FILL_RATE),
-            pl.col("follows_forecast"),
-        )
-        columns = pairs.select(
-            cost * follows,
-            fill_rate.fill_null(usual) * follows,
-            pack,
-            pl.col("store_unit_holding") / DAYS_PER_YEAR,
-        )
-        self.lost_sale_cost, self._fill_rate, self.pack, self._holding = (
-            c.fill_null(0).to_numpy() for c in columns
-        )
-        self.is_uncertain: Bools = pairs.select(
-            follows & cost.is_not_null()
-        ).to_series().to_numpy() | (self._fill_rate > 0)
+        usual = USUAL_FILL_RATE * (np.isnan(cost) & ~pairs["is_stated"].to_numpy())
+        self.lost_sale_cost: Floats = np.nan_to_num(cost) * follows
+        self._fill_rate: Floats = np.where(np.isnan(fill_rate), usual, fill_rate) * follows
+        self._holding: Floats = (pairs["store_unit_holding"] / DAYS_PER_YEAR).to_numpy()
+        self.is_uncertain: Bools = (follows & ~np.isnan(cost)) | (self._fill_rate > 0)
         self.has_floor: Bools = self._fill_rate > 0  # or else money alone decides
         if "min_stock" in pairs:
             self.has_floor |= pairs["min_stock"].fill_null(0).to_numpy() > 0
@@ -120,13 +123,13 @@ class ServiceModel:
         return mean, self.demand.variance(pairs, first, end, mean)
 
     def paces(self, pairs: Ints, first: Ints, days: Ints) -> tuple[Floats, Floats]:
-        """Units a day over a span, in whole weeks, and over the weeks that follow it."""
+        """Give the units a day over a span, in whole weeks, and over the weeks that follow it."""
         days = -(-days // WEEK) * WEEK
         after = self.mean(pairs, first + days, first + days + AFTER_DAYS)
         return self.mean(pairs, first, first + days) / days.clip(1), after / AFTER_DAYS
 
     def transfer(self, pairs: Ints, day: Days, cover_days: Ints) -> RiskPeriod:
-        """Of transfers shipped on `day`."""
+        """Give the risk period of transfers that ship on `day`."""
         lead = self.lead[pairs]
         arrival, end = day + lead, day + lead + cover_days
         mean, variance = self.moments(pairs, day, end)
@@ -137,13 +140,16 @@ class ServiceModel:
         return RiskPeriod(mean, variance, self.mean(pairs, arrival, end), holding, mean)
 
     def transfer_today(
-        self, pairs: Ints, cover_days: Ints, stock: Floats, coming: Spans
+        self, pairs: Ints, cover_days: Ints, shelves: Supply
     ) -> tuple[RiskPeriod, Floats]:
-        """The same for today, when the `stock` and what is `coming` to each row are known. Demand
-        that meets an empty shelf before the arrival is lost, and needs no units. Also give each
-        row's stock with all that comes by then."""
-        lead, position = self.lead[pairs], stock.copy()
-        coming = coming[coming.start <= lead[coming.pair]]
+        """Give the risk period of today's transfers, and each pair's stock with all that comes
+        first.
+
+        Today the supply on the `shelves` is known. Demand that meets an empty shelf before the
+        arrival is lost, and needs no units.
+        """
+        lead, position = self.lead[pairs], to_units(shelves.stock)
+        coming = shelves.coming[shelves.coming.day <= lead[shelves.coming.place]]
         sold, variance, planned, whole = np.zeros((4, len(pairs)))
         since = np.zeros_like(lead)
 
@@ -162,10 +168,9 @@ class ServiceModel:
             sold[rows], variance[rows] = capped(sold[rows], variance[rows], position[rows])
             planned[rows] = np.minimum(planned[rows], position[rows])
 
-        for day in np.unique(coming.start).tolist():
-            today = coming[coming.start == day]
-            sell_what_is_there(np.unique(today.pair), day)
-            np.add.at(position, today.pair, today.value)
+        for day, today in coming.by_day():
+            sell_what_is_there(np.unique(today.place), day)
+            np.add.at(position, today.place, to_units(today.quantity))
         rows = np.flatnonzero(since < lead)
         sell_what_is_there(rows, lead[rows])
         sell(np.arange(len(pairs)), lead + cover_days)
@@ -173,13 +178,14 @@ class ServiceModel:
         return RiskPeriod(sold, variance, usual.covered, usual.holding, planned), position
 
     def safety_stock(self, pairs: Ints, period: RiskPeriod) -> Floats:
-        """Beyond the forecast. It is negative where even that does not pay."""
+        """Give the units to hold beyond the forecast, or to leave out where even that does not
+        pay."""
         level, covered = self.reorder_point(pairs, period), period.covered
         safety = np.maximum(level - period.planned, LAST_UNIT - covered)
         return np.where((level > 0) & (covered > 0), safety, -covered)
 
     def lost_share(self, pairs: Ints, period: RiskPeriod, safety_stock: Floats) -> Floats:
-        """Of the demand that transfers cover, if the warehouse can supply them."""
+        """Give the share of demand that is lost, if the warehouse can supply every transfer."""
         level, pack = period.mean + safety_stock, self.pack[pairs]
         # Stock lies anywhere up to a pack above the level; two Gauss points average over that.
         lost = sum(
@@ -194,7 +200,7 @@ class ServiceModel:
     def reorder_point(
         self, pairs: Ints, period: RiskPeriod, loss_share: float = STORE_LOSS_SHARE
     ) -> Floats:
-        """A pack pays below it, or the fill rate needs one."""
+        """Give the stock position below which a pack pays, or the fill rate needs one."""
         mean, variance, holding = period.mean, period.variance, period.holding
         is_random = (variance > 0) & (mean > 0)
         level, cost, fill_rate = (

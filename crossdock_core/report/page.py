@@ -11,8 +11,8 @@ import polars as pl
 from crossdock_core.analysis.outlook import Outlook
 from crossdock_core.analysis.sensitivity import FACTORS, scenarios, sensitivity
 from crossdock_core.db.published import Published
-from crossdock_core.desk.loads import shipments
 from crossdock_core.desk.outlooks import Pair, if_readable, outlooks
+from crossdock_core.desk.revisit import shipments
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.master_rules import ASSUMED
 from crossdock_core.inputs.settings import Settings

@@ -1,4 +1,4 @@
-"""The day that a group's cycles are counted from. It outlives runs, so cycles never restart."""
+"""A group's cycles are counted from its anchor date. That outlives runs, so they never restart."""
 
 import numpy as np
 import polars as pl
@@ -14,7 +14,8 @@ def with_anchor(plan: Plan, previous: Previous, master: MasterData) -> Plan:
     old_cycles = previous.items.group_by("group_id").agg(old_cycle=pl.min("cycle_days"))
     old = previous.groups.select("group_id", old_policy="policy", old_anchor="anchor_date")
     groups = (
-        plan.groups.join(old.join(old_cycles, on="group_id"), on="group_id", how="left")
+        plan.groups["group", "group_id", "plan_date", "policy", "is_kept"]
+        .join(old.join(old_cycles, on="group_id"), on="group_id", how="left")
         .join(plan.items.group_by("group").agg(pl.min("lead_days")), on="group")
         .sort("group")
     )
@@ -42,9 +43,10 @@ def with_anchor(plan: Plan, previous: Previous, master: MasterData) -> Plan:
 
 
 def _mean_wait(members: pl.DataFrame, groups: pl.DataFrame) -> Floats:
-    """Per group and weekday at the warehouse."""
+    """Give the days that a delivery waits for its weekday, by group and weekday at the
+    warehouse."""
     arrival = (np.arange(WEEK) + members["shift"].to_numpy()[:, None]) % WEEK
-    row = groups["group"].search_sorted(members["group"]).to_numpy()
+    row = np.searchsorted(groups["group"].to_numpy(), members["group"].to_numpy())
     total = np.zeros((groups.height, WEEK))
     np.add.at(total, row, WAIT[members["weekdays"].to_numpy()[:, None], arrival])
     return total / np.bincount(row, minlength=groups.height)[:, None]

@@ -1,24 +1,27 @@
-"""Each group's exact optimum, and the whole-day cycles that its orders will follow."""
+"""Each group gets its exact optimum, and the whole-day cycles that its orders will follow."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from crossdock_core.findings import found
+from crossdock_core.findings import combine, found
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.settings import Rules
 from crossdock_core.model.common import best_common, common_cost
 from crossdock_core.model.optimum import DAYS_PER_YEAR, annual_cost, cost_parts, optimise
-from crossdock_core.policy.cycle_risks import with_risks
-from crossdock_core.schedule.plan import Plan, Previous, from_groups
+from crossdock_core.schedule.plan import Plan, Previous, from_groups, limits_of, totals_of
 from crossdock_core.schedule.tailoring import tailor
+from crossdock_core.schedule.totals import in_order
+
+# Asks every batch what uncertainty adds to the cost of these groups' cycles, as `CYCLE_RISKS`.
+CycleRisks = Callable[[Plan], list[pl.DataFrame]]
 
 
 def with_optimum(plan: Plan) -> Plan:
     """Add a*, T* and K* (Eqs. 28, 17 and 4 to 7), and the order sizes D·T and D·T/a."""
-    totals = plan.totals
+    totals = totals_of(plan.groups)
     best = optimise(totals)
     t_years = pl.col("t_star_years")
     groups = plan.groups.with_columns(
@@ -43,18 +46,13 @@ def with_optimum(plan: Plan) -> Plan:
 
 
 def with_cycles(
-    plan: Plan,
-    risks: Callable[[Plan], list[pl.DataFrame]],
-    previous: Previous,
-    master: MasterData,
-    rules: Rules,
+    plan: Plan, risks: CycleRisks | None, previous: Previous, master: MasterData, rules: Rules
 ) -> Plan:
-    """Add `cycle_days`. A group keeps its cycles until new ones save more than `switch_saving`.
-    `risks` asks the batches for their `pair_risks`."""
+    """Add `cycle_days`. A group keeps its cycles until new ones save more than `switch_saving`."""
     continuing = previous.groups.filter(policy=rules.policy)
-    items = _with_old_days(plan, plan.items, previous.items, continuing, "item_id")
-    stores = _with_old_days(plan, plan.stores, previous.stores, continuing, "store_id")
-    best = best_common(plan.totals, plan.limits)
+    items = _with_old_days(plan.items, previous.items, continuing, "item_id")
+    stores = _with_old_days(plan.stores, previous.stores, continuing, "store_id")
+    best = best_common(totals_of(plan.groups), limits_of(plan.groups))
     item_days, store_days, cost = best.item_days, best.store_days, best.cost
     kept = np.zeros(len(cost), bool)
     if rules.policy == "common":
@@ -70,7 +68,9 @@ def with_cycles(
             for members in (previous.items, previous.stores)
         )
         with np.errstate(all="ignore"):
-            old_cost = common_cost(plan.totals, plan.limits, old_item_days, old_store_days)
+            old_cost = common_cost(
+                totals_of(plan.groups), limits_of(plan.groups), old_item_days, old_store_days
+            )
             kept = (old_item_days > 0) & np.isfinite(old_cost)
             kept &= cost >= old_cost * (1 - rules.switch_saving)
         item_days = np.where(kept, old_item_days, item_days)
@@ -96,8 +96,8 @@ def with_cycles(
     )
     if not rules.tailors:
         return plan
-    if rules.forecast == "auto":
-        plan = with_risks(plan, risks(plan.without_pairs()), master)
+    if risks:
+        plan = _with_risks(plan, risks(plan.without_pairs()), master)
     return tailor(plan, master, rules)
 
 
@@ -111,10 +111,12 @@ def with_supplier_days(plan: Plan) -> Plan:
 
 
 def without_schedule(plan: Plan) -> pl.DataFrame:
-    """Errors for the groups whose weekdays and shelf lives allow no cycles at all."""
+    """Give an error for each group whose weekdays and shelf lives allow no cycles at all."""
     stuck = plan.groups.filter(pl.col("scheduled_annual_cost").is_infinite())
+    if stuck.is_empty():
+        return combine([])
     shortest_lived = plan.items.join(
-        stuck.select("group", "group_id", "max_cycle_days"), on=["group", "max_cycle_days"]
+        stuck.select("group", "max_cycle_days"), on=["group", "max_cycle_days"]
     )
     message = pl.format(
         "Is {}, and the delivery days of the group's stores and suppliers allow no schedule that "
@@ -125,12 +127,23 @@ def without_schedule(plan: Plan) -> pl.DataFrame:
 
 
 def _with_old_days(
-    plan: Plan, members: pl.DataFrame, old: pl.DataFrame, continuing: pl.DataFrame, key: str
+    members: pl.DataFrame, old: pl.DataFrame, continuing: pl.DataFrame, key: str
 ) -> pl.DataFrame:
-    old = old.join(continuing, on="group_id", how="semi")
-    return members.with_columns(from_groups(plan.groups, members, "group_id")).join(
-        old.select("group_id", key, old_days="cycle_days"),
-        on=["group_id", key],
-        how="left",
-        maintain_order="left",
+    old = old["group_id", key, "cycle_days"].join(continuing, on="group_id", how="semi")
+    old = old.rename({"cycle_days": "old_days"})
+    return members.join(old, on=["group_id", key], how="left", maintain_order="left")
+
+
+def _with_risks(plan: Plan, risks: Sequence[pl.DataFrame], master: MasterData) -> Plan:
+    """Take the batches' pairs with their risks, and add to each item the `line_cost` that a longer
+    cycle saves."""
+    # Where a pack or a minimum exceeds the economic quantity, it decides how often a line is paid.
+    least = pl.max_horizontal("pack_size", "min_order_quantity")
+    cost = pl.col("order_cost")
+    economic = (2 * cost * pl.col("annual_demand") / pl.col("warehouse_unit_holding")).sqrt()
+    line_cost = pl.when(least > economic).then(0.0).otherwise(cost)
+    return replace(
+        plan,
+        pairs=in_order(pl.concat(risks), master),
+        items=plan.items.with_columns(line_cost=line_cost),
     )

@@ -18,26 +18,35 @@ from crossdock_core.schedule.groups import Grouping
 from crossdock_core.schedule.plan import (
     Plan,
     Previous,
-    Sums,
     from_groups,
+    limits_of,
+    longest_age,
     position_in,
-    summed,
     sums,
+    totals_of,
 )
+from crossdock_core.schedule.totals import PairSums, summed
 
-Scheduler = Callable[[Plan, Previous], Plan]
 _COST = pl.col("scheduled_annual_cost")
 _ESTIMATES = ("lower_bound", "tailored_annual_cost", "other_policy_saving")
 
 
 def with_fleet_cycles(
-    plan: Plan, previous: Previous, standing: pl.DataFrame, grouping: Grouping, choose: Scheduler
+    plan: Plan,
+    previous: Previous,
+    standing: pl.DataFrame,
+    grouping: Grouping,
+    choose: Callable[[Plan, Previous], Plan],
 ) -> Plan:
-    """`choose` gives the cycles and the anchor of groups that each stand for their `members`."""
+    """Give each group the cycles and the anchor date of its fleet.
+
+    `choose` finds them for a plan in which each group stands for a fleet, whose families are its
+    `members`.
+    """
     if not plan.groups["fleet"].count():
         return choose(plan.with_group_columns(members=pl.concat_list("group")), previous)
     # A family that no schedule suits must not take the others down with it.
-    is_stuck = pl.Series(np.isinf(best_common(plan.totals, plan.limits).cost))
+    is_stuck = pl.Series(np.isinf(best_common(totals_of(plan.groups), limits_of(plan.groups)).cost))
     is_alone = pl.Series(np.zeros(len(plan), bool))
     for suspects in (is_stuck, True, False):
         fleet = pl.when(is_alone).then("group_id").otherwise("fleet_id")
@@ -65,8 +74,11 @@ def with_fleet_cycles(
 def _merged(
     plan: Plan, previous: Previous, standing: pl.DataFrame, grouping: Grouping
 ) -> tuple[Plan, Previous]:
-    """Each fleet as a group, numbered like its `lead`. Its old schedule is that of a standing
-    family, or else of its largest, together with those that were on the same days."""
+    """Make one group of each fleet, numbered like its `lead` family, and find its old schedule.
+
+    That is the schedule of a standing family, or else of the largest, together with those that were
+    on the same days.
+    """
 
     def led(rows: pl.DataFrame) -> pl.DataFrame:
         return rows.with_columns(part="group", group=from_groups(plan.groups, rows, "lead"))
@@ -74,7 +86,7 @@ def _merged(
     pairs = led(plan.pairs).drop("part")
     pairs = pairs if pairs["group"].is_sorted() else pairs.sort("group", maintain_order=True)
     items = led(plan.items).select("group", "item", "annual_demand", "annual_level")
-    fleets = summed(Sums(items, led(plan.stores), pairs), grouping)
+    fleets = summed(PairSums(items, led(plan.stores), pairs), grouping)
     families = plan.groups.group_by(group="lead").agg(members="group")
     fleets = replace(fleets, groups=fleets.groups.join(families, on="group", maintain_order="left"))
     leads = plan.groups.filter(group=pl.col("lead")).select("rides_in", lead_id="group_id")
@@ -127,11 +139,11 @@ def _pinned(fleets: Plan, olds: Previous, grouping: Grouping) -> Plan:
 
     items = kept(fleets.items, olds.items.join(item_ids, on="item_id"), "item_id", "supplier_id")
     stores = kept(fleets.stores, olds.stores, "store_id")
-    of_item = position_in(items, fleets.pairs, "item")
-    t = items["old"].to_numpy()[of_item]
-    u = stores["old"].to_numpy()[position_in(stores, fleets.pairs, "store")]
+    age = longest_age(
+        items["old"].to_numpy()[fleets.item_of], stores["old"].to_numpy()[fleets.store_of]
+    )
     broken = [
-        fleets.pairs.filter(t - np.gcd(t, u) + u > items["max_cycle_days"].to_numpy()[of_item]),
+        fleets.pairs.filter(age > items["max_cycle_days"].to_numpy()[fleets.item_of]),
         *(
             rows.filter(~fits(rows["old"].to_numpy(), rows["gap"].to_numpy()))
             for rows in (items, stores)
@@ -155,10 +167,8 @@ def _spread(plan: Plan, fleets: Plan, standing: Previous, grouping: Grouping) ->
 
     def with_cycles(members: pl.DataFrame, merged: pl.DataFrame, key: str) -> pl.DataFrame:
         in_fleet = members.select(key, group=from_groups(plan.groups, members, "lead"))
-        return members.with_columns(
-            *(from_groups(plan.groups, members, name) for name in ("group_id", "rides_in")),
-            merged["cycle_days"].gather(position_in(merged, in_fleet, key)),
-        )
+        cycle = merged["cycle_days"].gather(position_in(merged, in_fleet, key))
+        return plan.with_group(members, "rides_in").with_columns(cycle)
 
     items = with_cycles(plan.items, fleets.items, "item")
     stores = with_cycles(plan.stores, fleets.stores, "store")
@@ -177,7 +187,7 @@ def _spread(plan: Plan, fleets: Plan, standing: Previous, grouping: Grouping) ->
 
 
 def _costs(plan: Plan, standing: Previous, grouping: Grouping) -> pl.Series:
-    """A truck's fixed cost is split by the units that the families put on it."""
+    """Give each family's annual cost. A truck's fixed cost is split by the units put on it."""
     demand, cycle = pl.col("annual_demand"), pl.col("cycle_days")
     fleets = grouping.groups.select("group_id", rides_in="fleet_id")
     suppliers = grouping.master.items.select("item_id", "supplier_id")
@@ -194,9 +204,9 @@ def _costs(plan: Plan, standing: Previous, grouping: Grouping) -> pl.Series:
         rows = rows.join(totals, on=truck, maintain_order="left")
         return rows.select("group", cost=yearly * demand / pl.col("total")).drop_nulls()
 
-    pairs, of_item = plan.pairs, position_in(plan.items, plan.pairs, "item")
+    pairs, of_item = plan.pairs, plan.item_of
     t = plan.items["cycle_days"].to_numpy()[of_item]
-    u = plan.stores["cycle_days"].to_numpy()[position_in(plan.stores, pairs, "store")]
+    u = plan.stores["cycle_days"].to_numpy()[plan.store_of]
     waiting = plan.items["warehouse_unit_holding"].gather(of_item) * pl.Series(t - np.gcd(t, u))
     parts = [
         pairs.select("group", cost=demand / 2 * waiting / DAYS_PER_YEAR),

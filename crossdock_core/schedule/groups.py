@@ -1,24 +1,26 @@
-"""Which group plans each pair, and which pairs are planned together.
+"""Pairs are sorted into groups, which get one policy each, and into partitions, which are never
+split between batches.
 
 A group is a set of stores (a warehouse's, or one region of them) with a set of items (all, or one
-family). The groups of one warehouse and item set draw on the same stock: they form a partition. A very
-large one is cut by item into several, its `shared_stock`. Partitions that share a group, a fleet's trucks
-or a dock whose days are levelled form a bundle, which gets its schedule as a whole.
+family). A partition is one item set at one warehouse, with all of that warehouse's stores. A very
+large one is cut by item into several.
 """
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
+from crossdock_core.frames import GROUPS
 from crossdock_core.inputs.master import NONE, MasterData, look_up, row_number
 from crossdock_core.inputs.master_rules import FAMILY_FLEET
 from crossdock_core.inputs.settings import GroupBy
 from crossdock_core.inputs.source import Scope
 
-# A partition learns its forecast alone, so this is no setting: batches must not change a result.
+# Each partition learns its forecast alone, so this size shapes results and is no setting.
 MOST_PARTITION_PAIRS = 200_000
 GROUP_COLUMNS = ("group_id", "warehouse_id", "family", "region")
 _ESCAPES = {"%": "%25", "/": "%2F", "@": "%40", NONE: "%28none%29"}
@@ -27,65 +29,90 @@ _ESCAPES = {"%": "%25", "/": "%2F", "@": "%40", NONE: "%28none%29"}
 @dataclass(frozen=True)
 class Grouping:
     master: MasterData
-    groups: pl.DataFrame  # every store set with every item set, numbered by `group`
-    all_partitions: pl.DataFrame
+    groups: pl.DataFrame  # see `frames.GROUPS`
+    partitions: pl.DataFrame  # numbered by `partition`, with a `partition_id` that lasts
     store_set_of: pl.Series
     item_set_of: pl.Series
     item_sets: int
     slice_of: pl.Series  # each item's part of its item set, numbered across them all
     slices: int
 
-    @property
-    def partitions(self) -> list[int]:
-        return self.all_partitions["partition"].to_list()
-
     def group_of(self, item: str, store: str | pl.Expr) -> pl.Expr:
         store_set = pl.lit(self.store_set_of).gather(store)
         return store_set * self.item_sets + pl.lit(self.item_set_of).gather(item)
 
-    def partition_of(self, item: str = "item", location: str = "location") -> pl.Expr:
-        warehouse = pl.lit(self.master.locations["warehouse"]).gather(location)
-        return warehouse * self.slices + pl.lit(self.slice_of).gather(item)
+    def partition_of(self) -> pl.Expr:
+        warehouse = pl.lit(self.master.locations["warehouse"]).gather("location")
+        return warehouse * self.slices + pl.lit(self.slice_of).gather("item")
 
-    def some_partitions(self, partitions: Sequence[int]) -> pl.DataFrame:
-        return self.all_partitions.filter(pl.col("partition").is_in(partitions))
+    def batch(self, groups: pl.DataFrame | None = None) -> "Batch":
+        """Make one batch of all partitions, or of all that these groups draw on."""
+        rows = self.partitions
+        rows = rows if groups is None else rows.join(groups, on="shared_stock", how="semi")
+        return Batch(self, sorted(rows["partition"]))
 
-    def partitions_of(self, groups: pl.DataFrame) -> list[int]:
-        return (
-            self.all_partitions.join(groups, on="shared_stock", how="semi")["partition"]
-            .sort()
-            .to_list()
-        )
 
-    def in_partitions(self, partitions: Sequence[int]) -> pl.DataFrame:
-        return self._sharing("shared_stock", partitions)
+@dataclass(frozen=True)
+class Batch:
+    """Some partitions go through the stages together."""
 
-    def scheduled_with(self, partitions: Sequence[int]) -> pl.DataFrame:
-        return self._sharing("shared_schedule", partitions)
+    grouping: Grouping
+    partitions: list[int]
+    number: int = 0  # in its run
 
-    def _sharing(self, column: str, partitions: Sequence[int]) -> pl.DataFrame:
-        return self.groups.filter(
-            pl.col(column).is_in(self.some_partitions(partitions)[column].to_list())
-        )
+    @cached_property
+    def rows(self) -> pl.DataFrame:
+        """These are its rows of `Grouping.partitions`."""
+        return _among(self.grouping.partitions, "partition", self.partitions)
 
-    def within(self, rows: pl.DataFrame, partitions: Sequence[int]) -> pl.DataFrame:
-        """Those of the numbered `rows` that belong to these partitions."""
-        return rows.filter(self.partition_of().is_in(partitions))
+    @cached_property
+    def groups(self) -> pl.DataFrame:
+        """These groups have pairs in it."""
+        return _among(self.grouping.groups, "shared_stock", self.rows["shared_stock"])
 
-    def scope(self, partitions: Sequence[int]) -> Scope:
-        rows = self.some_partitions(partitions)
-        wanted = self.slice_of.is_in(rows["slice"].to_list())
-        here = pl.col("warehouse").is_in(rows["warehouse"].to_list())
+    @cached_property
+    def linked_groups(self) -> pl.DataFrame:
+        """These are its groups, and all that share trucks or a levelled dock with them."""
+        return _among(self.grouping.groups, "shared_schedule", self.rows["shared_schedule"])
+
+    @cached_property
+    def scope(self) -> Scope:
+        """This tells a source which rows of the large tables to read."""
+        master = self.grouping.master
+        is_ours = np.isin(self.grouping.slice_of.to_numpy(), self.rows["slice"].to_numpy())
+        is_here = np.isin(master.locations["warehouse"].to_numpy(), self.rows["warehouse"])
         return Scope(
-            self.master.items["item_id"].filter(wanted).to_list(),
-            self.master.locations.filter(~here)["location_id"].to_list(),
+            master.items["item_id"].filter(is_ours).to_list(),
+            master.locations["location_id"].filter(~is_here).to_list(),
         )
+
+    @property
+    def has_pair(self) -> pl.Expr:
+        return self.grouping.partition_of().is_in(self.partitions)
+
+    def within(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Keep the rows whose `item` and `location` belong to this batch."""
+        return rows.filter(self.has_pair) if rows.height else rows
+
+
+def _among(rows: pl.DataFrame, column: str, values: Sequence[int] | pl.Series) -> pl.DataFrame:
+    is_wanted = np.isin(rows[column].to_numpy(), values)
+    return rows if is_wanted.all() else rows.filter(is_wanted)
 
 
 def build_grouping(
-    master: MasterData, by: GroupBy, planned: pl.DataFrame | None = None
+    master: MasterData,
+    by: GroupBy,
+    planned: pl.DataFrame | None = None,
+    known: Grouping | None = None,
 ) -> Grouping:
-    """`planned` groups stay listed even if their rows are gone, so that their loss is noticed."""
+    """Make the groups and partitions, or give last night's `known` ones their new dates.
+
+    The `planned` groups stay listed even if their rows are gone, so that their loss is noticed.
+    """
+    if known and known.master.origin is master.origin and _all_have_members(known):
+        dates = look_up(master.warehouses, "plan_date", "warehouse")
+        return replace(known, master=master, groups=known.groups.with_columns(dates))
     nothing = pl.lit(None, pl.String)
     stores = master.stores.select("warehouse_id", region="region" if "region" in by else nothing)
     items = master.items.select("item", family="family" if "family" in by else nothing).drop("item")
@@ -136,20 +163,26 @@ def build_grouping(
             .then(pl.min("shared_stock").over("warehouse", "fleet"))
             .otherwise("shared_stock"),
         )
-        .drop("members", "members_right")
     )
     partitions, slice_of, slices = _partitions(groups, item_set_of, item_sets.height, master)
-    groups = groups.drop("partition_id", "possible_pairs")
+    groups = GROUPS.of(groups)
     return Grouping(
         master, groups, partitions, store_set_of, item_set_of, item_sets.height, slice_of, slices
     )
 
 
+def _all_have_members(grouping: Grouping) -> bool:
+    sets = grouping.store_set_of.n_unique() * grouping.item_set_of.n_unique()
+    return sets == grouping.groups.height
+
+
 def _partitions(
     groups: pl.DataFrame, item_set_of: pl.Series, item_sets: int, master: MasterData
 ) -> tuple[pl.DataFrame, pl.Series, int]:
-    """The partitions, each item's slice, and the number of slices. An item's slice goes by its id, so
-    it stays put until its set has doubled. `partition_id` lasts from night to night."""
+    """Give the partitions, each item's slice, and the number of slices.
+
+    An item's slice goes by its id, so it stays put until its set has doubled.
+    """
     sets = groups.group_by("shared_stock").agg(
         pl.first("warehouse", "item_set", "shared_schedule", "partition_id"),
         pl.sum("possible_pairs"),
@@ -187,7 +220,7 @@ def _partitions(
 def _classes(
     members: pl.DataFrame, planned: pl.DataFrame | None, name: str
 ) -> tuple[pl.DataFrame, pl.Series]:
-    """The distinct rows of `members`, numbered and counted, and each member's number."""
+    """Number and count the distinct rows of `members`, and give each member's number too."""
     keys = members.columns
     rows = members.with_columns(members=pl.lit(1, pl.Int64))
     if planned is not None:

@@ -1,12 +1,13 @@
-"""Which groups must keep their last good plan, and why."""
+"""An error holds a group, which then keeps its last good plan. These rules find such errors."""
 
+import numpy as np
 import polars as pl
 
 from crossdock_core.findings import IS_ERROR, combine, found, number
-from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.inputs.master import look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR, missing_cost
-from crossdock_core.schedule.groups import Grouping
-from crossdock_core.schedule.plan import Plan, Previous, sums
+from crossdock_core.schedule.groups import Batch, Grouping
+from crossdock_core.schedule.plan import Plan, Previous, sums, totals_of
 
 MOST_UNITS_ORDERED = 1e10  # what the 64-bit arithmetic of orders can count, with room to spare
 _MISSING_COSTS = {
@@ -26,12 +27,12 @@ def assign_groups(
     master, groups = grouping.master, grouping.groups
     group_id = look_up(groups, "group_id", "group")
     warehouse_id = look_up(groups, "warehouse_id", "group").alias("location_id")
-    items = plan.items.select(group_id, warehouse_id, "item_id", "supplier_id")
+    items = plan.items.select("group_id", warehouse_id, "item_id", "supplier_id")
     # A broken row may no longer say where it belongs, so its last group is touched too.
     active_items = previous.items.join(master.items.filter("active"), on="item_id", how="semi")
     active_stores = previous.stores.join(master.stores.filter("active"), on="store_id", how="semi")
     stores = pl.concat(
-        [plan.stores.select(group_id, "store_id"), active_stores.select("group_id", "store_id")]
+        [plan.stores.select("group_id", "store_id"), active_stores.select("group_id", "store_id")]
     ).rename({"store_id": "location_id"})
 
     rows = findings.drop("group_id").with_row_index("finding")
@@ -58,24 +59,25 @@ def assign_groups(
 
 
 def held_groups(findings: pl.DataFrame, grouping: Grouping) -> pl.Series:
+    """Give the numbers of the groups that an error holds."""
+    if findings.is_empty():
+        return grouping.groups["group"].clear()
     return grouping.groups.join(findings.filter(IS_ERROR), on="group_id", how="semi")["group"]
 
 
-def standing_groups(plan: Plan, grouping: Grouping, partitions: list[int]) -> pl.DataFrame:
-    """Those that share trucks or a dock with these partitions, and keep their last plan tonight."""
-    is_held = pl.col("group").is_in(held_groups(plan.findings, grouping).implode())
-    is_here = pl.col("shared_stock").is_in(
-        grouping.some_partitions(partitions)["shared_stock"].to_list()
-    )
-    return grouping.scheduled_with(partitions).filter(is_held | ~is_here)
+def standing_groups(plan: Plan, replanned: Batch) -> pl.DataFrame:
+    """Give the groups that share trucks or a dock with these, and keep their last plan tonight."""
+    linked, held = replanned.linked_groups, held_groups(plan.findings, replanned.grouping)
+    is_here = np.isin(linked["group"].to_numpy(), np.setdiff1d(replanned.groups["group"], held))
+    return linked.filter(~is_here)
 
 
 def without_optimum(plan: Plan) -> pl.DataFrame:
-    """Errors for the groups that lack a cost, so that K(a, T) has no minimum."""
-    groups = plan.groups.with_columns(missing=pl.Series(missing_cost(plan.totals), dtype=pl.String))
+    """Give an error for each group that lacks a cost, so that K(a, T) has no minimum."""
+    missing = missing_cost(totals_of(plan.groups))
     return combine(
         found(
-            groups.filter(missing=total),
+            plan.groups.filter(missing == total),
             "error",
             table,
             column,
@@ -83,16 +85,21 @@ def without_optimum(plan: Plan) -> pl.DataFrame:
             + (", or a holding_rate and unit costs." if column == "holding_cost" else "."),
         )
         for total, (table, column, reason) in _MISSING_COSTS.items()
+        if total in missing
     )
 
 
 def demand_jumps(
-    groups: pl.DataFrame, plan: Plan, previous: Previous, grouping: Grouping, factor: float
+    findings: pl.DataFrame, plan: Plan, previous: Previous, replanned: Batch, factor: float
 ) -> pl.DataFrame:
-    """Hold those of `groups` whose demand moved like a broken feed since their last plan."""
+    """Give an error for each group whose demand moved like a broken feed since its last plan.
+
+    Groups that `findings` hold already are left out.
+    """
     if not factor or previous.groups.is_empty():
         return combine([])
-    master = grouping.master
+    grouping, master = replanned.grouping, replanned.grouping.master
+    groups = replanned.groups.join(findings.filter(IS_ERROR), on="group_id", how="anti")
     homes = {
         "item_id": (previous.items, master.items, grouping.item_set_of, "item_set"),
         "store_id": (previous.stores, master.stores, grouping.store_set_of, "store_set"),
@@ -126,13 +133,11 @@ def demand_jumps(
     )
 
 
-def too_large(plan: Plan, horizon: int, master: MasterData) -> pl.DataFrame:
-    """Errors for items whose orders would overflow the exact arithmetic."""
+def too_large(plan: Plan, horizon: int) -> pl.DataFrame:
+    """Give an error for each item whose orders would overflow the exact arithmetic."""
     stores = plan.stores.group_by("group").agg(stores=pl.len(), longest=pl.max("cycle_days"))
     days = horizon + pl.col("lead_days") + pl.col("cycle_days") + pl.col("longest")
-    units = pl.col("annual_level") * days / DAYS_PER_YEAR + look_up(
-        master.items, "pack_size", "item"
-    ) * pl.col("stores")
+    units = pl.col("annual_level") * days / DAYS_PER_YEAR + pl.col("pack_size") * pl.col("stores")
     message = (
         f"The item would move more than {MOST_UNITS_ORDERED:,.0f} units in one plan. Count it in "
         "a larger unit, or pass --horizon-days 0."

@@ -1,4 +1,4 @@
-"""Staggers a warehouse's stores and suppliers over their cycles, so that its work is level.
+"""A warehouse's stores and suppliers are staggered over their cycles, so that its work is level.
 
 A partner's days are `anchor + phase + k · cycle`. A pair's goods then wait `(store's phase −
 supplier's phase) mod gcd(t, u)` days longer at the warehouse.
@@ -16,7 +16,7 @@ from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.stagger import Loads, stagger
 from crossdock_core.model.weekdays import weekday_of
 from crossdock_core.schedule.groups import Grouping
-from crossdock_core.schedule.plan import Plan, Previous, from_groups, position_in, sums
+from crossdock_core.schedule.plan import Plan, Previous, from_groups, sums
 
 WORTH_MOVING = 1.25  # phases stay, unless their busiest day is this much above what new ones give
 _FROM_GROUP = ("fleet_id", "anchor_date", "plan_date", "warehouse", "is_levelled")
@@ -36,10 +36,7 @@ def with_phases(plan: Plan, previous: Previous, standing: pl.DataFrame, grouping
         return replace(plan, groups=groups, items=items, stores=stores)
 
     master, pairs = grouping.master, plan.pairs
-    of_item, of_store = (
-        position_in(plan.items, pairs, "item"),
-        position_in(plan.stores, pairs, "store"),
-    )
+    of_item, of_store = plan.item_of, plan.store_of
     volume = pl.col("annual_level") * look_up(master.items, "volume", "item") / DAYS_PER_YEAR
     daily = pairs.select(volume).to_series().to_numpy()
     olds = previous.groups.select("group_id", "anchor_date").join(
@@ -49,10 +46,8 @@ def with_phases(plan: Plan, previous: Previous, standing: pl.DataFrame, grouping
     def lanes(
         members: pl.DataFrame, of_pair: Ints, old: pl.DataFrame, key: list[str]
     ) -> tuple[pl.DataFrame, Ints]:
-        """The distinct trucks of the members, with their old phases, and each member's."""
-        members = members.with_columns(
-            *(from_groups(plan.groups, members, name) for name in _FROM_GROUP),
-        )
+        """Give the members' distinct trucks, with their old phases, and each member's truck."""
+        members = plan.with_group(members, *_FROM_GROUP)
         lane = members.select(pl.struct(key).rank("dense") - 1).to_series().cast(pl.Int64)
         old = old.join(olds, on="group_id").group_by(key).agg(pl.min("phase_days"))
         rows = (
@@ -117,8 +112,11 @@ def _phases(
     step: Ints,
     weight: Floats,
 ) -> Ints:
-    """Of one side's lanes. The arrays are per link, whose goods cost `weight` a day to hold.
-    Nothing moves at a `settled` warehouse, where some group's orders stand."""
+    """Choose the phases of the lanes on one side of the warehouse.
+
+    The arrays have a row for each link between a supplier and a store, whose goods cost `weight` a
+    day to hold. Nothing moves at a `settled` warehouse, where some group's orders stand.
+    """
     order = np.argsort(lane, kind="stable")
     links_of = np.split(order, np.cumsum(np.bincount(lane))[:-1])
     phases = np.zeros(lanes.height, np.int64)

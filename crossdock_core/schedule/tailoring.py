@@ -1,4 +1,4 @@
-"""Runs the bound and the tailored search on each group of a plan."""
+"""Under the `tailored` policy, each item and each store of a group gets a cycle of its own."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -77,9 +77,12 @@ def tailor(plan: Plan, master: MasterData, rules: Rules) -> Plan:
         return whole
 
     def adopting(members: pl.DataFrame, days: list[Ints], *alike: str) -> pl.DataFrame:
-        """One without demand comes as often as the likes of it do, or else as `common` has it."""
+        """Set the cycles. A member without demand comes as often as its likes, or as under
+        `common`."""
+        if len(chosen := np.concatenate(days)) == members.height:
+            return members.with_columns(cycle_days=chosen)
         own = pl.Series([None] * members.height, dtype=pl.Int64)
-        own = own.scatter(members.select(has_demand.arg_true()).to_series(), np.concatenate(days))
+        own = own.scatter(members.select(has_demand.arg_true()).to_series(), chosen)
         theirs = pl.col("own").min().over("group", *alike) if alike else None
         return (
             members.with_columns(own=own)
@@ -95,7 +98,7 @@ def tailor(plan: Plan, master: MasterData, rules: Rules) -> Plan:
 
 
 def _full_truck_days(plan: Plan, master: MasterData) -> pl.Expr:
-    """For each store, the longest cycle whose average load fits its truck."""
+    """Give each store's longest cycle whose average load fits its truck."""
     if not master.stores["truck_capacity"].count():
         return pl.lit(LONGEST_CYCLE_DAYS)
     volume = pl.col("annual_demand") * look_up(master.items, "volume", "item") / DAYS_PER_YEAR
@@ -113,13 +116,16 @@ def _full_truck_days(plan: Plan, master: MasterData) -> pl.Expr:
 
 def _each_group(plan: Plan) -> Iterator[list[pl.DataFrame]]:
     frames = (plan.items, plan.stores, plan.pairs)
-    starts = [[*f["group"].search_sorted(plan.groups["group"]), f.height] for f in frames]
+    starts = [
+        [*np.searchsorted(f["group"].to_numpy(), plan.groups["group"]), f.height] for f in frames
+    ]
     for index in range(plan.groups.height):
         yield [f[start[index] : start[index + 1]] for f, start in zip(frames, starts, strict=True)]
 
 
 def _old_days(members: pl.DataFrame, for_newcomers: Ints) -> Ints:
-    return members["old_days"].fill_null(pl.Series(for_newcomers)).to_numpy()
+    old = members["old_days"]
+    return (old.fill_null(pl.Series(for_newcomers)) if old.has_nulls() else old).to_numpy()
 
 
 def _network(

@@ -1,8 +1,8 @@
-"""Our lines that will not arrive as the ledger's movements assume: amendments, and warnings.
+"""Released lines do not always arrive as planned. This finds when they will, and warns of it.
 
-The movements take a line without a receipt to arrive when due. That is wrong if open_orders says
-otherwise, or if it waits for a receipt. A late line is expected tomorrow: so it is neither shipped
-on today nor ordered again at once.
+The ledger's movements take a line without a receipt to arrive when due. That is wrong if
+open_orders says otherwise, or if the line waits for a receipt. A late line is expected tomorrow: so
+it is neither shipped on today nor ordered again at once.
 """
 
 from dataclasses import dataclass
@@ -30,9 +30,9 @@ class Arrivals:
 def arrivals(
     lines: pl.DataFrame, listings: pl.DataFrame, rows: pl.DataFrame, master: MasterData
 ) -> Arrivals:
-    """`lines` are the ledger's doubtful ones, and `rows` those of open_orders."""
+    """Match the `rows` of open_orders to our doubtful `lines`, and amend those lines' moves."""
     if lines.is_empty():
-        return Arrivals(rows, MOVES.to_frame(), LISTINGS.to_frame(), combine([]))
+        return Arrivals(rows, MOVES.empty(), LISTINGS.empty(), combine([]))
     key = ["reference", *PAIR]
     # An ERP may use a number again, so it names the latest order that is still open.
     names = (

@@ -1,4 +1,4 @@
-"""Tonight's counts and outside orders, as the ledger takes them."""
+"""The rows of `stock` and `open_orders` become counts and dated arrivals."""
 
 from dataclasses import replace
 from datetime import date, timedelta
@@ -14,19 +14,22 @@ from crossdock_core.stock.arrivals import arrivals
 from crossdock_core.stock.ledger import Ledger
 
 
-def with_supply(
+def with_counts_and_arrivals(
     ledger: Ledger,
     rows: PairTables,
     master: MasterData,
     snapshot_date: date | None,
     expects_receipts: bool,
 ) -> Ledger:
-    """With a `snapshot_date`, what has no row in `stock` was counted as zero on that day."""
-    counts, warnings = rows.stock.drop_nulls("on_hand").select(COUNTS.names()), []
+    """Add tonight's counts, outside orders and news of our own orders to the ledger.
+
+    With a `snapshot_date`, a pair that has no row in `stock` was counted as zero on that day.
+    """
+    counts, warnings = COUNTS.of(rows.stock).drop_nulls("on_hand"), []
     known = ledger.projections
     if snapshot_date is None:
         known = known.filter(pl.col("counted_on") >= 0, pl.col("stock") > 0)
-    if (missing := known.select(PAIR).join(rows.stock, on=PAIR, how="anti")).height:
+    if (missing := known[PAIR].join(rows.stock, on=PAIR, how="anti")).height:
         if snapshot_date:
             counts = pl.concat([counts, missing.with_columns(on_hand=0.0, as_of=snapshot_date)])
         else:
@@ -53,7 +56,7 @@ def with_supply(
         warnings.append(
             found(overdue, "warning", "open_orders", "due_date", message, OPEN_ORDERS.named_by)
         )
-    promised = MOVES.to_frame()
+    promised = MOVES.empty()
     if opened["source_id"].count():
         is_transfer = pl.col("location") < master.stores.height
         promised = (
@@ -80,7 +83,7 @@ def with_supply(
     return replace(
         ledger,
         counts=counts,
-        outside_orders=opened.select(MOVES.names()),
+        outside_orders=MOVES.of(opened),
         promised=promised,
         amendments=ours.amendments,
         listings=ours.listings,

@@ -1,4 +1,4 @@
-"""The days on which our own ledger shows an empty shelf. Days count from 1970.
+"""Our own ledger shows some days on which a shelf was empty. Days count from 1970.
 
 A count of zero says that the shelf has been empty since its last sale. Each plan keeps the last 64
 days of that knowledge with its projections, one bit a day.
@@ -23,7 +23,7 @@ def empty_spans(ledger: Ledger, sales: pl.DataFrame, master: MasterData) -> pl.D
         look_up(master.locations, "plan_date", "location").cast(pl.Int64),
     )
     zeros = ledger.counts.filter(pl.col("on_hand") <= 0, pl.col("location") < master.stores.height)
-    spans = [SPANS.to_frame(), _remembered(ledger.projections)]
+    spans = [SPANS.empty(), _remembered(ledger.projections)]
     if zeros.is_empty():
         return pl.concat(spans)
     # What has arrived since a count is known only until a projection absorbs it.
@@ -53,6 +53,8 @@ def empty_spans(ledger: Ledger, sales: pl.DataFrame, master: MasterData) -> pl.D
 
 
 def _remembered(projections: pl.DataFrame) -> pl.DataFrame:
+    if not projections["empty_days"].to_numpy().any():
+        return SPANS.empty()
     rows = projections.filter(pl.col("empty_days") != 0)
     bits = rows["empty_days"].to_numpy()
     # The bits at which a run of empty days has its latest day, and its earliest.
@@ -69,7 +71,7 @@ def _remembered(projections: pl.DataFrame) -> pl.DataFrame:
 
 
 def as_bits(start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """Spans in days from the plan date, as bits: the lowest is the day before it."""
+    """Turn spans of days from the plan date into bits, of which the lowest is the day before it."""
 
     def since(day: np.ndarray) -> np.ndarray:
         days = np.clip(-day, 0, REMEMBERED_DAYS).astype(np.uint64)

@@ -1,34 +1,34 @@
-"""What is known of stock and of released orders when a plan begins."""
+"""The ledger is what is known of stock and of released orders when a plan begins."""
 
 from dataclasses import dataclass, field, replace
 from datetime import date
 
 import polars as pl
 
-from crossdock_core.dates import epoch_date, epoch_days
+from crossdock_core.dates import epoch_date, epoch_day, epoch_days
 from crossdock_core.findings import combine
 from crossdock_core.fixed_point import to_fixed
 from crossdock_core.frames import COUNTS, EDITS, LINES, LISTINGS, MOVES, PROJECTIONS, RELEASED
-from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.inputs.master import MasterData
 
 _MOVES = ("corrections", "outside_orders", "promised", "movements", "amendments")
 
 
 @dataclass(frozen=True)
 class Ledger:
-    counts: pl.DataFrame = field(default_factory=COUNTS.to_frame)
+    counts: pl.DataFrame = field(default_factory=COUNTS.empty)
     # Stock as the last plan saw it, so that history need not be replayed or kept.
-    projections: pl.DataFrame = field(default_factory=PROJECTIONS.to_frame)
+    projections: pl.DataFrame = field(default_factory=PROJECTIONS.empty)
     # What the ERP has since changed about the days that the projections have already absorbed.
-    corrections: pl.DataFrame = field(default_factory=MOVES.to_frame)
-    outside_orders: pl.DataFrame = field(default_factory=MOVES.to_frame)
-    promised: pl.DataFrame = field(default_factory=MOVES.to_frame)  # what those take from us
-    movements: pl.DataFrame = field(default_factory=MOVES.to_frame)  # of our orders, signed
-    doubtful: pl.DataFrame = field(default_factory=LINES.to_frame)
-    listings: pl.DataFrame = field(default_factory=LISTINGS.to_frame)
-    amendments: pl.DataFrame = field(default_factory=MOVES.to_frame)  # of those, by `arrivals.py`
-    edits: pl.DataFrame = field(default_factory=EDITS.to_frame)  # a planner's, to planned orders
-    released: pl.DataFrame = field(default_factory=RELEASED.to_frame)
+    corrections: pl.DataFrame = field(default_factory=MOVES.empty)
+    outside_orders: pl.DataFrame = field(default_factory=MOVES.empty)
+    promised: pl.DataFrame = field(default_factory=MOVES.empty)  # what those take from us
+    movements: pl.DataFrame = field(default_factory=MOVES.empty)  # of our orders, signed
+    doubtful: pl.DataFrame = field(default_factory=LINES.empty)
+    listings: pl.DataFrame = field(default_factory=LISTINGS.empty)
+    amendments: pl.DataFrame = field(default_factory=MOVES.empty)  # of those, by `arrivals.py`
+    edits: pl.DataFrame = field(default_factory=EDITS.empty)  # a planner's, to planned orders
+    released: pl.DataFrame = field(default_factory=RELEASED.empty)
     findings: pl.DataFrame = field(default_factory=lambda: combine([]))
 
     def with_moves(self, firm: pl.DataFrame) -> "Ledger":
@@ -39,7 +39,7 @@ class Ledger:
         return replace(self, **{name: getattr(self, name).filter(wanted) for name in names})
 
     def first_day(self) -> int:
-        """Since 1970: no stock starts or moves before it."""
+        """Give the day since 1970 before which no stock starts or moves."""
         days = [self.counts["as_of"], self.projections["as_of"]]
         days += [getattr(self, name)["date"] for name in _MOVES]
         return int(min(epoch_days(each).min(initial=2**30) for each in days))
@@ -48,12 +48,15 @@ class Ledger:
 def first_unabsorbed_day(
     projections: pl.DataFrame, counts: pl.DataFrame, master: MasterData, plan_date: date
 ) -> date:
-    """The first day whose movements no projection has absorbed."""
-    as_of = pl.col("as_of").cast(pl.Date)
-    is_ahead = as_of > look_up(master.locations, "plan_date", "location")
-    if projections.is_empty() or projections.select(is_ahead.any()).item():
+    """Give the first day whose movements the stored projections do not include yet."""
+    as_of = projections["as_of"].to_numpy()
+    today = epoch_days(master.locations["plan_date"])[projections["location"].to_numpy()]
+    if projections.is_empty() or (as_of > today).any():
         return epoch_date(0)
+    first = min(epoch_day(plan_date), int(as_of.min()))
     older = counts.filter(pl.col("as_of") < plan_date)
+    if older.is_empty():
+        return epoch_date(max(first, 0))
     quantity = to_fixed(older["on_hand"].clip(0).to_numpy())
     fingerprints = older.select(
         "item", "location", pl.col("as_of").cast(pl.Int32), quantity=quantity
@@ -61,5 +64,4 @@ def first_unabsorbed_day(
     absorbed = projections.select("item", "location", "counted_on", "counted").hash_rows()
     is_all_known = fingerprints.sum() == absorbed.sum()  # the usual night, told without a join
     new = older.clear() if is_all_known else older.filter(~fingerprints.is_in(absorbed.implode()))
-    starts = [plan_date, *(rows.select(as_of.min()).item() for rows in (projections, new))]
-    return max(min(filter(None, starts)), epoch_date(0))
+    return epoch_date(max(int(epoch_days(new["as_of"]).min(initial=first)), 0))

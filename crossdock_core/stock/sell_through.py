@@ -1,5 +1,8 @@
 """An item that is bought no more sells what is left, and then its successor takes over."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
@@ -8,16 +11,25 @@ from crossdock_core.demand.interface import Demand
 from crossdock_core.fixed_point import daily_fixed, to_fixed
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.rationing import share_out
+from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.opening import Opening
+from crossdock_core.stock.supply import Supply
 
 ENDLESS = 2**56
 
 
-def last_order_day(master: MasterData, plan_date: pl.Expr) -> pl.Expr:
-    """For rows with an `item`, in days from the plan date. Null if it is bought for good."""
+def last_order_day(master: MasterData, location: str) -> pl.Expr:
+    """Give the last day on which a row's `item` is bought, or null if it is bought for good."""
+    today = look_up(master.locations, "plan_date", location)
     is_replaced = look_up(master.items, "successor", "item") != pl.col("item")
-    day = (look_up(master.items, "buy_until", "item") - plan_date).dt.total_days()
+    day = (look_up(master.items, "buy_until", "item") - today).dt.total_days()
     return day.fill_null(pl.when(is_replaced).then(-1))
+
+
+def has_endings(plan: Plan, master: MasterData) -> bool:
+    if not (master.has_replacements or master.items["buy_until"].count()):
+        return False
+    return bool(plan.items.select(last_order_day(master, "location").count()).item())
 
 
 def selling_through(
@@ -25,7 +37,7 @@ def selling_through(
 ) -> tuple[Demand, Ints, Ints]:
     """Limit each pair to its share of its demand. Also give the rows of the plan's `pairs` that
     are ending, and of those that wait for one to end."""
-    day = last_order_day(master, look_up(master.stores, "plan_date", "store"))
+    day = last_order_day(master, "store")
     successor = look_up(master.items, "successor", "item")
     rows = pairs.select("item", "store", "pair", "annual_level", successor, day=day).with_row_index(
         "row"
@@ -46,22 +58,22 @@ def selling_through(
 
 
 def _stock_left(ending: pl.DataFrame, opening: Opening, master: MasterData) -> Ints:
-    """Each shelf's own stock and arrivals, and a share of the warehouse's that evens out its
-    cover."""
-    nodes, coming = opening.nodes, opening.coming
+    """Give each ending pair its own stock and arrivals, and a share of the warehouse's that evens
+    out the stores' cover."""
+    index, on_hand, coming = opening.index, opening.supply.stock, opening.supply.coming
     # A purchase that comes after the stock has run out must not keep the successor waiting.
     a_day = sum_by(
         ending["item"].to_numpy(),
         daily_fixed(ending["annual_level"].to_numpy()),
         master.items.height,
     )
-    lasts = sum_by(nodes.item, opening.stock, len(a_day)) // np.maximum(a_day, 1)
-    is_in_time = coming.day <= lasts[nodes.item[coming.place]]
-    coming = coming[is_in_time | (coming.quantity < 0) | nodes.is_store[coming.place]]
-    stock = np.maximum(opening.stock + sum_by(coming.place, coming.quantity, len(opening.stock)), 0)
+    lasts = sum_by(index.item, on_hand, len(a_day)) // np.maximum(a_day, 1)
+    is_in_time = coming.day <= lasts[index.item[coming.place]]
+    coming = coming[is_in_time | (coming.quantity < 0) | index.is_store[coming.place]]
+    stock = np.maximum(Supply(on_hand, coming).position(), 0)
     warehouse = look_up(master.stores, "warehouse", "store") + master.stores.height
     skus, sku = np.unique(
-        opening.nodes.find(ending.select("item", location=warehouse)), return_inverse=True
+        index.find(ending.select("item", location=warehouse)), return_inverse=True
     )
     pack = to_fixed(master.items["pack_size"].to_numpy()[ending["item"].to_numpy()])
     available = np.zeros(len(skus), np.int64)
@@ -74,3 +86,21 @@ def _stock_left(ending: pl.DataFrame, opening: Opening, master: MasterData) -> I
         sku, available, available[sku] + 1, own / daily, pack / daily
     )
     return left
+
+
+def with_endings(
+    plan: Plan,
+    demand: Demand,
+    opening: Opening,
+    master: MasterData,
+    reopen: Callable[[Plan], Opening],
+) -> tuple[Opening, Demand, Ints, Ints]:
+    """Give what `selling_through` does, after the opening stock that goes with it.
+
+    A pair that waits for its forerunner to end has not been selling, so its stock is found again.
+    """
+    _, _, waiting = selling_through(plan.pairs, demand, opening, master)
+    if waiting.size:
+        idle = plan.pairs["pair"].clone().scatter(waiting, -1)
+        opening = reopen(replace(plan, pairs=plan.pairs.with_columns(idle)))
+    return opening, *selling_through(plan.pairs, demand, opening, master)

@@ -1,19 +1,23 @@
-"""Store stock through time. Demand that cannot be met is lost."""
+"""Supply is stock and what is firmly on its way. This is the one projection of it through time.
+
+Quantities are fixed-point, and days count from the plan date, which is day 0.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from crossdock_core.arrays import Bools, Ints
-from crossdock_core.demand.interface import Demand
+from crossdock_core.arrays import Bools, Ints, sum_by
+from crossdock_core.demand.interface import Days, Demand
 
 NEVER = 2**30
 
 
 @dataclass(frozen=True)
 class Moves:
-    """Quantities that reach (or, if negative, leave) a place at the start of a day."""
+    """Each quantity reaches its place at the start of its day, or leaves it if negative."""
 
     place: Ints
     day: Ints
@@ -28,31 +32,95 @@ class Moves:
         for day, rows in zip(days.tolist(), np.split(order, starts[1:]), strict=False):
             yield day, self[rows]
 
+    def total(self, places: int, first: Days = -NEVER, end: Days = NEVER) -> Ints:
+        """Add up what reaches each place from the day `first` until before `end`."""
+        inside = self.between(*(np.broadcast_to(day, places) for day in (first, end)))
+        return sum_by(inside.place, inside.quantity, places)
 
-class Shelves:
-    """Each shelf has its own clock, so a day costs only as much as the shelves that it touches."""
+    def between(self, first: Ints, end: Ints) -> "Moves":
+        """Keep the moves from their own place's `first` day until before its `end`."""
+        return self[(self.day >= first[self.place]) & (self.day < end[self.place])]
 
-    def __init__(self, stock: Ints, demand: Demand, today: Ints) -> None:
-        self.stock, self.demand, self.today = stock, demand, today
-        self.lost = np.zeros_like(stock)
-        self.first_short = np.full(len(stock), NEVER, np.int32)
-        self.last_short = np.full(len(stock), -NEVER, np.int32)
 
-    def advance(self, shelves: Ints, day: int | Ints) -> Ints:
-        """Sell until the start of `day`, and return what is left."""
-        stock, since = self.stock[shelves], self.today[shelves]
-        left = stock - self.demand.expected(shelves, since, day)
-        self.today[shelves] = day
+@dataclass(frozen=True)
+class Supply:
+    """Some places, each an item at a store or a warehouse, have stock and goods that will come."""
+
+    stock: Ints  # a warehouse's is negative while it owes goods to released transfers
+    coming: Moves
+
+    def take(self, places: Ints) -> "Supply":
+        """Keep these places, renumbered in that order."""
+        number, coming = np.full(len(self.stock), -1), self.coming
+        number[places] = np.arange(len(places))
+        place = number[coming.place]
+        return Supply(self.stock[places], Moves(place, coming.day, coming.quantity)[place >= 0])
+
+    def position(self, before: Days = NEVER) -> Ints:
+        """Give each place's stock together with all that comes before some day."""
+        return self.stock + self.coming.total(len(self.stock), end=before)
+
+    def daily_changes(self, days: int, *more: Moves) -> Ints:
+        """Give a row for each place and a column for each day, whose running sum is the stock.
+
+        This is the whole projection of a warehouse, as it sells nothing and may owe goods.
+        """
+        changes = np.zeros((len(self.stock), days), np.int64)
+        changes[:, 0] = self.stock
+        for moves in (self.coming, *more):
+            inside = moves[moves.day < days]
+            np.add.at(changes, (inside.place, inside.day), inside.quantity)
+        return changes
+
+
+class Selling(Protocol):
+    def expected(self, pairs: Ints, first: Days, end: Days) -> Ints:
+        """Give what each pair would sell from the start of `first` to the start of `end`."""
+
+
+class Projection:
+    """Stock moves forward in time: goods arrive, stores sell, and demand that is not met is lost.
+
+    Each place has its own clock, `today`, so a day costs only as much as the places it touches.
+    """
+
+    def __init__(self, supply: Supply, selling: Selling, today: Ints, is_store: Bools) -> None:
+        self.stock, self.today = supply.stock.copy(), today.copy()
+        self.coming = dict(supply.coming.by_day())
+        self._selling, self._is_store = selling, is_store
+
+    def receive(self, up_to_day: int) -> None:
+        """Take in all that comes up to that day. A store first sells until each arrival."""
+        for day in [day for day in self.coming if day <= up_to_day]:
+            moves = self.coming.pop(day)
+            # A store that is named twice gets the same values twice.
+            self.sell(moves.place[self._is_store[moves.place]], day)
+            np.add.at(self.stock, moves.place, moves.quantity)
+
+    def sell(self, stores: Ints, until: Days) -> Ints:
+        """Sell until the start of a day, and give what is left."""
+        left = self.stock[stores] - self._selling.expected(stores, self.today[stores], until)
         if (rows := np.flatnonzero(left < 0)).size:
-            short = shelves[rows]
-            self.lost[short] -= left[rows]
-            runs_out = self.demand.runs_out(short, since[rows], stock[rows])
-            self.first_short[short] = np.minimum(self.first_short[short], runs_out)
-            self.last_short[short] = self.today[short] - 1
+            self._note_shortage(stores[rows], -left[rows], np.broadcast_to(until, len(left))[rows])
             left[rows] = 0
-        self.stock[shelves] = left
+        self.stock[stores], self.today[stores] = left, until
         return left
 
-    def receive(self, day: int, moves: Moves) -> None:
-        self.advance(moves.place, day)  # a shelf named twice gets the same values twice
-        np.add.at(self.stock, moves.place, moves.quantity)
+    def _note_shortage(self, stores: Ints, lost: Ints, until: Ints) -> None:
+        """Hear of the sales that these stores are about to lose. Only `Shelves` keeps them."""
+
+
+class Shelves(Projection):
+    """This projection of stores also notes what each loses, and its first and last short day."""
+
+    def __init__(self, supply: Supply, demand: Demand, today: Ints) -> None:
+        super().__init__(supply, demand, today, np.ones(len(today), bool))
+        self._demand, self.lost = demand, np.zeros_like(supply.stock)
+        self.first_short = np.full(len(today), NEVER, np.int32)
+        self.last_short = np.full(len(today), -NEVER, np.int32)
+
+    def _note_shortage(self, stores: Ints, lost: Ints, until: Ints) -> None:
+        runs_out = self._demand.runs_out(stores, self.today[stores], self.stock[stores])
+        self.lost[stores] += lost
+        self.first_short[stores] = np.minimum(self.first_short[stores], runs_out)
+        self.last_short[stores] = until - 1

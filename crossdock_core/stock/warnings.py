@@ -1,4 +1,4 @@
-"""Warnings on stock: counts that cannot be trusted, and stock that will outlive its shelf life."""
+"""Warnings name the counts that cannot be trusted, and the stock that will outlive its life."""
 
 import numpy as np
 import polars as pl
@@ -6,9 +6,9 @@ import polars as pl
 from crossdock_core.demand.interface import Demand
 from crossdock_core.findings import combine, found, number
 from crossdock_core.fixed_point import to_units
-from crossdock_core.frames import COUNT_TOTALS
 from crossdock_core.inputs.master import MasterData, look_up
-from crossdock_core.schedule.plan import Plan, from_groups, position_in
+from crossdock_core.inputs.pairs import PAIR
+from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.opening import Opening
 from crossdock_core.stock.supply import NEVER
 
@@ -17,56 +17,48 @@ ABSURD_YEARS, ABSURD_PACKS = 5, 100  # a count beyond both of these is doubted
 
 
 def stock_warnings(
-    plan: Plan, skus: pl.DataFrame, demand: Demand, opening: Opening, master: MasterData
+    plan: Plan, demand: Demand, opening: Opening, master: MasterData
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """`skus` are the plan's items, with their warehouse's `location`. Also give the totals for
-    `count_warnings`."""
-    item, at_warehouse = position_in(plan.items, plan.pairs, "item"), opening.nodes.find(skus)
+    """Give the warnings on single pairs, and each group's `COUNT_TOTALS`."""
+    item, at_warehouse, stocks = plan.item_of, opening.of_items, opening.supply.stock
     node = np.append(opening.of_pairs, at_warehouse)
     level = plan.pairs["annual_level"].to_numpy()
-    level = np.append(
-        level, np.bincount(at_warehouse[item], level, len(opening.nodes))[at_warehouse]
+    level = np.append(level, np.bincount(at_warehouse[item], level, len(stocks))[at_warehouse])
+    age, stock = -opening.counted_on[node], to_units(stocks[node])
+    group = np.append(plan.pairs["group"].to_numpy(), plan.items["group"].to_numpy())
+    row = np.searchsorted(plan.groups["group"].to_numpy(), group)
+    is_stale, oldest = (age > STALE_COUNT_DAYS) & (age < NEVER), np.zeros(len(plan), np.int64)
+    np.maximum.at(oldest, row[is_stale], age[is_stale])
+    missing, stale, places = (
+        np.bincount(rows, minlength=len(plan)) for rows in (row[age == NEVER], row[is_stale], row)
     )
-    columns = ("group", "item", "location", "pack_size")
-    places = pl.concat(
-        [plan.pairs.rename({"store": "location"}).select(columns), skus.select(columns)]
-    )
-    places = places.with_columns(
-        age=-opening.counted_on[node], stock=to_units(opening.stock[node]), level=level
-    )
+    totals = {"missing": missing, "stale": stale, "oldest": oldest, "places": places}
+    groups = pl.DataFrame({"group_id": plan.groups["group_id"], **totals})
 
-    age, stock = pl.col("age"), pl.col("stock")
-    is_stale = age.is_between(STALE_COUNT_DAYS + 1, NEVER - 1)
-    groups = (
-        places.group_by("group")
-        .agg(
-            missing=(age == NEVER).sum(),
-            stale=is_stale.sum(),
-            oldest=age.filter(is_stale).max(),
-            places=pl.len(),
-        )
-        .join(plan.groups.select("group", "group_id"), on="group")
-        .select(COUNT_TOTALS.names())
-        .cast(COUNT_TOTALS)
+    pack = master.items["pack_size"].to_numpy()[opening.index.item[node]]
+    rows = np.flatnonzero(
+        (age < NEVER) & (stock > ABSURD_YEARS * level) & (stock > ABSURD_PACKS * pack)
     )
-    absurd = places.filter(
-        age < NEVER,
-        stock > ABSURD_YEARS * pl.col("level"),
-        stock > ABSURD_PACKS * pl.col("pack_size"),
+    expiring = _expiring(plan, demand, opening, master)
+    if not rows.size:
+        return expiring, groups
+    absurd = master.named(opening.index.pairs[node[rows]]).with_columns(
+        plan.groups["group_id"][row[rows]], stock=stock[rows], level=level[rows]
     )
-    absurd = master.named(absurd).with_columns(from_groups(plan.groups, absurd, "group_id"))
     too_much = pl.format(
         "Leaves {} units in stock, against a demand of {} a year, so none is ordered. Check the "
         "count and its unit.",
-        number(stock),
+        number("stock"),
         number("level", 1),
     )
     doubted = found(absurd, "warning", "stock", "on_hand", too_much, ["location_id", "item_id"])
-    return combine([doubted, _expiring(plan, skus, demand, opening, master)]), groups
+    return combine([doubted, expiring]), groups
 
 
 def count_warnings(totals: pl.DataFrame) -> pl.DataFrame:
-    """For the groups with missing or stale counts, from every batch's totals."""
+    """Warn of the groups with missing or stale counts, given every batch's `COUNT_TOTALS`."""
+    if not (totals["missing"].sum() or totals["stale"].sum()):
+        return combine([])
     groups = totals.group_by("group_id").agg(pl.sum("missing", "stale", "places"), pl.max("oldest"))
     uncounted = pl.format(
         "{} of {} item-location pairs have no stock count. Their stock starts at zero and follows "
@@ -76,8 +68,7 @@ def count_warnings(totals: pl.DataFrame) -> pl.DataFrame:
     )
     stale = pl.format(
         f"{{}} of {{}} counts are over {STALE_COUNT_DAYS} days old, the oldest {{}} days. Their "
-        f"stock "
-        "has only been projected since. Load new counts.",
+        "stock has only been projected since. Load new counts.",
         "stale",
         "places",
         "oldest",
@@ -90,17 +81,12 @@ def count_warnings(totals: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _expiring(
-    plan: Plan, skus: pl.DataFrame, demand: Demand, opening: Opening, master: MasterData
-) -> pl.DataFrame:
-    """Stock is taken to be new today, so this is the least that will expire."""
+def _expiring(plan: Plan, demand: Demand, opening: Opening, master: MasterData) -> pl.DataFrame:
+    """Warn of stock that will expire. It is taken to be new today, so this is the least."""
     if not master.items["has_shelf_life"].any():
         return combine([])
     rows = np.flatnonzero(master.items["has_shelf_life"].to_numpy()[plan.pairs["item"].to_numpy()])
-    pairs, sku = (
-        plan.pairs[rows],
-        opening.nodes.find(skus)[position_in(plan.items, plan.pairs[rows], "item")],
-    )
+    pairs, sku = plan.pairs[rows], opening.of_items[plan.item_of[rows]]
     life, lead = (
         pairs.select(
             look_up(master.items, "max_cycle_days", "item"),
@@ -113,27 +99,18 @@ def _expiring(
         to_units(demand.expected(pairs["pair"].to_numpy(), first, life))
         for first in (0, np.minimum(lead, life))
     )
-    stock = to_units(opening.stock[opening.of_pairs[rows]])
+    stock = to_units(opening.supply.stock[opening.of_pairs[rows]])
     nodes, sku = np.unique(sku, return_inverse=True)
     room = np.bincount(sku, np.minimum(sellable - stock, after_lead).clip(0), len(nodes))
     units = np.bincount(sku, (stock - sellable).clip(0), len(nodes)) + (
-        to_units(opening.stock[nodes]) - room
+        to_units(opening.supply.stock[nodes]) - room
     ).clip(0)
-    excess = pl.DataFrame(
-        {
-            "item": opening.nodes.item[nodes],
-            "location": opening.nodes.location[nodes],
-            "units": units,
-        }
-    )
-    excess = skus.join(excess.filter(pl.col("units") >= 1), on=["item", "location"])
+    excess = opening.index.pairs[nodes].with_columns(units=units).filter(units >= 1)
+    excess = plan.with_group(plan.items.join(excess, on=PAIR), "warehouse_id")
     message = pl.format(
         "{} units at the warehouse and its stores will outlive their {} days of shelf life. Mark "
         "them down, or return them.",
         number("units", 0),
         "max_cycle_days",
-    )
-    excess = excess.with_columns(
-        from_groups(plan.groups, excess, name) for name in ("group_id", "warehouse_id")
     )
     return found(excess, "warning", "stock", "on_hand", message, ["warehouse_id", "item_id"])

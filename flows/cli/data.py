@@ -89,7 +89,7 @@ def load(
 def check(by: By = None, date: PlanDate = None, json: Json = False) -> None:
     """Validate the inputs and write nothing."""
     from crossdock_core.db.run.request import Request
-    from crossdock_core.db.run.run_here import run_here
+    from crossdock_core.db.run.workers import run_here
     from crossdock_core.report import terminal, words
 
     with working():

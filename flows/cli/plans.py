@@ -29,7 +29,7 @@ from .shared import (
 )
 
 if TYPE_CHECKING:
-    from crossdock_core.db.run.publish import Outcome
+    from crossdock_core.db.run.outcome import Outcome
 
 
 def demo(json: Json = False) -> None:
@@ -79,7 +79,7 @@ def plan(
     from crossdock_core.db.connection import Database
     from crossdock_core.db.migrate import migrate
     from crossdock_core.db.run.request import Request
-    from crossdock_core.db.run.run_here import run_here
+    from crossdock_core.db.run.workers import run_here
 
     flags = {"by": by, "policy": policy, "horizon_days": horizon_days, "compare": compare}
     settings = settings_with(**flags)
@@ -192,8 +192,12 @@ def _show_outcome(outcome: "Outcome", as_json: bool) -> None:
 
 def _timings(outcome: "Outcome") -> dict[str, Any]:
     """`stages` lists each stage of each batch. `stage_seconds` sums them under its own names."""
-    names = dict.fromkeys(("prepare", "extract", "validate"), "extract and validate")
-    names |= dict.fromkeys(("recall", "stock", "weigh", "order"), "order")
+    names = dict.fromkeys(
+        ("prepare", "extract", "validate", "drop_unchanged"), "extract and validate"
+    )
+    names |= dict.fromkeys(
+        ("recall", "project_stock", "draft_purchases", "draft_transfers", "place_orders"), "order"
+    )
     names |= {"write": "stage", "write_schedules": "stage", "publish": "publish"}
     seconds: Counter[str] = Counter()
     for each in outcome.stages:

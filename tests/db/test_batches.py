@@ -6,8 +6,8 @@ import pytest
 
 from benchmarks.chain import Chain, Shape
 from crossdock_core import CrossdockError
-from crossdock_core.db.run import crew, job
 from crossdock_core.desk.edits import edit
+from crossdock_core.pipeline import batches, write_stages
 from crossdock_core.schedule import groups
 from support.chains import day
 from support.nights import night
@@ -44,7 +44,7 @@ def nights(chain, tables, **settings):
 @pytest.fixture
 def small_partitions(monkeypatch):
     monkeypatch.setattr(groups, "MOST_PARTITION_PAIRS", 3 * STORES)
-    monkeypatch.setattr(job, "MERGED_LINES", 20)
+    monkeypatch.setattr(write_stages, "MERGED_LINES", 20)
 
 
 @pytest.mark.parametrize(
@@ -80,11 +80,11 @@ def test_cutting_a_group_into_partitions_changes_nothing_for_stated_demand(reque
 
 
 def test_a_batch_that_is_lost_between_its_steps_starts_again(site, small_partitions, monkeypatch):
-    park = crew.Parking._park
+    keep = batches.WaitingOnDisk._keep
     monkeypatch.setattr(
-        crew.Parking,
-        "_park",
-        lambda self, share, *more: share.number % 2 and park(self, share, *more),
+        batches.WaitingOnDisk,
+        "_keep",
+        lambda self, batch, *more: batch.number % 2 and keep(self, batch, *more),
     )
     assert_same_nights(site, nights(*generated(), by="warehouse"), batch_pairs=1)
 
@@ -112,7 +112,7 @@ def test_an_edit_survives_in_an_order_that_several_batches_share(new_site, small
 
 def test_a_temporary_folder_that_fails_is_named_and_nothing_is_published(site, monkeypatch):
     site.load(generated()[1])
-    monkeypatch.setattr(crew.tempfile, "tempdir", str(site.folder / "gone"))
+    monkeypatch.setattr(batches.tempfile, "tempdir", str(site.folder / "gone"))
     with pytest.raises(CrossdockError, match="TMPDIR"):
         site.plan(day(0), batch_pairs=1)
     assert not site.lines()

@@ -9,9 +9,10 @@ import pytest
 
 from crossdock_core import CrossdockError
 from crossdock_core.db.connection import Database
+from crossdock_core.db.run import publish
 from crossdock_core.db.run.request import Request
 from crossdock_core.db.run.run import open_run
-from crossdock_core.db.run.run_here import plan_here
+from crossdock_core.db.run.workers import plan_batches
 from crossdock_core.desk import operations
 from crossdock_core.errors import LockedError
 from crossdock_core.progress import StageRunner
@@ -28,7 +29,7 @@ def planned(site):
 
 
 def finish(run):
-    return run.finish(plan_here(run))
+    return publish.finish(run, plan_batches(run))
 
 
 @pytest.mark.parametrize("value", ["-1", "NaN", "Infinity"])
@@ -222,7 +223,7 @@ def test_a_truncate_that_meets_a_run_neither_deadlocks_nor_empties_it(planned):
 def test_a_batch_that_runs_twice_writes_once(site):
     site.load(tiny())
     with open_run(site.settings(), Request(day(0)), StageRunner()) as run:
-        plan_here(run)
+        plan_batches(run)
         finish(run)
     assert site.value("select count(*) from crossdock.current_item_schedules") == 1
 

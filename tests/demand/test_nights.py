@@ -107,7 +107,7 @@ def test_the_database_agrees_with_frames_and_reads_old_sales_only_when_they_chan
 def test_the_uncertainty_of_slow_lumpy_and_fast_pairs_is_learnt():
     tables = chain(150, 8, PAST + 14)
     carried = carried_by(night(known_on(tables, 0)))
-    rates = carried.master.named(carried.forecast.rates, "store_id")
+    rates = carried.grouping.master.named(carried.forecast.rates, "store_id")
     later = (
         tables["sales"]
         .filter(pl.col("sale_date") >= MONDAY)

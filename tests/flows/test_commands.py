@@ -15,8 +15,9 @@ from support.chains import EXAMPLE, day, save, tiny, two_families
 from support.nights import sales, selling
 from support.site import eventually
 
-STAGES = ["prepare", "extract", "validate", "recall", "forecast", "aggregate", "solve", "schedule"]
-STAGES += ["stock", "weigh", "order", "write", "write_schedules", "publish"]
+STAGES = ["prepare", "extract", "validate", "drop_unchanged", "recall", "forecast", "aggregate"]
+STAGES += ["solve", "schedule", "project_stock", "draft_purchases", "draft_transfers"]
+STAGES += ["place_orders", "write", "write_schedules", "publish"]
 DATE = ("--date", day(0))
 
 

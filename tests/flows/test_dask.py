@@ -59,5 +59,8 @@ def test_dask_gives_the_tables_of_a_local_run_even_if_a_worker_is_killed(
         "flow_runs": {"id": {"any_": [online.value("select prefect_run_id from crossdock.runs")]}}
     }
     eventually(
-        lambda: httpx.post(f"{prefect_url}/task_runs/filter", json=run).text.count('"order: ') >= 4
+        lambda: (
+            httpx.post(f"{prefect_url}/task_runs/filter", json=run).text.count('"place_orders: ')
+            >= 4
+        )
     )

@@ -7,16 +7,18 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from crossdock_core.demand.spans import Spans
 from crossdock_core.desk.explain import explain
 from crossdock_core.desk.outlooks import line_reasons, outlooks
 from crossdock_core.desk.revisit import revisit
+from crossdock_core.fixed_point import to_fixed
 from crossdock_core.inputs.files.read import read_frames
+from crossdock_core.inputs.master import read_master_data
 from crossdock_core.inputs.settings import Rules, Settings
 from crossdock_core.model.reorder_point import capped, critical_ratio_point, fill_point, shortfall
-from crossdock_core.pipeline.context import prepare
 from crossdock_core.policy.service import ServiceModel
-from crossdock_core.schedule.plan import plan_of
+from crossdock_core.schedule.groups import build_grouping
+from crossdock_core.schedule.totals import plan_of
+from crossdock_core.stock.supply import Moves, Supply
 from support.chains import MONDAY, counts, day, paper, tiny
 from support.nights import night, purchases, sales, selling, steady, transfers
 
@@ -70,26 +72,21 @@ def cost_on_the_test_bed(lost_sale_cost, lead, shelves=1500, days=60, run_in=15)
         demand={"item_id": ids, "store_id": "S", "annual_demand": 5 * 365},
     )
     source = read_frames(tables, Settings()).as_source()
-    setup = prepare(source, rules, MONDAY)
-    master, rows = setup.grouping.master, pl.DataFrame({"item": range(shelves), "location": 0})
+    master = read_master_data(source, rules).on(MONDAY)
+    rows = pl.DataFrame({"item": range(shelves), "location": 0})
     rates = rows.with_columns(
         annual_demand=5 * 365.0, annual_level=5 * 365.0, is_stated=True, pair="item"
     )
-    plan = plan_of(rates, setup.grouping)
-    plan = replace(
-        plan,
-        stores=plan.stores.with_columns(cycle_days=1),
-        pairs=plan.pairs.with_columns(follows_forecast=True),
-    )
-    service = ServiceModel(plan, steady(*[5 * 365] * shelves), master)
+    plan = plan_of(rates, build_grouping(master, "family"))
+    plan = replace(plan, stores=plan.stores.with_columns(cycle_days=1))
+    service = ServiceModel(plan, steady(*[5 * 365] * shelves), master, np.ones(shelves, bool))
     rng, every, total = np.random.default_rng(0), np.arange(shelves), 0
     stock, coming = np.full(shelves, 7.0), np.full((lead, shelves), 4.5).round()
     for number in range(run_in + days):
         stock, coming = stock + coming[0], coming[1:]
         when, pair = np.indices(coming.shape).reshape(2, -1)
-        exposure, position = service.transfer_today(
-            every, every * 0 + 1, stock, Spans(pair, when + 1, when + 2, coming.ravel())
-        )
+        supply = Supply(to_fixed(stock), Moves(pair, when + 1, to_fixed(coming.ravel())))
+        exposure, position = service.transfer_today(every, every * 0 + 1, supply)
         coming = np.vstack(
             [coming, np.ceil(service.reorder_point(every, exposure) - position).clip(0)]
         )

@@ -6,8 +6,8 @@ import pytest
 
 from crossdock_core.fixed_point import to_fixed, to_units
 from crossdock_core.orders.calendar import Calendar
-from crossdock_core.policy.interface import OrderUpTo
-from crossdock_core.stock.supply import Moves, Shelves
+from crossdock_core.policy.fixed_buffer import FixedBuffer
+from crossdock_core.stock.supply import Moves, Shelves, Supply
 from support.chains import MONDAY, counts, day, tiny
 from support.nights import night, purchases, steady, transfers
 
@@ -35,9 +35,9 @@ def test_the_calendar_agrees_with_stepping_through_the_days(seed):
 
 def test_a_shelf_loses_what_it_cannot_meet_and_notes_the_days():
     demand, one = steady(3650), np.array([0])
-    shelves = Shelves(fixed(25), demand, np.array([0]))
-    shelves.receive(4, Moves(one, np.array([4]), fixed(30)))
-    assert to_units(shelves.advance(one, 5)) == 20
+    shelves = Shelves(Supply(fixed(25), Moves(one, np.array([4]), fixed(30))), demand, one)
+    shelves.receive(4)
+    assert to_units(shelves.sell(one, 5)) == 20
     assert (to_units(shelves.lost), shelves.first_short, shelves.last_short) == (15, 2, 3)
 
 
@@ -48,15 +48,8 @@ def test_a_shelf_loses_what_it_cannot_meet_and_notes_the_days():
 def test_the_rule_tops_up_on_schedule_and_otherwise_only_what_would_run_out(
     stock, is_scheduled, packs
 ):
-    row = pl.DataFrame(
-        {
-            "pack_size": [6.0],
-            "safety_stock": 5.0,
-            "min_order_quantity": 40.0,
-            "follows_forecast": False,
-        }
-    )
-    rule, one = OrderUpTo(row, row, steady(3650), None, fixed(0), None), np.array([0])
+    one, pack, five = np.array([0]), fixed(6), fixed(5)
+    rule = FixedBuffer(None, steady(3650), one, pack, five, None, None, pack, five, fixed(40))
     safety = rule.store_safety_stock(one, 0, np.array([2]))
     assert rule.transfer_packs(one, fixed(20), safety, fixed(stock), is_scheduled) == packs
     assert rule.purchase_packs(one, safety, fixed(stock - 20), is_scheduled) == (packs > 0) * 7

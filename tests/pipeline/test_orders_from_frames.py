@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from crossdock_core import CrossdockError, schemas, solve
-from crossdock_core.pipeline import stages
+from crossdock_core.pipeline import schedule_stages as stages
 from support.chains import counts, day, paper, random_chain, tiny, two_families
 from support.site import assert_same_nights, lines, messages
 

@@ -14,7 +14,7 @@ from crossdock_core import solve
 from crossdock_core.db.connection import Database
 from crossdock_core.db.inputs.load import load_tables
 from crossdock_core.db.run.request import Request
-from crossdock_core.db.run.run_here import run_here
+from crossdock_core.db.run.workers import run_here
 from crossdock_core.desk.operations import release_orders
 from crossdock_core.desk.revisit import revisit
 from crossdock_core.inputs.files.read import read_frames

@@ -7,13 +7,14 @@ import polars as pl
 
 from crossdock_core.arrays import Floats, Ints
 from crossdock_core.errors import CrossdockError
-from crossdock_core.inputs.master import look_up, row_number
+from crossdock_core.inputs.master import look_up, read_master_data, row_number
 from crossdock_core.inputs.settings import Rules
 from crossdock_core.inputs.source import FrameSource
 from crossdock_core.inputs.tables import MOST_PERIOD, SALES, STOCKOUTS
 from crossdock_core.model.optimum import DAYS_PER_YEAR
-from crossdock_core.pipeline.context import prepare
-from crossdock_core.schedule.plan import from_groups, plan_of, position_in
+from crossdock_core.schedule.groups import build_grouping
+from crossdock_core.schedule.plan import from_groups
+from crossdock_core.schedule.totals import plan_of
 
 RUN_IN_DAYS = 56
 YEAR_DAYS = 364
@@ -29,7 +30,7 @@ class Chain:
 
     def __init__(self, source: FrameSource, rules: Rules, days: int | None = None) -> None:
         self.start, self.run_in, self.days = _calendar(source, days)
-        grouping = prepare(source, rules, self.start).grouping
+        grouping = build_grouping(read_master_data(source, rules).on(self.start), rules.by)
         master = self.master = grouping.master
         sales = source.read(SALES).with_columns(_PERIOD)
         self.tables = {name: rows for name, rows in source.frames.items() if name not in UNUSED}
@@ -53,12 +54,11 @@ class Chain:
             shelf=row_number(),
         )
         self.lines, self.routes = (
-            rows.with_columns(from_groups(plan.groups, rows, n) for n in ("group_id", "fleet_id"))
-            for rows in (plan.items, plan.stores)
+            plan.with_group(rows, "fleet_id") for rows in (plan.items, plan.stores)
         )
         self.lines = self.lines.with_columns(from_groups(plan.groups, plan.items, "warehouse_id"))
-        self.line: Ints = position_in(plan.items, plan.pairs, "item")  # of each shelf
-        self.route: Ints = position_in(plan.stores, plan.pairs, "store")
+        self.line: Ints = plan.item_of  # of each shelf
+        self.route: Ints = plan.store_of
         self.sku: Ints = _classes(self.lines, "warehouse_id", "item")  # of each line
         self.skus = int(self.sku.max()) + 1
         self.purchase: Ints = _classes(

@@ -1,7 +1,7 @@
-"""Fingerprints of each partition's inputs, so that `plan --changed` can skip what is the same.
+"""Each partition's inputs have a fingerprint, so that `plan --changed` can skip what is the same.
 
-They are sums of row hashes, so row order does not matter. Polars may hash differently after an
-upgrade, which costs one needless replan.
+Fingerprints are sums of row hashes, so row order does not matter. Polars may hash differently after
+an upgrade, which costs one needless replan.
 """
 
 from collections.abc import Iterable
@@ -14,20 +14,16 @@ from crossdock_core.findings import IS_ERROR
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.pairs import PairTables
 from crossdock_core.pipeline.context import Context
-from crossdock_core.schedule.groups import Grouping
+from crossdock_core.schedule.groups import Batch, Grouping
 
-_NUMBERS = (
-    "item",
-    "store",
-    "warehouse",
-    "supplier",
-    "successor",
-)  # these shift when an unrelated row is added
+# These shift when an unrelated row is added.
+_NUMBERS = ("item", "store", "warehouse", "supplier", "successor")
 _OF_ORDERS = ("erp", "edit", "undo")  # changes that no input shows
 
 
 def master_fingerprints(context: Context, salt: str) -> pl.DataFrame:
-    """Per shared stock: the rules, the sales window and every row of the small tables that it uses."""
+    """Give each `shared_stock` a fingerprint of the rules, the window and its small tables'
+    rows."""
     grouping = context.grouping
     master = grouping.master
     errors = master.findings.filter(IS_ERROR)  # a bad value's default may equal its last good one
@@ -75,11 +71,9 @@ def master_fingerprints(context: Context, salt: str) -> pl.DataFrame:
     )
 
 
-def data_fingerprints(
-    grouping: Grouping, partitions: list[int], tables: PairTables
-) -> pl.DataFrame:
-    """Per partition: its rows of the large tables."""
-    master = grouping.master
+def data_fingerprints(batch: Batch, tables: PairTables) -> pl.DataFrame:
+    """Give each partition a fingerprint of its rows of the large tables."""
+    grouping, master, partitions = batch.grouping, batch.grouping.master, batch.partitions
     named = (
         rows.with_columns(
             partition=grouping.partition_of(),
@@ -98,10 +92,10 @@ def data_fingerprints(
 def partitions_to_reread(
     groups: pl.DataFrame, changes: pl.DataFrame, grouping: Grouping, is_watched: bool
 ) -> tuple[list[int], dict[int, int]]:
-    """The partitions that may have changed, and the fingerprints with which they would not have.
+    """Give the partitions that may have changed, and the fingerprints with which they have not.
 
-    `groups` has the published ones in columns that start with `old_`. If the large tables are
-    not watched, the queue of `changes` says nothing about them.
+    `groups` has the published ones in columns that start with `old_`. If the large tables are not
+    watched, the queue of `changes` says nothing about them.
     """
 
     def touched_by(changes: pl.DataFrame) -> pl.Expr:
@@ -124,8 +118,8 @@ def partitions_to_reread(
         fingerprint=pl.first("old_data_fingerprint"),
     )
     unsure = sets.filter(~pl.col("settled") | pl.col("touched") | (not is_watched))
-    partitions = grouping.all_partitions.join(unsure, on="shared_stock")
-    # No part of a shared stock can tell on its own that the whole is unchanged.
+    partitions = grouping.partitions.join(unsure, on="shared_stock")
+    # Where a family is cut into several, no one of them can tell that the whole is unchanged.
     known = partitions.filter("settled", "is_whole").select("partition", "fingerprint")
     return partitions["partition"].to_list(), dict(known.rows())
 

@@ -14,7 +14,7 @@ def releasable(
     through: date | None = None,
     order_ids: list[str] | None = None,
 ) -> pl.DataFrame:
-    """Planned orders from the plan date to `through`, or else to the fence."""
+    """List the planned orders from the plan date to `through`, or else to the fence."""
     return transaction.frame(
         "releasable_orders",
         fence_days=fence_days,

@@ -1,13 +1,14 @@
-"""What a run is asked to do, and what the run log records of it."""
+"""A request says what a run is asked to do. The run log records it, and a job hands it on."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from importlib.metadata import version
 from typing import Any
 
 from crossdock_core.dates import local_date
 from crossdock_core.db.connection import Transaction
+from crossdock_core.db.inputs.snapshot import Snapshot
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.settings import CONFIG_VARIABLE, Rules, Settings, config_path
 from crossdock_core.stock.arrivals import GRACE_DAYS
@@ -28,7 +29,7 @@ class Request:
 
 
 def refuse_lost_mappings(settings: Settings, last: dict[str, Any]) -> None:
-    """Without its file, a run would plan from our own tables, which may hold anything."""
+    """Refuse a run that has lost its mappings, as our own tables may hold anything."""
     if (
         last.get("config_file")
         and last.get("mapped_inputs")
@@ -59,7 +60,7 @@ def recorded_when(settings: dict[str, Any]) -> date | datetime:
 def first_expected_receipt(
     rules: Rules, when: date | datetime, last: dict[str, Any] | None
 ) -> date | None:
-    """Turning to expected receipts must not call all of history missing."""
+    """Give the first due date that needs a receipt. Older history must not be called missing."""
     if rules.receipts != "expected":
         return None
     first = local_date(when, rules.timezone) - timedelta(2 * GRACE_DAYS)
@@ -102,3 +103,18 @@ def record_start(
         transaction_id=transaction_id,
     ).scalar_one()
     return run_id
+
+
+@dataclass(frozen=True)
+class Job:
+    """The batches of a run share this. It holds no password, so it can go to any machine."""
+
+    run_id: int | None  # None to write nothing
+    rules: Rules
+    when: date | datetime
+    snapshot: Snapshot
+    is_regrouping: bool
+    database_address: str
+    receipts_since: date | None  # orders due from then on have not arrived without a receipt
+    # These partitions need no new plan if their rows still have this fingerprint.
+    known_fingerprints: dict[int, int] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""How much each truck and each dock can still take on a day."""
+"""Capacity says how much each truck and each dock can still take on a day."""
 
 from dataclasses import dataclass
 
@@ -6,14 +6,15 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Bools, Floats, Ints
-from crossdock_core.fixed_point import to_units
+from crossdock_core.fixed_point import to_fixed, to_units
+from crossdock_core.inputs.master import MasterData
 from crossdock_core.model.knapsack import SLACK
 from crossdock_core.orders.lanes import Lanes
 
 
 @dataclass(frozen=True)
-class Level:
-    """The trucks, or the docks."""
+class Limit:
+    """Each lane and each pair loads one truck, or one dock, which has a capacity."""
 
     of_lane: Ints
     of_pair: Ints
@@ -25,18 +26,20 @@ class Level:
 
 class Capacity:
     def __init__(
-        self, lanes: Lanes, lane: Ints, pack: Ints, volume: Floats, booked: pl.DataFrame
+        self, lanes: Lanes, lane: Ints, item: Ints, master: MasterData, booked: pl.DataFrame
     ) -> None:
-        """`lane`, `pack` and a unit's `volume` are per pair."""
+        """`lane` and `item` are per pair, as are the other arrays."""
+        pack = to_fixed(master.items["pack_size"].to_numpy()[item])
+        volume, self.life = (master.items[n].to_numpy()[item] for n in ("volume", "max_cycle_days"))
 
-        def level(of_lane: Ints, column: str) -> Level:
+        def limit_of(of_lane: Ints, column: str) -> Limit:
             capacity = np.full(of_lane.max() + 1, np.inf)
             capacity[of_lane] = lanes.rows[column].fill_null(np.inf).to_numpy()
-            return Level(of_lane, of_lane[lane], capacity)
+            return Limit(of_lane, of_lane[lane], capacity)
 
-        self.lanes, self.lane, self.pack, self.volume = lanes, lane, pack, volume
-        self.trucks = level(lanes.truck, "truck_capacity")
-        self.docks = level(lanes.rows["warehouse"].to_numpy(), "daily_capacity")
+        self.lanes, self.lane, self.item, self.pack, self.volume = lanes, lane, item, pack, volume
+        self.trucks = limit_of(lanes.truck, "truck_capacity")
+        self.docks = limit_of(lanes.rows["warehouse"].to_numpy(), "daily_capacity")
         self.size: Floats = (to_units(pack) * volume).clip(1e-12)  # of a pack
         limit = np.minimum(*(each.capacity[each.of_lane] for each in (self.trucks, self.docks)))
         self.is_limited: Bools = np.isfinite(limit)  # per lane
@@ -48,7 +51,7 @@ class Capacity:
         self._on_docks = loads.select("warehouse", "volume", day=day)
 
     def room(self, day: int) -> tuple[Floats, Floats]:
-        """Of the trucks and of the docks, beside the orders that this plan cannot change."""
+        """Give the room on each truck and each dock, beside the orders that cannot change."""
         on_trucks = np.zeros(len(self.trucks.capacity))
         on_trucks[self.lanes.truck] = self.lanes.booked(self.lanes.all, day, "volume")
         dock, volume, days = (column.to_numpy() for column in self._on_docks)

@@ -4,7 +4,6 @@ Today sends only what would not fit even if every later day were full. So the ru
 """
 
 from collections.abc import Callable, Iterator
-from functools import cache
 
 import numpy as np
 
@@ -12,24 +11,26 @@ from crossdock_core.arrays import Bools, Floats, Ints, ceil_div
 from crossdock_core.demand.interface import Demand
 from crossdock_core.fixed_point import to_units
 from crossdock_core.model.knapsack import first_that_fit, whole
-from crossdock_core.orders.limits.capacity import Capacity, Level
-from crossdock_core.policy.interface import OrderRule
+from crossdock_core.orders.limits.capacity import Capacity, Limit
+from crossdock_core.policy.interface import Policy
 
 LOOK_AHEAD_DAYS = 28
 TIGHT = 0.8  # below this share of the room, demand needs no closer look
 
 
 class EarlyGoods:
-    def __init__(self, capacity: Capacity, demand: Demand, rule: OrderRule, life: Ints) -> None:
-        self._capacity, self._demand, self._rule, self._life = capacity, demand, rule, life
+    def __init__(self, capacity: Capacity, demand: Demand, policy: Policy) -> None:
+        self._capacity, self._demand, self._policy = capacity, demand, policy
         self._pairs = np.flatnonzero(capacity.is_limited[capacity.lane] & capacity.fits)
-        self._levels = capacity.trucks, capacity.docks
-        self._sizes = [self._smallest_and_largest(level) for level in self._levels]
-        self._day = cache(self._figures_of)
+        self._limits = capacity.trucks, capacity.docks
+        self._sizes = [self._smallest_and_largest(limit) for limit in self._limits]
+        self._known: dict[int, tuple[Ints, Floats, list[Floats]]] = {}
 
     def packs(self, day: int, position: Callable[[Ints], Ints], wanted: Ints) -> Ints:
-        """For every pair, beyond those `wanted` today. `position` gives some pairs' stock with all
-        that is firmly on its way."""
+        """Give every pair's packs to send early, beyond those `wanted` today.
+
+        `position` gives some pairs' stock with all that is firmly on its way.
+        """
         capacity, early = self._capacity, np.zeros_like(wanted)
         figures = [self._day(later) for later in range(day, day + LOOK_AHEAD_DAYS + 1)]
         # Row k is of the shipments up to k days from now, which must last until the next one.
@@ -37,29 +38,29 @@ class EarlyGoods:
         last = min(until.max(), day + 2 * LOOK_AHEAD_DAYS)
         sold = np.cumsum([0 * figures[0][1], *(self._day(d)[1] for d in range(day, last))], axis=0)
         sold = np.take_along_axis(sold, np.minimum(until, last) - day, axis=0)
-        for number, level in enumerate(self._levels):
+        for number, limit in enumerate(self._limits):
             room = np.array([usable[number] for _, _, usable in figures])
             room[0] = 0
             room = room.cumsum(axis=0)
-            needed = [np.bincount(level.of_lane, row, room.shape[1]) for row in sold - sold[0]]
-            is_tight: Bools = (needed > TIGHT * room).any(axis=0) & np.isfinite(level.capacity)
-            if (pairs := self._pairs[is_tight[level.of_pair[self._pairs]]]).size:
-                pairs = pairs[self._rule.is_stocked(pairs, day)]
+            needed = [np.bincount(limit.of_lane, row, room.shape[1]) for row in sold - sold[0]]
+            is_tight: Bools = (needed > TIGHT * room).any(axis=0) & np.isfinite(limit.capacity)
+            if (pairs := self._pairs[is_tight[limit.of_pair[self._pairs]]]).size:
+                pairs = pairs[self._policy.is_stocked(pairs, day)]
                 stock = position(pairs) + (wanted + early)[pairs] * capacity.pack[pairs]
-                early[pairs] += self._ahead(day, level, pairs, stock, until, room, wanted + early)
+                early[pairs] += self._ahead(day, limit, pairs, stock, until, room, wanted + early)
         return early
 
     def _ahead(
         self,
         day: int,
-        level: Level,
+        limit: Limit,
         pairs: Ints,
         stock: Ints,
         until: Ints,
         room: Floats,
         loaded: Ints,
     ) -> Ints:
-        """What the later days have no `room` for, in the packs that are needed soonest."""
+        """Give what the later days have no `room` for, in the packs that are needed soonest."""
         capacity = self._capacity
         lane, pack, size = capacity.lane[pairs], capacity.pack[pairs], capacity.size[pairs]
 
@@ -68,29 +69,34 @@ class EarlyGoods:
                 short = self._demand.expected(pairs, day, ends[lane]) - stock
                 yield ends[lane], ceil_div(short, pack).clip(0)
 
-        volumes = np.array([level.total(pairs, packs * size) for _, packs in needs()])
+        volumes = np.array([limit.total(pairs, packs * size) for _, packs in needs()])
         excess = (volumes - room[1:]).max(axis=0)
         every, taken = np.arange(len(loaded)), np.zeros_like(stock)
         free = [
             room_today - each.total(every, loaded * capacity.size)
-            for each, room_today in zip(self._levels, capacity.room(day), strict=True)
+            for each, room_today in zip(self._limits, capacity.room(day), strict=True)
         ]
-        most = self._rule.shelf_room(pairs, stock) * capacity.lanes.is_free(lane, day)
+        most = self._policy.shelf_room(pairs, stock) * capacity.lanes.is_free(lane, day)
         for ends, packs in needs():
             if not (excess > 1e-9).any():
                 break
-            more = (np.minimum(packs, most) - taken) * (ends - day <= self._life[pairs])
-            more = np.ceil(first_that_fit(size, more, level.of_pair[pairs], excess) - 1e-9)
-            for each, left in zip(self._levels, free, strict=True):
+            more = (np.minimum(packs, most) - taken) * (ends - day <= capacity.life[pairs])
+            more = np.ceil(first_that_fit(size, more, limit.of_pair[pairs], excess) - 1e-9)
+            for each, left in zip(self._limits, free, strict=True):
                 more = whole(first_that_fit(size, more, each.of_pair[pairs], left))
-            for each, left in (*zip(self._levels, free, strict=True), (level, excess)):
+            for each, left in (*zip(self._limits, free, strict=True), (limit, excess)):
                 left -= each.total(pairs, more * size)
             taken += more
         return taken
 
+    def _day(self, day: int) -> tuple[Ints, Floats, list[Floats]]:
+        if day not in self._known:
+            self._known[day] = self._figures_of(day)
+        return self._known[day]
+
     def _figures_of(self, day: int) -> tuple[Ints, Floats, list[Floats]]:
-        """Each lane's next open day and the volume that it sells, and the room that can be counted
-        on in each truck and dock."""
+        """Give each lane's next open day, the volume that it sells, and the room that can be
+        counted on in each truck and dock."""
         capacity, lanes, pairs = self._capacity, self._capacity.lanes, self._pairs
         volume = to_units(self._demand.expected(pairs, day, day + 1)) * capacity.volume[pairs]
         trucks, docks = (
@@ -104,18 +110,18 @@ class EarlyGoods:
         sold = np.bincount(capacity.lane[pairs], volume, len(lanes.all)).astype(np.float64)
         return lanes.next_open(lanes.all, day), sold, [trucks, docks]
 
-    def _smallest_and_largest(self, level: Level) -> tuple[Floats, Floats]:
+    def _smallest_and_largest(self, limit: Limit) -> tuple[Floats, Floats]:
         smallest, largest = (
-            np.full(len(level.capacity), np.inf),
-            np.full(len(level.capacity), 1e-12),
+            np.full(len(limit.capacity), np.inf),
+            np.full(len(limit.capacity), 1e-12),
         )
         for extreme, sizes in ((np.minimum, smallest), (np.maximum, largest)):
-            extreme.at(sizes, level.of_pair[self._pairs], self._capacity.size[self._pairs])
+            extreme.at(sizes, limit.of_pair[self._pairs], self._capacity.size[self._pairs])
         return smallest, largest
 
 
 def _usable(room: Floats, smallest: Floats, largest: Floats) -> Floats:
-    """Whole packs leave a gap, which is known if all are of one size."""
+    """Give the room that whole packs can fill. The gap is known if all are of one size."""
     of_largest = np.floor(room / largest + 1e-9) * largest
     mixed = np.maximum(room - largest, np.minimum(of_largest, largest))
     return np.where(smallest == largest, of_largest, mixed)

@@ -1,54 +1,40 @@
-"""A shipment below its supplier's `min_order_value`: can it wait, and what would fill it?
+"""A purchase below its supplier's `min_order_value` either waits or is filled up.
 
-Filler is taken from the transfers that are planned beyond the purchase's own days. So it will sell.
+Filler is taken from the transfers that are planned beyond the purchase's own days, so it will sell.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
-import polars as pl
 
 from crossdock_core.arrays import Floats, Ints, ceil_div
 from crossdock_core.fixed_point import to_fixed, to_units
 from crossdock_core.model.knapsack import SLACK, cheapest_fill
 from crossdock_core.model.optimum import DAYS_PER_YEAR
-from crossdock_core.orders.lanes import Lanes
+from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.orders.warehouse import Warehouse
-
-LONGEST_FILL_DAYS = 365
-SEASON_DAYS = 28  # looked at beyond what the minimum lasts at today's pace
-
-
-def fill_days() -> pl.Expr:
-    """For group items: how far past a purchase its filler may be needed. 0 with no minimum."""
-    truck = "fleet_id", "supplier"
-    daily = (pl.col("annual_level") * pl.col("unit_cost")).round(6).sum().over(
-        truck
-    ) / DAYS_PER_YEAR
-    lasts = (pl.col("min_order_value") / daily.clip(1e-9)).round(3).ceil()
-    days = 2 * lasts + (pl.col("cycle_days") + pl.col("store_days")).max().over(truck) + SEASON_DAYS
-    return days.clip(0, LONGEST_FILL_DAYS).cast(pl.Int64) * (pl.col("min_order_value") > 0)
 
 
 class Minimums:
     """A `shipment` is given by all the group items that could be on it."""
 
-    def __init__(self, warehouse: Warehouse, lanes: Lanes, group_items: pl.DataFrame) -> None:
-        self._warehouse, self._lanes, self._items = warehouse, lanes, group_items
+    def __init__(self, inputs: OrderInputs, warehouse: Warehouse) -> None:
+        self._warehouse, self._lanes, self._items = warehouse, inputs.inbound, inputs.items
+        self._policy = inputs.policy
         self._minimum = self._of("min_order_value")
         self._value = to_units(warehouse.pack) * self._of("unit_cost")  # of a pack, as is the next
         self._holding = (
             to_units(warehouse.pack) * self._of("warehouse_unit_holding") / DAYS_PER_YEAR
         )
-        self.unmet: list[
-            tuple[int, int, float]
-        ] = []  # a lane, a day, and the most it could be worth
+        # Each is a lane, a day, and the most that its purchase could be worth.
+        self.unmet: list[tuple[int, int, float]] = []
 
     def _of(self, column: str) -> Floats:
         return self._items[column].to_numpy()
 
     def shortfalls(self, day: int, due: Ints, packs: Ints) -> Iterator[tuple[Ints, float]]:
-        """Today's shipments that have something on them but too little, and by how much."""
+        """Yield each of today's shipments that has lines but too little value, with what it
+        lacks."""
         warehouse, lanes = self._warehouse, self._lanes
         if not (due := due[self._minimum[due] > 0]).size:
             return
@@ -65,14 +51,14 @@ class Minimums:
             yield np.flatnonzero((truck == number) & may_join), gap
 
     def can_wait(self, day: int, lines: Ints, packs: Ints, safety: Ints, until: Ints) -> bool:
-        """If demand is certain, and the warehouse needs none of the `lines` before `until`."""
+        """Say whether demand is certain, and the warehouse needs no line before `until`."""
         warehouse, days = self._warehouse, np.arange(self._warehouse.days)
         without = warehouse.balance(warehouse.sku[lines]) - (packs * warehouse.pack)[lines, None]
         return bool(lines.size) and not (
             ((without < 0) & (days >= day) & (days < until[:, None])).any()
             or (safety[lines] > 0).any()
             or (np.bincount(warehouse.sku)[warehouse.sku[lines]] > 1).any()  # others count on it
-            or self._of("follows_forecast")[lines].any()
+            or self._policy.is_item_uncertain(lines).any()
             or (warehouse.is_ending[lines] & (until > warehouse.last_arrival[lines])).any()
             or self._lanes.booked(warehouse.lane[lines], day, "value").any()
         )
@@ -80,7 +66,8 @@ class Minimums:
     def filler(
         self, day: int, shipment: Ints, packs: Ints, committed: Ints, gap: float
     ) -> Ints | None:
-        """The packs that close the `gap` at the least cost of holding them, and of new lines."""
+        """Give the packs that close the `gap` at the least cost, or None if too little would
+        sell."""
         warehouse, wait = self._warehouse, np.arange(self._warehouse.days) - day
         pack, is_new = warehouse.pack[shipment], packs[shipment] == 0
         later = warehouse.shipped[shipment] * (wait + day >= committed[shipment, None])
@@ -103,8 +90,11 @@ class Minimums:
         return None
 
     def pays(self, day: int, shipment: Ints, packs: Ints, filler: Ints, committed: Ints) -> bool:
-        """To wait for the next scheduled day would only put the filler off, so its holding until
-        then is set against what the purchase gains. One that is not weighed in money must go."""
+        """Say whether the purchase gains more than it costs to hold its filler early.
+
+        To wait for the next scheduled day would only put the filler off, so only its holding until
+        then counts. A purchase that is not weighed in money must go.
+        """
         warehouse, lines = self._warehouse, shipment[packs[shipment] > 0]
         gain = np.where(warehouse.supplied_from[lines] == day, warehouse.gain[lines], 0)
         if not (lines.size and gain.all()):

@@ -12,7 +12,7 @@ from crossdock_core.model.knapsack import SLACK, best_load
 from crossdock_core.orders.documents import DOCK_FULL, EARLY, TRUCK_FULL, adjusted
 from crossdock_core.orders.limits.capacity import Capacity
 from crossdock_core.orders.limits.early import EarlyGoods
-from crossdock_core.policy.interface import OrderRule
+from crossdock_core.policy.interface import Policy
 
 STEPS = 16  # a longer line's packs are valued in this many lots
 PACE_DAYS = 28
@@ -21,20 +21,18 @@ CAN_WAIT = 1e-3
 
 
 class Trucks:
-    def __init__(
-        self, capacity: Capacity, demand: Demand, rule: OrderRule, pairs: pl.DataFrame
-    ) -> None:
-        self.capacity, self._demand, self._rule = capacity, demand, rule
-        self._item = pairs["item"].to_numpy()
-        self._early = EarlyGoods(capacity, demand, rule, pairs["max_cycle_days"].to_numpy())
+    def __init__(self, capacity: Capacity, demand: Demand, policy: Policy) -> None:
+        self.capacity, self._demand, self._policy = capacity, demand, policy
+        self._early = EarlyGoods(capacity, demand, policy)
 
     def early(self, day: int, pairs: Ints, wanted: Ints, position: Callable[[Ints], Ints]) -> Ints:
-        """The packs that `pairs`, which are all that can be served today, should get on top."""
-        everyone = np.zeros_like(self._item)
+        """Give the packs to send on top to `pairs`, which are all that can be served today."""
+        everyone = np.zeros_like(self.capacity.item)
         everyone[pairs] = wanted
         return self._early.packs(day, position, everyone)[pairs]
 
     def fit(self, day: int, pairs: Ints, stock: Ints, wanted: Ints) -> Ints:
+        """Cut the `wanted` packs to the most valuable load that the trucks and docks can carry."""
         capacity = self.capacity
         truck, dock = capacity.trucks.of_pair[pairs], capacity.docks.of_pair[pairs]
         (on_trucks, on_docks), (trucks, docks) = self._loads(pairs, wanted), capacity.room(day)
@@ -66,7 +64,7 @@ class Trucks:
                 (on_trucks + capacity.trucks.capacity - trucks)[truck],
                 (on_docks + capacity.docks.capacity - docks)[dock],
             )
-        more, lines = packs - wanted, (day, capacity.lane[pairs], self._item[pairs])
+        more, lines = packs - wanted, (day, capacity.lane[pairs], self.capacity.item[pairs])
         cut = more.clip(max=0) * capacity.is_limited[capacity.lane[pairs]]
         return [
             adjusted(*lines, cut * is_full, cause=TRUCK_FULL, enough=enough),
@@ -75,14 +73,14 @@ class Trucks:
         ]
 
     def _loads(self, pairs: Ints, packs: Ints) -> tuple[Floats, Floats]:
-        """On each truck, and on each dock."""
+        """Give the volume on each truck, and on each dock."""
         capacity = self.capacity
         volume = packs * capacity.size[pairs]
         return capacity.trucks.total(pairs, volume), capacity.docks.total(pairs, volume)
 
     def _lots(self, day: int, pairs: Ints, stock: Ints, packs: Ints) -> tuple[Ints, Ints, Floats]:
-        """Each line in lots of packs that are worth about the same: the line, the packs, and the
-        worth of each."""
+        """Cut each line into lots of like worth. Give each lot's line, its packs and their
+        worth."""
         capacity, demand = self.capacity, self._demand
         pack, days = capacity.pack[pairs], capacity.lanes.next_open(capacity.lane[pairs], day) - day
         urgent = (demand.expected(pairs, day, day + days) - stock) // pack
@@ -91,7 +89,7 @@ class Trucks:
         line, step = np.nonzero(np.diff(edges))
         first, count = edges[line, step], np.diff(edges)[line, step]
         own, before = pairs[line], stock[line] + first * pack[line]
-        saved = self._rule.sales_saved(own, day, days[line], before, count * pack[line]) / count
+        saved = self._policy.sales_saved(own, day, days[line], before, count * pack[line]) / count
         pace = demand.expected(pairs, day, day + PACE_DAYS).clip(1)[line] / PACE_DAYS
         later = CAN_WAIT * to_units(pack[line]) / (1 + before / pace)
-        return line, count, self._rule.worth[own] * (saved + later)
+        return line, count, self._policy.sale_worth(own) * (saved + later)

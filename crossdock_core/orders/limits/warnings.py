@@ -1,4 +1,4 @@
-"""What a capacity or a minimum has cut, and the limits that cannot be met at all."""
+"""Warnings say what a capacity or a minimum has cut, and which limits cannot be met at all."""
 
 import polars as pl
 
@@ -8,7 +8,7 @@ from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.weekdays import WEEK
 from crossdock_core.orders.documents import DOCK_FULL, TRUCK_FULL
 from crossdock_core.orders.lanes import Lanes
-from crossdock_core.schedule.plan import Plan, from_groups
+from crossdock_core.schedule.plan import Plan
 
 # The cause of a cut, its table, the limit's column, and the id of its row.
 _LIMITS = (
@@ -23,6 +23,8 @@ def _up(value: pl.Expr) -> pl.Expr:
 
 
 def cut_warnings(adjustments: pl.DataFrame, lanes: Lanes, master: MasterData) -> pl.DataFrame:
+    if adjustments.is_empty():
+        return combine([])
     units = -pl.col("packs") * look_up(master.items, "pack_size", "item")
     cuts = adjustments.join(lanes.rows, on="lane").with_columns(units=units, store_id="partner_id")
     parts = []
@@ -47,13 +49,9 @@ def cut_warnings(adjustments: pl.DataFrame, lanes: Lanes, master: MasterData) ->
 
 
 def capacity_warnings(plan: Plan, master: MasterData) -> pl.DataFrame:
-    """A pack that fits in no truck, and demand beyond all of a week's trucks or of the dock."""
+    """Warn of a pack that fits in no truck, and of demand beyond a week's trucks or the dock."""
     volume = look_up(master.items, "volume", "item")
-    rows = plan.pairs.select(
-        *(
-            from_groups(plan.groups, plan.pairs, n)
-            for n in ("group_id", "fleet_id", "warehouse_id")
-        ),
+    rows = plan.with_group(plan.pairs, "group_id", "fleet_id", "warehouse_id").with_columns(
         *(
             look_up(master.stores, n, "store")
             for n in ("store_id", "truck_capacity", "weekdays", "lead_days")

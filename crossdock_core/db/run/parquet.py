@@ -1,11 +1,13 @@
-"""Projected stock is carried from one plan to the next as Parquet, one file per batch."""
+"""Projected stock and what the forecast has learnt go from run to run as Parquet, per batch."""
 
 import io
+import zipfile
 from collections.abc import Sequence
 
 import polars as pl
 
 from crossdock_core.db.arrow import ArrowConnection
+from crossdock_core.demand.learnt import Learnt
 from crossdock_core.frames import PROJECTIONS
 from crossdock_core.inputs.master import MasterData
 
@@ -46,7 +48,7 @@ def read_projections(
     item_ids: Sequence[str],
     warehouse_ids: Sequence[str],
 ) -> pl.DataFrame:
-    parts = [PROJECTIONS.to_frame()]
+    parts = [PROJECTIONS.empty()]
     files = connection.frame("projections", item_ids=item_ids, warehouse_ids=warehouse_ids)
     for parquet, warehouses, items in files.iter_rows():
         # A later run may have taken over some of a file's items.
@@ -60,3 +62,37 @@ def read_projections(
         )
         parts.append(rows.select(PROJECTIONS.names()).drop_nulls())
     return pl.concat(parts)
+
+
+_FILES = ("pools", "pairs", "shared")  # stored data calls a partition a pool
+
+
+def write_learnt(connection: ArrowConnection, run_id: int, batch: int, learnt: Learnt) -> None:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, rows in zip(_FILES, vars(learnt).values(), strict=True):
+            file, rows = io.BytesIO(), rows.rename({"partition_id": "pool_id"})
+            rows.write_parquet(file, compression="zstd", compression_level=1, statistics=False)
+            archive.writestr(name, file.getvalue())
+    row = {
+        "run_id": run_id,
+        "batch": batch,
+        "pool_ids": learnt.partitions["partition_id"].to_list(),
+    }
+    connection.append("learnt", pl.DataFrame([row | {"content": content.getvalue()}]))
+
+
+def read_learnt(connection: ArrowConnection, partition_ids: list[str]) -> Learnt | None:
+    parts = []
+    for content, current in connection.frame("learnt", partition_ids=partition_ids).iter_rows():
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            frames = [
+                pl.read_parquet(archive.read(name)).rename({"pool_id": "partition_id"})
+                for name in _FILES
+            ]
+        parts.append(vars(Learnt(*frames).only(pl.col("partition_id").is_in(current))).values())
+    return (
+        Learnt(*(pl.concat(frames, how="diagonal") for frames in zip(*parts, strict=True)))
+        if parts
+        else None
+    )

@@ -1,0 +1,125 @@
+"""Everything that a batch's orders are made from is gathered here, before any is decided."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Ints
+from crossdock_core.demand.interface import Demand
+from crossdock_core.findings import combine
+from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.model.optimum import DAYS_PER_YEAR
+from crossdock_core.orders.edits import Edits
+from crossdock_core.orders.lanes import Lanes, lanes_of
+from crossdock_core.orders.limits.capacity import Capacity
+from crossdock_core.orders.limits.trucks import Trucks
+from crossdock_core.orders.limits.warnings import capacity_warnings
+from crossdock_core.policy.fixed_buffer import demand_on_arrival
+from crossdock_core.policy.interface import Policy
+from crossdock_core.schedule.plan import Plan
+from crossdock_core.stock.opening import Opening
+from crossdock_core.stock.sell_through import last_order_day
+from crossdock_core.stock.supply import Supply
+
+LONGEST_FILL_DAYS = 365
+SEASON_DAYS = 28  # looked at beyond what the minimum lasts at today's pace
+
+
+@dataclass(frozen=True)
+class FirmOrders:
+    """These are the orders that a new plan must work around, as it cannot change them."""
+
+    released: pl.DataFrame  # `RELEASED`
+    booked: pl.DataFrame  # `BOOKED`
+    edits: Edits
+
+
+@dataclass(frozen=True)
+class OrderInputs:
+    """Orders are placed or shipped in the `horizon` days from each warehouse's plan date."""
+
+    plan: Plan  # without its pairs, which are the arrays below
+    master: MasterData
+    horizon: int
+    any_day: bool  # tonight's orders need not wait for their scheduled days
+    policy: Policy
+    inbound: Lanes
+    outbound: Lanes
+    items: pl.DataFrame  # the group items, with their `lane` and their `sku`
+    skus: Supply  # a sku is one item at one warehouse, which several groups may share
+    lane: Ints  # per pair, sorted by lane and item, as are the next four
+    item: Ints
+    group_item: Ints
+    shelves: Supply
+    demand: Demand  # with day 0 when a transfer that ships today arrives
+    trucks: Trucks | None  # None where no truck or dock has a capacity
+    edits: Edits
+    findings: pl.DataFrame
+
+    def __len__(self) -> int:
+        return len(self.lane)
+
+
+def order_inputs(
+    plan: Plan,
+    demand: Demand,
+    master: MasterData,
+    opening: Opening,
+    policy: Policy,
+    firm: FirmOrders,
+    horizon: int,
+    any_day: bool,
+) -> OrderInputs:
+    inbound, outbound = lanes_of(plan, master, firm.released, firm.booked)
+    findings, trucks = [firm.edits.findings], None
+    skus, sku_of = np.unique(opening.of_items, return_inverse=True)
+    item, demand = plan.pairs["item"].to_numpy(), demand_on_arrival(plan, demand)
+    if outbound.rows["truck_capacity"].count() or outbound.rows["daily_capacity"].count():
+        trucks = Trucks(
+            Capacity(outbound, plan.store_of, item, master, firm.booked), demand, policy
+        )
+        findings.append(capacity_warnings(plan, master))
+    of_lane = inbound.rows["group", "supplier", "lane", "fleet_id", "min_order_value"]
+    longest = plan.stores.group_by("group").agg(store_days=pl.max("cycle_days"))
+    items = (
+        plan.items.join(of_lane, on=["group", "supplier"], maintain_order="left")
+        .join(longest, on="group", maintain_order="left")
+        .with_columns(
+            look_up(master.items, "unit_cost", "item"),
+            last_order_day=last_order_day(master, "location"),
+            sku=sku_of,
+        )
+    )
+    return OrderInputs(
+        plan.without_pairs(),
+        master,
+        horizon,
+        any_day,
+        policy,
+        inbound,
+        outbound,
+        items=items.with_columns(fill_days=_fill_days(items)),
+        skus=opening.supply.take(skus),
+        lane=plan.store_of,
+        item=item,
+        group_item=plan.item_of,
+        shelves=opening.supply.take(opening.of_pairs),
+        demand=demand,
+        trucks=trucks,
+        edits=firm.edits,
+        findings=combine(findings),
+    )
+
+
+def _fill_days(items: pl.DataFrame) -> pl.Expr:
+    """Give how far past a purchase an item may be bought to fill its supplier's minimum."""
+    if not items["min_order_value"].sum():
+        return pl.lit(0, pl.Int64)
+    truck = "fleet_id", "supplier"
+    daily = (pl.col("annual_level") * pl.col("unit_cost")).round(6).sum().over(
+        truck
+    ) / DAYS_PER_YEAR
+    lasts = (pl.col("min_order_value") / daily.clip(1e-9)).round(3).ceil()
+    days = 2 * lasts + (pl.col("cycle_days") + pl.col("store_days")).max().over(truck) + SEASON_DAYS
+    return days.clip(0, LONGEST_FILL_DAYS).cast(pl.Int64) * (pl.col("min_order_value") > 0)

@@ -1,0 +1,195 @@
+"""These stages take a batch from its input rows to the demand of each pair."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.dates import epoch_date, epoch_day, epoch_days
+from crossdock_core.demand import forecast as forecasting
+from crossdock_core.demand.forecast import SalesSoFar
+from crossdock_core.demand.interface import Demand
+from crossdock_core.demand.learnt import Learnt, settled_day, versions
+from crossdock_core.findings import capped, combine
+from crossdock_core.frames import SPANS
+from crossdock_core.inputs import pairs as large_tables
+from crossdock_core.inputs.history import selling_days
+from crossdock_core.inputs.pairs import PairTables
+from crossdock_core.inputs.source import Window
+from crossdock_core.pipeline.context import Context
+from crossdock_core.schedule.groups import Batch
+from crossdock_core.schedule.holds import assign_groups
+from crossdock_core.schedule.totals import PairSums, pairs_of, summed
+from crossdock_core.stock.counts import with_counts_and_arrivals
+from crossdock_core.stock.empty_shelves import empty_spans
+from crossdock_core.stock.ledger import Ledger, first_unabsorbed_day
+from crossdock_core.stock.opening import Sold
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A batch has these rows of the large tables."""
+
+    batch: Batch
+    rows: PairTables
+    fingerprints: dict[int, int] = field(default_factory=dict)  # by partition
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+@dataclass(frozen=True)
+class Recalled:
+    """Earlier nights have left a ledger of stock and orders, and what was learnt from sales."""
+
+    inputs: Inputs
+    ledger: Ledger
+    sales: SalesSoFar
+
+    def __len__(self) -> int:
+        return self.ledger.projections.height
+
+
+@dataclass(frozen=True)
+class Forecasted:
+    """Each of a batch's `pairs` has its `demand`. The input rows are no longer needed."""
+
+    batch: Batch
+    fingerprints: dict[int, int]
+    pairs: pl.DataFrame  # `PLAN_PAIRS`
+    demand: Demand
+    learnt: Learnt | None
+    ledger: Ledger
+    sold: Sold
+    findings: pl.DataFrame
+
+    def __len__(self) -> int:
+        return self.pairs.height
+
+
+@dataclass(frozen=True)
+class DemandTotals:
+    """This is all that the schedule needs to know of one batch."""
+
+    number: int
+    fingerprints: dict[int, int]
+    sums: PairSums
+    findings: pl.DataFrame
+    is_all_stated: bool
+
+
+def extract(context: Context, batch: Batch) -> Inputs:
+    """Read a batch's rows of the large tables."""
+    rows = large_tables.extract(
+        context.source, context.history, batch.scope, context.needs_stock, context.lookalikes
+    )
+    return Inputs(batch, rows)
+
+
+def validate(context: Context, raw: Inputs) -> Inputs:
+    """Keep the rows that meet their Pandera schemas, and make findings of the others."""
+    is_ordering = context.rules.horizon_days > 0
+    return Inputs(raw.batch, large_tables.validate(raw.rows, context.master, is_ordering))
+
+
+def drop_unchanged(context: Context, inputs: Inputs) -> Inputs | None:
+    """Under `plan --changed`, leave out the partitions whose rows are the same as last time."""
+    if not (changed := context.memory.changed_partitions(inputs.batch, inputs.rows)):
+        return None
+    batch = inputs.batch
+    batch = batch if list(changed) == batch.partitions else replace(batch, partitions=list(changed))
+    return Inputs(batch, inputs.rows.only(batch.has_pair), changed)
+
+
+def recall(context: Context, inputs: Inputs) -> Recalled:
+    """Fetch last night's stock and learning, the released orders, and older sales as needed."""
+    batch, rows, master, history = inputs.batch, inputs.rows, context.master, context.history
+    ledger, ids = Ledger(), batch.rows["partition", "partition_id"]
+    if context.needs_stock:
+        references = rows.open_orders["reference"].drop_nulls().unique().to_list()
+        ledger = context.memory.ledger(batch, rows.stock.drop_nulls("on_hand"), references)
+        expects_receipts = context.rules.receipts == "expected"
+        ledger = with_counts_and_arrivals(
+            ledger, rows, master, context.snapshot_date, expects_receipts
+        )
+    has_rows, partition = (history.first, history.has_rows), context.grouping.partition_of()
+    sales = SalesSoFar(
+        rows.sales, SPANS.empty(), has_rows, None, ids, partition, batch.scope.item_ids
+    )
+    if not history.windows:
+        return Recalled(inputs, ledger, sales)
+
+    since = history.first
+    if context.rules.forecast == "auto":
+        learnt, ids = _still_learnt(context, inputs, ids)
+        sales = replace(sales, learnt=learnt, partitions=ids)
+        since = min(since, history.origin if learnt is None else learnt.partitions["day"][0])
+    if since < history.first:
+        earlier = Window(epoch_date(since), epoch_date(history.first - 1))
+        earlier_rows = selling_days(context.source, master, earlier, history.longest_period)
+        sales = replace(sales, has_rows=(since, np.hstack([earlier_rows, history.has_rows])))
+    if context.rules.horizon_days:  # stock moves by the sales since its count
+        unabsorbed = first_unabsorbed_day(
+            ledger.projections, ledger.counts, master, master.plan_date
+        )
+        starts = (epoch_days(each["as_of"]) for each in (ledger.counts, ledger.projections))
+        oldest = min((int(days.min()) for days in starts if days.size), default=since)
+        since = min(since, max(epoch_day(unabsorbed), oldest, history.origin))
+    every = rows.sales
+    if since < history.first:
+        older = large_tables.older_sales(context.source, master, history, batch.scope, since)
+        every = pl.concat([batch.within(older), every])
+    return Recalled(
+        inputs, ledger, replace(sales, sales=every, empty=empty_spans(ledger, every, master))
+    )
+
+
+def _still_learnt(
+    context: Context, inputs: Inputs, partitions: pl.DataFrame
+) -> tuple[Learnt | None, pl.DataFrame]:
+    """Give what was learnt, unless its past has changed, and the partitions' new versions."""
+    source, history, scope = context.source, context.history, inputs.batch.scope
+    today, partition = settled_day(history), context.grouping.partition_of()
+
+    def on(day: int) -> pl.DataFrame:
+        found = versions(source, scope, inputs.rows, partition, context.master, history, day)
+        return partitions.join(found, on="partition", how="left")
+
+    learnt, tonight = context.memory.learnt(partitions["partition_id"].to_list()), on(today)
+    if learnt is None or len(days := set(learnt.partitions["day"])) != 1:
+        return None, tonight
+    if (day := days.pop()) > today:
+        return None, tonight
+    then, key = tonight if day == today else on(day), ("partition_id", "version")
+    is_same = set(then[key].rows()) <= set(learnt.partitions[key].rows())
+    return (learnt if is_same else None), tonight
+
+
+def forecast(context: Context, past: Recalled) -> Forecasted:
+    """Forecast each pair's demand, with its uncertainty."""
+    inputs, master, history = past.inputs, context.master, context.history
+    ahead = forecasting.forecast(inputs.rows, past.sales, master, history, context.rules)
+    context.memory.keep_forecast(ahead)
+    sold = Sold(past.sales.sales, history.covered_until, past.sales.empty)
+    return Forecasted(
+        inputs.batch,
+        inputs.fingerprints,
+        pairs_of(ahead.rates, context.grouping),
+        ahead.demand,
+        ahead.settled,
+        past.ledger,
+        sold.that_moves(past.ledger, master),
+        combine([inputs.rows.findings, ahead.findings]),
+    )
+
+
+def demand_totals(context: Context, state: Forecasted) -> DemandTotals:
+    """Add up a batch's demand, and give each of its findings a group."""
+    grouping, groups, findings = context.grouping, state.batch.groups, state.findings
+    with_pairs = context.rules.tailors or bool(groups["is_levelled"].any())
+    sums = PairSums.of(state.pairs, grouping, with_pairs)
+    if findings.height:
+        previous = context.memory.previous(groups["group_id"].to_list())
+        findings = capped(assign_groups(findings, summed(sums, grouping), previous, grouping))
+    is_all_stated = state.pairs["is_stated"].all()
+    return DemandTotals(state.batch.number, state.fingerprints, sums, findings, is_all_stated)

@@ -1,0 +1,142 @@
+"""These stages take a batch from its demand and its schedules to dated orders in whole packs."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Generic, TypeVar
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.findings import combine
+from crossdock_core.frames import SAVINGS
+from crossdock_core.orders.drafts import (
+    PurchaseDraft,
+    TransferDraft,
+    finish_orders,
+    weigh_purchases,
+    weigh_transfers,
+)
+from crossdock_core.orders.edits import Edits, edits_of
+from crossdock_core.orders.inputs import FirmOrders, OrderInputs, order_inputs
+from crossdock_core.pipeline.context import Context
+from crossdock_core.pipeline.demand_stages import Forecasted
+from crossdock_core.pipeline.results import Placed
+from crossdock_core.pipeline.schedule_stages import Groups
+from crossdock_core.policy.buffers import buffer_costs, shelf_life_warnings
+from crossdock_core.schedule import holds
+from crossdock_core.schedule.groups import Batch
+from crossdock_core.schedule.plan import Previous
+from crossdock_core.stock.opening import open_stock
+from crossdock_core.stock.sell_through import has_endings, with_endings
+from crossdock_core.stock.warnings import stock_warnings
+
+Draft = TypeVar("Draft", covariant=True)
+
+
+@dataclass(frozen=True)
+class Drafted(Generic[Draft]):
+    """A batch has its results so far, and a `draft` of its orders unless it has none to plan."""
+
+    so_far: Placed
+    draft: Draft | None = None
+
+    def __len__(self) -> int:
+        return self.so_far.projections.height
+
+
+def project_stock(context: Context, state: Forecasted, groups: Groups) -> Drafted[OrderInputs]:
+    """Find the safety stock, the stock on the plan date, and the orders that are already firm."""
+    grouping, master, horizon = context.grouping, context.master, context.rules.horizon_days
+    batch, demand, ledger = state.batch, state.demand, state.ledger
+    plan = groups.plan.with_pairs(state.pairs)
+    safety = context.policy.safety_stock(plan, demand, master)
+    findings = [shelf_life_warnings(plan, safety, master)]
+    so_far = Placed(batch, state.learnt, buffer_costs(plan, safety, master), findings[0])
+    held = holds.held_groups(groups.plan.findings, grouping)
+    is_held = np.isin(batch.groups["group"].to_numpy(), held.to_numpy())
+    if not horizon or is_held.all():
+        return Drafted(so_far)
+
+    frozen = None
+    if is_held.any():
+        # A held group keeps its claim on the warehouse, and its stores' stock stays as it stood.
+        ledger = ledger.with_moves(
+            context.memory.standing_moves(batch, batch.groups.filter(is_held))
+        )
+        ledger = ledger.only(grouping.batch(batch.groups.filter(~is_held)).has_pair)
+        store = pl.when(pl.col("location") < master.stores.height).then("location")
+        frozen = grouping.group_of("item", store).is_in(held.implode()).fill_null(False)
+    standing = holds.standing_groups(groups.plan, groups.batch)
+    edits = edits_of(ledger, plan, standing, master)
+    ledger = ledger.with_moves(edits.moves)
+    opening = open_stock(plan, demand, master, ledger, state.sold, frozen)
+    findings.append(holds.assign_groups(ledger.findings, plan, Previous(), grouping))
+    so_far = replace(so_far, projections=opening.projections, listings=ledger.listings)
+    if plan.groups.is_empty():
+        return Drafted(replace(so_far, findings=combine(findings)))
+
+    doubts, counts = stock_warnings(plan, demand, opening, master)
+    if has_endings(plan, master):
+        reopen = partial(
+            open_stock, demand=demand, master=master, ledger=ledger, sold=state.sold, frozen=frozen
+        )
+        opening, demand, ending, waiting = with_endings(plan, demand, opening, master, reopen)
+        safety = safety.without(ending, plan.item_of[waiting])
+    policy = context.policy.of(plan, demand, master, safety, opening.supply.take(opening.of_pairs))
+    firm = FirmOrders(ledger.released, _booked(context, batch, standing, edits), edits)
+    any_day = context.policy.weighs_money
+    return Drafted(
+        replace(
+            so_far,
+            projections=opening.projections,
+            count_totals=counts,
+            findings=combine([*findings, doubts]),
+        ),
+        order_inputs(plan, demand, master, opening, policy, firm, horizon, any_day),
+    )
+
+
+def _booked(context: Context, batch: Batch, standing: pl.DataFrame, edits: Edits) -> pl.DataFrame:
+    booked = edits.booked
+    if context.master.has_limits or context.master.items["fleet"].count():
+        booked = pl.concat([context.memory.booked(batch, standing), booked])
+    if booked.is_empty():
+        return booked.hstack([context.grouping.groups["fleet_id"].clear()])
+    return booked.join(context.grouping.groups["group_id", "fleet_id"], on="group_id", how="left")
+
+
+def draft_purchases(_: Context, state: Drafted[OrderInputs]) -> Drafted[PurchaseDraft]:
+    """Weigh in money the purchases that could be placed today."""
+    return Drafted(state.so_far, None if state.draft is None else weigh_purchases(state.draft))
+
+
+def draft_transfers(
+    _: Context, state: Drafted[PurchaseDraft], by_supplier: list[tuple[int, pl.DataFrame]]
+) -> Drafted[TransferDraft]:
+    """Decide when each item is first bought, and weigh in money the transfers of today."""
+    elsewhere = _of_others(by_supplier, state.so_far.batch)
+    return Drafted(state.so_far, weigh_transfers(state.draft, elsewhere) if state.draft else None)
+
+
+def place_orders(
+    _: Context, state: Drafted[TransferDraft], by_truck: list[tuple[int, pl.DataFrame]]
+) -> Placed:
+    """Decide every transfer and purchase of the horizon."""
+    so_far = state.so_far
+    if state.draft is None:
+        return so_far
+    orders, shortages, findings = finish_orders(state.draft, _of_others(by_truck, so_far.batch))
+    return replace(
+        so_far, orders=orders, shortages=shortages, findings=combine([so_far.findings, findings])
+    )
+
+
+def savings(_: Context, state: Drafted[PurchaseDraft | TransferDraft]) -> tuple[int, pl.DataFrame]:
+    """Report a batch's number, and the `SAVINGS` of its drafted lines on each shipment."""
+    return state.so_far.batch.number, state.draft.savings() if state.draft else SAVINGS.empty()
+
+
+def _of_others(savings: list[tuple[int, pl.DataFrame]], batch: Batch) -> pl.DataFrame:
+    return pl.concat(
+        [SAVINGS.empty(), *(rows for number, rows in savings if number != batch.number)]
+    )

@@ -1,0 +1,127 @@
+"""These stages see only totals. They take some groups from their demand to their schedules."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from crossdock_core.findings import IS_ERROR, capped, combine
+from crossdock_core.frames import PLAN_GROUPS, PLAN_ITEMS, PLAN_PAIRS, PLAN_STORES
+from crossdock_core.pipeline.context import Context
+from crossdock_core.pipeline.demand_stages import DemandTotals, Forecasted
+from crossdock_core.policy.cycle_risks import pair_risks
+from crossdock_core.schedule import holds
+from crossdock_core.schedule.anchor import with_anchor
+from crossdock_core.schedule.cycles import (
+    CycleRisks,
+    with_cycles,
+    with_optimum,
+    with_supplier_days,
+    without_schedule,
+)
+from crossdock_core.schedule.fleets import with_fleet_cycles
+from crossdock_core.schedule.groups import Batch
+from crossdock_core.schedule.level_days import with_phases
+from crossdock_core.schedule.plan import Plan, Previous
+from crossdock_core.schedule.totals import PairSums, summed
+
+
+@dataclass(frozen=True)
+class Groups:
+    """These groups are replanned together. Those that an error holds have left the `plan`."""
+
+    plan: Plan
+    previous: Previous
+    batch: Batch  # all their partitions, with the number of the first batch
+    fingerprints: dict[int, int]  # by partition
+    is_uncertain: bool  # some order may have to pay for its shipment
+
+    def __len__(self) -> int:
+        return len(self.plan)
+
+
+@dataclass(frozen=True)
+class Split:
+    """Where a shipment or an order has lines in several batches, those wait for each other."""
+
+    has_purchases: bool
+    has_transfers: bool
+    group_ids: list[str]
+
+
+def aggregate(context: Context, totals: Sequence[DemandTotals]) -> Groups:
+    """Add up each group's D, A, A', Δ and β, and hold those with bad rows or a jump in demand."""
+    grouping, master = context.grouping, context.master
+    fingerprints = {key: value for each in totals for key, value in each.fingerprints.items()}
+    batch = Batch(grouping, list(fingerprints), totals[0].number)
+    previous = context.memory.previous(batch.linked_groups["group_id"].to_list())
+    plan = summed(PairSums.joined([each.sums for each in totals], master), grouping)
+    findings = combine(each.findings for each in totals)
+    if findings.height or master.findings.height:
+        of_master = holds.assign_groups(master.findings.filter(IS_ERROR), plan, previous, grouping)
+        is_here = pl.col("group_id").is_in(batch.groups["group_id"].implode())
+        findings = combine(
+            [findings.filter(is_here.fill_null(True)), capped(of_master.filter(is_here))]
+        )
+    jumps = holds.demand_jumps(findings, plan, previous, batch, context.rules.jump_factor)
+    is_priced = master.items["lost_sale_cost"].count() > 0
+    is_uncertain = is_priced or not all(each.is_all_stated for each in totals)
+    return Groups(
+        plan.with_findings(combine([findings, jumps])), previous, batch, fingerprints, is_uncertain
+    )
+
+
+def solve(groups: Groups) -> Groups:
+    """Find the paper's exact a*, T* and K*."""
+    plan = groups.plan.with_findings(holds.without_optimum(groups.plan))
+    return replace(groups, plan=with_optimum(plan))
+
+
+def schedule(context: Context, groups: Groups, risks: CycleRisks) -> Groups:
+    """Choose whole-day cycles for each fleet, and the days that they count from."""
+    grouping, master, rules, previous = (
+        context.grouping,
+        context.master,
+        context.rules,
+        groups.previous,
+    )
+
+    def choose(fleets: Plan, old: Previous) -> Plan:
+        counted = risks if context.policy.weighs_money else None
+        return with_anchor(with_cycles(fleets, counted, old, master, rules), old, master)
+
+    standing = holds.standing_groups(groups.plan, groups.batch)
+    plan = with_fleet_cycles(groups.plan, previous, standing, grouping, choose)
+    plan = with_phases(plan.with_findings(without_schedule(plan)), previous, standing, grouping)
+    if rules.horizon_days:
+        plan = plan.with_findings(holds.too_large(plan, rules.horizon_days))
+    plan = with_supplier_days(plan)
+    frames = PLAN_GROUPS.of(plan.groups), PLAN_ITEMS.of(plan.items), PLAN_STORES.of(plan.stores)
+    return replace(
+        groups, plan=Plan(*frames, PLAN_PAIRS.empty(), plan.findings), previous=Previous()
+    )
+
+
+def cycle_risks(context: Context, state: Forecasted, fleets: Plan) -> pl.DataFrame:
+    """Report what uncertainty adds to the cost of these fleets' cycles, for one batch's pairs."""
+    return pair_risks(fleets, state.pairs, state.demand, context.master)
+
+
+def split_between(context: Context, groups: Groups, partitions: list[list[int]]) -> Split:
+    """Find what has items in more than one of the batches that have these `partitions`."""
+    if len(partitions) == 1:
+        return Split(False, False, [])
+    batch_of = {each: number for number, some in enumerate(partitions) for each in some}
+    items = groups.plan.with_group(groups.plan.items, "fleet_id").with_columns(
+        batch=context.grouping.partition_of().replace_strict(batch_of)
+    )
+
+    def split(*key: str) -> pl.DataFrame:
+        return items.filter(pl.col("batch").n_unique().over(key) > 1)
+
+    is_weighed = context.policy.weighs_money and groups.is_uncertain
+    return Split(
+        has_purchases=is_weighed and split("fleet_id", "supplier").height > 0,
+        has_transfers=is_weighed and split("fleet_id").height > 0,
+        group_ids=split("group_id")["group_id"].unique().to_list(),
+    )

@@ -1,0 +1,150 @@
+"""The policy for the `auto` forecast trades the cost of stock against that of lost sales.
+
+A pair is uncertain if it has a price for a lost sale, or a fill rate, and a forecast to follow.
+`ServiceModel` prices its packs. The other pairs keep a fixed buffer.
+"""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, where
+from crossdock_core.demand.interface import Demand
+from crossdock_core.fixed_point import to_fixed, to_units
+from crossdock_core.inputs.master import MasterData
+from crossdock_core.model.rationing import likeliest_packs
+from crossdock_core.model.reorder_point import critical_ratio_point
+from crossdock_core.policy.echelon import echelon_of, expected_buffers
+from crossdock_core.policy.fixed_buffer import FixedBuffer, fixed_safety_stock
+from crossdock_core.policy.interface import SafetyStock
+from crossdock_core.policy.service import RiskPeriod, ServiceModel, follows_forecast
+from crossdock_core.schedule.plan import Plan
+from crossdock_core.stock.supply import Supply
+
+# Off the schedule, a shortage that is only feared counts this much: it may turn out to be none.
+EARLY_RISK_WEIGHT = 0.2
+
+
+@dataclass(frozen=True)
+class LostSalesTrade(FixedBuffer):
+    """`Policy` describes the methods."""
+
+    weighs_money: ClassVar[bool] = True
+
+    service: ServiceModel
+    shelves: Supply
+    item_follows: Bools
+
+    @staticmethod
+    def safety_stock(plan: Plan, demand: Demand, master: MasterData) -> SafetyStock:
+        fixed = fixed_safety_stock(plan, master, follows_forecast(plan, master))
+        if not fixed.follows_forecast.any():
+            return fixed
+        service = ServiceModel(plan, demand, master, fixed.follows_forecast)
+        in_stores, at_warehouse, lost = expected_buffers(service, plan)
+        return replace(
+            fixed,
+            in_stores=fixed.in_stores + in_stores,
+            at_warehouse=fixed.at_warehouse + at_warehouse,
+            lost=lost,
+            lost_cost=lost * service.lost_sale_cost,
+        )
+
+    @staticmethod
+    def of(
+        plan: Plan, demand: Demand, master: MasterData, safety: SafetyStock, shelves: Supply
+    ) -> FixedBuffer:
+        fixed = FixedBuffer.of(plan, demand, master, safety, shelves)
+        if not safety.item_follows_forecast.any():
+            return fixed
+        return LostSalesTrade(
+            **vars(fixed),
+            service=ServiceModel(plan, demand, master, safety.follows_forecast),
+            shelves=shelves,
+            item_follows=safety.item_follows_forecast,
+        )
+
+    def is_uncertain(self, pairs: Ints) -> Bools:
+        return self.service.is_uncertain[pairs]
+
+    def is_item_uncertain(self, items: Ints) -> Bools:
+        return self.item_follows[items]
+
+    def _wanted_in_stores(self, pairs: Ints, day: int, cover_days: Ints) -> Ints:
+        safety, rows = self.in_stores[pairs], where(self.is_uncertain(pairs))
+        own, days = pairs[rows], cover_days[rows]
+        period = self.service.transfer(own, day, days) if day else self._today(own, days)[0]
+        safety[rows] = to_fixed(self.service.safety_stock(own, period))
+        return safety
+
+    def warehouse_safety_stock(self, items: Ints, day: int, cover_days: Ints) -> Ints:
+        safety = self.at_warehouse[items]
+        if (rows := np.flatnonzero(self.item_follows[items])).size:
+            echelon = echelon_of(self.service, items[rows], day, cover_days[rows])
+            safety[rows] = to_fixed(echelon.safety_stock)
+        return safety
+
+    def transfer_saving(
+        self, pairs: Ints, cover_days: Ints, quantity: Ints, is_scheduled: Bools
+    ) -> Floats:
+        service, saving = self.service, np.full(len(pairs), np.inf)
+        must = ~service.is_uncertain[pairs] | (service.has_floor[pairs] & is_scheduled)
+        own = pairs[~must]
+        period, position = self._today(own, cover_days[~must])
+        saving[~must] = period.saving(position, to_units(quantity[~must]), service.worth[own])
+        return saving
+
+    def purchase_saving(
+        self, day: Ints, cover_days: Ints, stock: Ints, is_scheduled: Bools
+    ) -> Floats:
+        service = self.service
+        echelon = echelon_of(service, np.arange(len(day)), day, cover_days)
+        period, cost = echelon.period, service.worth[echelon.example]
+        position = echelon.position(to_units(stock), to_units(self.shelves.position()))
+        least = to_units(np.maximum(self.item_minimum, self.item_pack))
+        units = np.maximum(echelon.level - position, least)
+        saving = period.saving(position, units, cost)
+        foreseen = np.clip(period.mean - position, 0, units) * cost
+        saving -= (saving - foreseen).clip(0) * (1 - EARLY_RISK_WEIGHT) * ~is_scheduled
+        has_floor, is_certain = (
+            np.bincount(service.item, flags, len(day)) > 0
+            for flags in (service.has_floor, ~service.is_uncertain)
+        )
+        return np.where(~self.item_follows | is_certain | has_floor & is_scheduled, np.inf, saving)
+
+    def fair_shares(self, pairs: Ints, source: Ints, available: Ints, days: Ints) -> Ints:
+        most, rows = np.full(len(pairs), NO_LIMIT), np.flatnonzero(self.is_uncertain(pairs))
+        period, pack = (
+            self.service.transfer(pairs[rows], 0, days[rows]),
+            self.service.pack[pairs[rows]],
+        )
+        mean, variance = period.mean.clip(1e-9), period.variance.clip(1e-9)
+        position = period.by_arrival(to_units(self.shelves.position()[pairs[rows]]))
+
+        def packs_above(some: Ints, chance: Floats) -> Ints:
+            level = critical_ratio_point(mean[some], variance[some], pack[some], chance)
+            packs: Ints = np.ceil((level - position[some]) / pack[some]).clip(0).astype(np.int64)
+            return packs
+
+        most[rows] = likeliest_packs(source[rows], available, packs_above)
+        return most
+
+    def sales_saved(self, pairs: Ints, day: int, days: Ints, stock: Ints, quantity: Ints) -> Floats:
+        saved = super().sales_saved(pairs, day, days, stock, quantity)
+        rows = np.flatnonzero(self.is_uncertain(pairs))
+        period = self.service.transfer(pairs[rows], day, days[rows])
+        position = period.mean - period.covered + to_units(stock[rows])
+        saved[rows] = period.trade(position, to_units(quantity[rows]))[0]
+        return saved
+
+    def sale_worth(self, pairs: Ints) -> Floats:
+        priced = self.service.worth[pairs]
+        return np.where(self.is_uncertain(pairs), priced, super().sale_worth(pairs))
+
+    def is_stocked(self, pairs: Ints, day: int) -> Bools:
+        period = self.service.transfer(pairs, day, self.service.cycle[pairs])
+        return ~self.is_uncertain(pairs) | (self.service.reorder_point(pairs, period) > 0)
+
+    def _today(self, pairs: Ints, cover_days: Ints) -> tuple[RiskPeriod, Floats]:
+        return self.service.transfer_today(pairs, cover_days, self.shelves.take(pairs))

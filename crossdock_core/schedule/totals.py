@@ -1,0 +1,144 @@
+"""Pairs add up to the totals that the paper's model needs: D_i., D_.j, D_.., A, A', Δ and β."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.findings import combine
+from crossdock_core.frames import PAIR_TOTALS, PLAN_PAIRS, SHELF_LIMITS
+from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.model.weekdays import SHORTEST_GAP
+from crossdock_core.schedule.groups import Grouping
+from crossdock_core.schedule.plan import Plan, sums
+
+
+def pairs_of(rates: pl.DataFrame, grouping: Grouping) -> pl.DataFrame:
+    """Turn a forecast's `RATES` into `PLAN_PAIRS`, in the order that a plan has them."""
+    master = grouping.master
+    pairs = rates.rename({"location": "store"}).with_columns(
+        group=grouping.group_of("item", "store"),
+        store_unit_holding=_holding_cost(master, master.stores, "store"),
+    )
+    holding = pl.col("store_unit_holding") * pl.col("annual_demand") / 2
+    pairs = pairs.with_columns(store_holding=holding)
+    return in_order(pairs[[name for name in (*PLAN_PAIRS, *SHELF_LIMITS) if name in pairs]], master)
+
+
+def in_order(pairs: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    place = pl.col("group") * master.stores.height + pl.col("store")
+    return pairs.sort(place * master.items.height + pl.col("item"))
+
+
+@dataclass(frozen=True)
+class PairSums:
+    """A batch adds up each group's pairs by item and by store.
+
+    The sums by store stay apart by `part`, so that they add up in the same order however the pairs
+    were batched.
+    """
+
+    items: pl.DataFrame
+    stores: pl.DataFrame
+    pairs: pl.DataFrame | None  # where a schedule needs them one by one
+
+    @classmethod
+    def of(cls, pairs: pl.DataFrame, grouping: Grouping, with_pairs: bool) -> "PairSums":
+        parts = pairs.with_columns(part=pl.lit(grouping.slice_of).gather("item"))
+        return cls(
+            sums(pairs, ["group", "item"], "annual_demand", "annual_level"),
+            sums(parts, ["group", "store", "part"], "annual_demand", "store_holding"),
+            PAIR_TOTALS.of(pairs) if with_pairs else None,
+        )
+
+    @classmethod
+    def joined(cls, batches: Sequence["PairSums"], master: MasterData) -> "PairSums":
+        if len(batches) == 1:
+            return batches[0]
+        pairs = [each.pairs for each in batches if each.pairs is not None]
+        return cls(
+            pl.concat(each.items for each in batches),
+            pl.concat(each.stores for each in batches),
+            in_order(pl.concat(pairs), master) if pairs else None,
+        )
+
+
+def plan_of(rates: pl.DataFrame, grouping: Grouping) -> Plan:
+    """Add up whole groups at once, and keep all that is known of their pairs."""
+    pairs = pairs_of(rates, grouping)
+    return summed(replace(PairSums.of(pairs, grouping, False), pairs=pairs), grouping)
+
+
+def _holding_cost(master: MasterData, places: pl.DataFrame, number: str | pl.Expr) -> pl.Expr:
+    rate, unit_cost = (
+        look_up(places, "holding_rate", number),
+        look_up(master.items, "unit_cost", "item"),
+    )
+    return look_up(places, "holding_cost", number) + rate * unit_cost
+
+
+def summed(parts: PairSums, grouping: Grouping) -> Plan:
+    """Add up the annual demands D_ij by item, store and group, with Δ and β (Eqs. 9, 10)."""
+    master, annual_demand = grouping.master, pl.col("annual_demand")
+    items, stores, suppliers = master.items, master.stores, master.suppliers
+    gap, group_id = pl.lit(pl.Series(SHORTEST_GAP)), look_up(grouping.groups, "group_id", "group")
+    group_stores = sums(
+        parts.stores.sort("part"), ["group", "store"], "annual_demand", "store_holding"
+    ).with_columns(
+        *(look_up(stores, name, "store") for name in ("store_id", "order_cost", "lead_days")),
+        group_id,
+        gap=gap.gather(look_up(stores, "weekdays", "store")),
+    )
+    item_columns: tuple[str, ...] = (
+        "item_id",
+        "supplier_id",
+        "supplier",
+        "order_cost",
+        "max_cycle_days",
+    )
+    item_columns += ("pack_size", "min_order_quantity")
+    warehouse = look_up(grouping.groups, "warehouse", "group")
+    group_items = (
+        parts.items.sort("group", "item")
+        .with_columns(
+            *(look_up(items, name, "item") for name in item_columns),
+            group_id,
+            location=warehouse + stores.height,
+            warehouse_unit_holding=_holding_cost(master, master.warehouses, warehouse),
+        )
+        .with_columns(
+            warehouse_holding=pl.col("warehouse_unit_holding") * annual_demand / 2,
+            supplier_cost=look_up(suppliers, "order_cost", "supplier"),
+            lead_days=look_up(suppliers, "lead_days", "supplier"),
+            gap=gap.gather(look_up(suppliers, "weekdays", "supplier")),
+        )
+    )
+
+    # A pair that is only forecast to sell gets orders, but has no part in the paper's model.
+    once = pl.col("supplier_cost") * pl.struct("group", "supplier").is_first_distinct()
+    inbound = group_items.filter(annual_demand > 0).with_columns(
+        inbound_cost=pl.col("order_cost") + once
+    )
+    outbound = group_stores.filter(annual_demand > 0).rename({"order_cost": "delivery_cost"})
+    totals = [
+        sums(inbound, ["group"], "annual_demand", "inbound_cost", "warehouse_holding"),
+        sums(outbound, ["group"], "delivery_cost", "store_holding"),
+        group_items.group_by("group").agg(
+            pl.min("max_cycle_days"), supplier_gap_days=pl.max("gap")
+        ),
+        group_stores.group_by("group").agg(store_gap_days=pl.max("gap")),
+    ]
+    groups = grouping.groups.lazy()
+    for total in totals:
+        groups = groups.join(total.lazy(), on="group", maintain_order="right")
+    with_demand = groups.sort("group").collect(engine="in-memory")
+    if (pairs := parts.pairs) is None:
+        # Where all of a group's stores have one cycle, its first can stand for them all.
+        store = group_stores["store"].gather(
+            group_stores["group"].search_sorted(group_items["group"])
+        )
+        pairs = group_items.select("group", "item", store, "annual_demand")
+    plan = Plan(with_demand, group_items, group_stores, pairs, combine([]))
+    idle = np.setdiff1d(group_stores["group"].to_numpy(), with_demand["group"].to_numpy())
+    return plan.without(pl.Series(idle))
