@@ -1,15 +1,20 @@
 """A database that a released Crossdock wrote opens, whole, in this one.
 
-`released/schemaN.sql.gz` is a `pg_dump` after six nights of a small generated chain, with orders
-that are released, accepted, redated, rejected, cancelled, received and part-received. The JSON
-beside it has what that release showed in every documented relation, and the lines that it planned
-on the next night. Schema 4 is commit 862a74e. Add a pair for each release; never change one.
+`released/schemaN.sql.gz` is a `pg_dump` after six nights or more of a small generated chain, with
+orders that are released, accepted, redated, rejected, cancelled, received and part-received. The
+JSON beside it has what that release showed in every documented relation, and the lines that it
+planned on the next night. Add a pair for each release; never change one.
+
+Schema 4 is commit 862a74e. Schema 9 is commit f2daf91, whose chain is planned from sales under the
+`auto` forecast. It also has a fleet, capacities, a supplier's minimum, promotions, confirmed lines,
+one of our lines in `open_orders`, and a planner's edit.
 """
 
 import gzip
 import json
 import subprocess
 
+import polars as pl
 import pytest
 
 from crossdock_core.db.connection import Database
@@ -18,24 +23,38 @@ from crossdock_core.db.migrate import migrate
 from crossdock_core.desk.explain import explain
 from support.chains import ROOT, day
 
-RELEASES = sorted((ROOT / "tests/db/released").glob("*.sql.gz"))
+RELEASED = ROOT / "tests/db/released"
+SCHEMAS = sorted(dump.name.removesuffix(".sql.gz") for dump in RELEASED.glob("*.sql.gz"))
 
 
-@pytest.fixture(params=RELEASES, ids=lambda dump: dump.name)
-def upgraded(request, new_site):
-    site, dump = new_site("template0"), request.param
+@pytest.fixture(params=SCHEMAS)
+def schema(request):
+    return request.param
+
+
+@pytest.fixture
+def upgraded(schema, new_site):
+    site = new_site("template0")
+    dump, shown = (
+        gzip.decompress((RELEASED / f"{schema}.{kind}.gz").read_bytes()) for kind in ("sql", "json")
+    )
     psql = [binaries() / "psql", "-Xq", "-v", "ON_ERROR_STOP=1", site.url]
-    subprocess.run(psql, input=gzip.decompress(dump.read_bytes()), check=True, capture_output=True)
+    subprocess.run(psql, input=dump, check=True, capture_output=True)
     migrate(Database(site.url))
-    shown = dump.with_name(dump.name.replace(".sql", ".json"))
-    return site, json.loads(gzip.decompress(shown.read_bytes()))
+    return site, json.loads(shown)
 
 
-def test_every_documented_row_and_column_is_still_there(upgraded):
+def next_lines(site, shown):
+    site.plan(shown["next_night"], auto_release=True)
+    return [[str(value) for value in line] for line in site.lines()]
+
+
+def test_every_documented_row_and_column_is_still_there(schema, upgraded):
     site, shown = upgraded
     for relation, rows in shown["relations"].items():
         now = site.value(f"select json_agg(r) from {relation} r")
-        if relation == "erp.allocations":  # these were wrong for late and short purchases
+        if (schema, relation) == ("schema4", "erp.allocations"):
+            # These were wrong for late and short purchases.
             amended = site.value(
                 "select array_agg(order_id) from crossdock.orders "
                 "where due_date > planned_due_date or erp_reference = 'PO-1'"
@@ -55,8 +74,24 @@ def test_every_documented_row_and_column_is_still_there(upgraded):
 
 def test_the_next_night_has_the_orders_that_the_release_would_have_planned(upgraded):
     site, shown = upgraded
-    site.plan(shown["next_night"], auto_release=True)
-    assert [[str(value) for value in line] for line in site.lines()] == shown["next_lines"]
+    assert next_lines(site, shown) == shown["next_lines"]
+
+
+@pytest.mark.parametrize("schema", [schema for schema in SCHEMAS if schema != "schema4"])
+@pytest.mark.parametrize("has_file", [True, False])
+def test_the_next_night_resumes_from_what_the_release_had_learnt(upgraded, has_file):
+    """Sales from before the 56-day window are changed unseen by the triggers, so the lines differ
+    only if the forecast reads them again."""
+    site, shown = upgraded
+    if shown["polars"] != pl.__version__:
+        pytest.skip("another version of Polars learns afresh, as its hashes may differ")
+    site.sql(
+        "set session_replication_role = replica; "
+        f"update retail.sales set quantity = 3 * quantity where sale_date < '{day(-60)}'"
+    )
+    if not has_file:
+        site.sql("delete from crossdock.learnt")
+    assert (next_lines(site, shown) == shown["next_lines"]) is has_file
 
 
 def test_a_part_received_order_can_be_completed(upgraded):
