@@ -56,13 +56,10 @@ def outlook(
     window = history.windows[today]
     spans = Spans.of(sold.with_columns(pair=0, value="quantity"))
     ends = np.arange(epoch_day(window.last) + 1, epoch_day(window.first) + WEEK - 1, -WEEK)[::-1]
-    weekly = Ramp(spans, to_fixed(spans.value) // (spans.end - spans.start)).between(
-        ends * 0, ends - WEEK, ends
-    )
-    own, item = (
-        pairs["pair"].to_numpy(),
-        np.unique(pairs["item"].to_numpy(), return_inverse=True)[1],
-    )
+    daily = to_fixed(spans.value) // (spans.end - spans.start)
+    weekly = Ramp(spans, daily).between(ends * 0, ends - WEEK, ends)
+    own = pairs["pair"].to_numpy()
+    item = np.unique(pairs["item"].to_numpy(), return_inverse=True)[1]
     days = range(0, WEEKS_AHEAD * WEEK, WEEK)
     mean = np.array([to_units(ahead.demand.expected(own, day, day + WEEK)).sum() for day in days])
     # What each week adds to the variance so far, which grows with its distance.

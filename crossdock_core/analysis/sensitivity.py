@@ -126,41 +126,23 @@ def scenarios(policies: pl.DataFrame) -> pl.DataFrame:
             change = {parameter: factor}
             solvable = policies.filter(missing_cost(scaled(totals_of(policies), **change)) == "")
             result = what_if(solvable, **change, a=None, cycle_days=None)
-            rows.append(
-                result.select(
-                    "group_id",
-                    pl.lit(parameter).alias("parameter"),
-                    pl.lit(factor).alias("factor"),
-                    *("a", "cycle_days", "annual_cost", "cost_of_keeping"),
-                )
-            )
+            case = pl.lit(parameter).alias("parameter"), pl.lit(factor).alias("factor")
+            figures = ("a", "cycle_days", "annual_cost", "cost_of_keeping")
+            rows.append(result.select("group_id", *case, *figures))
     return pl.concat(rows).sort("group_id", maintain_order=True)
 
 
 def differences(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
     """The groups whose policy differs, largest change of cost first. Takes two overviews."""
-    compared = (
-        "a_star",
-        "t_star_days",
-        "annual_demand",
-        "annual_cost",
-        "store_days",
-        "supplier_days",
-        "scheduled_annual_cost",
-    )
+    compared = ["a_star", "t_star_days", "annual_demand", "annual_cost"]
+    compared += ["store_days", "supplier_days", "scheduled_annual_cost"]
     both = new.select("group_id", *compared).join(
         old.select("group_id", pl.col(compared).name.prefix("old_")),
         on="group_id",
         how="full",
         coalesce=True,
     )
-    change = pl.col("scheduled_annual_cost").fill_null(0) - pl.col(
-        "old_scheduled_annual_cost"
-    ).fill_null(0)
-    return (
-        both.filter(
-            pl.any_horizontal(pl.col(name).ne_missing(pl.col(f"old_{name}")) for name in compared)
-        )
-        .with_columns(cost_change=change)
-        .sort(-pl.col("cost_change").abs(), "group_id")
-    )
+    differs = pl.any_horizontal(pl.col(n).ne_missing(pl.col(f"old_{n}")) for n in compared)
+    cost, old_cost = (pl.col(f"{p}scheduled_annual_cost").fill_null(0) for p in ("", "old_"))
+    changes = both.filter(differs).with_columns(cost_change=cost - old_cost)
+    return changes.sort(-pl.col("cost_change").abs(), "group_id")

@@ -94,7 +94,6 @@ class EmbeddedPostgres:
 
     def _process_id(self) -> int | None:
         """The live server's id. After a crash or reboot the file may name a stranger."""
-
         try:
             process = psutil.Process(int(self._pid_file()[0]))
             is_ours = process.name() == "postgres" and process.status() != psutil.STATUS_ZOMBIE

@@ -15,17 +15,15 @@ def codes_by_item(connection: ArrowConnection, master: MasterData, items: pl.Ser
     """The code of each of `items`, at its number. New ones are committed at once, so that
     batches which share an item do not wait for each other."""
     keyed = code_keys(master)
-    ids, packs, costs = (
-        c.to_list() for c in keyed.filter(master.items["item"].is_in(items.implode()))
-    )
+    wanted = keyed.filter(master.items["item"].is_in(items.implode()))
+    ids, packs, costs = (column.to_list() for column in wanted)
     connection.execute(rendered("add_item_packs", item_ids=ids, pack_sizes=packs, unit_costs=costs))
     connection.execute("commit and chain")
     connection.execute(rendered("set_up_transaction"))
     known = connection.frame("item_packs", item_ids=ids)
     known = known.with_columns(_COST).unique(keyed.columns)
-    return keyed.join(known, on=keyed.columns, how="left", nulls_equal=True, maintain_order="left")[
-        "code"
-    ]
+    coded = keyed.join(known, on=keyed.columns, how="left", nulls_equal=True, maintain_order="left")
+    return coded["code"]
 
 
 def code_keys(master: MasterData) -> pl.DataFrame:

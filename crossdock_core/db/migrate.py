@@ -1,11 +1,14 @@
 """Brings a database up to this version's tables."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 
-from crossdock_core.db.connection import Database, Transaction
+from crossdock_core.db.connection import Database, Transaction, lock_planner
 from crossdock_core.db.queries import query
 from crossdock_core.errors import CrossdockError
+from crossdock_core.inputs.settings import Settings
 
 # A released migration cannot be edited, and this statement of one would hit a company's own schema.
 _ONLY_OURS = (
@@ -46,6 +49,19 @@ def require_current(database: Database) -> Database:
     if version < len(migrations()):
         raise CrossdockError("This database is from an older Crossdock. Run `crossdock init`.")
     return database
+
+
+def current_database(settings: Settings) -> Database:
+    """Return the settings' database, or raise if its tables are not this version's."""
+    return require_current(Database.of(settings))
+
+
+@contextmanager
+def as_planner(settings: Settings) -> Iterator[Transaction]:
+    """Open a transaction on the current database that holds the planner's lock."""
+    with current_database(settings).transaction() as transaction:
+        lock_planner(transaction)
+        yield transaction
 
 
 def _version(transaction: Transaction) -> int:

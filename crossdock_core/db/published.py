@@ -11,8 +11,7 @@ import polars as pl
 
 from crossdock_core.analysis.sensitivity import differences
 from crossdock_core.db.arrow import ArrowConnection
-from crossdock_core.db.connection import Database
-from crossdock_core.db.migrate import require_current
+from crossdock_core.db.migrate import current_database
 from crossdock_core.errors import CrossdockError, UsageError
 from crossdock_core.findings import IS_ERROR, ordered
 from crossdock_core.inputs.settings import Rules, Settings
@@ -46,9 +45,7 @@ class Published:
         if self.groups.is_empty() and not self.run["is_current"]:
             raise CrossdockError(f"Run {run_id} has been pruned, or planned no group.")
         if groups:
-            self.groups = self.groups.filter(
-                pl.col("group_id").is_in(matching(self.groups, groups))
-            )
+            self.groups = _matching(self.groups, groups)
         self.group_ids: list[str] = self.groups["group_id"].to_list()
         self._is_narrowed = bool(groups)
 
@@ -65,10 +62,8 @@ class Published:
     @cached_property
     def solution(self) -> Solution:
         def schedules(name: str, key: str) -> pl.DataFrame:
-            rows = self._of_run(name).drop("run_id")
-            return (
-                self.policies.select(GROUP_COLUMNS).join(rows, on="group_id").sort("group_id", key)
-            )
+            rows = self.policies.select(GROUP_COLUMNS).join(self._of_run(name), on="group_id")
+            return rows.drop("run_id").sort("group_id", key)
 
         return Solution(
             self.policies,
@@ -109,13 +104,8 @@ class Published:
         return self.connection.frame(query_name, group_ids=group_ids, since=self.run["plan_date"])
 
     def due_orders(self, fence_days: int) -> pl.DataFrame:
-        return self.connection.frame(
-            "releasable_orders",
-            fence_days=fence_days,
-            group_ids=self.group_ids,
-            through=None,
-            order_ids=None,
-        )
+        where = {"group_ids": self.group_ids, "through": None, "order_ids": None}
+        return self.connection.frame("releasable_orders", fence_days=fence_days, **where)
 
     def order_tables(self) -> dict[str, pl.DataFrame]:
         """The `erp` views, for the orders that are not yet in the past."""
@@ -138,30 +128,22 @@ class Published:
         return rows.filter(pl.col("group_id").is_in(self.group_ids)) if self._is_narrowed else rows
 
 
-def matching(groups: pl.DataFrame, names: Sequence[str]) -> list[str]:
-    """The ids of the groups that are named in full, or by their warehouse, family or region."""
+def _matching(groups: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
+    """Return the groups that are named in full, or by their warehouse, family or region."""
     ids, chosen = groups["group_id"], set()
-    parts = ids.str.replace_all("@", "/").str.split("/")
+    spellings = {id_: [id_, *id_.replace("@", "/").split("/")] for id_ in ids}
     for name in names:
-        found = ids.filter(
-            pl.Series(
-                [
-                    name in (id_, unquote(id_), *own, *map(unquote, own))
-                    for id_, own in zip(ids, parts, strict=True)
-                ],
-                dtype=pl.Boolean,
-            )
-        )
-        if found.is_empty():
+        found = {id_ for id_, own in spellings.items() if name in (*own, *map(unquote, own))}
+        if not found:
             examples = f" Some that exist: {', '.join(ids.head(3))}." if len(ids) else ""
             raise UsageError(f"There is no group {name!r}.{examples}")
-        chosen |= set(found)
-    return sorted(chosen)
+        chosen |= found
+    return groups.filter(ids.is_in(list(chosen)))
 
 
 @contextmanager
 def published(
     settings: Settings, run_id: int | None = None, groups: Sequence[str] = ()
 ) -> Iterator[Published]:
-    with require_current(Database.of(settings)).reading() as connection:
+    with current_database(settings).reading() as connection:
         yield Published(connection, run_id, groups)

@@ -67,16 +67,10 @@ def attention(
         )
         unusual = lines.filter(is_unusual).with_columns(message=message, in_all=pl.len())
         kinds["unusual line"] = unusual.top_k(most, by="value")
-    parts = (
-        rows.rename({"value": "worth"}).with_columns(what=pl.lit(what))
-        for what, rows in kinds.items()
-    )
-    rows = pl.concat(
-        [
-            ATTENTION.to_frame(),
-            *(p.select(pl.col(n).cast(t) for n, t in ATTENTION.items() if n in p) for p in parts),
-        ],
-        how="diagonal",
-    )
+    parts = [ATTENTION.to_frame()]
+    for what, rows in kinds.items():
+        rows = rows.rename({"value": "worth"}).with_columns(what=pl.lit(what))
+        parts.append(rows.select(pl.col(n).cast(t) for n, t in ATTENTION.items() if n in rows))
+    rows = pl.concat(parts, how="diagonal")
     is_unbounded = (pl.col("what") == "held group") & pl.col("worth").is_null()
     return rows.sort(is_unbounded, "worth", descending=True, nulls_last=True, maintain_order=True)

@@ -8,9 +8,9 @@ from typing import Any
 
 import polars as pl
 
-from crossdock_core.db.connection import Database, Transaction, lock_planner
+from crossdock_core.db.connection import Transaction
 from crossdock_core.db.item_codes import code_keys
-from crossdock_core.db.migrate import require_current
+from crossdock_core.db.migrate import as_planner
 from crossdock_core.desk.overdrafts import Supply
 from crossdock_core.desk.revisit import Revisit, revisit
 from crossdock_core.desk.stored_orders import Draft, Line, read_drafts
@@ -36,8 +36,7 @@ class Change:
 def edit(
     settings: Settings, order_id: str, item_id: str, quantity: float | None, reason: str | None
 ) -> dict[str, Any]:
-    with require_current(Database.of(settings)).transaction() as transaction:
-        lock_planner(transaction)
+    with as_planner(settings) as transaction:
         if not (draft := read_drafts(transaction, [order_id]).get(order_id)):
             raise CrossdockError(
                 f"There is no order {order_id}. List them with `crossdock show --orders`."
@@ -55,7 +54,7 @@ def apply_changes(transaction: Transaction, current: Revisit, changes: Sequence[
     group_ids = {draft.header["group_id"] for draft in drafts.values()}
     supply = Supply(current, group_ids, {change.item_id for change in changes})
     old = [change.draft.quantities.get(change.item_id, 0) for change in changes]
-    _refuse([c.origin + why for c in changes if (why := _objection(c, master, supply))])
+    refuse_all([c.origin + why for c in changes if (why := _objection(c, master, supply))])
     for change in changes:
         _make(transaction, change, master)
     for draft in drafts.values():
@@ -66,27 +65,24 @@ def apply_changes(transaction: Transaction, current: Revisit, changes: Sequence[
         for change, before in zip(changes, old, strict=True)
         if change.quantity is not None
     ]
-    _refuse([*_overdrafts(transaction, supply, made), *_broken_limits(transaction, current, made)])
+    refuse_all(
+        [*_overdrafts(transaction, supply, made), *_broken_limits(transaction, current, made)]
+    )
 
 
-def _refuse(problems: list[str]) -> None:
+def refuse_all(problems: list[str]) -> None:
     if problems:
         raise CrossdockError("\n".join(["Nothing was changed.", *dict.fromkeys(problems)]))
 
 
 def _objection(change: Change, master: MasterData, supply: Supply) -> str | None:
-    draft, item_id, quantity, order = (
-        change.draft,
-        change.item_id,
-        change.quantity,
-        change.draft.header,
-    )
+    draft, item_id, quantity = change.draft, change.item_id, change.quantity
+    order = draft.header
     if draft.status != "planned":
         return f"Order {draft.order_id} is {draft.status}. Only the ERP can change it now."
     if quantity is None:
-        return (
-            None if item_id in draft.edits else f"Order {draft.order_id} has no edit of {item_id}."
-        )
+        has_edit = item_id in draft.edits
+        return None if has_edit else f"Order {draft.order_id} has no edit of {item_id}."
     if draft.run_id is None:
         return f"The day of order {draft.order_id} has passed. Edit another."
     if not 0 <= quantity <= MOST_UNITS:
@@ -134,6 +130,7 @@ def _make(transaction: Transaction, change: Change, master: MasterData) -> None:
     draft.lines[item_id] = line._replace(packs=round(quantity / line.pack_size))
     if change.quantity is not None:
         is_same_review = earlier and earlier["review"] == change.review
+        reviewed = earlier["reviewed_quantity"] if earlier and is_same_review else line.quantity
         transaction.run(
             "record_edit",
             **key,
@@ -142,9 +139,7 @@ def _make(transaction: Transaction, change: Change, master: MasterData) -> None:
             reason=change.reason,
             run_id=run_id,
             review=change.review,
-            reviewed_quantity=earlier["reviewed_quantity"]
-            if earlier and is_same_review
-            else line.quantity,
+            reviewed_quantity=reviewed,
             line_reasons=line.reasons,
             header=draft.header_json,
         )
@@ -220,26 +215,16 @@ def _broken_limits(
             if 0 < value * SLACK < least:
                 yield (
                     f"{change.origin}The purchase would be worth {units(value)}, below the "
-                    "minimum of "
-                    f"{units(least)} that {partner} takes. Add to another line first, or drop all "
-                    "at once with `crossdock review`."
+                    f"minimum of {units(least)} that {partner} takes. Add to another line first, "
+                    "or drop all at once with `crossdock review`."
                 )
         elif more > 0:
-            day = {
-                "kind": "transfer",
-                "warehouse_id": order["warehouse_id"],
-                "start_date": order["start_date"],
-            }
-            for limits, load in (
-                (
-                    master.stores.filter(store_id=partner)["truck_capacity"],
-                    total("volume", shipment_id=shipment),
-                ),
-                (
-                    master.warehouses.filter(warehouse_id=order["warehouse_id"])["daily_capacity"],
-                    total("volume", **day),
-                ),
-            ):
+            warehouse, day = order["warehouse_id"], order["start_date"]
+            truck = master.stores.filter(store_id=partner)["truck_capacity"]
+            dock = master.warehouses.filter(warehouse_id=warehouse)["daily_capacity"]
+            on_truck = total("volume", shipment_id=shipment)
+            on_dock = total("volume", kind="transfer", warehouse_id=warehouse, start_date=day)
+            for limits, load in ((truck, on_truck), (dock, on_dock)):
                 if limits.count() and load > limits[0] * SLACK:
                     yield (
                         f"{change.origin}The load would be {units(load)}, above the {limits.name} "

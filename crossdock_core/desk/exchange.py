@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from crossdock_core.db.connection import Database, Transaction
-from crossdock_core.db.migrate import require_current
+from crossdock_core.db.migrate import current_database
 from crossdock_core.errors import CrossdockError, RefusedError
 from crossdock_core.inputs.files.read import read_one
 from crossdock_core.inputs.files.sheet import INERT
@@ -43,16 +43,15 @@ class Exchanged:
 
 
 def exchange(settings: Settings, folder: Path) -> Exchanged:
-    database, result = require_current(Database.of(settings)), Exchanged()
+    database, result = current_database(settings), Exchanged()
     try:
         for name in ("in", "out", "done", "failed", ".ready"):
             (folder / name).mkdir(parents=True, exist_ok=True)
         with database.transaction() as lock:
             lock.run("wait_patiently")
             lock.run("lock_exchange")
-            files = (
-                f for f in (folder / "in").iterdir() if f.is_file() and f.suffix not in UNFINISHED
-            )
+            inbox = folder / "in"
+            files = (f for f in inbox.iterdir() if f.is_file() and f.suffix not in UNFINISHED)
             for file in sorted(files, key=lambda file: (file.stat().st_mtime, file.name)):
                 if not file.name.startswith((".", "~$")):
                     _take(database, settings, file, result)
@@ -74,9 +73,8 @@ def _write_orders(database: Database, folder: Path) -> list[str]:
                 file.write(lines.with_columns(INERT).write_csv().encode())
                 file.flush()
                 os.fsync(file.fileno())
-        transaction.run(
-            "record_exchanged_orders", order_ids=[lines["order_id"][0] for lines in orders]
-        )
+        order_ids = [lines["order_id"][0] for lines in orders]
+        transaction.run("record_exchanged_orders", order_ids=order_ids)
         files = {file.stem: file for file in sorted(ready.iterdir())}
         recorded = set(transaction.run("exchanged_orders", order_ids=list(files)).scalars())
     for order_id, draft in files.items():
@@ -101,7 +99,7 @@ def _take(database: Database, settings: Settings, file: Path, result: Exchanged)
             is_new = transaction.run("claim_file", name=ascii(file.name), sha256=digest).rowcount
             for row in rows.to_dicts() if is_new else ():
                 where = f"{file.name}, line {row.pop('line')}"
-                _answer(transaction, row, is_receipt="recei" in file.name.lower())
+                _answer(transaction, row, in_receipts_file="recei" in file.name.lower())
     except RefusedError as error:
         return _set_aside(file, f"{where}: {error.reason}", result)
     (result.applied if is_new else result.repeated).append(file.name)
@@ -109,17 +107,15 @@ def _take(database: Database, settings: Settings, file: Path, result: Exchanged)
     return None
 
 
-def _answer(transaction: Transaction, row: dict[str, Any], is_receipt: bool) -> None:
+def _answer(transaction: Transaction, row: dict[str, Any], in_receipts_file: bool) -> None:
     status, has_line = (row["status"] or "").lower(), row["item_id"] is not None
     if has_line != (row["quantity"] is not None):
         raise RefusedError("A line needs both its item_id and its quantity.")
-    if (status == "received" or (is_receipt and has_line and not status)) and not row[
-        "received_on"
-    ]:
+    is_receipt = status == "received" or (in_receipts_file and has_line and not status)
+    if is_receipt and not row["received_on"]:
         raise RefusedError("A receipt needs its date in received_on.")
-    if not has_line and (
-        row["received_on"] or not (status or row["erp_reference"] or row["due_date"])
-    ):
+    says_of_order = status or row["erp_reference"] or row["due_date"]
+    if not has_line and (row["received_on"] or not says_of_order):
         raise RefusedError("Give a status, or an item_id and its quantity.")
     if has_line and status in ("rejected", "cancelled"):
         raise RefusedError(
@@ -129,10 +125,8 @@ def _answer(transaction: Transaction, row: dict[str, Any], is_receipt: bool) -> 
     if has_line and status in ("confirmed", "received"):
         status = ""
     if not has_line or status or row["erp_reference"]:
-        due_date = None if has_line else row["due_date"]
-        transaction.run(
-            "acknowledge", **row | {"status": status or "accepted", "due_date": due_date}
-        )
+        answer = {"status": status or "accepted", "due_date": None if has_line else row["due_date"]}
+        transaction.run("acknowledge", **row | answer)
     if has_line:
         transaction.run("receive" if row["received_on"] else "confirm", **row)
 

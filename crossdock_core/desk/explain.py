@@ -5,8 +5,7 @@ import json
 import polars as pl
 
 from crossdock_core.db.arrow import ArrowConnection
-from crossdock_core.db.connection import Database
-from crossdock_core.db.migrate import require_current
+from crossdock_core.db.migrate import current_database
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.settings import Settings
 from crossdock_core.orders.documents import unpacked_reasons
@@ -18,7 +17,7 @@ _ADJUSTMENTS = pl.Schema(
 
 
 def explain(settings: Settings, order_id: str, item_id: str | None) -> pl.DataFrame:
-    with require_current(Database.of(settings)).reading() as connection:
+    with current_database(settings).reading() as connection:
         lines = explained_lines(connection, [order_id])
         order = connection.frame("order_reasons", order_ids=[order_id])
         edits = connection.frame("edits_of_orders", order_ids=[order_id])

@@ -7,9 +7,9 @@ from typing import Any
 import polars as pl
 
 from crossdock_core.dates import local_date
-from crossdock_core.db.connection import Database, Transaction, lock_planner
-from crossdock_core.db.migrate import require_current
-from crossdock_core.db.published import Published, matching
+from crossdock_core.db.connection import Database, Transaction
+from crossdock_core.db.migrate import as_planner
+from crossdock_core.db.published import published
 from crossdock_core.db.run.release import releasable, release
 from crossdock_core.desk.attention import attention
 from crossdock_core.desk.overdrafts import Supply
@@ -29,12 +29,8 @@ def announce(database: Database, source: str, item_ids: list[str] | None = None)
 
 
 def accept_jumps(settings: Settings, groups: Sequence[str]) -> pl.DataFrame:
-    database = require_current(Database.of(settings))
-    with database.transaction() as transaction:
-        lock_planner(transaction)
-        with database.reading() as connection:
-            group_ids = Published(connection, groups=groups).group_ids
-        accepted = transaction.frame("accept_jumps", group_ids=group_ids)
+    with as_planner(settings) as transaction, published(settings, groups=groups) as plan:
+        accepted = transaction.frame("accept_jumps", group_ids=plan.group_ids)
         if accepted.is_empty():
             raise CrossdockError(
                 f"No {'such ' * bool(groups)}group is held for a jump in demand. See "
@@ -60,12 +56,9 @@ def release_orders(
     force: bool = False,
 ) -> pl.DataFrame:
     """The named orders, or else all up to `through` or the fence. A repeat releases nothing."""
-    database = require_current(Database.of(settings))
-    with database.transaction() as transaction:
-        lock_planner(transaction)
-        with database.reading() as connection:
-            plan = Published(connection)
-        group_ids = matching(plan.groups, groups) if groups else None
+    with as_planner(settings) as transaction:
+        with published(settings, groups=groups) as plan:
+            group_ids = plan.group_ids if groups else None
         last_day = through or (date.max if order_ids else None)
         fence, named = settings.release_fence_days, list(order_ids) or None
         orders = releasable(transaction, fence, group_ids, last_day, named)
@@ -91,21 +84,13 @@ def refuse_stale(transaction: Transaction, settings: Settings, orders: pl.DataFr
     if not is_stale and edited and "transfer" in orders["kind"]:
         with revisit(settings) as current:
             supply = Supply(current, set(orders["group_id"]), edited)
-            planned, is_going = (
-                supply.planned(transaction),
-                is_listed("order_id", orders["order_id"]),
-            )
-            firsts = (
-                planned.filter(is_going, kind="transfer")
-                .sort("date")
-                .unique(["warehouse_id", "item_id"], keep="first")
-            )
-            for line in firsts.iter_slices(1):
+            planned = supply.planned(transaction)
+            is_going = is_listed("order_id", orders["order_id"])
+            going = planned.filter(is_going, kind="transfer").sort("date")
+            for line in going.unique(["warehouse_id", "item_id"], keep="first").iter_slices(1):
                 if supply.overdraft(planned, line, is_going):
-                    is_stale, why = (
-                        True,
-                        f"an edit leaves too little {line['item_id'][0]} for these transfers",
-                    )
+                    is_stale = True
+                    why = f"an edit leaves too little {line['item_id'][0]} for these transfers"
     if is_stale:
         raise CrossdockError(
             f"Nothing was released: {why}. Run `crossdock plan --changed` first, with a horizon, "
@@ -114,10 +99,9 @@ def refuse_stale(transaction: Transaction, settings: Settings, orders: pl.DataFr
 
 
 def status(settings: Settings) -> dict[str, Any]:
-    with require_current(Database.of(settings)).reading() as connection:
-        plan = Published(connection)
-        latest = connection.frame("recent_runs", most=1).row(0, named=True)
-        changes = connection.frame("change_queue").row(0, named=True)
+    with published(settings) as plan:
+        latest = plan.connection.frame("recent_runs", most=1).row(0, named=True)
+        changes = plan.connection.frame("change_queue").row(0, named=True)
         held, to_do = plan.held(), attention(plan, settings, MOST_LISTED)
         due = plan.due_orders(settings.release_fence_days).height
         silent = plan.findings.filter(pl.col("message").str.starts_with(SILENT_STORE))

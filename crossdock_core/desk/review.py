@@ -8,12 +8,11 @@ from pathlib import Path
 
 import polars as pl
 
-from crossdock_core.db.connection import Database, lock_planner
-from crossdock_core.db.migrate import require_current
+from crossdock_core.db.migrate import as_planner
 from crossdock_core.db.published import published
 from crossdock_core.db.run.release import releasable, release
 from crossdock_core.desk.attention import attention
-from crossdock_core.desk.edits import Change, apply_changes
+from crossdock_core.desk.edits import Change, apply_changes, refuse_all
 from crossdock_core.desk.explain import explained_lines
 from crossdock_core.desk.operations import MOST_LISTED, refuse_stale
 from crossdock_core.desk.revisit import revisit
@@ -77,8 +76,7 @@ def apply_review(settings: Settings, path: Path) -> tuple[int, pl.DataFrame]:
     except CrossdockError as error:
         raise CrossdockError(f"Nothing was changed.\n{error}") from None
     rows = rows.with_columns(origin=pl.format("{}, row {}: ", pl.lit(path.name), "line"))
-    with require_current(Database.of(settings)).transaction() as transaction:
-        lock_planner(transaction)
+    with as_planner(settings) as transaction:
         drafts = read_drafts(transaction, set(rows["order_id"]))
         changes, approved, problems = [], [], []
         for order in rows.partition_by("order_id"):
@@ -89,8 +87,7 @@ def apply_review(settings: Settings, path: Path) -> tuple[int, pl.DataFrame]:
                 problems.append(str(error))
             if order["approve"].any() and draft and draft.status == "planned":
                 approved.append(draft.order_id)
-        if problems:
-            raise CrossdockError("\n".join(["Nothing was changed.", *problems]))
+        refuse_all(problems)
         if changes:
             with revisit(settings) as current:
                 apply_changes(transaction, current, changes)
@@ -104,42 +101,33 @@ def apply_review(settings: Settings, path: Path) -> tuple[int, pl.DataFrame]:
 def _changes(rows: pl.DataFrame, draft: Draft | None) -> list[Change]:
     """What one order's rows ask for and is not so yet."""
 
-    def refuse(some: pl.DataFrame, why: str) -> None:
-        if some.height:
+    def refuse(is_wrong: pl.Expr, why: str) -> None:
+        if (some := rows.filter(is_wrong)).height:
             raise CrossdockError(some["origin"][0] + why)
 
     order_id, version = rows["order_id"][0], rows["version"].max()
     # What an earlier apply of this workbook has edited is no reason to refuse it.
-    ours = {
-        item: edit
-        for item, edit in (draft.edits if draft else {}).items()
-        if edit["review"] and edit["review"] == version
-    }
-    is_changed = pl.col("quantity").ne_missing(pl.col("planned")) | pl.col("item_id").is_in(
-        list(ours)
-    )
+    edits = draft.edits if draft else {}
+    ours = {item: edit for item, edit in edits.items() if version and edit["review"] == version}
+    is_ours = pl.col("item_id").is_in(list(ours))
+    is_changed = pl.col("quantity").ne_missing(pl.col("planned")) | is_ours
     changed, asked = rows.filter(is_changed), rows.filter(is_changed | pl.col("approve"))
     if asked.is_empty():
         return []
+    refuse(pl.col("quantity").is_null(), "The quantity is empty. Enter 0 to drop the line.")
+    is_repeat = ~pl.col("item_id").is_first_distinct()
+    refuse(is_repeat, f"Order {order_id} has this item twice. Keep one row.")
     refuse(
-        rows.filter(pl.col("quantity").is_null()),
-        "The quantity is empty. Enter 0 to drop the line.",
-    )
-    refuse(
-        rows.filter(~pl.col("item_id").is_first_distinct()),
-        f"Order {order_id} has this item twice. Keep one row.",
-    )
-    refuse(
-        rows.filter(pl.col("approve").any() & ~pl.col("approve")),
+        pl.col("approve").any() & ~pl.col("approve"),
         f"Another row approves order {order_id}, which goes whole or not at all. Enter 0 to drop "
         "a line.",
     )
-    stale = (
-        f"Order {order_id} has changed since this workbook was written. Run `crossdock review` "
-        "again."
+    stale = CrossdockError(
+        f"{asked['origin'][0]}Order {order_id} has changed since this workbook was written. Run "
+        "`crossdock review` again."
     )
     if draft is None:
-        raise CrossdockError(asked["origin"][0] + stale)
+        raise stale
     now = draft.quantities
     changes = [
         Change(draft, row["item_id"], row["quantity"], row["comment"], str(version), row["origin"])
@@ -149,5 +137,5 @@ def _changes(rows: pl.DataFrame, draft: Draft | None) -> list[Change]:
     written = now | {item: edit["reviewed_quantity"] for item, edit in ours.items()}
     is_same = version_of(order_id, draft.header["due_date"], written) == version
     if not is_same or (draft.status == "planned" and draft.run_id is None):
-        refuse(asked, stale)
+        raise stale
     return changes

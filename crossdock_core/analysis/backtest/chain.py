@@ -61,9 +61,8 @@ class Chain:
         self.route: Ints = position_in(plan.stores, plan.pairs, "store")
         self.sku: Ints = _classes(self.lines, "warehouse_id", "item")  # of each line
         self.skus = int(self.sku.max()) + 1
-        self.purchase: Ints = _classes(
-            self.lines, "fleet_id", "supplier"
-        )  # who shares a fixed cost
+        # Lines of one purchase share a fixed cost, and so do shelves of one truck.
+        self.purchase: Ints = _classes(self.lines, "fleet_id", "supplier")
         self.truck: Ints = _classes(self.routes, "fleet_id", "store")[self.route]
 
         items = master.items[plan.items["item"]]

@@ -81,9 +81,8 @@ def _badness(chain: Chain, usual: float) -> Callable[[Score], float]:
 
     def badness(score: Score) -> float:
         missed = (score.lost - (1 - targets) * score.demand) @ (targets > 0)
-        return score.annual_cost * float(
-            1 + MISS_WEIGHT * max(missed, 0) / (score.demand.sum() + 1)
-        )
+        penalty = MISS_WEIGHT * max(missed, 0) / (score.demand.sum() + 1)
+        return score.annual_cost * float(1 + penalty)
 
     return badness
 

@@ -22,10 +22,10 @@ class NightlyPlays:
     def __init__(self, chain: Chain, rules: Sequence[Rules]) -> None:
         context = multiprocessing.get_context("spawn")  # Polars does not survive a fork
         self._chain, self._board = chain, context.RawArray("i", len(rules) + 1)
-        self._pool = ProcessPoolExecutor(len(rules), context, _start, (self._board,))
+        self._executor = ProcessPoolExecutor(len(rules), context, _start, (self._board,))
         is_unset = _THREADS not in os.environ
         os.environ.setdefault(_THREADS, str(max((os.cpu_count() or 1) // 4, 1)))
-        self._plays = [self._pool.submit(_play, chain, *each) for each in enumerate(rules)]
+        self._plays = [self._executor.submit(_play, chain, *each) for each in enumerate(rules)]
         if is_unset:
             del os.environ[_THREADS]
 
@@ -34,7 +34,7 @@ class NightlyPlays:
 
     def __exit__(self, *_: object) -> None:
         self._board[-1] = True
-        self._pool.shutdown()
+        self._executor.shutdown()
 
     def show_progress(self) -> None:
         day = min(self._board[:-1])

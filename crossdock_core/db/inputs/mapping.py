@@ -18,6 +18,7 @@ from crossdock_core.inputs.tables import SALES, STOCK
 
 _INTEGERS = ("smallint", "integer", "bigint")
 _TEXTS = ("text", "character varying", "character")
+_UUID = re.compile(r"[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}")
 _TYPES: dict[str, Any] = {"text": sa.Text, "date": sa.Date, "boolean": sa.Boolean}
 
 
@@ -60,11 +61,7 @@ class Relation:
         if kind in _INTEGERS or (kind == "numeric" and len(whole) == len(ids)):
             return column == sa.func.any(quoted(whole, "bigint[]"))
         if kind == "uuid":
-            valid = [
-                item
-                for item in ids
-                if re.fullmatch(r"[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}", item)
-            ]
+            valid = list(filter(_UUID.fullmatch, ids))
             return column == sa.func.any(quoted(valid, "uuid[]"))
         if kind == "character":
             return column == sa.func.any(quoted(ids, "bpchar[]"))
@@ -133,9 +130,8 @@ def mapped_relation(
         last = first + quoted("1 month - 1 day", "interval")
         values["sale_date"] = first.cast(sa.Date)
         values["days"] = sa.func.coalesce(values["days"], sa.func.date_part("day", last))
-    return Relation(
-        table, origin, values, item_column, tuple(conditions), mapping.sum and bool(table.key)
-    )
+    adds_up = mapping.sum and bool(table.key)
+    return Relation(table, origin, values, item_column, tuple(conditions), adds_up)
 
 
 def _column(name: str) -> Value:

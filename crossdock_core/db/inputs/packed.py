@@ -45,6 +45,5 @@ def _unpacked(packed: pl.Series, dtype: pl.DataType) -> pl.Series:
     content = b"".join(packed)
     if dtype == pl.Float64:
         return pl.Series(packed.name, np.frombuffer(content, ">f8").astype(np.float64))
-    return pl.Series(packed.name, np.frombuffer(content, ">i4") + _POSTGRES_EPOCH_DAYS).cast(
-        pl.Date
-    )
+    days = np.frombuffer(content, ">i4") + _POSTGRES_EPOCH_DAYS
+    return pl.Series(packed.name, days).cast(pl.Date)

@@ -43,9 +43,8 @@ class Snapshot:
         with ExitStack() as stack:
             theirs = None
             if databases.source:
-                theirs = stack.enter_context(
-                    databases.source.on(self.source_server).reading(self.source_id)
-                )
+                server = databases.source.on(self.source_server)
+                theirs = stack.enter_context(server.reading(self.source_id))
             own = stack.enter_context(databases.own.reading(self.own_id))
             mapped = databases.source or databases.own, theirs or own
             yield own, mapped[1], PostgresSource(own, mapped, self.mappings, self.timezone)

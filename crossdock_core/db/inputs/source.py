@@ -71,9 +71,8 @@ class PostgresSource:
             return False
         rows = self.relation(table).rows()
         lacks_one = sa.or_(*(rows.c[name].is_(None) for name in identifying_columns(table)))
-        return bool(
-            self._select(table, compiled(sa.select(sa.func.count()).where(lacks_one))).item()
-        )
+        count = sa.select(sa.func.count()).where(lacks_one)
+        return bool(self._select(table, compiled(count)).item())
 
     def stated_stores(self, store_ids: Sequence[str]) -> list[str]:
         return self._named(DEMAND, "stated_stores", store_ids=list(store_ids)).to_series().to_list()
