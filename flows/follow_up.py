@@ -22,6 +22,7 @@ from crossdock_core.errors import reason_of
 from crossdock_core.inputs.settings import load_settings
 from crossdock_core.progress import log
 from crossdock_core.report import words
+from crossdock_core.report.findings import digest
 
 ARTIFACT_KEY = "crossdock-plan"
 MOST_GROUPS = 50
@@ -31,12 +32,11 @@ MOST_OF_A_KIND = 3
 def of_outcome(outcome: Outcome, request: Request) -> None:
     findings = [
         f"{finding['severity']}: {words.place(finding)}: {finding['message']}"
-        for finding in words.digest(outcome.findings)
+        for finding in digest(outcome.findings)
     ]
     with _at_best("leave a summary in Prefect"):
-        create_markdown_artifact(
-            _summary(outcome, findings), ARTIFACT_KEY, _inert(outcome.headline)
-        )
+        summary = _summary(outcome, findings)
+        create_markdown_artifact(summary, ARTIFACT_KEY, _inert(outcome.headline))
     # What stays to be done is announced again each night, but not after every update.
     if outcome.newly_held or not request.is_triggered:
         errors, to_do = [line for line in findings if line.startswith("error")], []

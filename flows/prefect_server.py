@@ -25,9 +25,8 @@ from . import collect_rarely
 START_SECONDS = 180
 # Set once Prefect is given up. Its threads would hold up the end of the process for minutes.
 abandoned = threading.Event()
-_QUIET = {
-    "DO_NOT_TRACK": "1",
-    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+_NO_TRACKING = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
+_QUIET = _NO_TRACKING | {
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",  # the logs still reach the server
     "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
     "PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED": "false",
@@ -75,18 +74,15 @@ def started_server(home: Path, lasting_port: int | None) -> Iterator[str]:
     home.mkdir(parents=True, exist_ok=True)
     log = home / "crossdock-server.log"
     # Prefect copies its UI into its own package by default, where only root may be able to write.
-    environment = (
-        {"PREFECT_UI_STATIC_DIRECTORY": str(home / "ui")}
-        | dict(os.environ)
-        | {
-            "PREFECT_HOME": str(home),
-            "PREFECT_API_URL": url,
-            "PREFECT_SERVER_UI_ENABLED": str(lasting_port is not None),
-            "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
-            "DO_NOT_TRACK": "1",
-            "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-        }
-    )
+    environment = {
+        "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"),
+        **os.environ,
+        **_NO_TRACKING,
+        "PREFECT_HOME": str(home),
+        "PREFECT_API_URL": url,
+        "PREFECT_SERVER_UI_ENABLED": str(lasting_port is not None),
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
+    }
     kind = "temporary" if lasting_port is None else "lasting"
     # Servers that start together would migrate the same SQLite file together.
     starting = FileLock(home / "crossdock-server.lock")
@@ -137,13 +133,10 @@ def _require_reachable(url: str) -> None:
 
 def is_reachable() -> bool:
     """Asked once and briefly, where Prefect's own client would go on trying for minutes."""
-    from prefect.settings import (
-        PREFECT_API_REQUEST_TIMEOUT,
-        PREFECT_CLIENT_MAX_RETRIES,
-        temporary_settings,
-    )
+    from prefect import settings
 
-    with temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0, PREFECT_API_REQUEST_TIMEOUT: 10}):
+    retries, timeout = settings.PREFECT_CLIENT_MAX_RETRIES, settings.PREFECT_API_REQUEST_TIMEOUT
+    with settings.temporary_settings({retries: 0, timeout: 10}):
         try:
             _require_reachable("")
         except CrossdockError:

@@ -45,11 +45,8 @@ class Watcher:
                 self.tick()
                 problem = None
             except (CrossdockError, httpx.HTTPError, ObjectNotFound, RuntimeError) as error:
-                reason = (
-                    str(error)
-                    if isinstance(error, CrossdockError)
-                    else (f"Cannot start {DEPLOYMENT} in Prefect ({type(error).__name__}).")
-                )
+                reason = f"Cannot start {DEPLOYMENT} in Prefect ({type(error).__name__})."
+                reason = str(error) if isinstance(error, CrossdockError) else reason
                 if reason != problem and not stop.is_set():
                     self._report(f"{reason} Still watching.")
                 problem = reason

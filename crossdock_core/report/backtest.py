@@ -2,16 +2,15 @@
 
 from pathlib import Path
 
-import matplotlib as mpl
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from crossdock_core.analysis.backtest.compare import OURS, RIVAL, Backtest
-from crossdock_core.report.charts import BLUE, GREY, ORANGE, SHORT, STYLE
+from crossdock_core.report.charts import BLUE, GREY, ORANGE, SHORT, styled
 from crossdock_core.report.export import replacing
-from crossdock_core.report.terminal import say, table
+from crossdock_core.report.terminal import Columns, amount_of, listing, say
 from crossdock_core.report.words import amount, count
 
 _PARTS = {
@@ -38,35 +37,21 @@ def _rows(result: Backtest) -> pl.DataFrame:
 
 def _period(result: Backtest) -> str:
     days = count((result.last_date - result.first_date).days + 1, "day")
-    return f"{days} of sales, {result.first_date} to {result.last_date}, for " + count(
-        result.pairs, "item-store pair"
-    )
+    pairs = count(result.pairs, "item-store pair")
+    return f"{days} of sales, {result.first_date} to {result.last_date}, for {pairs}"
 
 
 def show_backtest(result: Backtest) -> None:
     say(f"{_period(result)}. Costs are for a year.")
-    amounts = ("average_stock", *_PARTS, "annual_cost")
-    table(
-        [
-            "Strategy",
-            "Fill\nrate",
-            "Average\nstock",
-            "Ordering",
-            "Holding",
-            "Lost\nsales",
-            "Total",
-            "Of\nmin/max",
-        ],
-        (
-            (
-                _label(row["strategy"]),
-                f"{row['fill_rate']:.1%}",
-                *(amount(row[name], 0) for name in amounts),
-                f"{row['ratio']:.2f}",
-            )
-            for row in _rows(result).to_dicts()
-        ),
-    )
+    columns: Columns = {
+        "Strategy": lambda row: _label(row["strategy"]),
+        "Fill\nrate": "{fill_rate:.1%}",
+        "Average\nstock": amount_of("average_stock", 0),
+        **{name.replace(" ", "\n"): amount_of(name, 0) for name in _PARTS},
+        "Total": amount_of("annual_cost", 0),
+        "Of\nmin/max": "{ratio:.2f}",
+    }
+    listing(_rows(result), None, columns)
     say()
     if result.uncosted_share:
         say(
@@ -84,15 +69,15 @@ def show_backtest(result: Backtest) -> None:
     )
 
 
+@styled
 def draw_backtest(result: Backtest, path: Path) -> None:
-    with mpl.rc_context(STYLE):  # type: ignore[arg-type]
-        figure = Figure((11, 3.8), layout="constrained")
-        figure.suptitle(_period(result))
-        left, right = figure.subplots(1, 2, width_ratios=(5, 4))
-        _costs(left, _rows(result))
-        _savings(right, result.weeks)
-        with replacing(path) as draft:
-            figure.savefig(draft, format=path.suffix[1:], dpi=120)
+    figure = Figure((11, 3.8), layout="constrained")
+    figure.suptitle(_period(result))
+    left, right = figure.subplots(1, 2, width_ratios=(5, 4))
+    _costs(left, _rows(result))
+    _savings(right, result.weeks)
+    with replacing(path) as draft:
+        figure.savefig(draft, format=path.suffix[1:], dpi=120)
 
 
 def _costs(axes: Axes, rows: pl.DataFrame) -> None:
@@ -101,9 +86,8 @@ def _costs(axes: Axes, rows: pl.DataFrame) -> None:
         bars = axes.barh(names, rows[name], left=so_far, color=colour, label=name)
         so_far += rows[name]
     totals = rows.select("annual_cost", "fill_rate").rows()
-    axes.bar_label(
-        bars, [f"{amount(cost, 0)}\nfills {fill:.1%}" for cost, fill in totals], padding=4
-    )
+    labels = [f"{amount(cost, 0)}\nfills {fill:.1%}" for cost, fill in totals]
+    axes.bar_label(bars, labels, padding=4)
     axes.set(title="Cost a year", xlim=(0, 1.22 * max(*so_far, 1)))
     axes.invert_yaxis()
     axes.xaxis.set_major_formatter(SHORT)

@@ -6,7 +6,7 @@ from crossdock_core.analysis.outlook import MEANS
 from crossdock_core.analysis.replay import COSTS, Replay
 from crossdock_core.findings import units
 from crossdock_core.pipeline.solution import Solution
-from crossdock_core.report.terminal import MOST_ROWS, say, say_rest, table
+from crossdock_core.report.terminal import MOST_ROWS, Columns, amount_of, listing, say
 from crossdock_core.report.words import Row, amount, count, some
 
 
@@ -16,7 +16,7 @@ def tally(orders: pl.DataFrame) -> str:
 
 
 def show_orders(orders: pl.DataFrame) -> None:
-    columns = {
+    titles = {
         "order_id": "Order",
         "group_id": "Group",
         "partner_id": "Supplier\nor store",
@@ -25,14 +25,11 @@ def show_orders(orders: pl.DataFrame) -> None:
         "due_date": "Due",
         "lines": "Lines",
     }
-    columns = {name: title for name, title in columns.items() if name in orders}
-    titles, shown = list(columns.values()), orders.head(MOST_ROWS)
-    rows = shown.select(columns.keys()).rows()
-    if "value" in shown and shown["value"].count():
-        titles.append("Value")
-        rows = [(*row, amount(value)) for row, value in zip(rows, shown["value"], strict=True)]
-    table(titles, rows, len(columns) - 1)
-    say_rest(orders, "order")
+    columns: Columns = {title: f"{{{name}}}" for name, title in titles.items() if name in orders}
+    text_columns = len(columns) - 1
+    if "value" in orders and orders["value"].head(MOST_ROWS).count():
+        columns["Value"] = amount_of("value")
+    listing(orders, "order", columns, text_columns)
 
 
 def show_order_lines(solution: Solution) -> None:
@@ -61,23 +58,20 @@ def show_explanation(lines: pl.DataFrame) -> None:
         "bold",
     )
     demand = "Transfers" if is_purchase else "Demand"
-    rows = (
-        (
-            line["item_id"],
-            line["cover_days"],
-            *(amount(line[name]) for name in ("demand", "safety_stock", "stock", "need")),
-            f"{line['packs']:,} × {units(line['pack_size'])}",
-            units(line["quantity"]),
-            remark(line),
-        )
-        for line in lines.head(MOST_ROWS).to_dicts()
-    )
-    table(["Item", "Days", demand, "+ Safety", "− Stock", "= Need", "Packs", "Quantity", ""], rows)
-    say_rest(lines, "line")
-    if first["left_behind"]:
-        say(
-            f"Left behind altogether, for want of room: {some(first['left_behind'], 10)}.", "yellow"
-        )
+    columns: Columns = {
+        "Item": "{item_id}",
+        "Days": "{cover_days}",
+        demand: amount_of("demand"),
+        "+ Safety": amount_of("safety_stock"),
+        "− Stock": amount_of("stock"),
+        "= Need": amount_of("need"),
+        "Packs": lambda line: f"{line['packs']:,} × {units(line['pack_size'])}",
+        "Quantity": lambda line: units(line["quantity"]),
+        "": remark,
+    }
+    listing(lines, "line", columns)
+    if left_behind := first["left_behind"]:
+        say(f"Left behind altogether, for want of room: {some(left_behind, 10)}.", "yellow")
     say()
     say(
         f"{demand} and days run until the next {'arrival' if is_purchase else 'delivery'}. Stock "
@@ -94,14 +88,11 @@ def show_trades(trades: pl.DataFrame) -> None:
         return
     say("\nThe trade in money, from today's inputs:", "bold")
     trades = trades.with_columns(gain=pl.col("saved_value") - pl.col("holding_cost"))
-    rows = trades.head(MOST_ROWS).rows()
-    if trades.height > 1:
-        rows.append(("All lines", *trades.drop("item_id").sum().row(0)))
-    table(
-        ["Item", "Sales saved,\nunits", "Worth", "− Holding\nthe rest", "= Gain"],
-        ((item_id, *map(amount, figures)) for item_id, *figures in rows),
-    )
-    say_rest(trades, "line")
+    titles = ("Sales saved,\nunits", "Worth", "− Holding\nthe rest", "= Gain")
+    sums = trades.drop("item_id").sum()
+    columns = {"Item": "{item_id}", **dict(zip(titles, map(amount_of, sums.columns), strict=True))}
+    total = ("All lines", *map(amount, sums.row(0))) if trades.height > 1 else ()
+    listing(trades, "line", columns, total=total)
     say()
     say(
         "Both are expected, until the next order. A sale is worth its lost_sale_cost, or what its "
@@ -114,27 +105,22 @@ def show_forecasts(forecasts: pl.DataFrame) -> None:
     if (forecasts["basis"] == "demand row").all() and (forecasts["other"].round(6) == 1).all():
         return
     say("\nThe forecast for those days, from today's inputs:", "bold")
-    factors = {
-        "weekday": "× Week-\ndays",
-        "season": "× Season",
-        "event": "× Events",
-        "other": "× Other",
+    means = " ".join(f"{{{name}:,.1f}}" for name in MEANS)
+    columns: Columns = {
+        "Item": "{item_id}",
+        "Store": "{store_id}",
+        "Sold a day: last days,\nweeks, months, year": lambda pair: (
+            means.format_map(pair) if pair["basis"] == "sales" else pair["basis"]
+        ),
+        "Level\na day": amount_of("level"),
+        "× Week-\ndays": amount_of("weekday"),
+        "× Season": amount_of("season"),
+        "× Events": amount_of("event"),
+        "× Other": amount_of("other"),
+        "Forecast": amount_of("forecast"),
+        "4 times\nin 5": "{low:,.0f}–{high:,.0f}",
     }
-    rows = (
-        (
-            pair["item_id"],
-            pair["store_id"],
-            " ".join(f"{pair[name]:,.1f}" for name in MEANS)
-            if pair["basis"] == "sales"
-            else pair["basis"],
-            *(amount(pair[name]) for name in ("level", *factors, "forecast")),
-            f"{pair['low']:,.0f}–{pair['high']:,.0f}",
-        )
-        for pair in forecasts.head(MOST_ROWS).to_dicts()
-    )
-    titles = ["Item", "Store", "Sold a day: last days,\nweeks, months, year", "Level\na day"]
-    table([*titles, *factors.values(), "Forecast", "4 times\nin 5"], rows, 3)
-    say_rest(forecasts, "row")
+    listing(forecasts, "row", columns, 3)
     say()
     say(
         "The level blends those means with what the item sells elsewhere. Other is promotions, "
@@ -148,9 +134,8 @@ def remark(line: Row) -> str:
         reason = f": {line['edit_reason']}" if line["edit_reason"] else ""
         return f"edited from {units(line['planned_quantity'])} by {line['edited_by']}{reason}"
     if packs := line["adjusted_packs"]:
-        return (
-            f"{count(abs(packs), 'pack')} {'more' if packs > 0 else 'less'}: {line['adjusted_for']}"
-        )
+        change = "more" if packs > 0 else "less"
+        return f"{count(abs(packs), 'pack')} {change}: {line['adjusted_for']}"
     if line["is_cut"]:
         return "cut: warehouse short"
     return "minimum order" if line["is_minimum"] else ""
@@ -170,13 +155,9 @@ def show_replay(result: Replay) -> None:
     titles = ("Supplier\norders", "Warehouse\nholding", "Store\ndeliveries", "Store\nholding")
     costs = dict(zip(COSTS, titles, strict=True))
     costs |= {"annual_cost": "Total\na year", "scheduled_annual_cost": "Schedule's\ncost"}
-    for columns, decimals in ((stock, 0), (costs, 2)):
-        rows = groups.head(MOST_ROWS).select("group_id", *columns).rows()
-        table(
-            ["Group", *columns.values()],
-            ((g, *(amount(v, decimals) for v in rest)) for g, *rest in rows),
-        )
-    say_rest(groups, "group")
+    for figures, decimals, noun in ((stock, 0, None), (costs, 2, "group")):
+        columns = {title: amount_of(name, decimals) for name, title in figures.items()}
+        listing(groups, noun, {"Group": "{group_id}", **columns})
     say()
     if result.shortages.is_empty():
         say("No store runs short.")

@@ -14,12 +14,12 @@ from crossdock_core.db.published import Published
 from crossdock_core.desk.loads import shipments
 from crossdock_core.desk.outlooks import Pair, if_readable, outlooks
 from crossdock_core.errors import CrossdockError
-from crossdock_core.inputs.master_rules import ASSUMED
 from crossdock_core.inputs.settings import Settings
 from crossdock_core.progress import progress
 from crossdock_core.report import words
 from crossdock_core.report.charts import charts_of, load_charts, outlook_chart, service_chart
 from crossdock_core.report.export import replacing
+from crossdock_core.report.findings import IS_ASSUMED, digest
 
 MOST_DETAILED = 25
 MOST_LISTED = 2000
@@ -47,9 +47,8 @@ def write_report(
         lstrip_blocks=True,
     )
     environment.filters["amount"] = words.amount
-    page = environment.get_template("report.html").render(
-        _content(plan, settings, pairs), words=words
-    )
+    content = _content(plan, settings, pairs)
+    page = environment.get_template("report.html").render(content, words=words)
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")
 
@@ -72,16 +71,13 @@ def _content(plan: Published, settings: Settings, pairs: Sequence[Pair]) -> dict
     filled = pl.col("expected_fill_rate").dot("annual_demand") / pl.sum("annual_demand")
     # A plan from schema 4 has only the paper's costs.
     plain = pl.col("scheduled_annual_cost") - pl.col("tailored_annual_cost")
-    saving = (
-        pl.when(pl.col("expected_stock_value").is_null())
-        .then(plain)
-        .otherwise("other_policy_saving")
-    )
+    is_old = pl.col("expected_stock_value").is_null()
+    saving = pl.when(is_old).then(plain).otherwise("other_policy_saving")
     savings = common.select(saving).to_series()
     warnings = plan.findings.filter(
         pl.col("severity") == "warning", ~pl.col("message").str.starts_with("Projected shortage")
     )
-    orders, is_assumed = plan.current("order_headers"), pl.col("message").str.starts_with(ASSUMED)
+    orders = plan.current("order_headers")
     return {
         "run": plan.run,
         "rules": plan.rules,
@@ -95,8 +91,8 @@ def _content(plan: Published, settings: Settings, pairs: Sequence[Pair]) -> dict
         "has_orders": plan.run["is_current"] and plan.groups["orders_until"].count(),
         "shortages": shortages.to_dicts(),
         "changes": _changes(plan),
-        "assumed": [words.place(row) for row in warnings.filter(is_assumed).to_dicts()],
-        "warnings": words.digest(warnings.filter(~is_assumed)),
+        "assumed": [words.place(row) for row in warnings.filter(IS_ASSUMED).to_dicts()],
+        "warnings": digest(warnings.filter(~IS_ASSUMED)),
         "due": orders.filter(status="planned", start_date=plan.run["plan_date"]).height,
         "policies": policies.head(MOST_LISTED).to_dicts(),
         "group_count": policies.height,
@@ -130,30 +126,21 @@ def _details(
     solution, volume = plan.solution, plan.current("daily_volume", policies["group_id"].to_list())
     slopes, cases = sensitivity(policies), scenarios(policies)
     for policy in policies.to_dicts():
-        progress(f"Drawing {policy['group_id']}")
-        is_its = pl.col("group_id") == policy["group_id"]
-        members = {
-            noun: rows.filter(is_its).sort(-pl.col("annual_demand"), f"{noun}_id")
-            for noun, rows in (
-                ("store", solution.store_schedules),
-                ("item", solution.item_schedules),
-            )
-        }
+        group_id = policy["group_id"]
+        progress(f"Drawing {group_id}")
+        is_its = pl.col("group_id") == group_id
+        members = {}
+        for noun, rows in (("store", solution.store_schedules), ("item", solution.item_schedules)):
+            rows = rows.filter(is_its).sort(-pl.col("annual_demand"), f"{noun}_id")
+            members[noun] = rows.head(MOST_MEMBERS).sort(f"{noun}_id").to_dicts(), rows.height
         yield {
             "policy": policy,
             "charts": charts_of(policy),
-            "outlooks": [outlook_chart(each) for each in ahead.get(policy["group_id"], ())],
-            "service": [service_chart(curves[policy["group_id"]])]
-            if policy["group_id"] in curves
-            else [],
-            "members": {
-                noun: (rows.head(MOST_MEMBERS).sort(f"{noun}_id").to_dicts(), rows.height)
-                for noun, rows in members.items()
-            },
+            "outlooks": [outlook_chart(each) for each in ahead.get(group_id, ())],
+            "service": [service_chart(curves[group_id])] if group_id in curves else [],
+            "members": members,
             "slopes": {row["parameter"]: row for row in slopes.filter(is_its).to_dicts()},
-            "cases": {
-                (row["parameter"], row["factor"]): row for row in cases.filter(is_its).to_dicts()
-            },
+            "cases": {(c["parameter"], c["factor"]): c for c in cases.filter(is_its).to_dicts()},
             "orders_until": plan.groups.filter(is_its)["orders_until"].item(),
             "weeks": _weeks(volume.filter(is_its), plan.run["plan_date"]),
         }
@@ -165,11 +152,7 @@ def _weeks(volume: pl.DataFrame, first: date) -> list[list[dict[str, Any]]]:
     weeks = max(((day - monday).days // 7 + 1 for _, day in units), default=0)
     days = [monday + timedelta(offset) for offset in range(7 * weeks)]
     cells = [
-        {
-            "date": day,
-            "inbound": units.get(("purchase", day)),
-            "outbound": units.get(("transfer", day)),
-        }
-        for day in days
+        {"date": d, "inbound": units.get(("purchase", d)), "outbound": units.get(("transfer", d))}
+        for d in days
     ]
     return [cells[start : start + 7] for start in range(0, len(cells), 7)]

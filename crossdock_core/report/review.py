@@ -17,9 +17,7 @@ from crossdock_core.report.words import amount, count, to_do_list
 
 _YOURS = ("quantity", "approve", "comment")
 _WIDTHS = {"message": 120, "reason": 70, "comment": 24, "approve": 11}
-_FORMATS = dict.fromkeys(("worth", "value"), "#,##0.00") | dict.fromkeys(
-    ("stock", "forecast"), "#,##0.0"
-)
+_FORMATS = {"worth": "#,##0.00", "value": "#,##0.00", "stock": "#,##0.0", "forecast": "#,##0.0"}
 _TEXT = Alignment("left", indent=1)
 _HEADER, _EDITABLE = (PatternFill("solid", fgColor=colour) for colour in ("DDE6EE", "FFF8D6"))
 
@@ -81,16 +79,10 @@ def _fill(sheet: Any, rows: pl.DataFrame, notes: list[str]) -> None:
     sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
     sheet.sheet_properties.pageSetUpPr.fitToPage = True
     for index, column in enumerate(rows.head(500), start=1):
-        texts = [
-            column.name + "    ",
-            *(f"{v:,.2f}" if isinstance(v, float) else str(v) for v in column),
-        ]
+        texts = (f"{v:,.2f}" if isinstance(v, float) else str(v) for v in column)
+        widest = max([len(column.name) + 4, *map(len, texts)])
         dimension = sheet.column_dimensions[get_column_letter(index)]
-        dimension.width = (
-            min(max(map(len, texts)) * 1.15 + 3, 60)
-            if column.name not in _WIDTHS
-            else _WIDTHS[column.name]
-        )
+        dimension.width = _WIDTHS.get(column.name, min(widest * 1.15 + 3, 60))
         if column.name.endswith("_id"):
             dimension.number_format = "@"  # so that an id typed as 007 keeps its zeros
     for number, note in enumerate(notes):

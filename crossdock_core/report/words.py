@@ -1,9 +1,10 @@
 """How numbers, findings and policies are put into words, wherever people read them."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import polars as pl
+if TYPE_CHECKING:  # the command line imports this module as it starts
+    import polars as pl
 
 Row = Mapping[str, Any]
 COST_NAMES = {
@@ -69,30 +70,11 @@ def place(finding: Row) -> str:
     return column if not row or row.startswith("group_id=") else f"{column}, {row}"
 
 
-def digest(findings: pl.DataFrame, most_alike: int = 3) -> list[dict[str, Any]]:
-    """Findings for reading: one entry for all the groups of a row, and only the first few of a
-    kind. The last of those carries the number of the rest as `more`."""
-    kind = pl.col("message").str.replace_all(r"'.*'|-?\d[\d.,:-]*", "").str.head(24)
-    alike = ("severity", "table_name", "column_name", "kind")
-    position = pl.int_range(1, pl.len() + 1).over(alike)
-    return (
-        findings.group_by(pl.exclude("group_id"), maintain_order=True)
-        .agg(groups=pl.col("group_id").drop_nulls())
-        .with_columns(kind=kind)
-        .with_columns(
-            position=position, more=(position == most_alike) * (pl.len().over(alike) - position)
-        )
-        .filter(pl.col("position") <= most_alike)
-        .sort(alike, maintain_order=True)
-        .to_dicts()
-    )
-
-
 def some(names: list[str], most: int = 3) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
 
 
-def to_do_list(attention: pl.DataFrame, due: int) -> str:
+def to_do_list(attention: "pl.DataFrame", due: int) -> str:
     """Such as "3 orders to release, 2 shortages"."""
     kinds = attention.unique("what", maintain_order=True).select("what", "in_all").rows()
     parts = [f"{count(due, 'order')} to release"] * (due > 0)

@@ -13,8 +13,8 @@ import typer
 from crossdock_core.errors import CrossdockError
 
 from .. import collect_rarely
-from . import analysis, data, morning, operations, orders, plans, show
-from .shared import fail
+from . import analysis, data, operations, orders, plans, show
+from .output import fail
 
 app = typer.Typer(
     help="Tells a retail chain with a cross-dock warehouse what to order and when.",
@@ -27,11 +27,11 @@ _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Plan": (plans.demo, plans.plan, plans.solve, show.show),
     "Data": (data.template, data.load, data.check, data.init),
     "Orders": (
-        morning.review,
+        orders.review,
         orders.explain,
-        morning.edit,
+        orders.edit,
         orders.release,
-        morning.exchange,
+        orders.exchange,
         orders.replay,
         orders.export,
     ),
@@ -67,9 +67,8 @@ def main() -> None:
     try:
         _run()
     except SystemExit as end:
-        if (
-            server := sys.modules.get("crossdock_flows.prefect_server")
-        ) and server.abandoned.is_set():
+        server = sys.modules.get("crossdock_flows.prefect_server")
+        if server and server.abandoned.is_set():
             sys.stdout.flush()
             os._exit(end.code if isinstance(end.code, int) else 0)
         raise

@@ -3,22 +3,23 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Option
 
 from crossdock_core.errors import UsageError
 
-from .shared import By, Groups, Json, RunId, exit_with_json, settings_with, working
+from .options import By, Groups, Json, RunId, settings_with
+from .output import exit_with_json, working
 
 PICTURE = Path("crossdock-backtest.png")
-Factor = Annotated[float, typer.Option(metavar="FACTOR", help="1.2 is a fifth more.")]
+Factor = Annotated[float, Option(metavar="FACTOR", help="1.2 is a fifth more.")]
 
 
 def report(
-    output: Annotated[Path, typer.Option(help="The HTML file.")] = Path("crossdock-report.html"),
+    output: Annotated[Path, Option(help="The HTML file.")] = Path("crossdock-report.html"),
     run: RunId = None,
     group: Groups = None,
     pair: Annotated[
-        list[str] | None, typer.Option(metavar="ITEM@STORE", help="Draw its forecast. Repeatable.")
+        list[str] | None, Option(metavar="ITEM@STORE", help="Draw its forecast. Repeatable.")
     ] = None,
     json: Json = False,
 ) -> None:
@@ -44,8 +45,8 @@ def what_if(
     store_ordering_cost: Factor = 1,
     warehouse_holding_cost: Factor = 1,
     store_holding_cost: Factor = 1,
-    a: Annotated[int | None, typer.Option("--a", help="Force the deliveries per cycle.")] = None,
-    cycle_days: Annotated[float | None, typer.Option(help="Force the supplier cycle T.")] = None,
+    a: Annotated[int | None, Option("--a", help="Force the deliveries per cycle.")] = None,
+    cycle_days: Annotated[float | None, Option(help="Force the supplier cycle T.")] = None,
     run: RunId = None,
     group: Groups = None,
     json: Json = False,
@@ -53,7 +54,7 @@ def what_if(
     """Try a change beside today's plan, and publish nothing."""
     from crossdock_core.analysis import sensitivity
     from crossdock_core.db.published import published
-    from crossdock_core.report.study_tables import show_what_if
+    from crossdock_core.report.plan_tables import show_what_if
 
     with published(settings_with(), run, group or ()) as plan:
         result = sensitivity.what_if(
@@ -72,19 +73,17 @@ def what_if(
 
 
 def backtest(
-    folder: Annotated[
-        Path | None, typer.Argument(help="Input files. Default: the database.")
-    ] = None,
+    folder: Annotated[Path | None, Argument(help="Input files. Default: the database.")] = None,
     days: Annotated[
-        int | None, typer.Option(min=1, help="How many of the last days of sales to play.")
+        int | None, Option(min=1, help="How many of the last days of sales to play.")
     ] = None,
-    fill_rate: Annotated[float | None, typer.Option(help="Play with this setting.")] = None,
+    fill_rate: Annotated[float | None, Option(help="Play with this setting.")] = None,
     by: By = None,
     policy: Annotated[
-        str | None, typer.Option(help="Play only common or tailored. Default: both.")
+        str | None, Option(help="Play only common or tailored. Default: both.")
     ] = None,
     output: Annotated[
-        Path | None, typer.Option(help=f"A .png, .svg or .pdf file. Default: {PICTURE}.")
+        Path | None, Option(help=f"A .png, .svg or .pdf file. Default: {PICTURE}.")
     ] = None,
     json: Json = False,
 ) -> None:

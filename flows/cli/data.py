@@ -4,30 +4,20 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from typer import Argument, Exit, Option, Typer
 
 from crossdock_core.errors import CrossdockError, UsageError
+from crossdock_core.report import words
+from crossdock_core.report.terminal import say, table
 
-from .shared import (
-    HELD,
-    By,
-    DateOrder,
-    Decimal,
-    Encoding,
-    Json,
-    PlanDate,
-    SalesPeriod,
-    exit_with_json,
-    print_json,
-    settings_with,
-    working,
-)
+from .options import By, DateOrder, Decimal, Encoding, Json, PlanDate, SalesPeriod, settings_with
+from .output import HELD, exit_with_json, working
 
 if TYPE_CHECKING:
     from crossdock_core.inputs.settings import Settings
 
 WORKBOOK = Path("crossdock-inputs.xlsx")
-db = typer.Typer(help="Reach or stop the embedded database.", no_args_is_help=True)
+db = Typer(help="Reach or stop the embedded database.", no_args_is_help=True)
 
 
 def init(json: Json = False) -> None:
@@ -42,15 +32,15 @@ def init(json: Json = False) -> None:
 
 
 def load(
-    paths: Annotated[list[Path], typer.Argument(help="Files, workbooks or folders.")],
-    table: Annotated[
-        str | None, typer.Option(help="The table, if files are named otherwise.")
+    paths: Annotated[list[Path], Argument(help="Files, workbooks or folders.")],
+    table_name: Annotated[
+        str | None, Option("--table", help="The table, if files are named otherwise.")
     ] = None,
     append: Annotated[
-        bool, typer.Option("--append", help="Upsert by key; for sales, replace each store's day.")
+        bool, Option("--append", help="Upsert by key; for sales, replace each store's day.")
     ] = False,
     merge: Annotated[
-        bool, typer.Option("--merge", help="The same, but replace only the file's own items.")
+        bool, Option("--merge", help="The same, but replace only the file's own items.")
     ] = False,
     decimal: Decimal = None,
     date_order: DateOrder = None,
@@ -62,13 +52,12 @@ def load(
     from crossdock_core.db.connection import Database
     from crossdock_core.db.inputs.load import load_tables
     from crossdock_core.inputs.files.read import read_files
-    from crossdock_core.report import terminal
 
     settings = settings_with(
         *paths, decimal=decimal, date_order=date_order, encoding=encoding, sales_period=sales_period
     )
     with working():
-        files = read_files(paths, settings, table)
+        files = read_files(paths, settings, table_name)
         removals = load_tables(Database.of(settings), files.frames, append, merge)
     notes = [*files.notes, *removals] + [
         f"{name} is mapped to a table or query, so plans will not use what was loaded."
@@ -79,51 +68,45 @@ def load(
     if json:
         exit_with_json({"rows": rows, "notes": notes})
     for note in notes:
-        terminal.say(f"Note: {note}", "yellow")
-    terminal.table(
-        ["Appended to" if append or merge else "Replaced", "Rows"],
-        ((n, f"{r:,}") for n, r in rows.items()),
-    )
+        say(f"Note: {note}", "yellow")
+    header = ["Appended to" if append or merge else "Replaced", "Rows"]
+    table(header, ((name, f"{count:,}") for name, count in rows.items()))
 
 
 def check(by: By = None, date: PlanDate = None, json: Json = False) -> None:
     """Validate the inputs and write nothing."""
     from crossdock_core.db.run.request import Request
     from crossdock_core.db.run.run_here import run_here
-    from crossdock_core.report import terminal, words
+    from crossdock_core.report.findings import show_findings
 
     with working():
         outcome = run_here(settings_with(by=by), Request(date, dry_run=True))
+    status = HELD if outcome.held else 0
     if json:
-        print_json({"held": outcome.held, "findings": outcome.findings})
-    else:
-        held = f", and {words.some(outcome.held)} would be held" * bool(outcome.held)
-        terminal.say(
-            f"{words.count(len(outcome.having('planned')), 'group')} can be planned{held}."
-        )
-        terminal.show_findings(outcome.findings)
-    raise typer.Exit(HELD if outcome.held else 0)
+        exit_with_json({"held": outcome.held, "findings": outcome.findings}, status)
+    held = f", and {words.some(outcome.held)} would be held" * bool(outcome.held)
+    say(f"{words.count(len(outcome.having('planned')), 'group')} can be planned{held}.")
+    show_findings(outcome.findings)
+    raise Exit(status)
 
 
 def _column(what: str) -> Any:
-    return typer.Option(metavar="HEADER", help=f"With --from: the column of {what}.")
+    return Option(metavar="HEADER", help=f"With --from: the column of {what}.")
 
 
 def template(
     path: Annotated[
         Path | None,
-        typer.Argument(
-            help=f"An .xlsx file or a folder. Default: {WORKBOOK}; with --from, this folder."
-        ),
+        Argument(help=f"An .xlsx file or a folder. Default: {WORKBOOK}; with --from, this folder."),
     ] = None,
     sales_file: Annotated[
-        Path | None, typer.Option("--from", help="Write the other inputs for this export of sales.")
+        Path | None, Option("--from", help="Write the other inputs for this export of sales.")
     ] = None,
     item_column: Annotated[str | None, _column("items")] = None,
     store_column: Annotated[str | None, _column("stores, or none for a single store")] = None,
     date_column: Annotated[str | None, _column("dates")] = None,
     quantity_column: Annotated[str | None, _column("units sold")] = None,
-    sheet: Annotated[str | None, typer.Option(help="With --from: the sheet of sales.")] = None,
+    sheet: Annotated[str | None, Option(help="With --from: the sheet of sales.")] = None,
     decimal: Decimal = None,
     date_order: DateOrder = None,
     encoding: Encoding = None,
@@ -134,12 +117,8 @@ def template(
     from crossdock_core.inputs.template import column_guide, template_tables
     from crossdock_core.report.export import write_folder, write_workbook
 
-    named = {
-        "item_id": item_column,
-        "store_id": store_column,
-        "sale_date": date_column,
-        "quantity": quantity_column,
-    }
+    named = {"item_id": item_column, "store_id": store_column}
+    named |= {"sale_date": date_column, "quantity": quantity_column}
     columns = {name: title for name, title in named.items() if title}
     if sales_file:
         settings = settings_with(
@@ -173,7 +152,6 @@ def _start_from(
     from crossdock_core.inputs.settings import CONFIG_NAME
     from crossdock_core.inputs.starter import settings_text, starter_tables
     from crossdock_core.report.export import replacing, write_folder
-    from crossdock_core.report.terminal import say
 
     if folder.suffix.lower() == ".xlsx" or folder.is_file():
         raise UsageError("With --from, PATH must be a folder.")

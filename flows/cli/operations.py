@@ -5,9 +5,14 @@ import threading
 from datetime import date, datetime, timedelta
 from typing import Annotated
 
-import typer
+from typer import Argument, Exit
 
-from .shared import HELD, Json, exit_with_json, print_json, settings_with
+from crossdock_core.errors import UsageError
+from crossdock_core.report import words
+from crossdock_core.report.terminal import MOST_ROWS, say, say_rest, table
+
+from .options import Json, settings_with
+from .output import HELD, exit_with_json
 
 MOST_OF_A_KIND = 10
 
@@ -38,8 +43,6 @@ def serve() -> None:
 
 def watch() -> None:
     """Only watch for changes, where a Prefect worker runs the deployments."""
-    from crossdock_core.errors import UsageError
-
     from ..prefect_server import quieten
 
     quieten()
@@ -60,79 +63,68 @@ def watch() -> None:
 
 def trigger(json: Json = False) -> None:
     """Announce that the inputs have changed."""
-    from crossdock_core.db.connection import Database
-    from crossdock_core.db.migrate import require_current
+    from crossdock_core.db.migrate import current_database
     from crossdock_core.desk.operations import announce
 
-    announce(require_current(Database.of(settings_with())), "trigger")
+    announce(current_database(settings_with()), "trigger")
     if json:
         exit_with_json({"announced": True})
     print("Announced. `crossdock serve` replans what has changed, as does `plan --changed`.")
 
 
 def accept(
-    groups: Annotated[list[str] | None, typer.Argument(help="Default: all such groups.")] = None,
+    groups: Annotated[list[str] | None, Argument(help="Default: all such groups.")] = None,
     json: Json = False,
 ) -> None:
     """Let a held jump or drop in demand through."""
     from crossdock_core.desk.operations import accept_jumps
-    from crossdock_core.report import terminal, words
 
     accepted = accept_jumps(settings_with(), groups or ())
     if json:
         exit_with_json({"accepted": accepted})
-    terminal.table(
-        ["Accepted", "Demand a year"], ((g, words.amount(d)) for g, d in accepted.rows())
-    )
-    terminal.say("\n`crossdock serve` now replans them; otherwise run `crossdock plan --changed`.")
+    table(["Accepted", "Demand a year"], ((g, words.amount(d)) for g, d in accepted.rows()))
+    say("\n`crossdock serve` now replans them; otherwise run `crossdock plan --changed`.")
 
 
 def status(json: Json = False) -> None:
     """Say how fresh the plan is, and what to do. Exits 1 if stale, and 3 if groups are held."""
     from crossdock_core.desk import operations
-    from crossdock_core.report import words
-    from crossdock_core.report.terminal import MOST_ROWS, say, say_rest
 
     state = operations.status(settings_with())
-    held, latest = state["held"], state["latest_run"]
+    exit_status = 1 if state["is_stale"] else HELD if state["held"].height else 0
     if json:
-        print_json(state)
-    else:
+        exit_with_json(state, exit_status)
+    held, latest = state["held"], state["latest_run"]
+    say(
+        f"{'Stale' if state['is_stale'] else 'Fresh'}: run {state['run_id']} for "
+        f"{state['plan_date']} was published {state['age_hours']:,.1f} hours ago, with "
+        f"{words.count(state['groups'], 'group')}.",
+        "bold",
+    )
+    for reason in state["stale_because"]:
+        say(f"{reason} Run `crossdock plan`, and check that `crossdock serve` is up.", "red")
+    if state["plan_date"] > date.today() + timedelta(1):
         say(
-            f"{'Stale' if state['is_stale'] else 'Fresh'}: run {state['run_id']} for "
-            f"{state['plan_date']} was published {state['age_hours']:,.1f} hours ago, with "
-            f"{words.count(state['groups'], 'group')}.",
-            "bold",
+            "Its date lies ahead, so nightly runs are skipped until then or `plan --force`.",
+            "yellow",
         )
-        for reason in state["stale_because"]:
-            say(f"{reason} Run `crossdock plan`, and check that `crossdock serve` is up.", "red")
-        if state["plan_date"] > date.today() + timedelta(1):
-            say(
-                "Its date lies ahead, so nightly runs are skipped until then or `plan --force`.",
-                "yellow",
-            )
-        if latest["run_id"] != state["run_id"]:
-            say(
-                f"Since then, run {latest['run_id']}: {latest['status']}. {latest['message'] or ''}"
-            )
-        if state["changes_waiting"]:
-            since = state["changes_waiting_since"]
-            say(f"Changes to the inputs have waited for a run since {since:%F %T} UTC.")
-        for group in held.head(MOST_ROWS).to_dicts():
-            until = group["orders_until"]
-            orders = f"Its orders run out after {until}" if until else "It has no orders"
-            say(
-                f"Held: {group['group_id']}. {orders}. {words.place(group)}: {group['message']}",
-                "red",
-            )
-        say_rest(held, "held group")
-        for store, message in state["silent_stores"].head(MOST_ROWS).rows():
-            say(f"Sales feed, {store}: {message}", "yellow")
-        say_rest(state["silent_stores"], "store")
-        if to_do := words.to_do_list(state["attention"], state["orders_to_release"]):
-            say(f"To do today: {to_do}. `crossdock review` has them in a workbook.", "bold")
-        rows = [row for row in state["attention"].to_dicts() if row["what"] != "held group"]
-        for what in dict.fromkeys(row["what"] for row in rows):
-            for row in [row for row in rows if row["what"] == what][:MOST_OF_A_KIND]:
-                say(words.to_do_line(row), "yellow")
-    raise typer.Exit(1 if state["is_stale"] else HELD if held.height else 0)
+    if latest["run_id"] != state["run_id"]:
+        say(f"Since then, run {latest['run_id']}: {latest['status']}. {latest['message'] or ''}")
+    if state["changes_waiting"]:
+        since = state["changes_waiting_since"]
+        say(f"Changes to the inputs have waited for a run since {since:%F %T} UTC.")
+    for group in held.head(MOST_ROWS).to_dicts():
+        until = group["orders_until"]
+        orders = f"Its orders run out after {until}" if until else "It has no orders"
+        say(f"Held: {group['group_id']}. {orders}. {words.place(group)}: {group['message']}", "red")
+    say_rest(held, "held group")
+    for store, message in state["silent_stores"].head(MOST_ROWS).rows():
+        say(f"Sales feed, {store}: {message}", "yellow")
+    say_rest(state["silent_stores"], "store")
+    if to_do := words.to_do_list(state["attention"], state["orders_to_release"]):
+        say(f"To do today: {to_do}. `crossdock review` has them in a workbook.", "bold")
+    rows = [row for row in state["attention"].to_dicts() if row["what"] != "held group"]
+    for what in dict.fromkeys(row["what"] for row in rows):
+        for row in [row for row in rows if row["what"] == what][:MOST_OF_A_KIND]:
+            say(words.to_do_line(row), "yellow")
+    raise Exit(exit_status)

@@ -5,9 +5,17 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Exit, Option
 
-from .shared import Groups, Json, RunId, date_option, exit_with_json, remark, settings_with, working
+from crossdock_core.errors import UsageError
+from crossdock_core.report import words
+from crossdock_core.report.terminal import MOST_ROWS, say
+
+from .options import Groups, Json, RunId, date_option, settings_with
+from .output import HELD, exit_with_json, remark, working
+
+WORKBOOK = Path("crossdock-review.xlsx")
+EXPORT = Path("crossdock-export")
 
 
 class Format(StrEnum):
@@ -17,57 +25,47 @@ class Format(StrEnum):
 
 
 def release(
-    order_ids: Annotated[
-        list[str] | None, typer.Argument(help="Default: all that are due.")
-    ] = None,
+    order_ids: Annotated[list[str] | None, Argument(help="Default: all that are due.")] = None,
     through: Annotated[date | None, date_option("--through", "Default: the fence.")] = None,
     group: Groups = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="List them, release none.")] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="List them, release none.")] = False,
     force: Annotated[
-        bool, typer.Option("--force", help="Even if the inputs have changed since the plan.")
+        bool, Option("--force", help="Even if the inputs have changed since the plan.")
     ] = False,
     json: Json = False,
 ) -> None:
     """Hand planned orders to the ERP. This cannot be undone."""
     from crossdock_core.db.published import published
     from crossdock_core.desk.operations import release_orders, with_values
-    from crossdock_core.report import order_tables, terminal
+    from crossdock_core.report import findings, order_tables
 
+    settings = settings_with()
     with working():
-        orders = release_orders(
-            settings_with(), order_ids or (), group or (), through, dry_run, force
-        )
+        orders = release_orders(settings, order_ids or (), group or (), through, dry_run, force)
     if json:
         exit_with_json({"dry_run": dry_run, "orders": orders})
     if orders.is_empty():
-        nothing = (
-            "Released before, so not again."
-            if order_ids and not through
-            else "No planned order is due."
-        )
-        terminal.say(f"{nothing} `crossdock show --orders` lists every order with its status.")
+        is_repeat = order_ids and not through
+        nothing = "Released before, so not again." if is_repeat else "No planned order is due."
+        say(f"{nothing} `crossdock show --orders` lists every order with its status.")
         return
-    terminal.say(
-        f"{'Would release' if dry_run else 'Released'} {order_tables.tally(orders)}.", "bold"
-    )
-    order_tables.show_orders(with_values(settings_with(), orders, terminal.MOST_ROWS))
-    with published(settings_with()) as plan:
-        terminal.show_findings(plan.findings.filter(terminal.IS_ASSUMED))
-    terminal.say(
+    say(f"{'Would release' if dry_run else 'Released'} {order_tables.tally(orders)}.", "bold")
+    order_tables.show_orders(with_values(settings, orders, MOST_ROWS))
+    with published(settings) as plan:
+        findings.show_findings(plan.findings.filter(findings.IS_ASSUMED))
+    say(
         "\n`crossdock explain ORDER_ID` says why. `crossdock release` cannot be undone."
         if dry_run
         else "\nThey wait for the ERP in the `erp` views. `crossdock exchange FOLDER` writes them "
         "as files."
     )
     if (planned_for := orders["plan_date"][0]) < date.today() - timedelta(1):
-        terminal.say(
-            f"\nThese orders come from a plan for {planned_for}, which has passed.", "yellow"
-        )
+        say(f"\nThese orders come from a plan for {planned_for}, which has passed.", "yellow")
 
 
 def explain(
     order_id: str,
-    item_id: Annotated[str | None, typer.Argument(help="Default: every line.")] = None,
+    item_id: Annotated[str | None, Argument(help="Default: every line.")] = None,
     json: Json = False,
 ) -> None:
     """Say why an order's lines have their quantities."""
@@ -89,7 +87,7 @@ def explain(
 
 def replay(
     group: Groups = None,
-    skip_days: Annotated[int, typer.Option(min=0, help="Leave out a start-up period.")] = 0,
+    skip_days: Annotated[int, Option(min=0, help="Leave out a start-up period.")] = 0,
     json: Json = False,
 ) -> None:
     """Play the published orders day by day: shortages, stock and costs."""
@@ -104,11 +102,9 @@ def replay(
 
 
 def export(
-    output: Annotated[Path, typer.Option(help="A folder, or an .xlsx file.")] = Path(
-        "crossdock-export"
-    ),
+    output: Annotated[Path, Option(help="A folder, or an .xlsx file.")] = EXPORT,
     file_format: Annotated[
-        Format | None, typer.Option("--format", help="Default: xlsx for such a file, else csv.")
+        Format | None, Option("--format", help="Default: xlsx for such a file, else csv.")
     ] = None,
     run: RunId = None,
     group: Groups = None,
@@ -117,7 +113,6 @@ def export(
     """Write a published run's schedules and orders to CSV, Parquet or xlsx."""
     from crossdock_core.desk.outlooks import forecasts
     from crossdock_core.desk.revisit import revisit
-    from crossdock_core.report import words
     from crossdock_core.report.export import MOST_SHEET_ROWS, write_folder, write_workbook
 
     with working(), revisit(settings_with(), run, group or ()) as result:
@@ -143,3 +138,81 @@ def export(
     if json:
         exit_with_json({"files": [str(file) for file in files]})
     print("\n".join(f"Wrote {file}" for file in files))
+
+
+def edit(
+    order_id: str,
+    item_id: str,
+    quantity: Annotated[float | None, Argument(help="Units. 0 drops the line.")] = None,
+    reason: Annotated[str | None, Option(help="Kept on record, with who and when.")] = None,
+    undo: Annotated[bool, Option("--undo", help="Take the line's edit back.")] = False,
+    json: Json = False,
+) -> None:
+    """Change, drop or add a line of a planned order. Every replan keeps it."""
+    from crossdock_core.desk import edits
+    from crossdock_core.findings import units
+
+    if quantity is None and not undo:
+        raise UsageError("Give the line's new quantity, or --undo.")
+    with working():
+        line = edits.edit(settings_with(), order_id, item_id, None if undo else quantity, reason)
+    if json:
+        exit_with_json(line)
+    change = f"{units(line['old_quantity'])} → {units(line['quantity'])}"
+    say(f"{order_id}, {item_id}: {change}.", "bold")
+    say("Other orders follow with the next plan, or with `crossdock plan --changed`.")
+
+
+def review(
+    output: Annotated[Path | None, Option(help=f"An .xlsx file. Default: {WORKBOOK}.")] = None,
+    apply: Annotated[
+        Path | None, Option(help="Make this workbook's changes, and release what it approves.")
+    ] = None,
+    group: Groups = None,
+    json: Json = False,
+) -> None:
+    """Write the morning's workbook, or apply it."""
+    from crossdock_core.desk import review as reviews
+    from crossdock_core.report import order_tables
+    from crossdock_core.report.review import write_review
+
+    if apply:
+        if output or group:
+            raise UsageError("--apply takes neither --output nor --group.")
+        with working():
+            changed, orders = reviews.apply_review(settings_with(), apply)
+        if json:
+            exit_with_json({"changed_lines": changed, "orders": orders})
+        say(f"Changed {words.count(changed, 'line')}, and released {order_tables.tally(orders)}.")
+        return
+    if (output := output or WORKBOOK).suffix.lower() != ".xlsx":
+        raise UsageError("--output: name an .xlsx file.")
+    with working():
+        result = reviews.review(settings_with(), group or ())
+        write_review(result, output)
+    orders_due = result.lines["order_id"].n_unique()
+    if json:
+        exit_with_json({"file": str(output), "orders": orders_due, "attention": result.attention})
+    say(f"To do: {words.to_do_list(result.attention, orders_due) or 'nothing'}.")
+    say(f"Wrote {output}. When you have saved it, run `crossdock review --apply {output}`.")
+
+
+def exchange(
+    folder: Annotated[Path, Argument(help="It gets the folders in, out, done and failed.")],
+    json: Json = False,
+) -> None:
+    """Write released orders to FOLDER/out, and apply the ERP's answers from FOLDER/in."""
+    from crossdock_core.desk.exchange import exchange as run_exchange
+
+    with working():
+        result = run_exchange(settings_with(), folder)
+    status = HELD if result.set_aside else 0
+    if json:
+        exit_with_json(vars(result), status)
+    written = words.count(len(result.written), "order")
+    say(f"Wrote {written}, and applied {words.count(len(result.applied), 'file')}.")
+    for name in result.repeated:
+        say(f"{name} was applied before, so not again.")
+    for reason in result.set_aside.values():
+        say(f"Set aside in {folder / 'failed'}: {reason}", "red")
+    raise Exit(status)

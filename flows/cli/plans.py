@@ -6,30 +6,23 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from typer import Argument, Exit, Option
 
 from crossdock_core.errors import CrossdockError, reason_of
+from crossdock_core.report import words
+from crossdock_core.report.terminal import say
 
-from .shared import (
-    HELD,
-    By,
-    Compare,
-    DateOrder,
-    Decimal,
-    Encoding,
-    Json,
-    PlanDate,
-    Policy,
-    SalesPeriod,
-    exit_with_json,
-    print_json,
-    remark,
-    settings_with,
-    working,
-)
+from .options import By, DateOrder, Decimal, Encoding, Json, PlanDate, SalesPeriod, settings_with
+from .output import HELD, exit_with_json, remark, working
 
 if TYPE_CHECKING:
     from crossdock_core.db.run.publish import Outcome
+
+KINDS = ("purchase", "transfer")
+Policy = Annotated[str | None, Option(help="common (default) or tailored.")]
+Compare = Annotated[
+    bool | None, Option("--compare", help="Also record the lower bound and the tailored cost.")
+]
 
 
 def demo(json: Json = False) -> None:
@@ -40,22 +33,24 @@ def demo(json: Json = False) -> None:
     from crossdock_core.db.published import published
     from crossdock_core.inputs.settings import CONFIG_VARIABLE, PREFIX
     from crossdock_core.inputs.template import example
-    from crossdock_core.report import order_tables, terminal
+    from crossdock_core.report import order_tables, plan_tables
+
+    from ..attended import run_plan_flow
 
     with working(), throwaway_postgres() as server:
         for name in [name for name in os.environ if name.startswith(PREFIX)]:
             del os.environ[name]
         os.environ.update({CONFIG_VARIABLE: os.devnull, "CROSSDOCK_DATABASE_URL": server.url})
         load_tables(Database(server.url), example().frames)
-        _run_flow()
+        run_plan_flow({})
         with published(settings_with()) as result:
             solution, orders = result.solution, result.current("order_headers")
     if json:
         exit_with_json(vars(solution))
-    terminal.say("The example of Khakbaz et al. (2024): 20 items, 10 stores, one warehouse.")
-    terminal.show_group(solution)
-    terminal.say(f"From empty shelves, the next 14 days take {order_tables.tally(orders)}.")
-    terminal.say("\nTo plan your own data, start with: crossdock template")
+    say("The example of Khakbaz et al. (2024): 20 items, 10 stores, one warehouse.")
+    plan_tables.show_group(solution)
+    say(f"From empty shelves, the next 14 days take {order_tables.tally(orders)}.")
+    say("\nTo plan your own data, start with: crossdock template")
 
 
 def plan(
@@ -63,16 +58,12 @@ def plan(
     date: PlanDate = None,
     policy: Policy = None,
     horizon_days: Annotated[
-        int | None, typer.Option(help="Days of orders. Default: 14; 0 leaves the orders alone.")
+        int | None, Option(help="Days of orders. Default: 14; 0 leaves the orders alone.")
     ] = None,
-    changed: Annotated[
-        bool, typer.Option("--changed", help="Only groups with new inputs.")
-    ] = False,
+    changed: Annotated[bool, Option("--changed", help="Only groups with new inputs.")] = False,
     compare: Compare = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Compute, but write nothing.")] = False,
-    force: Annotated[
-        bool, typer.Option("--force", help="Replace a plan for a later date.")
-    ] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="Compute, but write nothing.")] = False,
+    force: Annotated[bool, Option("--force", help="Replace a plan for a later date.")] = False,
     json: Json = False,
 ) -> None:
     """Plan from the database, and publish schedules and orders."""
@@ -80,6 +71,8 @@ def plan(
     from crossdock_core.db.migrate import migrate
     from crossdock_core.db.run.request import Request
     from crossdock_core.db.run.run_here import run_here
+
+    from ..attended import run_plan_flow
 
     flags = {"by": by, "policy": policy, "horizon_days": horizon_days, "compare": compare}
     settings = settings_with(**flags)
@@ -92,17 +85,20 @@ def plan(
             if source := Database.source_of(settings):
                 with source.transaction():
                     pass
-            outcome = _run_flow(plan_date=date, changed=changed, force=force, **flags)
-    _show_outcome(outcome, json)
-    raise typer.Exit(HELD if outcome.held else 0)
+            outcome = run_plan_flow({"plan_date": date, "changed": changed, "force": force} | flags)
+    status = HELD if outcome.held else 0
+    if json:
+        exit_with_json(_outcome_document(outcome), status)
+    _show_outcome(outcome)
+    raise Exit(status)
 
 
 def solve(
-    folder: Annotated[Path, typer.Argument(help="A folder of input files, or a workbook.")],
+    folder: Annotated[Path, Argument(help="A folder of input files, or a workbook.")],
     by: By = None,
     date: PlanDate = None,
     policy: Policy = None,
-    horizon_days: Annotated[int, typer.Option(help="Days of orders; by default, none.")] = 0,
+    horizon_days: Annotated[int, Option(help="Days of orders; by default, none.")] = 0,
     compare: Compare = None,
     decimal: Decimal = None,
     date_order: DateOrder = None,
@@ -113,7 +109,7 @@ def solve(
     """Policies, schedules and orders straight from files, with no database and no Prefect."""
     from crossdock_core.inputs.files.read import read_files
     from crossdock_core.pipeline.solution import ORDER_FRAMES, solve_source
-    from crossdock_core.report import order_tables, terminal
+    from crossdock_core.report import order_tables, plan_tables
 
     settings = settings_with(
         folder,
@@ -135,67 +131,54 @@ def solve(
             raise type(error)("\n".join([reason_of(error), *files.notes])) from None
     for note in files.notes:
         remark(f"Note: {note}")
+    status = HELD if solution.held_groups else 0
     if json:
         orders = {name: getattr(solution, name) for name in ORDER_FRAMES if horizon_days}
-        print_json(vars(solution) | orders)
-    else:
-        terminal.show_solution(solution)
-        if horizon_days:
-            order_tables.show_order_lines(solution)
-    raise typer.Exit(HELD if solution.held_groups else 0)
+        exit_with_json(vars(solution) | orders, status)
+    plan_tables.show_solution(solution)
+    if horizon_days:
+        order_tables.show_order_lines(solution)
+    raise Exit(status)
 
 
-def _run_flow(**parameters: Any) -> "Outcome":
-    from ..attended import run_plan_flow
+def _show_outcome(outcome: "Outcome") -> None:
+    from crossdock_core.report import findings, plan_tables
 
-    return run_plan_flow(parameters)
-
-
-def _show_outcome(outcome: "Outcome", as_json: bool) -> None:
-    from crossdock_core.report import terminal, words
-
-    purchases, transfers = (int(outcome.groups[kind].sum()) for kind in ("purchases", "transfers"))
-    if as_json:
-        print_json(
-            {name: getattr(outcome, name) for name in ("run_id", "status", "plan_date")}
-            | {name: outcome.having(name) for name in ("planned", "unchanged", "held")}
-            | {"policies": outcome.policies, "findings": outcome.findings}
-            | {"purchases": purchases, "transfers": transfers}
-            | {"released": outcome.released, "due": outcome.due}
-            | _timings(outcome)
-        )
-        return
-    terminal.say(outcome.headline, "bold")
+    say(outcome.headline, "bold")
     if outcome.policies.height:
-        terminal.show_policies(outcome.policies)
-    terminal.show_findings(outcome.findings)
-    terminal.say()
+        plan_tables.show_policies(outcome.policies)
+    findings.show_findings(outcome.findings)
+    say()
     if outcome.held:
-        terminal.say(
-            f"Held, with their last good plan if they have one: {words.some(outcome.held, 10)}."
-        )
+        say(f"Held, with their last good plan if they have one: {words.some(outcome.held, 10)}.")
     if outcome.rules.horizon_days and outcome.policies.height:
-        terminal.say(
-            f"Planned for {words.count(outcome.rules.horizon_days, 'day')}: "
-            f"{words.count(purchases, 'purchase')} and {words.count(transfers, 'transfer')}."
-        )
+        orders = (words.count(int(outcome.groups[f"{kind}s"].sum()), kind) for kind in KINDS)
+        days = words.count(outcome.rules.horizon_days, "day")
+        say(f"Planned for {days}: {' and '.join(orders)}.")
     if outcome.released:
-        terminal.say(f"Released {words.count(outcome.released, 'order')}.")
+        say(f"Released {words.count(outcome.released, 'order')}.")
     if outcome.due:
-        terminal.say(
+        say(
             f"Due today: {words.count(outcome.due, 'order')}. See them with `crossdock release "
             "--dry-run`, and send them with `crossdock release`."
         )
     if outcome.run_id is None:
-        terminal.say("Nothing was written.")
+        say("Nothing was written.")
 
 
-def _timings(outcome: "Outcome") -> dict[str, Any]:
-    """`stages` lists each stage of each batch. `stage_seconds` sums them under its own names."""
+def _outcome_document(outcome: "Outcome") -> dict[str, Any]:
+    """Return the JSON of `plan`, whose `stage_seconds` sums the `stages` under names of its own."""
     names = dict.fromkeys(("prepare", "extract", "validate"), "extract and validate")
     names |= dict.fromkeys(("recall", "stock", "weigh", "order"), "order")
     names |= {"write": "stage", "write_schedules": "stage", "publish": "publish"}
     seconds: Counter[str] = Counter()
     for each in outcome.stages:
         seconds.update({names.get(each.stage, "aggregate and solve"): each.seconds})
-    return {"stage_seconds": seconds, "stages": [vars(each) for each in outcome.stages]}
+    return (
+        {name: getattr(outcome, name) for name in ("run_id", "status", "plan_date")}
+        | {name: outcome.having(name) for name in ("planned", "unchanged", "held")}
+        | {"policies": outcome.policies, "findings": outcome.findings}
+        | {f"{kind}s": int(outcome.groups[f"{kind}s"].sum()) for kind in KINDS}
+        | {"released": outcome.released, "due": outcome.due}
+        | {"stage_seconds": seconds, "stages": [vars(each) for each in outcome.stages]}
+    )

@@ -1,86 +1,64 @@
 """`crossdock show`: what has been published."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-import typer
+from typer import Option
 
-from .shared import Groups, Json, RunId, exit_with_json, settings_with
+from crossdock_core.report.terminal import MOST_ROWS, Columns, listing, say
 
-if TYPE_CHECKING:
-    from crossdock_core.db.published import Published
+from .options import Groups, Json, RunId, settings_with
+from .output import exit_with_json
 
 
 def show(
     run: RunId = None,
     group: Groups = None,
-    against: Annotated[int | None, typer.Option(help="Compare with this earlier run.")] = None,
-    orders: Annotated[bool, typer.Option("--orders", help="List the orders.")] = False,
-    runs: Annotated[bool, typer.Option("--runs", help="List the latest runs.")] = False,
+    against: Annotated[int | None, Option(help="Compare with this earlier run.")] = None,
+    orders: Annotated[bool, Option("--orders", help="List the orders.")] = False,
+    runs: Annotated[bool, Option("--runs", help="List the latest runs.")] = False,
     json: Json = False,
 ) -> None:
     """Show a published run, or compare two."""
     from crossdock_core.db.published import published
+    from crossdock_core.report import order_tables, plan_tables
 
     if runs:
         _show_runs(json)
         return
-    with published(settings_with(), run, group or ()) as result:
+    with published(settings_with(), run, group or ()) as plan:
         if orders:
-            _show_orders(result, json)
+            headers = plan.current("order_headers")
+            if json:
+                exit_with_json({"run": plan.run, "orders": headers})
+            say(f"{plan.title}: {order_tables.tally(headers)}.")
+            order_tables.show_orders(headers)
         elif against is not None:
-            _show_changes(result, against, json)
+            changes = plan.changes_since(against)
+            if json:
+                exit_with_json({"run": plan.run, "against": against, "changes": changes})
+            say(f"{plan.title}. Groups that differ from run {against}: {changes.height:,}.")
+            if changes.height:
+                plan_tables.show_differences(changes)
         else:
-            _show_plan(result, json)
-
-
-def _show_plan(plan: "Published", as_json: bool) -> None:
-    from crossdock_core.report import terminal
-
-    if as_json:
-        exit_with_json({"run": plan.run, **vars(plan.solution)})
-    terminal.say(f"{plan.title}: {plan.run['status']}.")
-    terminal.show_solution(plan.solution)
-
-
-def _show_orders(plan: "Published", as_json: bool) -> None:
-    from crossdock_core.report import order_tables, terminal
-
-    headers = plan.current("order_headers")
-    if as_json:
-        exit_with_json({"run": plan.run, "orders": headers})
-    terminal.say(f"{plan.title}: {order_tables.tally(headers)}.")
-    order_tables.show_orders(headers)
-
-
-def _show_changes(plan: "Published", against: int, as_json: bool) -> None:
-    from crossdock_core.report import terminal
-
-    changes = plan.changes_since(against)
-    if as_json:
-        exit_with_json({"run": plan.run, "against": against, "changes": changes})
-    terminal.say(f"{plan.title}. Groups that differ from run {against}: {changes.height:,}.")
-    if changes.height:
-        terminal.show_differences(changes)
+            if json:
+                exit_with_json({"run": plan.run, **vars(plan.solution)})
+            say(f"{plan.title}: {plan.run['status']}.")
+            plan_tables.show_solution(plan.solution)
 
 
 def _show_runs(as_json: bool) -> None:
-    from crossdock_core.db.connection import Database
-    from crossdock_core.db.migrate import require_current
-    from crossdock_core.report import terminal
+    from crossdock_core.db.migrate import current_database
 
-    with require_current(Database.of(settings_with())).reading() as connection:
-        runs = connection.frame("recent_runs", most=terminal.MOST_ROWS)
+    with current_database(settings_with()).reading() as connection:
+        runs = connection.frame("recent_runs", most=MOST_ROWS)
     if as_json:
         exit_with_json({"runs": runs})
-    rows = (
-        (
-            r["run_id"],
-            r["plan_date"],
-            r["status"],
-            r["trigger"],
-            f"{r['started_at']:%F %T}",
-            r["message"] or "",
-        )
-        for r in runs.to_dicts()
-    )
-    terminal.table(["Run", "Plan date", "Status", "Trigger", "Started (UTC)", ""], rows, 6)
+    columns: Columns = {
+        "Run": "{run_id}",
+        "Plan date": "{plan_date}",
+        "Status": "{status}",
+        "Trigger": "{trigger}",
+        "Started (UTC)": "{started_at:%F %T}",
+        "": lambda run: run["message"] or "",
+    }
+    listing(runs, None, columns, text_columns=6)
