@@ -1,4 +1,4 @@
-"""Runs the plan flow for a person who is waiting, and does not keep them waiting for Prefect."""
+"""This runs the plan flow for a person who is waiting, and never keeps them waiting for Prefect."""
 
 import contextvars
 import threading

@@ -1,4 +1,4 @@
-"""What follows a run: its artifact, notifications and the report. None of these can fail it."""
+"""A run is followed by its artifact, notifications and the report. None of these can fail it."""
 
 import re
 from collections.abc import Iterator
@@ -83,7 +83,7 @@ def _notify(subject: str, body: str) -> None:
 
 
 def _mark_dead_runs(own_id: str | None) -> None:
-    """A killed process cannot tell Prefect, which would show it as running for ever."""
+    """Mark killed runs as crashed, since Prefect would show them as running for ever."""
     with Database.of(load_settings()).transaction() as transaction:
         ids = transaction.run("recently_died").scalars().all()
     with get_client(sync_client=True) as client:
@@ -111,7 +111,7 @@ def _summary(outcome: Outcome, findings: list[str]) -> str:
 
 
 def _inert(text: str) -> str:
-    """Users' names stay text in Markdown."""
+    """Escape text so that users' names are not read as Markdown."""
     return re.sub(r"[\\`*|<>\[\]&\n]|(?<!\w)_", lambda match: f"&#{ord(match[0])};", text)
 
 

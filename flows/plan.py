@@ -1,4 +1,4 @@
-"""The flows: by hand, nightly and after a change. All three make the same run.
+"""Three flows make the same run: by hand, nightly and after a change.
 
 The run's stages are listed in `crossdock_core/pipeline/stages.py`; `tasks.py` makes each a task.
 """
@@ -94,7 +94,7 @@ def _run(flags: dict[str, Any], request: Request, announced: bool = False) -> St
 
 
 def _enter_workers_folder() -> None:
-    """A process worker runs each flow in a temporary folder, but its settings lie beside it."""
+    """Move from a process worker's temporary folder to its own, where its settings lie."""
     if config_path().is_file():
         return
     with suppress(psutil.Error):

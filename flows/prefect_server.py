@@ -1,4 +1,4 @@
-"""Finds the configured Prefect server, or runs one on loopback for as long as it is needed.
+"""This finds the configured Prefect server, or runs one on loopback for as long as it is needed.
 
 Import Prefect only after `quieten`: it reads these variables when it is imported.
 """
@@ -40,7 +40,7 @@ def quieten() -> None:
 
 @contextmanager
 def prefect_server(lasting_port: int | None = None) -> Iterator[str]:
-    """The API's URL. A lasting server also schedules runs, fires triggers and shows the UI."""
+    """Yield the API's URL. A lasting server also schedules runs, fires triggers and has a UI."""
     quieten()
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
@@ -62,7 +62,7 @@ def prefect_server(lasting_port: int | None = None) -> Iterator[str]:
 
 @contextmanager
 def started_server(home: Path, lasting_port: int | None) -> Iterator[str]:
-    """Port 0 makes a lasting server on any free port."""
+    """Start a server and yield its API's URL. Port 0 makes a lasting server on any free port."""
     try:
         listener = socket.create_server(("127.0.0.1", lasting_port or 0))
     except OSError:
@@ -132,7 +132,7 @@ def _require_reachable(url: str) -> None:
 
 
 def is_reachable() -> bool:
-    """Asked once and briefly, where Prefect's own client would go on trying for minutes."""
+    """Return whether Prefect answers one brief try. Its own client would go on for minutes."""
     from prefect import settings
 
     retries, timeout = settings.PREFECT_CLIENT_MAX_RETRIES, settings.PREFECT_API_REQUEST_TIMEOUT

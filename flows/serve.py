@@ -1,4 +1,4 @@
-"""Both deployments and the watcher, in one process on one host."""
+"""Both deployments and the watcher run here, in one process on one host."""
 
 import asyncio
 import contextvars
@@ -43,7 +43,7 @@ def deployments(settings: Settings) -> list[RunnerDeployment]:
 
 
 def serve(settings: Settings, report: Callable[[str], None], ready: str) -> None:
-    """Until SIGINT or SIGTERM. A run that is cut short changes nothing, and is made up for."""
+    """Serve until SIGINT or SIGTERM. A run cut short changes nothing, and is made up for."""
     stop = threading.Event()
     watch = Watcher(settings, report).run
     watcher = threading.Thread(
@@ -88,7 +88,7 @@ def serve(settings: Settings, report: Callable[[str], None], ready: str) -> None
 
 
 async def _comes_back() -> bool:
-    """Waits for Prefect with all output muted, as its runner prints a traceback for each loop."""
+    """Return whether Prefect answers again soon, muting the tracebacks that its runner prints."""
     kept = {stream: os.dup(stream.fileno()) for stream in (sys.stdout, sys.stderr)}
     nowhere, deadline = os.open(os.devnull, os.O_WRONLY), time.monotonic() + LONGEST_SILENCE_SECONDS
     try:

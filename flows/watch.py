@@ -1,4 +1,4 @@
-"""Watches the change queue, and starts one run for each burst."""
+"""The watcher follows the change queue, and starts one run for each burst of changes."""
 
 import time
 from collections.abc import Callable
@@ -26,7 +26,7 @@ LONGEST_RUN_SECONDS = 3600  # waited for; a lost run must not stop the watch for
 
 
 class Watcher:
-    """It keeps nothing that matters in memory: the queue in Postgres outlives it."""
+    """A watcher keeps nothing that matters in memory: the queue in Postgres outlives it."""
 
     def __init__(self, settings: Settings, report: Callable[[str], None]) -> None:
         self._settings, self._report = settings, report
@@ -85,7 +85,7 @@ class Watcher:
         return queue.waiting, int(queue.fingerprint)
 
     def _catch_up(self, database: Database) -> None:
-        """A night may have passed while nothing was running."""
+        """Announce a change if a night has passed while nothing was running."""
         with database.transaction() as transaction:
             plan = transaction.run("published_run").first()
         if plan and plan.plan_date < local_date(datetime.now(UTC), self._settings.timezone):
@@ -93,8 +93,10 @@ class Watcher:
         self._has_caught_up = True
 
     def _poll(self, database: Database) -> None:
-        """No trigger sits on a mapped input. The first poll counts as a change, in case one came
-        while nobody watched; the run then finds out cheaply whether it did."""
+        """Announce a change if a mapped input, which has no trigger, differs from the last poll.
+
+        The first poll counts as a change, in case one came while nobody watched. The run then finds
+        out cheaply whether it did."""
         settings = self._settings
         databases = Databases(database, Database.source_of(settings))
         with Snapshot(settings.inputs, settings.timezone).open(databases) as (_, _, source):

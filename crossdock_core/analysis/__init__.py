@@ -1,1 +1,1 @@
-"""Studies of a plan: sensitivity, replay and backtest. No I/O."""
+"""This room studies a plan by sensitivity, replay and backtest, with no I/O."""

@@ -1,5 +1,4 @@
-"""A forecast as a planner sees it: what it is made of, and its weeks beside those that were
-sold."""
+"""A planner sees what a forecast is made of, and its weeks beside those that were sold."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -29,7 +28,7 @@ MEANS = ("mean_of_days", "mean_of_weeks", "mean_of_months", "mean_of_year")
 
 @dataclass(frozen=True)
 class Outlook:
-    """Units a week, for the weeks before the plan date and after it."""
+    """An outlook has the units a week sold before the plan date, and expected after it."""
 
     title: str
     plan_date: date
@@ -48,7 +47,7 @@ def outlook(
     master: MasterData,
     history: History,
 ) -> Outlook | None:
-    """Of the sum of `pairs`, rows of the forecast's rates. None if they have no sales."""
+    """Return the summed outlook of `pairs`, rows of the forecast's rates, or None without sales."""
     today = master.stores["plan_date"][pairs["location"][0]] if pairs.height else None
     sold = as_successors(sales, master).join(pairs, on=PAIR, how="semi")
     if today not in history.windows or sold.is_empty():
@@ -77,7 +76,7 @@ def breakdown(
     master: MasterData,
     history: History,
 ) -> pl.DataFrame:
-    """A row for each of `pairs`: how its forecast for `days` from day `first` came about.
+    """Return a row for each of `pairs` on how its forecast for `days` from day `first` arose.
 
     `level` × days × the four factors is `forecast`. The last, `other`, is that of promotions,
     the user's forecasts, and days on which the pair is not on sale."""

@@ -1,4 +1,4 @@
-"""Questions about policies that their stored totals can answer: sensitivity, what-if, change."""
+"""The totals stored with policies are enough to give their sensitivity, what-ifs and changes."""
 
 import numpy as np
 import polars as pl
@@ -25,7 +25,7 @@ FACTORS = (0.5, 0.8, 1.25, 2.0)
 
 
 def sensitivity(policies: pl.DataFrame) -> pl.DataFrame:
-    """A row per group and parameter: the slopes at the optimum, and how far a* holds.
+    """Return, for each group and parameter, the slopes at the optimum and how far a* holds.
 
     `cost_slope` is K*'s change per unit. For a holding cost that unit is one more per unit and
     year, so the slope is the average stock there; for an ordering cost, the orders per year.
@@ -69,7 +69,7 @@ def what_if(
     a: int | None = None,
     cycle_days: float | None = None,
 ) -> pl.DataFrame:
-    """The policies with parameters scaled by these factors, or with `a` or the cycle T forced.
+    """Return the policies with parameters scaled by these factors, or `a` or the cycle T forced.
 
     `cost_of_keeping` is what today's a* and T* would cost after the change. The schedule is the
     best `common` one, and is left out when a or T is forced.
@@ -119,7 +119,7 @@ def what_if(
 
 
 def scenarios(policies: pl.DataFrame) -> pl.DataFrame:
-    """`what_if` for each parameter at each of `FACTORS`, wherever an optimum then exists."""
+    """Return `what_if` for each parameter at each of `FACTORS`, wherever an optimum then exists."""
     rows = []
     for parameter in PARAMETERS:
         for factor in FACTORS:
@@ -133,7 +133,7 @@ def scenarios(policies: pl.DataFrame) -> pl.DataFrame:
 
 
 def differences(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
-    """The groups whose policy differs, largest change of cost first. Takes two overviews."""
+    """Return the groups whose policy differs between two overviews, largest cost change first."""
     compared = ["a_star", "t_star_days", "annual_demand", "annual_cost"]
     compared += ["store_days", "supplier_days", "scheduled_annual_cost"]
     both = new.select("group_id", *compared).join(

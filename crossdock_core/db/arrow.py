@@ -1,4 +1,4 @@
-"""Whole frames to and from Postgres by binary COPY, through the Arrow driver."""
+"""The Arrow driver moves whole frames to and from Postgres by binary COPY."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,7 +20,7 @@ class ArrowConnection:
         self._connection = connection
 
     def execute(self, sql: str) -> int:
-        """The number of rows affected."""
+        """Run a statement, and return the number of rows affected."""
         with AdbcStatement(self._connection) as statement:
             statement.set_sql_query(sql)
             return int(statement.execute_update())
@@ -61,6 +61,6 @@ def connected(conninfo: str) -> Iterator[ArrowConnection]:
 
 @lru_cache(maxsize=8)
 def _driver(conninfo: str) -> AdbcDatabase:
-    """Kept, because setting one up reads all of the server's types."""
+    """Return a driver that is kept, because setting one up reads all of the server's types."""
     driver: AdbcDatabase = adbc_driver_postgresql.connect(conninfo)
     return driver

@@ -1,4 +1,4 @@
-"""A database: its transactions, through SQLAlchemy and psycopg, and its errors in words."""
+"""A database gives transactions, through SQLAlchemy and psycopg, and puts its errors into words."""
 
 import re
 from collections.abc import Iterator
@@ -84,11 +84,11 @@ class Database:
 
     @property
     def address(self) -> str:
-        """Enough to connect with, but for the password."""
+        """Return all that is needed to connect, but for the password."""
         return make_conninfo(**{k: v for k, v in self._options.items() if "password" not in k})
 
     def one_server(self) -> dict[str, str]:
-        """The options that reach the same server again, if the address names several."""
+        """Return the options that reach the same server again, if the address names several."""
         options = self._options
         is_balanced = options.get("load_balance_hosts", "disable") != "disable"
         if not is_balanced and "," not in options.get("host", "") + options.get("hostaddr", ""):
@@ -119,7 +119,7 @@ class Database:
 
     @contextmanager
     def reading(self, snapshot: str | None = None) -> Iterator[ArrowConnection]:
-        """Everything read in the block is from one instant: now, or an exported snapshot's."""
+        """Yield a connection that reads from one instant: now, or an exported snapshot's."""
         with self._arrow() as connection:
             connection.execute("begin isolation level repeatable read read only")
             if snapshot:
@@ -192,7 +192,7 @@ def _parsed(url: str, setting: str) -> dict[str, str]:
 
 
 def lock_planner(transaction: Transaction) -> None:
-    """The lock ends with the transaction, also if the process or the connection dies."""
+    """Wait for the planner's lock. It ends with the transaction, its process or its connection."""
     transaction.run("wait_patiently")
     if not transaction.run("try_lock_planner").scalar_one():
         progress("Waiting for another run to finish")

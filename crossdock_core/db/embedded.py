@@ -1,4 +1,4 @@
-"""A private Postgres from a wheel: it listens on a socket that only its owner can reach."""
+"""A private Postgres from a wheel listens on a socket that only its owner can reach."""
 
 import hashlib
 import os
@@ -39,7 +39,7 @@ SETTINGS = {
 
 
 class EmbeddedPostgres:
-    """The server whose data lies in `home/postgres`. It runs on until it is stopped."""
+    """This server keeps its data in `home/postgres`, and runs on until it is stopped."""
 
     def __init__(self, home: Path) -> None:
         self.home = home.expanduser().resolve()
@@ -72,7 +72,7 @@ class EmbeddedPostgres:
         return self.url
 
     def stop(self) -> bool:
-        """Shut the server down cleanly. False if it was not running."""
+        """Shut the server down cleanly, and return whether it was running."""
         process_id = self._process_id()
         if process_id is None:
             return False
@@ -93,7 +93,7 @@ class EmbeddedPostgres:
             return []
 
     def _process_id(self) -> int | None:
-        """The live server's id. After a crash or reboot the file may name a stranger."""
+        """Return the live server's id, if any. After a crash or reboot the file may mislead."""
         try:
             process = psutil.Process(int(self._pid_file()[0]))
             is_ours = process.name() == "postgres" and process.status() != psutil.STATUS_ZOMBIE
@@ -153,7 +153,7 @@ class EmbeddedPostgres:
 
 @contextmanager
 def throwaway_postgres() -> Iterator[EmbeddedPostgres]:
-    """A running server that leaves nothing behind."""
+    """Yield a running server that leaves nothing behind."""
     with tempfile.TemporaryDirectory(prefix="crossdock-") as home:
         server = EmbeddedPostgres(Path(home))
         try:
@@ -164,7 +164,7 @@ def throwaway_postgres() -> Iterator[EmbeddedPostgres]:
 
 
 def _server_identity() -> dict[str, Any]:
-    """Postgres refuses to run as root, so root's server runs under an account of its own."""
+    """Return `Popen` options that give root's server an account, as Postgres refuses root."""
     if os.geteuid() != 0:
         return {}
     import pwd  # Windows has none, and needs none with a database_url
@@ -199,7 +199,7 @@ def _make_private_folder(folder: Path) -> None:
 
 
 def binaries() -> Path:
-    """The wheel's programs, or a copy where root's own are out of the service account's reach."""
+    """Return the folder of the wheel's programs, or a copy that the service account can reach."""
     wheel = distribution(WHEEL)
     installed = Path(str(wheel.locate_file(""))).resolve()
     programs = installed / BINARIES

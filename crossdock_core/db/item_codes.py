@@ -12,8 +12,10 @@ _COST = pl.when(pl.col("unit_cost") > 0).then(pl.col("unit_cost").round(6))  # n
 
 
 def codes_by_item(connection: ArrowConnection, master: MasterData, items: pl.Series) -> pl.Series:
-    """The code of each of `items`, at its number. New ones are committed at once, so that
-    batches which share an item do not wait for each other."""
+    """Return the code of each of `items`, at its item number.
+
+    New codes are committed at once, so that batches which share an item do not wait for each other.
+    """
     keyed = code_keys(master)
     wanted = keyed.filter(master.items["item"].is_in(items.implode()))
     ids, packs, costs = (column.to_list() for column in wanted)
@@ -33,7 +35,7 @@ def code_keys(master: MasterData) -> pl.DataFrame:
 def decoded_lines(
     connection: ArrowConnection, orders: pl.DataFrame, master: MasterData, item_ids: Sequence[str]
 ) -> pl.DataFrame:
-    """The lines of `item_ids`: the `order`'s row in `orders`, the `item` and the `quantity`."""
+    """Return the lines of `item_ids`: the `order`'s row in `orders`, the `item` and `quantity`."""
     known = connection.frame("item_packs", item_ids=item_ids)
     known = known.join(master.items.select("item_id", "item"), on="item_id")
     # A large group's orders hold far more than one batch's items, so nothing else is copied.

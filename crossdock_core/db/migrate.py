@@ -1,4 +1,4 @@
-"""Brings a database up to this version's tables."""
+"""A database is brought up to this version's tables here, or opened only if it has them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,7 +23,9 @@ def migrations() -> list[Traversable]:
 
 
 def migrate(database: Database) -> list[str]:
-    """Apply what is missing, all or nothing. Needs no rights to create when nothing is."""
+    """Apply the missing migrations, all or none, and return their names.
+
+    When none is missing, no right to create is needed."""
     known = migrations()
     with database.transaction() as transaction:
         if _version(transaction) == len(known):
@@ -39,7 +41,7 @@ def migrate(database: Database) -> list[str]:
 
 
 def require_current(database: Database) -> Database:
-    """For commands that must not write."""
+    """Return the database without writing to it, or raise if its tables are not this version's."""
     with database.transaction() as transaction:
         version = _version(transaction)
     if version == 0:
@@ -52,7 +54,7 @@ def require_current(database: Database) -> Database:
 
 
 def current_database(settings: Settings) -> Database:
-    """Return the settings' database, or raise if its tables are not this version's."""
+    """Return the database that the settings name, checked by `require_current`."""
     return require_current(Database.of(settings))
 
 

@@ -1,4 +1,4 @@
-"""A published run, read at one instant."""
+"""A published run is read here, all at one instant."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -93,13 +93,13 @@ class Published:
         return differences(old, self.solution.overview)
 
     def held(self) -> pl.DataFrame:
-        """Each held group with its first error, and the last day of its stored orders."""
+        """Return each held group with its first error, and the last day of its stored orders."""
         reasons = self.findings.filter(IS_ERROR).unique("group_id", keep="first").drop("severity")
         held = self.groups.filter(outcome="held").select("group_id", "orders_until")
         return held.join(reasons, on="group_id", how="left", maintain_order="left")
 
     def current(self, query_name: str, group_ids: list[str] | None = None) -> pl.DataFrame:
-        """Orders and shortages are kept for the current plan only."""
+        """Return a query's orders or shortages, of which only the current plan has any."""
         group_ids = (group_ids or self.group_ids) if self.run["is_current"] else []
         return self.connection.frame(query_name, group_ids=group_ids, since=self.run["plan_date"])
 
@@ -108,7 +108,7 @@ class Published:
         return self.connection.frame("releasable_orders", fence_days=fence_days, **where)
 
     def order_tables(self) -> dict[str, pl.DataFrame]:
-        """The `erp` views, for the orders that are not yet in the past."""
+        """Return the `erp` views by name, for the orders that are not yet in the past."""
         tables, headers = {}, self.current("order_headers").drop("lines")
         for kind, names in _ORDER_COLUMNS.items():
             orders = headers.filter(kind=kind).drop("kind").rename(names)

@@ -1,4 +1,4 @@
-"""SQL as text: the named queries in sql/queries, and statements built with SQLAlchemy Core."""
+"""SQL text comes from the named queries in sql/queries, or from SQLAlchemy Core statements."""
 
 import re
 from functools import cache
@@ -37,17 +37,17 @@ def identifier(*names: str) -> str:
 
 
 def quoted(value: object, sql_type: str) -> Value:
-    """A user's value in a Core statement. The driver quotes it, as it knows every escape."""
+    """Return a user's value for a Core statement. The driver quotes it, knowing every escape."""
     return sa.literal_column(f"{literal(value)}::{sql_type}")
 
 
 def compiled(statement: sa.ClauseElement) -> str:
-    """With its values in place, since COPY cannot bind any."""
+    """Return a statement's SQL with its values in place, since COPY cannot bind any."""
     return str(statement.compile(dialect=_DIALECT, compile_kwargs={"literal_binds": True}))
 
 
 def rendered(name: str, rows: sa.Subquery | None = None, /, **parameters: object) -> str:
-    """A named query with its parameters quoted in place, and `rows` where it says {rows}."""
+    """Return a named query with its parameters quoted in place, and `rows` where it says {rows}."""
     return ("" if rows is None else f"({compiled(rows.element)}) as {rows.name}").join(
         _PARAMETER.sub(lambda match: literal(parameters[match[1]]), part)
         for part in query(name).split("{rows}")

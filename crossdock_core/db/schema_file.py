@@ -1,4 +1,4 @@
-"""Writes sql/schema.sql: what the migrations add up to, for reading. Run `make schema`."""
+"""`make schema` runs this to write sql/schema.sql, which shows what the migrations add up to."""
 
 import re
 import subprocess

@@ -1,4 +1,4 @@
-"""What needs a person today, dearest first. Worth is at `unit_cost`."""
+"""The to-do list says what needs a person today, dearest first, with worth at `unit_cost`."""
 
 import polars as pl
 
@@ -14,7 +14,7 @@ UNUSUAL = 3  # times what a line's days should sell
 def attention(
     plan: Published, settings: Settings, most: int, lines: pl.DataFrame | None = None
 ) -> pl.DataFrame:
-    """The `most` dearest of each kind. Today's explained `lines` add the unusual ones."""
+    """Return the `most` dearest rows of each kind. Today's explained `lines` add unusual ones."""
     own, run = plan.connection, plan.run
     where = {"group_ids": plan.group_ids, "most": most}
     held = plan.held()

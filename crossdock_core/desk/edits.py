@@ -1,4 +1,4 @@
-"""A planner's changes to planned orders. The caller holds the planner's lock."""
+"""A planner's changes to planned orders are checked and made here, under the planner's lock."""
 
 import getpass
 import math
@@ -49,7 +49,7 @@ def edit(
 
 
 def apply_changes(transaction: Transaction, current: Revisit, changes: Sequence[Change]) -> None:
-    """Raises with all that is wrong, and the transaction must then be given up."""
+    """Make the changes, or raise with all that is wrong. The caller must then roll back."""
     master, drafts = current.context.grouping.master, {c.draft.order_id: c.draft for c in changes}
     group_ids = {draft.header["group_id"] for draft in drafts.values()}
     supply = Supply(current, group_ids, {change.item_id for change in changes})
@@ -71,6 +71,7 @@ def apply_changes(transaction: Transaction, current: Revisit, changes: Sequence[
 
 
 def refuse_all(problems: list[str]) -> None:
+    """Raise one error that lists the `problems`, if there are any."""
     if problems:
         raise CrossdockError("\n".join(["Nothing was changed.", *dict.fromkeys(problems)]))
 

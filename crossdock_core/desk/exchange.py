@@ -1,4 +1,4 @@
-"""A folder through which an ERP takes released orders, and gives its answers.
+"""An ERP takes released orders and gives its answers through a folder.
 
 A file and a commit cannot be one step. So an order's file is made ready out of sight, then
 recorded, and then moved into `out`; an answer is recorded as it is applied, and then moved away.
@@ -86,7 +86,7 @@ def _write_orders(database: Database, folder: Path) -> list[str]:
 
 
 def _take(database: Database, settings: Settings, file: Path, result: Exchanged) -> None:
-    """A file is applied whole or not at all."""
+    """Apply a file of answers whole or set it aside, and note which in `result`."""
     try:
         rows = read_one(file, ANSWERS, settings)
     except CrossdockError as error:

@@ -1,4 +1,4 @@
-"""Why stored lines have their quantities."""
+"""Stored lines are read here with the reasons for their quantities."""
 
 import json
 

@@ -1,4 +1,4 @@
-"""What an operator asks of the database: announce, accept, release, and how things stand."""
+"""An operator announces changes, accepts jumps, releases orders and asks how things stand."""
 
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
@@ -41,7 +41,7 @@ def accept_jumps(settings: Settings, groups: Sequence[str]) -> pl.DataFrame:
 
 
 def with_values(settings: Settings, orders: pl.DataFrame, most: int) -> pl.DataFrame:
-    """Add the `value` of the first `most` orders."""
+    """Return the orders with the `value` of the first `most`."""
     with Database.of(settings).reading() as connection:
         values = connection.frame("order_values", order_ids=orders["order_id"].head(most).to_list())
     return orders.join(values, on="order_id", how="left", maintain_order="left")
@@ -55,7 +55,9 @@ def release_orders(
     dry_run: bool,
     force: bool = False,
 ) -> pl.DataFrame:
-    """The named orders, or else all up to `through` or the fence. A repeat releases nothing."""
+    """Release and return the named orders, or else all up to `through` or the fence.
+
+    A repeat releases nothing."""
     with as_planner(settings) as transaction:
         with published(settings, groups=groups) as plan:
             group_ids = plan.group_ids if groups else None
@@ -77,7 +79,9 @@ def release_orders(
 
 
 def refuse_stale(transaction: Transaction, settings: Settings, orders: pl.DataFrame) -> None:
-    """An edit alone needs no new plan, unless it has taken away what these orders would ship."""
+    """Raise if the inputs have changed since `orders` were planned.
+
+    An edit alone needs no new plan, unless it has taken away what these orders would ship."""
     changes = transaction.run("unplanned_changes").one()
     is_stale, edited = changes.is_stale, changes.edited
     why = "the inputs or the ERP's answers have changed since these orders were planned"

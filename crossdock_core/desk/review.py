@@ -1,4 +1,4 @@
-"""The morning's review: today's lines for a workbook, and the planner's answers from it."""
+"""The morning's review gives today's lines for a workbook, and applies the planner's answers."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -68,7 +68,7 @@ def review(settings: Settings, groups: Sequence[str] = ()) -> Review:
 
 
 def apply_review(settings: Settings, path: Path) -> tuple[int, pl.DataFrame]:
-    """All or nothing. Gives the number of lines changed, and the orders released."""
+    """Apply a workbook whole or not at all. Return the count of changes and the released orders."""
     if not path.is_file():
         raise UsageError(f"There is no file {path}.")
     try:
@@ -99,7 +99,7 @@ def apply_review(settings: Settings, path: Path) -> tuple[int, pl.DataFrame]:
 
 
 def _changes(rows: pl.DataFrame, draft: Draft | None) -> list[Change]:
-    """What one order's rows ask for and is not so yet."""
+    """Return the changes that one order's rows ask for and that are not made yet."""
 
     def refuse(is_wrong: pl.Expr, why: str) -> None:
         if (some := rows.filter(is_wrong)).height:

@@ -1,4 +1,4 @@
-"""An order's lines in hand, to be changed and stored again."""
+"""A stored order is read here as a draft, whose lines can be changed and stored again."""
 
 import json
 from collections.abc import Collection

@@ -1,1 +1,1 @@
-"""The mathematics, on arrays. No I/O."""
+"""This room has the mathematics, on arrays and with no I/O."""

@@ -1,4 +1,4 @@
-"""A lower bound on the cost of every whole-day schedule, from a Roundy-style relaxation.
+"""A Roundy-style relaxation gives a lower bound on the cost of every whole-day schedule.
 
 The relaxation charges each item-store pair `e · max(t, u)`. Splitting that charge into any shares
 of t and u can only lower it, and leaves a problem that is solved in closed form. So every set of
@@ -89,7 +89,7 @@ def _economic_days(order_cost: Floats, rate: Floats) -> Floats:
 def _best_cycles(
     network: Network, item_rate: Floats, store_rate: Floats
 ) -> tuple[Floats, Floats, float]:
-    """The cycles that minimise ordering cost plus rate × cycle, and their ordering cost."""
+    """Return the cycles that minimise ordering cost plus rate × cycle, and their ordering cost."""
     supplier, count = network.supplier_of, len(network.supplier_cost)
     alone = _economic_days(network.item_cost, item_rate)
     # Items that would come more often than their supplier join its cycle, which shortens it.

@@ -1,4 +1,4 @@
-"""The best whole-day schedule with one store cycle u and one supplier cycle t = a·u per group."""
+"""The common policy gives each group one whole-day store cycle u and one supplier cycle t = a·u."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ LONGEST_CYCLE_DAYS = 3650
 
 @dataclass(frozen=True)
 class Limits:
-    """The strictest rules among each group's stores, suppliers and items."""
+    """These are the strictest rules among each group's stores, suppliers and items."""
 
     store_gap: Ints  # see weekdays.SHORTEST_GAP
     supplier_gap: Ints
@@ -40,10 +40,10 @@ def common_cost(totals: Totals, limits: Limits, item_days: Ints, store_days: Int
 
 
 def best_common(totals: Totals, limits: Limits) -> CommonSchedule:
-    """Try every u that can win, each with the two allowed multiples around the best t.
+    """Return each group's cheapest common schedule.
 
-    Ties take the shorter u, then the shorter t.
-    """
+    Every u that can win is tried, each with the two allowed multiples around the best t. Ties take
+    the shorter u, then the shorter t."""
     # The best u for a given a is T(a)/a, which is largest at a = 1; a week more covers weekdays.
     longest = np.ceil(best_cycle_years(totals, np.ones(1)) * DAYS_PER_YEAR) + WEEK
     counts = np.minimum(longest, limits.max_cycle_days).astype(np.int64)

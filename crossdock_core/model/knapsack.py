@@ -1,4 +1,4 @@
-"""Which whole packs to take: the most value that fits, or the least cost that is enough.
+"""These knapsacks choose whole packs: the most value that fits, or the least cost that is enough.
 
 A row stands for `count` packs that are alike. Rows are taken by density. Those near the one where
 that stops are then chosen again, from the front of all choices that no other beats (Nemhauser and
@@ -30,7 +30,7 @@ def _options(member: int, members: int, packs: Ints, price: Floats, gain: Floats
 
 
 def _front(parts: Iterable[_Choices], most_price: float, most_gain: float = np.inf) -> _Choices:
-    """The unbeaten ways to take one choice from each part, cheapest first."""
+    """Return the unbeaten ways to take one choice from each part, cheapest first."""
     front = _Choices(np.zeros(1), np.zeros(1), np.zeros((1, 1), np.int64))
     for part in parts:
         price = np.add.outer(front.price, part.price).ravel()
@@ -45,7 +45,7 @@ def _front(parts: Iterable[_Choices], most_price: float, most_gain: float = np.i
 
 
 def first_that_fit(size: Floats, count: Floats | Ints, place: Ints, room: Floats) -> Floats:
-    """How many of each row fit into its place's room, taken in order and not rounded.
+    """Return how many packs of each row fit into its place's room, in order and not rounded.
 
     >>> first_that_fit(np.array([2.0, 4.0]), np.array([3, 5]), np.array([0, 0]), np.array([12.0]))
     array([3. , 1.5])
@@ -66,7 +66,7 @@ def whole(packs: Floats) -> Ints:
 def best_load(
     value: Floats, size: Floats, count: Ints, truck: Ints, room: Floats, dock: float
 ) -> Ints:
-    """Within each truck's `room`, and within the `dock`'s for all of them."""
+    """Return each row's packs, for the most value within each truck's `room` and the `dock`'s."""
     order = np.argsort(-value / size, kind="stable")
     value, size, count, truck = value[order], size[order], count[order], truck[order]
     count = count * (size <= np.minimum(room[truck], dock) * SLACK)
@@ -112,10 +112,11 @@ def best_load(
 def cheapest_fill(
     cost: Floats, count: Ints, line: Ints, value: Floats, fixed: Floats, least: Ints, gap: float
 ) -> Ints:
-    """Packs for each line, worth `gap` or more in all, which the rows must be able to give.
+    """Return each line's packs, worth `gap` or more in all, at the least cost.
 
-    A line's rows come cheapest first, and have its `least` packs or more. A pack is worth its
-    line's `value`, and a line that gets any pays its `fixed` cost."""
+    The rows must be able to give that much. A line's rows come cheapest first, and have its `least`
+    packs or more. A pack is worth its line's `value`, and a line that gets any pays its `fixed`
+    cost."""
     useful = np.minimum(sum_by(line, count, len(value)), np.ceil(gap / value.clip(1e-300)))
     order = np.argsort((cost + fixed[line] / useful[line]) / value[line], kind="stable")
     greedy = first_that_fit(value[line[order]], count[order], order * 0, np.array([gap]))

@@ -1,4 +1,4 @@
-"""One group in full detail, and the exact cost of giving each item and store its own cycle."""
+"""A network is one group in full detail, and costs a cycle for each item and store exactly."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ class Cycles:
 
 @dataclass(frozen=True)
 class Network:
-    """The two matrices have a row per item and a column per store."""
+    """This holds one group's costs and limits. Matrices have a row per item, a column per store."""
 
     item_cost: Floats
     store_cost: Floats
@@ -32,13 +32,13 @@ class Network:
     full_truck_days: Ints | int = LONGEST_CYCLE_DAYS  # per store: the longest cycle that fits
 
     def supplier_days(self, item_days: Ints) -> Ints:
-        """v: a supplier is ordered from as often as its most frequent item."""
+        """Return each supplier's cycle v, which is that of its most frequent item."""
         days = np.full(len(self.supplier_cost), item_days.max())
         np.minimum.at(days, self.supplier_of, item_days)
         return days
 
     def cost(self, cycles: Cycles) -> float:
-        """The exact annual cost, or infinity if the cycles break a rule."""
+        """Return the exact annual cost, or infinity if the cycles break a rule."""
         t, u = cycles.item_days, cycles.store_days
         v = self.supplier_days(t)
         distinct, column = np.unique(u, return_inverse=True)
@@ -59,5 +59,5 @@ class Network:
 
 
 def membership(classes: Ints) -> Floats:
-    """The 0/1 matrix whose product sums columns by class."""
+    """Return the 0/1 matrix whose product sums columns by class."""
     return np.eye(classes.max() + 1)[classes]

@@ -1,4 +1,4 @@
-"""The paper's model: the exact optimum of many groups at once, and the cost of any policy."""
+"""The paper's model gives the exact optimum of many groups at once, and the cost of any policy."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -16,7 +16,7 @@ LARGEST_A = 2.0**53
 
 @dataclass(frozen=True)
 class Totals:
-    """All that the model needs to know of each group, as arrays of one length."""
+    """These arrays of one length hold all that the model needs to know of each group."""
 
     inbound_cost: Floats  # A, of one inbound cycle
     delivery_cost: Floats  # A', of one delivery round
@@ -36,7 +36,7 @@ class Totals:
 
     @property
     def stores_hold_dearer(self) -> Bools:
-        """The paper's case 2, Δ > β: only then does it pay to keep stock at the warehouse."""
+        """Mark the paper's case 2, Δ > β, in which alone it pays to keep warehouse stock."""
         return self.store_holding > self.warehouse_holding * (1 + ROUNDING)
 
 
@@ -48,7 +48,7 @@ class Optimum:
 
 
 def cost_parts(totals: Totals, a: Ints | Floats, t_years: Floats) -> dict[str, Floats]:
-    """The four annual costs (Eqs. 4, 5, 6, 7) of `a` deliveries in a cycle of `t_years`."""
+    """Return the four annual costs (Eqs. 4, 5, 6, 7) of `a` deliveries in a cycle of `t_years`."""
     return {
         "warehouse_ordering_cost": totals.inbound_cost / t_years,
         "warehouse_holding_cost": totals.warehouse_holding * t_years * (a - 1) / a,
@@ -58,19 +58,19 @@ def cost_parts(totals: Totals, a: Ints | Floats, t_years: Floats) -> dict[str, F
 
 
 def annual_cost(totals: Totals, a: Ints | Floats, t_years: Floats) -> Floats:
-    """K(a, T)."""
+    """Return K(a, T), the annual cost of `a` deliveries in a cycle of `t_years`."""
     first, *others = cost_parts(totals, a, t_years).values()
     return sum(others, first)
 
 
 def best_cycle_years(totals: Totals, a: Ints | Floats) -> Floats:
-    """T(a), Eq. 17. The paper's text points to Eq. 23, which is optimal for no rounded a."""
+    """Return T(a), by Eq. 17. The paper's text points to Eq. 23, which is best for no rounded a."""
     holding = (totals.warehouse_holding * (a - 1) + totals.store_holding) / a
     return np.sqrt((totals.inbound_cost + a * totals.delivery_cost) / holding)
 
 
 def real_a_squared(totals: Totals) -> Floats:
-    """The square of Eq. 28, and 0 where Δ ≤ β (Eq. 22)."""
+    """Return the square of the best unrounded a (Eq. 28), or 0 where Δ ≤ β (Eq. 22)."""
     with np.errstate(all="ignore"):
         holding_ratio = (totals.store_holding - totals.warehouse_holding) / totals.warehouse_holding
         squared = holding_ratio * (totals.inbound_cost / totals.delivery_cost)
@@ -78,7 +78,7 @@ def real_a_squared(totals: Totals) -> Floats:
 
 
 def missing_cost(totals: Totals) -> NDArray[np.str_]:
-    """The total whose absence leaves a group with no finite optimum, or "" if it has one."""
+    """Name the total whose absence leaves each group no finite optimum, or "" if it has one."""
     boundless = ~(real_a_squared(totals) < LARGEST_A**2)
     return np.select(
         [
@@ -93,7 +93,7 @@ def missing_cost(totals: Totals) -> NDArray[np.str_]:
 
 
 def optimise(totals: Totals) -> Optimum:
-    """a* and T* for groups with no `missing_cost`. A tie takes the smaller a.
+    """Return a* and T* for groups with no `missing_cost`. A tie takes the smaller a.
 
     >>> best = optimise(Totals.of(1591, 127, 1_219_239, 250_310))
     >>> best.a.tolist(), best.t_years.round(6).tolist()

@@ -1,4 +1,4 @@
-"""When a warehouse is short: which packs are likeliest to sell, and who has the least cover."""
+"""A short warehouse rations its packs by their chance of selling, and by days of cover."""
 
 from collections.abc import Callable
 
@@ -15,10 +15,10 @@ CHANCES, CHANCE_HALVINGS = (0.01, 0.8), 7
 def share_out(
     source: Ints, available: Ints, wanted: Ints, cover: Floats, pack_days: Floats
 ) -> Ints:
-    """Packs for each claim. `available` is in packs per `source`, and less than is wanted.
+    """Return each claim's packs, giving first to the stores with the fewest days of cover.
 
-    A claim's store has `cover` days in stock, and gains `pack_days` with each pack. Ties go to
-    the earlier claim.
+    `available` is in packs per `source`, and less than is wanted. A claim's store has `cover` days
+    in stock, and gains `pack_days` with each pack. Ties go to the earlier claim.
 
     >>> claims = np.array([0, 0]), np.array([4]), np.array([5, 5])
     >>> share_out(*claims, np.array([0.0, 2.0]), np.array([1.0, 1.0])).tolist()
@@ -50,10 +50,10 @@ def share_out(
 def likeliest_packs(
     source: Ints, available: Ints, packs_above: Callable[[Ints, Floats], Ints]
 ) -> Ints:
-    """Each claim's packs, if those `available` at each `source` go where they are likeliest to
-    sell. Claims that tie all get theirs, and a source that is not short sets no limit.
+    """Return each claim's packs, if a `source`'s `available` go where they are likeliest to sell.
 
-    `packs_above` gives the packs that some claims would sell with more than some chance."""
+    Claims that tie all get theirs, and a source that is not short sets no limit. `packs_above`
+    gives the packs that some claims would sell with more than some chance."""
     low, high = np.log(np.full((len(available), 2), CHANCES)).T
 
     def is_short(claims: Ints, log_chance: Floats) -> Bools:

@@ -1,4 +1,4 @@
-"""The stock below which one more pack is wanted, for demand that is gamma distributed.
+"""A reorder point is the stock below which one more pack is wanted. Demand is gamma distributed.
 
 A gamma is as skewed as the negative binomial of the same mean and variance, and scales: so one
 table, of shape, pack and target, serves every pair.
@@ -19,25 +19,26 @@ _LONGEST_SERIES = 500  # the largest shape whose tail is summed here
 
 
 def critical_ratio_point(mean: Floats, variance: Floats, pack: Floats, chance: Floats) -> Floats:
-    """The stock at which a further pack's units sell with this `chance`, on average.
-    At 0 or below, not even the first pack's do."""
+    """Return the reorder point at which a further pack's units sell with this mean `chance`.
+
+    At 0 or below, not even the first pack's units do."""
     return _look_up(_table(1), mean, variance, pack, chance)
 
 
 def fill_point(mean: Floats, variance: Floats, pack: Floats, shortfall: Floats) -> Floats:
-    """The stock from which, with up to a pack more, demand is expected to be `shortfall` short."""
+    """Return the reorder point that, with up to a pack more, leaves this expected `shortfall`."""
     scale = variance / mean
     return _look_up(_table(2), mean, variance, pack, shortfall / scale / np.sqrt(mean / scale + 1))
 
 
 def shortfall(mean: Floats, variance: Floats, stock: Floats) -> Floats:
-    """E max(demand − stock, 0)."""
+    """Return the expected unmet demand, E max(demand − stock, 0)."""
     scale = np.maximum(variance, 1e-9 * mean**2 + 1e-18) / np.maximum(mean, 1e-12)
     return scale * _losses(np.maximum(mean, 1e-12) / scale, stock / scale, _quick_tails)[0]
 
 
 def capped(mean: Floats, variance: Floats, stock: Floats) -> tuple[Floats, Floats]:
-    """The mean and variance of min(demand, stock), which is what sells."""
+    """Return the mean and variance of min(demand, stock), which is what sells."""
     mean, variance = mean.copy(), variance.copy()
     rows = np.flatnonzero((variance > 0) & (stock < mean + 10 * np.sqrt(variance)))
     usual, top = mean[rows], stock[rows]
@@ -52,8 +53,7 @@ def capped(mean: Floats, variance: Floats, stock: Floats) -> tuple[Floats, Float
 
 
 def quantile(mean: Floats, variance: Floats, share: float) -> Floats:
-    """The least whole number of units that a negative binomial stays within, `share` of the
-    time."""
+    """Return the fewest whole units that a negative binomial stays within, `share` of the time."""
     from scipy.stats import nbinom
 
     mean = np.maximum(mean, 1e-9)
@@ -63,14 +63,14 @@ def quantile(mean: Floats, variance: Floats, share: float) -> Floats:
 
 
 def _exact_tails(shape: Floats, x: Floats) -> tuple[Floats, Floats]:
-    """P(X > x) for a gamma of scale 1, and what one more of shape adds to that."""
+    """Return P(X > x) for a gamma of scale 1, and what one more of shape adds to that."""
     from scipy.special import gammaincc, gammaln, xlogy  # slow to import, and not always needed
 
     return gammaincc(shape, x), np.exp(xlogy(shape, x) - x - gammaln(shape + 1))
 
 
 def _quick_tails(shape: Floats, x: Floats) -> tuple[Floats, Floats]:
-    """The same ten times as fast, to within 1e-12. That will not do for the logs of far tails."""
+    """Return `_exact_tails` ten times as fast, to 1e-12: too rough for the logs of far tails."""
     shape, x = np.broadcast_arrays(shape, x)
     tail, step = (each.reshape(x.shape) for each in _summed_tails(shape.ravel(), x.ravel()))
     if (is_large := shape > _LONGEST_SERIES).any():
@@ -98,7 +98,7 @@ def _summed_tails(shapes: Floats, xs: Floats) -> tuple[Floats, Floats]:
 def _losses(
     shape: Floats, x: Floats, tails: Callable[[Floats, Floats], tuple[Floats, Floats]]
 ) -> tuple[Floats, Floats]:
-    """E max(X − x, 0), and half of E max(X − x, 0)², for a gamma of scale 1."""
+    """Return E max(X − x, 0), and half of E max(X − x, 0)², for a gamma of scale 1."""
     top = np.maximum(x, 0)
     own, step = tails(shape, top)
     tail = own, own + step, own + step * (1 + top / (shape + 1))  # and of the next two shapes

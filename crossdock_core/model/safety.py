@@ -1,4 +1,4 @@
-"""Safety stock for a fill rate, with demand as a negative binomial: it fits slow, lumpy sales."""
+"""Safety stock meets a fill rate under negative binomial demand, which fits slow, lumpy sales."""
 
 import numpy as np
 import polars as pl
@@ -10,7 +10,7 @@ PACK_SAMPLES = 4
 
 
 def expected_shortfall(level: Floats, mean: Floats, dispersion: Floats) -> Floats:
-    """E max(X − level, 0) at whole levels, for X of that mean and variance/mean above 1."""
+    """Return E max(X − level, 0) at whole levels, for X of that mean and variance/mean above 1."""
     from scipy.special import betainc  # slow to import, and safety stock is off by default
 
     size, odds = np.maximum(mean, 1e-12) / (dispersion - 1), 1 - 1 / dispersion
@@ -22,7 +22,7 @@ def expected_shortfall(level: Floats, mean: Floats, dispersion: Floats) -> Float
 def safety_stock(
     lead_demand: Floats, cycle_demand: Floats, dispersion: Floats, pack: Floats, fill_rate: Floats
 ) -> Floats:
-    """The units to keep beyond mean demand over lead time plus cycle, at least 0.
+    """Return the units to keep beyond mean demand over lead time plus cycle, at least 0.
 
     Stock is topped up to a level once a cycle. Rounding to packs leaves it anywhere up to a pack
     above that level, which counts. The level is the lowest whole one at which the expected sales

@@ -1,4 +1,4 @@
-"""How the optimum moves with demand and the four costs (the paper's Section 5), exactly."""
+"""The optimum moves with demand and the four costs as the paper's Section 5 says, here exactly."""
 
 import numpy as np
 
@@ -24,7 +24,7 @@ def scaled(totals: Totals, **factors: float) -> Totals:
 
 
 def elasticities(totals: Totals, best: Optimum, parameter: str) -> tuple[Floats, Floats]:
-    """The percent by which T* and K* move per percent of the parameter, while a* stays.
+    """Return the percent by which T* and K* move per percent of the parameter, while a* stays.
 
     At the optimum K* moves by the share of the cost that the parameter drives. Ordering and
     holding are half of K* each, so T* moves by the same share: up with one, down with the other.
@@ -36,7 +36,7 @@ def elasticities(totals: Totals, best: Optimum, parameter: str) -> tuple[Floats,
 
 
 def steady_range(totals: Totals, a: Ints, parameter: str) -> tuple[Floats, Floats]:
-    """The factors on the parameter between which a* stays: a(a − 1) < Eq. 28² ≤ a(a + 1)."""
+    """Return the parameter's factors between which a* stays: a(a − 1) < Eq. 28² ≤ a(a + 1)."""
     lowest, highest = a * (a - 1.0), a * (a + 1.0)
     with np.errstate(all="ignore"):
         if parameter == "demand":

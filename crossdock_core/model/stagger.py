@@ -1,4 +1,4 @@
-"""Phases that spread periodic loads evenly over the days: first fit, largest first."""
+"""Phases spread periodic loads evenly over the days. They are chosen first fit, largest first."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ DAYS = 364
 
 @dataclass(frozen=True)
 class Loads:
-    """One row for each store's or supplier's trucks."""
+    """These arrays have one row for each store's or supplier's trucks."""
 
     daily: Floats  # volume
     cycle: Ints
@@ -24,9 +24,9 @@ class Loads:
 
 
 def stagger(loads: Loads, fixed: Ints, cost: Callable[[int, Ints], Floats]) -> tuple[Ints, float]:
-    """Phases for the rows whose `fixed` one is negative, and the busiest day's volume.
+    """Return the phases, chosen anew where `fixed` is negative, and the busiest day's volume.
 
-    Each takes the phase of least `cost` that keeps its days within the target, or if there is
+    Each row takes the phase of least `cost` that keeps its days within the target, or if there is
     none, the quietest."""
     span = max(DAYS, int(loads.cycle.max()))
     size, phases, volume = loads.daily * loads.cycle, fixed.copy(), np.zeros(span + WEEK)

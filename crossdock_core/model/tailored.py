@@ -1,4 +1,4 @@
-"""A whole-day cycle for every item and store: round the relaxation, then improve in turns."""
+"""Each item and store gets a whole-day cycle, rounded from the relaxation and improved in turns."""
 
 from collections.abc import Iterator
 
@@ -18,7 +18,7 @@ EVERY_DAY_UP_TO = 128
 
 
 def best_tailored(network: Network, relaxed: Relaxation, common: Cycles | None) -> Cycles | None:
-    """Never dearer than `common`. None if no cycles keep the rules."""
+    """Return the best cycles found, never dearer than `common`, or None if none keep the rules."""
     search = _Search(network, relaxed)
     starts = [search.with_best_items(days) for days in _store_starts(network, relaxed)]
     starts = sorted(starts, key=network.cost)[:STARTS_IMPROVED]
@@ -29,7 +29,7 @@ def best_tailored(network: Network, relaxed: Relaxation, common: Cycles | None) 
 
 
 def _store_starts(network: Network, relaxed: Relaxation) -> Iterator[Ints]:
-    """Store cycles of base × 2^k days, and the shortest that the weekdays allow."""
+    """Yield store cycles of base × 2^k days, and the shortest that the weekdays allow."""
     stocked = network.store_holding + network.warehouse_holding > 0
     cap = np.where(stocked, network.max_cycle_days[:, None], LONGEST_CYCLE_DAYS).min(axis=0)
     cap = np.minimum(cap, network.full_truck_days)
@@ -49,7 +49,7 @@ def _store_starts(network: Network, relaxed: Relaxation) -> Iterator[Ints]:
 
 
 class _Search:
-    """Either side's best cycles, given the other side's, can be found exactly."""
+    """The search finds the items' best cycles given the stores', and the reverse, each exactly."""
 
     def __init__(self, network: Network, relaxed: Relaxation) -> None:
         self.network = network
@@ -87,7 +87,7 @@ class _Search:
         return Cycles(self._nested_item_days(cost), store_days)
 
     def _nested_item_days(self, cost: Floats) -> Ints:
-        """For each supplier the best v, with every item on a multiple of it and one on v itself."""
+        """Return the items' cycles: multiples of their supplier's best v, and v itself for one."""
         network, days = self.network, self.days
         order = np.argsort(network.supplier_of, kind="stable")
         supplier = network.supplier_of[order]

@@ -1,4 +1,4 @@
-"""Sets of delivery weekdays, as bit masks with Monday lowest, and the cycles that fit them."""
+"""A set of delivery weekdays is a bit mask with Monday lowest, and only some cycles fit it."""
 
 import re
 from itertools import pairwise
@@ -13,7 +13,7 @@ WEEK = 7
 
 
 def parse_weekdays(text: str | None) -> int | None:
-    """The mask of a text such as "Mon,Thu" or "Mon-Fri". None if it is no such text.
+    """Return the mask of a text such as "Mon,Thu" or "Mon-Fri", or None if it is no such text.
 
     >>> bin(parse_weekdays("Mon, thursday")), bin(parse_weekdays("Sat-Mon"))
     ('0b1001', '0b1100001')
@@ -55,7 +55,7 @@ WAIT: Ints = np.array(
 
 
 def fits(cycle_days: Ints, shortest_gap: Ints) -> Bools:
-    """One weekday asks for whole weeks; several, for a cycle no shorter than their closest two."""
+    """Mark the cycles that fit: whole weeks for one weekday, else the shortest gap or longer."""
     return np.where(shortest_gap == WEEK, cycle_days % WEEK == 0, cycle_days >= shortest_gap)
 
 

@@ -1,1 +1,1 @@
-"""Tables, files and charts for people."""
+"""This room makes tables, files and charts for people."""

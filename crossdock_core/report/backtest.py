@@ -1,4 +1,4 @@
-"""A backtest's result, as a table and as a picture."""
+"""These functions show a backtest's result as a table and as a picture."""
 
 from pathlib import Path
 
@@ -27,7 +27,7 @@ def _label(strategy: str) -> str:
 
 
 def _rows(result: Backtest) -> pl.DataFrame:
-    """Crossdock first, then its rival."""
+    """Return the strategies with their cost parts and ratio: Crossdock first, then its rival."""
     strategy, cost = pl.col("strategy"), pl.col("annual_cost")
     return result.strategies.with_columns(
         *(part.alias(name) for name, (part, _) in _PARTS.items()),

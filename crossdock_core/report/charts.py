@@ -1,5 +1,4 @@
-"""The paper's Figures 3 to 5 for one policy, its forecast and service, and a warehouse's load, as
-SVG. No user text goes into a chart."""
+"""These functions draw the report's charts as SVG. No text of a user's goes into a chart."""
 
 import io
 import re
@@ -43,7 +42,7 @@ class Chart:
 
 
 def least_costs(policy: Row) -> tuple[Ints, Floats, Floats]:
-    """Twenty values of a around a*, each with its best cycle in days and its cost."""
+    """Return twenty values of a around a*, with each one's best cycle in days and its cost."""
     first = 1 if policy["a_star"] <= 15 else policy["a_star"] - 10
     totals, a = Totals.from_row(policy), np.arange(first, first + 20)
     t_years = best_cycle_years(totals, a)
@@ -93,7 +92,7 @@ def service_chart(curve: pl.DataFrame) -> Chart:
 
 @styled
 def load_charts(shipments: pl.DataFrame, today: date) -> list[Chart]:
-    """Of one warehouse."""
+    """Draw one warehouse's volume in and out by day, and how full its trucks are."""
     rows = shipments.with_columns(day=(pl.col("date") - today).dt.total_days())
     rows = rows.filter(pl.col("day") < MOST_DAYS)
     span = rows.select(pl.max("day")).item() or 0

@@ -1,4 +1,4 @@
-"""Frames to CSV, Parquet and xlsx. Text that looks like a formula stays text."""
+"""These functions write frames as CSV, Parquet and xlsx. Text like a formula stays text."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -21,7 +21,7 @@ MOST_SHEET_ROWS = 1_048_575
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Write beside `path` and then rename, so that nobody picks up half a file."""
+    """Yield a draft beside `path` and then rename it, so that nobody picks up half a file."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

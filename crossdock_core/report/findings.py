@@ -12,8 +12,9 @@ IS_ASSUMED = pl.col("message").str.starts_with(ASSUMED)
 
 
 def digest(findings: pl.DataFrame, most_alike: int = 3) -> list[dict[str, Any]]:
-    """Findings for reading: one entry for all the groups of a row, and only the first few of a
-    kind. The last of those carries the number of the rest as `more`."""
+    """Return one entry for all the groups of a row, and only the first few entries of a kind.
+
+    The last entry of a kind carries the number of the rest as `more`."""
     kind = pl.col("message").str.replace_all(r"'.*'|-?\d[\d.,:-]*", "").str.head(24)
     alike = ("severity", "table_name", "column_name", "kind")
     position = pl.int_range(1, pl.len() + 1).over(alike)

@@ -1,4 +1,4 @@
-"""Orders, their explanations and their replay, for a terminal."""
+"""These functions print orders, their explanations and their replay on a terminal."""
 
 import polars as pl
 
@@ -33,7 +33,7 @@ def show_orders(orders: pl.DataFrame) -> None:
 
 
 def show_order_lines(solution: Solution) -> None:
-    """The orders of `solve`, each summed up from its lines."""
+    """Print the orders of a `solve`, each summed up from its lines."""
     orders = pl.concat(
         lines.group_by("order_id", "group_id", "due_date", partner_id=partner, start_date=start)
         .len("lines")

@@ -1,4 +1,4 @@
-"""A published run as one HTML file with no script and no outside reference."""
+"""The report shows a published run as one HTML file, with no script and no outside reference."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
@@ -38,7 +38,7 @@ PARAMETER_NAMES = {
 def write_report(
     plan: Published, settings: Settings, path: Path, pairs: Sequence[Pair] = ()
 ) -> None:
-    """`pairs` get a chart of their own forecast."""
+    """Write the page to `path`. Each of `pairs` gets a chart of its own forecast."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("crossdock_core.report"),
         autoescape=True,
@@ -108,7 +108,7 @@ def _content(plan: Published, settings: Settings, pairs: Sequence[Pair]) -> dict
 
 
 def _changes(plan: Published) -> list[dict[str, Any]] | None:
-    """None if there is no earlier run to compare with."""
+    """Return the groups that differ from the previous run, or None if there is no such run."""
     if plan.run["previous_run_id"] is None:
         return None
     try:

@@ -1,4 +1,4 @@
-"""The morning's workbook: what needs a person, and then today's orders."""
+"""The morning's workbook lists what needs a person, and then today's orders."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""Tables and lines for a terminal. Users' text is never read as markup or as an escape code."""
+"""These functions print tables and lines. Users' text is never read as markup or an escape code."""
 
 import re
 import sys

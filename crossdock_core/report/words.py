@@ -1,4 +1,4 @@
-"""How numbers, findings and policies are put into words, wherever people read them."""
+"""These functions put numbers, findings and policies into words, wherever people read them."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,7 @@ COST_NAMES = {
 
 
 def amount(value: float | None, decimals: int = 2) -> str:
-    """Never rounds something down to nothing.
+    """Format a number for reading, and never round something down to nothing.
 
     >>> amount(62098.1965), amount(0.0004), amount(None)
     ('62,098.20', '0.0004', '–')
@@ -64,7 +64,7 @@ def before_and_after(change: Row, name: str, decimals: int = 0) -> str:
 
 
 def place(finding: Row) -> str:
-    """Where a finding points: `demand.annual_demand, item_id=I01, store_id=S01`."""
+    """Say where a finding points, such as `demand.annual_demand, item_id=I01, store_id=S01`."""
     column = ".".join(filter(None, (finding["table_name"], finding["column_name"])))
     row = finding["row_key"]
     return column if not row or row.startswith("group_id=") else f"{column}, {row}"
@@ -75,7 +75,7 @@ def some(names: list[str], most: int = 3) -> str:
 
 
 def to_do_list(attention: "pl.DataFrame", due: int) -> str:
-    """Such as "3 orders to release, 2 shortages"."""
+    """Sum up the day's work in a phrase such as "3 orders to release, 2 shortages"."""
     kinds = attention.unique("what", maintain_order=True).select("what", "in_all").rows()
     parts = [f"{count(due, 'order')} to release"] * (due > 0)
     return ", ".join([*parts, *(count(number, what) for what, number in kinds)])

@@ -1,4 +1,4 @@
-"""The `crossdock` command. Commands import what they need when they run, so it starts quickly."""
+"""This is `crossdock`. Its commands import heavy libraries as they run, so it starts quickly."""
 
 import atexit
 import gc
@@ -84,7 +84,7 @@ def _run() -> None:
 
 
 def _plain_flags(command: Any) -> None:
-    """Typer's help would show `<bool>` beside a flag that takes no value."""
+    """Hide the `<bool>` that Typer's help would show beside a flag that takes no value."""
     for parameter in [*command.params, command.get_help_option(typer.Context(command))]:
         if getattr(parameter, "is_flag", False):
             parameter.metavar = " "

@@ -1,4 +1,4 @@
-"""Commands that study a plan and publish nothing."""
+"""These commands study a plan and publish nothing."""
 
 from pathlib import Path
 from typing import Annotated

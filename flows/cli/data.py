@@ -1,4 +1,4 @@
-"""Commands on the inputs and the database."""
+"""These commands write, load and check the inputs, and look after the database."""
 
 import shlex
 from pathlib import Path

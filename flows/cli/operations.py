@@ -1,4 +1,4 @@
-"""Commands for running unattended."""
+"""These commands run Crossdock unattended, and say how it is doing."""
 
 import signal
 import threading

@@ -1,4 +1,4 @@
-"""Commands on orders."""
+"""These commands review, explain, edit, release, exchange, replay and export orders."""
 
 from datetime import date, timedelta
 from enum import StrEnum

@@ -1,4 +1,4 @@
-"""Options and output that commands have in common."""
+"""Commands share these ways to print JSON, remarks, failures and progress."""
 
 import json
 import logging
@@ -27,7 +27,7 @@ def exit_with_json(document: object, status: int = 0) -> NoReturn:
 
 
 def remark(text: str) -> None:
-    """To standard error, where it stays out of JSON and pipes."""
+    """Print to standard error, where the text stays out of JSON and pipes."""
     print(text, file=sys.stderr, flush=True)
 
 

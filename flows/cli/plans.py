@@ -1,4 +1,4 @@
-"""Commands that make plans."""
+"""These commands make plans."""
 
 import os
 from collections import Counter

@@ -1,4 +1,4 @@
-"""`crossdock show`: what has been published."""
+"""`crossdock show` prints what has been published."""
 
 from typing import Annotated
 

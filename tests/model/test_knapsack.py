@@ -1,4 +1,4 @@
-"""What to cut and what to add, against trying every choice."""
+"""The packs to cut and to add are checked against trying every choice."""
 
 import numpy as np
 import pytest

@@ -17,7 +17,7 @@ COLUMNS = {
 
 
 def policies(parameter="demand", factor=1.0, warehouse_holding=5):
-    """Solved afresh from changed tables, so that nothing of the analysis is used."""
+    """Return policies solved afresh from changed tables, so that none of the analysis is used."""
     tables, (table, column) = paper(), COLUMNS[parameter]
     tables["warehouses"] = tables["warehouses"].with_columns(holding_cost=warehouse_holding)
     tables[table] = tables[table].with_columns(pl.col(column) * factor)

@@ -1,1 +1,1 @@
-"""Plays past sales against nightly replanning. No I/O."""
+"""A backtest plays past sales against nightly replanning, with no I/O."""

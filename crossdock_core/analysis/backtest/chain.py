@@ -1,4 +1,4 @@
-"""A user's tables as a chain to play on: arrays of costs, and its sales as the true demand."""
+"""A user's tables become a chain to play on, with arrays of costs and sales as the true demand."""
 
 from datetime import date, timedelta
 
@@ -90,7 +90,7 @@ class Chain:
         return self.start + timedelta(day)
 
     def demand(self, first: int, end: int) -> Floats:
-        """By day and shelf, as far back as it is known."""
+        """Return the demand of days `first` up to `end` by day and shelf, as far as it is known."""
         return self._demand[max(first + self.known_days, 0) : end + self.known_days]
 
 
@@ -98,7 +98,7 @@ _PERIOD = pl.col("days").fill_nan(None).fill_null(1).clip(1, MOST_PERIOD)
 
 
 def _calendar(source: FrameSource, days: int | None) -> tuple[date, int, int]:
-    """The first day played, the days of the run-in, and the days in all."""
+    """Return the first day played, the days of the run-in, and the days in all."""
     span = source.sales_span(date.max, source.longest_period())
     known = (span.last - span.first).days + 1 if span else 0
     if days is None:
@@ -114,7 +114,7 @@ def _calendar(source: FrameSource, days: int | None) -> tuple[date, int, int]:
 
 
 def _before(start: date, sales: pl.DataFrame, stockouts: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    """What was known on the first morning. A total that runs past it keeps its share."""
+    """Return the sales and stockouts known at `start`. A total that spans it keeps its share."""
     days = pl.min_horizontal("days", (start - pl.col("sale_date")).dt.total_days())
     return {
         "sales": sales.filter(pl.col("sale_date") < start).with_columns(
@@ -127,7 +127,7 @@ def _before(start: date, sales: pl.DataFrame, stockouts: pl.DataFrame) -> dict[s
 
 
 def _by_day(sales: pl.DataFrame, chain: Chain) -> pl.DataFrame:
-    """From a year before the start. A total is spread evenly, and returns are netted."""
+    """Return daily sales from a year before the start, net of returns, totals spread evenly."""
     first = (pl.col("sale_date") - chain.start).dt.total_days()
     return (
         sales.filter(pl.col("quantity").is_finite(), first >= -YEAR_DAYS)

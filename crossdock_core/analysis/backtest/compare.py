@@ -1,4 +1,4 @@
-"""Plays Crossdock, the paper's plain policy and a min/max rule over the same days."""
+"""Crossdock, the paper's plain policy and a min/max rule are played over the same days."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
@@ -42,7 +42,7 @@ def backtest(
     days: int | None = None,
     policies: Sequence[Policy] = POLICIES,
 ) -> Backtest:
-    """Each night sees only earlier sales, and only those that its own stock allowed."""
+    """Score every strategy. A night sees only the earlier sales that its own stock allowed."""
     is_auto = rules.forecast == "auto"
     target = rules.fill_rate or (USUAL_FILL_RATE if is_auto else AVERAGE_FILL_RATE)
     nightly = {"jump_factor": 0, "compare": False, "horizon_days": 1, "release_fence_days": 0}
@@ -75,7 +75,7 @@ def backtest(
 
 
 def _badness(chain: Chain, usual: float) -> Callable[[Score], float]:
-    """The rival's cost, raised where it misses the fill rate that Crossdock is held to."""
+    """Return the rival's objective: cost, raised where it misses Crossdock's target fill rate."""
     target = pl.col("fill_rate").fill_null(pl.col("lost_sale_cost").is_null() * usual)
     targets = chain.master.items.select(target).to_series().to_numpy()[chain.shelves["item"]]
 

@@ -1,5 +1,8 @@
-"""The rule that ERPs use: at each review, fill stock and open orders up to a level that a moving
-average sets. With every allowance at zero it is the paper's plain policy."""
+"""Min/max is the rule that ERPs use, and the backtest's rival.
+
+At each review it fills stock and open orders up to a level that a moving average sets. With every
+allowance at zero it is the paper's plain policy.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -58,7 +61,7 @@ class Cycles:
         return cls(stores[chain.route], days(chain.lines, plan.item_schedules, "item_id"))
 
     def reviewed(self, chain: Chain, tuning: Tuning) -> "Cycles":
-        """Purchases still arrive on shipping days, so the rule keeps a cross-dock's saving."""
+        """Return the tuned cycles. Purchases still arrive on shipping days, to be cross-docked."""
         if tuning.store_reviews == tuning.supplier_reviews == 1:
             return self
         shelf_days = np.round(self.shelf_days / tuning.store_reviews).clip(1).astype(np.int64)
@@ -69,7 +72,7 @@ class Cycles:
 
 
 class MinMax:
-    """The warehouse counts its stores' stock with its own, as far as they can use it."""
+    """This planner buys on echelon stock, counting the stores' as far as they can use it."""
 
     def __init__(self, chain: Chain, cycles: Cycles, tuning: Tuning) -> None:
         self._chain, self._tuning = chain, tuning
@@ -126,7 +129,7 @@ class MinMax:
         return units
 
     def _rationed(self, packs: Ints, there: Floats, position: Floats, mean: Floats) -> Ints:
-        """Where a sku is short, its packs go to the shelves with the fewest days of cover."""
+        """Return the packs to ship. A short sku's go to the shelves with fewest days of cover."""
         available = np.floor(there[self._source] / self._pack + 1e-9).astype(np.int64)
         is_short = np.bincount(self._source, packs)[self._source] > available
         short = np.flatnonzero(is_short & (packs > 0))
@@ -149,7 +152,9 @@ def _packs(units: Floats, pack: Floats) -> Ints:
 def tuned(
     chain: Chain, cycles: Cycles, badness: Callable[[Score], float], on_try: Callable[[], None]
 ) -> tuple[Tuning, Score]:
-    """With hindsight: from each start, move one setting at a time while that helps."""
+    """Return the best tuning in hindsight, and its score.
+
+    From each start, one setting at a time is moved for as long as that helps."""
     scores: dict[Tuning, Score] = {}
 
     def cost(tuning: Tuning) -> float:

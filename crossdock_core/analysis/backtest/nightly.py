@@ -1,4 +1,4 @@
-"""Crossdock as a planner: each morning the whole pipeline runs on what the world has shown it."""
+"""Crossdock plays by running the whole pipeline each morning on what the world has shown it."""
 
 from collections.abc import Callable
 
@@ -20,7 +20,7 @@ def first_plan(chain: Chain, rules: Rules) -> Solution:
 
 
 class Nightly:
-    """Releases each night's own orders, as `auto_release` does."""
+    """This planner releases each night's own orders, as `auto_release` does."""
 
     def __init__(self, chain: Chain, rules: Rules, on_day: Callable[[int], None]) -> None:
         self._chain, self._rules, self._on_day = chain, rules, on_day

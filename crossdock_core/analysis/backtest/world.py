@@ -1,4 +1,4 @@
-"""A simulated chain: it takes orders, moves goods, meets real demand and keeps the score."""
+"""The simulated chain takes orders, moves goods, meets real demand and keeps the score."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ OPENING_DAYS, OPENING_WINDOW = 14, 56  # the first morning's stock, and the days
 
 
 class Stock:
-    """What some places have, and what is on its way to them, by the day of arrival."""
+    """This holds what some places have, and what is on its way to them by the day of arrival."""
 
     def __init__(self, on_hand: Floats, days: int) -> None:
         self.on_hand, self.on_order = on_hand, np.zeros_like(on_hand)
@@ -40,7 +40,7 @@ class Stock:
 
 @dataclass
 class Morning:
-    """All that a planner may know: stock before today's arrivals, and what sold yesterday."""
+    """A planner may know only this: stock before today's arrivals, and what sold yesterday."""
 
     day: int
     shelves: Stock
@@ -54,7 +54,7 @@ Planner = Callable[[Morning], tuple[Floats | None, Floats | None]]
 
 @dataclass(frozen=True)
 class Score:
-    """Of the scored days."""
+    """A score has the costs, demand, lost sales and stock of the days after the run-in."""
 
     costs: Floats  # by day, and in the order of COSTS
     demand: Floats  # by shelf, as is the next
@@ -76,7 +76,9 @@ class Score:
 
 
 def play(chain: Chain, planner: Planner) -> Score:
-    """Suppliers are on time, unmet demand is lost, and holding is paid on each day's last stock."""
+    """Run the chain under `planner`, and return its score.
+
+    Suppliers are on time, unmet demand is lost, and holding is paid on each day's last stock."""
     now, source = _first_morning(chain), chain.sku[chain.line]
     shelves, skus = now.shelves, now.skus
     costs, lost, stock = np.zeros((chain.days, len(COSTS))), np.zeros_like(now.sold), 0.0
@@ -121,7 +123,7 @@ def _first_morning(chain: Chain) -> Morning:
 
 
 def _once(payer: Ints, cost: Floats) -> float:
-    """The fixed costs of some lines, where those with one `payer` share theirs."""
+    """Sum the fixed costs of some lines, where those with one `payer` pay only once."""
     each = np.zeros(payer.max() + 1)
     each[payer] = cost
     return float(each.sum())

@@ -1,4 +1,4 @@
-"""Frames into the input tables, all or nothing."""
+"""Frames are loaded into the input tables, all or nothing."""
 
 from collections.abc import Mapping
 
@@ -20,7 +20,7 @@ def load_tables(
     append: bool = False,
     merge: bool = False,
 ) -> list[str]:
-    """Replace each table, or with `append` or `merge` add to it. Notes say what that removed."""
+    """Replace each table, or with `append` or `merge` add to it. Return notes on any removals."""
     notes = []
     migrate(database)
     with database.transaction() as transaction:
@@ -42,7 +42,7 @@ def load_tables(
 
 
 def _append(transaction: Transaction, table: Table, rows: pl.DataFrame, merge: bool) -> list[str]:
-    """Upsert by key. Rows with no key replace their likes, so a retried load doubles nothing."""
+    """Upsert by key, and return notes. Keyless rows replace their likes, so a retry is safe."""
     notes, target = [], f"retail.{table.name}"
     transaction.script(f"create temporary table incoming (like {target})")
     transaction.copy_in("incoming", rows)

@@ -1,4 +1,4 @@
-"""SQLAlchemy Core statements that show any table, view or query under our names and types."""
+"""SQLAlchemy Core statements show any table, view or query under our names and types."""
 
 import re
 from collections.abc import Callable
@@ -55,7 +55,7 @@ class Relation:
         return rows.subquery("input")
 
     def _has_item(self, ids: list[str]) -> Value:
-        """Compare in the origin's own type where we can, so that its index serves."""
+        """Return a test for these items, in the origin's own type if possible, to use its index."""
         column, kind = self.item_column or (self.values["item_id"], "")
         whole = [item for item in ids if re.fullmatch(r"0|-?[1-9]\d{0,17}", item)]
         if kind in _INTEGERS or (kind == "numeric" and len(whole) == len(ids)):
@@ -84,7 +84,7 @@ def mapped_relation(
     connection: ArrowConnection,
     zone_of: Callable[[Value | None], Value],
 ) -> Relation:
-    """`zone_of` gives the time zone of a location, given its id."""
+    """Return a user's table or query as ours. `zone_of` gives the time zone of a location's id."""
     origin = _origin(table, mapping, connection)
     types = _column_types(origin, connection)
     values: dict[str, Value] = {}
@@ -172,7 +172,7 @@ def _column_types(origin: sa.TextClause, connection: ArrowConnection) -> dict[st
 def _converted(
     value: Value, their_type: str, name: str, table: Table, zone: Callable[[], Value]
 ) -> Value:
-    """Their value as the type of our column `name`."""
+    """Return their value as the type of our column `name`."""
     kind, text = table.kinds[name], sa.func.nullif(sa.func.btrim(value.cast(sa.Text)), "")
     if kind == "text":
         if their_type == "numeric":

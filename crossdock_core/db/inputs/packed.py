@@ -1,4 +1,4 @@
-"""Reads a large input with one row per item, each column packed into a single value.
+"""A large input is read with one row per item, each column packed into a single value.
 
 Both Postgres and the Arrow driver spend more on a row than on its contents, so this takes about
 half the time of a plain select.
@@ -25,7 +25,7 @@ _PACKERS: dict[type, Callable[[Any], Any]] = {
 def select_by_item(
     select: Callable[[str], pl.DataFrame], rows: sa.Subquery, schema: pl.Schema
 ) -> pl.DataFrame:
-    """The same as `select * from rows`, in some order."""
+    """Return the same frame as `select * from rows`, in some order."""
     others = {name: dtype for name, dtype in schema.items() if name != "item_id"}
     packed = (_PACKERS[type(dtype)](rows.c[name]).label(name) for name, dtype in others.items())
     by_item = sa.select(rows.c.item_id, sa.func.count().label("count"), *packed)

@@ -1,4 +1,4 @@
-"""One instant of the inputs, which any number of batches on any machine can read."""
+"""A snapshot is one instant of the inputs, which any number of batches on any machine can read."""
 
 import time
 from collections.abc import Iterator
@@ -39,7 +39,7 @@ class Snapshot:
     def open(
         self, databases: Databases
     ) -> Iterator[tuple[ArrowConnection, ArrowConnection, PostgresSource]]:
-        """Our database, the one that mapped inputs come from, and the inputs."""
+        """Yield connections to our database and to that of mapped inputs, and the inputs."""
         with ExitStack() as stack:
             theirs = None
             if databases.source:
@@ -65,7 +65,7 @@ def exported_snapshot(
 
 @contextmanager
 def _no_truncation(now: Snapshot, databases: Databases) -> Iterator[None]:
-    """TRUNCATE empties a table even for older snapshots, so keep it out before taking one."""
+    """Keep TRUNCATE out before a snapshot is taken, as it empties a table even for older ones."""
     deadline = time.monotonic() + LONGEST_WAIT_SECONDS
     with ExitStack() as holding:
         while True:
@@ -87,7 +87,7 @@ def _no_truncation(now: Snapshot, databases: Databases) -> Iterator[None]:
 
 
 def read_all(settings: Settings) -> FrameSource:
-    """Every input, whole, in memory."""
+    """Return every input, whole, in memory."""
     databases = Databases.of(settings)
     require_current(databases.own)
     with Snapshot(settings.inputs, settings.timezone).open(databases) as (_, _, source):

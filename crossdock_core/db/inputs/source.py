@@ -1,4 +1,4 @@
-"""The inputs in Postgres: our own tables, or the user's through a mapping."""
+"""The inputs are read from Postgres: from our own tables, or the user's through a mapping."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -151,6 +151,6 @@ class PostgresSource:
 
 
 def _by_place(zone: str) -> str:
-    """Postgres reads these names as abbreviations, which know no summer time."""
+    """Return a city's zone for a name that Postgres takes as an abbreviation without DST."""
     cities = {"CET": "Brussels", "MET": "Brussels", "EET": "Athens", "WET": "Lisbon"}
     return f"Europe/{cities[zone]}" if zone in cities else zone
