@@ -1,4 +1,4 @@
-"""What follows a run: its artifact, notifications and the report. None of these can fail it."""
+"""A run is followed by its artifact, notifications and the report. None of these can fail it."""
 
 import re
 from collections.abc import Iterator
@@ -22,6 +22,7 @@ from crossdock_core.errors import reason_of
 from crossdock_core.inputs.settings import load_settings
 from crossdock_core.progress import log
 from crossdock_core.report import words
+from crossdock_core.report.findings import digest
 
 ARTIFACT_KEY = "crossdock-plan"
 MOST_GROUPS = 50
@@ -31,12 +32,11 @@ MOST_OF_A_KIND = 3
 def of_outcome(outcome: Outcome, request: Request) -> None:
     findings = [
         f"{finding['severity']}: {words.place(finding)}: {finding['message']}"
-        for finding in words.digest(outcome.findings)
+        for finding in digest(outcome.findings)
     ]
     with _at_best("leave a summary in Prefect"):
-        create_markdown_artifact(
-            _summary(outcome, findings), ARTIFACT_KEY, _inert(outcome.headline)
-        )
+        summary = _summary(outcome, findings)
+        create_markdown_artifact(summary, ARTIFACT_KEY, _inert(outcome.headline))
     # What stays to be done is announced again each night, but not after every update.
     if outcome.newly_held or not request.is_triggered:
         errors, to_do = [line for line in findings if line.startswith("error")], []
@@ -83,7 +83,7 @@ def _notify(subject: str, body: str) -> None:
 
 
 def _mark_dead_runs(own_id: str | None) -> None:
-    """A killed process cannot tell Prefect, which would show it as running for ever."""
+    """Mark killed runs as crashed, since Prefect would show them as running for ever."""
     with Database.of(load_settings()).transaction() as transaction:
         ids = transaction.run("recently_died").scalars().all()
     with get_client(sync_client=True) as client:
@@ -111,7 +111,7 @@ def _summary(outcome: Outcome, findings: list[str]) -> str:
 
 
 def _inert(text: str) -> str:
-    """Users' names stay text in Markdown."""
+    """Escape text so that users' names are not read as Markdown."""
     return re.sub(r"[\\`*|<>\[\]&\n]|(?<!\w)_", lambda match: f"&#{ord(match[0])};", text)
 
 

@@ -1,10 +1,10 @@
 """The manual and the layout stay true."""
 
 import ast
+import graphlib
 import re
 
 import psycopg
-import pytest
 import sqlalchemy
 
 import crossdock_core
@@ -15,33 +15,50 @@ from crossdock_flows.cli import app
 from support.chains import ROOT, day, tiny
 
 PAGES = {page.name: page.read_text() for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
-LAYERS = ["model", "inputs", "demand", "schedule", "stock", "policy", "orders", "pipeline"]
-LAYERS += ["analysis", "db", "desk", "report"]
+BASE = ["errors", "compiled", "arrays", "dates", "progress", "frames", "findings"]
+ROOMS = ["model", "fixed_point", "inputs", "demand", "schedule", "stock", "policy", "orders"]
+LAYERS = [*BASE, *ROOMS, "pipeline", "analysis", "api", "db", "desk", "report"]
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", PAGES[page], re.S)
 
 
-def imports(folder):
-    for file in folder.rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                yield from (f"{node.module}.{alias.name}" for alias in node.names)
-            elif isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
+def imports(file):
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_run_one_way(layer):
-    later = LAYERS[LAYERS.index(layer) + 1 :]
-    forbidden = ["prefect", "crossdock_flows", *(f"crossdock_core.{name}" for name in later)]
-    forbidden += ["psycopg", "sqlalchemy", "adbc"] * (layer not in ("db", "desk"))
-    assert not [
-        name
-        for name in imports(ROOT / "crossdock_core" / layer)
-        if name.startswith(tuple(forbidden))
-    ]
+MODULES = {
+    ".".join(file.relative_to(ROOT).with_suffix("").parts): set(imports(file))
+    for file in (ROOT / "crossdock_core").rglob("*.py")
+    if file.name != "__init__.py"
+}
+
+
+def test_imports_run_one_way():
+    for module, names in MODULES.items():
+        layer = module.split(".")[1]
+        later = LAYERS[LAYERS.index(layer) + 1 :]
+        forbidden = ["prefect", "crossdock_flows", *(f"crossdock_core.{name}." for name in later)]
+        forbidden += ["psycopg", "sqlalchemy", "adbc"] * (layer not in ("db", "desk"))
+        assert not [name for name in names if name.startswith(tuple(forbidden))], module
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {
+        module: {each for name in names for each in (name, name.rpartition(".")[0])} & {*MODULES}
+        for module, names in MODULES.items()
+    }
+    assert {*graphlib.TopologicalSorter(graph).static_order()} == {*MODULES}
+
+
+def test_the_files_that_the_architecture_page_names_exist():
+    for path in re.findall(r"`(\w+/[\w/.]+)`", PAGES["architecture.md"]):
+        assert (ROOT / path).exists() or (ROOT / "crossdock_core" / path).exists(), path
 
 
 def test_every_named_query_is_used():

@@ -1,4 +1,4 @@
-"""Questions about policies that their stored totals can answer: sensitivity, what-if, change."""
+"""The totals stored with policies are enough to give their sensitivity, what-ifs and changes."""
 
 import numpy as np
 import polars as pl
@@ -25,7 +25,7 @@ FACTORS = (0.5, 0.8, 1.25, 2.0)
 
 
 def sensitivity(policies: pl.DataFrame) -> pl.DataFrame:
-    """A row per group and parameter: the slopes at the optimum, and how far a* holds.
+    """Return, for each group and parameter, the slopes at the optimum and how far a* holds.
 
     `cost_slope` is K*'s change per unit. For a holding cost that unit is one more per unit and
     year, so the slope is the average stock there; for an ordering cost, the orders per year.
@@ -69,7 +69,7 @@ def what_if(
     a: int | None = None,
     cycle_days: float | None = None,
 ) -> pl.DataFrame:
-    """The policies with parameters scaled by these factors, or with `a` or the cycle T forced.
+    """Return the policies with parameters scaled by these factors, or `a` or the cycle T forced.
 
     `cost_of_keeping` is what today's a* and T* would cost after the change. The schedule is the
     best `common` one, and is left out when a or T is forced.
@@ -119,48 +119,30 @@ def what_if(
 
 
 def scenarios(policies: pl.DataFrame) -> pl.DataFrame:
-    """`what_if` for each parameter at each of `FACTORS`, wherever an optimum then exists."""
+    """Return `what_if` for each parameter at each of `FACTORS`, wherever an optimum then exists."""
     rows = []
     for parameter in PARAMETERS:
         for factor in FACTORS:
             change = {parameter: factor}
             solvable = policies.filter(missing_cost(scaled(totals_of(policies), **change)) == "")
             result = what_if(solvable, **change, a=None, cycle_days=None)
-            rows.append(
-                result.select(
-                    "group_id",
-                    pl.lit(parameter).alias("parameter"),
-                    pl.lit(factor).alias("factor"),
-                    *("a", "cycle_days", "annual_cost", "cost_of_keeping"),
-                )
-            )
+            case = pl.lit(parameter).alias("parameter"), pl.lit(factor).alias("factor")
+            figures = ("a", "cycle_days", "annual_cost", "cost_of_keeping")
+            rows.append(result.select("group_id", *case, *figures))
     return pl.concat(rows).sort("group_id", maintain_order=True)
 
 
 def differences(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
-    """The groups whose policy differs, largest change of cost first. Takes two overviews."""
-    compared = (
-        "a_star",
-        "t_star_days",
-        "annual_demand",
-        "annual_cost",
-        "store_days",
-        "supplier_days",
-        "scheduled_annual_cost",
-    )
+    """Return the groups whose policy differs between two overviews, largest cost change first."""
+    compared = ["a_star", "t_star_days", "annual_demand", "annual_cost"]
+    compared += ["store_days", "supplier_days", "scheduled_annual_cost"]
     both = new.select("group_id", *compared).join(
         old.select("group_id", pl.col(compared).name.prefix("old_")),
         on="group_id",
         how="full",
         coalesce=True,
     )
-    change = pl.col("scheduled_annual_cost").fill_null(0) - pl.col(
-        "old_scheduled_annual_cost"
-    ).fill_null(0)
-    return (
-        both.filter(
-            pl.any_horizontal(pl.col(name).ne_missing(pl.col(f"old_{name}")) for name in compared)
-        )
-        .with_columns(cost_change=change)
-        .sort(-pl.col("cost_change").abs(), "group_id")
-    )
+    differs = pl.any_horizontal(pl.col(n).ne_missing(pl.col(f"old_{n}")) for n in compared)
+    cost, old_cost = (pl.col(f"{p}scheduled_annual_cost").fill_null(0) for p in ("", "old_"))
+    changes = both.filter(differs).with_columns(cost_change=cost - old_cost)
+    return changes.sort(-pl.col("cost_change").abs(), "group_id")

@@ -12,20 +12,20 @@ _COST = pl.when(pl.col("unit_cost") > 0).then(pl.col("unit_cost").round(6))  # n
 
 
 def codes_by_item(connection: ArrowConnection, master: MasterData, items: pl.Series) -> pl.Series:
-    """The code of each of `items`, at its number. New ones are committed at once, so that
-    batches which share an item do not wait for each other."""
+    """Return the code of each of `items`, at its item number.
+
+    New codes are committed at once, so that batches which share an item do not wait for each other.
+    """
     keyed = code_keys(master)
-    ids, packs, costs = (
-        c.to_list() for c in keyed.filter(master.items["item"].is_in(items.implode()))
-    )
+    wanted = keyed.filter(master.items["item"].is_in(items.implode()))
+    ids, packs, costs = (column.to_list() for column in wanted)
     connection.execute(rendered("add_item_packs", item_ids=ids, pack_sizes=packs, unit_costs=costs))
     connection.execute("commit and chain")
     connection.execute(rendered("set_up_transaction"))
     known = connection.frame("item_packs", item_ids=ids)
     known = known.with_columns(_COST).unique(keyed.columns)
-    return keyed.join(known, on=keyed.columns, how="left", nulls_equal=True, maintain_order="left")[
-        "code"
-    ]
+    coded = keyed.join(known, on=keyed.columns, how="left", nulls_equal=True, maintain_order="left")
+    return coded["code"]
 
 
 def code_keys(master: MasterData) -> pl.DataFrame:
@@ -35,7 +35,7 @@ def code_keys(master: MasterData) -> pl.DataFrame:
 def decoded_lines(
     connection: ArrowConnection, orders: pl.DataFrame, master: MasterData, item_ids: Sequence[str]
 ) -> pl.DataFrame:
-    """The lines of `item_ids`: the `order`'s row in `orders`, the `item` and the `quantity`."""
+    """Return the lines of `item_ids`: the `order`'s row in `orders`, the `item` and `quantity`."""
     known = connection.frame("item_packs", item_ids=item_ids)
     known = known.join(master.items.select("item_id", "item"), on="item_id")
     # A large group's orders hold far more than one batch's items, so nothing else is copied.

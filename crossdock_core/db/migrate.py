@@ -1,11 +1,14 @@
-"""Brings a database up to this version's tables."""
+"""A database is brought up to this version's tables here, or opened only if it has them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 
-from crossdock_core.db.connection import Database, Transaction
+from crossdock_core.db.connection import Database, Transaction, lock_planner
 from crossdock_core.db.queries import query
 from crossdock_core.errors import CrossdockError
+from crossdock_core.inputs.settings import Settings
 
 # A released migration cannot be edited, and this statement of one would hit a company's own schema.
 _ONLY_OURS = (
@@ -20,7 +23,9 @@ def migrations() -> list[Traversable]:
 
 
 def migrate(database: Database) -> list[str]:
-    """Apply what is missing, all or nothing. Needs no rights to create when nothing is."""
+    """Apply the missing migrations, all or none, and return their names.
+
+    When none is missing, no right to create is needed."""
     known = migrations()
     with database.transaction() as transaction:
         if _version(transaction) == len(known):
@@ -36,7 +41,7 @@ def migrate(database: Database) -> list[str]:
 
 
 def require_current(database: Database) -> Database:
-    """For commands that must not write."""
+    """Return the database without writing to it, or raise if its tables are not this version's."""
     with database.transaction() as transaction:
         version = _version(transaction)
     if version == 0:
@@ -46,6 +51,19 @@ def require_current(database: Database) -> Database:
     if version < len(migrations()):
         raise CrossdockError("This database is from an older Crossdock. Run `crossdock init`.")
     return database
+
+
+def current_database(settings: Settings) -> Database:
+    """Return the database that the settings name, checked by `require_current`."""
+    return require_current(Database.of(settings))
+
+
+@contextmanager
+def as_planner(settings: Settings) -> Iterator[Transaction]:
+    """Open a transaction on the current database that holds the planner's lock."""
+    with current_database(settings).transaction() as transaction:
+        lock_planner(transaction)
+        yield transaction
 
 
 def _version(transaction: Transaction) -> int:

@@ -1,4 +1,4 @@
-"""What needs a person today, dearest first. Worth is at `unit_cost`."""
+"""The to-do list says what needs a person today, dearest first, with worth at `unit_cost`."""
 
 import polars as pl
 
@@ -14,7 +14,7 @@ UNUSUAL = 3  # times what a line's days should sell
 def attention(
     plan: Published, settings: Settings, most: int, lines: pl.DataFrame | None = None
 ) -> pl.DataFrame:
-    """The `most` dearest of each kind. Today's explained `lines` add the unusual ones."""
+    """Return the `most` dearest rows of each kind. Today's explained `lines` add unusual ones."""
     own, run = plan.connection, plan.run
     where = {"group_ids": plan.group_ids, "most": most}
     held = plan.held()
@@ -67,16 +67,10 @@ def attention(
         )
         unusual = lines.filter(is_unusual).with_columns(message=message, in_all=pl.len())
         kinds["unusual line"] = unusual.top_k(most, by="value")
-    parts = (
-        rows.rename({"value": "worth"}).with_columns(what=pl.lit(what))
-        for what, rows in kinds.items()
-    )
-    rows = pl.concat(
-        [
-            ATTENTION.to_frame(),
-            *(p.select(pl.col(n).cast(t) for n, t in ATTENTION.items() if n in p) for p in parts),
-        ],
-        how="diagonal",
-    )
+    parts = [ATTENTION.to_frame()]
+    for what, rows in kinds.items():
+        rows = rows.rename({"value": "worth"}).with_columns(what=pl.lit(what))
+        parts.append(rows.select(pl.col(n).cast(t) for n, t in ATTENTION.items() if n in rows))
+    rows = pl.concat(parts, how="diagonal")
     is_unbounded = (pl.col("what") == "held group") & pl.col("worth").is_null()
     return rows.sort(is_unbounded, "worth", descending=True, nulls_last=True, maintain_order=True)

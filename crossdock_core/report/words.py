@@ -1,9 +1,10 @@
-"""How numbers, findings and policies are put into words, wherever people read them."""
+"""These functions put numbers, findings and policies into words, wherever people read them."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import polars as pl
+if TYPE_CHECKING:  # the command line imports this module as it starts
+    import polars as pl
 
 Row = Mapping[str, Any]
 COST_NAMES = {
@@ -15,7 +16,7 @@ COST_NAMES = {
 
 
 def amount(value: float | None, decimals: int = 2) -> str:
-    """Never rounds something down to nothing.
+    """Format a number for reading, and never round something down to nothing.
 
     >>> amount(62098.1965), amount(0.0004), amount(None)
     ('62,098.20', '0.0004', '–')
@@ -63,37 +64,18 @@ def before_and_after(change: Row, name: str, decimals: int = 0) -> str:
 
 
 def place(finding: Row) -> str:
-    """Where a finding points: `demand.annual_demand, item_id=I01, store_id=S01`."""
+    """Say where a finding points, such as `demand.annual_demand, item_id=I01, store_id=S01`."""
     column = ".".join(filter(None, (finding["table_name"], finding["column_name"])))
     row = finding["row_key"]
     return column if not row or row.startswith("group_id=") else f"{column}, {row}"
-
-
-def digest(findings: pl.DataFrame, most_alike: int = 3) -> list[dict[str, Any]]:
-    """Findings for reading: one entry for all the groups of a row, and only the first few of a
-    kind. The last of those carries the number of the rest as `more`."""
-    kind = pl.col("message").str.replace_all(r"'.*'|-?\d[\d.,:-]*", "").str.head(24)
-    alike = ("severity", "table_name", "column_name", "kind")
-    position = pl.int_range(1, pl.len() + 1).over(alike)
-    return (
-        findings.group_by(pl.exclude("group_id"), maintain_order=True)
-        .agg(groups=pl.col("group_id").drop_nulls())
-        .with_columns(kind=kind)
-        .with_columns(
-            position=position, more=(position == most_alike) * (pl.len().over(alike) - position)
-        )
-        .filter(pl.col("position") <= most_alike)
-        .sort(alike, maintain_order=True)
-        .to_dicts()
-    )
 
 
 def some(names: list[str], most: int = 3) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
 
 
-def to_do_list(attention: pl.DataFrame, due: int) -> str:
-    """Such as "3 orders to release, 2 shortages"."""
+def to_do_list(attention: "pl.DataFrame", due: int) -> str:
+    """Sum up the day's work in a phrase such as "3 orders to release, 2 shortages"."""
     kinds = attention.unique("what", maintain_order=True).select("what", "in_all").rows()
     parts = [f"{count(due, 'order')} to release"] * (due > 0)
     return ", ".join([*parts, *(count(number, what) for what, number in kinds)])

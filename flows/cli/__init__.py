@@ -1,4 +1,4 @@
-"""The `crossdock` command. Commands import what they need when they run, so it starts quickly."""
+"""This is `crossdock`. Its commands import heavy libraries as they run, so it starts quickly."""
 
 import atexit
 import gc
@@ -13,8 +13,8 @@ import typer
 from crossdock_core.errors import CrossdockError
 
 from .. import collect_rarely
-from . import analysis, data, morning, operations, orders, plans, show
-from .shared import fail
+from . import analysis, data, operations, orders, plans, show
+from .output import fail
 
 app = typer.Typer(
     help="Tells a retail chain with a cross-dock warehouse what to order and when.",
@@ -27,11 +27,11 @@ _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Plan": (plans.demo, plans.plan, plans.solve, show.show),
     "Data": (data.template, data.load, data.check, data.init),
     "Orders": (
-        morning.review,
+        orders.review,
         orders.explain,
-        morning.edit,
+        orders.edit,
         orders.release,
-        morning.exchange,
+        orders.exchange,
         orders.replay,
         orders.export,
     ),
@@ -67,9 +67,8 @@ def main() -> None:
     try:
         _run()
     except SystemExit as end:
-        if (
-            server := sys.modules.get("crossdock_flows.prefect_server")
-        ) and server.abandoned.is_set():
+        server = sys.modules.get("crossdock_flows.prefect_server")
+        if server and server.abandoned.is_set():
             sys.stdout.flush()
             os._exit(end.code if isinstance(end.code, int) else 0)
         raise
@@ -85,7 +84,7 @@ def _run() -> None:
 
 
 def _plain_flags(command: Any) -> None:
-    """Typer's help would show `<bool>` beside a flag that takes no value."""
+    """Hide the `<bool>` that Typer's help would show beside a flag that takes no value."""
     for parameter in [*command.params, command.get_help_option(typer.Context(command))]:
         if getattr(parameter, "is_flag", False):
             parameter.metavar = " "

@@ -9,7 +9,7 @@ from crossdock_core.desk.edits import edit
 from crossdock_core.desk.explain import explain
 from crossdock_core.desk.review import apply_review, review
 from crossdock_core.report.review import write_review
-from support.chains import counts, tiny
+from support.chains import counts, day, tiny
 from support.site import messages
 
 FORMULA = "=1+1"
@@ -36,6 +36,14 @@ def test_an_edit_survives_replans_counts_as_supply_and_can_be_undone(site):
         site.release()
     site.plan(changed=True, horizon_days=17)
     assert site.lines() == before and site.value("select count(ended_at) from crossdock.edits") == 2
+
+
+def test_a_day_whose_only_line_is_edited_is_planned_while_goods_are_on_their_way(site):
+    later = [{"location_id": "S", "item_id": "I", "quantity": 5, "due_date": day(6)}]
+    site.load(tiny(open_orders=later)).plan()
+    change(site, "transfer", 2, 30)
+    site.plan()
+    assert site.flow("transfer")[:4] == [(0, 20), (2, 30), (4, 10), (6, 15)]
 
 
 def test_an_edit_is_released_as_it_is_and_counts_once(site):

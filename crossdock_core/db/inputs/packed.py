@@ -1,4 +1,4 @@
-"""Reads a large input with one row per item, each column packed into a single value.
+"""A large input is read with one row per item, each column packed into a single value.
 
 Both Postgres and the Arrow driver spend more on a row than on its contents, so this takes about
 half the time of a plain select.
@@ -25,7 +25,7 @@ _PACKERS: dict[type, Callable[[Any], Any]] = {
 def select_by_item(
     select: Callable[[str], pl.DataFrame], rows: sa.Subquery, schema: pl.Schema
 ) -> pl.DataFrame:
-    """The same as `select * from rows`, in some order."""
+    """Return the same frame as `select * from rows`, in some order."""
     others = {name: dtype for name, dtype in schema.items() if name != "item_id"}
     packed = (_PACKERS[type(dtype)](rows.c[name]).label(name) for name, dtype in others.items())
     by_item = sa.select(rows.c.item_id, sa.func.count().label("count"), *packed)
@@ -45,6 +45,5 @@ def _unpacked(packed: pl.Series, dtype: pl.DataType) -> pl.Series:
     content = b"".join(packed)
     if dtype == pl.Float64:
         return pl.Series(packed.name, np.frombuffer(content, ">f8").astype(np.float64))
-    return pl.Series(packed.name, np.frombuffer(content, ">i4") + _POSTGRES_EPOCH_DAYS).cast(
-        pl.Date
-    )
+    days = np.frombuffer(content, ">i4") + _POSTGRES_EPOCH_DAYS
+    return pl.Series(packed.name, days).cast(pl.Date)

@@ -1,4 +1,4 @@
-"""The inputs in Postgres: our own tables, or the user's through a mapping."""
+"""The inputs are read from Postgres: from our own tables, or the user's through a mapping."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -71,9 +71,8 @@ class PostgresSource:
             return False
         rows = self.relation(table).rows()
         lacks_one = sa.or_(*(rows.c[name].is_(None) for name in identifying_columns(table)))
-        return bool(
-            self._select(table, compiled(sa.select(sa.func.count()).where(lacks_one))).item()
-        )
+        count = sa.select(sa.func.count()).where(lacks_one)
+        return bool(self._select(table, compiled(count)).item())
 
     def stated_stores(self, store_ids: Sequence[str]) -> list[str]:
         return self._named(DEMAND, "stated_stores", store_ids=list(store_ids)).to_series().to_list()
@@ -152,6 +151,6 @@ class PostgresSource:
 
 
 def _by_place(zone: str) -> str:
-    """Postgres reads these names as abbreviations, which know no summer time."""
+    """Return a city's zone for a name that Postgres takes as an abbreviation without DST."""
     cities = {"CET": "Brussels", "MET": "Brussels", "EET": "Athens", "WET": "Lisbon"}
     return f"Europe/{cities[zone]}" if zone in cities else zone
