@@ -15,7 +15,7 @@ from crossdock_core.stock.ledger import Ledger
 
 
 class Memory(Protocol):
-    """The stages read what earlier nights left, and write tonight's rows where no reader sees them."""
+    """The stages read what earlier nights left, and write new rows where no reader sees them."""
 
     def last_grouping(self) -> Grouping | None:
         """Give last night's tables and groups if they are at hand, as checking anew takes time."""

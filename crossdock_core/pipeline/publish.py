@@ -78,7 +78,8 @@ def publish(context: Context, new: NewPlan, archive: Archive) -> NewPlan:
         raise CrossdockError(
             f"Planning by {context.rules.by} would hold {', '.join(new.held[:5])}"
             f"{' and others' * (len(new.held) > 5)}, whose orders would then be lost, so the "
-            f"grouping stays. Mend the errors first; `crossdock check --by {context.rules.by}` lists them."
+            "grouping stays. Mend the errors first; "
+            f"`crossdock check --by {context.rules.by}` lists them."
         )
     archive.replace_schedules(new)
     if context.rules.horizon_days:

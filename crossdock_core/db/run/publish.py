@@ -1,4 +1,4 @@
-"""In Postgres, publishing points the views at a run's rows, in the transaction that has the lock."""
+"""In Postgres, publishing points the views at a run's rows, in the transaction with the lock."""
 
 import json
 from collections.abc import Iterator, Sequence
