@@ -50,7 +50,7 @@ build/peer/installed: benchmarks/peer/requirements.txt
 	@touch $@
 
 schema: .venv/installed
-	$(BIN)/python -m crossdock_core.db.schema_file > sql/schema.sql
+	$(BIN)/python tests/support/schema_file.py > sql/schema.sql
 
 # Pins the newest versions that pyproject.toml allows.
 lock:

@@ -60,11 +60,14 @@ def forecasters() -> Iterator[tuple[str, float, float, float]]:
 
 def _ours(tables: dict[str, pl.DataFrame]) -> tuple[float, pl.DataFrame]:
     """The whole `forecast` stage, from nothing learnt."""
-    source, memory = read_frames(tables, Settings()).as_source(), FrameMemory(Carried())
+    source, memory = (
+        read_frames(tables, Settings()).as_source(),
+        FrameMemory(Carried(), Rules(), False),
+    )
     context = prepare(source, memory, Rules(horizon_days=HORIZON), FIRST_NIGHT)
     past = recall(context, validate(context, extract(context, context.grouping.batch())))
     run = StageRunner()
     run(forecast, context, past)
-    [made] = memory.forecasts
+    made = memory.carried.forecast
     daily = daily_forecasts(made.rates, made.demand, context.master, HORIZON)
     return run.summaries[-1].seconds, daily

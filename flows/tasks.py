@@ -5,8 +5,9 @@ Tasks read passwords from their own settings, and hand Prefect only ids and summ
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
+from threading import Lock
 from typing import Any, TypeVar
 
 from prefect import get_run_logger, task
@@ -21,14 +22,14 @@ from crossdock_core.db.run.publish import finish
 from crossdock_core.db.run.request import Job, Request
 from crossdock_core.db.run.run import Run, open_run
 from crossdock_core.db.run.workers import Reply, Task, Worker, plan_batches
-from crossdock_core.errors import TransientError, reason_of
+from crossdock_core.errors import TransientError, UsageError, reason_of
 from crossdock_core.inputs.settings import Settings, load_settings
 from crossdock_core.progress import P, Rows, StageRunner, StageSummary, progress
 
-from .on_dask import dask_runner, same_worker, worker_here
-
 T = TypeVar("T")
 RETRY_SECONDS = [2.0, 10.0, 30.0, 60.0]
+_lock = Lock()
+_latest: dict[tuple[object, ...], Worker] = {}  # a Dask process's own, for one run at a time
 
 
 class _Sealed:
@@ -69,7 +70,7 @@ def _submit(
     # Threads share this process's worker. One on Dask is made there, and keeps its own batches.
     is_remote, futures = bool(run.settings.dask_address), []
     for each in tasks:
-        with same_worker(runner, each.number) if is_remote and each.report else nullcontext():
+        with _same_worker(runner, each.number) if is_remote and each.report else nullcontext():
             sealed = _Sealed(each, None if is_remote else worker)
             futures.append(runner.submit(plan_batch, {"number": each.number, "work": sealed}))
     _ = run.context.strays  # looked for while the batches work
@@ -81,7 +82,7 @@ def _submit(
 )
 def plan_batch(number: int, work: _Sealed) -> Reply:
     """Take one batch through its next stages."""
-    worker = work.worker or worker_here(work.task.job)
+    worker = work.worker or _worker_here(work.task.job)
     return worker.do(work.task, _databases(work.task.job), StagesAsTasks())
 
 
@@ -123,4 +124,28 @@ class StagesAsTasks(StageRunner):
 def _task_runner(settings: Settings) -> TaskRunner[Any]:
     if not settings.dask_address:
         return ThreadPoolTaskRunner(max_workers=settings.parallel_batches)
-    return dask_runner(settings.dask_address)
+    try:
+        from prefect_dask.task_runners import DaskTaskRunner
+    except ImportError:
+        raise UsageError("dask_address needs Crossdock's `dask` extra. Install it.") from None
+    return DaskTaskRunner(address=settings.dask_address)
+
+
+def _same_worker(runner: Any, batch: int) -> AbstractContextManager[None]:
+    """Send a batch's steps to one worker while that lasts, as any other would start it again."""
+    from dask.base import annotate
+
+    threads = [
+        name for name, count in sorted(runner.client.nthreads().items()) for _ in range(count)
+    ]
+    chosen = threads[batch % len(threads) :][:1] if threads else None
+    return annotate(workers=chosen, allow_other_workers=bool(chosen))
+
+
+def _worker_here(job: Job) -> Worker:
+    run = job.database_address, job.run_id, job.snapshot.own_id
+    with _lock:
+        if run not in _latest:
+            _latest.clear()
+            _latest[run] = Worker(None)
+        return _latest[run]

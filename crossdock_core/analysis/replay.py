@@ -17,7 +17,7 @@ from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.orders.documents import order_moves
 from crossdock_core.schedule.plan import Plan, from_groups
 from crossdock_core.stock.ledger import Ledger
-from crossdock_core.stock.opening import Sold, moves_of, open_stock
+from crossdock_core.stock.opening import moves_of, open_stock
 from crossdock_core.stock.sell_through import has_endings, selling_through
 
 DUST = 1e-5  # units; the plan counts demand to a millionth of a unit a year
@@ -47,14 +47,12 @@ def replay(
     demand: Demand,
     master: MasterData,
     ledger: Ledger,
-    sold: Sold,
     orders: pl.DataFrame,
     lines: pl.DataFrame,
-    horizons: pl.DataFrame,
     skip_days: int,
 ) -> Replay:
-    """Measure each group from `skip_days` after its plan date to the end of its orders."""
-    groups = plan.groups.join(horizons, on="group_id", maintain_order="left").with_columns(
+    """Measure each group from `skip_days` after its plan date to its `orders_until`."""
+    groups = plan.groups.with_columns(
         end=(pl.col("orders_until") - pl.col("plan_date")).dt.total_days() + 1
     )
     shelves = replace(plan, groups=groups).with_group(plan.pairs, "end", "group_id", "plan_date")
@@ -62,7 +60,7 @@ def replay(
     planned = order_moves(orders, lines.filter(orders["is_planned"].gather(lines["order"])), master)
     # The planned moves may name pairs that nothing else does, so the index must know them.
     ledger = ledger.with_moves(planned.with_columns(quantity=0.0))
-    opening = open_stock(plan, demand, master, ledger, sold)
+    opening = open_stock(plan, demand, master, ledger)
     stock, shelf, sku = to_units(opening.supply.stock), opening.of_pairs, opening.of_items
     if has_endings(plan, master):
         demand, _, _ = selling_through(plan.pairs, demand, opening, master)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date
 from functools import cached_property
 from typing import Any
 from urllib.parse import unquote
@@ -11,6 +12,7 @@ import polars as pl
 
 from crossdock_core.analysis.sensitivity import differences
 from crossdock_core.db.arrow import ArrowConnection
+from crossdock_core.db.connection import Transaction
 from crossdock_core.db.migrate import current_database
 from crossdock_core.errors import CrossdockError, UsageError
 from crossdock_core.findings import IS_ERROR, ordered
@@ -147,3 +149,29 @@ def published(
 ) -> Iterator[Published]:
     with current_database(settings).reading() as connection:
         yield Published(connection, run_id, groups)
+
+
+def releasable(
+    transaction: Transaction,
+    fence_days: int,
+    group_ids: list[str] | None = None,
+    through: date | None = None,
+    order_ids: list[str] | None = None,
+) -> pl.DataFrame:
+    """List the planned orders from the plan date to `through`, or else to the fence."""
+    return transaction.frame(
+        "releasable_orders",
+        fence_days=fence_days,
+        group_ids=group_ids,
+        through=through,
+        order_ids=order_ids,
+    )
+
+
+def release(transaction: Transaction, orders: pl.DataFrame) -> None:
+    """Hand planned orders to the ERP. The caller holds the planner's lock."""
+    transaction.run(
+        "release_orders",
+        order_ids=orders["order_id"].to_list(),
+        plan_dates=orders["plan_date"].to_list(),
+    )

@@ -9,8 +9,7 @@ import polars as pl
 from crossdock_core.dates import local_date
 from crossdock_core.db.connection import Database, Transaction
 from crossdock_core.db.migrate import as_planner
-from crossdock_core.db.published import published
-from crossdock_core.db.run.release import releasable, release
+from crossdock_core.db.published import published, releasable, release
 from crossdock_core.desk.attention import attention
 from crossdock_core.desk.overdrafts import Overdrafts
 from crossdock_core.desk.revisit import revisit

@@ -55,7 +55,7 @@ def outlooks(
     grouping, history = current.context.grouping, current.context.history
     master, found, unknown = grouping.master, {}, set(chosen)
     curves: dict[str, pl.DataFrame] = {}
-    for _, plan, ahead, _, sold in current.batches(group_ids):
+    for _, plan, ahead, ledger in current.batches(group_ids):
         if current.context.policy.weighs_money:
             plan = as_published(plan, current.plan.solution)
             if follows_forecast(plan, master).any():
@@ -79,7 +79,7 @@ def outlooks(
             unknown -= set(names)
             titles = ["The whole group", *(f"{item} at {store}" for item, store in names)]
             drawn = (
-                outlook(title, rows, ahead, sold.sales, master, history)
+                outlook(title, rows, ahead, ledger.sales, master, history)
                 for title, rows in zip(titles, [pairs, *picked], strict=True)
             )
             found[group_id] = list(filter(None, drawn))

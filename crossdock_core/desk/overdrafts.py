@@ -35,8 +35,8 @@ class Overdrafts:
         """Give each warehouse's supply of each item with its plan day, and the planned pairs."""
         master, is_wanted = self.current.context.master, is_listed("item_id", self.item_ids)
         supplies, pairs = {}, []
-        for _, plan, ahead, ledger, sold in self.current.batches(list(self.group_ids)):
-            opening = open_stock(plan, ahead.demand, master, ledger, sold)
+        for _, plan, ahead, ledger in self.current.batches(list(self.group_ids)):
+            opening = open_stock(plan, ahead.demand, master, ledger)
             places = (
                 master.named(opening.index.pairs)
                 .with_row_index()

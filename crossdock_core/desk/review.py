@@ -9,8 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from crossdock_core.db.migrate import as_planner
-from crossdock_core.db.published import published
-from crossdock_core.db.run.release import releasable, release
+from crossdock_core.db.published import published, releasable, release
 from crossdock_core.desk.attention import attention
 from crossdock_core.desk.edits import Change, apply_changes, refuse_all
 from crossdock_core.desk.explain import explained_lines

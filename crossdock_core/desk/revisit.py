@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -16,7 +15,6 @@ from crossdock_core.db.run.memory import PostgresMemory
 from crossdock_core.db.run.request import Job, recorded_receipts_since, recorded_when
 from crossdock_core.demand.forecast import Forecast, forecast
 from crossdock_core.errors import CrossdockError
-from crossdock_core.inputs.master import look_up
 from crossdock_core.inputs.settings import Settings
 from crossdock_core.orders.documents import with_loads
 from crossdock_core.pipeline.batching import packed
@@ -27,17 +25,6 @@ from crossdock_core.schedule.groups import Batch
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.schedule.totals import plan_of
 from crossdock_core.stock.ledger import Ledger
-from crossdock_core.stock.opening import Sold
-
-
-class Revisited(NamedTuple):
-    """A batch has its totals and its forecast again, with the past that they come from."""
-
-    batch: Batch
-    plan: Plan
-    forecast: Forecast
-    ledger: Ledger
-    sold: Sold
 
 
 @dataclass(frozen=True)
@@ -50,13 +37,10 @@ class Revisit:
 
     def pair_schedules(self) -> tuple[pl.DataFrame, list[str]]:
         """Give each pair's D_ij·T/a, and the groups left out as their demand has changed since."""
-        master, solution = self.context.grouping.master, self.plan.solution
+        solution = self.plan.solution
         pairs = pl.concat(
-            plan.pairs.select(
-                look_up(self.context.grouping.groups, "group_id", "group"),
-                look_up(master.items, "item_id", "item"),
-                look_up(master.stores, "store_id", "store"),
-                "annual_demand",
+            plan.items["group_id", "item_id"][plan.item_of].with_columns(
+                plan.stores["store_id"][plan.store_of], plan.pairs["annual_demand"]
             )
             for _, plan, *_ in self.batches()
         )
@@ -78,32 +62,24 @@ class Revisit:
         return sized.drop("years").sort("group_id", "store_id", "item_id"), left_out
 
     def replay(self, skip_days: int = 0) -> Replay:
-        grouping, own = self.context.grouping, self.plan.connection
+        master, own = self.context.master, self.plan.connection
         scheduled = self.plan.require_policies().select("group_id", "scheduled_annual_cost")
         horizons = self.plan.groups.drop_nulls("orders_until").select("group_id", "orders_until")
         if horizons.is_empty():
             raise CrossdockError("The plan has no orders. Run `crossdock plan --horizon-days 14`.")
         results = []
-        for batch, plan, ahead, ledger, sold in self.batches():
+        for batch, plan, ahead, ledger in self.batches():
             group_ids = plan.groups["group_id"].to_list()
             orders = own.frame(
                 "replayed_lines", group_ids=group_ids, since=self.plan.run["plan_date"]
             )
-            lines = decoded_lines(own, orders, grouping.master, batch.scope.item_ids)
-            plan = plan.without(plan.groups.join(horizons, on="group_id", how="anti")["group"])
-            results.append(
-                replay(
-                    plan,
-                    ahead.demand,
-                    grouping.master,
-                    ledger,
-                    sold,
-                    orders,
-                    lines,
-                    horizons,
-                    skip_days,
-                )
+            lines = decoded_lines(own, orders, master, batch.scope.item_ids)
+            scored = plan.groups.join(horizons, on="group_id", maintain_order="left")
+            plan = replace(
+                plan.without(plan.groups.join(scored, on="group", how="anti")["group"]),
+                groups=scored,
             )
+            results.append(replay(plan, ahead.demand, master, ledger, orders, lines, skip_days))
         groups = pl.concat(result.groups for result in results).join(scheduled, on="group_id")
         if groups.is_empty():
             raise CrossdockError("Nothing is left to replay. Skip fewer days, or plan again.")
@@ -112,7 +88,9 @@ class Revisit:
             groups.sort("group_id"), shortages.filter(pl.col("group_id").is_in(self.plan.group_ids))
         )
 
-    def batches(self, group_ids: Sequence[str] = ()) -> Iterator[Revisited]:
+    def batches(
+        self, group_ids: Sequence[str] = ()
+    ) -> Iterator[tuple[Batch, Plan, Forecast, Ledger]]:
         """Take the partitions of these groups, or of all, through the stages up to the forecast."""
         context, grouping = self.context, self.context.grouping
         groups = grouping.groups.filter(pl.col("group_id").is_in(group_ids or self.plan.group_ids))
@@ -123,8 +101,7 @@ class Revisit:
             rows = validate(context, extract(context, batch)).rows.only(batch.has_pair)
             past = recall(context, Inputs(batch, rows))
             ahead = forecast(rows, past.sales, context.master, context.history, context.rules)
-            sold = Sold(past.sales.sales, context.history.covered_until, past.sales.empty)
-            yield Revisited(batch, plan_of(ahead.rates, grouping), ahead, past.ledger, sold)
+            yield batch, plan_of(ahead.rates, grouping), ahead, past.ledger
 
 
 @contextmanager
@@ -148,7 +125,7 @@ def revisit(
 def shipments(current: Revisit, warehouse_ids: list[str]) -> pl.DataFrame:
     """Give each shipment's `volume`, its `date` at the warehouse, and the capacities it meets."""
     master, own, today = (
-        current.context.grouping.master,
+        current.context.master,
         current.plan.connection,
         current.plan.run["plan_date"],
     )

@@ -6,16 +6,14 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Ints
-from crossdock_core.demand.interface import Demand
 from crossdock_core.findings import combine
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.orders.edits import Edits
-from crossdock_core.orders.lanes import Lanes, lanes_of
+from crossdock_core.orders.lanes import Lanes
 from crossdock_core.orders.limits.capacity import Capacity
 from crossdock_core.orders.limits.trucks import Trucks
 from crossdock_core.orders.limits.warnings import capacity_warnings
-from crossdock_core.policy.fixed_buffer import demand_on_arrival
 from crossdock_core.policy.interface import Policy
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.opening import Opening
@@ -24,15 +22,6 @@ from crossdock_core.stock.supply import Supply
 
 LONGEST_FILL_DAYS = 365
 SEASON_DAYS = 28  # looked at beyond what the minimum lasts at today's pace
-
-
-@dataclass(frozen=True)
-class FirmOrders:
-    """These are the orders that a new plan must work around, as it cannot change them."""
-
-    released: pl.DataFrame  # `RELEASED`
-    booked: pl.DataFrame  # `BOOKED`
-    edits: Edits
 
 
 @dataclass(frozen=True)
@@ -48,11 +37,10 @@ class OrderInputs:
     outbound: Lanes
     items: pl.DataFrame  # the group items, with their `lane` and their `sku`
     skus: Supply  # a sku is one item at one warehouse, which several groups may share
-    lane: Ints  # per pair, sorted by lane and item, as are the next four
+    lane: Ints  # per pair, sorted by lane and item, as are the next three
     item: Ints
     group_item: Ints
     shelves: Supply
-    demand: Demand  # with day 0 when a transfer that ships today arrives
     trucks: Trucks | None  # None where no truck or dock has a capacity
     edits: Edits
     findings: pl.DataFrame
@@ -63,22 +51,19 @@ class OrderInputs:
 
 def order_inputs(
     plan: Plan,
-    demand: Demand,
     master: MasterData,
     opening: Opening,
     policy: Policy,
-    firm: FirmOrders,
+    lanes: tuple[Lanes, Lanes],
+    edits: Edits,
     horizon: int,
     any_day: bool,
 ) -> OrderInputs:
-    inbound, outbound = lanes_of(plan, master, firm.released, firm.booked)
-    findings, trucks = [firm.edits.findings], None
+    (inbound, outbound), findings, trucks = lanes, [edits.findings], None
     skus, sku_of = np.unique(opening.of_items, return_inverse=True)
-    item, demand = plan.pairs["item"].to_numpy(), demand_on_arrival(plan, demand)
+    item = plan.pairs["item"].to_numpy()
     if outbound.rows["truck_capacity"].count() or outbound.rows["daily_capacity"].count():
-        trucks = Trucks(
-            Capacity(outbound, plan.store_of, item, master, firm.booked), demand, policy
-        )
+        trucks = Trucks(Capacity(outbound, plan.store_of, item, master), policy)
         findings.append(capacity_warnings(plan, master))
     of_lane = inbound.rows["group", "supplier", "lane", "fleet_id", "min_order_value"]
     longest = plan.stores.group_by("group").agg(store_days=pl.max("cycle_days"))
@@ -105,9 +90,8 @@ def order_inputs(
         item=item,
         group_item=plan.item_of,
         shelves=opening.supply.take(opening.of_pairs),
-        demand=demand,
         trucks=trucks,
-        edits=firm.edits,
+        edits=edits,
         findings=combine(findings),
     )
 

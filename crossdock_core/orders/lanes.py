@@ -79,13 +79,14 @@ class Lanes:
         taken = (_key(lane, self.live[name].to_numpy()) for name in ("day", "namesake_day"))
         self._taken = np.sort(np.concatenate([*taken, [NEVER**2]]))
 
+        self.loads = booked.filter(kind=kind) if booked.height else booked
         self._booked: dict[int, dict[str, float]] = {}
-        if not booked.is_empty():
+        if self.loads.height:
             trucks = self.rows.unique("truck").select(
                 "fleet_id", "partner_id", "truck", "plan_date", "lead_days"
             )
             day = _day("start_date") + pl.col("lead_days") * (not is_transfer)
-            loads = booked.filter(kind=kind).join(trucks, on=["fleet_id", "partner_id"])
+            loads = self.loads.join(trucks, on=["fleet_id", "partner_id"])
             loads = loads.with_columns(key=pl.col("truck") * NEVER + day).sort("key", "group_id")
             self._booked = {
                 row["key"]: row for row in sums(loads, ["key"], "volume", "value").to_dicts()

@@ -26,7 +26,7 @@ class Transfers:
         self._inputs, self.warehouse, lanes = inputs, warehouse, inputs.outbound
         lead, coming = lanes.lead[inputs.lane], inputs.shelves.coming
         shifted = replace(coming, day=coming.day - lead[coming.place])
-        self._shelves = Shelves(Supply(inputs.shelves.stock, shifted), inputs.demand, -lead)
+        self._shelves = Shelves(Supply(inputs.shelves.stock, shifted), inputs.policy.demand, -lead)
         self._sizes = np.bincount(inputs.lane, minlength=len(lanes.all))
         self._starts = np.cumsum(self._sizes) - self._sizes
         self._needed_until = np.zeros(len(lanes.all), np.int64)
@@ -70,7 +70,7 @@ class Transfers:
         cover_days, is_scheduled = until[inputs.lane[pairs]] - day, is_scheduled[inputs.lane[pairs]]
 
         stock = on_shelf = self._shelves.sell(pairs, day)
-        demand = inputs.demand.expected(pairs, day, day + cover_days)
+        demand = inputs.policy.demand.expected(pairs, day, day + cover_days)
         safety = policy.store_safety_stock(pairs, day, cover_days)
         if self._shelves.coming and pairs.size:
             stock = stock + self._usable_arrivals(day, pairs, cover_days, safety)
@@ -189,7 +189,7 @@ class Transfers:
             row = np.minimum(np.searchsorted(asking, moves.place), len(asking) - 1)
             inside = (asking[row] == moves.place) & (arrival - day < cover_days[row])
             row = row[inside]
-            after = self._inputs.demand.expected(asking[row], arrival, day + cover_days[row])
+            after = self._inputs.policy.demand.expected(asking[row], arrival, day + cover_days[row])
             usable[row] = np.minimum(usable[row], total[row] + after + safety[row])
             np.add.at(total, row, moves.quantity[inside])
         return np.minimum(usable, total)

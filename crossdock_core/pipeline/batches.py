@@ -13,14 +13,7 @@ from crossdock_core.schedule.groups import Batch
 
 State = TypeVar("State", covariant=True)
 Next = TypeVar("Next")
-
-
-@dataclass(frozen=True)
-class Step:
-    """A step calls `function(context, state, *arguments)`."""
-
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
+Step = tuple[Callable[..., Any], tuple[Any, ...]]  # a function, and its arguments after the state
 
 
 @dataclass(frozen=True)
@@ -30,7 +23,6 @@ class Batches(Generic[State]):
     Stages wait until `gather` needs them, so that a batch takes as many as it can in one go.
     """
 
-    partitions: list[list[int]]  # of each batch
     advance_all: Callable[[tuple[Step, ...], Step], list[Any]]  # calls `advance` for every batch
     steps: tuple[Step, ...] = ()
 
@@ -42,7 +34,7 @@ class Batches(Generic[State]):
         **_: P.kwargs,
     ) -> "Batches[Next]":
         """Take every batch through one more stage."""
-        return Batches(self.partitions, self.advance_all, (*self.steps, Step(stage, arguments)))
+        return Batches(self.advance_all, (*self.steps, (stage, arguments)))
 
     def gather(
         self,
@@ -52,73 +44,66 @@ class Batches(Generic[State]):
         **_: P.kwargs,
     ) -> list[Next]:
         """Wait until every batch has come this far, and give what each reports."""
-        reports = self.advance_all(self.steps, Step(report, arguments))
+        reports = self.advance_all(self.steps, (report, arguments))
         return [each for each in reports if each is not None]
 
 
+def one_batch(context: Context, batch: Batch, run: StageRunner) -> Batches[Batch]:
+    """Drive a batch that shares nothing with others, and so needs neither disk nor threads."""
+    advance = Waiting(on_disk=False).advance
+    return Batches(lambda steps, report: [advance(context, batch, steps, report, run)])
+
+
 class Waiting:
-    """Between one `gather` and the next, each batch's state waits here, in memory."""
+    """Each batch's state waits here from one `gather` to the next.
 
-    def __init__(self) -> None:
-        self._kept: dict[int, tuple[int, Any]] = {}
+    If they wait `on_disk`, memory holds only those at work. The files have no names, so none is
+    ever left over.
+    """
 
-    def __contains__(self, batch: Batch) -> bool:
-        return batch.number in self._kept
+    def __init__(self, on_disk: bool) -> None:
+        self._on_disk = on_disk
+        self.kept: dict[int, tuple[int, Any]] = {}  # the steps taken, and the state or its file
 
     def advance(
-        self,
-        context: Context,
-        batch: Batch,
-        steps: Sequence[Step],
-        report: Step,
-        run: StageRunner,
+        self, context: Context, batch: Batch, steps: Sequence[Step], report: Step, run: StageRunner
     ) -> Any:
         """Take a batch through the steps that it has not taken yet, and give its report.
 
         A batch that does not wait here starts again. That gives the same result, as it reads one
         snapshot and writes only once.
         """
-        is_waiting = batch in self and self._kept[batch.number][0] <= len(steps)
-        taken, state = self._take(batch) if is_waiting else (0, batch)
-        for step in steps[taken:]:
-            if state is not None:
-                state = run(step.function, context, state, *step.arguments)
-        self._keep(batch, len(steps), state)
-        return None if state is None else report.function(context, state, *report.arguments)
-
-    def _take(self, batch: Batch) -> tuple[int, Any]:
-        return self._kept.pop(batch.number)
-
-    def _keep(self, batch: Batch, taken: int, state: Any) -> None:
-        self._kept[batch.number] = taken, state
-
-
-class WaitingOnDisk(Waiting):
-    """Memory then holds only the batches at work. The files have no names, so none is left over."""
+        (taken, state), file = self.kept.pop(batch.number, (0, batch)), None
+        if taken > len(steps):  # Dask is making a lost worker's earlier report again
+            taken, state = 0, batch
+        if self._on_disk and taken:
+            file = state
+            file.seek(0)
+            state = _Unpickler(file, batch).load()
+        for stage, arguments in steps[taken:]:
+            state = None if state is None else run(stage, context, state, *arguments)
+        if self._on_disk and taken < len(steps):
+            file = _saved(state, batch, file)
+        self.kept[batch.number] = len(steps), file or state
+        return None if state is None else report[0](context, state, *report[1])
 
     def clear(self) -> None:
-        while self._kept:
-            self._kept.popitem()[1][1].close()
+        while self.kept:
+            self.kept.popitem()[1][1].close()
 
-    def _take(self, batch: Batch) -> tuple[int, Any]:
-        taken, file = self._kept[batch.number]
-        file.seek(0)
-        return taken, _Unpickler(file, batch).load()
 
-    def _keep(self, batch: Batch, taken: int, state: Any) -> None:
-        if self._kept.get(batch.number, (-1,))[0] == taken:
-            return  # it has only reported
-        try:
-            file = self._kept.pop(batch.number, (0, None))[1] or tempfile.TemporaryFile()  # noqa: SIM115
-            file.seek(0)  # to write over pages is quicker than to get new ones
-            _Pickler(file, batch).dump(state)
-            file.truncate()
-        except OSError as error:
-            raise CrossdockError(
-                f"Cannot keep a batch in the temporary folder: {error}. Free some space there, "
-                "or name another folder in TMPDIR."
-            ) from None
-        self._kept[batch.number] = taken, file
+def _saved(state: object, batch: Batch, file: IO[bytes] | None) -> IO[bytes]:
+    try:
+        file = file or tempfile.TemporaryFile()  # noqa: SIM115
+        file.seek(0)  # to write over pages is quicker than to get new ones
+        _Pickler(file, batch).dump(state)
+        file.truncate()
+    except OSError as error:
+        raise CrossdockError(
+            f"Cannot keep a batch in the temporary folder: {error}. Free some space there, "
+            "or name another folder in TMPDIR."
+        ) from None
+    return file
 
 
 def _shared(batch: Batch) -> list[object]:
@@ -142,12 +127,3 @@ class _Unpickler(pickle.Unpickler):
 
     def persistent_load(self, number: int) -> object:
         return self._shared[number]
-
-
-def one_batch(context: Context, batch: Batch, run: StageRunner) -> Batches[Batch]:
-    """Drive a batch that shares nothing with others, and so needs neither disk nor threads."""
-    waiting = Waiting()
-    return Batches(
-        [batch.partitions],
-        lambda steps, report: [waiting.advance(context, batch, steps, report, run)],
-    )

@@ -23,7 +23,6 @@ from crossdock_core.schedule.totals import PairSums, pairs_of, summed
 from crossdock_core.stock.counts import with_counts_and_arrivals
 from crossdock_core.stock.empty_shelves import empty_spans
 from crossdock_core.stock.ledger import Ledger, first_unabsorbed_day
-from crossdock_core.stock.opening import Sold
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,6 @@ class Forecasted:
     demand: Demand
     learnt: Learnt | None
     ledger: Ledger
-    sold: Sold
     findings: pl.DataFrame
 
     def __len__(self) -> int:
@@ -139,9 +137,9 @@ def recall(context: Context, inputs: Inputs) -> Recalled:
     if since < history.first:
         older = large_tables.older_sales(context.source, master, history, batch.scope, since)
         every = pl.concat([batch.within(older), every])
-    return Recalled(
-        inputs, ledger, replace(sales, sales=every, empty=empty_spans(ledger, every, master))
-    )
+    empty = empty_spans(ledger, every, master)
+    ledger = replace(ledger, sales=every, sold_until=history.covered_until, empty_shelves=empty)
+    return Recalled(inputs, ledger, replace(sales, sales=every, empty=empty))
 
 
 def _still_learnt(
@@ -170,15 +168,13 @@ def forecast(context: Context, past: Recalled) -> Forecasted:
     inputs, master, history = past.inputs, context.master, context.history
     ahead = forecasting.forecast(inputs.rows, past.sales, master, history, context.rules)
     context.memory.keep_forecast(ahead)
-    sold = Sold(past.sales.sales, history.covered_until, past.sales.empty)
     return Forecasted(
         inputs.batch,
         inputs.fingerprints,
         pairs_of(ahead.rates, context.grouping),
         ahead.demand,
         ahead.settled,
-        past.ledger,
-        sold.that_moves(past.ledger, master),
+        past.ledger.without_old_sales(master.plan_date),
         combine([inputs.rows.findings, ahead.findings]),
     )
 

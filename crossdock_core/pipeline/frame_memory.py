@@ -1,7 +1,8 @@
-"""Without a database, the stages read last night's Solution, and write into lists."""
+"""Without a database, a night reads what the last Solution carries, and makes the next one's."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
 
 import polars as pl
 
@@ -19,21 +20,28 @@ from crossdock_core.frames import (
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pairs import PairTables
-from crossdock_core.orders.documents import order_moves, with_loads
-from crossdock_core.pipeline.carried import ORDER_LINES, Carried
+from crossdock_core.inputs.settings import Rules
+from crossdock_core.orders.documents import map_lists, order_moves, with_loads
+from crossdock_core.pipeline.carried import (
+    CARRIED_ORDERS,
+    CARRIED_PROJECTIONS,
+    ORDER_LINES,
+    Carried,
+)
+from crossdock_core.pipeline.publish import NewPlan
 from crossdock_core.pipeline.results import Placed, Schedules
 from crossdock_core.schedule.groups import Batch, Grouping
 from crossdock_core.schedule.plan import Previous
 from crossdock_core.stock.ledger import Ledger, first_unabsorbed_day
 
 
-@dataclass(frozen=True)
+@dataclass
 class FrameMemory:
-    """`Memory` describes the methods."""
+    """This is both the `Memory` and the `Archive` of `solve`. It replaces `carried` as it goes."""
 
     carried: Carried
-    is_regrouping: bool = False
-    forecasts: list[Forecast] = field(default_factory=list)
+    rules: Rules
+    is_regrouping: bool
     placed: list[Placed] = field(default_factory=list)
     schedules: list[Schedules] = field(default_factory=list)
 
@@ -104,7 +112,7 @@ class FrameMemory:
         return BOOKED.of(with_loads(orders, _lines(orders, master), master))
 
     def keep_forecast(self, forecast: Forecast) -> None:
-        self.forecasts.append(forecast)
+        self.carried = replace(self.carried, forecast=forecast)
 
     def write(self, placed: Placed) -> None:
         self.placed.append(placed)
@@ -113,6 +121,73 @@ class FrameMemory:
         self, batch: Batch, schedules: Schedules, shared_orders: Iterable[pl.DataFrame]
     ) -> None:
         self.schedules.append(schedules)  # one batch shares no orders
+
+    def refuse(self, new: NewPlan) -> None:
+        pass
+
+    def replace_schedules(self, new: NewPlan) -> None:
+        [schedules], [placed], old = self.schedules, self.placed, self.carried.schedules
+        if old and new.held:
+            kept = (_of_held(rows, new) for rows in old)
+            schedules = Schedules(*map(pl.concat, zip(schedules, kept, strict=True)))
+        self.carried = replace(
+            self.carried,
+            rules=self.rules,
+            grouping=placed.batch.grouping,
+            schedules=schedules,
+            learnt=placed.learnt or self.carried.learnt,
+        )
+
+    def replace_orders(self, new: NewPlan) -> None:
+        carried, [placed] = self.carried, self.placed
+        master = placed.batch.grouping.master
+        item_ids, orders = master.items["item_id"], placed.orders
+        orders = orders.with_columns(
+            item_id=map_lists(orders["items"], item_ids),
+            quantity=map_lists(orders["items"], master.items["pack_size"]) * orders["packs"],
+            cut_item_ids=map_lists(orders["cut_items"], item_ids),
+        )
+        standing = _of_held(carried.planned, new, carried.days_ahead >= timedelta(0))
+        short = placed.shortages.with_columns(items=map_lists(placed.shortages["items"], item_ids))
+        stock = master.named(placed.projections).with_columns(master.warehouse_id_of("location"))
+        untouched = carried.projections.join(stock, on=["item_id", "warehouse_id"], how="anti")
+        listings = carried.listings
+        if placed.listings.height:
+            listings = pl.concat([listings, placed.listings]).unique(
+                ["order_id", "item_id"], keep="last"
+            )
+        self.carried = replace(
+            carried,
+            planned=pl.concat([CARRIED_ORDERS.of(orders), standing]),
+            shortages=pl.concat([short, _of_held(carried.shortages, new)]),
+            projections=pl.concat([CARRIED_PROJECTIONS.of(stock), untouched]),
+            listings=listings,
+        )
+
+    def withdraw_overtaken(self, new: NewPlan) -> None:
+        carried, is_held = self.carried, is_listed("group_id", new.held)
+        if carried.schedules is None or carried.planned.filter(is_held).is_empty():
+            return
+        _, items, stores = carried.schedules
+        by_item, by_store = (
+            rows.filter(is_held)
+            .join(rows.filter(~is_held), on=key)["group_id", "group_id_right"]
+            .unique()
+            for rows, key in ((items, "item_id"), (stores, "store_id"))
+        )
+        stays = ~is_listed("group_id", by_item.join(by_store, on=by_item.columns)["group_id"])
+        planned, shortages = carried.planned.filter(stays), carried.shortages.filter(stays)
+        self.carried = replace(carried, planned=planned, shortages=shortages)
+
+    def release_due(self) -> None:
+        carried = self.carried
+        is_due = carried.days_ahead <= timedelta(self.rules.release_fence_days)
+        released = pl.concat([carried.released, carried.planned.filter(is_due)])
+        self.carried = replace(carried, planned=carried.planned.filter(~is_due), released=released)
+
+    def prune(self) -> None:
+        if (released := self.carried.released).n_chunks() > 30:
+            self.carried = replace(self.carried, released=released.rechunk())
 
 
 def _lines(orders: pl.DataFrame, master: MasterData) -> pl.DataFrame:
@@ -123,3 +198,7 @@ def _lines(orders: pl.DataFrame, master: MasterData) -> pl.DataFrame:
 def _moves(orders: pl.DataFrame, batch: Batch) -> pl.DataFrame:
     master = batch.grouping.master
     return batch.within(order_moves(orders, _lines(orders, master), master))
+
+
+def _of_held(rows: pl.DataFrame, new: NewPlan, *conditions: pl.Expr) -> pl.DataFrame:
+    return rows.filter(is_listed("group_id", new.held), *conditions) if new.held else rows.clear()

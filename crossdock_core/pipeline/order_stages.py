@@ -17,7 +17,8 @@ from crossdock_core.orders.drafts import (
     weigh_transfers,
 )
 from crossdock_core.orders.edits import Edits, edits_of
-from crossdock_core.orders.inputs import FirmOrders, OrderInputs, order_inputs
+from crossdock_core.orders.inputs import OrderInputs, order_inputs
+from crossdock_core.orders.lanes import lanes_of
 from crossdock_core.pipeline.context import Context
 from crossdock_core.pipeline.demand_stages import Forecasted
 from crossdock_core.pipeline.results import Placed
@@ -69,7 +70,8 @@ def project_stock(context: Context, state: Forecasted, groups: Groups) -> Drafte
     standing = holds.standing_groups(groups.plan, groups.batch)
     edits = edits_of(ledger, plan, standing, master)
     ledger = ledger.with_moves(edits.moves)
-    opening = open_stock(plan, demand, master, ledger, state.sold, frozen)
+    open_for = partial(open_stock, demand=demand, master=master, ledger=ledger, frozen=frozen)
+    opening = open_for(plan)
     findings.append(holds.assign_groups(ledger.findings, plan, Previous(), grouping))
     so_far = replace(so_far, projections=opening.projections, listings=ledger.listings)
     if plan.groups.is_empty():
@@ -77,22 +79,17 @@ def project_stock(context: Context, state: Forecasted, groups: Groups) -> Drafte
 
     doubts, counts = stock_warnings(plan, demand, opening, master)
     if has_endings(plan, master):
-        reopen = partial(
-            open_stock, demand=demand, master=master, ledger=ledger, sold=state.sold, frozen=frozen
-        )
-        opening, demand, ending, waiting = with_endings(plan, demand, opening, master, reopen)
+        opening, demand, ending, waiting = with_endings(plan, demand, opening, master, open_for)
         safety = safety.without(ending, plan.item_of[waiting])
     policy = context.policy.of(plan, demand, master, safety, opening.supply.take(opening.of_pairs))
-    firm = FirmOrders(ledger.released, _booked(context, batch, standing, edits), edits)
+    lanes = lanes_of(plan, master, ledger.released, _booked(context, batch, standing, edits))
+    findings.append(doubts)
+    so_far = replace(
+        so_far, projections=opening.projections, count_totals=counts, findings=combine(findings)
+    )
     any_day = context.policy.weighs_money
     return Drafted(
-        replace(
-            so_far,
-            projections=opening.projections,
-            count_totals=counts,
-            findings=combine([*findings, doubts]),
-        ),
-        order_inputs(plan, demand, master, opening, policy, firm, horizon, any_day),
+        so_far, order_inputs(plan, master, opening, policy, lanes, edits, horizon, any_day)
     )
 
 

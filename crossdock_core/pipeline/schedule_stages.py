@@ -11,9 +11,9 @@ from crossdock_core.pipeline.context import Context
 from crossdock_core.pipeline.demand_stages import DemandTotals, Forecasted
 from crossdock_core.policy.cycle_risks import pair_risks
 from crossdock_core.schedule import holds
-from crossdock_core.schedule.anchor import with_anchor
 from crossdock_core.schedule.cycles import (
     CycleRisks,
+    with_anchor,
     with_cycles,
     with_optimum,
     with_supplier_days,
@@ -34,19 +34,23 @@ class Groups:
     previous: Previous
     batch: Batch  # all their partitions, with the number of the first batch
     fingerprints: dict[int, int]  # by partition
-    is_uncertain: bool  # some order may have to pay for its shipment
+    batch_of: dict[int, int]  # by partition, if there are several batches
+    is_weighed: bool  # some order may have to pay for its shipment
 
     def __len__(self) -> int:
         return len(self.plan)
 
+    def split_by_batches(self, *key: str) -> list[str]:
+        """List the groups that have some value of `key` whose items lie in several batches."""
+        if not self.batch_of:
+            return []
+        batch = self.batch.grouping.partition_of().replace_strict(self.batch_of)
+        items = self.plan.with_group(self.plan.items, "fleet_id")
+        return items.filter(batch.n_unique().over(key) > 1)["group_id"].unique().to_list()
 
-@dataclass(frozen=True)
-class Split:
-    """Where a shipment or an order has lines in several batches, those wait for each other."""
-
-    has_purchases: bool
-    has_transfers: bool
-    group_ids: list[str]
+    def must_compare(self, *shipment: str) -> bool:
+        """Say whether a shipment that has to pay may have lines in several batches."""
+        return self.is_weighed and bool(self.split_by_batches(*shipment))
 
 
 def aggregate(context: Context, totals: Sequence[DemandTotals]) -> Groups:
@@ -65,10 +69,11 @@ def aggregate(context: Context, totals: Sequence[DemandTotals]) -> Groups:
         )
     jumps = holds.demand_jumps(findings, plan, previous, batch, context.rules.jump_factor)
     is_priced = master.items["lost_sale_cost"].count() > 0
-    is_uncertain = is_priced or not all(each.is_all_stated for each in totals)
-    return Groups(
-        plan.with_findings(combine([findings, jumps])), previous, batch, fingerprints, is_uncertain
-    )
+    is_all_stated = all(each.is_all_stated for each in totals)
+    is_weighed = context.policy.weighs_money and (is_priced or not is_all_stated)
+    batch_of = {key: each.number for each in totals for key in each.fingerprints if len(totals) > 1}
+    plan = plan.with_findings(combine([findings, jumps]))
+    return Groups(plan, previous, batch, fingerprints, batch_of, is_weighed)
 
 
 def solve(groups: Groups) -> Groups:
@@ -105,23 +110,3 @@ def schedule(context: Context, groups: Groups, risks: CycleRisks) -> Groups:
 def cycle_risks(context: Context, state: Forecasted, fleets: Plan) -> pl.DataFrame:
     """Report what uncertainty adds to the cost of these fleets' cycles, for one batch's pairs."""
     return pair_risks(fleets, state.pairs, state.demand, context.master)
-
-
-def split_between(context: Context, groups: Groups, partitions: list[list[int]]) -> Split:
-    """Find what has items in more than one of the batches that have these `partitions`."""
-    if len(partitions) == 1:
-        return Split(False, False, [])
-    batch_of = {each: number for number, some in enumerate(partitions) for each in some}
-    items = groups.plan.with_group(groups.plan.items, "fleet_id").with_columns(
-        batch=context.grouping.partition_of().replace_strict(batch_of)
-    )
-
-    def split(*key: str) -> pl.DataFrame:
-        return items.filter(pl.col("batch").n_unique().over(key) > 1)
-
-    is_weighed = context.policy.weighs_money and groups.is_uncertain
-    return Split(
-        has_purchases=is_weighed and split("fleet_id", "supplier").height > 0,
-        has_transfers=is_weighed and split("fleet_id").height > 0,
-        group_ids=split("group_id")["group_id"].unique().to_list(),
-    )

@@ -15,7 +15,6 @@ from crossdock_core.inputs.source import Source
 from crossdock_core.pipeline.batches import one_batch
 from crossdock_core.pipeline.carried import Carried
 from crossdock_core.pipeline.context import prepare
-from crossdock_core.pipeline.frame_archive import FrameArchive
 from crossdock_core.pipeline.frame_memory import FrameMemory
 from crossdock_core.pipeline.publish import conclude, publish
 from crossdock_core.pipeline.stages import run_pipeline
@@ -117,7 +116,7 @@ def solve_source(
 ) -> Solution:
     """Plan one night, as `crossdock plan` would after the night of `previous`."""
     carried, run = carried_by(previous), StageRunner()
-    memory = FrameMemory(carried, carried.rules is not None and carried.rules.by != rules.by)
+    memory = FrameMemory(carried, rules, carried.rules is not None and carried.rules.by != rules.by)
     context = prepare(source, memory, rules, when)
     if reason := context.why_empty():
         raise CrossdockError(reason)
@@ -127,8 +126,7 @@ def solve_source(
 
     result = run_pipeline(context, one_batch(context, context.grouping.batch(), run), run)
     assert result is not None, "without a database, every partition is planned anew"
-    archive = FrameArchive(context, memory)
-    new = publish(context, conclude(context, [result], warnings), archive)
+    new = publish(context, conclude(context, [result], warnings), memory)
     solution = Solution(*memory.schedules[0], new.findings)
-    solution._carried = archive.carried
+    solution._carried = memory.carried
     return solution

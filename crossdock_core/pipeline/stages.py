@@ -18,13 +18,7 @@ from crossdock_core.pipeline.order_stages import (
     savings,
 )
 from crossdock_core.pipeline.results import Result
-from crossdock_core.pipeline.schedule_stages import (
-    aggregate,
-    cycle_risks,
-    schedule,
-    solve,
-    split_between,
-)
+from crossdock_core.pipeline.schedule_stages import aggregate, cycle_risks, schedule, solve
 from crossdock_core.pipeline.write_stages import order_totals, shared_orders, write, write_schedules
 from crossdock_core.progress import StageRunner
 from crossdock_core.schedule.groups import Batch
@@ -45,15 +39,13 @@ def run_pipeline(context: Context, batches: Batches[Batch], run: StageRunner) ->
     groups = run(aggregate, context, totals)
     groups = run(solve, groups)
     groups = run(schedule, context, groups, lambda plan: demand.gather(cycle_risks, plan))
-    split = split_between(context, groups, batches.partitions)
 
     purchases = demand.map(project_stock, groups).map(draft_purchases)
-    by_supplier = purchases.gather(savings) if split.has_purchases else []
+    by_supplier = purchases.gather(savings) if groups.must_compare("fleet_id", "supplier") else []
     transfers = purchases.map(draft_transfers, by_supplier)
-    by_truck = transfers.gather(savings) if split.has_transfers else []
-    written = transfers.map(place_orders, by_truck).map(write, split.group_ids)
+    by_truck = transfers.gather(savings) if groups.must_compare("fleet_id") else []
+    orders = transfers.map(place_orders, by_truck)
 
-    counts = written.gather(order_totals)
-    return run(
-        write_schedules, context, groups, counts, lambda part: written.gather(shared_orders, part)
-    )
+    written = orders.map(write, groups.split_by_batches("group_id"))
+    sums = written.gather(order_totals)
+    return run(write_schedules, context, groups, sums, lambda n: written.gather(shared_orders, n))

@@ -21,8 +21,8 @@ Part = tuple[int, int]  # which of how many
 
 
 @dataclass(frozen=True)
-class OrderTotals:
-    """This is a batch's part of what is said of whole groups."""
+class Written:
+    """A batch has stored its results. What it has left are its parts of whole groups."""
 
     buffer_costs: pl.DataFrame
     count_totals: pl.DataFrame
@@ -30,18 +30,10 @@ class OrderTotals:
     findings: pl.DataFrame
     orders: pl.DataFrame  # the `group_id` and `kind` of each that it has written
     shared_lines: int  # on the orders that it keeps, as other batches have lines on them too
-
-
-@dataclass(frozen=True)
-class Written:
-    """A batch has stored all but its `shared_orders`."""
-
-    totals: OrderTotals
     shared_orders: pl.DataFrame
-    lines: int
 
     def __len__(self) -> int:
-        return self.lines
+        return self.orders.height
 
 
 def write(context: Context, placed: Placed, shared_group_ids: list[str]) -> Written:
@@ -52,19 +44,20 @@ def write(context: Context, placed: Placed, shared_group_ids: list[str]) -> Writ
         own, shared = own.filter(~is_shared), own.filter(is_shared)
     own = own.filter(HAS_LINES)
     context.memory.write(replace(placed, orders=own))
-    totals = OrderTotals(
+    return Written(
         placed.buffer_costs,
         placed.count_totals,
         shortage_totals(placed.shortages),
         capped(placed.findings),
         own["group_id", "kind"],
         count_lines(shared),
+        shared,
     )
-    return Written(totals, shared, count_lines(own))
 
 
-def order_totals(_: Context, written: Written) -> OrderTotals:
-    return written.totals
+def order_totals(_: Context, written: Written) -> Written:
+    """Report all but the shared orders, which may be too many to gather at once."""
+    return replace(written, shared_orders=ORDERS.empty())
 
 
 def shared_orders(_: Context, written: Written, part: Part) -> pl.DataFrame:
@@ -75,7 +68,7 @@ def shared_orders(_: Context, written: Written, part: Part) -> pl.DataFrame:
 def write_schedules(
     context: Context,
     groups: Groups,
-    totals: Sequence[OrderTotals],
+    totals: Sequence[Written],
     gather_shared: Callable[[Part], list[pl.DataFrame]],
 ) -> Result:
     """Store the schedules, and join and store the orders that several batches have lines on."""

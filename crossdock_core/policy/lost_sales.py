@@ -17,7 +17,7 @@ from crossdock_core.model.rationing import likeliest_packs
 from crossdock_core.model.reorder_point import critical_ratio_point
 from crossdock_core.policy.echelon import echelon_of, expected_buffers
 from crossdock_core.policy.fixed_buffer import FixedBuffer, fixed_safety_stock
-from crossdock_core.policy.interface import SafetyStock
+from crossdock_core.policy.interface import Policy, SafetyStock
 from crossdock_core.policy.service import RiskPeriod, ServiceModel, follows_forecast
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.supply import Supply
@@ -27,7 +27,7 @@ EARLY_RISK_WEIGHT = 0.2
 
 
 @dataclass(frozen=True)
-class LostSalesTrade(FixedBuffer):
+class LostSalesTrade(Policy):
     """`Policy` describes the methods."""
 
     weighs_money: ClassVar[bool] = True
@@ -51,14 +51,14 @@ class LostSalesTrade(FixedBuffer):
             lost_cost=lost * service.lost_sale_cost,
         )
 
-    @staticmethod
+    @classmethod
     def of(
-        plan: Plan, demand: Demand, master: MasterData, safety: SafetyStock, shelves: Supply
-    ) -> FixedBuffer:
+        cls, plan: Plan, demand: Demand, master: MasterData, safety: SafetyStock, shelves: Supply
+    ) -> Policy:
         fixed = FixedBuffer.of(plan, demand, master, safety, shelves)
         if not safety.item_follows_forecast.any():
             return fixed
-        return LostSalesTrade(
+        return cls(
             **vars(fixed),
             service=ServiceModel(plan, demand, master, safety.follows_forecast),
             shelves=shelves,

@@ -5,7 +5,7 @@ open_orders says otherwise, or if the line waits for a receipt. A late line is e
 it is neither shipped on today nor ordered again at once.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import timedelta
 
 import polars as pl
@@ -14,25 +14,22 @@ from crossdock_core.findings import combine, found, number
 from crossdock_core.frames import LISTINGS, MOVES
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.pairs import PAIR
+from crossdock_core.stock.ledger import Ledger
 
 GRACE_DAYS = 7  # for which a late line still counts, unless open_orders keeps it alive
 _LINE = ("order_id", "item_id")
 
 
-@dataclass(frozen=True)
-class Arrivals:
-    outside: pl.DataFrame  # the rows of open_orders that are not ours
-    amendments: pl.DataFrame  # signed moves
-    listings: pl.DataFrame  # tonight's, to be remembered
-    findings: pl.DataFrame
+def with_amendments(
+    ledger: Ledger, rows: pl.DataFrame, master: MasterData
+) -> tuple[Ledger, pl.DataFrame]:
+    """Amend the moves of the ledger's doubtful lines by what the `rows` of open_orders say of them.
 
-
-def arrivals(
-    lines: pl.DataFrame, listings: pl.DataFrame, rows: pl.DataFrame, master: MasterData
-) -> Arrivals:
-    """Match the `rows` of open_orders to our doubtful `lines`, and amend those lines' moves."""
+    Also give those of the rows that are not of our orders.
+    """
+    lines, listings = ledger.doubtful, ledger.listings
     if lines.is_empty():
-        return Arrivals(rows, MOVES.empty(), LISTINGS.empty(), combine([]))
+        return replace(ledger, listings=LISTINGS.empty()), rows
     key = ["reference", *PAIR]
     # An ERP may use a number again, so it names the latest order that is still open.
     names = (
@@ -120,9 +117,9 @@ def arrivals(
         ),
         found(closed, "warning", "open_orders", "reference", gone, named),
     ]
-    return Arrivals(
-        rows.join(names, on=key, how="anti"),
-        pl.concat(moves.select(MOVES.names()) for moves in amendments).filter(quantity != 0),
-        lines.filter(has_row, differs | pl.col("was_listed")).select(LISTINGS.names()),
-        combine(findings),
-    )
+    return replace(
+        ledger,
+        amendments=pl.concat(map(MOVES.of, amendments)).filter(quantity != 0),
+        listings=LISTINGS.of(lines.filter(has_row, differs | pl.col("was_listed"))),
+        findings=combine(findings),
+    ), rows.join(names, on=key, how="anti")

@@ -10,7 +10,7 @@ from crossdock_core.frames import COUNTS, MOVES
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.pairs import PAIR, PairTables
 from crossdock_core.inputs.tables import OPEN_ORDERS
-from crossdock_core.stock.arrivals import arrivals
+from crossdock_core.stock.arrivals import with_amendments
 from crossdock_core.stock.ledger import Ledger
 
 
@@ -41,8 +41,8 @@ def with_counts_and_arrivals(
             warnings.append(
                 found(master.named(missing), "warning", "stock", "on_hand", message, named)
             )
-    ours = arrivals(ledger.doubtful, ledger.listings, rows.open_orders, master)
-    opened = ours.outside.with_columns(date="due_date")
+    ledger, outside = with_amendments(ledger, rows.open_orders, master)
+    opened = outside.with_columns(date="due_date")
     if opened.height:
         today = look_up(master.locations, "plan_date", "location")
         is_overdue = pl.col("due_date") < today
@@ -79,13 +79,7 @@ def with_counts_and_arrivals(
                 quantity="quantity",
             )
         )
-    findings = combine([ledger.findings, ours.findings, *warnings])
+    findings = combine([ledger.findings, *warnings])
     return replace(
-        ledger,
-        counts=counts,
-        outside_orders=MOVES.of(opened),
-        promised=promised,
-        amendments=ours.amendments,
-        listings=ours.listings,
-        findings=findings,
+        ledger, counts=counts, outside_orders=MOVES.of(opened), promised=promised, findings=findings
     )

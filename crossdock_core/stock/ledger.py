@@ -3,14 +3,27 @@
 from dataclasses import dataclass, field, replace
 from datetime import date
 
+import numpy as np
 import polars as pl
 
+from crossdock_core.arrays import Ints
 from crossdock_core.dates import epoch_date, epoch_day, epoch_days
-from crossdock_core.findings import combine
 from crossdock_core.fixed_point import to_fixed
-from crossdock_core.frames import COUNTS, EDITS, LINES, LISTINGS, MOVES, PROJECTIONS, RELEASED
+from crossdock_core.frames import (
+    COUNTS,
+    EDITS,
+    FINDINGS,
+    LINES,
+    LISTINGS,
+    MOVES,
+    NET_SALES,
+    PROJECTIONS,
+    RELEASED,
+    SPANS,
+)
 from crossdock_core.inputs.master import MasterData
 
+REPLAYED_DAYS = 14  # a sale that is late or corrected within these still corrects the stock
 _MOVES = ("corrections", "outside_orders", "promised", "movements", "amendments")
 
 
@@ -29,7 +42,10 @@ class Ledger:
     amendments: pl.DataFrame = field(default_factory=MOVES.empty)  # of those, by `arrivals.py`
     edits: pl.DataFrame = field(default_factory=EDITS.empty)  # a planner's, to planned orders
     released: pl.DataFrame = field(default_factory=RELEASED.empty)
-    findings: pl.DataFrame = field(default_factory=lambda: combine([]))
+    sales: pl.DataFrame = field(default_factory=NET_SALES.empty)
+    sold_until: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # by store; 0 if never
+    empty_shelves: pl.DataFrame = field(default_factory=SPANS.empty)
+    findings: pl.DataFrame = field(default_factory=FINDINGS.empty)
 
     def with_moves(self, firm: pl.DataFrame) -> "Ledger":
         return replace(self, movements=pl.concat([self.movements, firm]))
@@ -38,11 +54,13 @@ class Ledger:
         names = ("counts", "projections", *_MOVES)
         return replace(self, **{name: getattr(self, name).filter(wanted) for name in names})
 
-    def first_day(self) -> int:
-        """Give the day since 1970 before which no stock starts or moves."""
+    def without_old_sales(self, plan_date: date) -> "Ledger":
+        """Leave out the sales from before any stock starts or moves."""
         days = [self.counts["as_of"], self.projections["as_of"]]
         days += [getattr(self, name)["date"] for name in _MOVES]
-        return int(min(epoch_days(each).min(initial=2**30) for each in days))
+        first = epoch_day(plan_date) - REPLAYED_DAYS
+        first = min(int(epoch_days(each).min(initial=first)) for each in days)
+        return replace(self, sales=self.sales.filter(pl.col("end") > first))
 
 
 def first_unabsorbed_day(

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Ints
-from crossdock_core.dates import epoch_day, epoch_days
+from crossdock_core.dates import epoch_days
 from crossdock_core.demand.interface import Days, Demand
 from crossdock_core.demand.spans import Ramp, Spans
 from crossdock_core.fixed_point import to_fixed
@@ -18,10 +18,8 @@ from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pair_index import PairIndex
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.empty_shelves import as_bits
-from crossdock_core.stock.ledger import Ledger
+from crossdock_core.stock.ledger import REPLAYED_DAYS, Ledger
 from crossdock_core.stock.supply import NEVER, Moves, Projection, Selling, Supply
-
-REPLAYED_DAYS = 14  # a sale that is late or corrected within these still corrects the stock
 
 
 @dataclass(frozen=True)
@@ -36,37 +34,11 @@ class Opening:
     projections: pl.DataFrame  # for the next night to go on from
 
 
-@dataclass(frozen=True)
-class Sold:
-    """This is what really happened in the stores, in days since 1970."""
-
-    sales: pl.DataFrame  # `NET_SALES`
-    covered_until: Ints  # per store, the day after its last sale
-    empty: pl.DataFrame  # `SPANS` with an empty shelf
-
-    def that_moves(self, ledger: Ledger, master: MasterData) -> "Sold":
-        """Leave out the sales that are too old to move this ledger's stock."""
-        first = min(ledger.first_day(), epoch_day(master.plan_date) - REPLAYED_DAYS)
-        return replace(self, sales=self.sales.filter(pl.col("end") > first))
-
-
-@dataclass(frozen=True)
-class _SalesThenForecast:
-    sales: Ramp
-    covered_until: Ints
-    demand: Demand
-
-    def expected(self, pairs: Ints, first: Days, end: Days) -> Ints:
-        cut = np.clip(self.covered_until[pairs], first, end)
-        return self.sales.between(pairs, first, cut) + self.demand.expected(pairs, cut, end)
-
-
 def open_stock(
     plan: Plan,
     demand: Demand,
     master: MasterData,
     ledger: Ledger,
-    sold: Sold,
     frozen: pl.Expr | None = None,
 ) -> Opening:
     """Roll every pair's stock forward to the plan date, and list what is coming from then on.
@@ -99,24 +71,26 @@ def open_stock(
 
     # Where sales move the stock, the projection stays some days behind, and those are played again.
     settled, covered_until = end, np.full(size, -NEVER)
-    selling: Selling = demand
-    if sold.covered_until.any():
+    selling: Selling = demand.expected
+    if ledger.sold_until.any():
         # A stated rate with no sales at all would otherwise seem never to sell.
         follows_sales = (plan.pairs["has_sales"] | ~plan.pairs["is_stated"]).to_numpy()
         follows = np.flatnonzero(index.is_store & index.spread(of_pairs, follows_sales, True))
         covered_until[follows] = (
-            sold.covered_until[index.location[follows]] - index.plan_day[follows]
+            ledger.sold_until[index.location[follows]] - index.plan_day[follows]
         )
         settled = end.copy()
         settled[follows] = np.clip(today, -REPLAYED_DAYS, 0)[follows]
         came = outside[outside.day < 0]  # its row may be gone tomorrow
         np.maximum.at(settled, came.place, came.day + 1)
         settled = np.minimum(settled, end)
-        recent = sold.sales.filter(pl.col("end") > (today + index.plan_day).min(initial=NEVER))
+        recent = ledger.sales.filter(pl.col("end") > (today + index.plan_day).min(initial=NEVER))
         sales = _spans_of(index, recent.with_columns(value=pl.col("quantity").clip(-1e9, 1e9)))
-        selling = _SalesThenForecast(
-            Ramp(sales, to_fixed(sales.value) // (sales.end - sales.start)), covered_until, demand
-        )
+        sold = Ramp(sales, to_fixed(sales.value) // (sales.end - sales.start))
+
+        def selling(pairs: Ints, first: Days, end: Days) -> Ints:
+            cut = np.clip(covered_until[pairs], first, end)
+            return sold.between(pairs, first, cut) + demand.expected(pairs, cut, end)
 
     def rolled(stock: Ints, first: Ints, until: Ints) -> Ints:
         past = Supply(stock, firm.between(first, until))
@@ -129,7 +103,7 @@ def open_stock(
     projected = rolled(stock, today, settled)
     stock = rolled(projected, settled, end)
 
-    empty = _spans_of(index, sold.empty)
+    empty = _spans_of(index, ledger.empty_shelves)
     empty_days = ((stock == 0) & (covered_until >= 0) & (counted_on > -NEVER)).astype(np.uint64)
     np.bitwise_or.at(empty_days, empty.pair, as_bits(empty.start, empty.end))
     absorbed = (counted_on > -NEVER) & (counted_on <= 0)

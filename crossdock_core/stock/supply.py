@@ -3,9 +3,8 @@
 Quantities are fixed-point, and days count from the plan date, which is day 0.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -13,6 +12,8 @@ from crossdock_core.arrays import Bools, Ints, sum_by
 from crossdock_core.demand.interface import Days, Demand
 
 NEVER = 2**30
+# Gives what some pairs would sell from the start of one day to the start of another.
+Selling = Callable[[Ints, Days, Days], Ints]
 
 
 @dataclass(frozen=True)
@@ -73,11 +74,6 @@ class Supply:
         return changes
 
 
-class Selling(Protocol):
-    def expected(self, pairs: Ints, first: Days, end: Days) -> Ints:
-        """Give what each pair would sell from the start of `first` to the start of `end`."""
-
-
 class Projection:
     """Stock moves forward in time: goods arrive, stores sell, and demand that is not met is lost.
 
@@ -99,7 +95,7 @@ class Projection:
 
     def sell(self, stores: Ints, until: Days) -> Ints:
         """Sell until the start of a day, and give what is left."""
-        left = self.stock[stores] - self._selling.expected(stores, self.today[stores], until)
+        left = self.stock[stores] - self._selling(stores, self.today[stores], until)
         if (rows := np.flatnonzero(left < 0)).size:
             self._note_shortage(stores[rows], -left[rows], np.broadcast_to(until, len(left))[rows])
             left[rows] = 0
@@ -114,7 +110,7 @@ class Shelves(Projection):
     """This projection of stores also notes what each loses, and its first and last short day."""
 
     def __init__(self, supply: Supply, demand: Demand, today: Ints) -> None:
-        super().__init__(supply, demand, today, np.ones(len(today), bool))
+        super().__init__(supply, demand.expected, today, np.ones(len(today), bool))
         self._demand, self.lost = demand, np.zeros_like(supply.stock)
         self.first_short = np.full(len(today), NEVER, np.int32)
         self.last_short = np.full(len(today), -NEVER, np.int32)

@@ -80,12 +80,14 @@ def test_cutting_a_group_into_partitions_changes_nothing_for_stated_demand(reque
 
 
 def test_a_batch_that_is_lost_between_its_steps_starts_again(site, small_partitions, monkeypatch):
-    keep = batches.WaitingOnDisk._keep
-    monkeypatch.setattr(
-        batches.WaitingOnDisk,
-        "_keep",
-        lambda self, batch, *more: batch.number % 2 and keep(self, batch, *more),
-    )
+    advance = batches.Waiting.advance
+
+    def forgetful(self, context, batch, *more):
+        if batch.number % 2:
+            self.kept.pop(batch.number, None)
+        return advance(self, context, batch, *more)
+
+    monkeypatch.setattr(batches.Waiting, "advance", forgetful)
     assert_same_nights(site, nights(*generated(), by="warehouse"), batch_pairs=1)
 
 

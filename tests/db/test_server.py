@@ -12,7 +12,6 @@ from crossdock_core import CrossdockError
 from crossdock_core.db import migrate
 from crossdock_core.db.connection import Database
 from crossdock_core.db.embedded import EmbeddedPostgres
-from crossdock_core.db.schema_file import dumped_schema
 from crossdock_core.desk import operations
 from crossdock_core.desk.edits import edit
 from crossdock_core.desk.exchange import exchange
@@ -20,6 +19,7 @@ from crossdock_core.desk.review import review
 from crossdock_core.errors import TransientError, UsageError
 from crossdock_core.inputs.tables import TABLES
 from support.chains import ROOT, day, tiny
+from support.schema_file import dumped_schema
 from support.site import Site, eventually
 
 

@@ -9,8 +9,7 @@ import polars as pl
 
 from crossdock_core.analysis.backtest.chain import Chain
 from crossdock_core.analysis.backtest.minmax import Cycles, MinMax, Tuning, tuned
-from crossdock_core.analysis.backtest.nightly import first_plan
-from crossdock_core.analysis.backtest.workers import NightlyPlays
+from crossdock_core.analysis.backtest.nightly import NightlyPlays, first_plan
 from crossdock_core.analysis.backtest.world import Score, play
 from crossdock_core.inputs.settings import Policy, Rules
 from crossdock_core.inputs.source import FrameSource

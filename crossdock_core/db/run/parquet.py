@@ -11,6 +11,8 @@ from crossdock_core.demand.learnt import Learnt
 from crossdock_core.frames import PROJECTIONS
 from crossdock_core.inputs.master import MasterData
 
+_FILES = ("pools", "pairs", "shared")  # stored data calls a partition a pool
+
 
 def write_projections(
     connection: ArrowConnection,
@@ -62,9 +64,6 @@ def read_projections(
         )
         parts.append(rows.select(PROJECTIONS.names()).drop_nulls())
     return pl.concat(parts)
-
-
-_FILES = ("pools", "pairs", "shared")  # stored data calls a partition a pool
 
 
 def write_learnt(connection: ArrowConnection, run_id: int, batch: int, learnt: Learnt) -> None:

@@ -9,15 +9,15 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from crossdock_core.db.connection import Transaction
+from crossdock_core.db.published import releasable, release
 from crossdock_core.db.run.outcome import Outcome, outcome_of
-from crossdock_core.db.run.release import releasable, release
 from crossdock_core.db.run.run import Run
 from crossdock_core.findings import found, note
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.pipeline.publish import NewPlan, conclude, publish
 from crossdock_core.pipeline.results import Result
 from crossdock_core.progress import progress
-from crossdock_core.stock.opening import REPLAYED_DAYS
+from crossdock_core.stock.ledger import REPLAYED_DAYS
 
 LATE_SECONDS = 6 * 3600
 

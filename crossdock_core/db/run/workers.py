@@ -13,7 +13,7 @@ from crossdock_core.db.run.publish import finish
 from crossdock_core.db.run.request import Job, Request
 from crossdock_core.db.run.run import Run, open_run
 from crossdock_core.inputs.settings import Settings
-from crossdock_core.pipeline.batches import Batches, Step, WaitingOnDisk, one_batch
+from crossdock_core.pipeline.batches import Batches, Step, Waiting, one_batch
 from crossdock_core.pipeline.context import Context, prepare
 from crossdock_core.pipeline.results import Result
 from crossdock_core.pipeline.stages import run_pipeline
@@ -32,10 +32,8 @@ class Task:
     report: Step | None = None
 
 
-@dataclass(frozen=True)
-class Reply:
-    report: list[Any]  # emptied by its reader, as Prefect keeps a task's result alive
-    stages: list[StageSummary]
+# A task's report and stages. The reader empties the list, as Prefect keeps a task's result alive.
+Reply = tuple[list[Any], list[StageSummary]]
 
 
 class Worker:
@@ -43,7 +41,7 @@ class Worker:
 
     def __init__(self, context: Context | None) -> None:
         """A worker on another machine has no `context` yet, and reads its own."""
-        self._context, self._reads, self.waiting = context, SharedReads(), WaitingOnDisk()
+        self._context, self._reads, self.waiting = context, SharedReads(), Waiting(on_disk=True)
 
     def do(self, task: Task, databases: Databases, run: StageRunner) -> Reply:
         job = task.job
@@ -56,10 +54,10 @@ class Worker:
             if task.report is None:
                 report = run_pipeline(context, one_batch(context, batch, run), run)
             else:
-                if batch in self.waiting:
+                if batch.number in self.waiting.kept:
                     self._reads = SharedReads()  # only the first stages read orders
                 report = self.waiting.advance(context, batch, task.steps, task.report, run)
-        return Reply([report], run.summaries)
+        return [report], run.summaries
 
 
 # Has each task done by some worker, and yields their replies in order.
@@ -77,11 +75,11 @@ def plan_batches(run: Run, execute: Execute | None = None) -> list[Result]:
     def reports(tasks: Sequence[Task]) -> list[Any]:
         replies, found = iter((execute or here)(worker, tasks)), []
         for task in tasks:
-            stage = f": {task.steps[-1].function.__name__.replace('_', ' ')}" if task.steps else ""
+            stage = f": {task.steps[-1][0].__name__.replace('_', ' ')}" if task.steps else ""
             progress(f"Planning batch {task.number + 1} of {sum(map(len, linked))}{stage}")
-            reply = next(replies)
-            run.stages.summaries += reply.stages
-            found.append(reply.report.pop())
+            report, stages = next(replies)
+            run.stages.summaries += stages
+            found.append(report.pop())
         return found
 
     def advance_all(tasks: list[Task], steps: tuple[Step, ...], report: Step) -> list[Any]:
@@ -89,10 +87,7 @@ def plan_batches(run: Run, execute: Execute | None = None) -> list[Result]:
 
     results = reports([tasks[0] for tasks in linked if len(tasks) == 1])
     for tasks in (tasks for tasks in linked if len(tasks) > 1):
-        batches: Batches[Batch] = Batches(
-            [t.partitions for t in tasks], partial(advance_all, tasks)
-        )
-        results.append(run_pipeline(run.context, batches, run.stages))
+        results.append(run_pipeline(run.context, Batches(partial(advance_all, tasks)), run.stages))
         worker.waiting.clear()
     return [result for result in results if result is not None]
 

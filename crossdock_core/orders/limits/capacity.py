@@ -25,9 +25,7 @@ class Limit:
 
 
 class Capacity:
-    def __init__(
-        self, lanes: Lanes, lane: Ints, item: Ints, master: MasterData, booked: pl.DataFrame
-    ) -> None:
+    def __init__(self, lanes: Lanes, lane: Ints, item: Ints, master: MasterData) -> None:
         """`lane` and `item` are per pair, as are the other arrays."""
         pack = to_fixed(master.items["pack_size"].to_numpy()[item])
         volume, self.life = (master.items[n].to_numpy()[item] for n in ("volume", "max_cycle_days"))
@@ -47,7 +45,7 @@ class Capacity:
 
         docks = lanes.rows.unique("warehouse").select("warehouse_id", "warehouse", "plan_date")
         day = (pl.col("start_date") - pl.col("plan_date")).dt.total_days()
-        loads = booked.filter(kind="transfer").join(docks, on="warehouse_id").sort("volume")
+        loads = lanes.loads.join(docks, on="warehouse_id").sort("volume")
         self._on_docks = loads.select("warehouse", "volume", day=day)
 
     def room(self, day: int) -> tuple[Floats, Floats]:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from crossdock_core.arrays import Bools, Floats, Ints, ceil_div
-from crossdock_core.demand.interface import Demand
 from crossdock_core.fixed_point import to_units
 from crossdock_core.model.knapsack import first_that_fit, whole
 from crossdock_core.orders.limits.capacity import Capacity, Limit
@@ -19,8 +18,8 @@ TIGHT = 0.8  # below this share of the room, demand needs no closer look
 
 
 class EarlyGoods:
-    def __init__(self, capacity: Capacity, demand: Demand, policy: Policy) -> None:
-        self._capacity, self._demand, self._policy = capacity, demand, policy
+    def __init__(self, capacity: Capacity, policy: Policy) -> None:
+        self._capacity, self._demand, self._policy = capacity, policy.demand, policy
         self._pairs = np.flatnonzero(capacity.is_limited[capacity.lane] & capacity.fits)
         self._limits = capacity.trucks, capacity.docks
         self._sizes = [self._smallest_and_largest(limit) for limit in self._limits]

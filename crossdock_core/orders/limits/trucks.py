@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Floats, Ints, sum_by
-from crossdock_core.demand.interface import Demand
 from crossdock_core.fixed_point import to_units
 from crossdock_core.model.knapsack import SLACK, best_load
 from crossdock_core.orders.documents import DOCK_FULL, EARLY, TRUCK_FULL, adjusted
@@ -21,9 +20,9 @@ CAN_WAIT = 1e-3
 
 
 class Trucks:
-    def __init__(self, capacity: Capacity, demand: Demand, policy: Policy) -> None:
-        self.capacity, self._demand, self._policy = capacity, demand, policy
-        self._early = EarlyGoods(capacity, demand, policy)
+    def __init__(self, capacity: Capacity, policy: Policy) -> None:
+        self.capacity, self._demand, self._policy = capacity, policy.demand, policy
+        self._early = EarlyGoods(capacity, policy)
 
     def early(self, day: int, pairs: Ints, wanted: Ints, position: Callable[[Ints], Ints]) -> Ints:
         """Give the packs to send on top to `pairs`, which are all that can be served today."""
