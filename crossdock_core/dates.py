@@ -12,7 +12,8 @@ _EPOCH = date(1970, 1, 1)
 
 def epoch_days(dates: pl.Series, missing: int = 0) -> Ints:
     """Days since 1970, in which arrays hold dates."""
-    return dates.cast(pl.Int64).fill_null(missing).to_numpy()
+    days = dates.cast(pl.Int64)
+    return (days.fill_null(missing) if days.has_nulls() else days).to_numpy()
 
 
 def epoch_day(day: date) -> int:

@@ -48,11 +48,13 @@ def found(
 
 def note(severity: Severity, table: str, column: str | None, message: str) -> pl.DataFrame:
     """A finding about a whole table."""
-    return found(pl.DataFrame({"row": [0]}), severity, table, column, message, ())
+    row = {"severity": severity, "table_name": table, "column_name": column, "message": message}
+    return pl.DataFrame([row | {"rule": f"{table}.{column}.{severity}"}], FINDINGS)
 
 
 def combine(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
-    return pl.concat([_NONE, *parts], how="diagonal")
+    some = [part for part in parts if part is not _NONE]
+    return pl.concat([_NONE, *some], how="diagonal") if some else _NONE
 
 
 def ordered(findings: pl.DataFrame) -> pl.DataFrame:

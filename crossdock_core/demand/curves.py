@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crossdock_core.arrays import Floats, Ints
-from crossdock_core.compiled import compiled, inlined
+from crossdock_core.compiled import compiled, inlined, read_only
 from crossdock_core.demand.interface import Days
 from crossdock_core.demand.spans import Spans
 from crossdock_core.demand.spread import Spread
@@ -42,6 +42,8 @@ class Curve(NamedTuple):
     def scaled(self, spans: Spans, rate: Ints | None = None) -> "Curve":
         """Times each span's value during that span, plus its `rate` a day. Spans with a rate must
         be disjoint already."""
+        if not spans.pair.size:
+            return self
         spans = replace(spans, start=spans.start.clip(-FAR, FAR), end=spans.end.clip(-FAR, FAR))
         if rate is None:
             spans = spans.disjoint()
@@ -89,7 +91,8 @@ class Curved:
     def of(cls, curve: Curve, plain: Curve | None, spread: Spread) -> "Curved":
         """The last of the curve's pairs sells nothing."""
         pairs = np.arange(len(curve.daily) - 1)
-        return cls(curve, plain, spread, _View(pairs, np.zeros_like(pairs)))
+        view = _View(pairs, np.zeros_like(pairs))
+        return cls(read_only(curve), read_only(plain), read_only(spread), view)
 
     def take(self, pairs: Ints, shift: Days = 0) -> "Curved":
         own = np.append(self.view.pairs, len(self.curve.daily) - 1)[pairs]
@@ -117,7 +120,7 @@ class Curved:
 
 def _days(days: Days) -> Ints:
     """One for all pairs, or one each."""
-    return np.atleast_1d(np.asarray(days, np.int64))
+    return np.array(days, np.int64, copy=None, ndmin=1)
 
 
 @inlined

@@ -33,6 +33,8 @@ def schema_errors(rows: pl.DataFrame, schema: pa.DataFrameSchema) -> list[Schema
 
 def broken_rules(rows: pl.DataFrame, table: Table, may_repeat: bool = True) -> list[Rule]:
     """The parts of the table's schema that some of `rows` break, each with its remedy."""
+    if rows.is_empty() or (not (may_repeat and table.key) and table.surely_accepts(rows)):
+        return []
     schema = table.schema if may_repeat else table.schema_without_key
     return [_as_rule(error, table) for error in schema_errors(rows, schema)]
 
@@ -71,7 +73,7 @@ def findings_of(rows: pl.DataFrame, table: Table, rules: Iterable[Rule]) -> pl.D
 
 
 def is_listed(column: str, known: Iterable[str]) -> pl.Expr:
-    return pl.col(column).is_in(pl.Series(list(known), dtype=pl.String).implode())
+    return pl.col(column).is_in(pl.Series([pl.Series(list(known), dtype=pl.String)]))
 
 
 def set_aside(column: str, holds: pl.Expr, tables: str, hint: pl.Expr | str = "") -> Rule:

@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Bools, Ints
-from crossdock_core.dates import epoch_day, epoch_days
+from crossdock_core.dates import epoch_date, epoch_day, epoch_days
 from crossdock_core.findings import combine, found, note
+from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.source import Source, Window
 from crossdock_core.model.weekdays import WEEK, weekday_of
@@ -48,7 +49,7 @@ class History:
 
 def read_history(source: Source, master: MasterData, history_days: int) -> History:
     longest, stores = source.longest_period(), master.stores
-    spans = {day: source.sales_span(day, longest) for day in stores["plan_date"].unique().sort()}
+    spans = {day: source.sales_span(day, longest) for day in sorted(set(stores["plan_date"]))}
     windows = {
         day: Window(max(span.first, span.last - timedelta(history_days - 1)), span.last)
         for day, span in spans.items()
@@ -62,7 +63,7 @@ def read_history(source: Source, master: MasterData, history_days: int) -> Histo
     whole = Window(min(w.first for w in windows.values()), max(w.last for w in windows.values()))
     days = np.arange(epoch_day(whole.first), epoch_day(whole.last) + 1)
     has_rows = selling_days(source, master, whole, longest)
-    is_due = days >= epoch_days(stores["opened_on"].fill_null(whole.first))[:, None]
+    is_due = days >= epoch_days(stores["opened_on"], missing=days[0])[:, None]
     for day, window in windows.items():
         is_outside = (days < epoch_day(window.first)) | (days > epoch_day(window.last))
         is_due[np.ix_((stores["plan_date"] == day).to_numpy(), is_outside)] = False
@@ -76,9 +77,11 @@ def read_history(source: Source, master: MasterData, history_days: int) -> Histo
     ) * 0.75 * selling.max(axis=1, keepdims=True)
     is_missing = is_due & ~has_rows & ~shut[:, weekday_of(days)]
     is_closed = np.zeros_like(has_rows)
-    closures = master.closures.join(stores, left_on="location_id", right_on="store_id")
-    closures = closures.filter(pl.col("closed_date").is_between(whole.first, whole.last))
-    is_closed[closures["store"].to_numpy(), epoch_days(closures["closed_date"]) - days[0]] = True
+    if master.closures.height:
+        closures = master.closures.join(stores, left_on="location_id", right_on="store_id")
+        closures = closures.filter(pl.col("closed_date").is_between(whole.first, whole.last))
+        closed_days = epoch_days(closures["closed_date"]) - days[0]
+        is_closed[closures["store"].to_numpy(), closed_days] = True
 
     findings = [n for day, window in windows.items() for n in _doubts(window, day, history_days)]
     findings += _store_findings(source, stores, days, has_rows, is_missing & ~is_closed, is_closed)
@@ -92,19 +95,18 @@ def selling_days(source: Source, master: MasterData, window: Window, longest: in
     """By store and day of the window: whether a row that is wholly in the past covers it."""
     reach = Window(window.first - timedelta(longest - 1), window.last)
     rows = source.selling_days(reach, master.stores["store_id"].to_list())
-    rows = rows.join(master.stores.select("store_id", "store", "plan_date"), on="store_id")
-    start = epoch_days(rows["sale_date"])
-    end = (
-        start + rows["days"].fill_nan(None).fill_null(1).clip(1, longest).cast(pl.Int64).to_numpy()
-    )
-    is_past, first = end <= epoch_days(rows["plan_date"]), epoch_day(window.first)
+    rows = rows.select(
+        "sale_date",
+        store=master.location_of(pl.col("store_id")),
+        days=pl.col("days").fill_nan(None).fill_null(1).clip(1, longest).cast(pl.Int64),
+    ).filter(pl.col("store") < master.stores.height)
+    store, start = rows["store"].to_numpy(), epoch_days(rows["sale_date"])
+    end = start + rows["days"].to_numpy()
+    is_past, first = end <= epoch_days(master.stores["plan_date"])[store], epoch_day(window.first)
     steps = np.zeros((master.stores.height, (window.last - window.first).days + 2), np.int32)
     for day, step in ((start, 1), (end, -1)):
-        cell = (
-            rows["store"].to_numpy()[is_past],
-            np.clip(day[is_past] - first, 0, steps.shape[1] - 1),
-        )
-        np.add.at(steps, cell, step)
+        column = np.clip(day[is_past] - first, 0, steps.shape[1] - 1)
+        np.add.at(steps, (store[is_past], column), step)
     is_covered: Bools = np.cumsum(steps, axis=1)[:, :-1] > 0
     return is_covered
 
@@ -136,69 +138,50 @@ def _store_findings(
     apart = np.ones_like(has_rows)
     for distance in range(1, WEEK):
         apart[:, distance:] &= ~(has_rows[:, distance:] & has_rows[:, :-distance])
-    store, day = np.nonzero(is_gap)
-    listed = pl.col("day").cast(pl.Int32).cast(pl.Date).cast(pl.String).head(3).str.join(", ")
-    gaps = (
-        pl.DataFrame({"store": store, "day": days[day]})
-        .group_by("store")
-        .agg(listed=listed, gaps=pl.len())
-    )
-    stores = (
-        stores.with_columns(
-            selling=has_rows.sum(axis=1),
-            is_shut=np.asarray(is_closed.all(axis=1)),
-            is_sparse=np.asarray(apart.all(axis=1)),
+    selling, is_active = has_rows.sum(axis=1), stores["active"].to_numpy()
+    has_totals = is_active & apart.all(axis=1) & (selling > 1)
+    is_unsold = is_active & (selling == 0) & ~is_closed.all(axis=1)
+    has_gaps = is_active & (selling > 0) & is_gap.any(axis=1) & ~has_totals
+    findings = []
+    if has_totals.any():
+        text = (
+            "The store's sales lie a week or more apart, and each is read as one day's. If they "
+            "are weekly or monthly totals, its demand is wrong: give their length in days, or load "
+            "them with --sales-period."
         )
-        .join(gaps, on="store", how="left", maintain_order="left")
-        .filter("active")
-    )
-    are_totals = pl.col("is_sparse") & (pl.col("selling") > 1)
-    unsold = stores.filter(
-        pl.col("selling") == 0, pl.col("like_store").is_null(), ~pl.col("is_shut")
-    )
-    if not unsold.is_empty():
-        unsold = unsold.filter(
-            ~pl.col("store_id").is_in(source.stated_stores(unsold["store_id"].to_list()))
+        findings.append(_warn(stores.filter(has_totals), "days", pl.lit(text)))
+    if (
+        is_unsold.any()
+        and (unsold := stores.filter(is_unsold, pl.col("like_store").is_null())).height
+    ):
+        stated = source.stated_stores(unsold["store_id"].to_list())
+        text = (
+            f"{SILENT_STORE} in the window, so it gets no orders. If it is new, name a like_store. "
+            "If it is open, mend its feed. Otherwise make it inactive."
         )
-    more = pl.when(pl.col("gaps") > 3).then(pl.format(" and {} more days", pl.col("gaps") - 3))
-    cases = [
-        (
-            stores.filter(are_totals),
-            "days",
-            pl.lit(
-                "The store's sales lie a week or more apart, and each is read as one day's. If "
-                "they are weekly or monthly totals, its demand is wrong: give their length in "
-                "days, or load them with --sales-period."
-            ),
-        ),
-        (
-            unsold,
-            "sale_date",
-            pl.lit(
-                f"{SILENT_STORE} in the window, so it gets no orders. If it is new, name a "
-                f"like_store. "
-                "If it is open, mend its feed. Otherwise make it inactive."
-            ),
-        ),
-        (
-            stores.filter(pl.col("selling") > 0, pl.col("gaps") > 0, ~are_totals),
-            "sale_date",
-            pl.format(
-                SILENT_STORE + " on {}{}, which lowers its demand. Load the missing sales, or list "
-                "the days in closures.",
-                "listed",
-                more.otherwise(pl.lit("")),
-            ),
-        ),
-    ]
-    return [
-        found(rows.head(1), "warning", "sales", column, text + _and_others(rows), ["store_id"])
-        if rows.height > MOST_NAMED
-        else found(rows, "warning", "sales", column, text, ["store_id"])
-        for rows, column, text in cases
-    ]
+        findings.append(
+            _warn(unsold.filter(~is_listed("store_id", stated)), "sale_date", pl.lit(text))
+        )
+    if has_gaps.any():
+        texts = pl.Series([_gap_message(days[gaps]) for gaps in is_gap[has_gaps]])
+        rows = stores.filter(has_gaps).with_columns(text=texts)
+        findings.append(_warn(rows, "sale_date", pl.col("text")))
+    return findings
 
 
-def _and_others(stores: pl.DataFrame) -> str:
-    others = ", ".join(stores["store_id"][1 : MOST_NAMED + 1])
-    return f" It is one of {stores.height:,} such stores, among them {others}."
+def _gap_message(days: Ints) -> str:
+    listed = ", ".join(str(epoch_date(day)) for day in days[:3].tolist())
+    more = f" and {len(days) - 3} more days" if len(days) > 3 else ""
+    return (
+        f"{SILENT_STORE} on {listed}{more}, which lowers its demand. Load the missing sales, or "
+        "list the days in closures."
+    )
+
+
+def _warn(stores: pl.DataFrame, column: str, message: pl.Expr) -> pl.DataFrame:
+    """Return a warning for each store or, if there are many, one that stands for them all."""
+    if stores.height > MOST_NAMED:
+        others = ", ".join(stores["store_id"][1 : MOST_NAMED + 1])
+        message += f" It is one of {stores.height:,} such stores, among them {others}."
+        stores = stores.head(1)
+    return found(stores, "warning", "sales", column, message, ["store_id"])

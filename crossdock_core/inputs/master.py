@@ -109,23 +109,21 @@ class MasterData:
     def numbered(self, rows: pl.DataFrame, location_column: str = "location_id") -> pl.DataFrame:
         """Add `item` and `location`, which are null for an unknown id."""
         if rows.is_empty():
-            return rows.hstack(
-                [
-                    pl.Series(name, dtype=pl.Int64)
-                    for name in ("item", "location")
-                    if name not in rows
-                ]
-            )
+            lacking = [name for name in ("item", "location") if name not in rows]
+            return rows.hstack([pl.Series(name, dtype=pl.Int64) for name in lacking])
         ids = pl.col(location_column)
-        location = self.location_of(ids)
-        if location_column == "store_id":
-            location = _number_of(ids, self.stores["store_id"], self.stores["store"])
-        item = _number_of(pl.col("item_id"), self.items["item_id"], self.items["item"])
+        is_of_stores = location_column == "store_id"
+        location = _row_of(ids, self.stores["store_id"]) if is_of_stores else self.location_of(ids)
+        item = _row_of(pl.col("item_id"), self.items["item_id"])
         return rows.with_columns(item=item, location=location)
 
     def location_of(self, ids: pl.Expr) -> pl.Expr:
-        places = self.locations.unique("location_id", keep="first")
-        return _number_of(ids, places["location_id"], places["location"])
+        known = self.locations["location_id"]
+        if known.n_unique() == len(known):
+            return _row_of(ids, known)
+        # An id that is both a store's and a warehouse's means the store.
+        first = self.locations.unique("location_id", keep="first")
+        return pl.lit(first["location"]).gather(_row_of(ids, first["location_id"]))
 
 
 def row_number() -> pl.Expr:
@@ -137,9 +135,11 @@ def look_up(table: pl.DataFrame, column: str, number: str | pl.Expr) -> pl.Expr:
     return pl.lit(table[column]).gather(number).alias(column)
 
 
-def _number_of(column: pl.Expr, ids: pl.Series, numbers: pl.Series) -> pl.Expr:
-    position = column.cast(pl.Enum(ids), strict=False).to_physical()
-    return pl.lit(numbers).gather(position) if len(ids) else pl.lit(None, pl.Int64)
+def _row_of(ids: pl.Expr, known: pl.Series) -> pl.Expr:
+    """Give the position of each id among the distinct `known` ones, or null."""
+    if known.is_empty():
+        return pl.lit(None, pl.Int64)
+    return ids.cast(pl.Enum(known), strict=False).to_physical().cast(pl.Int64)
 
 
 def read_master_data(source: Source, rules: Rules, known: MasterData | None = None) -> MasterData:
@@ -221,9 +221,7 @@ def _with_successors(items: pl.DataFrame) -> pl.DataFrame:
     """Add each item's `successor`: the last in its line of replacements, or itself. A replaced
     item is planned with that one, active or not, until its stock is gone."""
     own = np.arange(items.height)
-    heirs = items.select(
-        heir="item", item=_number_of(pl.col("replaces"), items["item_id"], items["item"])
-    )
+    heirs = items.select(heir="item", item=_row_of(pl.col("replaces"), items["item_id"]))
     heirs = heirs.filter(items["active"]).drop_nulls().unique("item", keep="first")
     successor = direct = own.copy()
     direct[heirs["item"].to_numpy()] = heirs["heir"].to_numpy()

@@ -82,7 +82,7 @@ def validate(raw: PairTables, master: MasterData, is_ordering: bool) -> PairTabl
         # Sales that a demand row overrides can hold nothing.
         stated = valid["demand"].select("item_id", location_id="store_id")
         findings["sales"] = findings["sales"].join(stated, on=stated.columns, how="anti")
-    if not (unreadable := findings["stock"].filter(IS_ERROR)).is_empty():
+    if findings["stock"].height and (unreadable := findings["stock"].filter(IS_ERROR)).height:
         findings["stock"] = findings["stock"].with_columns(
             severity=pl.lit("warning"),
             message=pl.col("message")
@@ -98,11 +98,15 @@ def validate(raw: PairTables, master: MasterData, is_ordering: bool) -> PairTabl
         del findings["stock"], findings["open_orders"]
 
     valid["sales"] = netted(valid["sales"], master)
-    if (everywhere := valid["promotions"].filter(pl.col("location").is_null())).height:
+    if valid["promotions"]["location"].has_nulls():
+        everywhere = valid["promotions"].filter(pl.col("location").is_null())
         warehouses = master.locations.select("location").slice(master.stores.height)
         everywhere = everywhere.drop("location").join(warehouses, how="cross")
         valid["promotions"] = pl.concat([valid["promotions"].drop_nulls("location"), everywhere])
-    bare = {name: rows.drop(_IDS, strict=False) for name, rows in valid.items()}
+    bare = {
+        name: pl.DataFrame([column for column in rows if column.name not in _IDS])
+        for name, rows in valid.items()
+    }
     return PairTables(**bare, findings=combine(findings.values()))
 
 
@@ -111,6 +115,8 @@ def _sound(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     column, findings = table.location_column, []
     rows = master.numbered(rows, column)
+    if rows.is_empty():
+        return rows, combine([])
     if table in (tables.DEMAND, tables.SALES) and (
         rows["item"].has_nulls() or rows["location"].has_nulls()
     ):
@@ -128,10 +134,8 @@ def _sound(
         )
         findings.append(findings_of(rows, table, [known]))
         rows = rows.filter(is_known)
-    may_repeat = False
-    if table.key:
-        # Sorting numbers finds a repeated pair ten times as fast as Pandera's hashing of ids.
-        may_repeat = not np.diff(np.sort(pair_keys(rows, master))).all()
+    # Sorting numbers finds a repeated pair ten times as fast as Pandera's hashing of ids.
+    may_repeat = bool(table.key) and not np.diff(np.sort(pair_keys(rows, master))).all()
     if broken := broken_rules(rows, table, may_repeat):
         findings.append(findings_of(rows, table, broken))
         rows = rows.filter(rule.holds for rule in broken)
@@ -191,7 +195,7 @@ def netted(sales: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
     quantity = np.add.reduceat(spans["quantity"].to_numpy()[order], firsts)
     # The order of a float sum is the database's choice; its last digits must not be ours.
-    return spans[order[firsts]].with_columns(quantity=pl.Series(quantity).round(6))
+    return spans[order[firsts]].with_columns(quantity=pl.lit(pl.Series(quantity)).round(6))
 
 
 def older_sales(
@@ -206,14 +210,11 @@ def older_sales(
 
 def unknown_items(source: Source, master: MasterData, table: Table) -> pl.DataFrame:
     """A large table's `item_id`s that are not in items, and the item that each is `meant` as."""
-    ids = (
-        set(source.item_ids(table)) - set(master.items["item_id"]) if source.has_rows(table) else ()
-    )
-    rows = pl.DataFrame(
-        {"item_id": sorted(ids), "meant": None} if ids else {},
-        dict.fromkeys(("item_id", "meant"), pl.String),
-    )
-    return rows.with_columns(meant=meant("item_id", master.items["item_id"])) if ids else rows
+    listed = source.item_ids(table) if source.has_rows(table) else []
+    ids = pl.Series("item_id", sorted(set(listed) - set(master.items["item_id"])), pl.String)
+    if ids.is_empty():
+        return pl.DataFrame([ids, ids.alias("meant")])
+    return ids.to_frame().with_columns(meant=meant("item_id", master.items["item_id"]))
 
 
 def stray_findings(
@@ -227,11 +228,10 @@ def stray_findings(
             names = " or ".join(identifying_columns(table))
             message = f"Rows with no {names} are set aside. Fill them in."
             findings.append(note("warning", table.name, None, message))
-        ids = (
-            unknown[table.name].filter(pl.col("meant").is_null())
-            if table.name in unknown
-            else unknown_items(source, master, table)
-        )
+        if table.name not in unknown:
+            ids = unknown_items(source, master, table)
+        elif (ids := unknown[table.name]).height:
+            ids = ids.filter(pl.col("meant").is_null())
         if ids.is_empty() or (table is tables.SALES and not history.windows):
             continue
         scope, advice = Scope(ids["item_id"].to_list()), hint("item_id", master.items["item_id"])

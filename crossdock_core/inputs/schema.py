@@ -70,6 +70,24 @@ class Table:
         schema.unique = None
         return schema
 
+    def surely_accepts(self, rows: pl.DataFrame) -> bool:
+        """Say whether the rows keep all of the schema but its key, in one query.
+
+        Pandera takes milliseconds however few the rows. False means only that it must be asked.
+        """
+        types, lazy = rows.schema, rows.lazy()
+        checks = [(check, "*") for check in self.schema.checks]
+        for name, column in self.schema.columns.items():
+            if types.get(name) != self.dtypes[name] or column.unique:
+                return False
+            if not column.nullable and rows[name].has_nulls():
+                return False
+            checks += [(check, name) for check in column.checks]
+        if not all(hasattr(check, "holds") for check, _ in checks):
+            return False
+        holds = [check.holds(pa.PolarsData(lazy, name)).all() for check, name in checks]
+        return not holds or bool(rows.select(pl.all_horizontal(holds)).item())
+
     def of_kind(self, *kinds: Kind) -> list[str]:
         return [name for name, kind in self.kinds.items() if kind in kinds]
 
@@ -159,4 +177,6 @@ def _check(
         rows = data.lazyframe.with_columns(verdict=holds(data).fill_null(True)).select("verdict")
         return bool(rows.select(pl.all().all()).collect(engine="in-memory").item()) or rows
 
-    return pa.Check(verdict, name=name, error=error, **options)
+    check = pa.Check(verdict, name=name, error=error, **options)
+    vars(check)["holds"] = holds  # for `Table.surely_accepts`
+    return check

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from typing import Protocol
 
 import polars as pl
@@ -99,18 +99,17 @@ class FrameSource:
         return day
 
     def longest_period(self) -> int:
-        return int(self.read(SALES).select(_DAYS.max().clip(1, MOST_PERIOD).fill_null(1)).item())
+        sales = self.read(SALES)
+        if not sales["days"].count():
+            return 1
+        return int(sales.select(_DAYS.max().clip(1, MOST_PERIOD)).item())
 
     def sales_span(self, before: date, longest: int) -> Window | None:
-        end = (
-            pl.col("sale_date") + pl.duration(days=_DAYS.clip(1, longest))
-            if longest > 1
-            else pl.col("sale_date") + timedelta(1)
-        )
-        first, last = (
-            self.read(SALES).select(pl.min("sale_date"), end=end.filter(end <= before).max()).row(0)
-        )
-        return Window(first, last - timedelta(1)) if last else None
+        sales, last = self.read(SALES), pl.col("sale_date")
+        if longest > 1:
+            last += pl.duration(days=_DAYS.clip(1, longest) - 1)
+        span = sales.select(pl.min("sale_date"), last=last.filter(last < before).max()).row(0)
+        return Window(*span) if span[1] else None
 
     def selling_days(self, window: Window, store_ids: Sequence[str]) -> pl.DataFrame:
         return (

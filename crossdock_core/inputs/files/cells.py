@@ -12,6 +12,7 @@ from crossdock_core.inputs.schema import DTYPES, Kind
 from crossdock_core.inputs.settings import FileOptions
 
 _NOTHING = ("", "-", "–", "—", "na", "n/a", "null", "none", "\\n")
+_MAY_NEED_TIDYING = r"^$|^[ \x01#=N\\]| $|[^ -~]|[Ee]\+|00:00:00$"
 _SPACES = r"[\s'’]"
 _SPECIAL = r"(?i)^[+-]?(nan|inf|infinity)$"
 _FLAGS = {
@@ -78,7 +79,7 @@ class Cells:
             self.log.refuse_cells(self.title, self.lines[rows], self.values[rows], message)
 
     def _text(self, raw: pl.Series) -> pl.Series:
-        if not raw.unique().str.contains(r"^$|^[ \x01#=N\\]| $|[^ -~]|[Ee]\+|00:00:00$").any():
+        if not raw.unique().str.contains(_MAY_NEED_TIDYING).any():
             return raw
         text = raw.str.strip_chars().replace("", None)
         text = text.str.strip_chars(EXACT + "\u200b\ufeff").str.replace(r'^="(.*)"$', "$1")
@@ -99,7 +100,7 @@ class Cells:
 
     def _whole(self, numbers: pl.Series) -> pl.Series:
         if self.kind == "integer":
-            rows = (~((numbers % 1 == 0) & (numbers.abs() < 2**31))).arg_true()
+            rows = (~is_whole(numbers)).arg_true()
             message = "is not a whole number of days. Round it."
             self.log.refuse_cells(self.title, self.lines[rows], self.values[rows], message)
         return numbers
@@ -196,6 +197,19 @@ class Cells:
         )
         there = instants.dt.convert_time_zone(self.timezone).dt.replace_time_zone(None)
         return (there + later).dt.date().zip_with(in_utc, local)
+
+
+def is_whole(numbers: pl.Series) -> pl.Series:
+    return (numbers % 1 == 0) & (numbers > -(2**31)) & (numbers < 2**31)
+
+
+def is_tidy_text(texts: pl.Series) -> bool:
+    """Say whether every text column, be it an id or optional, would take these as they are."""
+    if not texts.str.contains(_MAY_NEED_TIDYING).any():
+        return True
+    log = Log()
+    cells = Cells("any_id", "text", False, "", texts, texts, FileOptions(), None, False, log)
+    return cells.parsed().equals(texts) and not log.problems
 
 
 def _as_text(values: pl.Series) -> pl.Series:

@@ -101,8 +101,7 @@ def one_row_per_date(
         for at, title in enumerate(sheet.header)
         if title and at not in dates and at not in kept.values() and not is_total_label(title)
     ]
-    if unused:
-        log.note(f"columns not used: {', '.join(unused[:12])}{', ...' * (len(unused) > 12)}.")
+    log.note_unused(unused)
     log.note(f"read with a column for each of {len(dates):,} dates.")
     labels = {str(at): label for at, label in dates.items()}
     values = (

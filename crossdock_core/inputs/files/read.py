@@ -22,10 +22,10 @@ from crossdock_core.inputs.files.formats import (
 from crossdock_core.inputs.files.header import Layout
 from crossdock_core.inputs.files.join import joined
 from crossdock_core.inputs.files.sheet import LINE, Log, Sheet, UnreadableError, simplified
-from crossdock_core.inputs.files.typed import typed
+from crossdock_core.inputs.files.typed import already_typed, typed
 from crossdock_core.inputs.schema import Table
 from crossdock_core.inputs.source import FrameSource
-from crossdock_core.inputs.tables import TABLES
+from crossdock_core.inputs.tables import SALES, TABLES
 from crossdock_core.progress import progress
 
 _BY_SIMPLE_NAME = {simplified(name): table for name, table in TABLES.items()}
@@ -61,11 +61,17 @@ def read_files(paths: Sequence[Path], settings: config.Settings, table: str | No
 
 
 def read_frames(frames: Mapping[str, pl.DataFrame], settings: config.Settings) -> Files:
-    reader = _Reader(settings, None)
+    reader, tidy = _Reader(settings, None), {}
     for name, frame in frames.items():
-        with refusing(log := reader.log.about(name, "row")):
-            reader.take(typed_sheet(frame), TABLES[name], log)
-    return reader.result(check_keys=False)
+        table, log = TABLES[name], reader.log.about(name, "row")
+        is_as_given = name not in settings.inputs and not (table is SALES and settings.sales_period)
+        if is_as_given and (rows := already_typed(frame, reader.layout(table), log)) is not None:
+            tidy[name] = rows
+        else:
+            with refusing(log):
+                reader.take(typed_sheet(frame), table, log)
+    every = tidy | reader.result(check_keys=False).frames
+    return Files({name: every[name] for name in frames}, reader.log.notes)
 
 
 def read_one(

@@ -54,6 +54,10 @@ class Log:
     def note(self, message: str) -> None:
         self.notes.append(f"{self.origin}: {message}")
 
+    def note_unused(self, titles: list[str]) -> None:
+        if titles:
+            self.note(f"columns not used: {', '.join(titles[:12])}{', ...' * (len(titles) > 12)}.")
+
     def refuse(self, message: str) -> None:
         self.problems.append(f"{self.origin}: {message}")
 

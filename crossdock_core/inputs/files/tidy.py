@@ -67,7 +67,8 @@ def without_totals(sheet: Sheet, layout: Layout, positions: dict[str, int], log:
     table, cells = layout.table, sheet.cells
     named = [n for n in table.of_kind("text", "date") if n in positions]
     ids = [positions[n] for n in named if table.schema.columns[n].required]
-    texts = [int(name) for name, dtype in cells.drop(LINE).schema.items() if dtype == pl.String]
+    values = cells.drop(LINE)
+    texts = [int(name) for name, dtype in values.schema.items() if dtype == pl.String]
     if (
         cells.height < 2
         or not ids
@@ -77,7 +78,7 @@ def without_totals(sheet: Sheet, layout: Layout, positions: dict[str, int], log:
         return sheet
     end = cells.height
     while end > max(cells.height - MOST_FOOTER_ROWS, 1) and _is_footer(
-        cells, end - 1, layout, [positions[n] for n in named]
+        values, end - 1, layout, [positions[n] for n in named]
     ):
         end -= 1
 
@@ -113,18 +114,26 @@ def without_totals(sheet: Sheet, layout: Layout, positions: dict[str, int], log:
     return replace(sheet, cells=cells.filter(~pl.int_range(pl.len()).is_in(rows)))
 
 
+def may_have_totals(frame: pl.DataFrame, texts: pl.Series, layout: Layout) -> bool:
+    """Say whether `without_totals` could drop a row of a frame that has our column names.
+
+    `texts` are the distinct values of its text columns, and none may be blank or padded.
+    """
+    ours = layout.table.of_kind("text", "date")
+    named = [at for at, name in enumerate(frame.columns) if name in ours]
+    return frame.height > 1 and (
+        texts.str.contains(f"{_NAMES_A_TOTAL}|^({'|'.join(ours)})$").any()
+        or _is_footer(frame, frame.height - 1, layout, named)
+    )
+
+
 def _is_footer(cells: pl.DataFrame, number: int, layout: Layout, named: list[int]) -> bool:
-    row = [
-        "" if value is None else str(value).strip(EXACT + " ")
-        for value in cells.drop(LINE).row(number)
-    ]
+    row = ["" if value is None else str(value).strip(EXACT + " ") for value in cells.row(number)]
     filled = [text for text in row if text] or [""]
     labels = {row[at] for at in (0, *named)} - {""}
     needs_more = sum(column.required for column in layout.table.columns) > 1
     if not labels:
-        return any(
-            _adds_up(cells[str(at)].head(number), text) for at, text in enumerate(row) if text
-        )
+        return any(_adds_up(cells[:number, at], text) for at, text in enumerate(row) if text)
     return (
         (len(labels) == 1 and is_total_label(labels.pop()))
         or (len(filled) == 1 and " " in filled[0] and needs_more)

@@ -5,15 +5,21 @@ import re
 import polars as pl
 
 from crossdock_core.inputs.files import periods
-from crossdock_core.inputs.files.cells import Cells
+from crossdock_core.inputs.files.cells import Cells, is_tidy_text, is_whole
 from crossdock_core.inputs.files.header import Layout
 from crossdock_core.inputs.files.matrix import unpivoted
-from crossdock_core.inputs.files.sheet import LINE, Log, Sheet
-from crossdock_core.inputs.files.tidy import only_wanted, without_blank_rows, without_totals
+from crossdock_core.inputs.files.sheet import LINE, Log, Sheet, UnreadableError
+from crossdock_core.inputs.files.tidy import (
+    may_have_totals,
+    only_wanted,
+    without_blank_rows,
+    without_totals,
+)
 from crossdock_core.inputs.files.units import factor_of
 from crossdock_core.inputs.settings import Period, Settings
 from crossdock_core.inputs.tables import FORECASTS, SALES
 
+FEW_ROWS = 1000  # up to here, checking every text is quicker than finding the distinct ones
 _FIRST_DAY = {SALES: "sale_date", FORECASTS: "start_date"}  # of the tables that have totals
 
 
@@ -33,10 +39,10 @@ def typed(sheet: Sheet, layout: Layout, settings: Settings, log: Log) -> pl.Data
         layout, is_wide = layout.with_our_names(), True
     positions = layout.require_columns(sheet.header)
     sheet = without_totals(sheet, layout, positions, log)
-    used = {*positions.values()}
-    unused = [name for at, name in enumerate(sheet.header) if name and at not in used]
-    if unused and not (layout.mapping.columns or layout.mapping.where):
-        log.note(f"columns not used: {', '.join(unused[:12])}{', ...' * (len(unused) > 12)}.")
+    if not (layout.mapping.columns or layout.mapping.where):
+        log.note_unused(
+            [n for at, n in enumerate(sheet.header) if n and at not in positions.values()]
+        )
 
     lines = sheet.cells[LINE]
     timezone = settings.timezone if "timezone" in settings.model_fields_set else None
@@ -88,6 +94,33 @@ def typed(sheet: Sheet, layout: Layout, settings: Settings, log: Log) -> pl.Data
             columns[first_day], days = periods.as_totals(columns[first_day], period, is_last_day)
     if days is not None:
         columns["days"] = columns["days"].fill_null(days) if "days" in columns else days
+    return pl.DataFrame(columns)
+
+
+def already_typed(frame: pl.DataFrame, layout: Layout, log: Log) -> pl.DataFrame | None:
+    """Return our columns of a frame that `typed` would neither change nor refuse, or else None."""
+    try:
+        table, positions = layout.table, layout.require_columns(frame.columns)
+    except UnreadableError:  # it may yet be a matrix, or have a column for each date
+        return None
+    columns, texts = [], pl.Series(dtype=pl.String)
+    for name in (name for name in table.kinds if name in positions):
+        values, kind = frame.to_series(positions[name]), table.kinds[name]
+        if values.dtype.is_integer() and kind in ("number", "integer"):
+            values = values.cast(pl.Float64)
+        if (
+            values.name != name
+            or values.dtype != table.dtypes[name]
+            or (table.schema.columns[name].required and values.has_nulls())
+            or (kind == "integer" and not is_whole(values).all())
+        ):
+            return None
+        columns.append(values)
+    for values in (values for values in columns if values.dtype == pl.String):
+        texts.append(values.unique() if len(values) > FEW_ROWS else values)
+    if not is_tidy_text(texts) or may_have_totals(frame, texts, layout):
+        return None
+    log.note_unused([name for name in frame.columns if name and name not in positions])
     return pl.DataFrame(columns)
 
 
