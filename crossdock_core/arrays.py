@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from crossdock_core.compiled import compiled
 
 Floats = NDArray[np.float64]
+Reals = NDArray[np.floating[Any]]  # of single or double precision
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 NO_LIMIT = np.iinfo(np.int64).max
@@ -34,6 +35,12 @@ def sum_by(index: Ints, values: NDArray[Any], size: int) -> NDArray[Any]:
     totals = np.zeros(size, values.dtype)
     np.add.at(totals, index, values)
     return totals
+
+
+def running_totals(rows: NDArray[Any]) -> NDArray[Any]:
+    """Return each row's cumulative sums, after a first column of zeros."""
+    totals = np.cumsum(rows, axis=1)
+    return np.concatenate([np.zeros((len(rows), 1), totals.dtype), totals], axis=1)
 
 
 def ceil_div(amount: Ints, step: Ints) -> Ints:

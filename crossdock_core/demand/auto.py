@@ -5,14 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Floats, Ints
+from crossdock_core.arrays import Floats, Ints, running_totals
 from crossdock_core.dates import epoch_days
-from crossdock_core.demand.evidence import Evidence
-from crossdock_core.demand.gather import classes_of
-from crossdock_core.demand.learner import Learner
+from crossdock_core.demand.gather import Evidence
+from crossdock_core.demand.learner import TRAITS, Learner, Levels
 from crossdock_core.demand.learnt import Learnt, resume, saved, settled_day
-from crossdock_core.demand.patterns import YEAR
-from crossdock_core.demand.state import TRAITS, Levels
+from crossdock_core.demand.patterns import YEAR, classes_of
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pair_index import PairIndex
@@ -37,10 +35,8 @@ class Auto:
 
     def spread(self) -> tuple[Floats, Floats]:
         """Each pair's score, and each partition's slopes for a span."""
-        slopes = self.learner.errors.slopes()
-        return (slopes[self.learner.classes.partition, :TRAITS].T * self.levels.traits).sum(
-            0
-        ), slopes[:, TRAITS:]
+        slopes, partition = self.learner.errors.slopes(), self.learner.classes.partition
+        return (slopes[partition, :TRAITS].T * self.levels.traits).sum(0), slopes[:, TRAITS:]
 
     def factors(self, pairs: Ints, days: Ints, shut_weekdays: np.ndarray) -> dict[str, Floats]:
         """The patterns of a few pairs, each with its row of `days` and of `shut_weekdays`."""
@@ -51,7 +47,7 @@ class Auto:
         this_week = learner.day - (learner.day - learner.origin) % WEEK
         distinct, at = np.unique(days, return_inverse=True)
         event = np.array([self.events.get(day, -1) for day in distinct.tolist()], int)[at]
-        events = np.pad(patterns.events(), ((0, 0), (0, 1)), constant_values=1)
+        events = np.column_stack([patterns.events(), np.ones(len(patterns.by_event))])
         return {
             "weekday": np.take_along_axis(weekdays, weekday_of(days), 1),
             "season": patterns.season()[family, ((days - this_week) // WEEK).clip(0) % YEAR],
@@ -72,7 +68,7 @@ class Auto:
         weekday, season, event = self.factors(
             pairs[example], days, history.shut_weekdays[stores[example]]
         ).values()
-        return profile, np.pad(np.cumsum(weekday * season * event, axis=1), ((0, 0), (1, 0)))
+        return profile, running_totals(weekday * season * event)
 
 
 def learn(

@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Floats, Ints
+from crossdock_core.arrays import Floats, Ints, running_totals
 from crossdock_core.dates import epoch_day, epoch_days
-from crossdock_core.demand.evidence import Evidence
+from crossdock_core.demand.gather import Evidence
 from crossdock_core.demand.spans import Spans, days_within
 from crossdock_core.findings import combine, found, number
 from crossdock_core.inputs.history import History
@@ -22,16 +22,9 @@ def window_means(
     were none) and the `dispersion` of those days. Also give warnings on its sales."""
     size, store = pairs.height, pairs["location"].to_numpy()
     windows = [history.windows.get(day) for day in master.stores["plan_date"]]
-    first, end = (
-        np.array(
-            [
-                (epoch_day(w.first), epoch_day(w.last) + 1) if w else (history.first,) * 2
-                for w in windows
-            ]
-        )
-        .reshape(-1, 2)[store]
-        .T
-    )
+    nothing = history.first, history.first
+    spans = [(epoch_day(w.first), epoch_day(w.last) + 1) if w else nothing for w in windows]
+    first, end = np.array(spans).reshape(-1, 2)[store].T
     sales = evidence.sales.during(history.first, history.first + history.has_rows.shape[1])
     period = sales.end - sales.start
     sales = sales.within(first, end)
@@ -42,14 +35,12 @@ def window_means(
         return np.bincount(spans.pair, values, size).astype(np.float64)
 
     # A sale proves that the pair could sell by then, whatever its dates say.
-    dates = (
-        look_up(master.items, "listed_on", "item"),
-        look_up(master.stores, "opened_on", "location"),
-    )
-    listed = epoch_days(pairs.select(pl.max_horizontal(dates)).to_series())
+    listed_on = look_up(master.items, "listed_on", "item")
+    opened_on = look_up(master.stores, "opened_on", "location")
+    listed = epoch_days(pairs.select(pl.max_horizontal(listed_on, opened_on)).to_series())
     start = np.maximum(np.maximum(listed, evidence.listed_on), first)
     np.minimum.at(start, sales.pair[length > 0], sales.start[length > 0])
-    opened = np.pad(np.cumsum(~history.is_closed, axis=1), ((0, 0), (1, 0)))
+    opened = running_totals(~history.is_closed)
 
     def open_days(pair: Ints, since: Ints, until: Ints) -> Ints:
         days: Ints = (
@@ -75,44 +66,43 @@ def window_means(
     with np.errstate(all="ignore"):
         dispersion = (squares - sold**2 / days) / (days / longest - 1).clip(1) / (sold / days)
         annual = sold.clip(0) * DAYS_PER_YEAR / days
-    means = pairs.with_columns(
-        annual_demand=pl.Series(np.where(days > 0, annual, np.nan)).fill_nan(None),
-        dispersion=np.where((sold > 0) & (days > 0), dispersion, 1).clip(1),
-        sales_days=days,
+    means = pairs.hstack(
+        [
+            pl.Series("annual_demand", np.where(days > 0, annual, np.nan), nan_to_null=True),
+            pl.Series("dispersion", np.where((sold > 0) & (days > 0), dispersion, 1).clip(1)),
+            pl.Series("sales_days", days),
+        ]
     )
 
     rows, whole = total(units > 0)[sales.pair], total(units.clip(0))[sales.pair]
     is_odd = (units * (rows - 1) > ODD_SALE_FACTOR * (whole - units)) & (units >= ODD_SALE_UNITS)
     odd = np.flatnonzero(is_odd & (rows > ODD_SALE_ROWS))
     odd = odd[days_within(evidence.promotions, sales[odd]) == 0]
-    returned = np.flatnonzero(sold < 0)
-    day = {name: pl.col(name).cast(pl.Int32).cast(pl.Date) for name in ("first", "last")}
-    warnings = [
-        (
-            pairs[returned].with_columns(
-                units=sold[returned], first=first[returned], last=end[returned] - 1
-            ),
-            pl.format(
-                "Returns exceed sales from {} to {} (net {}), so annual_demand is 0. Check the "
-                "returns.",
-                day["first"],
-                day["last"],
-                number("units"),
-            ),
-        ),
-        (
-            pairs[sales.pair[odd]].with_columns(units=units[odd], first=sales.start[odd]),
-            pl.format(
-                f"The sale of {{}} on {{}} is over {ODD_SALE_FACTOR} times the pair's usual one. "
-                f"The auto forecast sets it aside, but annual_demand counts it. Check it.",
-                number("units"),
-                day["first"],
-            ),
-        ),
-    ]
-    named = ["item_id", "store_id"]
-    return means, combine(
-        found(master.named(rows, "store_id"), "warning", "sales", "quantity", text, named)
-        for rows, text in warnings
-        if rows.height
-    )
+    findings = []
+    if (returned := np.flatnonzero(sold < 0)).size:
+        text = pl.format(
+            "Returns exceed sales from {} to {} (net {}), so annual_demand is 0. "
+            "Check the returns.",
+            _dates(first[returned]),
+            _dates(end[returned] - 1),
+            number(pl.lit(sold[returned])),
+        )
+        findings.append(_warn(pairs[returned], text, master))
+    if odd.size:
+        text = pl.format(
+            f"The sale of {{}} on {{}} is over {ODD_SALE_FACTOR} times the pair's usual one. "
+            "The auto forecast sets it aside, but annual_demand counts it. Check it.",
+            number(pl.lit(units[odd])),
+            _dates(sales.start[odd]),
+        )
+        findings.append(_warn(pairs[sales.pair[odd]], text, master))
+    return means, combine(findings)
+
+
+def _dates(days: Ints) -> pl.Expr:
+    return pl.lit(days).cast(pl.Int32).cast(pl.Date)
+
+
+def _warn(pairs: pl.DataFrame, text: pl.Expr, master: MasterData) -> pl.DataFrame:
+    named = master.named(pairs, "store_id")
+    return found(named, "warning", "sales", "quantity", text, ["item_id", "store_id"])

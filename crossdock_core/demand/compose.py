@@ -34,9 +34,10 @@ def compose(
     today = epoch_days(master.stores["plan_date"])[store]
     since = int(today.min(initial=2**30)) - DAYS_BEHIND
     profile, totals = np.zeros(size + 1, np.int64), np.zeros((1, 1))
+    sales_days = rates["sales_days"].to_numpy()
     spread = Spread(
         np.append(rates["dispersion"].to_numpy(), 1),
-        np.append(rates["sales_days"].replace(0, None).fill_null(np.inf).to_numpy(), 1),
+        np.append(np.where(np.isnan(sales_days) | (sales_days == 0), np.inf, sales_days), 1),
         score=np.full(size + 1, np.nan),
         pace=np.zeros(size + 1),
         partition=np.zeros(size + 1, np.int64),
@@ -45,19 +46,18 @@ def compose(
     promotions, uplift = promotion_spans(rows, rates, master, since), np.full(size, USUAL_UPLIFT)
     absent = absent_spans(rows, rates, master, since)
     if auto:
-        pairs = np.flatnonzero(rates["learnt_as"].is_not_null())
-        own, classes = rates["learnt_as"].drop_nulls().to_numpy(), auto.learner.classes
+        learnt_as = rates["learnt_as"].to_numpy()  # NaN where it is null
+        pairs, classes = np.flatnonzero(learnt_as >= 0), auto.learner.classes
+        own = learnt_as[pairs].astype(np.int64)
         score, slopes = auto.spread()
         spread.score[pairs], spread.partition[pairs] = score[own], classes.partition[own]
         spread.scatter[pairs], spread.pace[pairs] = auto.levels.scatter[own], auto.levels.usual[own]
-        spread, uplift[pairs] = (
-            spread._replace(slopes=slopes),
-            auto.learner.patterns.uplifts()[classes.item[own]],
-        )
+        spread = spread._replace(slopes=slopes)
+        uplift[pairs] = auto.learner.patterns.uplifts()[classes.item[own]]
         follows = ~rates["is_stated"].to_numpy()[pairs]
         pairs, own = pairs[follows], own[follows]
         numbers, table = auto.profiles(own, store[pairs], master, history, rules.horizon_days)
-        profile[pairs], totals = numbers + 1, np.pad(table, ((1, 0), (0, 0)))
+        profile[pairs], totals = numbers + 1, np.vstack([np.zeros(table.shape[1]), table])
     opens = epoch_days(master.stores["opened_on"])[store]
     is_new = (opens > today) & (history.covered_until[store] == 0) & ~rates["is_stated"].to_numpy()
     absent += Spans(np.arange(size), opens - FAR, opens, np.zeros(size))[is_new]
@@ -69,19 +69,7 @@ def compose(
             spans, start=spans.start - today[spans.pair], end=spans.end - today[spans.pair]
         )
 
-    planned = rows.forecasts.join(
-        as_successors(rates, master).select(*PAIR, "pair"), on=PAIR
-    ).with_columns(days=pl.col("days").fill_null(1))
-    start = day_of("start_date")
-    own_days = Spans.of(
-        planned.select(
-            "pair",
-            start=start,
-            end=start + pl.col("days"),
-            value=pl.col("quantity") / pl.col("days"),
-        )
-    )
-    own_days = from_today(own_days).disjoint()
+    own_days = from_today(_own_forecasts(rows, rates, master)).disjoint()
 
     def with_exceptions(curve: Curve) -> Curve:
         rate = daily_fixed(own_days.value * DAYS_PER_YEAR) * (to_fixed(own_days.value) > 0)
@@ -96,3 +84,14 @@ def compose(
     promoted = ordinary.scaled(from_today(replace(promotions, value=factor)))
     plain = None if promoted is ordinary else with_exceptions(ordinary)
     return Curved.of(with_exceptions(promoted), plain, spread)
+
+
+def _own_forecasts(rows: PairTables, rates: pl.DataFrame, master: MasterData) -> Spans:
+    """Return the user's forecasts as spans, each with its units a day."""
+    if rows.forecasts.is_empty():
+        return Spans.none()
+    planned = rows.forecasts.join(as_successors(rates, master).select(*PAIR, "pair"), on=PAIR)
+    start, days = day_of("start_date"), pl.col("days").fill_null(1)
+    return Spans.of(
+        planned.select("pair", start=start, end=start + days, value=pl.col("quantity") / days)
+    )

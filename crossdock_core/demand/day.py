@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crossdock_core.arrays import Bools, Floats, Ints
+from crossdock_core.arrays import Bools, Floats, Ints, Reals
 from crossdock_core.compiled import compiled, compiled_in_place
-from crossdock_core.demand.evidence import Reals
 
 _ZERO, _ONE, _TWO, _TINY = np.array([0, 1, 2, 1e-6], np.float32)
 _ERROR_DAYS = np.float32(130)  # the memory of the squared errors

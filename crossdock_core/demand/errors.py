@@ -6,9 +6,8 @@ is negative binomial, and the log of its variance / mean − 1 is linear in a fe
 
 import numpy as np
 
-from crossdock_core.arrays import Floats, Ints
+from crossdock_core.arrays import Floats, Ints, Reals
 from crossdock_core.compiled import compiled
-from crossdock_core.demand.evidence import Reals
 from crossdock_core.demand.spread import excess_variance
 from crossdock_core.model.reorder_point import critical_ratio_point
 

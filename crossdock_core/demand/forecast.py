@@ -38,9 +38,7 @@ class SalesSoFar:
     empty: pl.DataFrame  # spans in which our own ledger shows an empty shelf
     has_rows: tuple[int, Bools]
     learnt: Learnt | None
-    partitions: (
-        pl.DataFrame
-    )  # each `partition` with its `partition_id`, and the `version` of its settled past
+    partitions: pl.DataFrame  # with each one's `partition_id` and its settled past's `version`
     partition: pl.Expr
     item_ids: Sequence[str]  # of these partitions
 
@@ -63,20 +61,9 @@ def forecast(
     """A `demand` row wins over its pair's sales, and a `forecasts` row over both on its days."""
     rows = borrowing.without_handover_dates(rows, master)
     sold, findings, auto, settled = _from_sales(rows, past, master, history, rules)
-    sold = borrowing.with_like_stores(sold, master, history, rules.history_days)
-    stated = borrowing.inherited(rows.demand, master).with_columns(
-        annual_level="annual_demand", is_stated=True
-    )
-    rates = pl.concat([sold, stated], how="diagonal")
-    if sold.height and stated.height:
-        rates = stated.join(sold, on=PAIR, how="full", coalesce=True)
-        rates = rates.with_columns(
-            pl.coalesce(name, f"{name}_right")
-            for name in ("annual_demand", "annual_level", "is_stated")
-        )
-    rates = borrowing.with_forerunners(
-        _with_own_forecasts(rates.select(RATES.names()), rows, master), master
-    )
+    rates = borrowing.with_like_stores(sold, master, history, rules.history_days)
+    rates = _with_own_forecasts(_with_stated_demand(rates, rows, master), rows, master)
+    rates = borrowing.with_forerunners(rates, master)
     rates = rates.filter(pl.col("annual_level") > 0, master.is_active)
     # Orders are planned store by store, which is quicker if the pairs lie that way.
     place = past.partition * master.locations.height + pl.col("location")
@@ -89,14 +76,9 @@ def forecast(
         rates = rates.join(rows.assortment, on=PAIR, how="left", maintain_order="left")
         has_ended = pl.col("delisted_on") < look_up(master.stores, "plan_date", "location")
         rates = rates.filter(~has_ended.fill_null(False)).with_columns(pair=row_number())
-    findings = combine(
-        [
-            findings,
-            borrowing.unplanned_items(rates, rows, past.item_ids, master, rules.history_days),
-        ]
-    )
+    unplanned = borrowing.unplanned_items(rates, rows, past.item_ids, master, rules.history_days)
     demand = compose(rates, rows, auto, master, history, rules)
-    return Forecast(rates, demand, findings, auto, settled)
+    return Forecast(rates, demand, combine([findings, unplanned]), auto, settled)
 
 
 def daily_forecasts(
@@ -129,12 +111,12 @@ def _from_sales(
     evidence = gather(index, rows, sales, past.empty, past.has_rows, master)
     means, findings = window_means(index.pairs, evidence, master, history)
     mean, auto, settled = pl.col("annual_demand"), None, None
-    means = means.with_columns(
-        annual_level=mean,
-        is_stated=False,
-        has_sales=np.bincount(evidence.sales.pair, minlength=means.height) > 0,
-        learnt_as=None,
-    )
+    has_sales = np.bincount(evidence.sales.pair, minlength=means.height) > 0
+    columns = {
+        "annual_level": mean,
+        "has_sales": pl.lit(has_sales),
+        "learnt_as": pl.lit(None, pl.Int64),
+    }
     if rules.forecast == "auto":
         auto, settled = learn(
             index, evidence, past.learnt, past.partition, past.partitions, master, history
@@ -143,14 +125,30 @@ def _from_sales(
         is_heard = history.has_rows.any(axis=1) | history.is_closed.all(axis=1)
         is_heard |= epoch_days(master.stores["opened_on"]) >= history.end
         level = auto.levels.level * (auto.is_alive | is_listed) * is_heard[evidence.location]
-        means = means.with_columns(
-            annual_level=level.astype(float) * DAYS_PER_YEAR,
-            has_sales=auto.is_alive,
-            learnt_as=row_number(),
-        )
-        # With no day in the window on which it could sell, a pair's rate is its older one.
-        means = means.with_columns(mean.fill_null(pl.col("annual_level")))
-    return means.select(RATES.names()).cast(RATES), findings, auto, settled
+        annual_level = pl.lit(level.astype(float) * DAYS_PER_YEAR)
+        columns = {
+            # With no day in the window on which it could sell, a pair's rate is its older one.
+            "annual_demand": mean.fill_null(annual_level),
+            "annual_level": annual_level,
+            "has_sales": pl.lit(auto.is_alive),
+            "learnt_as": row_number(),
+        }
+    return means.with_columns(is_stated=False, **columns)[RATES.names()], findings, auto, settled
+
+
+def _with_stated_demand(sold: pl.DataFrame, rows: PairTables, master: MasterData) -> pl.DataFrame:
+    """Return the rates from sales, with those of the `demand` rows added or put in their place."""
+    if rows.demand.is_empty():
+        return sold
+    stated = borrowing.inherited(rows.demand, master)
+    stated = stated.with_columns(annual_level="annual_demand", is_stated=True)
+    if sold.is_empty():
+        return pl.concat([sold, stated], how="diagonal")
+    both = stated.join(sold, on=PAIR, how="full", coalesce=True)
+    names = ("annual_demand", "annual_level", "is_stated")
+    return both.with_columns(pl.coalesce(name, f"{name}_right") for name in names).select(
+        RATES.names()
+    )
 
 
 def _with_own_forecasts(rates: pl.DataFrame, rows: PairTables, master: MasterData) -> pl.DataFrame:

@@ -1,6 +1,6 @@
 """From a batch's tables to the spans and classes that the forecast works on."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -8,13 +8,37 @@ import polars as pl
 from crossdock_core.arrays import Bools, Ints
 from crossdock_core.dates import epoch_days
 from crossdock_core.demand.curves import FAR
-from crossdock_core.demand.evidence import Classes, Evidence
 from crossdock_core.demand.spans import Spans, days_within
 from crossdock_core.inputs.master import MasterData, look_up, row_number
 from crossdock_core.inputs.pair_index import PairIndex
 from crossdock_core.inputs.pairs import PAIR, PairTables
 
 ALWAYS = 2**22  # days
+
+
+@dataclass(frozen=True)
+class Evidence:
+    sales: Spans  # each pair's by start; the value is units a day, as a total is spread evenly
+    longest_sale: int  # in days
+    empty: Spans  # the shelf was empty, so sales are only a floor
+    absent: Spans  # the pair was not on sale
+    promotions: Spans  # the value is the stated uplift, or NaN
+    events: dict[int, int]  # the number of each day's event
+    silent: dict[int, Ints]  # by day, the locations with no row at all
+    location: Ints  # of each pair
+    listed_on: Ints  # the first day on which each pair is known to have been on sale, or else 0
+
+    def since(self, day: int) -> "Evidence":
+        """With its sales from that day on, in the order of their starts."""
+        sales = self.sales[np.flatnonzero(self.sales.end > day)]
+        days = sales.start - (day - self.longest_sale)
+        order = np.argsort(days.astype(np.min_scalar_type(days.max(initial=0))), kind="stable")
+        return replace(self, sales=sales[order])
+
+    def sales_during(self, first: int, end: int) -> Spans:
+        """Only after `since`."""
+        ends = np.searchsorted(self.sales.start, [first - self.longest_sale + 1, end])
+        return self.sales[ends[0] : ends[1]].during(first, end)
 
 
 def day_of(column: str) -> pl.Expr:
@@ -30,16 +54,18 @@ def as_successors(rows: pl.DataFrame, master: MasterData) -> pl.DataFrame:
 
 def promotion_spans(rows: PairTables, pairs: pl.DataFrame, master: MasterData, since: int) -> Spans:
     """Where two overlap, the one that starts first holds."""
-    promotions = rows.promotions.select(
-        *PAIR, start=day_of("start_date"), end=day_of("end_date") + 1, value="uplift"
-    )
-    if promotions.is_empty():
+    if rows.promotions.is_empty():
         return Spans.none()
-    promotions = as_successors(promotions.filter(pl.col("end") > since), master)
-    own = as_successors(pairs, master).select(*PAIR, pair=row_number())
-    warehouse = look_up(master.locations, "warehouse", "location") + master.stores.height
-    places = pl.concat([own, own.with_columns(location=warehouse)])
-    return Spans.of(promotions.join(places, on=PAIR)).disjoint()
+    promotions = _as_spans(rows.promotions.filter(day_of("end_date") >= since), value="uplift")
+    places = as_successors(pairs, master).select(*PAIR, pair=row_number())
+    if (promotions["location"] >= master.stores.height).any():  # some are for every store
+        warehouse = look_up(master.locations, "warehouse", "location") + master.stores.height
+        places = pl.concat([places, places.with_columns(location=warehouse)])
+    return Spans.of(as_successors(promotions, master).join(places, on=PAIR)).disjoint()
+
+
+def _as_spans(rows: pl.DataFrame, **more: str) -> pl.DataFrame:
+    return rows.select(*PAIR, start=day_of("start_date"), end=day_of("end_date") + 1, **more)
 
 
 def absent_spans(rows: PairTables, pairs: pl.DataFrame, master: MasterData, since: int) -> Spans:
@@ -75,15 +101,14 @@ def gather(
     """`has_rows` says, from some day on, which stores have any sales on each day."""
     first, is_covered = has_rows
     history_end = first + is_covered.shape[1]
-    pairs, events = index.pairs, master.events.unique("event_date", keep="first")
-    stated = rows.stockouts.select(*PAIR, start=day_of("start_date"), end=day_of("end_date") + 1)
-    out = pl.concat([stated, empty]).filter(pl.col("end") > first - FAR)
+    pairs = index.pairs
+    out = _as_spans(rows.stockouts).vstack(empty).filter(pl.col("end") > first - FAR)
     if master.has_replacements:  # its successor or its forerunner may have been there to sell
         out = out.filter(~look_up(master.items, "is_in_succession", "item"))
     floors = Spans.of(index.numbered(out)).disjoint()
     absent = absent_spans(rows, pairs, master, first)
 
-    sold = Spans.of(index.numbered(sales).with_columns(value="quantity"))
+    sold = Spans.of(index.numbered(sales), "quantity")
     # A total was sold on those of its days on which the shelf was not empty.
     days = sold.end - sold.start
     totals = np.flatnonzero(days > 1)
@@ -93,16 +118,22 @@ def gather(
     latest = totals[sold.end[totals] == _last_ends(sold, pairs.height)[sold.pair[totals]]]
     since = history_end - (history_end - sold.end[latest]).clip(0) % days[latest]
     absent += Spans(sold.pair[latest], since, since + ALWAYS, sold.value[latest])
-    listed = index.numbered(rows.assortment.drop_nulls("listed_on"))
     listed_on = np.zeros(pairs.height, np.int64)
-    listed_on[listed["pair"].to_numpy()] = epoch_days(listed["listed_on"])
+    if rows.assortment.height:
+        listed = index.numbered(rows.assortment.drop_nulls("listed_on"))
+        listed_on[listed["pair"].to_numpy()] = epoch_days(listed["listed_on"])
+    events: dict[int, int] = {}
+    for day, event in zip(
+        epoch_days(master.events["event_date"]).tolist(), master.events["event"], strict=True
+    ):
+        events.setdefault(day, event)
     return Evidence(
         sales=replace(sold, value=sold.value / np.where(selling > 0, selling, days)),
         longest_sale=int(days.max(initial=1)),
         empty=floors,
         absent=absent,
         promotions=promotion_spans(rows, pairs, master, first),
-        events=dict(zip(epoch_days(events["event_date"]).tolist(), events["event"], strict=True)),
+        events=events,
         silent={
             first + int(d): np.flatnonzero(~is_covered[:, d])
             for d in np.flatnonzero(~is_covered.all(axis=0))
@@ -116,28 +147,3 @@ def _last_ends(sales: Spans, pairs: int) -> Ints:
     ends = np.zeros(pairs, np.int64)
     np.maximum.at(ends, sales.pair, sales.end)
     return ends
-
-
-def classes_of(pairs: pl.DataFrame, master: MasterData) -> tuple[Classes, dict[str, pl.DataFrame]]:
-    """The classes of `pairs`, which have their `partition`, and each class's `partition` and `name`."""
-    names = {
-        "partition": pl.lit(""),
-        "family": look_up(master.items, "family", "item").fill_null(""),
-        "store": look_up(master.stores, "store_id", "location"),
-        "item": look_up(master.items, "item_id", "item"),
-    }
-    family = master.items["family"].fill_null("").rank("dense").cast(pl.Int64).to_numpy()
-    item, partition = pairs["item"].to_numpy(), pairs["partition"].to_numpy()
-    members = {
-        "partition": 0,
-        "family": family[item],
-        "store": pairs["location"].to_numpy(),
-        "item": item,
-    }
-    numbers, labels = {}, {}
-    for kind, member in members.items():
-        _, example, numbers[kind] = np.unique(
-            partition * 2**32 + member, return_index=True, return_inverse=True
-        )
-        labels[kind] = pairs[example].with_columns(name=names[kind]).select("partition", "name")
-    return Classes(**numbers), labels

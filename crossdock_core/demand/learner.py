@@ -4,39 +4,46 @@ A pair keeps four running means of its sales, with the shared patterns divided o
 is a blend of them. All that it has learnt by a week's start can be stored and taken up again.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from crossdock_core.arrays import Ints
+from crossdock_core.arrays import Floats, Ints, Reals
+from crossdock_core.demand.day import Day, Sums, add_day, by_family, by_store
 from crossdock_core.demand.errors import Errors
-from crossdock_core.demand.evidence import Classes, Evidence, Reals
-from crossdock_core.demand.patterns import Patterns
+from crossdock_core.demand.gather import Evidence
+from crossdock_core.demand.patterns import Classes, Patterns
 from crossdock_core.demand.spread import excess_variance, span_traits
-from crossdock_core.demand.state import (
-    DAYS,
-    EXPECTED,
-    EXPOSURE,
-    LAST_SALE,
-    LONG_DAYS,
-    LONG_PLAIN,
-    LONG_SOLD,
-    MONTHS,
-    OLD_LEVEL,
-    OLD_TRAITS,
-    PACE_DAYS,
-    PACE_UNITS,
-    PEAK,
-    SQUARES,
-    UNITS,
-    WEEKS,
-    YEAR,
-    Levels,
-)
-from crossdock_core.demand.week import Week
-from crossdock_core.model.weekdays import WEEK
+from crossdock_core.model.weekdays import WEEK, weekday_of
 
+HALF_LIVES = np.array([3, 14, 56, 365])  # days
+DAYS, WEEKS, MONTHS, YEAR = range(4)
+TRAITS = 5
+# The rows of the state, which has a column for each pair.
+UNITS, EXPOSURE = slice(0, 4), slice(4, 8)  # decayed sums: units sold, and ordinary days on sale
+SQUARES, EXPECTED = 8, 9  # of daily errors, and the demand that they were made on
+PACE_UNITS, PACE_DAYS = 10, 11  # of the weeks with a sale
+PEAK, SURGE, LAST_SALE = 12, 13, 14  # its largest recent lump; days of surging; a day since 1970
+# The forecast that the running test over several weeks began with, and what has happened since.
+OLD_LEVEL, LONG_SOLD, LONG_DAYS, LONG_PLAIN = range(15, 19)
+OLD_TRAITS = slice(19, 19 + TRAITS)
+
+DECAY = (0.5 ** (1 / HALF_LIVES)).astype(np.float32)
+ONE_OFF_DAYS = 8  # a surge that lasts longer is a real shift
+PROMOTED_DAYS = 30  # after this many, an item's uplift is half trusted
 LONG_WEEKS = 4  # errors are also measured over this span
 BORROWED_SALES = 3  # the evidence that a pair's item and store are worth
 MOST_TESTS = 5000  # pairs of a partition whose errors are learnt from each week
+
+
+@dataclass(frozen=True)
+class Levels:
+    level: Reals  # units on an ordinary day
+    means: Reals  # over each of HALF_LIVES
+    offsets: Reals  # what the blend weighs, less the mean of the last months
+    usual: Reals  # the most that it would be no surprise to find it selling a day
+    scatter: Reals  # variance / mean of a day's sales around the forecast
+    traits: Reals  # what its uncertainty depends on
 
 
 class Learner:
@@ -44,10 +51,8 @@ class Learner:
         """Weeks count from the day `origin`, on which the history starts."""
         self.classes, self.origin, self.day = classes, origin, origin
         self.state = np.zeros((OLD_TRAITS.stop, len(classes)), np.float32)
-        self.patterns, self.errors = (
-            Patterns(classes, events),
-            Errors(classes.count(classes.partition)),
-        )
+        self.patterns = Patterns(classes, events)
+        self.errors = Errors(classes.count(classes.partition))
 
     @property
     def last_sale(self) -> Ints:
@@ -102,15 +107,7 @@ class Learner:
             self._week(evidence, min(self.day + WEEK, end))
 
     def _week(self, evidence: Evidence, end: int) -> None:
-        week = Week(
-            self.state,
-            self.levels(),
-            self.classes,
-            self.patterns,
-            evidence,
-            range(self.day, end),
-            self.origin,
-        )
+        week = _Week(self, evidence, end)
         for day in range(self.day, end):
             week.learn(day)
         if end == self.day + WEEK:
@@ -119,7 +116,7 @@ class Learner:
             self.patterns.by_week = np.dstack([self.patterns.by_week[:, :, 1:], week.by_family])
         self.day = end
 
-    def _learn_from_errors(self, week: Week) -> None:
+    def _learn_from_errors(self, week: "_Week") -> None:
         state, partition, then = self.state, self.classes.partition, week.levels
         sold, days, plain = week.sold, week.days, week.plain_days
         pace = state[PACE_UNITS : PACE_DAYS + 1]
@@ -155,6 +152,144 @@ class Learner:
         self.errors.learn_blend(partition[rows], then.offsets[:, rows], miss, precision)
         rows, traits, mean, actual = (np.concatenate(part, -1) for part in zip(*parts, strict=True))
         self.errors.learn_spread(partition[rows], traits, mean.astype(float), actual)
+
+
+class _Week:
+    """One week's days, each held against what was expected at the week's start."""
+
+    def __init__(self, learner: Learner, evidence: Evidence, end: int) -> None:
+        state, classes, patterns = learner.state, learner.classes, learner.patterns
+        self._state, self._classes, self._patterns = state, classes, patterns
+        self.levels, self._evidence, self._origin = learner.levels(), evidence, learner.origin
+        first, size = learner.day, len(classes)
+        self._sales = evidence.sales_during(first, end)
+        self._empty, self._absent, self._promotions = (
+            spans.during(first, end)
+            for spans in (evidence.empty, evidence.absent, evidence.promotions)
+        )
+        self._weekdays = patterns.weekdays().astype(np.float32).T
+        self._season = patterns.season()[:, 0].astype(np.float32)[classes.family]
+        self._events, self._uplifts = patterns.events(), patterns.uplifts()
+        # A promoted day says little of the level until the uplift is known.
+        promoted = patterns.by_promotion[:, 1]
+        doubt = PROMOTED_DAYS * classes.total(classes.item, self.levels.level) + 1e-9
+        self._trust = (promoted / (promoted + doubt)).clip(0.02)
+        *own, self.peak = np.zeros((5, size), np.float32)
+        self.sold, self.left_out, self.days, self.plain_days = own
+        self._sums = Sums(state[UNITS], state[EXPOSURE], state[SQUARES], state[EXPECTED], *own)
+        self.by_family = np.zeros((classes.count(classes.family), 2))
+        self.is_tested = state[EXPOSURE][YEAR] >= WEEK - 1
+
+        # A pair with no past is held against the week's other days.
+        most = np.zeros(size)
+        np.maximum.at(most, self._sales.pair, self._sales.value)
+        others = (np.bincount(self._sales.pair, self._sales.value, size) - most).astype(np.float32)
+        self._usual = np.where(self.is_tested, self.levels.usual, np.where(others > 0, others, 1e9))
+        is_monthly = self._sales.end - self._sales.start > WEEK
+        self.is_tested[self._sales.pair[is_monthly]] = False  # one total is no test of four weeks
+
+    def learn(self, day: int) -> None:
+        evidence, total = self._evidence, self._classes.total
+        state, classes, patterns = self._state, self._classes, self._patterns
+        level, event = self.levels.level, evidence.events.get(day)
+        weekday = int(weekday_of(np.array(day)))
+        sales = self._sales.during(day, day + 1)
+        sold, period = np.zeros(len(classes), np.float32), np.ones(len(classes), np.float32)
+        np.add.at(sold, sales.pair, sales.value.astype(np.float32))
+        sold, period[sales.pair] = sold.clip(0), sales.end - sales.start
+
+        promotions, uplift = self._promotions.during(day, day + 1), np.ones_like(sold)
+        learnt = self._uplifts[classes.item[promotions.pair]]
+        uplift[promotions.pair] = np.where(np.isnan(promotions.value), learnt, promotions.value)
+        ordinary = self._weekdays[weekday][classes.store] * self._season
+        shape = ordinary * uplift
+        if event is not None:
+            shape = shape * self._events[:, event].astype(np.float32)[classes.family]
+        expected = level * shape
+
+        self._open(day, sold)
+        on_sale = (state[LAST_SALE] > 0) | ((evidence.listed_on > 0) & (evidence.listed_on <= day))
+        on_sale[self._absent.during(day, day + 1).pair] = False
+        empty = self._empty.during(day, day + 1).pair
+        on_sale[empty] = False
+        on_sale |= sold > 0
+        if (empty := empty[sold[empty] > 0]).size:
+            scatter = self.levels.scatter[empty]
+            sold[empty] = _at_least(sold[empty], expected[empty], scatter, period[empty])
+        is_special = np.full(len(sold), event is not None)
+        is_special[promotions.pair] = True
+        counted, is_one_off = self._without_one_offs(day, sold, shape, is_special)
+        today = Day(sold, counted, level, shape, self._season, uplift, period, on_sale, is_one_off)
+
+        if event is not None:
+            sums = [
+                total(classes.family, v * on_sale) for v in (counted, level * ordinary * uplift)
+            ]
+            patterns.by_event[:, :, event] += np.array([*sums, sums[1] > 0]).T
+        else:
+            stores = len(patterns.by_weekday)
+            patterns.by_weekday[:, :, weekday] += by_store(today, classes.store, stores)
+        on_sale &= ~patterns.is_cut_off(evidence.silent.get(day), evidence.location, expected)
+        promoted = promotions.pair[(on_sale & self.is_tested)[promotions.pair]]
+        unpromoted = expected[promoted] / uplift[promoted].clip(1e-6)
+        for column, values in enumerate((counted[promoted], unpromoted)):
+            np.add.at(
+                patterns.by_promotion[:, column], classes.item[promoted], values.astype(float)
+            )
+
+        weight = on_sale / uplift.clip(1) * np.float32(1 if event is None else 0.2)
+        weight[promotions.pair] *= self._trust[classes.item[promotions.pair]]
+        add_day(self._sums, today, weight, DECAY)
+        self.by_family += by_family(today, classes.family, len(self.by_family))
+
+    def _open(self, day: int, sold: Reals) -> None:
+        """A pair starts with its first sale. A small one has probably been some days in coming."""
+        state, selling = self._state, np.flatnonzero(sold > 0)
+        if (new := selling[state[EXPOSURE][YEAR][selling] == 0]).size:
+            waited = np.minimum(2 * WEEK / np.maximum(sold[new], 1) ** 2, day - self._origin)
+            state[EXPOSURE][:, new] += np.minimum(waited, HALF_LIVES[:, None])
+        state[LAST_SALE, selling] = day
+
+    def _without_one_offs(
+        self, day: int, sold: Reals, shape: Reals, is_special: np.ndarray
+    ) -> tuple[Reals, np.ndarray]:
+        """The units that count, and the pairs in a surge that may yet pass.
+
+        A surge's first day is cut to what is no surprise. If it outlasts ONE_OFF_DAYS, the pair's
+        past is mostly forgotten."""
+        state, rows = self._state, np.flatnonzero(sold > 2)
+        usual = self._usual[rows] * shape[rows]
+        limit = 1.5 * usual + 4 * np.sqrt(self.levels.scatter[rows].clip(1) * (usual + 1.5))
+        limit = np.where(is_special[rows], 10 * limit, limit)
+        is_first = state[SURGE, rows] < 1
+        is_high = sold[rows] > np.where(is_first, np.maximum(limit, state[PEAK, rows]), limit)
+        high, limit, is_first = rows[is_high], limit[is_high], is_first[is_high]
+        surge = state[SURGE, high] + 1
+        state[SURGE] *= 0.7
+        state[SURGE, high] = surge
+
+        counted, is_one_off = sold.copy(), np.zeros(len(sold), bool)
+        if not high.size:
+            return counted, is_one_off
+        counted[high] = np.minimum(sold[high], limit * np.where(is_first, 1, surge))
+        absurd = high[is_first & (sold[high] > 10 * limit)]
+        counted[absurd] = self.levels.level[absurd] * shape[absurd]
+        self.peak[high] = np.maximum(
+            self.peak[high], np.minimum(1.2 * sold[high], 4 * limit) * is_first
+        )
+        is_one_off[high] = ~is_first & (surge <= ONE_OFF_DAYS)
+        shifted = high[(surge > ONE_OFF_DAYS) & (surge <= ONE_OFF_DAYS + 1)]
+        state[UNITS][WEEKS:, shifted] = state[UNITS][DAYS, shifted]
+        state[EXPOSURE][WEEKS:, shifted] = state[EXPOSURE][DAYS, shifted]
+        return counted, is_one_off
+
+
+def _at_least(sold: Reals, expected: Reals, scatter: Reals, period: Reals) -> Floats:
+    """Demand's expected value, given that it was no less than what sold."""
+    deviation = np.sqrt(scatter * (expected + 1e-3) / period)
+    z = (sold - 0.5 / period - expected) / deviation
+    demand: Floats = np.maximum(expected + deviation * (z + np.sqrt(z**2 + 2.5)) / 2, sold)
+    return demand
 
 
 def _sample(partition: Ints) -> Ints:

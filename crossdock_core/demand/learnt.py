@@ -12,6 +12,7 @@ from crossdock_core.arrays import Floats
 from crossdock_core.dates import epoch_date
 from crossdock_core.demand.gather import day_of
 from crossdock_core.demand.learner import Learner
+from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.pair_index import PairIndex
@@ -27,9 +28,7 @@ REREAD_DAYS = 7  # the trigger on `sales` relies on at least this many
 class Learnt:
     """Rows are named by ids, and each has its `partition_id`."""
 
-    partitions: (
-        pl.DataFrame
-    )  # the `day` that each has learnt up to, and the `version` of its past then
+    partitions: pl.DataFrame  # the `day` that each has learnt up to, and its past's `version`
     pairs: pl.DataFrame
     shared: pl.DataFrame  # the patterns and regressions: `part`, `name` and `values`
 
@@ -55,59 +54,58 @@ def versions(
     day: int,
 ) -> pl.DataFrame:
     """Per `partition`, a fingerprint of all that was learnt from before `day`."""
-    sold = master.items.join(source.sales_version(epoch_date(day), scope), on="item_id")
-    stores = master.stores.height
-    everywhere = master.locations.select("location").slice(stores)
-    closures = master.closures.filter("no_sales").select(
-        "closed_date", location=master.location_of(pl.col("location_id"))
+    sold = master.items[["item_id", "item", "family", "successor"]].join(
+        source.sales_version(epoch_date(day), scope), on="item_id"
     )
-    places = pl.concat(
-        [master.stores.select(location="store"), closures.filter(day_of("closed_date") < day)],
-        how="diagonal",
-    )
-    # A store's row counts for each of its partitions, so take one item of each item set.
-    examples = master.items.filter(pl.col("item_id").is_in(list(scope.item_ids)))
-    examples = (
-        examples.select("item", location=pl.lit(0))
-        .filter(partition.is_first_distinct())
-        .drop("location")
-    )
+    heir = look_up(master.items, "item_id", "successor")
+    warehouses = master.locations[["location"]].slice(master.stores.height)
+    listed = (day_of(c).fill_null(0).clip(upper_bound=day) for c in ("listed_on", "delisted_on"))
 
-    def before(spans: pl.DataFrame, first: str, last: str) -> pl.DataFrame:
-        return spans.filter(day_of(first) < day).with_columns(day_of(last).clip(upper_bound=day))
+    def before(spans: pl.DataFrame) -> pl.DataFrame:
+        if spans.is_empty():
+            return spans
+        earlier = spans.filter(day_of("start_date") < day)
+        return earlier.with_columns(day_of("end_date").clip(upper_bound=day))
 
-    listed = rows.assortment.select(
-        *PAIR, *(day_of(c).fill_null(0).clip(upper_bound=day) for c in ("listed_on", "delisted_on"))
-    )
     parts = [
-        sold.select(
-            "item", "version", "family", look_up(master.items, "item_id", "successor").alias("heir")
-        ).join(everywhere, how="cross"),
-        before(rows.stockouts, "start_date", "end_date"),
-        before(rows.promotions, "start_date", "end_date"),
-        listed,
+        sold.select("item", "version", "family", heir=heir).join(warehouses, how="cross"),
+        before(rows.stockouts),
+        before(rows.promotions),
+        rows.assortment if rows.assortment.is_empty() else rows.assortment.select(*PAIR, *listed),
     ]
+    ids = (
+        look_up(master.items, "item_id", "item"),
+        look_up(master.locations, "location_id", "location"),
+    )
     hashes = [
-        master.named(part).select(partition=partition, hash=pl.struct(pl.exclude(PAIR)).hash(seed))
+        part.select(partition=partition, hash=pl.struct(pl.exclude(PAIR), *ids).hash(seed))
         for seed, part in enumerate(parts)
         if part.height
     ]
-    places = places.drop_nulls("location").with_columns(
-        look_up(master.locations, "location_id", "location")
-    )
-    places = places.join(examples, how="cross").select(
-        partition=partition, hash=pl.struct("location_id", "closed_date").hash()
-    )
-    events = master.events.filter(day_of("event_date") < day).select("event_date", "name")
+
+    places = master.stores.select(location="store", closed_date=pl.lit(None, pl.Date))
+    if master.closures.height:
+        shut = master.closures.filter("no_sales", day_of("closed_date") < day)
+        shut = shut.select(
+            master.location_of(pl.col("location_id")).alias("location"), "closed_date"
+        )
+        places = places.vstack(shut.drop_nulls("location"))
+    # A store's row counts for each of its partitions, so take one item of each item set.
+    examples = master.items.filter(is_listed("item_id", scope.item_ids))
+    examples = examples.select("item", location=pl.lit(0)).filter(partition.is_first_distinct())
+    places = places.join(examples[["item"]], how="cross")
+    hashes.append(places.select(partition=partition, hash=pl.struct(ids[1], "closed_date").hash()))
+
+    events = master.events.filter(day_of("event_date") < day)[["event_date", "name"]]
     salt = repr((METHOD, pl.__version__, history.origin, events.hash_rows().sum()))
-    totals = pl.concat([*hashes, places]).group_by("partition").sum()
+    totals = pl.concat(hashes).group_by("partition").sum()
     return totals.select("partition", version=pl.struct("hash", pl.lit(salt)).hash())
 
 
 def _parts(learner: Learner, master: MasterData) -> dict[str, tuple[str, Floats]]:
     """Views of the learner's shared arrays, each with the kind of class that its rows are."""
     patterns, errors = learner.patterns, learner.errors
-    events = master.events.select("name", "event").unique().rows()
+    events = dict(zip(master.events["name"], master.events["event"], strict=True)).items()
     return {
         "weekdays": ("store", patterns.by_weekday),
         "silences": ("store", patterns.silences),
@@ -121,7 +119,7 @@ def _parts(learner: Learner, master: MasterData) -> dict[str, tuple[str, Floats]
 def saved(
     learner: Learner,
     pairs: pl.DataFrame,
-    labels: dict[str, pl.DataFrame],
+    labels: pl.DataFrame,
     partitions: pl.DataFrame,
     master: MasterData,
 ) -> Learnt:
@@ -131,8 +129,11 @@ def saved(
         np.asarray(learner.state.any(axis=0))
     )
     shared = [
-        labels[kind].with_columns(
-            part=pl.lit(part), values=pl.Series(array.reshape(len(array), -1).copy()).arr.to_list()
+        labels.filter(kind=kind).select(
+            "partition",
+            "name",
+            part=pl.lit(part),
+            values=pl.Series(array.reshape(len(array), -1).copy()).arr.to_list(),
         )
         for part, (kind, array) in _parts(learner, master).items()
     ]
@@ -147,24 +148,21 @@ def resume(
     learner: Learner,
     learnt: Learnt,
     index: PairIndex,
-    labels: dict[str, pl.DataFrame],
+    labels: pl.DataFrame,
     partitions: pl.DataFrame,
     master: MasterData,
 ) -> None:
     """Put a new learner where the one that was saved stood."""
     rows = index.numbered(master.numbered(learnt.pairs, "store_id"))
-    learner.state[:, rows["pair"].to_numpy()] = rows.select(pl.col(pl.Float32)).to_numpy().T
+    state = [column.to_numpy() for column in rows if column.dtype == pl.Float32]
+    learner.state[:, rows["pair"].to_numpy()] = state
     learner.day = learnt.partitions["day"][0]
-    shared = learnt.shared.join(partitions.select("partition", "partition_id"), on="partition_id")
-    kinds = pl.concat(
-        rows.with_row_index().with_columns(kind=pl.lit(kind)) for kind, rows in labels.items()
-    )
     parts = _parts(learner, master)
-    kind = pl.col("part").replace_strict(
-        {part: kind for part, (kind, _) in parts.items()}, default=None
-    )
-    known = shared.with_columns(kind=kind).join(kinds, on=["partition", "kind", "name"])
+    kinds = {part: kind for part, (kind, _) in parts.items()}
+    known = learnt.shared.with_columns(
+        kind=pl.col("part").replace_strict(kinds, default=None)
+    ).join(labels.join(partitions, on="partition"), on=["partition_id", "kind", "name"])
     for (part,), rows in known.partition_by("part", as_dict=True).items():
         array = parts[part][1]
         values = np.asarray(rows["values"].explode())
-        array[rows["index"].to_numpy()] = values.reshape(-1, *array.shape[1:])
+        array[rows["number"].to_numpy()] = values.reshape(-1, *array.shape[1:])

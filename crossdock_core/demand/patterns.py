@@ -1,9 +1,14 @@
 """What many pairs share: the weekdays, the season, events and the uplift of promotions."""
 
-import numpy as np
+from dataclasses import dataclass
+from typing import Any
 
-from crossdock_core.arrays import Bools, Floats, Ints
-from crossdock_core.demand.evidence import Classes, Reals
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from crossdock_core.arrays import Bools, Floats, Ints, Reals, running_totals
+from crossdock_core.inputs.master import MasterData
 from crossdock_core.model.weekdays import WEEK
 
 YEAR = 52  # weeks
@@ -14,6 +19,58 @@ WEEKLY_DECAY = 0.5 ** (1 / YEAR)
 WEEKDAY_DOUBT, EVENT_DOUBT, UPLIFT_DOUBT = 10, 20, 5
 SILENT_UNITS, RARELY = 5, 0.1  # a silence is odd if it misses this much, and is this rare
 USUAL_UPLIFT = 1.5
+
+
+@dataclass(frozen=True)
+class Classes:
+    """For each pair, the numbers of the classes that it learns with. None spans two partitions, so a
+    forecast never depends on what else is in its batch."""
+
+    partition: Ints
+    family: Ints
+    store: Ints
+    item: Ints
+
+    def __len__(self) -> int:
+        return len(self.partition)
+
+    def count(self, of: Ints) -> int:
+        return int(of.max(initial=-1)) + 1
+
+    def total(self, of: Ints, values: NDArray[Any]) -> Floats:
+        return np.bincount(of, values, self.count(of)).astype(np.float64)
+
+    def parent(self, of: Ints, above: Ints) -> Ints:
+        """For each class of `of`, its class in `above`."""
+        parents = np.zeros(self.count(of), np.int64)
+        parents[of] = above
+        return parents
+
+
+def classes_of(pairs: pl.DataFrame, master: MasterData) -> tuple[Classes, pl.DataFrame]:
+    """Return the classes of `pairs`, which have their `partition`, and a label for each class.
+
+    A label has the class's `kind`, its `number` among those, its `partition` and its `name`.
+    """
+    item, store, partition = (pairs[name].to_numpy() for name in ("item", "location", "partition"))
+    families = master.items["family"].fill_null("")
+    family = families.rank("dense").cast(pl.Int64).to_numpy()
+    kinds = {  # what sets a class apart within its partition, and where its name is
+        "partition": (0, pl.Series([""]), np.zeros_like(item)),
+        "family": (family[item], families, item),
+        "store": (store, master.stores["store_id"], store),
+        "item": (item, master.items["item_id"], item),
+    }
+    numbers, labels = {}, []
+    for kind, (member, names, row) in kinds.items():
+        _, example, numbers[kind] = np.unique(
+            partition * 2**32 + member, return_index=True, return_inverse=True
+        )
+        label = {"partition": partition[example], "name": names[row[example]]}
+        labels.append(
+            pl.DataFrame(label | {"number": np.arange(len(example)), "kind": [kind] * len(example)})
+        )
+    return Classes(**numbers), pl.concat(labels)
 
 
 class Patterns:
@@ -65,9 +122,9 @@ class Patterns:
     def season(self) -> Floats:
         """Per family, the factor of this week and the 51 that follow."""
         partition = self._family_partition
-        wide = _repeating(_swings(_summed(partition, self.by_week)))[partition]
-        own = _swings(self.by_week) - _swings(_summed(partition, self.by_week))[partition]
-        factors: Floats = np.exp(wide + _repeating(own))
+        wide = _swings(_summed(partition, self.by_week))
+        own = _swings(self.by_week) - wide[partition]
+        factors: Floats = np.exp(_repeating(wide)[partition] + _repeating(own))
         return factors
 
     def events(self) -> Floats:
@@ -107,10 +164,8 @@ def _swings(by_week: Floats) -> Floats:
     first = np.clip(np.arange(weeks) - YEAR // 2, earliest, weeks - YEAR)
 
     def yearly(values: np.ndarray) -> Floats:
-        sums = np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
-        total: Floats = np.take_along_axis(sums, first + YEAR, 1) - np.take_along_axis(
-            sums, first, 1
-        )
+        sums, row = running_totals(values), np.arange(len(values))[:, None]
+        total: Floats = sums[row, first + YEAR] - sums[row, first]
         return total
 
     mean = yearly(rate) / np.maximum(yearly(known), 1)

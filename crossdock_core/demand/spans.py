@@ -18,10 +18,9 @@ class Spans:
     value: Floats
 
     @classmethod
-    def of(cls, rows: pl.DataFrame) -> Self:
-        value = (
-            rows["value"].cast(pl.Float64).to_numpy() if "value" in rows else np.zeros(rows.height)
-        )
+    def of(cls, rows: pl.DataFrame, column: str = "value") -> Self:
+        """Take the spans of a frame. Their values are those of `column`, or 0 if it has none."""
+        value = rows[column].cast(pl.Float64).to_numpy() if column in rows else np.zeros(len(rows))
         pair, start, end = (
             rows[name].cast(pl.Int64).to_numpy() for name in ("pair", "start", "end")
         )
@@ -47,6 +46,8 @@ class Spans:
 
     def disjoint(self) -> "Spans":
         """Sorted, each without the days that an earlier one of its pair has."""
+        if not self.pair.size:
+            return self
         spans = self[self.start < self.end]
         keys = spans.pair * 2**24 + spans.start
         order = np.argsort(keys, kind="stable")
@@ -61,6 +62,8 @@ class Spans:
         return Spans(spans.pair, start, spans.end, spans.value)[start < spans.end]
 
     def during(self, first: int, end: int) -> "Spans":
+        if not self.pair.size:
+            return self
         is_inside = (self.start < end) & (self.end > first)
         return self if is_inside.all() else self[np.flatnonzero(is_inside)]
 

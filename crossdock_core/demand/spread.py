@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crossdock_core.arrays import Floats, Ints
+from crossdock_core.arrays import Floats, Ints, Reals
 from crossdock_core.compiled import compiled
-from crossdock_core.demand.evidence import Reals
 
 _WEEK = 7
 _LEAST_SCORE, _MOST_SCORE = -4, 12

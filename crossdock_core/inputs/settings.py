@@ -31,15 +31,13 @@ ForecastKind = Literal["auto", "average"]
 Constant = bool | int | float | date | str
 # Kubernetes describes every service in such variables, and one may be called crossdock-something.
 _OF_A_SERVICE = re.compile(r"(_SERVICE_(HOST|PORT\w*)|_PORT_\d+_\w+)=|_PORT=(tcp|udp|sctp)://")
+_STRICT = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class _Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class FileOptions(_Strict):
+class FileOptions(BaseModel):
     """What a file cannot say of itself."""
 
+    model_config = _STRICT
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     encoding: str | None = None
@@ -78,9 +76,10 @@ class Mapping(FileOptions):
         return bool(self.table or self.query)
 
 
-class Rules(_Strict):
+class Rules(BaseModel):
     """The settings that shape a plan. Each run records them."""
 
+    model_config = _STRICT
     by: GroupBy = "family"
     policy: Policy = "common"
     forecast: ForecastKind = "auto"
