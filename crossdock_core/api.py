@@ -1,4 +1,4 @@
-"""The public Python API. Import these names from `crossdock_core`."""
+"""This is the public Python API. Import these names from `crossdock_core`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ schemas = MappingProxyType({name: table.schema for name, table in TABLES.items()
 
 @dataclass(frozen=True)
 class Costs:
-    """The four annual costs of a policy (Eqs. 4 to 7)."""
+    """These are the four annual costs of a policy (Eqs. 4 to 7)."""
 
     warehouse_ordering_cost: float
     warehouse_holding_cost: float
@@ -63,7 +63,7 @@ def solve(
     receipts: str | None = None,
     sales_period: str | None = None,
 ) -> Solution:
-    """Policies, schedules and `horizon_days` of orders, with no database and no Prefect.
+    """Return policies, schedules and `horizon_days` of orders, with no database and no Prefect.
 
     `inputs` is a folder or workbook, or maps table names to frames (or to anything that
     `polars.DataFrame` takes). Groups with bad data are left out, and named in `findings`.
@@ -104,7 +104,7 @@ def solve(
 
 
 def cost(totals: Mapping[str, Any], a: float, t_years: float) -> Costs:
-    """What `a` store deliveries per supplier cycle of `t_years` cost: K(a, T).
+    """Return K(a, T), the annual costs of `a` store deliveries per supplier cycle of `t_years`.
 
     `totals` is a row of `Solution.policies`, or any mapping with its `inbound_cost` (A),
     `delivery_cost` (A'), `store_holding` (Δ) and `warehouse_holding` (β).

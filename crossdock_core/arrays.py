@@ -1,4 +1,4 @@
-"""Array types, and the few array operations that NumPy lacks."""
+"""This module names the array types, and adds the few operations that NumPy lacks."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ NO_LIMIT = np.iinfo(np.int64).max
 
 
 def ranges(starts: Ints, lengths: Ints) -> Ints:
-    """Many `arange`s end to end.
+    """Return the ranges with these starts and lengths, laid end to end.
 
     >>> ranges(np.array([5, 0]), np.array([2, 3])).tolist()
     [5, 6, 0, 1, 2]
@@ -26,12 +26,12 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
 
 
 def where(is_wanted: Bools) -> Ints | slice:
-    """An index that copies nothing if it wants every row."""
+    """Return an index of the wanted rows, which copies nothing if all are wanted."""
     return slice(None) if is_wanted.all() else np.flatnonzero(is_wanted)
 
 
 def sum_by(index: Ints, values: NDArray[Any], size: int) -> NDArray[Any]:
-    """Totals per index. Unlike `bincount`, it keeps integers exact."""
+    """Return the total of `values` at each index. Unlike `bincount`, this keeps integers exact."""
     totals = np.zeros(size, values.dtype)
     np.add.at(totals, index, values)
     return totals

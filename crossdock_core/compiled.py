@@ -1,4 +1,4 @@
-"""Loops over pairs that Numba compiles, where NumPy would make dozens of passes.
+"""These decorators have Numba compile loops over pairs, where NumPy would make dozens of passes.
 
 The machine code is cached beside the source, and renewed only when the loop's own file changes.
 So a loop must call, and read constants from, nothing outside that file.
@@ -18,12 +18,12 @@ _lock = Lock()
 
 
 def compiled(loop: Function) -> Function:
-    """For a loop that changes none of its arguments."""
+    """Compile a loop that changes none of its arguments, on its first call."""
     return _wrapped(loop, changed=0)
 
 
 def compiled_in_place(loop: Function) -> Function:
-    """For a loop that changes its first argument."""
+    """Compile a loop that changes its first argument, on its first call."""
     return _wrapped(loop, changed=1)
 
 
@@ -38,7 +38,7 @@ def _wrapped(loop: Function, changed: int) -> Function:
 
 
 def inlined(part: Function) -> Function:
-    """For what a compiled loop calls."""
+    """Let compiled loops call this function, and return it unchanged."""
     _parts.append(part)
     return part
 

@@ -11,7 +11,7 @@ _EPOCH = date(1970, 1, 1)
 
 
 def epoch_days(dates: pl.Series, missing: int = 0) -> Ints:
-    """Days since 1970, in which arrays hold dates."""
+    """Return the dates as days since 1970, with `missing` for each null."""
     days = dates.cast(pl.Int64)
     return (days.fill_null(missing) if days.has_nulls() else days).to_numpy()
 

@@ -1,20 +1,20 @@
-"""Errors meant for people: the command line prints them without a traceback."""
+"""These errors are meant for people: the command line prints them without a traceback."""
 
 
 class CrossdockError(Exception):
-    """A failure that trying again will not mend. The message says what will."""
+    """Trying again will not mend this failure. The message says what will."""
 
     exit_status = 1
 
 
 class UsageError(CrossdockError):
-    """A wrong flag, argument or setting."""
+    """A flag, an argument or a setting is wrong."""
 
     exit_status = 2
 
 
 class TransientError(CrossdockError):
-    """A failure that may be gone on the next try, such as a cut connection."""
+    """This failure, such as a cut connection, may be gone on the next try."""
 
 
 class LockedError(TransientError):
@@ -22,7 +22,7 @@ class LockedError(TransientError):
 
 
 class RefusedError(CrossdockError):
-    """A value that one of our SQL functions, or Postgres, would not take."""
+    """One of our SQL functions, or Postgres, would not take a value."""
 
     @property
     def reason(self) -> str:
@@ -30,7 +30,7 @@ class RefusedError(CrossdockError):
 
 
 class OutdatedError(CrossdockError):
-    """A run for an earlier date than the published plan's."""
+    """The run is for an earlier date than the published plan's."""
 
 
 class NothingToDoError(CrossdockError):
@@ -38,6 +38,6 @@ class NothingToDoError(CrossdockError):
 
 
 def reason_of(error: BaseException) -> str:
-    """One line that is safe to store and send: others' messages may hold a secret."""
+    """Return one line that is safe to store and send, as others' messages may hold a secret."""
     reason = str(error) if isinstance(error, CrossdockError) else f"{type(error).__name__}."
     return " ".join([reason, *getattr(error, "__notes__", ())])

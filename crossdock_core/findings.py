@@ -1,4 +1,4 @@
-"""Findings: what is wrong or doubtful in the data, as rows of a frame."""
+"""A finding is a row of a frame that says what is wrong or doubtful in the data."""
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -24,7 +24,7 @@ def found(
     message: str | pl.Expr,
     named_by: Sequence[str] = ("group_id",),
 ) -> pl.DataFrame:
-    """One finding for each of `rows`. Its row key spells out the columns `named_by`."""
+    """Return one finding for each of `rows`, whose row key spells out the columns `named_by`."""
     if rows.is_empty():
         return _NONE
     text = pl.lit(message) if isinstance(message, str) else message
@@ -47,7 +47,7 @@ def found(
 
 
 def note(severity: Severity, table: str, column: str | None, message: str) -> pl.DataFrame:
-    """A finding about a whole table."""
+    """Return one finding about a whole table."""
     row = {"severity": severity, "table_name": table, "column_name": column, "message": message}
     return pl.DataFrame([row | {"rule": f"{table}.{column}.{severity}"}], FINDINGS)
 
@@ -58,12 +58,12 @@ def combine(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
 
 
 def ordered(findings: pl.DataFrame) -> pl.DataFrame:
-    """Errors first, each finding once, in an order that does not depend on the input's."""
+    """Return each finding once, errors first, in an order that does not depend on the input's."""
     return findings.select(COLUMNS).unique().sort(COLUMNS, nulls_last=True)
 
 
 def capped(findings: pl.DataFrame) -> pl.DataFrame:
-    """Keep a broken feed of millions of rows from writing millions of findings."""
+    """Return at most `MOST_ALIKE` findings per group and rule, as a broken feed has millions."""
     if findings.height <= MOST_ALIKE:
         return findings
     alike = ("group_id", "rule")
@@ -79,11 +79,11 @@ def capped(findings: pl.DataFrame) -> pl.DataFrame:
 
 
 def number(value: str | pl.Expr, decimals: int = 2) -> pl.Expr:
-    """A number as it reads in a message."""
+    """Return an expression that writes a number as it reads in a message."""
     column = pl.col(value) if isinstance(value, str) else value
     return column.cast(pl.Float64).round(decimals).cast(pl.String).str.strip_suffix(".0")
 
 
 def units(value: float | Decimal) -> str:
-    """The same for one quantity, in full."""
+    """Write one quantity for a message, with all of its decimals."""
     return f"{value:z,.6f}".rstrip("0").rstrip(".")

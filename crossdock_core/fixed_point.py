@@ -1,4 +1,4 @@
-"""Quantities as fixed-point integers, so nothing drifts and every night agrees with the last."""
+"""Quantities are fixed-point integers, so nothing drifts and every night agrees with the last."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ def to_fixed(units: Floats) -> Ints:
 
 
 def daily_fixed(annual_demand: Floats) -> Ints:
-    """Rounded down, so that a need of exactly one pack never becomes two."""
+    """Return a day's demand, rounded down so that a need of exactly one pack never becomes two."""
     return np.maximum(annual_demand * MILLION * (1 + 1e-15), 1).astype(np.int64)
 
 

@@ -1,4 +1,4 @@
-"""The `auto` forecast: the learner's levels and patterns, carried into the coming days."""
+"""The `auto` forecast carries the learner's levels and patterns into the coming days."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ FORGOTTEN_DAYS = 365  # a pair that has not sold for this long has ended
 
 @dataclass(frozen=True)
 class Auto:
-    """The learner as of the last sale, and what it makes of each pair."""
+    """This holds the learner as of the last sale, and the level that it gives each pair."""
 
     learner: Learner
     levels: Levels
@@ -34,12 +34,15 @@ class Auto:
         return self.learner.last_sale > self.learner.day - FORGOTTEN_DAYS
 
     def spread(self) -> tuple[Floats, Floats]:
-        """Each pair's score, and each partition's slopes for a span."""
+        """Return each pair's score of uncertainty, and each partition's slopes for a span."""
         slopes, partition = self.learner.errors.slopes(), self.learner.classes.partition
         return (slopes[partition, :TRAITS].T * self.levels.traits).sum(0), slopes[:, TRAITS:]
 
     def factors(self, pairs: Ints, days: Ints, shut_weekdays: np.ndarray) -> dict[str, Floats]:
-        """The patterns of a few pairs, each with its row of `days` and of `shut_weekdays`."""
+        """Return the weekday, season and event factors of a few pairs.
+
+        Each pair has its own row of `days` and of `shut_weekdays`.
+        """
         learner, patterns = self.learner, self.learner.patterns
         store, family = (of[pairs, None] for of in (learner.classes.store, learner.classes.family))
         weekdays = patterns.weekdays()[store[:, 0]] * ~shut_weekdays
@@ -57,8 +60,7 @@ class Auto:
     def profiles(
         self, pairs: Ints, stores: Ints, master: MasterData, history: History, horizon: int
     ) -> tuple[Ints, Floats]:
-        """A number for each of `pairs`, sold at `stores`, and the running totals of those
-        profiles."""
+        """Number the profiles of `pairs`, sold at `stores`, and return their running totals too."""
         classes = self.learner.classes
         _, example, profile = np.unique(
             classes.family[pairs] * 2**32 + stores, return_index=True, return_inverse=True
@@ -80,7 +82,10 @@ def learn(
     master: MasterData,
     history: History,
 ) -> tuple[Auto, Learnt | None]:
-    """Go on from what is `known`, if anything. Also give what is newly settled, to be stored."""
+    """Learn from the sales, going on from what is `known`, if anything.
+
+    Return the forecast and what is newly settled, which is to be stored.
+    """
     pairs = index.pairs.with_columns(partition=partition)
     classes, labels = classes_of(pairs, master)
     learner, settled = Learner(classes, master.events["name"].n_unique(), history.origin), None

@@ -1,4 +1,4 @@
-"""The window's mean, which is the paper's D_ij and the whole of the `average` forecast."""
+"""The window's mean is the paper's D_ij, and the whole of the `average` forecast."""
 
 import numpy as np
 import polars as pl
@@ -18,8 +18,11 @@ ODD_SALE_FACTOR, ODD_SALE_UNITS, ODD_SALE_ROWS = 20, 50, 5
 def window_means(
     pairs: pl.DataFrame, evidence: Evidence, master: MasterData, history: History
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Add each pair's `annual_demand` over the `sales_days` on which it could sell (null if there
-    were none) and the `dispersion` of those days. Also give warnings on its sales."""
+    """Return the pairs with their mean sales in the window, and warnings on those sales.
+
+    `annual_demand` is the rate over the `sales_days` on which a pair could sell, or null if there
+    were none. `dispersion` is the variance / mean of those days.
+    """
     size, store = pairs.height, pairs["location"].to_numpy()
     windows = [history.windows.get(day) for day in master.stores["plan_date"]]
     nothing = history.first, history.first

@@ -1,4 +1,4 @@
-"""New stores and replacing items, which borrow another's history."""
+"""New stores and replacing items borrow the history of another store or item."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,7 +20,7 @@ OWN_AFTER_DAYS = 28  # of its own sales, a store borrows no more
 def with_like_stores(
     rates: pl.DataFrame, master: MasterData, history: History, history_days: int
 ) -> pl.DataFrame:
-    """A new store starts on its like store's rates, and moves to its own day by day."""
+    """Return rates in which a new store starts on its like store's, and moves to its own daily."""
     if not master.stores["like_store"].count() or rates.is_empty():
         return rates
     own_days = history.has_rows.shape[1] - history.has_rows.argmax(axis=1)
@@ -53,7 +53,10 @@ def with_like_stores(
 
 
 def without_handover_dates(rows: PairTables, master: MasterData) -> PairTables:
-    """A replaced item hands over when its stock is gone, and leaves its forecasts behind."""
+    """Return the tables without the listing dates between a replaced item and its successor.
+
+    The replaced item hands over when its stock is gone, and leaves its forecasts to the successor.
+    """
     if not master.has_replacements:
         return rows
     is_old = look_up(master.items, "successor", "item") != pl.col("item")
@@ -68,7 +71,7 @@ def without_handover_dates(rows: PairTables, master: MasterData) -> PairTables:
 
 
 def inherited(demand: pl.DataFrame, master: MasterData) -> pl.DataFrame:
-    """A replacing item without a `demand` row takes that of the item that it replaces."""
+    """Return `demand` rows in which a replacing item with none takes the replaced item's."""
     if not master.has_replacements:
         return demand
     is_own = look_up(master.items, "successor", "item") == pl.col("item")
@@ -76,7 +79,7 @@ def inherited(demand: pl.DataFrame, master: MasterData) -> pl.DataFrame:
 
 
 def with_forerunners(rates: pl.DataFrame, master: MasterData) -> pl.DataFrame:
-    """A replaced item sells in its successor's stead while it lasts, but adds no demand."""
+    """Add rates for replaced items, which sell in their successors' stead but add no demand."""
     if not master.has_replacements:
         return rates
     old = master.items.filter(pl.col("successor") != pl.col("item")).select(
@@ -93,7 +96,7 @@ def unplanned_items(
     master: MasterData,
     history_days: int,
 ) -> pl.DataFrame:
-    """Warnings for a new item that has nothing to go by, and for stock that nothing will move."""
+    """Return warnings for new items with nothing to go by, and for stock that nothing will move."""
     findings = []
     if rows.assortment.height:
         has_ended = pl.col("delisted_on") < look_up(master.stores, "plan_date", "location")

@@ -28,8 +28,11 @@ def compose(
     history: History,
     rules: Rules,
 ) -> Curved:
-    """Level × profile, then promotions, the user's forecasts and days not on sale, each winning
-    over the last. Every array has one more row, which sells nothing."""
+    """Return each pair's demand by day: its level × its profile, with exceptions.
+
+    Promotions, the user's forecasts and days not on sale follow, each winning over the last. Every
+    array has one more row, which sells nothing.
+    """
     size, store = rates.height, rates["location"].to_numpy()
     today = epoch_days(master.stores["plan_date"])[store]
     since = int(today.min(initial=2**30)) - DAYS_BEHIND

@@ -1,4 +1,4 @@
-"""Demand as a running total for each pair: a level, times a shared profile, with sparse exceptions.
+"""A curve is each pair's running total of demand: a level × a shared profile, with exceptions.
 
 Days count from the plan date, and quantities are fixed-point. Only differences of a curve mean
 anything, so its integers may wrap around.
@@ -23,8 +23,11 @@ _START, _END, _LOW, _SIZE, _RATE, _BEFORE, _LEFT = range(7)
 
 
 class Curve(NamedTuple):
-    """Profile 0 is flat, as every profile is outside its table. Exceptions come in layers, and
-    each acts on the curve below it."""
+    """This holds the running totals of all pairs, in the form that compiled loops take.
+
+    Profile 0 is flat, as every profile is outside its table. Exceptions are sparse and come in
+    layers, and each acts on the curve below it.
+    """
 
     daily: Ints
     profile: Ints
@@ -40,8 +43,10 @@ class Curve(NamedTuple):
         return cls(daily, profile, totals, first, bounds, none, np.zeros(0))
 
     def scaled(self, spans: Spans, rate: Ints | None = None) -> "Curve":
-        """Times each span's value during that span, plus its `rate` a day. Spans with a rate must
-        be disjoint already."""
+        """Return the curve times each span's value during that span, plus its `rate` a day.
+
+        Spans with a rate must be disjoint already.
+        """
         if not spans.pair.size:
             return self
         spans = replace(spans, start=spans.start.clip(-FAR, FAR), end=spans.end.clip(-FAR, FAR))
@@ -69,7 +74,7 @@ class Curve(NamedTuple):
 
 
 class _View(NamedTuple):
-    """Some of a curve's pairs, each with its own day 0."""
+    """A view picks some of a curve's pairs, and gives each its own day 0."""
 
     pairs: Ints
     shift: Ints
@@ -80,7 +85,7 @@ class _View(NamedTuple):
 
 @dataclass(frozen=True)
 class Curved:
-    """The `Demand` that curves make. `plain` is the same without promotions."""
+    """This is the `Demand` that curves make. `plain` is the curve without promotions."""
 
     curve: Curve
     plain: Curve | None
@@ -89,7 +94,7 @@ class Curved:
 
     @classmethod
     def of(cls, curve: Curve, plain: Curve | None, spread: Spread) -> "Curved":
-        """The last of the curve's pairs sells nothing."""
+        """Return the demand of all the curve's pairs but the last, which sells nothing."""
         pairs = np.arange(len(curve.daily) - 1)
         view = _View(pairs, np.zeros_like(pairs))
         return cls(read_only(curve), read_only(plain), read_only(spread), view)
@@ -119,13 +124,13 @@ class Curved:
 
 
 def _days(days: Days) -> Ints:
-    """One for all pairs, or one each."""
+    """Return the days as an array, which has one day for all pairs or one for each."""
     return np.array(days, np.int64, copy=None, ndmin=1)
 
 
 @inlined
 def _at(index: int) -> np.uint64:
-    """Spares the test for an index that counts from the end."""
+    """Return the index unsigned, which spares the test for one that counts from the end."""
     return np.uint64(index)
 
 

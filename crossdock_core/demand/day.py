@@ -1,4 +1,4 @@
-"""One day's arithmetic over all pairs, in the single precision of the learner's state."""
+"""These loops do one day's arithmetic over all pairs, in the learner's single precision."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ _ERROR_DAYS = np.float32(130)  # the memory of the squared errors
 
 
 class Day(NamedTuple):
-    """Per pair."""
+    """This holds what each pair sold on one day, and what was expected of it."""
 
     sold: Reals
     counted: Reals  # what is left of that without one-offs
@@ -26,7 +26,7 @@ class Day(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """Rows of the learner's state, and then the week's own."""
+    """A day adds to these sums: four are rows of the learner's state, and four the week's own."""
 
     units: Reals
     exposure: Reals
@@ -40,7 +40,7 @@ class Sums(NamedTuple):
 
 @compiled
 def by_store(day: Day, store: Ints, stores: int) -> Floats:
-    """The units and the days on sale that tell of today's weekday."""
+    """Return each store's units and days on sale, from which today's weekday is learnt."""
     totals = np.zeros((stores, 2))
     for pair in range(len(store)):
         if day.on_sale[pair] and not day.is_one_off[pair] and day.period[pair] == 1:
@@ -51,7 +51,7 @@ def by_store(day: Day, store: Ints, stores: int) -> Floats:
 
 @compiled
 def by_family(day: Day, family: Ints, families: int) -> Floats:
-    """The same for the season."""
+    """Return each family's units and days on sale, from which the season is learnt."""
     totals = np.zeros((families, 2))
     for pair in range(len(family)):
         if day.on_sale[pair]:
@@ -63,7 +63,10 @@ def by_family(day: Day, family: Ints, families: int) -> Floats:
 
 @compiled_in_place
 def add_day(sums: Sums, day: Day, weights: Reals, decay: Reals) -> None:
-    """The first of the means follows a surge at once. The others wait to see whether it lasts."""
+    """Add a day's sales to the running means and the other sums.
+
+    The first of the means follows a surge at once. The others wait to see whether it lasts.
+    """
     for span in range(len(decay)):
         units, exposure, kept = sums.units[span], sums.exposure[span], decay[span]
         for pair in range(len(weights)):

@@ -1,4 +1,4 @@
-"""What each partition learns from its forecast's errors: how to blend the means, and how sure to be.
+"""Each partition learns from its forecast's errors how to blend the means, and how sure to be.
 
 Both are small regressions that start from a prior and are updated once a week. Demand over a span
 is negative binomial, and the log of its variance / mean − 1 is linear in a few traits.
@@ -23,7 +23,10 @@ CHANCES = np.array([[0.1], [0.02], [0.005]])  # of demand above the quantiles th
 
 
 class Errors:
-    """Each row of `blend` and `spread` has the regression's information, then one more column."""
+    """This holds each partition's two regressions, `blend` and `spread`.
+
+    Each row has the regression's information matrix, and then one more column.
+    """
 
     def __init__(self, partitions: int) -> None:
         self.blend, self.spread = (
@@ -42,15 +45,21 @@ class Errors:
         return slopes
 
     def learn_blend(self, partition: Ints, offsets: Reals, miss: Reals, precision: Reals) -> None:
-        """`offsets` and `miss` are the other means and the actual rate, less the last months'."""
+        """Update the weights of the means with one week's errors.
+
+        `offsets` are the other means and `miss` is the actual rate, each less the last months'
+        mean.
+        """
         self.blend *= MEMORY
         self.blend += _products(
             len(self.blend), partition, offsets * precision, np.vstack([offsets, miss])
         )
 
     def learn_spread(self, partition: Ints, traits: Reals, mean: Floats, actual: Reals) -> None:
-        """One Newton step on the pinball loss of these errors, on top of all earlier ones.
-        Only the upper quantiles count, as only they decide an order."""
+        """Take one Newton step on the pinball loss of these errors, on top of all earlier ones.
+
+        Only the upper quantiles count, as only they decide an order.
+        """
         excess = excess_variance((self.slopes()[partition].T * traits).sum(0))
         units, wider = (
             np.array(
@@ -77,7 +86,7 @@ class Errors:
 
 @compiled
 def _products(partitions: int, partition: Ints, left: Reals, right: Reals) -> Floats:
-    """Per partition, left × right transposed. Unlike BLAS, it always adds in the same order."""
+    """Return each partition's left × right transposed. Unlike BLAS, this adds in a fixed order."""
     sums = np.zeros((partitions, len(left), len(right)))
     for row in range(len(partition)):
         for a in range(len(left)):

@@ -1,4 +1,4 @@
-"""The forecast stage: each pair's rate for the paper's model, and its demand day by day.
+"""The forecast stage gives each pair a rate for the paper's model, and its demand day by day.
 
 A new kind of forecast gives each pair a level here and a profile in `compose.py`, as `auto.py`
 does, or is a `Demand` of its own.
@@ -32,7 +32,7 @@ from crossdock_core.model.optimum import DAYS_PER_YEAR
 
 @dataclass(frozen=True)
 class SalesSoFar:
-    """All of the past that tonight's forecast needs. What is `learnt` stands for older days."""
+    """This is all of the past that tonight's forecast needs. `learnt` stands for older days."""
 
     sales: pl.DataFrame
     empty: pl.DataFrame  # spans in which our own ledger shows an empty shelf
@@ -58,7 +58,10 @@ class Forecast:
 def forecast(
     rows: PairTables, past: SalesSoFar, master: MasterData, history: History, rules: Rules
 ) -> Forecast:
-    """A `demand` row wins over its pair's sales, and a `forecasts` row over both on its days."""
+    """Return each pair's rate and its demand by day.
+
+    A `demand` row wins over its pair's sales, and a `forecasts` row over both on its days.
+    """
     rows = borrowing.without_handover_dates(rows, master)
     sold, findings, auto, settled = _from_sales(rows, past, master, history, rules)
     rates = borrowing.with_like_stores(sold, master, history, rules.history_days)
@@ -84,7 +87,7 @@ def forecast(
 def daily_forecasts(
     rates: pl.DataFrame, demand: Demand, master: MasterData, days: int
 ) -> pl.DataFrame:
-    """A row for each pair and day, for people and exports. Planning never spells this out."""
+    """Return a row for each pair and day, for people and exports. Planning never needs them."""
     is_current = look_up(master.items, "successor", "item") == pl.col("item")
     pairs = master.named(rates.filter(is_current), "store_id").sort("item_id", "store_id")
     rows = pairs.select(
@@ -152,8 +155,10 @@ def _with_stated_demand(sold: pl.DataFrame, rows: PairTables, master: MasterData
 
 
 def _with_own_forecasts(rates: pl.DataFrame, rows: PairTables, master: MasterData) -> pl.DataFrame:
-    """A pair with nothing but the user's forecast sells on no other days. Its rate is the mean
-    from the plan date to the last of them."""
+    """Add rates for the pairs that have nothing but the user's forecast.
+
+    Such a pair sells on no other days. Its rate is the mean from the plan date to the last of them.
+    """
     if rows.forecasts.is_empty():
         return rates
     today = look_up(master.stores, "plan_date", "location").cast(pl.Int64)

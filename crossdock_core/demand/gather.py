@@ -1,4 +1,4 @@
-"""From a batch's tables to the spans and classes that the forecast works on."""
+"""This module turns a batch's tables into the spans of days that the forecast learns from."""
 
 from dataclasses import dataclass, replace
 
@@ -18,6 +18,8 @@ ALWAYS = 2**22  # days
 
 @dataclass(frozen=True)
 class Evidence:
+    """The forecast learns from these arrays, whose days count from 1970."""
+
     sales: Spans  # each pair's by start; the value is units a day, as a total is spread evenly
     longest_sale: int  # in days
     empty: Spans  # the shelf was empty, so sales are only a floor
@@ -29,14 +31,14 @@ class Evidence:
     listed_on: Ints  # the first day on which each pair is known to have been on sale, or else 0
 
     def since(self, day: int) -> "Evidence":
-        """With its sales from that day on, in the order of their starts."""
+        """Return the evidence with only the sales from `day` on, in the order of their starts."""
         sales = self.sales[np.flatnonzero(self.sales.end > day)]
         days = sales.start - (day - self.longest_sale)
         order = np.argsort(days.astype(np.min_scalar_type(days.max(initial=0))), kind="stable")
         return replace(self, sales=sales[order])
 
     def sales_during(self, first: int, end: int) -> Spans:
-        """Only after `since`."""
+        """Return the sales that touch these days. They must have been sorted by `since`."""
         ends = np.searchsorted(self.sales.start, [first - self.longest_sale + 1, end])
         return self.sales[ends[0] : ends[1]].during(first, end)
 
@@ -46,14 +48,14 @@ def day_of(column: str) -> pl.Expr:
 
 
 def as_successors(rows: pl.DataFrame, master: MasterData) -> pl.DataFrame:
-    """A replaced item's rows count as those of the item that replaces it."""
+    """Return the rows with each replaced item changed to the item that replaces it."""
     if not master.has_replacements:
         return rows
     return rows.with_columns(item=look_up(master.items, "successor", "item"))
 
 
 def promotion_spans(rows: PairTables, pairs: pl.DataFrame, master: MasterData, since: int) -> Spans:
-    """Where two overlap, the one that starts first holds."""
+    """Return each pair's promotions. Where two overlap, the one that starts first holds."""
     if rows.promotions.is_empty():
         return Spans.none()
     promotions = _as_spans(rows.promotions.filter(day_of("end_date") >= since), value="uplift")
@@ -69,7 +71,7 @@ def _as_spans(rows: pl.DataFrame, **more: str) -> pl.DataFrame:
 
 
 def absent_spans(rows: PairTables, pairs: pl.DataFrame, master: MasterData, since: int) -> Spans:
-    """The days before a pair's listing, after its delisting, and on which its store is shut."""
+    """Return the days before a pair's listing, after its delisting, and when its store is shut."""
     if rows.assortment.is_empty() and not master.closures["no_sales"].any():
         return Spans.none()
     pairs = pairs.select(*PAIR, pair=row_number())
@@ -98,7 +100,10 @@ def gather(
     has_rows: tuple[int, Bools],
     master: MasterData,
 ) -> Evidence:
-    """`has_rows` says, from some day on, which stores have any sales on each day."""
+    """Return the sales, empty shelves, promotions and events of the pairs in `index`.
+
+    `has_rows` has a first day, and says which stores have any sales on each day from then on.
+    """
     first, is_covered = has_rows
     history_end = first + is_covered.shape[1]
     pairs = index.pairs

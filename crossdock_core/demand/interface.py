@@ -1,4 +1,4 @@
-"""All that stock and orders may ask about demand."""
+"""`Demand` is all that stock and orders may ask about the forecast."""
 
 from typing import Protocol, Self
 
@@ -15,17 +15,24 @@ class Demand(Protocol):
     """
 
     def take(self, pairs: Ints, shift: Days = 0) -> Self:
-        """The demand of `pairs`, renumbered in that order, with day `shift` as their day 0.
-        Pair -1 sells nothing."""
+        """Return the demand of `pairs`, renumbered in that order, with `shift` as their day 0.
+
+        Pair -1 sells nothing.
+        """
 
     def sharing(self, pairs: Ints, after: Ints, up_to: Ints) -> Self:
-        """Counting from the plan date, these pairs sell only what lies between the two totals."""
+        """Return a demand in which these pairs sell only what lies between the two totals.
+
+        The totals count from the plan date.
+        """
 
     def expected(self, pairs: Ints, first: Days, end: Days) -> Ints: ...
 
     def variance(self, pairs: Ints, first: Days, end: Days, mean: Floats | None = None) -> Floats:
-        """Of the span's demand around `expected`, in units squared. To save time, pass that `mean`
-        in units if it is known."""
+        """Return the variance of the span's demand around `expected`, in units squared.
+
+        To save time, pass that `mean` in units if it is known.
+        """
 
     def runs_out(self, pairs: Ints, first: Days, stock: Ints) -> Ints:
-        """The first day whose demand is not met in full by `stock` held at the start of `first`."""
+        """Return the first day that `stock`, held at the start of `first`, does not fully meet."""

@@ -1,4 +1,4 @@
-"""Each pair's level, learnt from its sales one day after another.
+"""The learner finds each pair's level from its sales, one day after another.
 
 A pair keeps four running means of its sales, with the shared patterns divided out, and its level
 is a blend of them. All that it has learnt by a week's start can be stored and taken up again.
@@ -48,7 +48,7 @@ class Levels:
 
 class Learner:
     def __init__(self, classes: Classes, events: int, origin: int) -> None:
-        """Weeks count from the day `origin`, on which the history starts."""
+        """Start with nothing learnt. Weeks count from `origin`, the first day of the history."""
         self.classes, self.origin, self.day = classes, origin, origin
         self.state = np.zeros((OLD_TRAITS.stop, len(classes)), np.float32)
         self.patterns = Patterns(classes, events)
@@ -94,7 +94,10 @@ class Learner:
         return Levels(level, means, offsets, pace, scatter, np.array(traits))
 
     def _borrowed(self, units: Reals, days: Reals) -> Reals:
-        """What the item sells in an average store, times this store's size in the partition."""
+        """Return what each pair's item sells in an average store, times its own store's size.
+
+        Both are measured within the partition.
+        """
         classes, total = self.classes, self.classes.total
         of_item = (total(classes.item, units) / total(classes.item, days).clip(1e-9))[classes.item]
         size = (total(classes.store, units) + 1) / (total(classes.store, of_item * days) + 1)
@@ -155,7 +158,7 @@ class Learner:
 
 
 class _Week:
-    """One week's days, each held against what was expected at the week's start."""
+    """This learns from one week's days, each held against what was expected at its start."""
 
     def __init__(self, learner: Learner, evidence: Evidence, end: int) -> None:
         state, classes, patterns = learner.state, learner.classes, learner.patterns
@@ -243,7 +246,7 @@ class _Week:
         self.by_family += by_family(today, classes.family, len(self.by_family))
 
     def _open(self, day: int, sold: Reals) -> None:
-        """A pair starts with its first sale. A small one has probably been some days in coming."""
+        """Start each pair at its first sale. A small sale was probably some days in coming."""
         state, selling = self._state, np.flatnonzero(sold > 0)
         if (new := selling[state[EXPOSURE][YEAR][selling] == 0]).size:
             waited = np.minimum(2 * WEEK / np.maximum(sold[new], 1) ** 2, day - self._origin)
@@ -253,10 +256,11 @@ class _Week:
     def _without_one_offs(
         self, day: int, sold: Reals, shape: Reals, is_special: np.ndarray
     ) -> tuple[Reals, np.ndarray]:
-        """The units that count, and the pairs in a surge that may yet pass.
+        """Return the units that count, and which pairs are in a surge that may yet pass.
 
         A surge's first day is cut to what is no surprise. If it outlasts ONE_OFF_DAYS, the pair's
-        past is mostly forgotten."""
+        past is mostly forgotten.
+        """
         state, rows = self._state, np.flatnonzero(sold > 2)
         usual = self._usual[rows] * shape[rows]
         limit = 1.5 * usual + 4 * np.sqrt(self.levels.scatter[rows].clip(1) * (usual + 1.5))
@@ -285,7 +289,7 @@ class _Week:
 
 
 def _at_least(sold: Reals, expected: Reals, scatter: Reals, period: Reals) -> Floats:
-    """Demand's expected value, given that it was no less than what sold."""
+    """Return demand's expected value, given that it was no less than what sold."""
     deviation = np.sqrt(scatter * (expected + 1e-3) / period)
     z = (sold - 0.5 / period - expected) / deviation
     demand: Floats = np.maximum(expected + deviation * (z + np.sqrt(z**2 + 2.5)) / 2, sold)
@@ -293,7 +297,7 @@ def _at_least(sold: Reals, expected: Reals, scatter: Reals, period: Reals) -> Fl
 
 
 def _sample(partition: Ints) -> Ints:
-    """Rows evenly spread over each partition, however the partitions are batched."""
+    """Pick about `MOST_TESTS` rows at most, evenly over each partition, however it is batched."""
     order, size = np.argsort(partition, kind="stable"), np.bincount(partition)
     rank = np.arange(len(partition)) - (np.cumsum(size) - size)[partition[order]]
     return np.sort(order[rank * MOST_TESTS % size[partition[order]] < MOST_TESTS])

@@ -1,4 +1,4 @@
-"""What the forecast has learnt by some week's start, in a form that outlives the night.
+"""This module saves what the forecast has learnt by some week's start, and takes it up again.
 
 It stands only for old sales and the like, so whenever those have changed it is simply dropped.
 """
@@ -26,7 +26,7 @@ REREAD_DAYS = 7  # the trigger on `sales` relies on at least this many
 
 @dataclass(frozen=True)
 class Learnt:
-    """Rows are named by ids, and each has its `partition_id`."""
+    """This is a saved learner. Its rows are named by ids, and each has its `partition_id`."""
 
     partitions: pl.DataFrame  # the `day` that each has learnt up to, and its past's `version`
     pairs: pl.DataFrame
@@ -40,7 +40,7 @@ class Learnt:
 
 
 def settled_day(history: History) -> int:
-    """The last week's start that lies before the days which every night reads again."""
+    """Return the last week's start that lies before the days which every night reads again."""
     return history.origin + max(history.end - REREAD_DAYS - history.origin, 0) // WEEK * WEEK
 
 
@@ -53,7 +53,7 @@ def versions(
     history: History,
     day: int,
 ) -> pl.DataFrame:
-    """Per `partition`, a fingerprint of all that was learnt from before `day`."""
+    """Return each `partition` with a `version`, a fingerprint of its inputs before `day`."""
     sold = master.items[["item_id", "item", "family", "successor"]].join(
         source.sales_version(epoch_date(day), scope), on="item_id"
     )
@@ -103,7 +103,7 @@ def versions(
 
 
 def _parts(learner: Learner, master: MasterData) -> dict[str, tuple[str, Floats]]:
-    """Views of the learner's shared arrays, each with the kind of class that its rows are."""
+    """Return views of the learner's shared arrays, each with the kind of class of its rows."""
     patterns, errors = learner.patterns, learner.errors
     events = dict(zip(master.events["name"], master.events["event"], strict=True)).items()
     return {
@@ -123,7 +123,7 @@ def saved(
     partitions: pl.DataFrame,
     master: MasterData,
 ) -> Learnt:
-    """`partitions` has the `partition_id` and `version` of each `partition`."""
+    """Return what the learner knows. `partitions` has each one's `partition_id` and `version`."""
     ids = partitions.select("partition", "partition_id")
     rows = pairs.hstack(pl.DataFrame(learner.state.T.copy())).filter(
         np.asarray(learner.state.any(axis=0))

@@ -1,4 +1,4 @@
-"""What many pairs share: the weekdays, the season, events and the uplift of promotions."""
+"""Many pairs share these patterns: weekdays, the season, events and the uplift of promotions."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -23,8 +23,10 @@ USUAL_UPLIFT = 1.5
 
 @dataclass(frozen=True)
 class Classes:
-    """For each pair, the numbers of the classes that it learns with. None spans two partitions, so a
-    forecast never depends on what else is in its batch."""
+    """This numbers, for each pair, the classes of pairs that it learns with.
+
+    No class spans two partitions, so a forecast never depends on what else is in its batch.
+    """
 
     partition: Ints
     family: Ints
@@ -41,7 +43,7 @@ class Classes:
         return np.bincount(of, values, self.count(of)).astype(np.float64)
 
     def parent(self, of: Ints, above: Ints) -> Ints:
-        """For each class of `of`, its class in `above`."""
+        """Return, for each class of `of`, its class in `above`."""
         parents = np.zeros(self.count(of), np.int64)
         parents[of] = above
         return parents
@@ -74,7 +76,7 @@ def classes_of(pairs: pl.DataFrame, master: MasterData) -> tuple[Classes, pl.Dat
 
 
 class Patterns:
-    """Each is kept as sums of what sold, and of what would have sold without it."""
+    """Each pattern is kept as sums of what sold, and of what would have sold without it."""
 
     def __init__(self, classes: Classes, events: int) -> None:
         self._classes = classes
@@ -92,8 +94,11 @@ class Patterns:
         self.silences[:, :2] *= WEEKLY_DECAY
 
     def is_cut_off(self, silent: Ints | None, location: Ints, expected: Reals) -> Bools:
-        """Note which stores have no row on a day. Per pair: whether its store was shut or its feed
-        late, and not just one that often sells nothing."""
+        """Note which stores have no row on a day, and return which pairs that cuts off.
+
+        A pair is cut off if its store was shut or its feed late, and is not just one that often
+        sells nothing.
+        """
         store = self._classes.store
         units = self._classes.total(store, expected)
         is_silent = units > 0
@@ -106,7 +111,10 @@ class Patterns:
         return is_odd[store]
 
     def weekdays(self) -> Floats:
-        """Per store, Monday first, with a mean of 1. A small store leans on its partition's."""
+        """Return each store's weekday factors, Monday first, with a mean of 1.
+
+        A small store leans on the pattern of its whole partition.
+        """
         classes = self._classes
         partition = classes.parent(classes.store, classes.partition)
         units, days = self.by_weekday[:, 0], self.by_weekday[:, 1]
@@ -120,7 +128,7 @@ class Patterns:
         return profile
 
     def season(self) -> Floats:
-        """Per family, the factor of this week and the 51 that follow."""
+        """Return each family's factors for this week and the 51 that follow."""
         partition = self._family_partition
         wide = _swings(_summed(partition, self.by_week))
         own = _swings(self.by_week) - wide[partition]
@@ -128,7 +136,7 @@ class Patterns:
         return factors
 
     def events(self) -> Floats:
-        """Per family and event. One occurrence is believed only in part."""
+        """Return a factor for each family and event. One occurrence is believed only in part."""
         partition = self._family_partition
         units, ordinary, times = self.by_event.transpose(1, 0, 2)
         wide = (
@@ -139,7 +147,7 @@ class Patterns:
         return factors
 
     def uplifts(self) -> Floats:
-        """Per item. One that was seldom promoted leans on its family."""
+        """Return each item's uplift. One that was seldom promoted leans on its family."""
         classes = self._classes
         family = classes.parent(classes.item, classes.family)
         units, ordinary = _summed(family, self.by_promotion).T
@@ -156,7 +164,7 @@ def _summed(classes: np.ndarray, rows: Floats) -> Floats:
 
 
 def _swings(by_week: Floats) -> Floats:
-    """The log of each week's sales over the mean of the year around it. NaN where unknown."""
+    """Return the log of each week's sales over the mean of the year around it, or else NaN."""
     units, days = by_week[:, 0], by_week[:, 1]
     known, weeks = days > 0, units.shape[1]
     rate = units / np.maximum(days, 1e-9)
@@ -175,7 +183,7 @@ def _swings(by_week: Floats) -> Floats:
 
 
 def _repeating(swings: Floats) -> Floats:
-    """Each week's mean swing, as far as one year's swings have foretold the next one's."""
+    """Return each week's mean swing, as far as one year's swings have foretold the next one's."""
     earlier, later = swings[:, :-YEAR], swings[:, YEAR:]
     both = ~np.isnan(earlier + later)
     repeats = both.sum(1)

@@ -1,4 +1,4 @@
-"""Spans of days, each of some pair and with a value. A span leaves out its end."""
+"""A span is a run of days of one pair, with a value. It leaves out its end."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -40,12 +40,12 @@ class Spans:
         return Spans(self.pair[rows], self.start[rows], self.end[rows], self.value[rows])
 
     def within(self, first: Ints, end: Ints) -> "Spans":
-        """Cut to each pair's own days. What is left may be empty."""
+        """Return the spans cut to each pair's own days. What is left of one may be empty."""
         low, high = first[self.pair], end[self.pair]
         return Spans(self.pair, self.start.clip(low, high), self.end.clip(low, high), self.value)
 
     def disjoint(self) -> "Spans":
-        """Sorted, each without the days that an earlier one of its pair has."""
+        """Return the spans sorted, each without the days that an earlier one of its pair has."""
         if not self.pair.size:
             return self
         spans = self[self.start < self.end]
@@ -69,7 +69,7 @@ class Spans:
 
 
 class Ramp:
-    """Spans that each add their `rate` every day."""
+    """A ramp adds up spans, each of which adds its `rate` on every one of its days."""
 
     def __init__(self, spans: Spans, rate: Ints) -> None:
         order = np.argsort(spans.pair, kind="stable")
@@ -82,7 +82,7 @@ class Ramp:
 
 
 def days_within(spans: Spans, rows: Spans) -> Ints:
-    """How many of each row's days lie in one of its pair's spans."""
+    """Count how many of each row's days lie in one of its pair's spans."""
     if not (spans.pair.size and rows.pair.size):
         return np.zeros_like(rows.start)
     spans = spans.disjoint()

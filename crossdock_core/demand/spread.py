@@ -1,4 +1,4 @@
-"""How far a span's demand may stray from its forecast."""
+"""This module says how far demand over a span of days may stray from its forecast."""
 
 import math
 from typing import NamedTuple
@@ -13,7 +13,7 @@ _LEAST_SCORE, _MOST_SCORE = -4, 12
 
 
 class Spread(NamedTuple):
-    """Per pair. One with no `score` has days that scatter independently around a mean."""
+    """This holds each pair's uncertainty. With no `score`, its days scatter independently."""
 
     scatter: Floats  # variance / mean of a day's sales
     sales_days: Floats  # how many days that mean rests on
@@ -23,12 +23,12 @@ class Spread(NamedTuple):
     slopes: Floats  # per partition, for the `span_traits`
 
     def variance(self, pairs: Ints, mean: Floats, plain: Floats, days: Ints) -> Floats:
-        """Over `days` that sell `mean`, and would sell `plain` unpromoted."""
+        """Return the variance over `days` that sell `mean`, and would sell `plain` unpromoted."""
         return _variance(self, pairs, mean, plain, days)
 
 
 def span_traits(mean: Reals, days: Reals, promoted: Reals) -> Reals:
-    """A span's weekly volume, its promoted share and its length. `_variance` has them too."""
+    """Return a span's weekly volume, promoted share and length, as `_variance` has them too."""
     volume, length = np.log1p(mean * _WEEK / days), np.log(days / _WEEK)
     return np.array([volume, promoted, length, length * volume])
 

@@ -1,1 +1,1 @@
-"""The input tables: their definitions, checks and readers."""
+"""This package defines, reads and checks the input tables."""

@@ -21,7 +21,7 @@ class Rule:
 
 
 def schema_errors(rows: pl.DataFrame, schema: pa.DataFrameSchema) -> list[SchemaError]:
-    """All that Pandera finds. Its environment variables cannot switch this off."""
+    """Return all the errors that Pandera finds. Its environment variables cannot turn this off."""
     try:
         with config_context(True, ValidationDepth.SCHEMA_AND_DATA):
             if not rows.is_empty():
@@ -32,7 +32,7 @@ def schema_errors(rows: pl.DataFrame, schema: pa.DataFrameSchema) -> list[Schema
 
 
 def broken_rules(rows: pl.DataFrame, table: Table, may_repeat: bool = True) -> list[Rule]:
-    """The parts of the table's schema that some of `rows` break, each with its remedy."""
+    """Return the parts of the table's schema that some of `rows` break, each with its remedy."""
     if rows.is_empty() or (not (may_repeat and table.key) and table.surely_accepts(rows)):
         return []
     schema = table.schema if may_repeat else table.schema_without_key
@@ -64,7 +64,7 @@ def _as_rule(error: SchemaError, table: Table) -> Rule:
 
 
 def findings_of(rows: pl.DataFrame, table: Table, rules: Iterable[Rule]) -> pl.DataFrame:
-    """A finding for every row and rule that it breaks."""
+    """Return a finding for every row and every rule that it breaks."""
     return combine(
         found(rows.filter(~r.holds), r.severity, table.name, r.column, r.message, table.named_by)
         for r in rules

@@ -1,4 +1,4 @@
-"""Which days of sales count: each store's window, and the days on which it has no rows."""
+"""This module finds which days of sales count: each store's window, and the gaps in it."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -36,12 +36,12 @@ class History:
 
     @property
     def end(self) -> int:
-        """The first day that not every warehouse's sales have reached."""
+        """Return the first day that not every warehouse's sales have reached."""
         return min((epoch_day(window.last) + 1 for window in self.windows.values()), default=0)
 
     @property
     def covered_until(self) -> Ints:
-        """Per store, the day after its last sale in the window; 0 if it has none."""
+        """Return the day after each store's last sale in the window, or 0 if it has none."""
         days = np.arange(1, self.has_rows.shape[1] + 1) + self.first
         until: Ints = (self.has_rows * days).max(axis=1, initial=0)
         return until
@@ -92,7 +92,7 @@ def read_history(source: Source, master: MasterData, history_days: int) -> Histo
 
 
 def selling_days(source: Source, master: MasterData, window: Window, longest: int) -> Bools:
-    """By store and day of the window: whether a row that is wholly in the past covers it."""
+    """Say, by store and day of the window, whether a sale that is wholly in the past covers it."""
     reach = Window(window.first - timedelta(longest - 1), window.last)
     rows = source.selling_days(reach, master.stores["store_id"].to_list())
     rows = rows.select(
@@ -134,7 +134,7 @@ def _store_findings(
     is_gap: Bools,
     is_closed: Bools,
 ) -> list[pl.DataFrame]:
-    """Totals that pass for single days, stores that are new or silent, and gaps."""
+    """Return warnings on totals that pass for single days, on new or silent stores, and on gaps."""
     apart = np.ones_like(has_rows)
     for distance in range(1, WEEK):
         apart[:, distance:] &= ~(has_rows[:, distance:] & has_rows[:, :-distance])

@@ -1,4 +1,4 @@
-"""Ids that a program has changed: 00123 that became 123 or 123.0, or another case."""
+"""A lookalike is an id that a program has changed: 00123 to 123 or 123.0, or to another case."""
 
 import polars as pl
 
@@ -8,7 +8,7 @@ LARGE_SHARE = 0.1  # of the units of a family at a warehouse; more than this hol
 
 
 def meant(column: str, known: pl.Series) -> pl.Expr:
-    """The known id that each of `column` looks like, or null."""
+    """Give the known id that each id in `column` looks like, or null."""
 
     def plain(ids: pl.Expr) -> pl.Expr:
         digits = ids.str.to_lowercase().str.replace(r"[.,]0+\s*$", "")
@@ -30,7 +30,7 @@ def hint(column: str, known: pl.Series) -> pl.Expr:
 def lost_units(
     rows: pl.DataFrame, table: str, amount: str, items: pl.DataFrame, stores: pl.DataFrame
 ) -> pl.DataFrame:
-    """Findings on the `rows` of sales or demand that are set aside for such an id."""
+    """Return findings on the `rows` of sales or demand that are set aside for a lookalike id."""
 
     def resolved(column: str, known: pl.Series) -> pl.Expr:
         return (
@@ -41,10 +41,8 @@ def lost_units(
 
     units = pl.col(amount).filter(pl.col(amount).is_finite()).clip(0).sum()
     is_item_lost = pl.col("item_id") != pl.col("item_meant")
-    is_lost, pool = (
-        is_item_lost | (pl.col("store_id") != pl.col("store_meant")),
-        ("warehouse", "family"),
-    )
+    is_lost = is_item_lost | (pl.col("store_id") != pl.col("store_meant"))
+    share = ((pl.col("units") * is_lost).sum() / pl.sum("units")).over("warehouse", "family")
     pairs = (
         rows.group_by("item_id", "store_id")
         .agg(units=units)
@@ -54,9 +52,7 @@ def lost_units(
         )
         .join(items.filter("active").select("family", item_meant="item_id"), on="item_meant")
         .join(stores.filter("active").select("warehouse", store_meant="store_id"), on="store_meant")
-        .with_columns(
-            share=((pl.col("units") * is_lost).sum() / pl.sum("units")).over(pool).fill_nan(0)
-        )
+        .with_columns(share=share.fill_nan(0))
         .filter(is_lost)
     )
     parts = []

@@ -1,4 +1,4 @@
-"""The small tables, checked, with their defaults filled in and a number for every id."""
+"""This module checks the small tables, fills in their defaults and gives every id a number."""
 
 from dataclasses import dataclass, replace
 from datetime import date, datetime
@@ -45,7 +45,7 @@ _DEFAULTS: dict[str, float] = {
 
 @dataclass(frozen=True)
 class MasterData:
-    """Each frame is sorted by id, and a row's position is its number: `item`, `store` and so on.
+    """These are the small tables, sorted by id. A row's position is its `item`, `store` and so on.
 
     A value with an error is replaced by its default. That is safe, as it holds all who use it.
     """
@@ -61,7 +61,10 @@ class MasterData:
     plan_date: date = date.min  # the earliest of the warehouses' local dates
 
     def on(self, when: date | datetime) -> "MasterData":
-        """`when` is the plan date, or an instant that gives each warehouse its local date."""
+        """Return the tables with a `plan_date` for each warehouse and store.
+
+        `when` is the plan date, or an instant that gives each warehouse its local date.
+        """
         usual = self.origin[0].timezone
         days = [local_date(when, zone or usual) for zone in self.warehouses["timezone"]]
         warehouses = self.warehouses.with_columns(plan_date=pl.Series(days, dtype=pl.Date))
@@ -71,7 +74,7 @@ class MasterData:
 
     @cached_property
     def locations(self) -> pl.DataFrame:
-        """Stores, then warehouses: a store's `location` is its `store`."""
+        """List the stores and then the warehouses, so that a store's `location` is its `store`."""
         return pl.concat(
             [
                 self.stores.select("warehouse", "plan_date", location_id="store_id"),
@@ -81,12 +84,12 @@ class MasterData:
 
     @property
     def is_active(self) -> pl.Expr:
-        """Whether a pair's item and store both are."""
+        """Say for each row whether its item and its store are both active."""
         return look_up(self.items, "active", "item") & look_up(self.stores, "active", "location")
 
     @cached_property
     def has_limits(self) -> bool:
-        """Whether any shipment has a capacity or a minimum."""
+        """Say whether any shipment has a capacity or a minimum."""
         capacities = (
             self.stores["truck_capacity"].count() + self.warehouses["daily_capacity"].count()
         )
@@ -102,7 +105,7 @@ class MasterData:
         )
 
     def named(self, rows: pl.DataFrame, location_column: str = "location_id") -> pl.DataFrame:
-        """The reverse of `numbered`."""
+        """Add the ids that each row's `item` and `location` numbers stand for."""
         location = look_up(self.locations, "location_id", "location").alias(location_column)
         return rows.with_columns(look_up(self.items, "item_id", "item"), location)
 
@@ -131,7 +134,7 @@ def row_number() -> pl.Expr:
 
 
 def look_up(table: pl.DataFrame, column: str, number: str | pl.Expr) -> pl.Expr:
-    """A column of a numbered table, for each row's `number`."""
+    """Give, for each row, the value of `column` in row `number` of a numbered table."""
     return pl.lit(table[column]).gather(number).alias(column)
 
 
@@ -143,7 +146,7 @@ def _row_of(ids: pl.Expr, known: pl.Series) -> pl.Expr:
 
 
 def read_master_data(source: Source, rules: Rules, known: MasterData | None = None) -> MasterData:
-    """Checking takes longer than comparing, so `known` is kept if it has the same origin."""
+    """Read and check the small tables. As that is slow, return `known` if nothing has changed."""
     raw = {name: source.read(t) for name, t in tables.TABLES.items() if t not in tables.PAIR_TABLES}
     if known and known.origin[0] == rules and all(raw[n].equals(known.origin[1][n]) for n in raw):
         return known
@@ -218,8 +221,10 @@ def read_master_data(source: Source, rules: Rules, known: MasterData | None = No
 
 
 def _with_successors(items: pl.DataFrame) -> pl.DataFrame:
-    """Add each item's `successor`: the last in its line of replacements, or itself. A replaced
-    item is planned with that one, active or not, until its stock is gone."""
+    """Add each item's `successor`, which is the last in its line of replacements, or itself.
+
+    A replaced item is planned with that one, active or not, until its stock is gone.
+    """
     own = np.arange(items.height)
     heirs = items.select(heir="item", item=_row_of(pl.col("replaces"), items["item_id"]))
     heirs = heirs.filter(items["active"]).drop_nulls().unique("item", keep="first")
@@ -255,7 +260,7 @@ def _completed(rows: pl.DataFrame, referring: pl.DataFrame, table: Table) -> pl.
 
 
 def _own_supplier(items: pl.DataFrame, suppliers: pl.DataFrame) -> pl.Expr:
-    """An item's own supplier takes its id, unless a real supplier has that id."""
+    """Give each item's supplier. One that it has alone takes its id, prefixed if that is taken."""
     taken = is_listed("item_id", [*suppliers["supplier_id"], *items["supplier_id"].drop_nulls()])
     own = pl.when(taken).then("item:" + pl.col("item_id")).otherwise("item_id")
     return pl.col("supplier_id").fill_null(own)

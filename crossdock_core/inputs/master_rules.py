@@ -1,4 +1,4 @@
-"""Rules on the small tables that no one table's schema can state."""
+"""These rules on the small tables are those that no one table's schema can state."""
 
 import polars as pl
 
@@ -105,7 +105,7 @@ def item_rules(suppliers: pl.DataFrame, locations: list[pl.DataFrame], by: str) 
 
 
 def assumptions(rows: pl.DataFrame, table: Table) -> list[pl.DataFrame]:
-    """A warning for each column that still has a value which is marked as assumed."""
+    """Return a warning for each column that still has a value which is marked as assumed."""
     notes = []
     for name, kind in table.kinds.items() if rows["assumed"].count() else ():
         mark = pl.col("assumed").str.extract(rf"\b{name}=([^\s;]+)")
@@ -122,7 +122,7 @@ def assumptions(rows: pl.DataFrame, table: Table) -> list[pl.DataFrame]:
 
 
 def spellings(rows: pl.DataFrame, table: Table) -> list[pl.DataFrame]:
-    """Names that differ only in case, spacing or punctuation split what was meant as one."""
+    """Warn of names that differ only in case, spacing or punctuation, and so are planned apart."""
     notes = []
     for name in (n for n in ("family", "region", "fleet") if n in rows and rows[n].count()):
         plain = pl.col(name).str.to_lowercase().str.replace_all(r"[\s_-]", "")

@@ -19,7 +19,7 @@ def pair_keys(rows: pl.DataFrame, master: MasterData) -> Ints:
 
 @dataclass(frozen=True)
 class PairIndex:
-    """Distinct pairs, sorted by item and location. A pair's number is its place in each array."""
+    """This lists distinct pairs by item and location. A pair's number is its place in the list."""
 
     master: MasterData
     keys: Ints
@@ -42,7 +42,7 @@ class PairIndex:
 
     @cached_property
     def plan_day(self) -> Ints:
-        """Each pair's plan date is that of its warehouse, in days since 1970."""
+        """Give each pair's plan date, which is that of its warehouse, in days since 1970."""
         days: Ints = epoch_days(self.master.locations["plan_date"])[self.location]
         return days
 

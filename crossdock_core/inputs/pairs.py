@@ -1,4 +1,4 @@
-"""The large tables, whose rows pair an item with a location: read and checked a batch at a time."""
+"""The large tables pair an item with a location, and are read and checked a batch at a time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -23,7 +23,7 @@ _IDS = ("item_id", "store_id", "location_id")
 
 @dataclass(frozen=True)
 class PairTables:
-    """A batch's rows. Once validated, they have `item` and `location` numbers in place of ids."""
+    """These are a batch's rows. Once validated, they have `item` and `location` in place of ids."""
 
     demand: pl.DataFrame
     sales: pl.DataFrame  # of the window; validated, as `netted`
@@ -67,14 +67,14 @@ def extract(
 
 
 def _reach(history: History) -> Window:
-    """The dates of the rows that touch some window."""
+    """Return the dates on which a row of sales that touches some window may start."""
     first = min(window.first for window in history.windows.values())
     last = max(window.last for window in history.windows.values())
     return Window(first - timedelta(history.longest_period - 1), last)
 
 
 def validate(raw: PairTables, master: MasterData, is_ordering: bool) -> PairTables:
-    """The rows that keep their tables' schemas, and findings on the others and on doubtful ones."""
+    """Return the rows that keep their schemas, with findings on the others and on doubtful ones."""
     valid, findings = {}, {}
     for table, rows in zip(tables.PAIR_TABLES, raw, strict=True):
         valid[table.name], findings[table.name] = _sound(rows, table, master)
@@ -180,8 +180,11 @@ def _supply_warnings(stock: pl.DataFrame, opened: pl.DataFrame, master: MasterDa
 
 
 def netted(sales: pl.DataFrame, master: MasterData) -> pl.DataFrame:
-    """One row per pair and span of days, in order, from `start` to before `end` in days since 1970.
-    A total whose days run past the plan date is not yet history."""
+    """Add up the sales to one row per pair and span of days, and return them in order.
+
+    A span runs from `start` to before `end`, in days since 1970. A total whose days run past the
+    plan date is not yet history, and is left out.
+    """
     start = pl.col("sale_date").cast(pl.Int64)
     spans = sales.select(
         *PAIR, "quantity", start=start, end=start + pl.col("days").fill_null(1).cast(pl.Int64)
@@ -201,7 +204,7 @@ def netted(sales: pl.DataFrame, master: MasterData) -> pl.DataFrame:
 def older_sales(
     source: Source, master: MasterData, history: History, scope: Scope, since: int
 ) -> pl.DataFrame:
-    """The sales from the day `since` on that `extract` left out. Bad rows this old are skipped."""
+    """Return the sales from the day `since` on that `extract` left out, skipping bad rows."""
     last = _reach(history).first - timedelta(1)
     window = Window(last - timedelta(history.first - since - 1), last)
     rows = source.sales(window, scope) if since < history.first else tables.SALES.empty()
@@ -209,7 +212,7 @@ def older_sales(
 
 
 def unknown_items(source: Source, master: MasterData, table: Table) -> pl.DataFrame:
-    """A large table's `item_id`s that are not in items, and the item that each is `meant` as."""
+    """Return a large table's `item_id`s that are not in items, and what each is `meant` as."""
     listed = source.item_ids(table) if source.has_rows(table) else []
     ids = pl.Series("item_id", sorted(set(listed) - set(master.items["item_id"])), pl.String)
     if ids.is_empty():
@@ -220,8 +223,10 @@ def unknown_items(source: Source, master: MasterData, table: Table) -> pl.DataFr
 def stray_findings(
     source: Source, master: MasterData, history: History, unknown: dict[str, pl.DataFrame]
 ) -> pl.DataFrame:
-    """Warnings for the rows that no batch reads, because their item is unknown or missing.
-    `unknown` has the `unknown_items` of the tables whose lookalikes the batches do read."""
+    """Return warnings for the rows that no batch reads, because their item is unknown or missing.
+
+    `unknown` has the `unknown_items` of the tables whose lookalikes the batches do read.
+    """
     findings = []
     for table in filter(source.has_rows, tables.PAIR_TABLES):
         if source.has_incomplete_rows(table):

@@ -1,4 +1,4 @@
-"""The parts that a table's Pandera schema is built from, and what other code reads off it."""
+"""A table's Pandera schema is built from these parts, and other code reads it through `Table`."""
 
 import copy
 from collections.abc import Callable
@@ -21,7 +21,7 @@ DTYPES: dict[Kind, pl.DataType] = {
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """An input table. All that it knows comes from its schema."""
+    """This describes an input table. All that it knows comes from its schema."""
 
     schema: pa.DataFrameSchema
 
@@ -47,17 +47,17 @@ class Table:
 
     @property
     def named_by(self) -> list[str]:
-        """The columns that tell its rows apart in a message."""
+        """List the columns that tell the table's rows apart in a message."""
         return self.key or list((self.schema.metadata or {})["named_by"])
 
     @property
     def one_of(self) -> tuple[str, ...]:
-        """Columns of which a row needs at least one."""
+        """List the columns of which a row needs at least one."""
         return tuple((self.schema.metadata or {})["one_of"])
 
     @property
     def amount(self) -> str | None:
-        """The column of units, if rows of the table can be added up."""
+        """Name the column of units, if rows of the table can be added up."""
         return next((n for n in ("quantity", "on_hand", "annual_demand") if n in self.kinds), None)
 
     @property
@@ -137,7 +137,7 @@ def column(kind: Kind, description: str, *checks: pa.Check, required: bool = Fal
 
 
 def between(low: float, high: float, whole: bool = False) -> pa.Check:
-    """NaN sorts above every number in Polars, so it fails, as infinity does."""
+    """Return a check of a number's range. NaN fails, as Polars sorts it above infinity."""
 
     def holds(data: pa.PolarsData) -> pl.Expr:
         value = pl.col(data.key)
@@ -150,7 +150,7 @@ def between(low: float, high: float, whole: bool = False) -> pa.Check:
 
 
 def readable_by(parse: Callable[[str], object], remedy: str) -> pa.Check:
-    """For text that a Python function has to read. It sees each distinct value once."""
+    """Return a check that `parse` can read a text. It sees each distinct value once."""
 
     def holds(data: pa.PolarsData) -> pl.Expr:
         texts = data.lazyframe.select(pl.col(data.key).drop_nulls().unique()).collect().to_series()
@@ -160,7 +160,7 @@ def readable_by(parse: Callable[[str], object], remedy: str) -> pa.Check:
 
 
 def row_check(column_name: str, holds: pl.Expr, message: str) -> pa.Check:
-    """A check across columns, whose findings point to `column_name`."""
+    """Return a check across columns, whose findings point to `column_name`."""
 
     def if_there(data: pa.PolarsData) -> pl.Expr:
         lacking = set(holds.meta.root_names()) - set(data.lazyframe.collect_schema())

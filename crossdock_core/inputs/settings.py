@@ -1,4 +1,4 @@
-"""Settings: flags win over `CROSSDOCK_*` variables, and those over `crossdock.toml`."""
+"""Among settings, flags win over `CROSSDOCK_*` variables, and those over `crossdock.toml`."""
 
 import difflib
 import os
@@ -35,7 +35,7 @@ _STRICT = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class FileOptions(BaseModel):
-    """What a file cannot say of itself."""
+    """These options say how to read a file, where the file itself cannot."""
 
     model_config = _STRICT
     decimal: Literal["point", "comma"] | None = None
@@ -54,7 +54,7 @@ class FileOptions(BaseModel):
 
 
 class Mapping(FileOptions):
-    """Where one input comes from, and what its columns are called there."""
+    """A mapping says where one input comes from, and what its columns are called there."""
 
     table: str | None = None
     query: str | None = None
@@ -67,7 +67,7 @@ class Mapping(FileOptions):
 
     @property
     def wanted_values(self) -> dict[str, list[str]]:
-        """Those of `where`, as they are compared: trimmed text in lower case."""
+        """Return the values of `where` as they are compared: trimmed text in lower case."""
         lists = {k: v if isinstance(v, list) else [v] for k, v in self.where.items()}
         return {name: [str(v).strip().lower() for v in values] for name, values in lists.items()}
 
@@ -77,7 +77,7 @@ class Mapping(FileOptions):
 
 
 class Rules(BaseModel):
-    """The settings that shape a plan. Each run records them."""
+    """These are the settings that shape a plan. Each run records them."""
 
     model_config = _STRICT
     by: GroupBy = "family"
@@ -169,8 +169,7 @@ class Settings(Rules, FileOptions):
         return inputs
 
     def rules(self, published: dict[str, Any] | None = None) -> Rules:
-        """The rules, with the published plan's `by`, `policy` and `forecast` where none was
-        chosen."""
+        """Return the rules. An unset `by`, `policy` or `forecast` is the published plan's."""
         chosen = self.model_dump(include=set(Rules.model_fields) & self.model_fields_set)
         lasting = {}
         if published:
@@ -179,7 +178,7 @@ class Settings(Rules, FileOptions):
         return Rules.model_validate(lasting | chosen)
 
     def rules_without_database(self, previous: Rules | None) -> Rules:
-        """For `solve`, whose forecast is `auto` only with a horizon."""
+        """Return the rules for `solve`, whose default forecast is `auto` only with a horizon."""
         rules = self.rules(previous.model_dump() if previous else None)
         if "forecast" in self.model_fields_set or (previous and previous.horizon_days):
             return rules
@@ -191,8 +190,11 @@ def config_path() -> Path:
 
 
 def load_settings(*folders: Path, **flags: Any) -> Settings:
-    """The settings in force here. A flag that is None was not given. Inputs that have no mapping
-    take the one in the `crossdock.toml` of the `folders` that are being read."""
+    """Return the settings in force here. A flag that is None was not given.
+
+    Inputs that have no mapping take the one in the `crossdock.toml` of the `folders` that are being
+    read.
+    """
     given = {name: value for name, value in flags.items() if value is not None}
     variables = _from_environment()
     path, file = config_path(), _from_file(config_path())
@@ -209,7 +211,7 @@ def load_settings(*folders: Path, **flags: Any) -> Settings:
 
 
 def explain_invalid(error: ValidationError, origins: dict[str, str], prefix: str = "") -> str:
-    """Built by hand because Pydantic's own text repeats the value, which may hold a password."""
+    """Return a line for each bad setting. Pydantic's own text would repeat a password."""
     lines = []
     for problem in error.errors():
         key = ".".join(map(str, problem["loc"]))

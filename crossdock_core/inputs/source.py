@@ -1,4 +1,4 @@
-"""What planning asks of its inputs, and the answer when they are frames in memory."""
+"""`Source` is what planning asks of its inputs, and `FrameSource` answers it from memory."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from crossdock_core.inputs.tables import DEMAND, MOST_PERIOD, SALES, STOCK
 
 @dataclass(frozen=True)
 class Window:
-    """The days of sales that demand is estimated from, both ends included."""
+    """Demand is estimated from the sales of these days, both ends included."""
 
     first: date
     last: date
@@ -22,7 +22,7 @@ class Window:
 
 @dataclass(frozen=True)
 class Scope:
-    """The rows of a large table that one batch reads."""
+    """A scope picks the rows of a large table that one batch reads."""
 
     item_ids: Sequence[str]
     # Named by exclusion, so that rows of unknown locations are seen and reported.
@@ -35,36 +35,36 @@ class Source(Protocol):
     def has_rows(self, table: Table) -> bool: ...
 
     def item_ids(self, table: Table) -> list[str]:
-        """The distinct item ids in a large table."""
+        """Return the distinct item ids in a large table."""
 
     def has_incomplete_rows(self, table: Table) -> bool:
-        """Whether a row lacks its item, its location or its sale date."""
+        """Say whether any row lacks its item, its location or its sale date."""
 
     def stated_stores(self, store_ids: Sequence[str]) -> list[str]:
-        """Those of these stores that have a `demand` row."""
+        """Return those of these stores that have a `demand` row."""
 
     def last_count(self, up_to: date) -> date | None: ...
 
     def longest_period(self) -> int:
-        """The most `days` that a row of sales has."""
+        """Return the most `days` that a row of sales has."""
 
     def sales_span(self, before: date, longest: int) -> Window | None:
-        """The first and last day of the sales that lie wholly before a day."""
+        """Return the first and last day of the sales that lie wholly before a day."""
 
     def selling_days(self, window: Window, store_ids: Sequence[str]) -> pl.DataFrame:
-        """Each `store_id` and `sale_date` in the window that has a row, with its `days`."""
+        """Return each `store_id` and `sale_date` in the window that has a row, with its `days`."""
 
     def sales(self, window: Window, scope: Scope) -> pl.DataFrame:
-        """The rows dated in the window. An empty quantity counts as NaN, and empty days as 1."""
+        """Return the rows dated in the window. An empty quantity is NaN, and empty days are 1."""
 
     def units_sold(self, window: Window) -> float: ...
 
     def sales_version(self, before: date, scope: Scope) -> pl.DataFrame:
-        """Each `item_id` with sales before a day, and a `version` that changes when those do."""
+        """Return each `item_id` sold before a day, and a `version` that follows those sales."""
 
 
 class FrameSource:
-    """Inputs as frames that have their tables' columns and types."""
+    """This source holds the inputs as frames that have their tables' columns and types."""
 
     def __init__(self, frames: Mapping[str, pl.DataFrame]) -> None:
         self.frames = frames
@@ -128,7 +128,9 @@ class FrameSource:
 
     def sales_version(self, before: date, scope: Scope) -> pl.DataFrame:
         rows = self.read(SALES).filter(pl.col("sale_date") < before)
-        return rows.select("item_id", version=rows.hash_rows()).group_by("item_id").sum()
+        # Grouping by a number takes half as long as grouping by a text.
+        hashes = rows.select("item_id", item=pl.col("item_id").hash(), version=rows.hash_rows())
+        return hashes.group_by("item").agg(pl.first("item_id"), pl.sum("version")).drop("item")
 
 
 def identifying_columns(table: Table) -> list[str]:

@@ -1,4 +1,4 @@
-"""The small tables and the settings for an export of sales, with what it lacks assumed and marked.
+"""This module makes small tables and settings for an export of sales, and marks what it assumes.
 
 A mark such as `order_cost=40` in the column `assumed` holds until that value is changed.
 """
@@ -23,7 +23,7 @@ ASSUMED: dict[str, dict[str, float | str]] = {
 
 
 def starter_tables(export: Export) -> tuple[dict[str, pl.DataFrame], list[str]]:
-    """The tables, and a line on each one's assumptions."""
+    """Return the small tables for an export, and lines that say what each one assumes."""
     empty = {"supplier_id": pl.String, "unit_cost": pl.Float64, "unit_price": pl.Float64}
     empty |= {"pack_size": pl.Float64, "max_cycle_days": pl.Int64}
     items = export.items.with_columns(

@@ -1,4 +1,4 @@
-"""The one definition of each input table. Readers, checks, templates and the manual follow it."""
+"""Each input table is defined only here. Readers, checks, templates and the manual follow it."""
 
 import pandera.polars as pa
 import polars as pl

@@ -1,4 +1,4 @@
-"""The paper's example as input tables, for the demo and as files to fill in."""
+"""The paper's example serves as input tables for the demo, and as files to fill in."""
 
 from importlib.resources import files
 from pathlib import Path
@@ -15,7 +15,7 @@ def example() -> Files:
 
 
 def template_tables() -> dict[str, pl.DataFrame]:
-    """Every table with every column, and the example's rows where it has any."""
+    """Return every table with every column, and the example's rows where it has any."""
     source = example().as_source()
     return {name: source.read(table) for name, table in TABLES.items()}
 

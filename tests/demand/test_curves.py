@@ -1,4 +1,4 @@
-"""The demand seam, against adding up single days."""
+"""A curve's demand over a span agrees with adding up its single days."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Exports and spreadsheets as people keep them. Each gives the clean result, or names the cause."""
+"""Exports and spreadsheets, as people keep them, give the clean result or name the cause."""
 
 import shutil
 import zipfile

@@ -101,7 +101,7 @@ def test_a_demand_matrix_loses_its_totals(tmp_path, labels, suffix):
 
 
 def column(tmp_path, name, values, **settings):
-    """What a column of `sales` or `items` is read as."""
+    """Return what a column of `sales` or `items` is read as."""
     fixed = {"item_id": "I", "store_id": "S", "sale_date": "2026-01-01", "quantity": "1"}
     rows = pl.DataFrame(fixed | {name: values})
     rows.write_csv(tmp_path / "sales.csv", separator=";")

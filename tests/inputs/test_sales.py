@@ -1,4 +1,4 @@
-"""Demand from sales. Each case runs on frames and on Postgres, which roll sales up separately."""
+"""Sales give the same demand on frames and on Postgres, which roll them up separately."""
 
 import math
 

@@ -1,1 +1,1 @@
-"""Reads input tables from files as people really save them."""
+"""This package reads input tables from files as people really save them."""

@@ -1,4 +1,4 @@
-"""A script: the workbook on standard input becomes JSON, by sheet and row, in bounded memory."""
+"""This script prints the workbook on standard input as JSON rows by sheet, in bounded memory."""
 
 import io
 import json

@@ -1,4 +1,4 @@
-"""Numbers, dates and flags as people write them. What could mean two things is refused."""
+"""This module reads numbers, dates and flags as people write them, and refuses ambiguous ones."""
 
 import re
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ _EXCEL_EPOCH = date(1899, 12, 30)
 
 @dataclass(frozen=True)
 class Cells:
-    """One column of a sheet on its way to one of ours."""
+    """This turns one column of a sheet into one of ours, and logs the cells that it refuses."""
 
     name: str
     kind: Kind
@@ -173,7 +173,7 @@ class Cells:
         return self._local(raw, text, dates)
 
     def _local(self, raw: pl.Series, text: pl.Series, dates: pl.Series) -> pl.Series:
-        """A time of day in UTC may fall on another date where the warehouse is."""
+        """Return the dates where the warehouse is, as a time in UTC may fall on another day."""
         clock = text.str.extract(r"[T ](\d{2}:\d{2})").str.to_time("%H:%M", strict=False)
         in_utc = (text.str.contains(_IN_UTC) & clock.is_not_null()).fill_null(False)
         # A count from noon on stands for the start of the next day.
@@ -220,7 +220,7 @@ def _as_text(values: pl.Series) -> pl.Series:
 
 
 def _number(digits: pl.Series, decimal: str, thousands: str) -> pl.Series:
-    """Each text's value under one convention, or null where it breaks that convention."""
+    """Return each text's value under one convention, or null where it breaks that convention."""
     point, mark = re.escape(decimal), rf"(?:{re.escape(thousands)}|{_SPACES})"
     grouped = rf"[1-9]\d{{0,2}}(?:{mark}\d{{3}})+|[1-9]\d?(?:,\d\d)+{mark}\d{{3}}"
     pattern = rf"^[+-]?(?:(?:\d+|{grouped})(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?$"

@@ -1,4 +1,4 @@
-"""CSV and TSV, plain or gzipped, in any encoding and with any usual delimiter."""
+"""This module reads CSV and TSV, plain or gzipped, in any encoding and with any usual delimiter."""
 
 import codecs
 import csv
@@ -74,7 +74,7 @@ def read_delimited(path: Path, layout: Layout, encoding: str | None, log: Log) -
 
 
 def _split(body: bytes, delimiter: str, width: int) -> pl.DataFrame:
-    """The fast way, when no quote can hide a delimiter or a line break."""
+    """Split text into cells the fast way, when no quote can hide a delimiter or a line break."""
     ruler = (delimiter * (width - 1) + "\n").encode()
     cells = pl.read_csv(
         ruler + body,
@@ -99,7 +99,7 @@ def _parse(body: bytes, delimiter: str, width: int, lines_before: int) -> pl.Dat
 def _records(
     content: bytes, delimiter: str, strict: bool, lines_before: int = 0
 ) -> Iterator[tuple[int, int, list[str]]]:
-    """Each record with its first and last line."""
+    """Yield the first line, the last line and the cells of each record."""
     text = io.TextIOWrapper(io.BytesIO(content), "utf-8", "ignore", newline="")
     reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=strict)
     line = 1

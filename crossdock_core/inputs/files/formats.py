@@ -1,4 +1,4 @@
-"""What kind of file this is, by its content, and its sheets."""
+"""This module tells a file's kind by its content, and lists its sheets."""
 
 import shutil
 import tempfile
@@ -74,7 +74,7 @@ def sheets_of(path: Path, options: FileOptions, log: Log) -> Sheets:
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[dict[str, Path]]:
-    """A zip's data files by their names in it. Any other file is its own only one, named ""."""
+    """Yield a zip's data files by their names in it. Any other file yields itself, named ""."""
     if _kind(path) != "zip":
         yield {"": path}
         return

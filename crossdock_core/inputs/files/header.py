@@ -1,4 +1,4 @@
-"""Finds the header among a sheet's first rows, and our columns in the header."""
+"""This module finds the header among a sheet's first rows, and our columns in the header."""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ Row = Sequence[str | None]
 
 @dataclass(frozen=True)
 class Layout:
-    """A table, and how one user's files spell it."""
+    """A layout pairs a table with the way that one user's files spell it."""
 
     table: Table
     mapping: Mapping
@@ -27,7 +27,7 @@ class Layout:
         return Layout(self.table, self.mapping.model_copy(update={"columns": {}}))
 
     def positions(self, header: Row) -> dict[str, list[int]]:
-        """Where each of our columns stands. A unit in brackets may follow its name."""
+        """Return where each of our columns stands. A unit in brackets may follow its name."""
         names = [simplified(cell or "") for cell in header]
         bare = [simplified(re.sub(r"[(\[].*[)\]]\s*$", "", cell or "")) for cell in header]
         found = {}
@@ -44,7 +44,7 @@ class Layout:
         return found
 
     def is_matrix(self, header: Row) -> bool:
-        """Items down and stores across. A list whose columns are merely misnamed is not one."""
+        """Say whether items run down and stores across, and the columns are not just misnamed."""
         return (
             self.table is DEMAND
             and not self.positions(header).keys() - {"item_id"}
@@ -52,7 +52,7 @@ class Layout:
         )
 
     def header_score(self, rows: Sequence[Row]) -> tuple[int, int, int]:
-        """Of the likeliest header: how many of our columns it has, its width, and its index."""
+        """Return how many of our columns the likeliest header has, its width, and its index."""
         scores = [
             (len(self.positions(row)), sum(bool(cell and cell.strip()) for cell in row[1:]), -index)
             for index, row in enumerate(rows)

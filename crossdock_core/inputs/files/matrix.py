@@ -7,7 +7,7 @@ from crossdock_core.inputs.files.sheet import EXACT, LINE, Log, Sheet, is_total_
 
 
 def unpivoted(sheet: Sheet, log: Log) -> Sheet | None:
-    """None if the sheet does not look like a matrix after all."""
+    """Return a row for each pair, or None if the sheet does not look like a matrix after all."""
     names = {
         str(index): name.strip()
         for index, name in enumerate(sheet.header)
@@ -57,7 +57,7 @@ def _holds_words(cells: pl.Series) -> bool:
 
 
 def _ends_in_sums(cells: pl.DataFrame) -> bool:
-    """Whether the last row and the last column add up the others, whatever they are called."""
+    """Say whether the last row and the last column add up the others, whatever they are called."""
     digits = pl.all().cast(pl.String).str.strip_chars(EXACT + " ")
     numbers = cells.select(digits.cast(pl.Float64, strict=False).fill_null(0)).to_numpy()
     return (

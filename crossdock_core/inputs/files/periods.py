@@ -1,4 +1,4 @@
-"""Weeks and months: as labels, as a setting, and as a column for each."""
+"""This module reads weeks and months, given as labels, as a setting, or as a column for each."""
 
 import re
 from calendar import monthrange
@@ -19,7 +19,7 @@ ENDS_ITS_WEEK = r"(?i)\bend|_end|weekend|\bw/e\b"
 
 
 def labelled(text: str, period: Period | None) -> tuple[date, int] | None:
-    """The first day and the length of what a label names.
+    """Return the first day and the length of the week or month that a label names, or None.
 
     >>> labelled("Feb 2026", None), labelled("2026-W02", None)
     ((datetime.date(2026, 2, 1), 28), (datetime.date(2026, 1, 5), 7))
@@ -47,7 +47,7 @@ def labelled(text: str, period: Period | None) -> tuple[date, int] | None:
 
 
 def from_labels(values: pl.Series, period: Period | None) -> tuple[pl.Series, pl.Series] | None:
-    """First days and lengths, if every one of `values` is a week or a month."""
+    """Return first days and lengths if every one of `values` is a week or a month, or else None."""
     if values.dtype != pl.String and not values.dtype.is_integer():
         return None
     text, spans = values.cast(pl.String), {}
@@ -66,7 +66,7 @@ def from_labels(values: pl.Series, period: Period | None) -> tuple[pl.Series, pl
 
 
 def period_of(dates: pl.Series) -> Period:
-    """What the spacing of some dates suggests."""
+    """Return the period that the spacing of some dates suggests."""
     days = dates.drop_nulls().unique().sort()
     if len(days) > 1 and ((days.dt.day() == 1).all() or (days == days.dt.month_end()).all()):
         return "month"
@@ -74,7 +74,7 @@ def period_of(dates: pl.Series) -> Period:
 
 
 def as_totals(dates: pl.Series, period: Period, is_last_day: bool) -> tuple[pl.Series, pl.Series]:
-    """First days and lengths of the periods that `dates` stand for."""
+    """Return the first days and the lengths of the periods that `dates` stand for."""
     if period == "month":
         return dates.dt.month_start(), dates.dt.month_end().dt.day().cast(pl.Float64)
     days = WEEK if period == "week" else 1
@@ -83,7 +83,7 @@ def as_totals(dates: pl.Series, period: Period, is_last_day: bool) -> tuple[pl.S
 
 
 def date_columns(header: list[str], period: Period | None) -> dict[int, str]:
-    """The positions of the headers that name a day, a week or a month, and those names."""
+    """Return, by position, the headers that name a day, a week or a month."""
     names = {at: re.sub(_BESIDE_A_DATE, "", name.strip()) for at, name in enumerate(header)}
     return {
         at: name
@@ -95,7 +95,7 @@ def date_columns(header: list[str], period: Period | None) -> dict[int, str]:
 def one_row_per_date(
     sheet: Sheet, dates: dict[int, str], kept: dict[str, int], name: str, log: Log
 ) -> Sheet:
-    """Of a sheet with a column per date. `kept` has the columns that say whose row it is."""
+    """Turn a column per date into a row per date. `kept` has the columns that say whose it is."""
     unused = [
         title
         for at, title in enumerate(sheet.header)

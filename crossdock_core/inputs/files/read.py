@@ -77,7 +77,7 @@ def read_frames(frames: Mapping[str, pl.DataFrame], settings: config.Settings) -
 def read_one(
     path: Path, table: Table, options: config.FileOptions, sheet: str | None = None
 ) -> pl.DataFrame:
-    """A file that is no input table, with all of `table`'s columns and each row's `line`."""
+    """Read a file that is no input table into all of `table`'s columns and each row's `line`."""
     layout = Layout(table, config.Mapping(sheet=sheet))
     settings, log = config.Settings(**dict(layout.options(options))), Log(path.name)
     rows = table.empty()
@@ -101,7 +101,7 @@ def refusing(log: Log) -> Iterator[None]:
 
 
 def chosen_sheet(sheets: Sheets, layout: Layout) -> str:
-    """The one that the mapping names, or that is named like the table, or has its columns."""
+    """Name the sheet that the mapping names, or that is named like the table or has its columns."""
     table, wanted = layout.table, layout.mapping.sheet
 
     def fits(name: str) -> bool:
@@ -124,8 +124,10 @@ def chosen_sheet(sheets: Sheets, layout: Layout) -> str:
 
 
 def _listed(paths: Sequence[Path], settings: config.Settings) -> dict[Path, bool]:
-    """Each file once, and whether it was named itself and not just found in a folder. A mapping's
-    path counts from the folder that holds a `crossdock.toml`."""
+    """Return each file once, and whether it was named itself and not just found in a folder.
+
+    A mapping's path counts from the folder that holds a `crossdock.toml`.
+    """
     files: dict[Path, tuple[Path, bool]] = {}
     for path in paths:
         if not path.exists():
@@ -178,7 +180,10 @@ class _Reader:
                 )
 
     def _read_sheets(self, sheets: Sheets, tables: list[Table]) -> bool:
-        """Those named like a table, and one for each of the file's own `tables`."""
+        """Read the sheets named like a table, and one for each of the file's own `tables`.
+
+        Return whether there were any.
+        """
         wanted = [
             (name, table)
             for name in sheets
@@ -212,7 +217,7 @@ class _Reader:
         self.parts.setdefault(table.name, []).append((log, rows))
 
     def complete(self, file_names: list[str]) -> None:
-        """For the mappings that found no file: a note, or the one row that their constants make."""
+        """For each mapping that found no file, add a note or the row that its constants make."""
         for name, mapping in self._settings.inputs.items():
             table, log = TABLES[name], self.log.about(f"inputs.{name}")
             if name in self.parts or mapping.is_in_database:

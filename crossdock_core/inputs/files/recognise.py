@@ -1,4 +1,4 @@
-"""What an export of sales holds, told from its headers and its dates."""
+"""This module tells what an export of sales holds from its headers and its dates."""
 
 import re
 import unicodedata
@@ -87,7 +87,7 @@ class _Guess(Layout):
 def recognise(
     path: Path, settings: Settings, columns: dict[str, str], sheet_name: str | None
 ) -> Export:
-    """`columns` are those that the user has named."""
+    """Return an export's mapping, sales and items. `columns` are those that the user has named."""
     if not path.is_file():
         raise UsageError(f"There is no file {path}.")
     log, export = Log(str(path)), None
@@ -168,7 +168,7 @@ def _export(
 def _items(
     sheet: Sheet, found: dict[str, int], mapping: Mapping, sales: pl.DataFrame
 ) -> tuple[pl.DataFrame, dict[str, str]]:
-    """Each item's most frequent value in the columns that can be read, and their headers."""
+    """Return each item's most frequent value in the columns that can be read, and their headers."""
     columns, titles = {}, {}
     for name, at in found.items():
         if name in ITEMS.kinds and not (

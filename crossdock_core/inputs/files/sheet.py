@@ -1,4 +1,4 @@
-"""A rectangle of cells from any kind of file, and the ways to complain about one."""
+"""A sheet is a rectangle of cells from any kind of file, and a log collects complaints about it."""
 
 import re
 from dataclasses import dataclass, field
@@ -37,7 +37,7 @@ class Sheet:
 
 @dataclass
 class Log:
-    """Problems refuse a load. Notes say what was assumed."""
+    """A log collects problems, which refuse a load, and notes, which say what was assumed."""
 
     origin: str = ""
     unit: str = "line"
@@ -48,7 +48,7 @@ class Log:
         return Log(origin, unit, self.problems, self.notes)
 
     def as_notes(self) -> "Log":
-        """One whose problems refuse nothing."""
+        """Return a log whose problems are only notes, and so refuse nothing."""
         return Log(self.origin, self.unit, self.notes, self.notes)
 
     def note(self, message: str) -> None:
@@ -70,7 +70,7 @@ class Log:
 
 
 def simplified(name: str) -> str:
-    """A header or file name without its case, spacing and punctuation.
+    """Return a header or file name without its case, spacing and punctuation.
 
     >>> simplified(" Order Cost ($) "), simplified("orderCost")
     ('ordercost', 'ordercost')
@@ -79,7 +79,7 @@ def simplified(name: str) -> str:
 
 
 def is_total_label(label: str | None) -> bool:
-    """A word for it, or the paper's symbols D_i. and D_.j, which the ids DI and DJ are not."""
+    """Say whether a label is a word for a total, or the paper's D_i. or D_.j (but not DI or DJ)."""
     simple = simplified(label or "")
     is_symbol = simple in ("di", "dj") and not (label or "").isupper()
     return is_symbol or bool(re.fullmatch(_TOTAL, simple))
@@ -94,7 +94,7 @@ def check_width(columns: int) -> None:
 
 
 def text_frame(rows: list[list[str | None]], lines: list[int], width: int) -> pl.DataFrame:
-    """Short rows are padded with empty cells, and long ones cut."""
+    """Return rows of text as a sheet's cells, with short rows padded and long ones cut."""
     fitted = [row if len(row) == width else (row + [None] * width)[:width] for row in rows]
     schema = dict.fromkeys(map(str, range(width)), pl.String)
     return pl.DataFrame(fitted, schema, orient="row").with_columns(pl.Series(LINE, lines, pl.Int64))

@@ -1,4 +1,4 @@
-"""Leaves out the rows of a sheet that are no data: blanks, totals, footers, and unwanted ones."""
+"""This module leaves out the rows that are no data: blanks, totals, footers and unwanted ones."""
 
 import re
 from dataclasses import replace
@@ -41,7 +41,7 @@ def without_blank_rows(sheet: Sheet) -> Sheet:
 
 
 def only_wanted(sheet: Sheet, layout: Layout, log: Log) -> Sheet:
-    """The rows that the mapping's `where` keeps."""
+    """Return the sheet with only the rows that the mapping's `where` keeps."""
     cells = sheet.cells
     for title, values in layout.mapping.wanted_values.items():
         theirs = simplified(layout.mapping.columns.get(title, title))
@@ -62,8 +62,11 @@ def only_wanted(sheet: Sheet, layout: Layout, log: Log) -> Sheet:
 
 
 def without_totals(sheet: Sheet, layout: Layout, positions: dict[str, int], log: Log) -> Sheet:
-    """A real record names all that its table requires. A row that does not is left out if it says
-    that it is a total, or names nothing at all. So is a header that comes again."""
+    """Return the sheet without its totals, its footers and any header that comes again.
+
+    A real record names all that its table requires. A row that does not is left out if it says that
+    it is a total, or names nothing at all.
+    """
     table, cells = layout.table, sheet.cells
     named = [n for n in table.of_kind("text", "date") if n in positions]
     ids = [positions[n] for n in named if table.schema.columns[n].required]
@@ -83,7 +86,7 @@ def without_totals(sheet: Sheet, layout: Layout, positions: dict[str, int], log:
         end -= 1
 
     def is_odd(at: int) -> pl.Expr:
-        """Millions of rows hold few distinct ids."""
+        """Mark the ids that are blank, a total or the header, testing each distinct id once."""
         distinct = cells.select(pl.col(str(at)).unique())
         odd = (
             (_text(at) == "")

@@ -125,7 +125,7 @@ def already_typed(frame: pl.DataFrame, layout: Layout, log: Log) -> pl.DataFrame
 
 
 def wide_dates(sheet: Sheet, layout: Layout, period: Period | None) -> dict[int, str]:
-    """Empty unless the sheet has a column per date, in place of one of dates."""
+    """Return the headers that are dates, by position, unless the sheet has a column of dates."""
     if _FIRST_DAY[layout.table] in {*layout.positions(sheet.header), *layout.mapping.constants}:
         return {}
     return periods.date_columns(sheet.header, period)

@@ -1,4 +1,4 @@
-"""A unit in a header's brackets, such as `(000s)` or `(weeks)`: converted, or refused."""
+"""A unit in a header's brackets, such as `(000s)` or `(weeks)`, is converted or refused."""
 
 import re
 
@@ -24,7 +24,7 @@ def unit_of(title: str) -> str:
 
 
 def factor_of(title: str, name: str) -> float:
-    """What the numbers under `title` are multiplied by, to become our column `name`.
+    """Return what the numbers under `title` are multiplied by, to become our column `name`.
 
     >>> factor_of("Annual demand (000s)", "annual_demand"), factor_of("Lead [weeks]", "lead_days")
     (1000.0, 7.0)

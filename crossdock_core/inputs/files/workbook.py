@@ -1,4 +1,4 @@
-"""Sheets of a workbook. openpyxl reads xlsx, as it alone shows formats, errors and formulas."""
+"""This module reads workbooks, xlsx by openpyxl, which alone shows formats, errors and formulas."""
 
 import json
 import re
@@ -53,7 +53,7 @@ class Workbook:
 
     @property
     def sheet_names(self) -> list[str]:
-        """Of the sheets that hold anything."""
+        """List the sheets that hold anything."""
         sheets = self._values.worksheets
         return [s.title for s in sheets if (s.max_row or 2) > 1 or (s.max_column or 2) > 1]
 
@@ -92,7 +92,7 @@ class Workbook:
 
 
 class OtherWorkbook(Workbook):
-    """An xls, xlsb or ods file. A damaged one can make calamine abort, so it gets a process."""
+    """This reads xls, xlsb or ods in a process, as a damaged file can make calamine abort."""
 
     def __init__(self, path: Path) -> None:
         command = [sys.executable, "-P", str(Path(__file__).with_name("calamine_process.py"))]
