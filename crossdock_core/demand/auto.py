@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Floats, Ints, running_totals
+from crossdock_core.arrays import Bools, Floats, Ints, Reals, running_totals
 from crossdock_core.dates import epoch_days
 from crossdock_core.demand.gather import Evidence
-from crossdock_core.demand.learner import TRAITS, Learner, Levels
+from crossdock_core.demand.learner import LAST_SALE, TRAITS, Learner, Levels
 from crossdock_core.demand.learnt import Learnt, resume, saved, settled_day
 from crossdock_core.demand.patterns import YEAR, classes_of
 from crossdock_core.inputs.history import History
@@ -30,8 +30,9 @@ class Auto:
     events: dict[int, int]
 
     @property
-    def is_alive(self) -> np.ndarray:
-        return self.learner.last_sale > self.learner.day - FORGOTTEN_DAYS
+    def is_alive(self) -> Bools:
+        last_sale: Reals = self.learner.state[LAST_SALE]
+        return last_sale > self.learner.day - FORGOTTEN_DAYS
 
     def spread(self) -> tuple[Floats, Floats]:
         """Return each pair's score of uncertainty, and each partition's slopes for a span."""

@@ -111,8 +111,7 @@ def unplanned_items(
         )
         text = (
             "The item is new and has no sales, so it gets no orders. Name the item that it "
-            "replaces, "
-            "or give it demand or forecasts."
+            "replaces, or give it demand or forecasts."
         )
         findings.append(found(new, "warning", "items", "listed_on", text, ["item_id"]))
     if not master.items["active"].all():

@@ -13,7 +13,7 @@ from crossdock_core.arrays import Floats, Ints
 from crossdock_core.compiled import compiled, inlined, read_only
 from crossdock_core.demand.interface import Days
 from crossdock_core.demand.spans import Spans
-from crossdock_core.demand.spread import Spread
+from crossdock_core.demand.spread import Spread, variance_of
 from crossdock_core.fixed_point import to_units
 
 FAR = 2**14  # days; beyond any plan
@@ -117,7 +117,7 @@ class Curved:
         mean = to_units(_expected(self.curve, *span)) if mean is None else mean
         plain = to_units(_expected(self.plain, *span)) if self.plain else mean
         days = np.broadcast_to(_days(end - first), mean.shape)
-        return self.spread.variance(self.view.pairs[pairs], mean, plain, days)
+        return variance_of(self.spread, self.view.pairs[pairs], mean, plain, days)
 
     def runs_out(self, pairs: Ints, first: Days, stock: Ints) -> Ints:
         return _runs_out(self.curve, self.view, pairs, _days(first), stock)

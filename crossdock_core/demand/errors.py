@@ -61,17 +61,7 @@ class Errors:
         Only the upper quantiles count, as only they decide an order.
         """
         excess = excess_variance((self.slopes()[partition].T * traits).sum(0))
-        units, wider = (
-            np.array(
-                [
-                    critical_ratio_point(
-                        mean, mean * (1 + e), np.ones_like(mean), np.full_like(mean, c)
-                    )
-                    for c in CHANCES[:, 0]
-                ]
-            ).clip(0)
-            for e in (excess, excess * np.exp(0.25))
-        )
+        units, wider = _quantiles(mean, excess), _quantiles(mean, excess * np.exp(0.25))
         tail = np.maximum((units[-1] - units[0]) / np.log(CHANCES[0] / CHANCES[-1]), 0.5)
         slope = (wider - units) / 0.25 / tail
         score = (slope * ((actual - units).clip(0, 1) - CHANCES)).sum(0)
@@ -82,6 +72,12 @@ class Errors:
         information = self.spread[:, :, :-1] = self.spread[:, :, :-1] * MEMORY + sums[:, :, :-1]
         step = np.linalg.solve(information + SPREAD_DOUBT * np.eye(len(traits)), sums[:, :, -1:])
         self.spread[:, :, -1] += step[:, :, 0] / (2 * np.abs(step).max(1)).clip(1)
+
+
+def _quantiles(mean: Floats, excess: Reals) -> Floats:
+    variance, ones = mean * (1 + excess), np.ones_like(mean)
+    units = [critical_ratio_point(mean, variance, ones, ones * chance) for chance in CHANCES[:, 0]]
+    return np.array(units).clip(0)
 
 
 @compiled

@@ -1,11 +1,11 @@
 """The forecast stage gives each pair a rate for the paper's model, and its demand day by day.
 
-A new kind of forecast gives each pair a level here and a profile in `compose.py`, as `auto.py`
-does, or is a `Demand` of its own.
+A new kind of forecast gives each pair a level in `_from_sales` and a profile in `_compose`, as
+`auto.py` does, or is a `Demand` of its own.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -13,14 +13,23 @@ import polars as pl
 from crossdock_core.arrays import Bools
 from crossdock_core.dates import epoch_days
 from crossdock_core.demand import borrowing
-from crossdock_core.demand.auto import Auto, learn
+from crossdock_core.demand.auto import DAYS_BEHIND, Auto, learn
 from crossdock_core.demand.average import window_means
-from crossdock_core.demand.compose import compose
-from crossdock_core.demand.gather import as_successors, day_of, gather
+from crossdock_core.demand.curves import FAR, Curve, Curved
+from crossdock_core.demand.gather import (
+    absent_spans,
+    as_successors,
+    day_of,
+    gather,
+    promotion_spans,
+)
 from crossdock_core.demand.interface import Demand
 from crossdock_core.demand.learnt import Learnt
+from crossdock_core.demand.patterns import USUAL_UPLIFT
+from crossdock_core.demand.spans import Spans
+from crossdock_core.demand.spread import Spread
 from crossdock_core.findings import combine
-from crossdock_core.fixed_point import to_units
+from crossdock_core.fixed_point import daily_fixed, to_fixed, to_units
 from crossdock_core.frames import RATES
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData, look_up, row_number
@@ -80,7 +89,7 @@ def forecast(
         has_ended = pl.col("delisted_on") < look_up(master.stores, "plan_date", "location")
         rates = rates.filter(~has_ended.fill_null(False)).with_columns(pair=row_number())
     unplanned = borrowing.unplanned_items(rates, rows, past.item_ids, master, rules.history_days)
-    demand = compose(rates, rows, auto, master, history, rules)
+    demand = _compose(rates, rows, auto, master, history, rules)
     return Forecast(rates, demand, combine([findings, unplanned]), auto, settled)
 
 
@@ -90,12 +99,9 @@ def daily_forecasts(
     """Return a row for each pair and day, for people and exports. Planning never needs them."""
     is_current = look_up(master.items, "successor", "item") == pl.col("item")
     pairs = master.named(rates.filter(is_current), "store_id").sort("item_id", "store_id")
-    rows = pairs.select(
-        "item_id", "store_id", "pair", look_up(master.stores, "plan_date", "location")
-    )
-    rows = rows.join(
-        pl.DataFrame({"day": np.arange(days)}), how="cross", maintain_order="left_right"
-    )
+    today, offsets = look_up(master.stores, "plan_date", "location"), np.arange(days)
+    rows = pairs.select("item_id", "store_id", "pair", today)
+    rows = rows.join(pl.DataFrame({"day": offsets}), how="cross", maintain_order="left_right")
     pair, day = rows["pair"].to_numpy(), rows["day"].to_numpy()
     quantity = to_units(demand.expected(pair, day, day + 1)).round(6)
     return rows.select(
@@ -115,11 +121,8 @@ def _from_sales(
     means, findings = window_means(index.pairs, evidence, master, history)
     mean, auto, settled = pl.col("annual_demand"), None, None
     has_sales = np.bincount(evidence.sales.pair, minlength=means.height) > 0
-    columns = {
-        "annual_level": mean,
-        "has_sales": pl.lit(has_sales),
-        "learnt_as": pl.lit(None, pl.Int64),
-    }
+    columns = {"annual_level": mean, "has_sales": pl.lit(has_sales)}
+    columns["learnt_as"] = pl.lit(None, pl.Int64)
     if rules.forecast == "auto":
         auto, settled = learn(
             index, evidence, past.learnt, past.partition, past.partitions, master, history
@@ -180,4 +183,83 @@ def _with_own_forecasts(rates: pl.DataFrame, rows: PairTables, master: MasterDat
         )
         .with_columns(pl.col("is_stated").fill_null(False))
         .drop("own")
+    )
+
+
+def _compose(
+    rates: pl.DataFrame,
+    rows: PairTables,
+    auto: Auto | None,
+    master: MasterData,
+    history: History,
+    rules: Rules,
+) -> Curved:
+    """Return each pair's demand by day: its level × its profile, with exceptions.
+
+    Promotions, the user's forecasts and days not on sale follow, each winning over the last. Every
+    array has one more row, which sells nothing.
+    """
+    size, store = rates.height, rates["location"].to_numpy()
+    today = epoch_days(master.stores["plan_date"])[store]
+    since = int(today.min(initial=2**30)) - DAYS_BEHIND
+    profile, totals = np.zeros(size + 1, np.int64), np.zeros((1, 1))
+    sales_days = rates["sales_days"].to_numpy()
+    spread = Spread(
+        np.append(rates["dispersion"].to_numpy(), 1),
+        np.append(np.where(np.isnan(sales_days) | (sales_days == 0), np.inf, sales_days), 1),
+        score=np.full(size + 1, np.nan),
+        pace=np.zeros(size + 1),
+        partition=np.zeros(size + 1, np.int64),
+        slopes=np.zeros((0, 0)),
+    )
+    promotions, uplift = promotion_spans(rows, rates, master, since), np.full(size, USUAL_UPLIFT)
+    absent = absent_spans(rows, rates, master, since)
+    if auto:
+        learnt_as = rates["learnt_as"].to_numpy()  # NaN where it is null
+        pairs, classes = np.flatnonzero(learnt_as >= 0), auto.learner.classes
+        own = learnt_as[pairs].astype(np.int64)
+        score, slopes = auto.spread()
+        spread.score[pairs], spread.partition[pairs] = score[own], classes.partition[own]
+        spread.scatter[pairs], spread.pace[pairs] = auto.levels.scatter[own], auto.levels.usual[own]
+        spread = spread._replace(slopes=slopes)
+        uplift[pairs] = auto.learner.patterns.uplifts()[classes.item[own]]
+        follows = ~rates["is_stated"].to_numpy()[pairs]
+        pairs, own = pairs[follows], own[follows]
+        numbers, table = auto.profiles(own, store[pairs], master, history, rules.horizon_days)
+        profile[pairs], totals = numbers + 1, np.vstack([np.zeros(table.shape[1]), table])
+    opens = epoch_days(master.stores["opened_on"])[store]
+    is_new = (opens > today) & (history.covered_until[store] == 0) & ~rates["is_stated"].to_numpy()
+    absent += Spans(np.arange(size), opens - FAR, opens, np.zeros(size))[is_new]
+    if rules.forecast == "average":  # the window's mean has its promotions in it
+        promotions = Spans.none()
+
+    def from_today(spans: Spans) -> Spans:
+        day = today[spans.pair]
+        return replace(spans, start=spans.start - day, end=spans.end - day)
+
+    own_days = from_today(_forecast_spans(rows, rates, master)).disjoint()
+
+    def with_exceptions(curve: Curve) -> Curve:
+        rate = daily_fixed(own_days.value * DAYS_PER_YEAR) * (to_fixed(own_days.value) > 0)
+        curve = curve.scaled(replace(own_days, value=own_days.value * 0), rate)
+        return curve.scaled(from_today(absent))
+
+    daily = np.append(daily_fixed(rates["annual_level"].to_numpy()), 0)
+    if "has_no_level" in rates:
+        daily[:-1] *= ~rates["has_no_level"].to_numpy()
+    ordinary = Curve.shaped(daily, profile, totals, -DAYS_BEHIND)
+    factor = np.where(np.isnan(promotions.value), uplift[promotions.pair], promotions.value)
+    promoted = ordinary.scaled(from_today(replace(promotions, value=factor)))
+    plain = None if promoted is ordinary else with_exceptions(ordinary)
+    return Curved.of(with_exceptions(promoted), plain, spread)
+
+
+def _forecast_spans(rows: PairTables, rates: pl.DataFrame, master: MasterData) -> Spans:
+    """Return the user's forecasts as spans, each with its units a day."""
+    if rows.forecasts.is_empty():
+        return Spans.none()
+    planned = rows.forecasts.join(as_successors(rates, master).select(*PAIR, "pair"), on=PAIR)
+    start, days = day_of("start_date"), pl.col("days").fill_null(1)
+    return Spans.of(
+        planned.select("pair", start=start, end=start + days, value=pl.col("quantity") / days)
     )

@@ -54,10 +54,6 @@ class Learner:
         self.patterns = Patterns(classes, events)
         self.errors = Errors(classes.count(classes.partition))
 
-    @property
-    def last_sale(self) -> Ints:
-        return np.asarray(self.state[LAST_SALE], np.int64)
-
     def levels(self) -> Levels:
         state, classes = self.state, self.classes
         units, days = state[UNITS], state[EXPOSURE]

@@ -22,13 +22,9 @@ class Spread(NamedTuple):
     partition: Ints
     slopes: Floats  # per partition, for the `span_traits`
 
-    def variance(self, pairs: Ints, mean: Floats, plain: Floats, days: Ints) -> Floats:
-        """Return the variance over `days` that sell `mean`, and would sell `plain` unpromoted."""
-        return _variance(self, pairs, mean, plain, days)
-
 
 def span_traits(mean: Reals, days: Reals, promoted: Reals) -> Reals:
-    """Return a span's weekly volume, promoted share and length, as `_variance` has them too."""
+    """Return a span's weekly volume, promoted share and length, as `variance_of` has them too."""
     volume, length = np.log1p(mean * _WEEK / days), np.log(days / _WEEK)
     return np.array([volume, promoted, length, length * volume])
 
@@ -39,7 +35,8 @@ def excess_variance(score: Reals) -> Reals:
 
 
 @compiled
-def _variance(spread: Spread, pairs: Ints, means: Floats, plains: Floats, spans: Ints) -> Floats:
+def variance_of(spread: Spread, pairs: Ints, means: Floats, plains: Floats, spans: Ints) -> Floats:
+    """Return the variance over `spans` of days that sell `means`, or `plains` if unpromoted."""
     variances = np.empty(len(pairs))
     days, length = 0, 0.0
     for row, pair in enumerate(pairs):

@@ -68,7 +68,7 @@ def findings_of(rows: pl.DataFrame, table: Table, rules: Iterable[Rule]) -> pl.D
     return combine(
         found(rows.filter(~r.holds), r.severity, table.name, r.column, r.message, table.named_by)
         for r in rules
-        if r.column in rows
+        if rows.height and r.column in rows
     )
 
 
@@ -77,8 +77,5 @@ def is_listed(column: str, known: Iterable[str]) -> pl.Expr:
 
 
 def set_aside(column: str, holds: pl.Expr, tables: str, hint: pl.Expr | str = "") -> Rule:
-    message = (
-        pl.lit(f"Is not in {tables}, so the row is set aside. Add it there or remove the row.")
-        + hint
-    )
-    return Rule(column, holds, message, "warning")
+    text = f"Is not in {tables}, so the row is set aside. Add it there or remove the row."
+    return Rule(column, holds, pl.lit(text) + hint, "warning")

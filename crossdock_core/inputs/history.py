@@ -72,9 +72,7 @@ def read_history(source: Source, master: MasterData, history_days: int) -> Histo
     selling = has_rows @ on_weekday
     # Sales on the other weekdays, week after week, tell a shut day from chance or a dead feed.
     shut = (selling == 0) & (selling.max(axis=1, keepdims=True) >= FEWEST_WEEKS)
-    shut &= selling.sum(axis=1, keepdims=True) >= (selling > 0).sum(
-        axis=1, keepdims=True
-    ) * 0.75 * selling.max(axis=1, keepdims=True)
+    shut &= (selling.sum(axis=1) >= (selling > 0).sum(axis=1) * 0.75 * selling.max(axis=1))[:, None]
     is_missing = is_due & ~has_rows & ~shut[:, weekday_of(days)]
     is_closed = np.zeros_like(has_rows)
     if master.closures.height:

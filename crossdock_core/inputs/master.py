@@ -178,18 +178,17 @@ def read_master_data(source: Source, rules: Rules, known: MasterData | None = No
     stores = stores.with_columns(pl.col("warehouse_id").fill_null(NONE))
     warehouses = _completed(warehouses, stores, tables.WAREHOUSES)
     warehouses = warehouses.with_columns(warehouse=row_number())
-    stores = stores.join(
-        warehouses.select("warehouse_id", "warehouse"),
-        on="warehouse_id",
-        maintain_order="left",
-    ).with_columns(store=row_number(), weekdays=_weekday_masks(stores))
+    stores = stores.with_columns(
+        warehouse=_row_of(pl.col("warehouse_id"), warehouses["warehouse_id"]),
+        store=row_number(),
+        weekdays=_weekday_masks(stores),
+    )
 
     items = items.with_columns(_own_supplier(items, suppliers))
     suppliers = _completed(suppliers, items, tables.SUPPLIERS)
     suppliers = suppliers.with_columns(supplier=row_number(), weekdays=_weekday_masks(suppliers))
-    items = items.join(
-        suppliers.select("supplier_id", "supplier"), on="supplier_id", maintain_order="left"
-    ).with_columns(
+    items = items.with_columns(
+        _row_of(pl.col("supplier_id"), suppliers["supplier_id"]).alias("supplier"),
         pl.col("max_cycle_days").clip(upper_bound=LONGEST_CYCLE_DAYS),
         pl.col("fill_rate").fill_null(pl.lit(rules.fill_rate, pl.Float64)),
         pl.col("lost_sale_cost").fill_null((pl.col("unit_price") - pl.col("unit_cost")).clip(0)),
@@ -232,9 +231,8 @@ def _with_successors(items: pl.DataFrame) -> pl.DataFrame:
     direct[heirs["item"].to_numpy()] = heirs["heir"].to_numpy()
     for _ in range(items.height.bit_length()):
         successor = successor[successor]
-    successor = np.where(
-        direct[successor] == successor, successor, own
-    )  # a circle replaces nothing
+    is_circle = direct[successor] != successor  # a circle replaces nothing
+    successor = np.where(is_circle, own, successor)
     return items.with_columns(
         pl.col("family", "fleet", "active").gather(successor),
         successor=successor,

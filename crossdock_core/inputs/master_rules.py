@@ -38,40 +38,23 @@ def long_closures(closures: pl.DataFrame, stores: pl.DataFrame) -> pl.DataFrame:
 
 def store_rules(warehouse_ids: pl.Series) -> list[Rule]:
     unknown = pl.format("Is '{}', which is not in warehouses. Correct or add it.", "warehouse_id")
+    unlike = "Is '{}', which is no other store of its warehouse, so nothing is borrowed. Name one."
     return [
         Rule("warehouse_id", pl.col("warehouse_id").is_not_null(), "Is empty. Name the warehouse."),
         Rule("warehouse_id", is_listed("warehouse_id", warehouse_ids), unknown),
         Rule("store_id", ~is_listed("store_id", warehouse_ids), "Is a warehouse too. Rename one."),
-        Rule(
-            "like_store",
-            HAS_LIKE_STORE,
-            pl.format(
-                "Is '{}', which is no other store of its warehouse, so nothing is borrowed. Name "
-                "one.",
-                "like_store",
-            ),
-            "warning",
-        ),
+        Rule("like_store", HAS_LIKE_STORE, pl.format(unlike, "like_store"), "warning"),
     ]
 
 
 def item_rules(suppliers: pl.DataFrame, locations: list[pl.DataFrame], by: str) -> list[Rule]:
     old = pl.col("replaces")
-    unknown = pl.format(
-        "Is '{}', which is no other item in items, so nothing is inherited. Name one.", old
-    )
+    is_other_item = old.is_in(pl.col("item_id").implode()) & (old != pl.col("item_id"))
+    unknown = "Is '{}', which is no other item in items, so nothing is inherited. Name one."
+    twice = "Is replaced by another item too. Keep one."
     rules = [
-        Rule(
-            "replaces",
-            old.is_in(pl.col("item_id").implode()) & (old != pl.col("item_id")),
-            unknown,
-            "warning",
-        ),
-        Rule(
-            "replaces",
-            old.is_null() | old.is_unique(),
-            "Is replaced by another item too. Keep one.",
-        ),
+        Rule("replaces", is_other_item, pl.format(unknown, old), "warning"),
+        Rule("replaces", old.is_null() | old.is_unique(), twice),
     ]
     if "family" in by:
         message = pl.format(
@@ -90,14 +73,8 @@ def item_rules(suppliers: pl.DataFrame, locations: list[pl.DataFrame], by: str) 
             "supplier_id",
         )
         listed = is_listed("supplier_id", suppliers["supplier_id"])
-        rules.append(
-            Rule(
-                "supplier_id",
-                listed,
-                message + hint("supplier_id", suppliers["supplier_id"]),
-                "warning",
-            )
-        )
+        message += hint("supplier_id", suppliers["supplier_id"])
+        rules.append(Rule("supplier_id", listed, message, "warning"))
     if any((frame["holding_rate"] > 0).any() for frame in locations):
         text = "Is empty, so holding rates add nothing for this item. Fill it in."
         rules.append(Rule("unit_cost", pl.col("unit_cost").is_not_null(), text, "warning"))

@@ -7,9 +7,9 @@ from datetime import timedelta
 import numpy as np
 import polars as pl
 
-from crossdock_core.findings import IS_ERROR, combine, found, note, number
+from crossdock_core.findings import IS_ERROR, combine, note, number
 from crossdock_core.inputs import tables
-from crossdock_core.inputs.checks import broken_rules, findings_of, set_aside
+from crossdock_core.inputs.checks import Rule, broken_rules, findings_of, set_aside
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.lookalikes import hint, lost_units, meant
 from crossdock_core.inputs.master import MasterData, look_up
@@ -126,12 +126,8 @@ def _sound(
         rows = rows.drop_nulls("item")
     if rows["location"].has_nulls():
         is_known = pl.col("location").is_not_null() | pl.col(column).is_null()
-        known = set_aside(
-            column,
-            is_known,
-            "stores" if column == "store_id" else "stores or warehouses",
-            hint(column, master.locations["location_id"]),
-        )
+        listed = "stores" if column == "store_id" else "stores or warehouses"
+        known = set_aside(column, is_known, listed, hint(column, master.locations["location_id"]))
         findings.append(findings_of(rows, table, [known]))
         rows = rows.filter(is_known)
     # Sorting numbers finds a repeated pair ten times as fast as Pandera's hashing of ids.
@@ -144,39 +140,17 @@ def _sound(
 
 def _supply_warnings(stock: pl.DataFrame, opened: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     today = look_up(master.locations, "plan_date", "location")
-    source = pl.col("source_id")
-    doubts = [
-        (
-            stock,
-            tables.STOCK,
-            "on_hand",
-            pl.col("on_hand") < 0,
-            pl.format("Is {}, and is planned as 0. Count it again.", number("on_hand")),
-        ),
-        (
-            stock,
-            tables.STOCK,
-            "as_of",
-            pl.col("as_of") > today,
-            pl.format("Is {}, after the plan date. It is used as it is; check the date.", "as_of"),
-        ),
-        (
-            opened,
-            tables.OPEN_ORDERS,
-            "source_id",
-            source != master.warehouse_id_of("location"),
-            pl.format(
-                "Is '{}', which is not this store's warehouse, so no stock is set aside. Correct "
-                "it.",
-                source,
-            ),
-        ),
+    negative = pl.format("Is {}, and is planned as 0. Count it again.", number("on_hand"))
+    early = pl.format("Is {}, after the plan date. It is used as it is; check the date.", "as_of")
+    text = "Is '{}', which is not this store's warehouse, so no stock is set aside. Correct it."
+    is_own = pl.col("source_id") == master.warehouse_id_of("location")
+    count_rules = [
+        Rule("on_hand", pl.col("on_hand") >= 0, negative, "warning"),
+        Rule("as_of", pl.col("as_of") <= today, early, "warning"),
     ]
-    return combine(
-        found(rows.filter(is_doubtful), "warning", table.name, column, message, table.named_by)
-        for rows, table, column, is_doubtful, message in doubts
-        if rows.height
-    )
+    source_rule = Rule("source_id", is_own, pl.format(text, "source_id"), "warning")
+    of_counts = findings_of(stock, tables.STOCK, count_rules)
+    return combine([of_counts, findings_of(opened, tables.OPEN_ORDERS, [source_rule])])
 
 
 def netted(sales: pl.DataFrame, master: MasterData) -> pl.DataFrame:

@@ -49,10 +49,8 @@ def starter_tables(export: Export) -> tuple[dict[str, pl.DataFrame], list[str]]:
     }
     lines = []
     for name, values in ASSUMED.items():
-        rows, marks = (
-            tables[name],
-            " ".join(f"{column}={value}" for column, value in values.items()),
-        )
+        rows = tables[name]
+        marks = " ".join(f"{column}={value}" for column, value in values.items())
         own = [rows["assumed"]] if "assumed" in rows else []
         tables[name] = rows.drop("assumed", strict=False).with_columns(
             *(pl.lit(value).alias(column) for column, value in values.items()),

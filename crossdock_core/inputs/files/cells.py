@@ -7,12 +7,12 @@ from datetime import date, datetime, timedelta
 import polars as pl
 
 from crossdock_core.inputs.files.sheet import EXACT, Log
-from crossdock_core.inputs.files.units import CURRENCY
 from crossdock_core.inputs.schema import DTYPES, Kind
 from crossdock_core.inputs.settings import FileOptions
 
 _NOTHING = ("", "-", "–", "—", "na", "n/a", "null", "none", "\\n")
 _MAY_NEED_TIDYING = r"^$|^[ \x01#=N\\]| $|[^ -~]|[Ee]\+|00:00:00$"
+_CURRENCY = r"(?i)(US|CA|AU|NZ|R)?\p{Sc}|\b(USD|EUR|GBP|CHF|CAD|AUD|SEK|NOK|DKK|PLN|JPY|kr\.?|zł)"
 _SPACES = r"[\s'’]"
 _SPECIAL = r"(?i)^[+-]?(nan|inf|infinity)$"
 _FLAGS = {
@@ -109,7 +109,7 @@ class Cells:
         is_exact = text.str.starts_with(EXACT) | text.str.contains(_SPECIAL)
         exact = text.str.strip_chars(EXACT).cast(pl.Float64, strict=False)
         is_percent = text.str.ends_with("%")
-        digits = text.str.strip_suffix("%").str.replace_all(CURRENCY, "").str.strip_chars()
+        digits = text.str.strip_suffix("%").str.replace_all(_CURRENCY, "").str.strip_chars()
         digits = digits.str.replace("−", "-").str.replace(r"^\((.*)\)$|^(.*)-$", "-$1$2")
         digits = digits.str.replace(r"^([+-])\s+", "$1").str.strip_chars()
         point, comma = (

@@ -24,6 +24,7 @@ from crossdock_core.inputs.files.sheet import (
     check_width,
     text_frame,
 )
+from crossdock_core.inputs.settings import FileOptions
 
 DELIMITERS = ",;\t|"
 _MARKS = {
@@ -37,8 +38,8 @@ _BLOCK = 1 << 20
 _ROWS_PER_BLOCK = 100_000
 
 
-def read_delimited(path: Path, layout: Layout, encoding: str | None, log: Log) -> Sheet:
-    content = _as_utf8(_unpacked(path), encoding, log).rstrip(b"\x1a")
+def read_delimited(path: Path, options: FileOptions, log: Log, layout: Layout) -> Sheet:
+    content = _as_utf8(_unpacked(path), layout.options(options).encoding, log).rstrip(b"\x1a")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not content or content.isspace():

@@ -55,12 +55,7 @@ def _kind(path: Path) -> str:
 def sheets_of(path: Path, options: FileOptions, log: Log) -> Sheets:
     kind = _kind(path)
     if kind == "text":
-        return {
-            "": (
-                lambda layout: read_delimited(path, layout, layout.options(options).encoding, log),
-                log,
-            )
-        }
+        return {"": (partial(read_delimited, path, options, log), log)}
     if kind == "parquet":
         return {"": (lambda _: _read_parquet(path), log.about(log.origin, "row"))}
     if kind == "zip":

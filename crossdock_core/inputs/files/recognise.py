@@ -175,25 +175,15 @@ def _items(
             name != "item_id" and re.search(r"[(\[]\w", sheet.header[at])
         ):
             log, values = Log(), sheet.cells[str(at)]
-            cells = Cells(
-                name,
-                ITEMS.kinds[name],
-                False,
-                sheet.header[at],
-                values,
-                sheet.cells[LINE],
-                mapping,
-                None,
-                sheet.is_plain_csv,
-                log,
-            )
-            parsed = cells.parsed()
+            kind, title, lines = ITEMS.kinds[name], sheet.header[at], sheet.cells[LINE]
+            parsed = Cells(
+                name, kind, False, title, values, lines, mapping, None, sheet.is_plain_csv, log
+            ).parsed()
             if name == "item_id" or not log.problems:
                 columns[name], titles[name] = parsed, sheet.header[at]
     rows = pl.DataFrame(columns).with_columns(
         pl.when(pl.col(pl.Float64).is_between(1e-6, 1e9)).then(pl.col(pl.Float64))
     )
     rows = rows.group_by("item_id").agg(pl.all().drop_nulls().mode().min())
-    return sales.select("item_id").unique().join(rows, on="item_id", how="left").sort(
-        "item_id"
-    ), titles
+    items = sales.select("item_id").unique().join(rows, on="item_id", how="left")
+    return items.sort("item_id"), titles

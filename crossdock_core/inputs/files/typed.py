@@ -6,7 +6,7 @@ import polars as pl
 
 from crossdock_core.inputs.files import periods
 from crossdock_core.inputs.files.cells import Cells, is_tidy_text, is_whole
-from crossdock_core.inputs.files.header import Layout
+from crossdock_core.inputs.files.header import Layout, factor_of
 from crossdock_core.inputs.files.matrix import unpivoted
 from crossdock_core.inputs.files.sheet import LINE, Log, Sheet, UnreadableError
 from crossdock_core.inputs.files.tidy import (
@@ -15,7 +15,6 @@ from crossdock_core.inputs.files.tidy import (
     without_blank_rows,
     without_totals,
 )
-from crossdock_core.inputs.files.units import factor_of
 from crossdock_core.inputs.settings import Period, Settings
 from crossdock_core.inputs.tables import FORECASTS, SALES
 
@@ -71,26 +70,15 @@ def typed(sheet: Sheet, layout: Layout, settings: Settings, log: Log) -> pl.Data
         if required and len(log.problems) == before:
             # An empty number holds only the groups that use it.
             into = log if kind in ("text", "date") else log.as_notes()
-            empty = columns[name].is_null()
-            into.refuse_cells(
-                title,
-                lines.filter(empty),
-                columns[name].filter(empty),
-                "is empty. Fill it in, or remove the row.",
-            )
+            empty, message = columns[name].is_null(), "is empty. Fill it in, or remove the row."
+            into.refuse_cells(title, lines.filter(empty), columns[name].filter(empty), message)
 
     if first_day and days is None:
         if is_wide and not period and (period := periods.period_of(columns[first_day])) != "day":
             log.note(f"each column is read as a {period}'s total.")
         if period and period != "day":
-            title = (
-                titles
-                if is_wide
-                else sheet.header[positions[first_day]]
-                if first_day in positions
-                else ""
-            )
-            is_last_day = bool(re.search(periods.ENDS_ITS_WEEK, title))
+            title = sheet.header[positions[first_day]] if first_day in positions else ""
+            is_last_day = bool(re.search(periods.ENDS_ITS_WEEK, titles if is_wide else title))
             columns[first_day], days = periods.as_totals(columns[first_day], period, is_last_day)
     if days is not None:
         columns["days"] = columns["days"].fill_null(days) if "days" in columns else days
