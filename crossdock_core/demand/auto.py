@@ -1,18 +1,16 @@
-"""The `auto` forecast: the learner's levels and patterns, carried into the coming days."""
+"""The `auto` forecast carries the learner's levels and patterns into the coming days."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Floats, Ints
+from crossdock_core.arrays import Bools, Floats, Ints, Reals, running_totals
 from crossdock_core.dates import epoch_days
-from crossdock_core.demand.evidence import Evidence
-from crossdock_core.demand.gather import classes_of
-from crossdock_core.demand.learner import Learner
+from crossdock_core.demand.gather import Evidence
+from crossdock_core.demand.learner import LAST_SALE, TRAITS, Learner, Levels
 from crossdock_core.demand.learnt import Learnt, resume, saved, settled_day
-from crossdock_core.demand.patterns import YEAR
-from crossdock_core.demand.state import TRAITS, Levels
+from crossdock_core.demand.patterns import YEAR, classes_of
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pair_index import PairIndex
@@ -25,25 +23,27 @@ FORGOTTEN_DAYS = 365  # a pair that has not sold for this long has ended
 
 @dataclass(frozen=True)
 class Auto:
-    """The learner as of the last sale, and what it makes of each pair."""
+    """This holds the learner as of the last sale, and the level that it gives each pair."""
 
     learner: Learner
     levels: Levels
     events: dict[int, int]
 
     @property
-    def is_alive(self) -> np.ndarray:
-        return self.learner.last_sale > self.learner.day - FORGOTTEN_DAYS
+    def is_alive(self) -> Bools:
+        last_sale: Reals = self.learner.state[LAST_SALE]
+        return last_sale > self.learner.day - FORGOTTEN_DAYS
 
     def spread(self) -> tuple[Floats, Floats]:
-        """Each pair's score, and each partition's slopes for a span."""
-        slopes = self.learner.errors.slopes()
-        return (slopes[self.learner.classes.partition, :TRAITS].T * self.levels.traits).sum(
-            0
-        ), slopes[:, TRAITS:]
+        """Return each pair's score of uncertainty, and each partition's slopes for a span."""
+        slopes, partition = self.learner.errors.slopes(), self.learner.classes.partition
+        return (slopes[partition, :TRAITS].T * self.levels.traits).sum(0), slopes[:, TRAITS:]
 
     def factors(self, pairs: Ints, days: Ints, shut_weekdays: np.ndarray) -> dict[str, Floats]:
-        """The patterns of a few pairs, each with its row of `days` and of `shut_weekdays`."""
+        """Return the weekday, season and event factors of a few pairs.
+
+        Each pair has its own row of `days` and of `shut_weekdays`.
+        """
         learner, patterns = self.learner, self.learner.patterns
         store, family = (of[pairs, None] for of in (learner.classes.store, learner.classes.family))
         weekdays = patterns.weekdays()[store[:, 0]] * ~shut_weekdays
@@ -51,7 +51,7 @@ class Auto:
         this_week = learner.day - (learner.day - learner.origin) % WEEK
         distinct, at = np.unique(days, return_inverse=True)
         event = np.array([self.events.get(day, -1) for day in distinct.tolist()], int)[at]
-        events = np.pad(patterns.events(), ((0, 0), (0, 1)), constant_values=1)
+        events = np.column_stack([patterns.events(), np.ones(len(patterns.by_event))])
         return {
             "weekday": np.take_along_axis(weekdays, weekday_of(days), 1),
             "season": patterns.season()[family, ((days - this_week) // WEEK).clip(0) % YEAR],
@@ -61,8 +61,7 @@ class Auto:
     def profiles(
         self, pairs: Ints, stores: Ints, master: MasterData, history: History, horizon: int
     ) -> tuple[Ints, Floats]:
-        """A number for each of `pairs`, sold at `stores`, and the running totals of those
-        profiles."""
+        """Number the profiles of `pairs`, sold at `stores`, and return their running totals too."""
         classes = self.learner.classes
         _, example, profile = np.unique(
             classes.family[pairs] * 2**32 + stores, return_index=True, return_inverse=True
@@ -72,7 +71,7 @@ class Auto:
         weekday, season, event = self.factors(
             pairs[example], days, history.shut_weekdays[stores[example]]
         ).values()
-        return profile, np.pad(np.cumsum(weekday * season * event, axis=1), ((0, 0), (1, 0)))
+        return profile, running_totals(weekday * season * event)
 
 
 def learn(
@@ -84,7 +83,10 @@ def learn(
     master: MasterData,
     history: History,
 ) -> tuple[Auto, Learnt | None]:
-    """Go on from what is `known`, if anything. Also give what is newly settled, to be stored."""
+    """Learn from the sales, going on from what is `known`, if anything.
+
+    Return the forecast and what is newly settled, which is to be stored.
+    """
     pairs = index.pairs.with_columns(partition=partition)
     classes, labels = classes_of(pairs, master)
     learner, settled = Learner(classes, master.events["name"].n_unique(), history.origin), None

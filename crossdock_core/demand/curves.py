@@ -1,4 +1,4 @@
-"""Demand as a running total for each pair: a level, times a shared profile, with sparse exceptions.
+"""A curve is each pair's running total of demand: a level × a shared profile, with exceptions.
 
 Days count from the plan date, and quantities are fixed-point. Only differences of a curve mean
 anything, so its integers may wrap around.
@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from crossdock_core.arrays import Floats, Ints
-from crossdock_core.compiled import compiled, inlined
+from crossdock_core.compiled import compiled, inlined, read_only
 from crossdock_core.demand.interface import Days
 from crossdock_core.demand.spans import Spans
-from crossdock_core.demand.spread import Spread
+from crossdock_core.demand.spread import Spread, variance_of
 from crossdock_core.fixed_point import to_units
 
 FAR = 2**14  # days; beyond any plan
@@ -23,8 +23,11 @@ _START, _END, _LOW, _SIZE, _RATE, _BEFORE, _LEFT = range(7)
 
 
 class Curve(NamedTuple):
-    """Profile 0 is flat, as every profile is outside its table. Exceptions come in layers, and
-    each acts on the curve below it."""
+    """This holds the running totals of all pairs, in the form that compiled loops take.
+
+    Profile 0 is flat, as every profile is outside its table. Exceptions are sparse and come in
+    layers, and each acts on the curve below it.
+    """
 
     daily: Ints
     profile: Ints
@@ -40,8 +43,12 @@ class Curve(NamedTuple):
         return cls(daily, profile, totals, first, bounds, none, np.zeros(0))
 
     def scaled(self, spans: Spans, rate: Ints | None = None) -> "Curve":
-        """Times each span's value during that span, plus its `rate` a day. Spans with a rate must
-        be disjoint already."""
+        """Return the curve times each span's value during that span, plus its `rate` a day.
+
+        Spans with a rate must be disjoint already.
+        """
+        if not spans.pair.size:
+            return self
         spans = replace(spans, start=spans.start.clip(-FAR, FAR), end=spans.end.clip(-FAR, FAR))
         if rate is None:
             spans = spans.disjoint()
@@ -67,7 +74,7 @@ class Curve(NamedTuple):
 
 
 class _View(NamedTuple):
-    """Some of a curve's pairs, each with its own day 0."""
+    """A view picks some of a curve's pairs, and gives each its own day 0."""
 
     pairs: Ints
     shift: Ints
@@ -78,7 +85,7 @@ class _View(NamedTuple):
 
 @dataclass(frozen=True)
 class Curved:
-    """The `Demand` that curves make. `plain` is the same without promotions."""
+    """This is the `Demand` that curves make. `plain` is the curve without promotions."""
 
     curve: Curve
     plain: Curve | None
@@ -87,9 +94,10 @@ class Curved:
 
     @classmethod
     def of(cls, curve: Curve, plain: Curve | None, spread: Spread) -> "Curved":
-        """The last of the curve's pairs sells nothing."""
+        """Return the demand of all the curve's pairs but the last, which sells nothing."""
         pairs = np.arange(len(curve.daily) - 1)
-        return cls(curve, plain, spread, _View(pairs, np.zeros_like(pairs)))
+        view = _View(pairs, np.zeros_like(pairs))
+        return cls(read_only(curve), read_only(plain), read_only(spread), view)
 
     def take(self, pairs: Ints, shift: Days = 0) -> "Curved":
         own = np.append(self.view.pairs, len(self.curve.daily) - 1)[pairs]
@@ -109,20 +117,20 @@ class Curved:
         mean = to_units(_expected(self.curve, *span)) if mean is None else mean
         plain = to_units(_expected(self.plain, *span)) if self.plain else mean
         days = np.broadcast_to(_days(end - first), mean.shape)
-        return self.spread.variance(self.view.pairs[pairs], mean, plain, days)
+        return variance_of(self.spread, self.view.pairs[pairs], mean, plain, days)
 
     def runs_out(self, pairs: Ints, first: Days, stock: Ints) -> Ints:
         return _runs_out(self.curve, self.view, pairs, _days(first), stock)
 
 
 def _days(days: Days) -> Ints:
-    """One for all pairs, or one each."""
-    return np.atleast_1d(np.asarray(days, np.int64))
+    """Return the days as an array, which has one day for all pairs or one for each."""
+    return np.array(days, np.int64, copy=None, ndmin=1)
 
 
 @inlined
 def _at(index: int) -> np.uint64:
-    """Spares the test for an index that counts from the end."""
+    """Return the index unsigned, which spares the test for one that counts from the end."""
     return np.uint64(index)
 
 

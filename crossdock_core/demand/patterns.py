@@ -1,9 +1,14 @@
-"""What many pairs share: the weekdays, the season, events and the uplift of promotions."""
+"""Many pairs share these patterns: weekdays, the season, events and the uplift of promotions."""
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import polars as pl
+from numpy.typing import NDArray
 
-from crossdock_core.arrays import Bools, Floats, Ints
-from crossdock_core.demand.evidence import Classes, Reals
+from crossdock_core.arrays import Bools, Floats, Ints, Reals, running_totals
+from crossdock_core.inputs.master import MasterData
 from crossdock_core.model.weekdays import WEEK
 
 YEAR = 52  # weeks
@@ -16,8 +21,62 @@ SILENT_UNITS, RARELY = 5, 0.1  # a silence is odd if it misses this much, and is
 USUAL_UPLIFT = 1.5
 
 
+@dataclass(frozen=True)
+class Classes:
+    """This numbers, for each pair, the classes of pairs that it learns with.
+
+    No class spans two partitions, so a forecast never depends on what else is in its batch.
+    """
+
+    partition: Ints
+    family: Ints
+    store: Ints
+    item: Ints
+
+    def __len__(self) -> int:
+        return len(self.partition)
+
+    def count(self, of: Ints) -> int:
+        return int(of.max(initial=-1)) + 1
+
+    def total(self, of: Ints, values: NDArray[Any]) -> Floats:
+        return np.bincount(of, values, self.count(of)).astype(np.float64)
+
+    def parent(self, of: Ints, above: Ints) -> Ints:
+        """Return, for each class of `of`, its class in `above`."""
+        parents = np.zeros(self.count(of), np.int64)
+        parents[of] = above
+        return parents
+
+
+def classes_of(pairs: pl.DataFrame, master: MasterData) -> tuple[Classes, pl.DataFrame]:
+    """Return the classes of `pairs`, which have their `partition`, and a label for each class.
+
+    A label has the class's `kind`, its `number` among those, its `partition` and its `name`.
+    """
+    item, store, partition = (pairs[name].to_numpy() for name in ("item", "location", "partition"))
+    families = master.items["family"].fill_null("")
+    family = families.rank("dense").cast(pl.Int64).to_numpy()
+    kinds = {  # what sets a class apart within its partition, and where its name is
+        "partition": (0, pl.Series([""]), np.zeros_like(item)),
+        "family": (family[item], families, item),
+        "store": (store, master.stores["store_id"], store),
+        "item": (item, master.items["item_id"], item),
+    }
+    numbers, labels = {}, []
+    for kind, (member, names, row) in kinds.items():
+        _, example, numbers[kind] = np.unique(
+            partition * 2**32 + member, return_index=True, return_inverse=True
+        )
+        label = {"partition": partition[example], "name": names[row[example]]}
+        labels.append(
+            pl.DataFrame(label | {"number": np.arange(len(example)), "kind": [kind] * len(example)})
+        )
+    return Classes(**numbers), pl.concat(labels)
+
+
 class Patterns:
-    """Each is kept as sums of what sold, and of what would have sold without it."""
+    """Each pattern is kept as sums of what sold, and of what would have sold without it."""
 
     def __init__(self, classes: Classes, events: int) -> None:
         self._classes = classes
@@ -35,8 +94,11 @@ class Patterns:
         self.silences[:, :2] *= WEEKLY_DECAY
 
     def is_cut_off(self, silent: Ints | None, location: Ints, expected: Reals) -> Bools:
-        """Note which stores have no row on a day. Per pair: whether its store was shut or its feed
-        late, and not just one that often sells nothing."""
+        """Note which stores have no row on a day, and return which pairs that cuts off.
+
+        A pair is cut off if its store was shut or its feed late, and is not just one that often
+        sells nothing.
+        """
         store = self._classes.store
         units = self._classes.total(store, expected)
         is_silent = units > 0
@@ -49,7 +111,10 @@ class Patterns:
         return is_odd[store]
 
     def weekdays(self) -> Floats:
-        """Per store, Monday first, with a mean of 1. A small store leans on its partition's."""
+        """Return each store's weekday factors, Monday first, with a mean of 1.
+
+        A small store leans on the pattern of its whole partition.
+        """
         classes = self._classes
         partition = classes.parent(classes.store, classes.partition)
         units, days = self.by_weekday[:, 0], self.by_weekday[:, 1]
@@ -63,15 +128,15 @@ class Patterns:
         return profile
 
     def season(self) -> Floats:
-        """Per family, the factor of this week and the 51 that follow."""
+        """Return each family's factors for this week and the 51 that follow."""
         partition = self._family_partition
-        wide = _repeating(_swings(_summed(partition, self.by_week)))[partition]
-        own = _swings(self.by_week) - _swings(_summed(partition, self.by_week))[partition]
-        factors: Floats = np.exp(wide + _repeating(own))
+        wide = _swings(_summed(partition, self.by_week))
+        own = _swings(self.by_week) - wide[partition]
+        factors: Floats = np.exp(_repeating(wide)[partition] + _repeating(own))
         return factors
 
     def events(self) -> Floats:
-        """Per family and event. One occurrence is believed only in part."""
+        """Return a factor for each family and event. One occurrence is believed only in part."""
         partition = self._family_partition
         units, ordinary, times = self.by_event.transpose(1, 0, 2)
         wide = (
@@ -82,7 +147,7 @@ class Patterns:
         return factors
 
     def uplifts(self) -> Floats:
-        """Per item. One that was seldom promoted leans on its family."""
+        """Return each item's uplift. One that was seldom promoted leans on its family."""
         classes = self._classes
         family = classes.parent(classes.item, classes.family)
         units, ordinary = _summed(family, self.by_promotion).T
@@ -99,7 +164,7 @@ def _summed(classes: np.ndarray, rows: Floats) -> Floats:
 
 
 def _swings(by_week: Floats) -> Floats:
-    """The log of each week's sales over the mean of the year around it. NaN where unknown."""
+    """Return the log of each week's sales over the mean of the year around it, or else NaN."""
     units, days = by_week[:, 0], by_week[:, 1]
     known, weeks = days > 0, units.shape[1]
     rate = units / np.maximum(days, 1e-9)
@@ -107,10 +172,8 @@ def _swings(by_week: Floats) -> Floats:
     first = np.clip(np.arange(weeks) - YEAR // 2, earliest, weeks - YEAR)
 
     def yearly(values: np.ndarray) -> Floats:
-        sums = np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
-        total: Floats = np.take_along_axis(sums, first + YEAR, 1) - np.take_along_axis(
-            sums, first, 1
-        )
+        sums, row = running_totals(values), np.arange(len(values))[:, None]
+        total: Floats = sums[row, first + YEAR] - sums[row, first]
         return total
 
     mean = yearly(rate) / np.maximum(yearly(known), 1)
@@ -120,7 +183,7 @@ def _swings(by_week: Floats) -> Floats:
 
 
 def _repeating(swings: Floats) -> Floats:
-    """Each week's mean swing, as far as one year's swings have foretold the next one's."""
+    """Return each week's mean swing, as far as one year's swings have foretold the next one's."""
     earlier, later = swings[:, :-YEAR], swings[:, YEAR:]
     both = ~np.isnan(earlier + later)
     repeats = both.sum(1)

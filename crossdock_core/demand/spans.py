@@ -1,4 +1,4 @@
-"""Spans of days, each of some pair and with a value. A span leaves out its end."""
+"""A span is a run of days of one pair, with a value. It leaves out its end."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -18,10 +18,9 @@ class Spans:
     value: Floats
 
     @classmethod
-    def of(cls, rows: pl.DataFrame) -> Self:
-        value = (
-            rows["value"].cast(pl.Float64).to_numpy() if "value" in rows else np.zeros(rows.height)
-        )
+    def of(cls, rows: pl.DataFrame, column: str = "value") -> Self:
+        """Take the spans of a frame. Their values are those of `column`, or 0 if it has none."""
+        value = rows[column].cast(pl.Float64).to_numpy() if column in rows else np.zeros(len(rows))
         pair, start, end = (
             rows[name].cast(pl.Int64).to_numpy() for name in ("pair", "start", "end")
         )
@@ -41,12 +40,14 @@ class Spans:
         return Spans(self.pair[rows], self.start[rows], self.end[rows], self.value[rows])
 
     def within(self, first: Ints, end: Ints) -> "Spans":
-        """Cut to each pair's own days. What is left may be empty."""
+        """Return the spans cut to each pair's own days. What is left of one may be empty."""
         low, high = first[self.pair], end[self.pair]
         return Spans(self.pair, self.start.clip(low, high), self.end.clip(low, high), self.value)
 
     def disjoint(self) -> "Spans":
-        """Sorted, each without the days that an earlier one of its pair has."""
+        """Return the spans sorted, each without the days that an earlier one of its pair has."""
+        if not self.pair.size:
+            return self
         spans = self[self.start < self.end]
         keys = spans.pair * 2**24 + spans.start
         order = np.argsort(keys, kind="stable")
@@ -61,12 +62,14 @@ class Spans:
         return Spans(spans.pair, start, spans.end, spans.value)[start < spans.end]
 
     def during(self, first: int, end: int) -> "Spans":
+        if not self.pair.size:
+            return self
         is_inside = (self.start < end) & (self.end > first)
         return self if is_inside.all() else self[np.flatnonzero(is_inside)]
 
 
 class Ramp:
-    """Spans that each add their `rate` every day."""
+    """A ramp adds up spans, each of which adds its `rate` on every one of its days."""
 
     def __init__(self, spans: Spans, rate: Ints) -> None:
         order = np.argsort(spans.pair, kind="stable")
@@ -79,7 +82,7 @@ class Ramp:
 
 
 def days_within(spans: Spans, rows: Spans) -> Ints:
-    """How many of each row's days lie in one of its pair's spans."""
+    """Count how many of each row's days lie in one of its pair's spans."""
     if not (spans.pair.size and rows.pair.size):
         return np.zeros_like(rows.start)
     spans = spans.disjoint()

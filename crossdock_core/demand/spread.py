@@ -1,20 +1,19 @@
-"""How far a span's demand may stray from its forecast."""
+"""This module says how far demand over a span of days may stray from its forecast."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from crossdock_core.arrays import Floats, Ints
+from crossdock_core.arrays import Floats, Ints, Reals
 from crossdock_core.compiled import compiled
-from crossdock_core.demand.evidence import Reals
 
 _WEEK = 7
 _LEAST_SCORE, _MOST_SCORE = -4, 12
 
 
 class Spread(NamedTuple):
-    """Per pair. One with no `score` has days that scatter independently around a mean."""
+    """This holds each pair's uncertainty. With no `score`, its days scatter independently."""
 
     scatter: Floats  # variance / mean of a day's sales
     sales_days: Floats  # how many days that mean rests on
@@ -23,13 +22,9 @@ class Spread(NamedTuple):
     partition: Ints
     slopes: Floats  # per partition, for the `span_traits`
 
-    def variance(self, pairs: Ints, mean: Floats, plain: Floats, days: Ints) -> Floats:
-        """Over `days` that sell `mean`, and would sell `plain` unpromoted."""
-        return _variance(self, pairs, mean, plain, days)
-
 
 def span_traits(mean: Reals, days: Reals, promoted: Reals) -> Reals:
-    """A span's weekly volume, its promoted share and its length. `_variance` has them too."""
+    """Return a span's weekly volume, promoted share and length, as `variance_of` has them too."""
     volume, length = np.log1p(mean * _WEEK / days), np.log(days / _WEEK)
     return np.array([volume, promoted, length, length * volume])
 
@@ -40,7 +35,8 @@ def excess_variance(score: Reals) -> Reals:
 
 
 @compiled
-def _variance(spread: Spread, pairs: Ints, means: Floats, plains: Floats, spans: Ints) -> Floats:
+def variance_of(spread: Spread, pairs: Ints, means: Floats, plains: Floats, spans: Ints) -> Floats:
+    """Return the variance over `spans` of days that sell `means`, or `plains` if unpromoted."""
     variances = np.empty(len(pairs))
     days, length = 0, 0.0
     for row, pair in enumerate(pairs):

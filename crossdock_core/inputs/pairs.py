@@ -1,4 +1,4 @@
-"""The large tables, whose rows pair an item with a location: read and checked a batch at a time."""
+"""The large tables pair an item with a location, and are read and checked a batch at a time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -7,9 +7,9 @@ from datetime import timedelta
 import numpy as np
 import polars as pl
 
-from crossdock_core.findings import IS_ERROR, combine, found, note, number
+from crossdock_core.findings import IS_ERROR, combine, note, number
 from crossdock_core.inputs import tables
-from crossdock_core.inputs.checks import broken_rules, findings_of, set_aside
+from crossdock_core.inputs.checks import Rule, broken_rules, findings_of, set_aside
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.lookalikes import hint, lost_units, meant
 from crossdock_core.inputs.master import MasterData, look_up
@@ -23,7 +23,7 @@ _IDS = ("item_id", "store_id", "location_id")
 
 @dataclass(frozen=True)
 class PairTables:
-    """A batch's rows. Once validated, they have `item` and `location` numbers in place of ids."""
+    """These are a batch's rows. Once validated, they have `item` and `location` in place of ids."""
 
     demand: pl.DataFrame
     sales: pl.DataFrame  # of the window; validated, as `netted`
@@ -67,14 +67,14 @@ def extract(
 
 
 def _reach(history: History) -> Window:
-    """The dates of the rows that touch some window."""
+    """Return the dates on which a row of sales that touches some window may start."""
     first = min(window.first for window in history.windows.values())
     last = max(window.last for window in history.windows.values())
     return Window(first - timedelta(history.longest_period - 1), last)
 
 
 def validate(raw: PairTables, master: MasterData, is_ordering: bool) -> PairTables:
-    """The rows that keep their tables' schemas, and findings on the others and on doubtful ones."""
+    """Return the rows that keep their schemas, with findings on the others and on doubtful ones."""
     valid, findings = {}, {}
     for table, rows in zip(tables.PAIR_TABLES, raw, strict=True):
         valid[table.name], findings[table.name] = _sound(rows, table, master)
@@ -82,7 +82,7 @@ def validate(raw: PairTables, master: MasterData, is_ordering: bool) -> PairTabl
         # Sales that a demand row overrides can hold nothing.
         stated = valid["demand"].select("item_id", location_id="store_id")
         findings["sales"] = findings["sales"].join(stated, on=stated.columns, how="anti")
-    if not (unreadable := findings["stock"].filter(IS_ERROR)).is_empty():
+    if findings["stock"].height and (unreadable := findings["stock"].filter(IS_ERROR)).height:
         findings["stock"] = findings["stock"].with_columns(
             severity=pl.lit("warning"),
             message=pl.col("message")
@@ -98,11 +98,15 @@ def validate(raw: PairTables, master: MasterData, is_ordering: bool) -> PairTabl
         del findings["stock"], findings["open_orders"]
 
     valid["sales"] = netted(valid["sales"], master)
-    if (everywhere := valid["promotions"].filter(pl.col("location").is_null())).height:
+    if valid["promotions"]["location"].has_nulls():
+        everywhere = valid["promotions"].filter(pl.col("location").is_null())
         warehouses = master.locations.select("location").slice(master.stores.height)
         everywhere = everywhere.drop("location").join(warehouses, how="cross")
         valid["promotions"] = pl.concat([valid["promotions"].drop_nulls("location"), everywhere])
-    bare = {name: rows.drop(_IDS, strict=False) for name, rows in valid.items()}
+    bare = {
+        name: pl.DataFrame([column for column in rows if column.name not in _IDS])
+        for name, rows in valid.items()
+    }
     return PairTables(**bare, findings=combine(findings.values()))
 
 
@@ -111,6 +115,8 @@ def _sound(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     column, findings = table.location_column, []
     rows = master.numbered(rows, column)
+    if rows.is_empty():
+        return rows, combine([])
     if table in (tables.DEMAND, tables.SALES) and (
         rows["item"].has_nulls() or rows["location"].has_nulls()
     ):
@@ -120,18 +126,12 @@ def _sound(
         rows = rows.drop_nulls("item")
     if rows["location"].has_nulls():
         is_known = pl.col("location").is_not_null() | pl.col(column).is_null()
-        known = set_aside(
-            column,
-            is_known,
-            "stores" if column == "store_id" else "stores or warehouses",
-            hint(column, master.locations["location_id"]),
-        )
+        listed = "stores" if column == "store_id" else "stores or warehouses"
+        known = set_aside(column, is_known, listed, hint(column, master.locations["location_id"]))
         findings.append(findings_of(rows, table, [known]))
         rows = rows.filter(is_known)
-    may_repeat = False
-    if table.key:
-        # Sorting numbers finds a repeated pair ten times as fast as Pandera's hashing of ids.
-        may_repeat = not np.diff(np.sort(pair_keys(rows, master))).all()
+    # Sorting numbers finds a repeated pair ten times as fast as Pandera's hashing of ids.
+    may_repeat = bool(table.key) and not np.diff(np.sort(pair_keys(rows, master))).all()
     if broken := broken_rules(rows, table, may_repeat):
         findings.append(findings_of(rows, table, broken))
         rows = rows.filter(rule.holds for rule in broken)
@@ -140,44 +140,25 @@ def _sound(
 
 def _supply_warnings(stock: pl.DataFrame, opened: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     today = look_up(master.locations, "plan_date", "location")
-    source = pl.col("source_id")
-    doubts = [
-        (
-            stock,
-            tables.STOCK,
-            "on_hand",
-            pl.col("on_hand") < 0,
-            pl.format("Is {}, and is planned as 0. Count it again.", number("on_hand")),
-        ),
-        (
-            stock,
-            tables.STOCK,
-            "as_of",
-            pl.col("as_of") > today,
-            pl.format("Is {}, after the plan date. It is used as it is; check the date.", "as_of"),
-        ),
-        (
-            opened,
-            tables.OPEN_ORDERS,
-            "source_id",
-            source != master.warehouse_id_of("location"),
-            pl.format(
-                "Is '{}', which is not this store's warehouse, so no stock is set aside. Correct "
-                "it.",
-                source,
-            ),
-        ),
+    negative = pl.format("Is {}, and is planned as 0. Count it again.", number("on_hand"))
+    early = pl.format("Is {}, after the plan date. It is used as it is; check the date.", "as_of")
+    text = "Is '{}', which is not this store's warehouse, so no stock is set aside. Correct it."
+    is_own = pl.col("source_id") == master.warehouse_id_of("location")
+    count_rules = [
+        Rule("on_hand", pl.col("on_hand") >= 0, negative, "warning"),
+        Rule("as_of", pl.col("as_of") <= today, early, "warning"),
     ]
-    return combine(
-        found(rows.filter(is_doubtful), "warning", table.name, column, message, table.named_by)
-        for rows, table, column, is_doubtful, message in doubts
-        if rows.height
-    )
+    source_rule = Rule("source_id", is_own, pl.format(text, "source_id"), "warning")
+    of_counts = findings_of(stock, tables.STOCK, count_rules)
+    return combine([of_counts, findings_of(opened, tables.OPEN_ORDERS, [source_rule])])
 
 
 def netted(sales: pl.DataFrame, master: MasterData) -> pl.DataFrame:
-    """One row per pair and span of days, in order, from `start` to before `end` in days since 1970.
-    A total whose days run past the plan date is not yet history."""
+    """Add up the sales to one row per pair and span of days, and return them in order.
+
+    A span runs from `start` to before `end`, in days since 1970. A total whose days run past the
+    plan date is not yet history, and is left out.
+    """
     start = pl.col("sale_date").cast(pl.Int64)
     spans = sales.select(
         *PAIR, "quantity", start=start, end=start + pl.col("days").fill_null(1).cast(pl.Int64)
@@ -191,13 +172,13 @@ def netted(sales: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
     quantity = np.add.reduceat(spans["quantity"].to_numpy()[order], firsts)
     # The order of a float sum is the database's choice; its last digits must not be ours.
-    return spans[order[firsts]].with_columns(quantity=pl.Series(quantity).round(6))
+    return spans[order[firsts]].with_columns(quantity=pl.lit(pl.Series(quantity)).round(6))
 
 
 def older_sales(
     source: Source, master: MasterData, history: History, scope: Scope, since: int
 ) -> pl.DataFrame:
-    """The sales from the day `since` on that `extract` left out. Bad rows this old are skipped."""
+    """Return the sales from the day `since` on that `extract` left out, skipping bad rows."""
     last = _reach(history).first - timedelta(1)
     window = Window(last - timedelta(history.first - since - 1), last)
     rows = source.sales(window, scope) if since < history.first else tables.SALES.empty()
@@ -205,33 +186,31 @@ def older_sales(
 
 
 def unknown_items(source: Source, master: MasterData, table: Table) -> pl.DataFrame:
-    """A large table's `item_id`s that are not in items, and the item that each is `meant` as."""
-    ids = (
-        set(source.item_ids(table)) - set(master.items["item_id"]) if source.has_rows(table) else ()
-    )
-    rows = pl.DataFrame(
-        {"item_id": sorted(ids), "meant": None} if ids else {},
-        dict.fromkeys(("item_id", "meant"), pl.String),
-    )
-    return rows.with_columns(meant=meant("item_id", master.items["item_id"])) if ids else rows
+    """Return a large table's `item_id`s that are not in items, and what each is `meant` as."""
+    listed = source.item_ids(table) if source.has_rows(table) else []
+    ids = pl.Series("item_id", sorted(set(listed) - set(master.items["item_id"])), pl.String)
+    if ids.is_empty():
+        return pl.DataFrame([ids, ids.alias("meant")])
+    return ids.to_frame().with_columns(meant=meant("item_id", master.items["item_id"]))
 
 
 def stray_findings(
     source: Source, master: MasterData, history: History, unknown: dict[str, pl.DataFrame]
 ) -> pl.DataFrame:
-    """Warnings for the rows that no batch reads, because their item is unknown or missing.
-    `unknown` has the `unknown_items` of the tables whose lookalikes the batches do read."""
+    """Return warnings for the rows that no batch reads, because their item is unknown or missing.
+
+    `unknown` has the `unknown_items` of the tables whose lookalikes the batches do read.
+    """
     findings = []
     for table in filter(source.has_rows, tables.PAIR_TABLES):
         if source.has_incomplete_rows(table):
             names = " or ".join(identifying_columns(table))
             message = f"Rows with no {names} are set aside. Fill them in."
             findings.append(note("warning", table.name, None, message))
-        ids = (
-            unknown[table.name].filter(pl.col("meant").is_null())
-            if table.name in unknown
-            else unknown_items(source, master, table)
-        )
+        if table.name not in unknown:
+            ids = unknown_items(source, master, table)
+        elif (ids := unknown[table.name]).height:
+            ids = ids.filter(pl.col("meant").is_null())
         if ids.is_empty() or (table is tables.SALES and not history.windows):
             continue
         scope, advice = Scope(ids["item_id"].to_list()), hint("item_id", master.items["item_id"])

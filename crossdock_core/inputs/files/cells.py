@@ -1,4 +1,4 @@
-"""Numbers, dates and flags as people write them. What could mean two things is refused."""
+"""This module reads numbers, dates and flags as people write them, and refuses ambiguous ones."""
 
 import re
 from dataclasses import dataclass
@@ -7,11 +7,12 @@ from datetime import date, datetime, timedelta
 import polars as pl
 
 from crossdock_core.inputs.files.sheet import EXACT, Log
-from crossdock_core.inputs.files.units import CURRENCY
 from crossdock_core.inputs.schema import DTYPES, Kind
 from crossdock_core.inputs.settings import FileOptions
 
 _NOTHING = ("", "-", "–", "—", "na", "n/a", "null", "none", "\\n")
+_MAY_NEED_TIDYING = r"^$|^[ \x01#=N\\]| $|[^ -~]|[Ee]\+|00:00:00$"
+_CURRENCY = r"(?i)(US|CA|AU|NZ|R)?\p{Sc}|\b(USD|EUR|GBP|CHF|CAD|AUD|SEK|NOK|DKK|PLN|JPY|kr\.?|zł)"
 _SPACES = r"[\s'’]"
 _SPECIAL = r"(?i)^[+-]?(nan|inf|infinity)$"
 _FLAGS = {
@@ -31,7 +32,7 @@ _EXCEL_EPOCH = date(1899, 12, 30)
 
 @dataclass(frozen=True)
 class Cells:
-    """One column of a sheet on its way to one of ours."""
+    """This turns one column of a sheet into one of ours, and logs the cells that it refuses."""
 
     name: str
     kind: Kind
@@ -78,7 +79,7 @@ class Cells:
             self.log.refuse_cells(self.title, self.lines[rows], self.values[rows], message)
 
     def _text(self, raw: pl.Series) -> pl.Series:
-        if not raw.unique().str.contains(r"^$|^[ \x01#=N\\]| $|[^ -~]|[Ee]\+|00:00:00$").any():
+        if not raw.unique().str.contains(_MAY_NEED_TIDYING).any():
             return raw
         text = raw.str.strip_chars().replace("", None)
         text = text.str.strip_chars(EXACT + "\u200b\ufeff").str.replace(r'^="(.*)"$', "$1")
@@ -99,7 +100,7 @@ class Cells:
 
     def _whole(self, numbers: pl.Series) -> pl.Series:
         if self.kind == "integer":
-            rows = (~((numbers % 1 == 0) & (numbers.abs() < 2**31))).arg_true()
+            rows = (~is_whole(numbers)).arg_true()
             message = "is not a whole number of days. Round it."
             self.log.refuse_cells(self.title, self.lines[rows], self.values[rows], message)
         return numbers
@@ -108,7 +109,7 @@ class Cells:
         is_exact = text.str.starts_with(EXACT) | text.str.contains(_SPECIAL)
         exact = text.str.strip_chars(EXACT).cast(pl.Float64, strict=False)
         is_percent = text.str.ends_with("%")
-        digits = text.str.strip_suffix("%").str.replace_all(CURRENCY, "").str.strip_chars()
+        digits = text.str.strip_suffix("%").str.replace_all(_CURRENCY, "").str.strip_chars()
         digits = digits.str.replace("−", "-").str.replace(r"^\((.*)\)$|^(.*)-$", "-$1$2")
         digits = digits.str.replace(r"^([+-])\s+", "$1").str.strip_chars()
         point, comma = (
@@ -172,7 +173,7 @@ class Cells:
         return self._local(raw, text, dates)
 
     def _local(self, raw: pl.Series, text: pl.Series, dates: pl.Series) -> pl.Series:
-        """A time of day in UTC may fall on another date where the warehouse is."""
+        """Return the dates where the warehouse is, as a time in UTC may fall on another day."""
         clock = text.str.extract(r"[T ](\d{2}:\d{2})").str.to_time("%H:%M", strict=False)
         in_utc = (text.str.contains(_IN_UTC) & clock.is_not_null()).fill_null(False)
         # A count from noon on stands for the start of the next day.
@@ -198,6 +199,19 @@ class Cells:
         return (there + later).dt.date().zip_with(in_utc, local)
 
 
+def is_whole(numbers: pl.Series) -> pl.Series:
+    return (numbers % 1 == 0) & (numbers > -(2**31)) & (numbers < 2**31)
+
+
+def is_tidy_text(texts: pl.Series) -> bool:
+    """Say whether every text column, be it an id or optional, would take these as they are."""
+    if not texts.str.contains(_MAY_NEED_TIDYING).any():
+        return True
+    log = Log()
+    cells = Cells("any_id", "text", False, "", texts, texts, FileOptions(), None, False, log)
+    return cells.parsed().equals(texts) and not log.problems
+
+
 def _as_text(values: pl.Series) -> pl.Series:
     if values.dtype.is_float() or values.dtype.is_decimal():
         values = values.fill_nan(None) if values.dtype.is_float() else values
@@ -206,7 +220,7 @@ def _as_text(values: pl.Series) -> pl.Series:
 
 
 def _number(digits: pl.Series, decimal: str, thousands: str) -> pl.Series:
-    """Each text's value under one convention, or null where it breaks that convention."""
+    """Return each text's value under one convention, or null where it breaks that convention."""
     point, mark = re.escape(decimal), rf"(?:{re.escape(thousands)}|{_SPACES})"
     grouped = rf"[1-9]\d{{0,2}}(?:{mark}\d{{3}})+|[1-9]\d?(?:,\d\d)+{mark}\d{{3}}"
     pattern = rf"^[+-]?(?:(?:\d+|{grouped})(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?$"

@@ -1,4 +1,4 @@
-"""CSV and TSV, plain or gzipped, in any encoding and with any usual delimiter."""
+"""This module reads CSV and TSV, plain or gzipped, in any encoding and with any usual delimiter."""
 
 import codecs
 import csv
@@ -24,6 +24,7 @@ from crossdock_core.inputs.files.sheet import (
     check_width,
     text_frame,
 )
+from crossdock_core.inputs.settings import FileOptions
 
 DELIMITERS = ",;\t|"
 _MARKS = {
@@ -37,8 +38,8 @@ _BLOCK = 1 << 20
 _ROWS_PER_BLOCK = 100_000
 
 
-def read_delimited(path: Path, layout: Layout, encoding: str | None, log: Log) -> Sheet:
-    content = _as_utf8(_unpacked(path), encoding, log).rstrip(b"\x1a")
+def read_delimited(path: Path, options: FileOptions, log: Log, layout: Layout) -> Sheet:
+    content = _as_utf8(_unpacked(path), layout.options(options).encoding, log).rstrip(b"\x1a")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not content or content.isspace():
@@ -74,7 +75,7 @@ def read_delimited(path: Path, layout: Layout, encoding: str | None, log: Log) -
 
 
 def _split(body: bytes, delimiter: str, width: int) -> pl.DataFrame:
-    """The fast way, when no quote can hide a delimiter or a line break."""
+    """Split text into cells the fast way, when no quote can hide a delimiter or a line break."""
     ruler = (delimiter * (width - 1) + "\n").encode()
     cells = pl.read_csv(
         ruler + body,
@@ -99,7 +100,7 @@ def _parse(body: bytes, delimiter: str, width: int, lines_before: int) -> pl.Dat
 def _records(
     content: bytes, delimiter: str, strict: bool, lines_before: int = 0
 ) -> Iterator[tuple[int, int, list[str]]]:
-    """Each record with its first and last line."""
+    """Yield the first line, the last line and the cells of each record."""
     text = io.TextIOWrapper(io.BytesIO(content), "utf-8", "ignore", newline="")
     reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=strict)
     line = 1

@@ -22,10 +22,10 @@ from crossdock_core.inputs.files.formats import (
 from crossdock_core.inputs.files.header import Layout
 from crossdock_core.inputs.files.join import joined
 from crossdock_core.inputs.files.sheet import LINE, Log, Sheet, UnreadableError, simplified
-from crossdock_core.inputs.files.typed import typed
+from crossdock_core.inputs.files.typed import already_typed, typed
 from crossdock_core.inputs.schema import Table
 from crossdock_core.inputs.source import FrameSource
-from crossdock_core.inputs.tables import TABLES
+from crossdock_core.inputs.tables import SALES, TABLES
 from crossdock_core.progress import progress
 
 _BY_SIMPLE_NAME = {simplified(name): table for name, table in TABLES.items()}
@@ -61,17 +61,23 @@ def read_files(paths: Sequence[Path], settings: config.Settings, table: str | No
 
 
 def read_frames(frames: Mapping[str, pl.DataFrame], settings: config.Settings) -> Files:
-    reader = _Reader(settings, None)
+    reader, tidy = _Reader(settings, None), {}
     for name, frame in frames.items():
-        with refusing(log := reader.log.about(name, "row")):
-            reader.take(typed_sheet(frame), TABLES[name], log)
-    return reader.result(check_keys=False)
+        table, log = TABLES[name], reader.log.about(name, "row")
+        is_as_given = name not in settings.inputs and not (table is SALES and settings.sales_period)
+        if is_as_given and (rows := already_typed(frame, reader.layout(table), log)) is not None:
+            tidy[name] = rows
+        else:
+            with refusing(log):
+                reader.take(typed_sheet(frame), table, log)
+    every = tidy | reader.result(check_keys=False).frames
+    return Files({name: every[name] for name in frames}, reader.log.notes)
 
 
 def read_one(
     path: Path, table: Table, options: config.FileOptions, sheet: str | None = None
 ) -> pl.DataFrame:
-    """A file that is no input table, with all of `table`'s columns and each row's `line`."""
+    """Read a file that is no input table into all of `table`'s columns and each row's `line`."""
     layout = Layout(table, config.Mapping(sheet=sheet))
     settings, log = config.Settings(**dict(layout.options(options))), Log(path.name)
     rows = table.empty()
@@ -95,7 +101,7 @@ def refusing(log: Log) -> Iterator[None]:
 
 
 def chosen_sheet(sheets: Sheets, layout: Layout) -> str:
-    """The one that the mapping names, or that is named like the table, or has its columns."""
+    """Name the sheet that the mapping names, or that is named like the table or has its columns."""
     table, wanted = layout.table, layout.mapping.sheet
 
     def fits(name: str) -> bool:
@@ -118,8 +124,10 @@ def chosen_sheet(sheets: Sheets, layout: Layout) -> str:
 
 
 def _listed(paths: Sequence[Path], settings: config.Settings) -> dict[Path, bool]:
-    """Each file once, and whether it was named itself and not just found in a folder. A mapping's
-    path counts from the folder that holds a `crossdock.toml`."""
+    """Return each file once, and whether it was named itself and not just found in a folder.
+
+    A mapping's path counts from the folder that holds a `crossdock.toml`.
+    """
     files: dict[Path, tuple[Path, bool]] = {}
     for path in paths:
         if not path.exists():
@@ -172,7 +180,10 @@ class _Reader:
                 )
 
     def _read_sheets(self, sheets: Sheets, tables: list[Table]) -> bool:
-        """Those named like a table, and one for each of the file's own `tables`."""
+        """Read the sheets named like a table, and one for each of the file's own `tables`.
+
+        Return whether there were any.
+        """
         wanted = [
             (name, table)
             for name in sheets
@@ -206,7 +217,7 @@ class _Reader:
         self.parts.setdefault(table.name, []).append((log, rows))
 
     def complete(self, file_names: list[str]) -> None:
-        """For the mappings that found no file: a note, or the one row that their constants make."""
+        """For each mapping that found no file, add a note or the row that its constants make."""
         for name, mapping in self._settings.inputs.items():
             table, log = TABLES[name], self.log.about(f"inputs.{name}")
             if name in self.parts or mapping.is_in_database:

@@ -1,4 +1,4 @@
-"""What an export of sales holds, told from its headers and its dates."""
+"""This module tells what an export of sales holds from its headers and its dates."""
 
 import re
 import unicodedata
@@ -87,7 +87,7 @@ class _Guess(Layout):
 def recognise(
     path: Path, settings: Settings, columns: dict[str, str], sheet_name: str | None
 ) -> Export:
-    """`columns` are those that the user has named."""
+    """Return an export's mapping, sales and items. `columns` are those that the user has named."""
     if not path.is_file():
         raise UsageError(f"There is no file {path}.")
     log, export = Log(str(path)), None
@@ -168,32 +168,22 @@ def _export(
 def _items(
     sheet: Sheet, found: dict[str, int], mapping: Mapping, sales: pl.DataFrame
 ) -> tuple[pl.DataFrame, dict[str, str]]:
-    """Each item's most frequent value in the columns that can be read, and their headers."""
+    """Return each item's most frequent value in the columns that can be read, and their headers."""
     columns, titles = {}, {}
     for name, at in found.items():
         if name in ITEMS.kinds and not (
             name != "item_id" and re.search(r"[(\[]\w", sheet.header[at])
         ):
             log, values = Log(), sheet.cells[str(at)]
-            cells = Cells(
-                name,
-                ITEMS.kinds[name],
-                False,
-                sheet.header[at],
-                values,
-                sheet.cells[LINE],
-                mapping,
-                None,
-                sheet.is_plain_csv,
-                log,
-            )
-            parsed = cells.parsed()
+            kind, title, lines = ITEMS.kinds[name], sheet.header[at], sheet.cells[LINE]
+            parsed = Cells(
+                name, kind, False, title, values, lines, mapping, None, sheet.is_plain_csv, log
+            ).parsed()
             if name == "item_id" or not log.problems:
                 columns[name], titles[name] = parsed, sheet.header[at]
     rows = pl.DataFrame(columns).with_columns(
         pl.when(pl.col(pl.Float64).is_between(1e-6, 1e9)).then(pl.col(pl.Float64))
     )
     rows = rows.group_by("item_id").agg(pl.all().drop_nulls().mode().min())
-    return sales.select("item_id").unique().join(rows, on="item_id", how="left").sort(
-        "item_id"
-    ), titles
+    items = sales.select("item_id").unique().join(rows, on="item_id", how="left")
+    return items.sort("item_id"), titles

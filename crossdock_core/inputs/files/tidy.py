@@ -1,4 +1,4 @@
-"""Leaves out the rows of a sheet that are no data: blanks, totals, footers, and unwanted ones."""
+"""This module leaves out the rows that are no data: blanks, totals, footers and unwanted ones."""
 
 import re
 from dataclasses import replace
@@ -41,7 +41,7 @@ def without_blank_rows(sheet: Sheet) -> Sheet:
 
 
 def only_wanted(sheet: Sheet, layout: Layout, log: Log) -> Sheet:
-    """The rows that the mapping's `where` keeps."""
+    """Return the sheet with only the rows that the mapping's `where` keeps."""
     cells = sheet.cells
     for title, values in layout.mapping.wanted_values.items():
         theirs = simplified(layout.mapping.columns.get(title, title))
@@ -62,12 +62,16 @@ def only_wanted(sheet: Sheet, layout: Layout, log: Log) -> Sheet:
 
 
 def without_totals(sheet: Sheet, layout: Layout, positions: dict[str, int], log: Log) -> Sheet:
-    """A real record names all that its table requires. A row that does not is left out if it says
-    that it is a total, or names nothing at all. So is a header that comes again."""
+    """Return the sheet without its totals, its footers and any header that comes again.
+
+    A real record names all that its table requires. A row that does not is left out if it says that
+    it is a total, or names nothing at all.
+    """
     table, cells = layout.table, sheet.cells
     named = [n for n in table.of_kind("text", "date") if n in positions]
     ids = [positions[n] for n in named if table.schema.columns[n].required]
-    texts = [int(name) for name, dtype in cells.drop(LINE).schema.items() if dtype == pl.String]
+    values = cells.drop(LINE)
+    texts = [int(name) for name, dtype in values.schema.items() if dtype == pl.String]
     if (
         cells.height < 2
         or not ids
@@ -77,12 +81,12 @@ def without_totals(sheet: Sheet, layout: Layout, positions: dict[str, int], log:
         return sheet
     end = cells.height
     while end > max(cells.height - MOST_FOOTER_ROWS, 1) and _is_footer(
-        cells, end - 1, layout, [positions[n] for n in named]
+        values, end - 1, layout, [positions[n] for n in named]
     ):
         end -= 1
 
     def is_odd(at: int) -> pl.Expr:
-        """Millions of rows hold few distinct ids."""
+        """Mark the ids that are blank, a total or the header, testing each distinct id once."""
         distinct = cells.select(pl.col(str(at)).unique())
         odd = (
             (_text(at) == "")
@@ -113,18 +117,26 @@ def without_totals(sheet: Sheet, layout: Layout, positions: dict[str, int], log:
     return replace(sheet, cells=cells.filter(~pl.int_range(pl.len()).is_in(rows)))
 
 
+def may_have_totals(frame: pl.DataFrame, texts: pl.Series, layout: Layout) -> bool:
+    """Say whether `without_totals` could drop a row of a frame that has our column names.
+
+    `texts` are the distinct values of its text columns, and none may be blank or padded.
+    """
+    ours = layout.table.of_kind("text", "date")
+    named = [at for at, name in enumerate(frame.columns) if name in ours]
+    return frame.height > 1 and (
+        texts.str.contains(f"{_NAMES_A_TOTAL}|^({'|'.join(ours)})$").any()
+        or _is_footer(frame, frame.height - 1, layout, named)
+    )
+
+
 def _is_footer(cells: pl.DataFrame, number: int, layout: Layout, named: list[int]) -> bool:
-    row = [
-        "" if value is None else str(value).strip(EXACT + " ")
-        for value in cells.drop(LINE).row(number)
-    ]
+    row = ["" if value is None else str(value).strip(EXACT + " ") for value in cells.row(number)]
     filled = [text for text in row if text] or [""]
     labels = {row[at] for at in (0, *named)} - {""}
     needs_more = sum(column.required for column in layout.table.columns) > 1
     if not labels:
-        return any(
-            _adds_up(cells[str(at)].head(number), text) for at, text in enumerate(row) if text
-        )
+        return any(_adds_up(cells[:number, at], text) for at, text in enumerate(row) if text)
     return (
         (len(labels) == 1 and is_total_label(labels.pop()))
         or (len(filled) == 1 and " " in filled[0] and needs_more)
