@@ -35,10 +35,8 @@ def as_published(plan: Plan, published: Solution) -> Plan:
 def trades(lines: pl.DataFrame, plan: Plan, demand: Demand, master: MasterData) -> pl.DataFrame:
     """Give the sales that each uncertain line of one order saves until the next order, what they
     are worth, and the cost of holding what is left over."""
-    order, service = (
-        lines.row(0, named=True),
-        ServiceModel(plan, demand, master, follows_forecast(plan, master)),
-    )
+    order = lines.row(0, named=True)
+    service = ServiceModel(plan, demand, master, follows_forecast(plan, master))
     today = plan.groups.filter(group_id=order["group_id"])["plan_date"]
     is_transfer = order["kind"] == "transfer"
     pairs = plan.items.select("group_id", "item_id")[service.item].with_columns(

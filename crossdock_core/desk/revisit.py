@@ -124,11 +124,9 @@ def revisit(
 
 def shipments(current: Revisit, warehouse_ids: list[str]) -> pl.DataFrame:
     """Give each shipment's `volume`, its `date` at the warehouse, and the capacities it meets."""
-    master, own, today = (
-        current.context.master,
-        current.plan.connection,
-        current.plan.run["plan_date"],
-    )
+    master = current.context.master
+    own = current.plan.connection
+    today = current.plan.run["plan_date"]
     orders = own.frame("shipments", warehouse_ids=warehouse_ids, since=today)
     lines = decoded_lines(own, orders, master, master.items["item_id"].to_list())
     date = pl.when(kind="purchase").then("due_date").otherwise("start_date")

@@ -25,7 +25,7 @@ PREFIX = "CROSSDOCK_"
 CONFIG_VARIABLE = "CROSSDOCK_CONFIG"
 CONFIG_NAME = "crossdock.toml"
 GroupBy = Literal["family", "region", "family,region", "warehouse"]
-Policy = Literal["common", "tailored"]
+SchedulePolicy = Literal["common", "tailored"]
 Period = Literal["day", "week", "month"]
 ForecastKind = Literal["auto", "average"]
 Constant = bool | int | float | date | str
@@ -81,7 +81,7 @@ class Rules(BaseModel):
 
     model_config = _STRICT
     by: GroupBy = "family"
-    policy: Policy = "common"
+    policy: SchedulePolicy = "common"
     forecast: ForecastKind = "auto"
     compare: bool = False
     level_days: bool = False

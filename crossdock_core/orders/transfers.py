@@ -198,10 +198,8 @@ class Transfers:
         """Limit each pair's packs, as today's stock must serve all stores until more arrives."""
         inputs, warehouse = self._inputs, self.warehouse
         most, available = np.full(len(inputs.lane), NO_LIMIT), warehouse.available(0)
-        source, supply = (
-            warehouse.sku[inputs.group_item],
-            warehouse.next_supply()[inputs.group_item],
-        )
+        source = warehouse.sku[inputs.group_item]
+        supply = warehouse.next_supply()[inputs.group_item]
         is_asked = np.bincount(source[asking], minlength=len(available)) > 0
         rows = np.flatnonzero((is_asked & (available > 0))[source] & (supply > 0))
         days = inputs.outbound.next_scheduled(inputs.lane[rows], supply[rows] - 1)

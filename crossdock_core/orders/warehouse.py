@@ -19,12 +19,10 @@ class Warehouse:
 
     def __init__(self, inputs: OrderInputs, supplied_from: Ints, gain: Floats) -> None:
         """`gain` is that of an item's first shipment if that comes because it pays, or else 0."""
-        group_items, lanes, horizon, stock = (
-            inputs.items,
-            inputs.inbound,
-            inputs.horizon,
-            inputs.skus.stock,
-        )
+        group_items = inputs.items
+        lanes = inputs.inbound
+        horizon = inputs.horizon
+        stock = inputs.skus.stock
         self._lanes, self._supply, self._horizon = lanes, inputs.skus, horizon
         self.supplied_from, self.gain = supplied_from, gain
         self.lane, self.sku, self._cycle, fill_days = (

@@ -84,12 +84,10 @@ def solve(groups: Groups) -> Groups:
 
 def schedule(context: Context, groups: Groups, risks: CycleRisks) -> Groups:
     """Choose whole-day cycles for each fleet, and the days that they count from."""
-    grouping, master, rules, previous = (
-        context.grouping,
-        context.master,
-        context.rules,
-        groups.previous,
-    )
+    grouping = context.grouping
+    master = context.master
+    rules = context.rules
+    previous = groups.previous
 
     def choose(fleets: Plan, old: Previous) -> Plan:
         counted = risks if context.policy.weighs_money else None

@@ -115,10 +115,8 @@ class LostSalesTrade(Policy):
 
     def fair_shares(self, pairs: Ints, source: Ints, available: Ints, days: Ints) -> Ints:
         most, rows = np.full(len(pairs), NO_LIMIT), np.flatnonzero(self.is_uncertain(pairs))
-        period, pack = (
-            self.service.transfer(pairs[rows], 0, days[rows]),
-            self.service.pack[pairs[rows]],
-        )
+        period = self.service.transfer(pairs[rows], 0, days[rows])
+        pack = self.service.pack[pairs[rows]]
         mean, variance = period.mean.clip(1e-9), period.variance.clip(1e-9)
         position = period.by_arrival(to_units(self.shelves.position()[pairs[rows]]))
 

@@ -203,11 +203,9 @@ class ServiceModel:
         """Give the stock position below which a pack pays, or the fill rate needs one."""
         mean, variance, holding = period.mean, period.variance, period.holding
         is_random = (variance > 0) & (mean > 0)
-        level, cost, fill_rate = (
-            np.zeros(len(pairs)),
-            self.lost_sale_cost[pairs],
-            self._fill_rate[pairs],
-        )
+        level = np.zeros(len(pairs))
+        cost = self.lost_sale_cost[pairs]
+        fill_rate = self._fill_rate[pairs]
         if (is_priced := (cost > 0) & is_random).any():
             rows = where(is_priced)
             chance = holding[rows] / (holding[rows] + cost[rows] / self._holding_factor)

@@ -202,10 +202,8 @@ def _partitions(
     slices = pl.DataFrame({"item_set": np.repeat(np.arange(len(counts)), counts)}).with_columns(
         slice=row_number(), items=pl.Series(np.bincount(slice_of, minlength=counts.sum()))
     )
-    count, part = (
-        pl.len().over("shared_stock"),
-        pl.col("slice") - pl.min("slice").over("shared_stock"),
-    )
+    count = pl.len().over("shared_stock")
+    part = pl.col("slice") - pl.min("slice").over("shared_stock")
     share = pl.col("items") / pl.sum("items").over("shared_stock").clip(1)
     partitions = sets.join(slices, on="item_set").with_columns(
         pl.col("partition_id")

@@ -71,10 +71,8 @@ def plan_of(rates: pl.DataFrame, grouping: Grouping) -> Plan:
 
 
 def _holding_cost(master: MasterData, places: pl.DataFrame, number: str | pl.Expr) -> pl.Expr:
-    rate, unit_cost = (
-        look_up(places, "holding_rate", number),
-        look_up(master.items, "unit_cost", "item"),
-    )
+    rate = look_up(places, "holding_rate", number)
+    unit_cost = look_up(master.items, "unit_cost", "item")
     return look_up(places, "holding_cost", number) + rate * unit_cost
 
 

@@ -18,10 +18,8 @@ REMEMBERED_DAYS = 64
 
 
 def empty_spans(ledger: Ledger, sales: pl.DataFrame, master: MasterData) -> pl.DataFrame:
-    day, today = (
-        pl.col("as_of").cast(pl.Int64),
-        look_up(master.locations, "plan_date", "location").cast(pl.Int64),
-    )
+    day = pl.col("as_of").cast(pl.Int64)
+    today = look_up(master.locations, "plan_date", "location").cast(pl.Int64)
     zeros = ledger.counts.filter(pl.col("on_hand") <= 0, pl.col("location") < master.stores.height)
     spans = [SPANS.empty(), _remembered(ledger.projections)]
     if zeros.is_empty():
@@ -41,11 +39,9 @@ def empty_spans(ledger: Ledger, sales: pl.DataFrame, master: MasterData) -> pl.D
     for moves in (sales, arrivals):  # an arrival only ends a spell
         shelf = positions(zeros["key"].to_numpy(), pair_keys(moves, master))
         rows = np.flatnonzero((shelf >= 0) & (moves["quantity"].to_numpy() > 0))
-        shelf, start, end = (
-            shelf[rows],
-            moves["start"].to_numpy()[rows],
-            moves["end"].to_numpy()[rows],
-        )
+        shelf = shelf[rows]
+        start = moves["start"].to_numpy()[rows]
+        end = moves["end"].to_numpy()[rows]
         is_before = start < zeros["day"].to_numpy()[shelf]
         np.maximum.at(since, shelf[is_before], end[is_before] - 1)
         np.minimum.at(until, shelf[~is_before], start[~is_before])

@@ -78,10 +78,8 @@ def _stock_left(ending: pl.DataFrame, opening: Opening, master: MasterData) -> I
     pack = to_fixed(master.items["pack_size"].to_numpy()[ending["item"].to_numpy()])
     available = np.zeros(len(skus), np.int64)
     available[sku] = stock[skus][sku] // pack
-    own, daily = (
-        stock[opening.of_pairs[ending["row"].to_numpy()]],
-        daily_fixed(ending["annual_level"].to_numpy()),
-    )
+    own = stock[opening.of_pairs[ending["row"].to_numpy()]]
+    daily = daily_fixed(ending["annual_level"].to_numpy())
     left: Ints = own + pack * share_out(
         sku, available, available[sku] + 1, own / daily, pack / daily
     )

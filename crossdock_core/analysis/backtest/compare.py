@@ -11,12 +11,12 @@ from crossdock_core.analysis.backtest.chain import Chain
 from crossdock_core.analysis.backtest.minmax import Cycles, MinMax, Tuning, tuned
 from crossdock_core.analysis.backtest.nightly import NightlyPlays, first_plan
 from crossdock_core.analysis.backtest.world import Score, play
-from crossdock_core.inputs.settings import Policy, Rules
+from crossdock_core.inputs.settings import Rules, SchedulePolicy
 from crossdock_core.inputs.source import FrameSource
 from crossdock_core.model.weekdays import WEEK
 from crossdock_core.policy.service import USUAL_FILL_RATE
 
-POLICIES: tuple[Policy, ...] = ("common", "tailored")
+POLICIES: tuple[SchedulePolicy, ...] = ("common", "tailored")
 AVERAGE_FILL_RATE = 0.95  # the `average` forecast has no usual one of its own
 RIVAL, OURS = "min/max", " + safety stock"
 MISS_WEIGHT = 30  # in the tuning, a point of fill rate below the target adds this many percent
@@ -39,7 +39,7 @@ def backtest(
     source: FrameSource,
     rules: Rules,
     days: int | None = None,
-    policies: Sequence[Policy] = POLICIES,
+    policies: Sequence[SchedulePolicy] = POLICIES,
 ) -> Backtest:
     """Score every strategy. A night sees only the earlier sales that its own stock allowed."""
     is_auto = rules.forecast == "auto"

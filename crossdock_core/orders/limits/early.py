@@ -110,10 +110,8 @@ class EarlyGoods:
         return lanes.next_open(lanes.all, day), sold, [trucks, docks]
 
     def _smallest_and_largest(self, limit: Limit) -> tuple[Floats, Floats]:
-        smallest, largest = (
-            np.full(len(limit.capacity), np.inf),
-            np.full(len(limit.capacity), 1e-12),
-        )
+        smallest = np.full(len(limit.capacity), np.inf)
+        largest = np.full(len(limit.capacity), 1e-12)
         for extreme, sizes in ((np.minimum, smallest), (np.maximum, largest)):
             extreme.at(sizes, limit.of_pair[self._pairs], self._capacity.size[self._pairs])
         return smallest, largest
