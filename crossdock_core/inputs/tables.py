@@ -92,7 +92,7 @@ ITEMS = table(
     family=column("text", "Used by `--by family`"),
     supplier_id=column("text", "Default: a supplier of its own, named like the item"),
     order_cost=_number("Cost of having the item on a purchase", required=True),
-    unit_cost=_number("What holding rates apply to. Default: 0"),
+    unit_cost=_number("The price paid, to which holding rates apply. Default: 0"),
     pack_size=_number("Units in a pack. Default: 1", 1e-6, MOST_UNITS),
     min_order_quantity=_number("Fewest units to purchase", high=MOST_UNITS),
     max_cycle_days=_days(

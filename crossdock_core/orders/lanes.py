@@ -1,6 +1,7 @@
 """A lane joins a group to one supplier or one store. It carries at most one live order a day.
 
-The lanes of one fleet and partner share a `truck`, whose orders of a day are one shipment.
+The lanes of one fleet and partner share a `truck` number, and their orders of a day are one
+shipment.
 
 A lane is scheduled on the days `anchor + phase + k · cycle`, each moved to the next open day. Every
 order records the day that it was sized to reach. A lane whose orders no longer reach (after a

@@ -30,7 +30,9 @@ class Requests:
     packs: Ints  # the packs that go
 
 
-def load(asked: Requests, offered: Ints, warehouse: Warehouse, trucks: Trucks | None) -> Requests:
+def load_trucks(
+    asked: Requests, offered: Ints, warehouse: Warehouse, trucks: Trucks | None
+) -> Requests:
     """Decide which of the `offered` packs go.
 
     The trucks choose first, as earlier nights have bought for their choice. If the warehouse lacks

@@ -46,8 +46,8 @@ class Purchases:
             today = waiting[upcoming[waiting] == day]
             self._commit(today, np.full(len(today), day))
             self._packs[:] = 0
-            # Groups that share a sku take turns. Those that only catch up go first, as on a
-            # later night they will have done so.
+            # Groups that share a sku take turns. One that is off its schedule goes first, so that
+            # the scheduled one sees its purchase, as it would if that had been released earlier.
             today = today[np.argsort(own_day[today] == day, kind="stable")]
             due, fixed = today, self._edited.get(day, [])
             while today.size:
@@ -127,8 +127,7 @@ class Purchases:
         self._committed[group_item] = until
 
     def _safety_stock(self, turn: Ints, day: int, cover_days: Ints) -> Ints:
-        """Give the safety stock of each whole sku, which is that of all the groups that share
-        it."""
+        """Give each sku's safety stock, added up over the groups that share it."""
         sku = self._warehouse.sku
         cover = np.zeros(len(self._warehouse.change), np.int64)
         cover[sku[turn]] = cover_days

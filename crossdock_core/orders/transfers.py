@@ -11,7 +11,7 @@ from crossdock_core.fixed_point import to_units
 from crossdock_core.orders.documents import ADJUSTMENTS, lines_of, with_cuts
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.orders.lanes import Lines
-from crossdock_core.orders.loading import Requests, load
+from crossdock_core.orders.loading import Requests, load_trucks
 from crossdock_core.orders.warehouse import Warehouse
 from crossdock_core.stock.supply import NEVER, Shelves, Supply
 
@@ -19,7 +19,7 @@ from crossdock_core.stock.supply import NEVER, Shelves, Supply
 class Transfers:
     """This plays the coming days: the stores ask, the warehouse ships, and the shelves sell.
 
-    A pair's clock runs its store's lead time ahead, so what ships on a day arrives on it.
+    Days are shipping days. For a store that is two days away, day 0 is the day after tomorrow.
     """
 
     def __init__(self, inputs: OrderInputs, warehouse: Warehouse) -> None:
@@ -98,7 +98,7 @@ class Transfers:
             offered,
             offered,
         )
-        return load(asked, offered, self.warehouse, inputs.trucks)
+        return load_trucks(asked, offered, self.warehouse, inputs.trucks)
 
     def _who_asks(self, day: int) -> tuple[Ints, Ints]:
         """Give the pairs that ask on this day, and the lanes that are open for an order."""
@@ -142,14 +142,14 @@ class Transfers:
     def _paying(self, asked: Requests, pays: Bools) -> Requests:
         """Drop the shipments that do not pay. What those leave may go to the others."""
         if asked.packs[~pays].any():
-            asked = load(asked, asked.offered * pays, self.warehouse, self._inputs.trucks)
+            asked = load_trucks(asked, asked.offered * pays, self.warehouse, self._inputs.trucks)
         is_owed = pays | ~self._inputs.policy.is_uncertain(asked.pairs)
         return replace(asked, wanted=asked.wanted * is_owed)
 
     def _send(self, asked: Requests) -> None:
         quantity = asked.packs * self.warehouse.pack[asked.group_item]
         self._is_cut[asked.pairs[asked.packs < asked.wanted]] = True
-        self._shelves.stock[asked.pairs] += quantity
+        self._shelves.put(asked.pairs, quantity)
         self.warehouse.ship(asked.day, asked.group_item, quantity)
 
     def _write(self, asked: Requests) -> None:

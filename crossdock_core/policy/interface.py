@@ -44,7 +44,7 @@ class SafetyStock:
 @dataclass(frozen=True)
 class Policy(ABC):
     """On a scheduled day, stock is topped up to demand plus safety stock, in whole packs. On any
-    other day, only what would run out is ordered. These methods weigh nothing in money.
+    other day, only what would run out is ordered. `LostSalesTrade` adds money to this rule.
 
     `pairs` and `items` are rows of the plan's frames, and quantities are fixed-point. A `day` is
     one at the warehouse: of shipping for a transfer, and of arrival for a purchase.

@@ -156,7 +156,8 @@ class ServiceModel:
         def sell(rows: Ints, until: Days) -> None:
             units, own = self.moments(pairs[rows], since[rows], until)
             span = self.demand.variance(pairs[rows], 0, until)
-            # The days' errors go together, but less so once the earlier ones have been cut off.
+            # Errors of successive days are correlated. An empty shelf caps the earlier days' sales,
+            # so the covariance shrinks with what is left of their variance.
             linked = (span - whole[rows] - own).clip(0) * np.sqrt(
                 variance[rows] / (whole[rows] + 1e-12)
             )
@@ -178,8 +179,7 @@ class ServiceModel:
         return RiskPeriod(sold, variance, usual.covered, usual.holding, planned), position
 
     def safety_stock(self, pairs: Ints, period: RiskPeriod) -> Floats:
-        """Give the units to hold beyond the forecast, or to leave out where even that does not
-        pay."""
+        """Give the units to hold beyond the forecast. They are negative if less than that pays."""
         level, covered = self.reorder_point(pairs, period), period.covered
         safety = np.maximum(level - period.planned, LAST_UNIT - covered)
         return np.where((level > 0) & (covered > 0), safety, -covered)

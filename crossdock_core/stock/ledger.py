@@ -29,17 +29,23 @@ _MOVES = ("corrections", "outside_orders", "promised", "movements", "amendments"
 
 @dataclass(frozen=True)
 class Ledger:
+    """`Memory.ledger` fills this from earlier nights, and `counts.py` adds tonight's inputs."""
+
     counts: pl.DataFrame = field(default_factory=COUNTS.empty)
     # Stock as the last plan saw it, so that history need not be replayed or kept.
     projections: pl.DataFrame = field(default_factory=PROJECTIONS.empty)
-    # What the ERP has since changed about the days that the projections have already absorbed.
+    # Our released orders move stock so, if each goes as the ERP last said.
+    movements: pl.DataFrame = field(default_factory=MOVES.empty)
+    # The ERP has since changed these moves, on days that the projections already include.
     corrections: pl.DataFrame = field(default_factory=MOVES.empty)
-    outside_orders: pl.DataFrame = field(default_factory=MOVES.empty)
-    promised: pl.DataFrame = field(default_factory=MOVES.empty)  # what those take from us
-    movements: pl.DataFrame = field(default_factory=MOVES.empty)  # of our orders, signed
+    # Our lines that await a receipt or are named in open_orders, and what that table said of them.
     doubtful: pl.DataFrame = field(default_factory=LINES.empty)
     listings: pl.DataFrame = field(default_factory=LISTINGS.empty)
-    amendments: pl.DataFrame = field(default_factory=MOVES.empty)  # of those, by `arrivals.py`
+    # What `arrivals.py` infers about the doubtful lines, as moves on top of `movements`.
+    amendments: pl.DataFrame = field(default_factory=MOVES.empty)
+    # Orders raised elsewhere arrive so, and their transfers take the `promised` warehouse stock.
+    outside_orders: pl.DataFrame = field(default_factory=MOVES.empty)
+    promised: pl.DataFrame = field(default_factory=MOVES.empty)
     edits: pl.DataFrame = field(default_factory=EDITS.empty)  # a planner's, to planned orders
     released: pl.DataFrame = field(default_factory=RELEASED.empty)
     sales: pl.DataFrame = field(default_factory=NET_SALES.empty)

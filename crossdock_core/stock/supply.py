@@ -1,4 +1,4 @@
-"""Supply is stock and what is firmly on its way. This is the one projection of it through time.
+"""Supply is stock and what is firmly on its way. All that moves it through time is in this file.
 
 Quantities are fixed-point, and days count from the plan date, which is day 0.
 """
@@ -91,7 +91,10 @@ class Projection:
             moves = self.coming.pop(day)
             # A store that is named twice gets the same values twice.
             self.sell(moves.place[self._is_store[moves.place]], day)
-            np.add.at(self.stock, moves.place, moves.quantity)
+            self.put(moves.place, moves.quantity)
+
+    def put(self, places: Ints, quantity: Ints) -> None:
+        np.add.at(self.stock, places, quantity)
 
     def sell(self, stores: Ints, until: Days) -> Ints:
         """Sell until the start of a day, and give what is left."""

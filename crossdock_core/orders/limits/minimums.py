@@ -33,8 +33,7 @@ class Minimums:
         return self._items[column].to_numpy()
 
     def shortfalls(self, day: int, due: Ints, packs: Ints) -> Iterator[tuple[Ints, float]]:
-        """Yield each of today's shipments that has lines but too little value, with what it
-        lacks."""
+        """Yield each of today's shipments that is worth too little, with the value it lacks."""
         warehouse, lanes = self._warehouse, self._lanes
         if not (due := due[self._minimum[due] > 0]).size:
             return
@@ -66,8 +65,7 @@ class Minimums:
     def filler(
         self, day: int, shipment: Ints, packs: Ints, committed: Ints, gap: float
     ) -> Ints | None:
-        """Give the packs that close the `gap` at the least cost, or None if too little would
-        sell."""
+        """Give the cheapest packs that close the `gap`, or None if too little would sell."""
         warehouse, wait = self._warehouse, np.arange(self._warehouse.days) - day
         pack, is_new = warehouse.pack[shipment], packs[shipment] == 0
         later = warehouse.shipped[shipment] * (wait + day >= committed[shipment, None])
@@ -90,10 +88,10 @@ class Minimums:
         return None
 
     def pays(self, day: int, shipment: Ints, packs: Ints, filler: Ints, committed: Ints) -> bool:
-        """Say whether the purchase gains more than it costs to hold its filler early.
+        """Say whether the purchase gains more than it costs to hold its filler.
 
-        To wait for the next scheduled day would only put the filler off, so only its holding until
-        then counts. A purchase that is not weighed in money must go.
+        The next scheduled purchase would need filler too, so holding counts only until that day. A
+        purchase that is not weighed in money must go.
         """
         warehouse, lines = self._warehouse, shipment[packs[shipment] > 0]
         gain = np.where(warehouse.supplied_from[lines] == day, warehouse.gain[lines], 0)
