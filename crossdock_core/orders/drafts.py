@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Floats, Ints
+from crossdock_core.arrays import Bools, Floats, Ints, sum_by
 from crossdock_core.findings import combine
+from crossdock_core.fixed_point import to_units
 from crossdock_core.orders.documents import as_orders
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.orders.lanes import Lines
@@ -66,12 +67,25 @@ def weigh_purchases(inputs: OrderInputs) -> PurchaseDraft:
     later = lanes.next_free_scheduled(lane, soonest, cycle)
     ends = np.zeros(len(inputs.skus.stock), np.int64)
     np.maximum.at(ends, sku, later)
-    stock = inputs.skus.position(before=ends)[sku]
-    saving = inputs.policy.purchase_saving(soonest, later - soonest, stock, is_scheduled)
+    # Today's transfers are taken back, so that releasing them does not change this decision.
+    sent, level = _sent_today(inputs), inputs.items["annual_level"].to_numpy()
+    stock = inputs.skus.position(before=ends) + sum_by(sku[inputs.group_item], sent, len(ends))
+    share = level / np.bincount(sku, level)[sku]  # regions share a sku as they share its demand
+    stocks = to_units(stock[sku]) * share, to_units(inputs.shelves.position() - sent)
+    saving = inputs.policy.purchase_saving(soonest, later - soonest, *stocks, is_scheduled)
+    saving[soonest > inputs.items["final_arrival"].to_numpy()] = 0
     must = np.isinf(saving)
     saving = np.where(must, 0, saving - line_cost).clip(0)
     lines = lane, soonest, np.where(must & is_scheduled, np.inf, saving)
     return PurchaseDraft(inputs, soonest, later, must, saving, lines)
+
+
+def _sent_today(inputs: OrderInputs) -> Ints:
+    """Give each pair's units on a transfer of today that is already released."""
+    lanes, coming = inputs.outbound, inputs.shelves.coming
+    lane = inputs.lane[coming.place]
+    is_todays = lanes.is_taken(lanes.all, 0)[lane] & (coming.day == lanes.lead[lane])
+    return coming[is_todays].total(len(inputs))
 
 
 def weigh_transfers(draft: PurchaseDraft, elsewhere: pl.DataFrame) -> TransferDraft:
@@ -94,8 +108,8 @@ def finish_orders(draft: TransferDraft, elsewhere: pl.DataFrame) -> tuple[pl.Dat
     short = transfers.run(draft.today, outbound.gain(draft.lines, elsewhere) > 0)
     purchases = Purchases(inputs, warehouse)
     purchases.run()
-    if purchases.leaves_transfers_short:  # for a supplier's minimum, or an edit
-        transfers = Transfers(inputs, warehouse.with_only(purchases.arrivals))
+    if (purchases.short_from < inputs.horizon).any():  # for a minimum, an edit or an ending
+        transfers = Transfers(inputs, warehouse.with_only(purchases.arrivals, purchases.short_from))
         today = transfers.ask(0)
         short = transfers.run(today, outbound.gain(transfers.weigh(today), elsewhere) > 0)
     filled, loaded = pl.concat(purchases.adjustments), pl.concat(transfers.adjustments)

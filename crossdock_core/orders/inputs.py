@@ -9,6 +9,7 @@ from crossdock_core.arrays import Ints
 from crossdock_core.findings import combine
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
+from crossdock_core.model.weekdays import LONGEST_GAP
 from crossdock_core.orders.edits import Edits
 from crossdock_core.orders.lanes import Lanes
 from crossdock_core.orders.limits.capacity import Capacity
@@ -18,7 +19,7 @@ from crossdock_core.policy.interface import Policy
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.opening import Opening
 from crossdock_core.stock.sell_through import last_order_day
-from crossdock_core.stock.supply import Supply
+from crossdock_core.stock.supply import NEVER, Supply
 
 LONGEST_FILL_DAYS = 365
 SEASON_DAYS = 28  # looked at beyond what the minimum lasts at today's pace
@@ -72,7 +73,7 @@ def order_inputs(
         .join(longest, on="group", maintain_order="left")
         .with_columns(
             look_up(master.items, "unit_cost", "item"),
-            last_order_day=last_order_day(master, "location"),
+            *_ending_days(master),
             sku=sku_of,
         )
     )
@@ -94,6 +95,26 @@ def order_inputs(
         edits=edits,
         findings=combine(findings),
     )
+
+
+def _ending_days(master: MasterData) -> list[pl.Expr]:
+    """Give an item's `final_arrival`, and the `handover` by which its successor can have come."""
+    if not (master.has_replacements or master.items["buy_until"].count()):
+        return [
+            pl.lit(NEVER, pl.Int64).alias("final_arrival"),
+            pl.lit(0, pl.Int64).alias("handover"),
+        ]
+    last, successor = last_order_day(master, "location"), look_up(master.items, "successor", "item")
+    supplier = look_up(master.items, "supplier", successor)
+    lead, weekdays = (look_up(master.suppliers, n, supplier) for n in ("lead_days", "weekdays"))
+    handover = last + lead + pl.lit(pl.Series(LONGEST_GAP)).gather(weekdays)
+    return [
+        (last.clip(-1) + pl.col("lead_days")).fill_null(NEVER).alias("final_arrival"),
+        pl.when(successor != pl.col("item"), last >= 0)
+        .then(handover)
+        .otherwise(0)
+        .alias("handover"),
+    ]
 
 
 def _fill_days(items: pl.DataFrame) -> pl.Expr:

@@ -56,7 +56,7 @@ class Lanes:
         self.all: Ints = np.arange(rows.height)
         self.lead: Ints = rows["lead_days"].to_numpy()
         self.order_cost: Floats = rows["order_cost"].to_numpy()
-        self._cycle: Ints = rows["cycle_days"].to_numpy()
+        self.cycle: Ints = rows["cycle_days"].to_numpy()
         self._anchor = epoch_days(rows["anchor_date"]) - epoch_days(rows["plan_date"])
         self._anchor += rows["phase_days"].fill_null(0).to_numpy()
 
@@ -141,7 +141,7 @@ class Lanes:
     def next_scheduled(self, lane: Ints, after: int | Ints, cycle: Ints | None = None) -> Ints:
         """Give the first scheduled day past `after`. An item may have a longer `cycle` of its
         own."""
-        cycle = self._cycle[lane] if cycle is None else cycle
+        cycle = self.cycle[lane] if cycle is None else cycle
         # A nominal day after the last open one has not been served yet: it moves past `after`.
         served = self._calendar.last_open(self._route[lane], after)
         nominal = served + 1 + (self._anchor[lane] - served - 1) % cycle

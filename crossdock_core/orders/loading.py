@@ -51,9 +51,9 @@ def load_trucks(
 
 def _granted(asked: Requests, wanted: Ints, warehouse: Warehouse) -> Ints:
     """Give the packs that the warehouse has. Until a new purchase arrives, that may be too few."""
-    if asked.day >= warehouse.limited_until:
+    if not (is_limited := warehouse.is_limited(asked.day)).any():
         return wanted
-    claims = np.flatnonzero(warehouse.is_limited(asked.day)[asked.group_item])
+    claims = np.flatnonzero(is_limited[asked.group_item])
     skus = warehouse.sku[asked.group_item[claims]]
     available = warehouse.available(asked.day)
     is_short: Bools = sum_by(skus, wanted[claims], len(available)) > available

@@ -4,11 +4,12 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import NO_LIMIT, Ints, sum_by
+from crossdock_core.demand.interface import Days
 from crossdock_core.orders.documents import ADJUSTMENTS, FILLER, adjusted, lines_of
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.orders.limits.minimums import Minimums
 from crossdock_core.orders.warehouse import Warehouse
-from crossdock_core.stock.supply import Moves
+from crossdock_core.stock.supply import NEVER, Moves
 
 
 class Purchases:
@@ -21,6 +22,7 @@ class Purchases:
     def __init__(self, inputs: OrderInputs, warehouse: Warehouse) -> None:
         group_items, self._edited = inputs.items, inputs.edits.days("purchase")
         self._warehouse, self._policy, self._lanes = warehouse, inputs.policy, inputs.inbound
+        self._horizon = inputs.horizon
         self._item, self._everyone = group_items["item"].to_numpy(), np.arange(group_items.height)
         self.minimums = Minimums(inputs, warehouse)
         self._upcoming = warehouse.supplied_from.copy()
@@ -30,7 +32,7 @@ class Purchases:
         self._bought: list[Ints] = [np.zeros((3, 0), np.int64)]
         self.lines: list[pl.DataFrame] = []
         self.adjustments = [ADJUSTMENTS.empty()]
-        self.leaves_transfers_short = False
+        self.short_from = np.full(len(warehouse.change), NEVER)  # per sku, if some transfer is
 
     @property
     def arrivals(self) -> Moves:
@@ -67,6 +69,11 @@ class Purchases:
                 if (shipment := np.setdiff1d(shipment, fixed)).size:
                     self._meet_minimum(day, shipment, gap)
             self._write(day)
+        # No later purchase will serve the remaining transfers of an item that has ended.
+        ended = np.flatnonzero(warehouse.final_arrival <= warehouse.last_arrival)
+        since = self._committed[ended]
+        self._commit(ended, np.full(len(ended), self._horizon).clip(since))
+        self._note_shortage(ended, since, self._horizon)
 
     def _weigh(self, turn: Ints, day: int) -> tuple[Ints, Ints]:
         """Give the safety stock, and where the stock would fall to without a purchase."""
@@ -111,12 +118,16 @@ class Purchases:
 
     def _write_off(self, lines: Ints, day: int, until: Ints) -> None:
         """Write off the transfers that go without, so that no later purchase makes up for them."""
-        warehouse = self._warehouse
-        days, skus = np.arange(warehouse.days), warehouse.sku[lines]
-        lacking = -warehouse.balance(skus) * ((days >= day) & (days < until[:, None]))
-        lacking = np.maximum.accumulate(lacking.clip(0), axis=1)
-        warehouse.change[skus] += np.diff(lacking, prepend=0)
-        self.leaves_transfers_short |= bool(lacking.any())
+        lacking = np.maximum.accumulate(self._note_shortage(lines, day, until), axis=1)
+        self._warehouse.change[self._warehouse.sku[lines]] += np.diff(lacking, prepend=0)
+
+    def _note_shortage(self, lines: Ints, first: Days, end: Days) -> Ints:
+        """Note from when these lines' skus lack something in a span, and give how much by day."""
+        days, skus = np.arange(self._warehouse.days), self._warehouse.sku[lines]
+        inside = (days >= np.reshape(first, (-1, 1))) & (days < np.reshape(end, (-1, 1)))
+        lacking: Ints = (-self._warehouse.balance(skus) * inside).clip(0)
+        np.minimum.at(self.short_from, skus, np.where(lacking > 0, days, NEVER).min(axis=1))
+        return lacking
 
     def _commit(self, group_item: Ints, until: Ints) -> None:
         warehouse, days = self._warehouse, np.arange(self._warehouse.days)

@@ -52,7 +52,7 @@ class Transfers:
                 self._send(asked)
                 self._write(asked)
         shortages = self._shortages()
-        for day in range(horizon, self.warehouse.days):
+        for day in range(horizon, self.warehouse.needed_until.max()):
             if asked := self.ask(day):
                 self._send(asked)
         return shortages
@@ -68,6 +68,9 @@ class Transfers:
         until[lane] = lanes.next_free_scheduled(lane, day)
         is_scheduled[lane] = lanes.next_scheduled(lane, day - 1) == day
         cover_days, is_scheduled = until[inputs.lane[pairs]] - day, is_scheduled[inputs.lane[pairs]]
+        if not day:  # a pair that can order on any day need only reach its next delivery, as usual
+            usual = lanes.next_scheduled(lanes.all, 0)[inputs.lane[pairs]]
+            cover_days = np.where(policy.is_uncertain(pairs), usual, cover_days)
 
         stock = on_shelf = self._shelves.sell(pairs, day)
         demand = inputs.policy.demand.expected(pairs, day, day + cover_days)
@@ -75,7 +78,10 @@ class Transfers:
         if self._shelves.coming and pairs.size:
             stock = stock + self._usable_arrivals(day, pairs, cover_days, safety)
         tops_up = is_scheduled if day else is_scheduled | policy.is_uncertain(pairs)
-        offered = wanted = policy.transfer_packs(pairs, demand, safety, stock, tops_up)
+        wanted = policy.transfer_packs(pairs, demand, safety, stock, tops_up)
+        if (rows := np.flatnonzero(self._is_small(pairs, day) & ~is_scheduled)).size:
+            wanted[rows] *= self._runs_low(pairs[rows], day, stock[rows])
+        offered = wanted
         if inputs.trucks:
             offered = wanted + inputs.trucks.early(day, pairs, wanted, partial(self._position, day))
 
@@ -121,11 +127,28 @@ class Transfers:
             np.repeat(asks, self._sizes) | (np.repeat(may_ask, self._sizes) & self._is_cut)
         )
         self._is_cut[pairs] = False
+        if inputs.policy.max_stock is not None:
+            others = np.flatnonzero(np.repeat(may_ask, self._sizes))
+            pairs = np.union1d(pairs, others[self._is_small(others, day)])
         if day in self._edited:
             pairs = np.setdiff1d(pairs, self._edited[day], assume_unique=True)
         if day >= inputs.horizon:
             pairs = pairs[day < self.warehouse.needed_until[inputs.group_item[pairs]]]
         return pairs, lane
+
+    def _is_small(self, pairs: Ints, day: int) -> Bools:
+        """Say which shelves are too small for their cycle, and so need transfers in between."""
+        inputs = self._inputs
+        return inputs.policy.is_shelf_small(pairs, day, inputs.outbound.cycle[inputs.lane[pairs]])
+
+    def _runs_low(self, pairs: Ints, day: int, stock: Ints) -> Bools:
+        """Say which pairs cannot wait for their next open day."""
+        policy, days = (
+            self._inputs.policy,
+            self._inputs.outbound.next_open(self._inputs.lane[pairs], day) - day,
+        )
+        needed = policy.demand.expected(pairs, day, day + days)
+        return stock < needed + policy.store_safety_stock(pairs, day, days)
 
     def weigh(self, today: Requests | None) -> Lines:
         """Find what today's lines save. Later days will be weighed when they come."""

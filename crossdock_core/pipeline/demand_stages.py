@@ -106,9 +106,8 @@ def recall(context: Context, inputs: Inputs) -> Recalled:
     if context.needs_stock:
         references = rows.open_orders["reference"].drop_nulls().unique().to_list()
         ledger = context.memory.ledger(batch, rows.stock.drop_nulls("on_hand"), references)
-        expects_receipts = context.rules.receipts == "expected"
         ledger = with_counts_and_arrivals(
-            ledger, rows, master, context.snapshot_date, expects_receipts
+            ledger, rows, master, context.rules, context.snapshot_date
         )
     has_rows, partition = (history.first, history.has_rows), context.grouping.partition_of()
     sales = SalesSoFar(

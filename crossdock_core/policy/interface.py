@@ -144,11 +144,11 @@ class Policy(ABC):
         return np.full(len(pairs), np.inf)
 
     def purchase_saving(
-        self, day: Ints, cover_days: Ints, stock: Ints, is_scheduled: Bools
+        self, day: Ints, cover_days: Ints, stock: Floats, on_shelves: Floats, is_scheduled: Bools
     ) -> Floats:
         """Give the money that each item saves if ordered today, or infinity if it may not run out.
 
-        The warehouse's `stock` includes its firm orders.
+        Its `stock` and each pair's `on_shelves` are in units, and include firm orders.
         """
         return np.full(len(day), np.inf)
 
@@ -170,6 +170,15 @@ class Policy(ABC):
     def is_stocked(self, pairs: Ints, day: int) -> Bools:
         """Say which pairs' packs earn their place on the shelf at all."""
         return np.ones(len(pairs), bool)
+
+    def is_shelf_small(self, pairs: Ints, day: int, cycle_days: Ints) -> Bools:
+        """Say which shelves cannot hold the demand of the cycle before or after this day."""
+        if self.max_stock is None:
+            return np.zeros(len(pairs), bool)
+        spans = (day - cycle_days, day), (day, day + cycle_days)
+        demand = np.maximum(*(self.demand.expected(pairs, *span) for span in spans))
+        is_small: Bools = demand + self.pack[pairs] > self.max_stock[pairs]
+        return is_small
 
     def shelf_room(self, pairs: Ints, stock: Ints) -> Ints:
         """Give the most packs that may join the `stock`."""

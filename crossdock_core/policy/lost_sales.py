@@ -96,12 +96,12 @@ class LostSalesTrade(Policy):
         return saving
 
     def purchase_saving(
-        self, day: Ints, cover_days: Ints, stock: Ints, is_scheduled: Bools
+        self, day: Ints, cover_days: Ints, stock: Floats, on_shelves: Floats, is_scheduled: Bools
     ) -> Floats:
         service = self.service
         echelon = echelon_of(service, np.arange(len(day)), day, cover_days)
         period, cost = echelon.period, service.worth[echelon.example]
-        position = echelon.position(to_units(stock), to_units(self.shelves.position()))
+        position = echelon.position(stock, on_shelves)
         least = to_units(np.maximum(self.item_minimum, self.item_pack))
         units = np.maximum(echelon.level - position, least)
         saving = period.saving(position, units, cost)

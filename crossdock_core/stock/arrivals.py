@@ -6,7 +6,6 @@ it is neither shipped on today nor ordered again at once.
 """
 
 from dataclasses import replace
-from datetime import timedelta
 
 import polars as pl
 
@@ -21,7 +20,7 @@ _LINE = ("order_id", "item_id")
 
 
 def with_amendments(
-    ledger: Ledger, rows: pl.DataFrame, master: MasterData
+    ledger: Ledger, rows: pl.DataFrame, master: MasterData, fence_days: int
 ) -> tuple[Ledger, pl.DataFrame]:
     """Amend the moves of the ledger's doubtful lines by what the `rows` of open_orders say of them.
 
@@ -72,7 +71,9 @@ def with_amendments(
     is_late = ((row_date < today) | (waits & ((due < today) | (due <= heard)))).fill_null(False)
     days_silent = (today - pl.max_horizontal(due, heard)).dt.total_days()
     is_lost = is_late & ~has_row & (days_silent > GRACE_DAYS)
-    expected = pl.when(is_late).then(pl.max_horizontal(due, today + timedelta(1))).otherwise(due)
+    expected = (
+        pl.when(is_late).then(pl.max_horizontal(due, hoped_for(master, fence_days))).otherwise(due)
+    )
     differs = (pl.col("listed_quantity") != quantity) | (due != date)
     amended = lines.filter(differs | is_late | pl.col("has_receipt"))
     warehouse = master.location_of(pl.col("warehouse_id"))
@@ -123,3 +124,12 @@ def with_amendments(
         listings=LISTINGS.of(lines.filter(has_row, differs | pl.col("was_listed"))),
         findings=combine(findings),
     ), rows.join(names, on=key, how="anti")
+
+
+def hoped_for(master: MasterData, fence_days: int) -> pl.Expr:
+    """Give the day on which late goods are expected at a `location`.
+
+    At a warehouse that is past the fence, or transfers would be released on the hope of them.
+    """
+    days = 1 + fence_days * (pl.col("location") >= master.stores.height)
+    return look_up(master.locations, "plan_date", "location") + pl.duration(days=days)

@@ -1,25 +1,23 @@
 """The rows of `stock` and `open_orders` become counts and dated arrivals."""
 
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 
 import polars as pl
 
 from crossdock_core.findings import combine, found
-from crossdock_core.frames import COUNTS, MOVES
+from crossdock_core.fixed_point import to_fixed
+from crossdock_core.frames import COUNTS, MOVES, PROJECTIONS
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.pairs import PAIR, PairTables
+from crossdock_core.inputs.settings import Rules
 from crossdock_core.inputs.tables import OPEN_ORDERS
-from crossdock_core.stock.arrivals import with_amendments
+from crossdock_core.stock.arrivals import hoped_for, with_amendments
 from crossdock_core.stock.ledger import Ledger
 
 
 def with_counts_and_arrivals(
-    ledger: Ledger,
-    rows: PairTables,
-    master: MasterData,
-    snapshot_date: date | None,
-    expects_receipts: bool,
+    ledger: Ledger, rows: PairTables, master: MasterData, rules: Rules, snapshot_date: date | None
 ) -> Ledger:
     """Add tonight's counts, outside orders and news of our own orders to the ledger.
 
@@ -41,16 +39,18 @@ def with_counts_and_arrivals(
             warnings.append(
                 found(master.named(missing), "warning", "stock", "on_hand", message, named)
             )
-    ledger, outside = with_amendments(ledger, rows.open_orders, master)
+    ledger, outside = with_amendments(ledger, rows.open_orders, master, rules.release_fence_days)
     opened = outside.with_columns(date="due_date")
     if opened.height:
         today = look_up(master.locations, "plan_date", "location")
         is_overdue = pl.col("due_date") < today
         message = "Has passed, so the goods are taken to have come. If not, enter the new date."
-        if expects_receipts:
+        if rules.receipts == "expected":
             message = "Has passed, so the goods are expected tomorrow. Enter the new date."
             opened = opened.with_columns(
-                date=pl.when(is_overdue).then(today + timedelta(1)).otherwise("date")
+                date=pl.when(is_overdue)
+                .then(hoped_for(master, rules.release_fence_days))
+                .otherwise("date")
             )
         overdue = master.named(opened.filter(is_overdue))
         warnings.append(
@@ -80,6 +80,39 @@ def with_counts_and_arrivals(
             )
         )
     findings = combine([ledger.findings, *warnings])
-    return replace(
+    ledger = replace(
         ledger, counts=counts, outside_orders=MOVES.of(opened), promised=promised, findings=findings
+    )
+    return _without_counts_before_history(ledger, master)
+
+
+def _without_counts_before_history(ledger: Ledger, master: MasterData) -> Ledger:
+    """Keep a count from being rolled forward through days whose orders have been pruned.
+
+    If it corrects the count that a projection rests on, the difference is added to that.
+    """
+    if ledger.pruned_until is None:
+        return ledger
+    known = ledger.projections[*PAIR, "counted_on", "counted"]
+    old = ledger.counts.filter(pl.col("as_of") <= ledger.pruned_until).join(known, on=PAIR)
+    old = old.with_columns(now=to_fixed(old["on_hand"].clip(0).to_numpy()))
+    is_same_day = pl.col("as_of").cast(pl.Int32) == pl.col("counted_on")
+    projections = ledger.projections.join(
+        old.filter(is_same_day)[*PAIR, "now"], on=PAIR, how="left", maintain_order="left"
+    ).with_columns(
+        pl.col("stock") + (pl.col("now") - pl.col("counted")).fill_null(0),
+        counted=pl.coalesce("now", "counted"),
+    )
+    unused = master.named(old.filter(~is_same_day))
+    message = pl.format(
+        f"Is {{}}, and orders up to {ledger.pruned_until} have been pruned, so the count cannot be "
+        "brought up to date and is not used. Count again.",
+        "as_of",
+    )
+    warnings = found(unused, "warning", "stock", "as_of", message, ["location_id", "item_id"])
+    return replace(
+        ledger,
+        counts=ledger.counts.join(unused, on=PAIR, how="anti"),
+        projections=PROJECTIONS.of(projections),
+        findings=combine([ledger.findings, warnings]),
     )

@@ -48,6 +48,7 @@ class Ledger:
     promised: pl.DataFrame = field(default_factory=MOVES.empty)
     edits: pl.DataFrame = field(default_factory=EDITS.empty)  # a planner's, to planned orders
     released: pl.DataFrame = field(default_factory=RELEASED.empty)
+    pruned_until: date | None = None  # orders that moved stock up to this day may be gone
     sales: pl.DataFrame = field(default_factory=NET_SALES.empty)
     sold_until: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # by store; 0 if never
     empty_shelves: pl.DataFrame = field(default_factory=SPANS.empty)

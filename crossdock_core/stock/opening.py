@@ -56,7 +56,9 @@ def open_stock(
         moves_of(index, rows)
         for rows in (arrivals, ledger.outside_orders, ledger.promised, ledger.amendments)
     )
-    start, stock, counted_on, counted = _starting_points(index, ledger, outside, promised, amended)
+    start, stock, counted_on, counted, early = _starting_points(
+        index, ledger, outside, promised, amended
+    )
 
     firm = firm[firm.day >= start[firm.place]]
     end = np.zeros_like(start)
@@ -106,7 +108,6 @@ def open_stock(
     empty = _spans_of(index, ledger.empty_shelves)
     empty_days = ((stock == 0) & (covered_until >= 0) & (counted_on > -NEVER)).astype(np.uint64)
     np.bitwise_or.at(empty_days, empty.pair, as_bits(empty.start, empty.end))
-    absorbed = (counted_on > -NEVER) & (counted_on <= 0)
     projections = pl.DataFrame(
         {
             "item": index.item,
@@ -115,7 +116,7 @@ def open_stock(
             "stock": projected,
             "counted": counted,
             "outside": outside.total(size, counted_on, settled),
-            "counted_on": np.where(absorbed, index.plan_day + counted_on, -NEVER),
+            "counted_on": np.where(counted_on > -NEVER, index.plan_day + counted_on, -NEVER),
             "promised": promised.total(size, counted_on, settled),
             "planned_on": index.plan_day,
             "empty_days": empty_days,
@@ -123,14 +124,23 @@ def open_stock(
         },
         schema=PROJECTIONS,
     )
+    if early.height:
+        rows = early["pair"].to_numpy()
+        projections = projections.with_columns(
+            projections[name].scatter(rows, early[name])
+            for name in ("as_of", "outside", "promised")
+        )
     supply = Supply(stock, firm[firm.day >= 0])
     return Opening(index, supply, counted_on, of_pairs, index.find(plan.items), projections)
 
 
 def _starting_points(
     index: PairIndex, ledger: Ledger, outside: Moves, promised: Moves, amended: Moves
-) -> tuple[Ints, Ints, Ints, Ints]:
-    """Give each pair's day to roll from, its stock then, and the day and size of its last count."""
+) -> tuple[Ints, Ints, Ints, Ints, pl.DataFrame]:
+    """Give each pair's day to roll from, its stock then, and the day and size of its last count.
+
+    Also give what the projections must keep of the counts whose date has not yet passed.
+    """
     old, at = ledger.projections, index.find(ledger.projections)
     usable = old["as_of"].to_numpy() <= index.plan_day[at]  # not after a forced step back in time
     old, at = old.filter(usable), at[usable]
@@ -154,12 +164,30 @@ def _starting_points(
     at = index.find(ledger.counts)
     day = epoch_days(ledger.counts["as_of"]) - index.plan_day[at]
     on_hand = to_fixed(ledger.counts["on_hand"].clip(0).to_numpy())
+    is_early = start < counted_on
     # A count of today is its own best projection, whatever was made of it earlier today.
-    is_new = (day != counted_on[at]) | (on_hand != counted[at]) | (day == 0)
-    at = at[is_new]
-    start[at] = counted_on[at] = day[is_new]
+    is_new = (day != counted_on[at]) | (on_hand != counted[at]) | ((day == 0) & ~is_early[at])
+    at, day, seen = at[is_new], day[is_new], start.copy()
+    start[at] = counted_on[at] = day
     stock[at] = counted[at] = on_hand[is_new]
-    return start, stock, counted_on, counted
+    is_early[at], seen[at] = day > 0, 0
+    if not is_early.any():
+        return start, stock, counted_on, counted, pl.DataFrame()
+
+    # A count that is seen before its date, as an evening's is, lacks what we have released since.
+    # Until that date has passed, its projection keeps the day it was seen and the moves known then.
+    ours = moves_of(index, ledger.movements)
+    came, left = (
+        ours[ours.quantity * sign > 0].total(len(index), seen, counted_on) * sign
+        for sign in (1, -1)
+    )
+    absorbed[at], gone[at] = came[at], left[at]
+    since = (came - absorbed).clip(0) - (left - gone).clip(0)
+    start[is_early], stock[is_early] = counted_on[is_early], (counted + since)[is_early]
+    rows = np.flatnonzero(is_early & (counted_on >= 0))
+    kept = {"as_of": index.plan_day + seen, "outside": absorbed, "promised": gone}
+    early = pl.DataFrame({"pair": rows} | {name: values[rows] for name, values in kept.items()})
+    return start, stock, counted_on, counted, early
 
 
 def moves_of(index: PairIndex, rows: pl.DataFrame) -> Moves:

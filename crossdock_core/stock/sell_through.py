@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Ints, sum_by
+from crossdock_core.arrays import Bools, Ints, sum_by
 from crossdock_core.demand.interface import Demand
 from crossdock_core.fixed_point import daily_fixed, to_fixed
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.rationing import share_out
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.opening import Opening
-from crossdock_core.stock.supply import Supply
+from crossdock_core.stock.supply import NEVER, Supply
 
 ENDLESS = 2**56
 
@@ -61,15 +61,7 @@ def _stock_left(ending: pl.DataFrame, opening: Opening, master: MasterData) -> I
     """Give each ending pair its own stock and arrivals, and a share of the warehouse's that evens
     out the stores' cover."""
     index, on_hand, coming = opening.index, opening.supply.stock, opening.supply.coming
-    # A purchase that comes after the stock has run out must not keep the successor waiting.
-    a_day = sum_by(
-        ending["item"].to_numpy(),
-        daily_fixed(ending["annual_level"].to_numpy()),
-        master.items.height,
-    )
-    lasts = sum_by(index.item, on_hand, len(a_day)) // np.maximum(a_day, 1)
-    is_in_time = coming.day <= lasts[index.item[coming.place]]
-    coming = coming[is_in_time | (coming.quantity < 0) | index.is_store[coming.place]]
+    coming = coming[_is_in_time(ending, opening, master)]
     stock = np.maximum(Supply(on_hand, coming).position(), 0)
     warehouse = look_up(master.stores, "warehouse", "store") + master.stores.height
     skus, sku = np.unique(
@@ -84,6 +76,35 @@ def _stock_left(ending: pl.DataFrame, opening: Opening, master: MasterData) -> I
         sku, available, available[sku] + 1, own / daily, pack / daily
     )
     return left
+
+
+def _is_in_time(ending: pl.DataFrame, opening: Opening, master: MasterData) -> Bools:
+    """Say which coming moves count as what is left of an ending item.
+
+    A purchase that comes after the stock has run out must not keep the successor waiting, unless
+    that could not be there any sooner.
+    """
+    index, supply, stores = opening.index, opening.supply, master.stores.height
+    home = master.locations["warehouse"].to_numpy()
+    size, sku = (
+        master.items.height * (home.max() + 1),
+        index.item + home[index.location] * master.items.height,
+    )
+    daily = daily_fixed(ending["annual_level"].to_numpy())
+    a_day = sum_by(sku[opening.of_pairs[ending["row"].to_numpy()]], daily, size).clip(1)
+    successor = master.items["successor"].to_numpy()[index.item]
+    lead = master.suppliers["lead_days"].to_numpy()[master.items["supplier"].to_numpy()[successor]]
+    at_warehouse = sum_by(sku, supply.position() * (index.location >= stores), size)
+    soonest = lead * (at_warehouse[sku - index.item + successor] <= 0)
+    soonest[successor == index.item] = NEVER
+
+    place, day, quantity = vars(supply.coming).values()
+    counts: Bools = (quantity < 0) | index.is_store[place] | (day <= soonest[place])
+    while True:
+        left = sum_by(sku, supply.stock, size) + sum_by(sku[place], quantity * counts, size)
+        if ((more := counts | (day <= (left // a_day)[sku[place]])) == counts).all():
+            return counts
+        counts = more
 
 
 def with_endings(

@@ -58,7 +58,7 @@ class Minimums:
             or (safety[lines] > 0).any()
             or (np.bincount(warehouse.sku)[warehouse.sku[lines]] > 1).any()  # others count on it
             or self._policy.is_item_uncertain(lines).any()
-            or (warehouse.is_ending[lines] & (until > warehouse.last_arrival[lines])).any()
+            or (until > warehouse.final_arrival[lines]).any()
             or self._lanes.booked(warehouse.lane[lines], day, "value").any()
         )
 

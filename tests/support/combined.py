@@ -1,0 +1,95 @@
+"""Random chains that combine features. Each new feature of the planner gets a line here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from support.chains import day, random_chain
+
+LAST_NIGHT = 12
+
+
+@dataclass(frozen=True)
+class Combined:
+    tables: dict
+    settings: dict
+    nights: tuple
+
+    def on(self, night):
+        """The tables as they are on that morning."""
+        if "sales" not in self.tables:
+            return self.tables
+        return self.tables | {
+            "sales": self.tables["sales"].filter(pl.col("sale_date") < day(night))
+        }
+
+
+def combined_chain(seed):
+    rng, tables = np.random.default_rng([seed, 21]), random_chain(seed)
+    items, stores = tables["items"].height, tables["stores"].height
+
+    def sometimes(chance=0.3):
+        return rng.random() < chance
+
+    def add(table, column, values, share=0.6):
+        values = pl.Series(values)
+        is_set = pl.Series(rng.random(len(values)) < share)
+        tables[table] = tables[table].with_columns(pl.when(is_set).then(values).alias(column))
+
+    if sometimes(0.6):
+        add("items", "lost_sale_cost", rng.uniform(1, 20, items))
+    if sometimes():
+        add("items", "fill_rate", rng.choice([0, 0.9, 0.98], items))
+    if sometimes():
+        add("items", "fleet", ["all"] * items, 1)
+    if sometimes():
+        add("items", "buy_until", [day(int(n)) for n in rng.integers(-3, 25, items)], 0.4)
+    if sometimes() and items > 1:
+        add("items", "replaces", [None] * (items - 1) + ["I0"], 1)
+    if sometimes():
+        add("stores", "truck_capacity", rng.uniform(25, 150, stores))
+    if sometimes(0.15):
+        add("warehouses", "daily_capacity", rng.uniform(40, 200, 1), 1)
+    if sometimes():
+        add("suppliers", "min_order_value", rng.uniform(500, 8000, 2), 0.8)
+    if sometimes(0.25):
+        tables["assortment"] = tables["demand"]["item_id", "store_id"]
+        add("assortment", "min_stock", np.full(tables["demand"].height, 4.0), 0.4)
+        add("assortment", "max_stock", rng.uniform(30, 80, tables["demand"].height))
+    if sometimes(0.25):  # an evening count
+        tables["stock"] = tables["stock"].with_columns(as_of=day(1))
+    if sometimes(0.5):
+        days = range(-28, LAST_NIGHT)
+        tables["sales"] = pl.DataFrame(
+            [
+                {"item_id": item, "store_id": store, "sale_date": day(n), "quantity": float(units)}
+                for item, store, annual in tables["demand"].rows()
+                for n, units in zip(days, rng.poisson(annual / 365, len(days)), strict=True)
+            ]
+        )
+        tables["demand"] = tables["demand"].head(int(sometimes()))
+    settings = {
+        "by": str(rng.choice(["family", "warehouse", "region", "family,region"])),
+        "policy": str(rng.choice(["common", "tailored"])),
+        "forecast": "average" if sometimes() else "auto",
+        "level_days": bool(sometimes(0.15)),
+        "release_fence_days": int(rng.choice([0, 0, 2])),
+        "jump_factor": 0,
+    }
+    return Combined(tables, settings, (0, int(rng.integers(1, LAST_NIGHT))))
+
+
+def with_another_warehouse(tables, seed):
+    """Adds a warehouse with stores of its own, which sells the same items at other rates."""
+    rng, tables = np.random.default_rng(seed), dict(tables)
+    for name, rows in tables.items():
+        if name == "stores":
+            rows = rows.with_columns(warehouse_id=pl.lit("W"))
+        if ids := [n for n in ("warehouse_id", "store_id", "location_id") if n in rows]:
+            amounts = [n for n in ("annual_demand", "quantity", "on_hand") if n in rows]
+            other = rows.drop_nulls(ids).with_columns(
+                pl.col(ids) + "x", pl.col(amounts) * int(rng.integers(0, 4) + (name != "stock"))
+            )
+            tables[name] = pl.concat([rows, other])
+    return tables
