@@ -247,6 +247,10 @@ LISTINGS = _frame(
 _ORDER = _frame(kind=TEXT, group_id=ID, warehouse_id=ID, partner_id=ID, start_date=DATE)
 EDITS = _frame(_ORDER, order_id=ID, item_id=ID, quantity=UNITS, line_reasons=pl.Binary())
 BOOKED = _frame(_ORDER, volume=VOLUME, value=MONEY)  # orders that a new plan cannot change
+# Stock that no planned demand will use.
+EXCESS = _frame(
+    location_id=ID, item_id=ID, quantity=UNITS, value=MONEY, reason=TEXT, warehouse_id=ID
+)
 # How many of a group's pairs have no count, or an old one.
 COUNT_TOTALS = _frame(group_id=ID, missing=COUNT, stale=COUNT, oldest=DAYS, places=COUNT)
 

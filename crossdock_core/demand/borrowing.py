@@ -4,15 +4,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
 
+import numpy as np
 import polars as pl
 
-from crossdock_core.dates import epoch_days
+from crossdock_core.arrays import Ints
+from crossdock_core.dates import epoch_day, epoch_days
 from crossdock_core.demand.gather import as_successors
 from crossdock_core.findings import combine, found, number
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.pairs import PAIR, PairTables
+from crossdock_core.model.weekdays import WEEK
 
 OWN_AFTER_DAYS = 28  # of its own sales, a store borrows no more
 
@@ -114,6 +117,8 @@ def unplanned_items(
             "replaces, or give it demand or forecasts."
         )
         findings.append(found(new, "warning", "items", "listed_on", text, ["item_id"]))
+    if rows.sales.height:
+        findings.append(_selling_without_plan(rates, rows.sales, master))
     if not master.items["active"].all():
         at_warehouse = rows.stock.filter(
             pl.col("location") >= master.stores.height, pl.col("on_hand") > 0
@@ -127,3 +132,37 @@ def unplanned_items(
         )
         findings.append(found(stranded, "warning", "items", "active", message, ["item_id"]))
     return combine(findings)
+
+
+def _selling_without_plan(
+    rates: pl.DataFrame, sales: pl.DataFrame, master: MasterData
+) -> pl.DataFrame:
+    """Warn of an item that sold in the last week, but is planned at none of a warehouse's stores."""
+    home, size = master.stores["warehouse"].to_numpy(), master.items.height
+
+    def skus(rows: pl.DataFrame) -> Ints:
+        keys: Ints = home[rows["location"].to_numpy()] * size + rows["item"].to_numpy()
+        return keys
+
+    units = sales["quantity"].to_numpy() * (
+        sales["end"].to_numpy() > epoch_day(master.plan_date) - WEEK
+    )
+    sold = np.bincount(skus(sales), units, (home.max() + 1) * size)
+    sold[skus(rates)] = 0
+    warehouse, item = np.divmod(np.flatnonzero(sold > 0), size)
+    if not item.size:
+        return combine([])
+    rows = master.items[item].with_columns(
+        master.warehouses["warehouse_id"][warehouse], units=sold[sold > 0]
+    )
+    message = pl.format(
+        "The item sold {} units in the last week, but gets no orders, as {}. Change that if it "
+        "should.",
+        number("units"),
+        pl.when("active")
+        .then(pl.lit("it is delisted or has a demand of 0 wherever a store is active"))
+        .otherwise(pl.lit("it is inactive")),
+    )
+    return found(
+        rows.drop("supplier_id"), "warning", "items", "active", message, ["warehouse_id", "item_id"]
+    )

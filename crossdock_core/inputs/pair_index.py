@@ -60,7 +60,7 @@ class PairIndex:
         rows, is_known = rows.with_columns(pair=pair), pair >= 0
         return rows if is_known.all() else rows.filter(is_known)
 
-    def spread(self, pairs: Ints, values: Ints | Bools, elsewhere: int) -> Ints:
+    def spread(self, pairs: Ints, values: Ints | Bools | bool, elsewhere: int) -> Ints:
         """Make an array for all pairs, with `values` at `pairs` and `elsewhere` at the others."""
         everywhere = np.full(len(self), elsewhere)
         everywhere[pairs] = values

@@ -125,3 +125,36 @@ def _with_safety_stock(plan: Plan, safety: SafetyStock) -> tuple[pl.DataFrame, p
 def _scheduled_age(plan: Plan) -> Ints:
     item_days, store_days = (rows["cycle_days"].to_numpy() for rows in (plan.items, plan.stores))
     return longest_age(item_days[plan.item_of], store_days[plan.store_of])
+
+
+def unstocked_warnings(plan: Plan, safety: SafetyStock, master: MasterData) -> pl.DataFrame:
+    """Warn of an item that sells, but that the policy will not put on a shelf."""
+    is_stocked = safety.lost < plan.pairs["annual_level"].to_numpy()
+    findings = []
+    if "max_stock" in plan.pairs:
+        is_stocked |= (plan.pairs["min_stock"] > 0).fill_null(False).to_numpy()
+        pairs = plan.pairs.with_columns(
+            *plan.items["group_id", "item_id", "pack_size"][plan.item_of],
+            plan.stores["store_id"][plan.store_of],
+        ).filter(pl.col("max_stock") < pl.col("pack_size"))
+        message = pl.format(
+            "Is {}, less than a pack of {}, so the store gets none. Raise it, or use a smaller pack.",
+            number("max_stock"),
+            number("pack_size"),
+        )
+        findings.append(
+            found(pairs, "warning", "assortment", "max_stock", message, ["item_id", "store_id"])
+        )
+    stores = np.bincount(plan.item_of, is_stocked, plan.items.height)
+    if (rows := np.flatnonzero(stores == 0)).size:
+        message = pl.format(
+            "Is {}, too little to pay for holding a pack at any store, so none is ordered although "
+            "{} a year would sell. Raise it, or give the item a fill_rate or a min_stock.",
+            number(look_up(master.items, "lost_sale_cost", "item")),
+            number("annual_level", 1),
+        )
+        items = plan.items[rows].filter(
+            look_up(master.items, "lost_sale_cost", "item").is_not_null()
+        )
+        findings.append(found(items, "warning", "items", "lost_sale_cost", message, ["item_id"]))
+    return combine(findings)

@@ -8,8 +8,10 @@ import polars as pl
 
 from crossdock_core.arrays import Bools, Ints, sum_by
 from crossdock_core.demand.interface import Demand
+from crossdock_core.findings import found, number
 from crossdock_core.fixed_point import daily_fixed, to_fixed
 from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.rationing import share_out
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.opening import Opening
@@ -123,3 +125,17 @@ def with_endings(
         idle = plan.pairs["pair"].clone().scatter(waiting, -1)
         opening = reopen(replace(plan, pairs=plan.pairs.with_columns(idle)))
     return opening, *selling_through(plan.pairs, demand, opening, master)
+
+
+def sold_out_warnings(plan: Plan, demand: Demand, ending: Ints, master: MasterData) -> pl.DataFrame:
+    """Warn of an item that would still sell, but has none left, no successor and no purchases."""
+    left = demand.expected(plan.pairs["pair"].to_numpy()[ending], 0, DAYS_PER_YEAR)
+    items = np.setdiff1d(plan.item_of[ending], plan.item_of[ending[left > 0]])
+    rows = plan.items[items].filter(look_up(master.items, "successor", "item") == pl.col("item"))
+    message = pl.format(
+        "Is {}, and no whole pack is left, so none is sent although {} a year would sell. Move the "
+        "date, name a successor, or make the item inactive.",
+        look_up(master.items, "buy_until", "item"),
+        number("annual_level", 1),
+    )
+    return found(rows, "warning", "items", "buy_until", message, ["item_id"])

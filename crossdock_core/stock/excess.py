@@ -1,0 +1,70 @@
+"""Excess is stock that no planned demand will use."""
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import ceil_div, sum_by
+from crossdock_core.demand.interface import Demand
+from crossdock_core.fixed_point import to_fixed, to_units
+from crossdock_core.frames import EXCESS
+from crossdock_core.inputs.master import MasterData
+from crossdock_core.schedule.plan import Plan
+from crossdock_core.stock.opening import Opening
+
+USEFUL_DAYS = 182  # or the item's cycle, if that is longer
+REASONS = (
+    "store is shut",
+    "item is inactive",
+    "no longer sold here",
+    "more than will sell",
+    "broken pack",
+)
+
+
+def excess_stock(
+    plan: Plan, demand: Demand, opening: Opening, master: MasterData, frozen: pl.Expr | None
+) -> pl.DataFrame:
+    """Give the `EXCESS` at each store and warehouse, but none of an item that has `frozen` pairs.
+
+    A store needs its own demand, and a warehouse what its stores lack. Goods on their way count
+    towards both, but only stock that is there can be excess.
+    """
+    index, position, shelves = opening.index, opening.supply.position(), opening.of_pairs
+    days = np.maximum(plan.items["cycle_days"].to_numpy(), USEFUL_DAYS)[plan.item_of]
+    needed = np.zeros_like(position)
+    needed[shelves] = demand.expected(plan.pairs["pair"].to_numpy(), 0, days)
+    if "min_stock" in plan.pairs:
+        needed[shelves] += to_fixed(plan.pairs["min_stock"].fill_null(0).to_numpy())
+    pack = to_fixed(master.items["pack_size"].to_numpy())[index.item]
+    lacking = ceil_div((needed - position)[shelves].clip(0), pack[shelves]) * pack[shelves]
+    needed += sum_by(opening.of_items[plan.item_of], lacking, len(index))
+
+    broken = position % pack * ~index.is_store
+    quantity = np.minimum(np.maximum(position - needed, broken), opening.supply.stock)
+    # What rounding up to packs leaves on a shelf that sells is part of the plan.
+    quantity[shelves] *= (quantity[shelves] >= pack[shelves]) | (needed[shelves] == 0)
+    if frozen is not None:
+        is_frozen = index.pairs.select(frozen).to_series().to_numpy()
+        home = master.locations["warehouse"].to_numpy()[index.location]
+        sku = home * master.items.height + index.item
+        quantity[np.isin(sku, sku[is_frozen])] = 0
+    if not (rows := np.flatnonzero(to_units(quantity).round(6) > 0)).size:
+        return EXCESS.empty()
+
+    item, location = index.item[rows], index.location[rows]
+    is_open = np.append(master.stores["active"], np.ones(master.warehouses.height, bool))[location]
+    is_planned = index.spread(np.append(shelves, opening.of_items), True, False)[rows]
+    causes = [
+        ~is_open,
+        ~master.items["active"].to_numpy()[item],
+        ~is_planned,
+        quantity[rows] > broken[rows],
+    ]
+    units = to_units(quantity[rows]).round(6)
+    excess = master.named(index.pairs[rows]).with_columns(
+        master.warehouse_id_of("location"),
+        quantity=units,
+        value=(units * master.items["unit_cost"].to_numpy()[item]).round(6),
+        reason=np.select(causes, REASONS[:-1], REASONS[-1]),
+    )
+    return EXCESS.of(excess)
