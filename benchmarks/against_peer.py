@@ -12,7 +12,6 @@ from benchmarks.chain import FIRST_NIGHT, Chain, Shape
 from crossdock_core.demand.forecast import daily_forecasts
 from crossdock_core.inputs.files.read import read_frames
 from crossdock_core.inputs.settings import Rules, Settings
-from crossdock_core.pipeline.carried import Carried
 from crossdock_core.pipeline.context import prepare
 from crossdock_core.pipeline.demand_stages import extract, forecast, recall, validate
 from crossdock_core.pipeline.frame_memory import FrameMemory
@@ -60,14 +59,11 @@ def forecasters() -> Iterator[tuple[str, float, float, float]]:
 
 def _ours(tables: dict[str, pl.DataFrame]) -> tuple[float, pl.DataFrame]:
     """The whole `forecast` stage, from nothing learnt."""
-    source, memory = (
-        read_frames(tables, Settings()).as_source(),
-        FrameMemory(Carried(), Rules(), False),
-    )
+    source, memory = read_frames(tables, Settings()).as_source(), FrameMemory()
     context = prepare(source, memory, Rules(horizon_days=HORIZON), FIRST_NIGHT)
     past = recall(context, validate(context, extract(context, context.grouping.batch())))
     run = StageRunner()
     run(forecast, context, past)
-    made = memory.carried.forecast
+    made = memory.forecast
     daily = daily_forecasts(made.rates, made.demand, context.master, HORIZON)
     return run.summaries[-1].seconds, daily

@@ -79,7 +79,8 @@ def _run(flags: dict[str, Any], request: Request, announced: bool = False) -> St
     try:
         if announced:
             retried(lambda: announce(Database.of(load_settings()), "event"))
-        outcome = plan_and_publish(flags, request)
+        # A run is retried whole, as a lost connection takes its lock and snapshot with it.
+        outcome = retried(lambda: plan_and_publish(load_settings(**flags), request))
     except Exception as error:
         if isinstance(error, NothingToDoError | OutdatedError) and request.trigger != "manual":
             return Completed(name="Skipped", message=str(error))

@@ -32,18 +32,6 @@ _lock = Lock()
 _latest: dict[tuple[object, ...], Worker] = {}  # a Dask process's own, for one run at a time
 
 
-class _Sealed:
-    """This hides its contents, as Prefect and Dask both take collections apart."""
-
-    def __init__(self, task: Task, worker: Worker | None) -> None:
-        self.task, self.worker = task, worker
-
-
-def plan_and_publish(flags: dict[str, Any], request: Request) -> Outcome:
-    """Make a run, and retry it whole, as a lost connection takes its lock and snapshot with it."""
-    return retried(lambda: _attempt(load_settings(**flags), request))
-
-
 def retried(work: Callable[[], T]) -> T:
     for seconds in RETRY_SECONDS:
         try:
@@ -55,7 +43,7 @@ def retried(work: Callable[[], T]) -> T:
     return work()
 
 
-def _attempt(settings: Settings, request: Request) -> Outcome:
+def plan_and_publish(settings: Settings, request: Request) -> Outcome:
     """Prepare, run the pipeline on each batch, and publish them all in one transaction."""
     with open_run(settings, request, StagesAsTasks()) as run:
         if sum(map(len, run.batches[1])) == 1 and not settings.dask_address:
@@ -71,8 +59,9 @@ def _submit(
     is_remote, futures = bool(run.settings.dask_address), []
     for each in tasks:
         with _same_worker(runner, each.number) if is_remote and each.report else nullcontext():
-            sealed = _Sealed(each, None if is_remote else worker)
-            futures.append(runner.submit(plan_batch, {"number": each.number, "work": sealed}))
+            # A function hides its contents, as Prefect and Dask both take collections apart.
+            work = partial(_do, each, None if is_remote else worker)
+            futures.append(runner.submit(plan_batch, {"number": each.number, "work": work}))
     _ = run.context.strays  # looked for while the batches work
     return (future.result() for future in futures)
 
@@ -80,17 +69,17 @@ def _submit(
 @task(
     name="plan-batch", task_run_name="batch {number}", cache_policy=NO_CACHE, persist_result=False
 )
-def plan_batch(number: int, work: _Sealed) -> Reply:
+def plan_batch(number: int, work: Callable[[], Reply]) -> Reply:
     """Take one batch through its next stages."""
-    worker = work.worker or _worker_here(work.task.job)
-    return worker.do(work.task, _databases(work.task.job), StagesAsTasks())
+    return work()
 
 
-def _databases(job: Job) -> Databases:
-    settings = load_settings()
+def _do(task: Task, worker: Worker | None) -> Reply:
+    job, settings = task.job, load_settings()
     own = Database.of(settings) if settings.database_url else Database(job.database_address)
     settings = settings.model_copy(update={"inputs": job.snapshot.mappings})
-    return Databases(own, Database.source_of(settings))
+    databases = Databases(own, Database.source_of(settings))
+    return (worker or _worker_here(job)).do(task, databases, StagesAsTasks())
 
 
 class StagesAsTasks(StageRunner):

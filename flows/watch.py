@@ -30,7 +30,7 @@ class Watcher:
 
     def __init__(self, settings: Settings, report: Callable[[str], None]) -> None:
         self._settings, self._report = settings, report
-        self._mapped = [TABLES[name] for name, m in settings.inputs.items() if m.is_in_database]
+        self._mapped = [TABLES[name] for name in settings.mapped_inputs]
         self._fingerprints: list[Any] | None = None
         self._polled_at = -float("inf")
         self._queue: tuple[int, int] = (0, 0)
@@ -99,7 +99,7 @@ class Watcher:
         out cheaply whether it did."""
         settings = self._settings
         databases = Databases(database, Database.source_of(settings))
-        with Snapshot(settings.inputs, settings.timezone).open(databases) as (_, _, source):
+        with Snapshot(settings.inputs, settings.timezone).open(databases) as source:
             fingerprints = [source.fingerprint(table) for table in self._mapped]
         if fingerprints != self._fingerprints:
             announce(database, "poll")

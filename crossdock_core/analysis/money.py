@@ -16,20 +16,19 @@ HOLDING_FACTORS = 2.0 ** np.arange(-4, 5)
 TRADE = ("sales_saved", "saved_value", "holding_cost")
 
 
+def with_published_days(
+    members: pl.DataFrame, schedules: pl.DataFrame, key: str, usual: int = 1
+) -> pl.DataFrame:
+    """Add `cycle_days`. A newcomer takes the shortest of its group, or else the `usual` one."""
+    days, keys = pl.col("cycle_days"), ["group_id", key]
+    rows = members.join(schedules.select(*keys, days), on=keys, how="left", maintain_order="left")
+    return rows.with_columns(pl.coalesce(days, days.min().over("group"), usual))
+
+
 def as_published(plan: Plan, published: Solution) -> Plan:
-    """Add the published cycles. A newcomer since then takes the shortest of its group."""
-
-    def with_cycles(members: pl.DataFrame, schedules: pl.DataFrame, key: str) -> pl.DataFrame:
-        days, keys = pl.col("cycle_days"), ["group_id", key]
-        return members.join(
-            schedules.select(*keys, days), on=keys, how="left", maintain_order="left"
-        ).with_columns(pl.coalesce(days, days.min().over("group"), 1))
-
-    return replace(
-        plan,
-        items=with_cycles(plan.items, published.item_schedules, "item_id"),
-        stores=with_cycles(plan.stores, published.store_schedules, "store_id"),
-    )
+    items = with_published_days(plan.items, published.item_schedules, "item_id")
+    stores = with_published_days(plan.stores, published.store_schedules, "store_id")
+    return replace(plan, items=items, stores=stores)
 
 
 def trades(lines: pl.DataFrame, plan: Plan, demand: Demand, master: MasterData) -> pl.DataFrame:
@@ -39,9 +38,7 @@ def trades(lines: pl.DataFrame, plan: Plan, demand: Demand, master: MasterData) 
     service = ServiceModel(plan, demand, master, follows_forecast(plan, master))
     today = plan.groups.filter(group_id=order["group_id"])["plan_date"]
     is_transfer = order["kind"] == "transfer"
-    pairs = plan.items.select("group_id", "item_id")[service.item].with_columns(
-        plan.stores["store_id"].gather(service.store), pair=np.arange(len(service.item))
-    )
+    pairs = plan.pair_ids().with_columns(pair=np.arange(plan.pairs.height))
     pairs = pairs.filter(service.is_uncertain, group_id=order["group_id"])
     pairs = pairs.filter(store_id=order["partner_id"]) if is_transfer else pairs.unique("item_id")
     lines = lines.join(pairs, on="item_id", maintain_order="left")

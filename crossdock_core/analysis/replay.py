@@ -4,7 +4,7 @@ It shares no arithmetic with the code that planned them. Only the opening stock 
 orders' effects come from the same ledger.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -15,7 +15,7 @@ from crossdock_core.fixed_point import to_units
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.orders.documents import order_moves
-from crossdock_core.schedule.plan import Plan, from_groups
+from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.ledger import Ledger
 from crossdock_core.stock.opening import moves_of, open_stock
 from crossdock_core.stock.sell_through import has_endings, selling_through
@@ -52,11 +52,10 @@ def replay(
     skip_days: int,
 ) -> Replay:
     """Measure each group from `skip_days` after its plan date to its `orders_until`."""
-    groups = plan.groups.with_columns(
-        end=(pl.col("orders_until") - pl.col("plan_date")).dt.total_days() + 1
-    )
-    shelves = replace(plan, groups=groups).with_group(plan.pairs, "end", "group_id", "plan_date")
-    skus = plan.items.with_columns(from_groups(groups, plan.items, "end"))
+    end = (pl.col("orders_until") - pl.col("plan_date")).dt.total_days() + 1
+    plan = plan.with_group_columns(end=end)
+    shelves = plan.with_group(plan.pairs, "end", "group_id", "plan_date")
+    skus = plan.with_group(plan.items, "end")
     planned = order_moves(orders, lines.filter(orders["is_planned"].gather(lines["order"])), master)
     # The planned moves may name pairs that nothing else does, so the index must know them.
     ledger = ledger.with_moves(planned.with_columns(quantity=0.0))
@@ -104,7 +103,7 @@ def replay(
         lowest=lowest.round(4) + 0.0, held=pl.Series(in_warehouse) / days * share
     )
     measured = (
-        groups.filter(days > 0)
+        plan.groups.filter(days > 0)
         .select("group", "group_id", "plan_date", "end", days=days)
         .join(_store_side(shelves), on="group")
         .join(_warehouse_side(skus), on="group")

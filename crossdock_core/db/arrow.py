@@ -37,9 +37,11 @@ class ArrowConnection:
     def frame(self, query_name: str, /, **parameters: Any) -> pl.DataFrame:
         return self.select(rendered(query_name, **parameters))
 
-    def append(self, table: str, rows: pl.DataFrame) -> None:
+    def append(self, table: str, rows: pl.DataFrame, **key: int) -> None:
+        """Add rows to one of our tables, each with the columns of `key`."""
         if rows.is_empty():
             return
+        rows = rows.with_columns(pl.lit(value, pl.Int64).alias(name) for name, value in key.items())
         target = {"target_db_schema": "crossdock", "target_table": table}
         options = target | {"mode": "adbc.ingest.mode.append"}
         with AdbcStatement(self._connection) as statement:

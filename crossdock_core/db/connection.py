@@ -78,7 +78,7 @@ class Database:
 
     @classmethod
     def source_of(cls, settings: Settings) -> "Database | None":
-        if settings.source_url and any(m.is_in_database for m in settings.inputs.values()):
+        if settings.source_url and settings.mapped_inputs:
             return cls(settings.source_url.get_secret_value(), "CROSSDOCK_SOURCE_URL")
         return None
 

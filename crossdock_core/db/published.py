@@ -106,8 +106,7 @@ class Published:
         return self.connection.frame(query_name, group_ids=group_ids, since=self.run["plan_date"])
 
     def due_orders(self, fence_days: int) -> pl.DataFrame:
-        where = {"group_ids": self.group_ids, "through": None, "order_ids": None}
-        return self.connection.frame("releasable_orders", fence_days=fence_days, **where)
+        return releasable(self.connection, fence_days, self.group_ids)
 
     def order_tables(self) -> dict[str, pl.DataFrame]:
         """Return the `erp` views by name, for the orders that are not yet in the past."""
@@ -152,14 +151,14 @@ def published(
 
 
 def releasable(
-    transaction: Transaction,
+    connection: Transaction | ArrowConnection,
     fence_days: int,
     group_ids: list[str] | None = None,
     through: date | None = None,
     order_ids: list[str] | None = None,
 ) -> pl.DataFrame:
     """List the planned orders from the plan date to `through`, or else to the fence."""
-    return transaction.frame(
+    return connection.frame(
         "releasable_orders",
         fence_days=fence_days,
         group_ids=group_ids,

@@ -67,7 +67,7 @@ def attention(
         )
         unusual = lines.filter(is_unusual).with_columns(message=message, in_all=pl.len())
         kinds["unusual line"] = unusual.top_k(most, by="value")
-    parts = [ATTENTION.to_frame()]
+    parts = [ATTENTION.empty()]
     for what, rows in kinds.items():
         rows = rows.rename({"value": "worth"}).with_columns(what=pl.lit(what))
         parts.append(rows.select(pl.col(n).cast(t) for n, t in ATTENTION.items() if n in rows))

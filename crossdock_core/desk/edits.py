@@ -50,7 +50,7 @@ def edit(
 
 def apply_changes(transaction: Transaction, current: Revisit, changes: Sequence[Change]) -> None:
     """Make the changes, or raise with all that is wrong. The caller must then roll back."""
-    master, drafts = current.context.grouping.master, {c.draft.order_id: c.draft for c in changes}
+    master, drafts = current.context.master, {c.draft.order_id: c.draft for c in changes}
     group_ids = {draft.header["group_id"] for draft in drafts.values()}
     supply = Overdrafts(current, group_ids, {change.item_id for change in changes})
     old = [change.draft.quantities.get(change.item_id, 0) for change in changes]
@@ -195,7 +195,7 @@ def _overdrafts(
 def _broken_limits(
     transaction: Transaction, current: Revisit, made: list[tuple[Change, float]]
 ) -> Iterator[str]:
-    master = current.context.grouping.master
+    master = current.context.master
     if not (made and master.has_limits):
         return
     dates = list({change.draft.header["start_date"] for change, _ in made})

@@ -18,9 +18,7 @@ _ADJUSTMENTS = pl.Schema(
 
 def explain(settings: Settings, order_id: str, item_id: str | None) -> pl.DataFrame:
     with current_database(settings).reading() as connection:
-        lines = explained_lines(connection, [order_id])
-        order = connection.frame("order_reasons", order_ids=[order_id])
-        edits = connection.frame("edits_of_orders", order_ids=[order_id])
+        lines, order, edits = explained_lines(connection, [order_id])
     for edit in edits.filter(
         pl.lit(order.is_empty()) | (pl.col("item_id") == pl.lit(item_id, pl.String)), quantity=0
     ).to_dicts():
@@ -44,21 +42,23 @@ def explain(settings: Settings, order_id: str, item_id: str | None) -> pl.DataFr
     return lines.with_columns(left_behind=pl.lit(left_behind["item_id"].implode()).first())
 
 
-def explained_lines(connection: ArrowConnection, order_ids: list[str]) -> pl.DataFrame:
+def explained_lines(connection: ArrowConnection, order_ids: list[str]) -> tuple[pl.DataFrame, ...]:
+    """Give the lines with their reasons, and the orders and edits that those come from."""
     lines, orders, edits = (
         connection.frame(name, order_ids=order_ids)
         for name in ("explain_orders", "order_reasons", "edits_of_orders")
     )
-    edits = edits.select(*_LINE, "planned_quantity", "edited_by", "edited_at", edit_reason="reason")
+    noted = edits.select(*_LINE, "planned_quantity", "edited_by", "edited_at", edit_reason="reason")
     need = (pl.col("demand") + pl.col("safety_stock") - pl.col("stock")).round_sig_figs(6)
     is_more = pl.col("quantity") - need > pl.col("pack_size") + need * 1e-5
     is_own = pl.col("adjusted_for").is_null() & pl.col("edited_by").is_null()
-    return (
+    lines = (
         lines.hstack(unpacked_reasons(b"".join(orders["reasons"])))
         .join(_adjustments(orders), on=_LINE, how="left", maintain_order="left")
-        .join(edits, on=_LINE, how="left", maintain_order="left")
+        .join(noted, on=_LINE, how="left", maintain_order="left")
         .with_columns(need=need, is_minimum=(pl.col("kind") == "purchase") & is_more & is_own)
     )
+    return lines, orders, edits
 
 
 def _adjustments(orders: pl.DataFrame) -> pl.DataFrame:

@@ -92,8 +92,7 @@ def outlooks(
 
 
 def line_reasons(current: Revisit, lines: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    """Give the `forecasts` behind one order's lines, store by store, and their `trades` in
-    money."""
+    """Give the `forecasts` by store behind one order's lines, and their `trades` in money."""
     order, grouping = lines.row(0, named=True), current.context.grouping
     master = grouping.master
     lines = lines.with_columns(pl.col("cover_days").clip(1))  # a planner's own line has none

@@ -47,10 +47,7 @@ class Overdrafts:
                     opening.supply.take(np.array([row])),
                     opening.index.plan_day[row],
                 )
-            named = plan.items["group_id", "item_id"][plan.item_of]
-            pairs.append(
-                named.with_columns(plan.stores["store_id"][plan.store_of]).filter(is_wanted)
-            )
+            pairs.append(plan.pair_ids().filter(is_wanted))
         return supplies, pl.concat(pairs)
 
     @property

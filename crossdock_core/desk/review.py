@@ -52,7 +52,7 @@ def version_of(order_id: str, due_date: date, quantities: Mapping[str, float]) -
 def review(settings: Settings, groups: Sequence[str] = ()) -> Review:
     with published(settings, groups=groups) as plan:
         due = plan.due_orders(settings.release_fence_days)
-        lines = explained_lines(plan.connection, due["order_id"].to_list())
+        lines, *_ = explained_lines(plan.connection, due["order_id"].to_list())
         to_do = attention(plan, settings, MOST_LISTED, lines)
     orders = lines.group_by("order_id", "due_date").agg("item_id", "quantity")
     versions = [

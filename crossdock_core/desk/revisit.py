@@ -17,7 +17,7 @@ from crossdock_core.demand.forecast import Forecast, forecast
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.settings import Settings
 from crossdock_core.orders.documents import with_loads
-from crossdock_core.pipeline.batching import packed
+from crossdock_core.pipeline.batches import packed
 from crossdock_core.pipeline.context import Context, prepare
 from crossdock_core.pipeline.demand_stages import Inputs, extract, recall, validate
 from crossdock_core.progress import progress
@@ -39,9 +39,7 @@ class Revisit:
         """Give each pair's D_ij·T/a, and the groups left out as their demand has changed since."""
         solution = self.plan.solution
         pairs = pl.concat(
-            plan.items["group_id", "item_id"][plan.item_of].with_columns(
-                plan.stores["store_id"][plan.store_of], plan.pairs["annual_demand"]
-            )
+            plan.pair_ids().with_columns(plan.pairs["annual_demand"])
             for _, plan, *_ in self.batches()
         )
         changed: set[str] = set()
@@ -111,21 +109,20 @@ def revisit(
     databases = Databases.of(settings)
     require_current(databases.own)
     now = Snapshot(settings.inputs, settings.timezone)
-    with now.open(databases) as (own, _, source):
-        plan = Published(own, run_id, groups)
+    with now.open(databases) as source:
+        plan = Published(source.own, run_id, groups)
         recorded = plan.run["settings"]
         rules = plan.rules.model_copy(update={"horizon_days": plan.rules.horizon_days or 1})
         when, since = recorded_when(recorded), recorded_receipts_since(recorded)
         # Regrouping leaves out the published groups whose rows are gone.
         job = Job(None, rules, when, now, True, databases.own.address, since)
-        context = prepare(source, PostgresMemory(own, databases.own, job), rules, when)
+        context = prepare(source, PostgresMemory(source.own, databases.own, job), rules, when)
         yield Revisit(plan, context, settings.batch_pairs)
 
 
 def shipments(current: Revisit, warehouse_ids: list[str]) -> pl.DataFrame:
     """Give each shipment's `volume`, its `date` at the warehouse, and the capacities it meets."""
-    master = current.context.master
-    own = current.plan.connection
+    master, own = current.context.master, current.plan.connection
     today = current.plan.run["plan_date"]
     orders = own.frame("shipments", warehouse_ids=warehouse_ids, since=today)
     lines = decoded_lines(own, orders, master, master.items["item_id"].to_list())

@@ -181,8 +181,7 @@ def older_sales(
     """Return the sales from the day `since` on that `extract` left out, skipping bad rows."""
     last = _reach(history).first - timedelta(1)
     window = Window(last - timedelta(history.first - since - 1), last)
-    rows = source.sales(window, scope) if since < history.first else tables.SALES.empty()
-    return netted(_sound(rows, tables.SALES, master)[0], master)
+    return netted(_sound(source.sales(window, scope), tables.SALES, master)[0], master)
 
 
 def unknown_items(source: Source, master: MasterData, table: Table) -> pl.DataFrame:

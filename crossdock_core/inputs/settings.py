@@ -168,6 +168,11 @@ class Settings(Rules, FileOptions):
             inputs = inputs | {"sales": sales.model_copy(update=period)}
         return inputs
 
+    @property
+    def mapped_inputs(self) -> list[str]:
+        """These inputs are read from the user's own tables or queries."""
+        return [name for name, mapping in self.inputs.items() if mapping.is_in_database]
+
     def rules(self, published: dict[str, Any] | None = None) -> Rules:
         """Return the rules. An unset `by`, `policy` or `forecast` is the published plan's."""
         chosen = self.model_dump(include=set(Rules.model_fields) & self.model_fields_set)
@@ -192,8 +197,7 @@ def config_path() -> Path:
 def load_settings(*folders: Path, **flags: Any) -> Settings:
     """Return the settings in force here. A flag that is None was not given.
 
-    Inputs that have no mapping take the one in the `crossdock.toml` of the `folders` that are being
-    read.
+    An input with no mapping takes the one in the `crossdock.toml` of the `folders` being read.
     """
     given = {name: value for name, value in flags.items() if value is not None}
     variables = _from_environment()

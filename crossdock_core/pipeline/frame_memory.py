@@ -1,8 +1,8 @@
-"""Without a database, a night reads what the last Solution carries, and makes the next one's."""
+"""Without a database, a Solution carries all that Postgres would hold after `auto_release`."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from datetime import timedelta
+from dataclasses import dataclass, field
+from datetime import date, timedelta
 
 import polars as pl
 
@@ -10,55 +10,90 @@ from crossdock_core.demand.forecast import Forecast
 from crossdock_core.demand.learnt import Learnt
 from crossdock_core.frames import (
     BOOKED,
+    ID,
     LINES,
+    LISTINGS,
+    ORDERS,
     PREVIOUS_GROUPS,
     PREVIOUS_ITEMS,
     PREVIOUS_STORES,
     PROJECTIONS,
     RELEASED,
+    SHORTAGES,
+    UNITS,
+    Frame,
 )
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import MasterData
-from crossdock_core.inputs.pairs import PairTables
+from crossdock_core.inputs.pairs import PAIR, PairTables
 from crossdock_core.inputs.settings import Rules
-from crossdock_core.orders.documents import map_lists, order_moves, with_loads
-from crossdock_core.pipeline.carried import (
-    CARRIED_ORDERS,
-    CARRIED_PROJECTIONS,
-    ORDER_LINES,
-    Carried,
-)
+from crossdock_core.orders.documents import OPTIONAL, map_lists, order_moves, with_loads
 from crossdock_core.pipeline.publish import NewPlan
 from crossdock_core.pipeline.results import Placed, Schedules
 from crossdock_core.schedule.groups import Batch, Grouping
 from crossdock_core.schedule.plan import Previous
 from crossdock_core.stock.ledger import Ledger, first_unabsorbed_day
 
+_ORDER_LINES = {"item_id": pl.List(ID), "quantity": pl.List(UNITS)}
+_NOT_KEPT = ("items", "cut_items", "reasons", *OPTIONAL)
+_CARRIED_ORDERS = Frame({name: unit for name, unit in ORDERS.items() if name not in _NOT_KEPT})
+_CARRIED_ORDERS = Frame({**_CARRIED_ORDERS, **_ORDER_LINES, "cut_item_ids": pl.List(ID)})
+_CARRIED_SHORTAGES = Frame({**SHORTAGES, "items": pl.List(ID)})
+_IDS = dict.fromkeys(("item_id", "location_id", "warehouse_id"), ID)
+_CARRIED_PROJECTIONS = Frame(
+    {name: unit for name, unit in PROJECTIONS.items() if name not in PAIR} | _IDS
+)
+
 
 @dataclass
 class FrameMemory:
-    """This is both the `Memory` and the `Archive` of `solve`. It replaces `carried` as it goes."""
+    """This is both the `Memory` and the `Archive` of `solve`. Each night works on its own copy.
 
-    carried: Carried
-    rules: Rules
-    is_regrouping: bool
-    placed: list[Placed] = field(default_factory=list)
-    schedules: list[Schedules] = field(default_factory=list)
+    Rows are named by ids, since numbers shift when a row is added.
+    """
+
+    rules: Rules | None = None
+    grouping: Grouping | None = None
+    schedules: Schedules | None = None  # with the last good ones of held groups
+    forecast: Forecast | None = None
+    last_learnt: Learnt | None = None
+    planned: pl.DataFrame = field(default_factory=_CARRIED_ORDERS.empty)
+    released: pl.DataFrame = field(default_factory=_CARRIED_ORDERS.empty)
+    listings: pl.DataFrame = field(default_factory=LISTINGS.empty)
+    shortages: pl.DataFrame = field(default_factory=_CARRIED_SHORTAGES.empty)
+    projections: pl.DataFrame = field(default_factory=_CARRIED_PROJECTIONS.empty)
+    is_regrouping: bool = False
+    # These hold what tonight has written. A copy starts without them.
+    placed: list[Placed] = field(init=False, default_factory=list)
+    new_schedules: list[Schedules] = field(init=False, default_factory=list)
+
+    @property
+    def plan_dates(self) -> dict[str, date]:
+        if self.grouping is None:
+            return {}
+        return dict(self.grouping.master.warehouses["warehouse_id", "plan_date"].rows())
+
+    @property
+    def days_ahead(self) -> pl.Expr:
+        """Give the days from an order's plan date to its start."""
+        today = pl.col("warehouse_id").replace_strict(
+            self.plan_dates, default=date.max, return_dtype=pl.Date
+        )
+        return pl.col("start_date") - today
 
     def last_grouping(self) -> Grouping | None:
-        return self.carried.grouping
+        return self.grouping
 
     def planned_groups(self) -> pl.DataFrame | None:
-        schedules = self.carried.schedules
-        return None if self.is_regrouping or schedules is None else schedules.policies
+        return None if self.is_regrouping or self.schedules is None else self.schedules.policies
 
     def changed_partitions(self, batch: Batch, rows: PairTables) -> dict[int, int]:
         return dict.fromkeys(batch.partitions, 0)
 
     def previous(self, group_ids: list[str]) -> Previous:
-        if self.carried.schedules is None:
+        if self.schedules is None:
             return Previous()
-        groups, items, stores = self.carried.schedules
+        groups, items, stores = self.schedules
         groups = PREVIOUS_GROUPS.of(groups.with_columns(accepted_demand=pl.lit(None, pl.Float64)))
         every = Previous(groups, PREVIOUS_ITEMS.of(items), PREVIOUS_STORES.of(stores))
         if set(groups["group_id"]) <= set(group_ids):
@@ -66,20 +101,20 @@ class FrameMemory:
         return every.only(groups.filter(is_listed("group_id", group_ids)))
 
     def learnt(self, partition_ids: list[str]) -> Learnt | None:
-        learnt = self.carried.learnt
+        learnt = self.last_learnt
         if not learnt or set(learnt.partitions["partition_id"]) <= set(partition_ids):
             return learnt
         return learnt.only(is_listed("partition_id", partition_ids))
 
     def ledger(self, batch: Batch, counts: pl.DataFrame, references: list[str]) -> Ledger:
-        carried, master = self.carried, batch.grouping.master
-        projections = PROJECTIONS.of(batch.within(master.numbered(carried.projections)))
+        master = batch.grouping.master
+        projections = PROJECTIONS.of(batch.within(master.numbered(self.projections)))
         since = first_unabsorbed_day(projections, counts, master, master.plan_date)
 
         doubtful = LINES.empty()
-        if order_ids := [*references, *carried.listings["order_id"]]:
-            named = carried.released.filter(is_listed("order_id", order_ids))
-            named = named.explode(ORDER_LINES.keys()).with_columns(
+        if order_ids := [*references, *self.listings["order_id"]]:
+            named = self.released.filter(is_listed("order_id", order_ids))
+            named = named.explode(_ORDER_LINES.keys()).with_columns(
                 location_id=pl.when(kind="purchase").then("warehouse_id").otherwise("partner_id"),
                 date="due_date",
                 received=0.0,
@@ -89,30 +124,30 @@ class FrameMemory:
             )
             named = batch.within(master.numbered(named))
             doubtful = LINES.of(pl.concat([doubtful, named], how="diagonal"))
-        recent = carried.released.filter(pl.col("due_date") >= since)
-        lanes = carried.released.filter(pl.col("covers_until") >= master.plan_date)
+        recent = self.released.filter(pl.col("due_date") >= since)
+        lanes = self.released.filter(pl.col("covers_until") >= master.plan_date)
         return Ledger(
             projections=projections,
             movements=_moves(recent, batch).filter(pl.col("date") >= since),
             released=RELEASED.of(lanes.with_columns(planned_due_date="due_date", is_live=True)),
             doubtful=doubtful,
-            listings=carried.listings,
+            listings=self.listings,
         )
 
     def standing_moves(self, batch: Batch, held: pl.DataFrame) -> pl.DataFrame:
-        orders = self.carried.planned.join(held["group_id", "plan_date"], on="group_id")
+        orders = self.planned.join(held["group_id", "plan_date"], on="group_id")
         moves = _moves(orders.filter(pl.col("start_date") >= pl.col("plan_date")), batch)
         return moves.filter(pl.col("location") >= batch.grouping.master.stores.height)
 
     def booked(self, batch: Batch, standing: pl.DataFrame) -> pl.DataFrame:
-        carried, master = self.carried, batch.grouping.master
-        planned = carried.planned.join(standing, on="group_id", how="semi")
-        orders = pl.concat([carried.released, planned])
+        master = batch.grouping.master
+        planned = self.planned.join(standing, on="group_id", how="semi")
+        orders = pl.concat([self.released, planned])
         orders = orders.filter(pl.col("start_date") >= master.plan_date)
         return BOOKED.of(with_loads(orders, _lines(orders, master), master))
 
     def keep_forecast(self, forecast: Forecast) -> None:
-        self.carried = replace(self.carried, forecast=forecast)
+        self.forecast = forecast
 
     def write(self, placed: Placed) -> None:
         self.placed.append(placed)
@@ -120,26 +155,21 @@ class FrameMemory:
     def write_schedules(
         self, batch: Batch, schedules: Schedules, shared_orders: Iterable[pl.DataFrame]
     ) -> None:
-        self.schedules.append(schedules)  # one batch shares no orders
+        self.new_schedules.append(schedules)  # one batch shares no orders
 
     def refuse(self, new: NewPlan) -> None:
         pass
 
     def replace_schedules(self, new: NewPlan) -> None:
-        [schedules], [placed], old = self.schedules, self.placed, self.carried.schedules
-        if old and new.held:
-            kept = (_of_held(rows, new) for rows in old)
+        [schedules], [placed] = self.new_schedules, self.placed
+        if self.schedules and new.held:
+            kept = (_of_held(rows, new) for rows in self.schedules)
             schedules = Schedules(*map(pl.concat, zip(schedules, kept, strict=True)))
-        self.carried = replace(
-            self.carried,
-            rules=self.rules,
-            grouping=placed.batch.grouping,
-            schedules=schedules,
-            learnt=placed.learnt or self.carried.learnt,
-        )
+        self.grouping, self.schedules = placed.batch.grouping, schedules
+        self.last_learnt = placed.learnt or self.last_learnt
 
     def replace_orders(self, new: NewPlan) -> None:
-        carried, [placed] = self.carried, self.placed
+        [placed] = self.placed
         master = placed.batch.grouping.master
         item_ids, orders = master.items["item_id"], placed.orders
         orders = orders.with_columns(
@@ -147,28 +177,22 @@ class FrameMemory:
             quantity=map_lists(orders["items"], master.items["pack_size"]) * orders["packs"],
             cut_item_ids=map_lists(orders["cut_items"], item_ids),
         )
-        standing = _of_held(carried.planned, new, carried.days_ahead >= timedelta(0))
+        standing = _of_held(self.planned, new, self.days_ahead >= timedelta(0))
+        self.planned = pl.concat([_CARRIED_ORDERS.of(orders), standing])
         short = placed.shortages.with_columns(items=map_lists(placed.shortages["items"], item_ids))
+        self.shortages = pl.concat([short, _of_held(self.shortages, new)])
         stock = master.named(placed.projections).with_columns(master.warehouse_id_of("location"))
-        untouched = carried.projections.join(stock, on=["item_id", "warehouse_id"], how="anti")
-        listings = carried.listings
+        untouched = self.projections.join(stock, on=["item_id", "warehouse_id"], how="anti")
+        self.projections = pl.concat([_CARRIED_PROJECTIONS.of(stock), untouched])
         if placed.listings.height:
-            listings = pl.concat([listings, placed.listings]).unique(
-                ["order_id", "item_id"], keep="last"
-            )
-        self.carried = replace(
-            carried,
-            planned=pl.concat([CARRIED_ORDERS.of(orders), standing]),
-            shortages=pl.concat([short, _of_held(carried.shortages, new)]),
-            projections=pl.concat([CARRIED_PROJECTIONS.of(stock), untouched]),
-            listings=listings,
-        )
+            listings = pl.concat([self.listings, placed.listings])
+            self.listings = listings.unique(["order_id", "item_id"], keep="last")
 
     def withdraw_overtaken(self, new: NewPlan) -> None:
-        carried, is_held = self.carried, is_listed("group_id", new.held)
-        if carried.schedules is None or carried.planned.filter(is_held).is_empty():
+        is_held = is_listed("group_id", new.held)
+        if self.schedules is None or self.planned.filter(is_held).is_empty():
             return
-        _, items, stores = carried.schedules
+        _, items, stores = self.schedules
         by_item, by_store = (
             rows.filter(is_held)
             .join(rows.filter(~is_held), on=key)["group_id", "group_id_right"]
@@ -176,22 +200,20 @@ class FrameMemory:
             for rows, key in ((items, "item_id"), (stores, "store_id"))
         )
         stays = ~is_listed("group_id", by_item.join(by_store, on=by_item.columns)["group_id"])
-        planned, shortages = carried.planned.filter(stays), carried.shortages.filter(stays)
-        self.carried = replace(carried, planned=planned, shortages=shortages)
+        self.planned, self.shortages = self.planned.filter(stays), self.shortages.filter(stays)
 
-    def release_due(self) -> None:
-        carried = self.carried
-        is_due = carried.days_ahead <= timedelta(self.rules.release_fence_days)
-        released = pl.concat([carried.released, carried.planned.filter(is_due)])
-        self.carried = replace(carried, planned=carried.planned.filter(~is_due), released=released)
+    def release_due(self, fence_days: int) -> None:
+        is_due = self.days_ahead <= timedelta(fence_days)
+        self.released = pl.concat([self.released, self.planned.filter(is_due)])
+        self.planned = self.planned.filter(~is_due)
 
     def prune(self) -> None:
-        if (released := self.carried.released).n_chunks() > 30:
-            self.carried = replace(self.carried, released=released.rechunk())
+        if self.released.n_chunks() > 30:
+            self.released = self.released.rechunk()
 
 
 def _lines(orders: pl.DataFrame, master: MasterData) -> pl.DataFrame:
-    rows = orders[list(ORDER_LINES)].with_row_index("order").explode(ORDER_LINES.keys())
+    rows = orders[list(_ORDER_LINES)].with_row_index("order").explode(_ORDER_LINES.keys())
     return rows.join(master.items["item_id", "item"], on="item_id")
 
 

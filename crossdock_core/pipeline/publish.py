@@ -41,7 +41,7 @@ class Archive(Protocol):
     def withdraw_overtaken(self, new: NewPlan) -> None:
         """Drop the planned orders of a held group whose pairs another group has taken over."""
 
-    def release_due(self) -> None:
+    def release_due(self, fence_days: int) -> None:
         """Release the orders that may go without a planner."""
 
     def prune(self) -> None:
@@ -86,6 +86,6 @@ def publish(context: Context, new: NewPlan, archive: Archive) -> NewPlan:
         archive.replace_orders(new)
         if new.held:
             archive.withdraw_overtaken(new)
-        archive.release_due()
+        archive.release_due(context.rules.release_fence_days)
     archive.prune()
     return new

@@ -122,11 +122,10 @@ def schedules_of(plan: Plan) -> Schedules:
     return Schedules(policies, of(plan.items, ITEM_SCHEDULES), of(plan.stores, STORE_SCHEDULES))
 
 
-def check_results(*results: tuple[pa.DataFrameSchema, pl.DataFrame]) -> None:
+def check_result(schema: pa.DataFrameSchema, rows: pl.DataFrame) -> None:
     """Raise if any rows break their schema. This is the last guard before the ERP."""
-    for schema, rows in results:
-        for error in schema_errors(rows, schema):
-            raise CrossdockError(
-                f"Nothing is published, as the computed {schema.name} fail a check "
-                f"({error.schema.name}, {error.check}). This is a fault in Crossdock: report it."
-            )
+    for error in schema_errors(rows, schema):
+        raise CrossdockError(
+            f"Nothing is published, as the computed {schema.name} fail a check "
+            f"({error.schema.name}, {error.check}). This is a fault in Crossdock: report it."
+        )

@@ -84,10 +84,8 @@ def solve(groups: Groups) -> Groups:
 
 def schedule(context: Context, groups: Groups, risks: CycleRisks) -> Groups:
     """Choose whole-day cycles for each fleet, and the days that they count from."""
-    grouping = context.grouping
+    grouping, rules, previous = context.grouping, context.rules, groups.previous
     master = context.master
-    rules = context.rules
-    previous = groups.previous
 
     def choose(fleets: Plan, old: Previous) -> Plan:
         counted = risks if context.policy.weighs_money else None

@@ -1,7 +1,7 @@
 """`solve` runs the pipeline on frames, with no database, and gives a Solution."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
 import polars as pl
@@ -13,7 +13,6 @@ from crossdock_core.frames import DAILY_FORECASTS
 from crossdock_core.inputs.settings import Rules
 from crossdock_core.inputs.source import Source
 from crossdock_core.pipeline.batches import one_batch
-from crossdock_core.pipeline.carried import Carried
 from crossdock_core.pipeline.context import prepare
 from crossdock_core.pipeline.frame_memory import FrameMemory
 from crossdock_core.pipeline.publish import conclude, publish
@@ -23,14 +22,12 @@ from crossdock_core.progress import StageRunner
 ORDER_FRAMES = ("purchase_order_lines", "transfer_order_lines", "shortages", "forecasts")
 
 
-class _Carrier:
-    __slots__ = ("_carried",)  # a slot keeps it out of `vars`, which lists the four frames
-    _carried: Carried
-
-
 @dataclass
-class Solution(_Carrier):
+class Solution:
     """These Polars frames have the columns of the tables of the same names."""
+
+    # A slot keeps `_carried` out of `vars`, which lists the four frames.
+    __slots__ = ("__dict__", "__weakref__", "_carried")
 
     policies: pl.DataFrame
     item_schedules: pl.DataFrame
@@ -38,7 +35,7 @@ class Solution(_Carrier):
     findings: pl.DataFrame
 
     def __post_init__(self) -> None:
-        self._carried = Carried()
+        self._carried = FrameMemory()
 
     @property
     def purchase_order_lines(self) -> pl.DataFrame:
@@ -67,17 +64,12 @@ class Solution(_Carrier):
 
     @property
     def forecasts(self) -> pl.DataFrame:
-        """This is each pair's expected demand on each day of the horizon, computed when asked
-        for."""
+        """This is each pair's expected demand on each day of the horizon, computed when read."""
         carried = self._carried
         if not (carried.forecast is not None and carried.grouping and carried.rules):
             return DAILY_FORECASTS.empty()
-        return daily_forecasts(
-            carried.forecast.rates,
-            carried.forecast.demand,
-            carried.grouping.master,
-            carried.rules.horizon_days,
-        )
+        ahead, master = carried.forecast, carried.grouping.master
+        return daily_forecasts(ahead.rates, ahead.demand, master, carried.rules.horizon_days)
 
     @property
     def overview(self) -> pl.DataFrame:
@@ -103,8 +95,8 @@ class Solution(_Carrier):
         return lines.sort("order_id", "item_id")
 
 
-def carried_by(solution: Solution | None) -> Carried:
-    return Carried() if solution is None else solution._carried
+def carried_by(solution: Solution | None) -> FrameMemory:
+    return FrameMemory() if solution is None else solution._carried
 
 
 def solve_source(
@@ -116,7 +108,8 @@ def solve_source(
 ) -> Solution:
     """Plan one night, as `crossdock plan` would after the night of `previous`."""
     carried, run = carried_by(previous), StageRunner()
-    memory = FrameMemory(carried, rules, carried.rules is not None and carried.rules.by != rules.by)
+    is_regrouping = carried.rules is not None and carried.rules.by != rules.by
+    memory = replace(carried, rules=rules, is_regrouping=is_regrouping)
     context = prepare(source, memory, rules, when)
     if reason := context.why_empty():
         raise CrossdockError(reason)
@@ -127,6 +120,6 @@ def solve_source(
     result = run_pipeline(context, one_batch(context, context.grouping.batch(), run), run)
     assert result is not None, "without a database, every partition is planned anew"
     new = publish(context, conclude(context, [result], warnings), memory)
-    solution = Solution(*memory.schedules[0], new.findings)
-    solution._carried = memory.carried
+    solution = Solution(*memory.new_schedules[0], new.findings)
+    solution._carried = replace(memory)  # without what tonight has written
     return solution

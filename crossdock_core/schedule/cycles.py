@@ -54,7 +54,8 @@ def with_cycles(
     continuing = previous.groups.filter(policy=rules.policy)
     items = _with_old_days(plan.items, previous.items, continuing, "item_id")
     stores = _with_old_days(plan.stores, previous.stores, continuing, "store_id")
-    best = best_common(totals_of(plan.groups), limits_of(plan.groups))
+    totals, limits = totals_of(plan.groups), limits_of(plan.groups)
+    best = best_common(totals, limits)
     item_days, store_days, cost = best.item_days, best.store_days, best.cost
     kept = np.zeros(len(cost), bool)
     if rules.policy == "common":
@@ -70,9 +71,7 @@ def with_cycles(
             for members in (previous.items, previous.stores)
         )
         with np.errstate(all="ignore"):
-            old_cost = common_cost(
-                totals_of(plan.groups), limits_of(plan.groups), old_item_days, old_store_days
-            )
+            old_cost = common_cost(totals, limits, old_item_days, old_store_days)
             kept = (old_item_days > 0) & np.isfinite(old_cost)
             kept &= cost >= old_cost * (1 - rules.switch_saving)
         item_days = np.where(kept, old_item_days, item_days)
@@ -137,8 +136,7 @@ def _with_old_days(
 
 
 def _with_risks(plan: Plan, risks: Sequence[pl.DataFrame], master: MasterData) -> Plan:
-    """Take the batches' pairs with their risks, and add to each item the `line_cost` that a longer
-    cycle saves."""
+    """Add the pairs with their risks, and each item's `line_cost`, which a longer cycle saves."""
     # Where a pack or a minimum exceeds the economic quantity, it decides how often a line is paid.
     least = pl.max_horizontal("pack_size", "min_order_quantity")
     cost = pl.col("order_cost")
@@ -188,8 +186,7 @@ def with_anchor(plan: Plan, previous: Previous, master: MasterData) -> Plan:
 
 
 def _mean_wait(members: pl.DataFrame, groups: pl.DataFrame) -> Floats:
-    """Give the days that a delivery waits for its weekday, by group and weekday at the
-    warehouse."""
+    """Give the days that a delivery waits for its weekday, by group and warehouse weekday."""
     arrival = (np.arange(WEEK) + members["shift"].to_numpy()[:, None]) % WEEK
     row = np.searchsorted(groups["group"].to_numpy(), members["group"].to_numpy())
     total = np.zeros((groups.height, WEEK))

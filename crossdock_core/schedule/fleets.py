@@ -40,8 +40,7 @@ def with_fleet_cycles(
 ) -> Plan:
     """Give each group the cycles and the anchor date of its fleet.
 
-    `choose` finds them for a plan in which each group stands for a fleet, whose families are its
-    `members`.
+    `choose` finds them for a plan whose groups are fleets, each with its families as `members`.
     """
     if not plan.groups["fleet"].count():
         return choose(plan.with_group_columns(members=pl.concat_list("group")), previous)
@@ -54,9 +53,8 @@ def with_fleet_cycles(
         plan = replace(plan, groups=groups.with_columns(lead=pl.min("group").over("rides_in")))
         fleets, olds = _merged(plan, previous, standing, grouping)
         fleets = _pinned(choose(fleets, olds), olds, grouping)
-        has_none = from_groups(
-            fleets.groups, plan.groups.select(group="lead"), "scheduled_annual_cost"
-        ).is_infinite()
+        leads = plan.groups.select(group="lead")
+        has_none = from_groups(fleets.groups, leads, "scheduled_annual_cost").is_infinite()
         if not (has_none & ~is_alone).any():
             break
         is_alone |= has_none & suspects
@@ -76,8 +74,7 @@ def _merged(
 ) -> tuple[Plan, Previous]:
     """Make one group of each fleet, numbered like its `lead` family, and find its old schedule.
 
-    That is the schedule of a standing family, or else of the largest, together with those that were
-    on the same days.
+    That is the schedule of a standing family, or else of the largest, and of all on the same days.
     """
 
     def led(rows: pl.DataFrame) -> pl.DataFrame:
@@ -173,10 +170,8 @@ def _spread(plan: Plan, fleets: Plan, standing: Previous, grouping: Grouping) ->
     items = with_cycles(plan.items, fleets.items, "item")
     stores = with_cycles(plan.stores, fleets.stores, "store")
     plan = replace(plan, items=items, stores=stores)
-    of_fleet = (
-        from_groups(fleets.groups, plan.groups.select(group="lead"), name)
-        for name in ("policy", "anchor_date", "scheduled_annual_cost", *_ESTIMATES)
-    )
+    shared = ("policy", "anchor_date", "scheduled_annual_cost", *_ESTIMATES)
+    of_fleet = fleets.with_group(plan.groups.select(group="lead"), *shared).drop("group")
     share = pl.col("own") / pl.sum("own").over("lead")
     is_shared = pl.col("fleet").is_not_null() & _COST.is_finite()
     groups = plan.groups.with_columns(*of_fleet, own=_costs(plan, standing, grouping)).with_columns(

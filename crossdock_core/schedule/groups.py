@@ -1,5 +1,4 @@
-"""Pairs are sorted into groups, which get one policy each, and into partitions, which are never
-split between batches.
+"""Pairs are sorted into groups, which get one policy each, and partitions, which no batch cuts.
 
 A group is a set of stores (a warehouse's, or one region of them) with a set of items (all, or one
 family). A partition is one item set at one warehouse, with all of that warehouse's stores. A very

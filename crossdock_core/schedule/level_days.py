@@ -25,8 +25,7 @@ _SUPPLIER = ["fleet_id", "anchor_date", "supplier_id"]
 
 
 def with_phases(plan: Plan, previous: Previous, standing: pl.DataFrame, grouping: Grouping) -> Plan:
-    """Add `phase_days` to the items and stores, and `levelling_cost` to the groups. All are null
-    where days are not levelled."""
+    """Add each member's `phase_days` and each group's `levelling_cost`, or null if unlevelled."""
     if not plan.groups["is_levelled"].any():
         items, stores = (
             rows.with_columns(phase_days=pl.lit(None, pl.Int64))

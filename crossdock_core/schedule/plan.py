@@ -42,6 +42,11 @@ class Plan:
         """Each pair belongs to this row of `stores`."""
         return position_in(self.stores, self.pairs, "store")
 
+    def pair_ids(self) -> pl.DataFrame:
+        """Give each pair's `group_id`, `item_id` and `store_id`."""
+        items = self.items["group_id", "item_id"][self.item_of]
+        return items.with_columns(self.stores["store_id"][self.store_of])
+
     def with_group(self, members: pl.DataFrame, *columns: str) -> pl.DataFrame:
         """Add these columns of the groups to rows that have a `group`."""
         return members.hstack(self.groups[list(columns)][_rows_of(self.groups, members)])

@@ -26,13 +26,10 @@ def tailor(plan: Plan, master: MasterData, rules: Rules) -> Plan:
     if plan.groups.is_empty():
         return plan
     whole, has_demand = plan, pl.col("annual_demand") > 0
-    plan = replace(
-        plan, stores=plan.stores.with_columns(full_truck_days=_full_truck_days(plan, master))
-    )
-    plan = replace(
-        plan,
-        **{name: getattr(plan, name).filter(has_demand) for name in ("items", "stores", "pairs")},
-    )
+    is_tailored = rules.policy == "tailored"
+    stores = plan.stores.with_columns(full_truck_days=_full_truck_days(plan, master))
+    items, stores, pairs = (rows.filter(has_demand) for rows in (plan.items, stores, plan.pairs))
+    plan = replace(plan, items=items, stores=stores, pairs=pairs)
     bounds, best_costs, costs, kept, chosen, gains = [], [], [], [], [], []
     for index, (items, stores, pairs) in enumerate(_each_group(plan)):
         progress(f"Tailoring group {index + 1} of {plan.groups.height}")
@@ -48,7 +45,7 @@ def tailor(plan: Plan, master: MasterData, rules: Rules) -> Plan:
         best = Cycles(_old_days(items, common.item_days), _old_days(stores, common.store_days))
         is_all_known = not (items["old_days"].has_nulls() or stores["old_days"].has_nulls())
         # Where the bound shows that no cycles could save that much, there is nothing to search for.
-        is_steady = is_all_known and real is not network and rules.policy == "tailored"
+        is_steady = is_all_known and real is not network and is_tailored
         if not is_steady or real.cost(best) * (1 - saving) > relaxed.bound:
             best = best_tailored(real, relaxed, common) or common
         old = Cycles(_old_days(items, best.item_days), _old_days(stores, best.store_days))
@@ -62,7 +59,6 @@ def tailor(plan: Plan, master: MasterData, rules: Rules) -> Plan:
         costs.append(network.cost(old) if keep else best_costs[-1])
         kept.append(keep)
         chosen.append(old if keep else best)
-        is_tailored = rules.policy == "tailored"
         ours, other = (chosen[-1], common) if is_tailored else (common, best)
         gains.append(real.cost(ours) - real.cost(other))
 
@@ -73,12 +69,11 @@ def tailor(plan: Plan, master: MasterData, rules: Rules) -> Plan:
             [gain if np.isfinite(gain) else None for gain in gains], dtype=pl.Float64
         ),
     )
-    if rules.policy != "tailored":
+    if not is_tailored:
         return whole
 
     def adopting(members: pl.DataFrame, days: list[Ints], *alike: str) -> pl.DataFrame:
-        """Set the cycles. A member without demand comes as often as its likes, or as under
-        `common`."""
+        """Set the cycles. A member without demand takes that of its likes, or the common one."""
         if len(chosen := np.concatenate(days)) == members.height:
             return members.with_columns(cycle_days=chosen)
         own = pl.Series([None] * members.height, dtype=pl.Int64)

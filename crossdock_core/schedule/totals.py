@@ -35,8 +35,7 @@ def in_order(pairs: pl.DataFrame, master: MasterData) -> pl.DataFrame:
 class PairSums:
     """A batch adds up each group's pairs by item and by store.
 
-    The sums by store stay apart by `part`, so that they add up in the same order however the pairs
-    were batched.
+    The sums by store stay apart by `part`, so that any batching adds them in the same order.
     """
 
     items: pl.DataFrame
@@ -88,14 +87,8 @@ def summed(parts: PairSums, grouping: Grouping) -> Plan:
         group_id,
         gap=gap.gather(look_up(stores, "weekdays", "store")),
     )
-    item_columns: tuple[str, ...] = (
-        "item_id",
-        "supplier_id",
-        "supplier",
-        "order_cost",
-        "max_cycle_days",
-    )
-    item_columns += ("pack_size", "min_order_quantity")
+    item_columns = ["item_id", "supplier_id", "supplier", "order_cost", "max_cycle_days"]
+    item_columns += ["pack_size", "min_order_quantity"]
     warehouse = look_up(grouping.groups, "warehouse", "group")
     group_items = (
         parts.items.sort("group", "item")

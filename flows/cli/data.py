@@ -61,8 +61,8 @@ def load(
         removals = load_tables(Database.of(settings), files.frames, append, merge)
     notes = [*files.notes, *removals] + [
         f"{name} is mapped to a table or query, so plans will not use what was loaded."
-        for name, mapping in settings.inputs.items()
-        if mapping.is_in_database and name in files.frames
+        for name in settings.mapped_inputs
+        if name in files.frames
     ]
     rows = {name: frame.height for name, frame in files.frames.items()}
     if json:

@@ -114,7 +114,7 @@ def test_uuids_use_their_index_and_cet_has_summer_time(site):
     )
     settings = site.settings(inputs={"demand": {"table": "rates"}, "sales": {"query": sale}})
     scope = Scope([site.value("select min(item_id::text) from rates"), "no uuid"])
-    with Snapshot(settings.inputs, "CET").open(Databases.of(settings)) as (_, _, source):
+    with Snapshot(settings.inputs, "CET").open(Databases.of(settings)) as source:
         assert source.read(SALES)["sale_date"].item() == date(2026, 7, 2)
         assert source.read(DEMAND, scope).height == 1
         assert "Index" in str(

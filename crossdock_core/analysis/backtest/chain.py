@@ -13,7 +13,6 @@ from crossdock_core.inputs.source import FrameSource
 from crossdock_core.inputs.tables import MOST_PERIOD, SALES, STOCKOUTS
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.schedule.groups import build_grouping
-from crossdock_core.schedule.plan import from_groups
 from crossdock_core.schedule.totals import plan_of
 
 RUN_IN_DAYS = 56
@@ -53,10 +52,8 @@ class Chain:
             look_up(master.stores, "store_id", "store"),
             shelf=row_number(),
         )
-        self.lines, self.routes = (
-            plan.with_group(rows, "fleet_id") for rows in (plan.items, plan.stores)
-        )
-        self.lines = self.lines.with_columns(from_groups(plan.groups, plan.items, "warehouse_id"))
+        self.lines = plan.with_group(plan.items, "fleet_id", "warehouse_id")
+        self.routes = plan.with_group(plan.stores, "fleet_id")
         self.line: Ints = plan.item_of  # of each shelf
         self.route: Ints = plan.store_of
         self.sku: Ints = _classes(self.lines, "warehouse_id", "item")  # of each line

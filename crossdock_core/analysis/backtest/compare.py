@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.analysis.backtest.chain import Chain
-from crossdock_core.analysis.backtest.minmax import Cycles, MinMax, Tuning, tuned
-from crossdock_core.analysis.backtest.nightly import NightlyPlays, first_plan
+from crossdock_core.analysis.backtest.minmax import MinMax, Tuning, cycles_of, tuned
+from crossdock_core.analysis.backtest.nightly import NightlyPlays, plan_on
 from crossdock_core.analysis.backtest.world import Score, play
 from crossdock_core.inputs.settings import Rules, SchedulePolicy
 from crossdock_core.inputs.source import FrameSource
@@ -48,10 +48,10 @@ def backtest(
     rules = rules.model_copy(update=nightly | ({} if is_auto else {"fill_rate": target}))
     chain = Chain(source, rules, days)
     paper = rules.model_copy(update={"forecast": "average", "horizon_days": 0})
-    cycles = {
-        policy: Cycles.of(chain, first_plan(chain, paper.model_copy(update={"policy": policy})))
-        for policy in {"common", *policies}
-    }
+    cycles, known = {}, FrameSource(chain.tables)
+    for policy in {"common", *policies}:
+        first = plan_on(chain, 0, known, paper.model_copy(update={"policy": policy}))
+        cycles[policy] = cycles_of(chain, first)
 
     scores: dict[str, Score] = {}
     with NightlyPlays(chain, [rules.model_copy(update={"policy": p}) for p in policies]) as ours:

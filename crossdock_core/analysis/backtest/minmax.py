@@ -8,14 +8,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import polars as pl
 
 from crossdock_core.analysis.backtest.chain import Chain
 from crossdock_core.analysis.backtest.world import Morning, Score, play
+from crossdock_core.analysis.money import with_published_days
 from crossdock_core.arrays import Floats, Ints, ranges
 from crossdock_core.pipeline.solution import Solution
 
 USUAL_CYCLE_DAYS = 7  # of what has no schedule, as it had not sold of late
+Cycles = tuple[Ints, Ints]  # the days between reviews, of each shelf and of each line
 
 
 @dataclass(frozen=True)
@@ -44,31 +45,21 @@ CHOICES: dict[str, tuple[float, ...]] = {
 STARTS = (Tuning(28, 1.5, 1.25, 3, 0.3, 0.5, 3, 0), Tuning(182, 1.2, 1, 6, 0, 0, 2, -2))
 
 
-@dataclass(frozen=True)
-class Cycles:
-    shelf_days: Ints
-    line_days: Ints
+def cycles_of(chain: Chain, plan: Solution) -> Cycles:
+    routes = with_published_days(chain.routes, plan.store_schedules, "store_id", USUAL_CYCLE_DAYS)
+    lines = with_published_days(chain.lines, plan.item_schedules, "item_id", USUAL_CYCLE_DAYS)
+    return routes["cycle_days"].to_numpy()[chain.route], lines["cycle_days"].to_numpy()
 
-    @classmethod
-    def of(cls, chain: Chain, plan: Solution) -> "Cycles":
-        def days(members: pl.DataFrame, schedules: pl.DataFrame, key: str) -> Ints:
-            keys, cycle = ["group_id", key], pl.col("cycle_days")
-            rows = members.select(keys).join(schedules, on=keys, how="left", maintain_order="left")
-            known = pl.coalesce(cycle, cycle.min().over("group_id"), USUAL_CYCLE_DAYS)
-            return rows.select(known).to_series().to_numpy()
 
-        stores = days(chain.routes, plan.store_schedules, "store_id")
-        return cls(stores[chain.route], days(chain.lines, plan.item_schedules, "item_id"))
-
-    def reviewed(self, chain: Chain, tuning: Tuning) -> "Cycles":
-        """Return the tuned cycles. Purchases still arrive on shipping days, to be cross-docked."""
-        if tuning.store_reviews == tuning.supplier_reviews == 1:
-            return self
-        shelf_days = np.round(self.shelf_days / tuning.store_reviews).clip(1).astype(np.int64)
-        step = np.ones_like(self.line_days)
-        step[chain.line] = shelf_days
-        steps = np.round(self.line_days / tuning.supplier_reviews / step).clip(1)
-        return Cycles(shelf_days, step * steps.astype(np.int64))
+def _reviewed(chain: Chain, shelf_days: Ints, line_days: Ints, tuning: Tuning) -> Cycles:
+    """Return the tuned cycles. Purchases still arrive on shipping days, to be cross-docked."""
+    if tuning.store_reviews == tuning.supplier_reviews == 1:
+        return shelf_days, line_days
+    shelf_days = np.round(shelf_days / tuning.store_reviews).clip(1).astype(np.int64)
+    step = np.ones_like(line_days)
+    step[chain.line] = shelf_days
+    steps = np.round(line_days / tuning.supplier_reviews / step).clip(1)
+    return shelf_days, step * steps.astype(np.int64)
 
 
 class MinMax:
@@ -76,9 +67,8 @@ class MinMax:
 
     def __init__(self, chain: Chain, cycles: Cycles, tuning: Tuning) -> None:
         self._chain, self._tuning = chain, tuning
-        cycles = cycles.reviewed(chain, tuning)
-        self._shelf_days, self._line_days = cycles.shelf_days, cycles.line_days
-        self._reviews = set(cycles.shelf_days.tolist())
+        self._shelf_days, self._line_days = _reviewed(chain, *cycles, tuning)
+        self._reviews = set(self._shelf_days.tolist())
         self._pack, self._source = chain.pack[chain.line], chain.sku[chain.line]
         # The window is a ring of days, with running sums for each shelf and each line.
         self._window = chain.demand(-tuning.window_days, 0).copy()

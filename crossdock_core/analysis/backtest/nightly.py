@@ -24,8 +24,17 @@ _THREADS = "POLARS_MAX_THREADS"  # on a night's small frames, more threads only 
 _board: MutableSequence[int]  # in a worker: each play's day, and last, whether to give up
 
 
-def first_plan(chain: Chain, rules: Rules) -> Solution:
-    return _unheld(solve_source(FrameSource(chain.tables), rules, chain.start), chain, 0)
+def plan_on(
+    chain: Chain, day: int, source: FrameSource, rules: Rules, previous: Solution | None = None
+) -> Solution:
+    """Plan one day of the chain, and raise if a group is held."""
+    plan = solve_source(source, rules, today := chain.date_of(day), previous)
+    for group_id in plan.held_groups:
+        raise CrossdockError(
+            f"{group_id} is held on {today}. See why with `crossdock check --date {today}` or "
+            "`crossdock solve`, and mend it first."
+        )
+    return plan
 
 
 class Nightly:
@@ -48,8 +57,7 @@ class Nightly:
         on_hand = np.concatenate([now.shelves.on_hand, now.skus.on_hand]).round(6)
         counts = self._places.with_columns(on_hand=on_hand, as_of=today)
         source = FrameSource(self._tables | {"stock": counts.select(STOCK.dtypes.names())})
-        plan = solve_source(source, self._rules, today, self._previous)
-        self._previous = _unheld(plan, chain, now.day)
+        plan = self._previous = plan_on(chain, now.day, source, self._rules, self._previous)
 
         def units(lines: pl.DataFrame, places: pl.DataFrame, *keys: str) -> Floats:
             rows = places.select(keys).join(lines, on=keys, how="left", maintain_order="left")
@@ -67,15 +75,6 @@ class Nightly:
         news = {SALES.name: sales, STOCKOUTS.name: empty.with_columns(start_date=day, end_date=day)}
         for name, rows in news.items():
             self._tables[name] = pl.concat([self._tables[name], rows], how="diagonal").rechunk()
-
-
-def _unheld(plan: Solution, chain: Chain, day: int) -> Solution:
-    for group_id in plan.held_groups:
-        raise CrossdockError(
-            f"{group_id} is held on {chain.date_of(day)}. See why with `crossdock check --date "
-            f"{chain.date_of(day)}` or `crossdock solve`, and mend it first."
-        )
-    return plan
 
 
 class NightlyPlays:

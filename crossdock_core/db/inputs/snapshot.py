@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 
-from crossdock_core.db.arrow import ArrowConnection
 from crossdock_core.db.connection import Database
 from crossdock_core.db.inputs.source import PostgresSource
 from crossdock_core.db.migrate import require_current
@@ -36,59 +35,51 @@ class Snapshot:
     source_server: dict[str, str] = field(default_factory=dict)  # the one that has that snapshot
 
     @contextmanager
-    def open(
-        self, databases: Databases
-    ) -> Iterator[tuple[ArrowConnection, ArrowConnection, PostgresSource]]:
-        """Yield connections to our database and to that of mapped inputs, and the inputs."""
+    def open(self, databases: Databases) -> Iterator[PostgresSource]:
         with ExitStack() as stack:
             theirs = None
             if databases.source:
                 server = databases.source.on(self.source_server)
                 theirs = stack.enter_context(server.reading(self.source_id))
             own = stack.enter_context(databases.own.reading(self.own_id))
-            mapped = databases.source or databases.own, theirs or own
-            yield own, mapped[1], PostgresSource(own, mapped, self.mappings, self.timezone)
+            database = databases.source or databases.own
+            yield PostgresSource(own, theirs or own, database, self.mappings, self.timezone)
 
 
 @contextmanager
 def exported_snapshot(
     databases: Databases, settings: Settings
-) -> Iterator[tuple[Snapshot, ArrowConnection, PostgresSource]]:
+) -> Iterator[tuple[Snapshot, PostgresSource]]:
     server = databases.source.one_server() if databases.source else {}
     now = Snapshot(settings.inputs, settings.timezone, source_server=server)
-    with ExitStack() as stack:
-        stack.enter_context(_no_truncation(now, databases))
-        own, theirs, source = stack.enter_context(now.open(databases))
-        own_id, source_id = (f.select("select pg_export_snapshot()").item() for f in (own, theirs))
-        yield replace(now, own_id=own_id, source_id=source_id), own, source
+    with _no_truncation(now, databases), now.open(databases) as source:
+        both = source.own, source.theirs
+        own_id, source_id = (each.select("select pg_export_snapshot()").item() for each in both)
+        yield replace(now, own_id=own_id, source_id=source_id), source
 
 
-@contextmanager
-def _no_truncation(now: Snapshot, databases: Databases) -> Iterator[None]:
+def _no_truncation(now: Snapshot, databases: Databases) -> ExitStack:
     """Keep TRUNCATE out before a snapshot is taken, as it empties a table even for older ones."""
     deadline = time.monotonic() + LONGEST_WAIT_SECONDS
-    with ExitStack() as holding:
-        while True:
-            try:
-                with ExitStack() as attempt:
-                    own, theirs, source = attempt.enter_context(now.open(databases))
-                    # Shorter than Postgres' deadlock check, so that a user's load never loses.
-                    for frames in (own, theirs):
-                        frames.execute("set local lock_timeout = '100ms'")
-                    for table in TABLES.values():
-                        source.has_rows(table)
-                    holding.push(attempt.pop_all())
-                break
-            except LockedError:
-                if time.monotonic() > deadline:
-                    raise
-                time.sleep(0.5)
-        yield
+    while True:
+        try:
+            with ExitStack() as attempt:
+                source = attempt.enter_context(now.open(databases))
+                # Shorter than Postgres' deadlock check, so that a user's load never loses.
+                for connection in (source.own, source.theirs):
+                    connection.execute("set local lock_timeout = '100ms'")
+                for table in TABLES.values():
+                    source.has_rows(table)
+                return attempt.pop_all()
+        except LockedError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.5)
 
 
 def read_all(settings: Settings) -> FrameSource:
     """Return every input, whole, in memory."""
     databases = Databases.of(settings)
     require_current(databases.own)
-    with Snapshot(settings.inputs, settings.timezone).open(databases) as (_, _, source):
+    with Snapshot(settings.inputs, settings.timezone).open(databases) as source:
         return FrameSource({name: source.read(table) for name, table in TABLES.items()})

@@ -24,14 +24,17 @@ from crossdock_core.inputs.tables import DEMAND, MOST_PERIOD, SALES, STOCK, STOR
 
 
 class PostgresSource:
+    """`own` reads our database, and `theirs` the one with the mapped inputs. They may be one."""
+
     def __init__(
         self,
         own: ArrowConnection,
-        theirs: tuple[Database, ArrowConnection],
+        theirs: ArrowConnection,
+        their_database: Database,
         mappings: dict[str, Mapping],
         timezone: str,
     ) -> None:
-        self._own, (self._their_database, self._theirs) = own, theirs
+        self.own, self.theirs, self._their_database = own, theirs, their_database
         self._mappings = {name: m for name, m in mappings.items() if m.is_in_database}
         self._timezone = timezone
         self._relations: dict[str, Relation] = {}
@@ -46,7 +49,7 @@ class PostgresSource:
             with self._naming(table):
                 mapping = self._mappings[table.name]
                 self._relations[table.name] = mapped_relation(
-                    table, mapping, self._theirs, self._zone
+                    table, mapping, self.theirs, self._zone
                 )
         return self._relations[table.name]
 
@@ -60,7 +63,7 @@ class PostgresSource:
         if self.is_mapped(table):
             return bool(self._named(table, "has_rows").item())
         exists = sa.exists().select_from(sa.table(table.name, schema="retail"))
-        return bool(self._own.select(compiled(sa.select(exists))).item())
+        return bool(self.own.select(compiled(sa.select(exists))).item())
 
     def item_ids(self, table: Table) -> list[str]:
         name = "item_ids" if self.is_mapped(table) else "item_ids_by_index"
@@ -109,7 +112,7 @@ class PostgresSource:
     def sales_version(self, before: date, scope: Scope) -> pl.DataFrame:
         if self.is_mapped(SALES):
             return self._named(SALES, "sales_version", Scope(scope.item_ids), before=before)
-        return self._own.frame("own_sales_version", item_ids=list(scope.item_ids), before=before)
+        return self.own.frame("own_sales_version", item_ids=list(scope.item_ids), before=before)
 
     def fingerprint(self, table: Table) -> tuple[Any, ...]:
         return self._named(table, "fingerprint").row(0)
@@ -121,9 +124,9 @@ class PostgresSource:
 
     def _select(self, table: Table, statement: str) -> pl.DataFrame:
         if not self.is_mapped(table):
-            return self._own.select(statement)
+            return self.own.select(statement)
         with self._naming(table):
-            return self._theirs.select(statement)
+            return self.theirs.select(statement)
 
     @contextmanager
     def _naming(self, table: Table) -> Iterator[None]:

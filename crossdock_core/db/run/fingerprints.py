@@ -22,15 +22,12 @@ _OF_ORDERS = ("erp", "edit", "undo")  # changes that no input shows
 
 
 def master_fingerprints(context: Context, salt: str) -> pl.DataFrame:
-    """Give each `shared_stock` a fingerprint of the rules, the window and its small tables'
-    rows."""
-    grouping = context.grouping
-    master = grouping.master
+    """Give each `shared_stock` a fingerprint of the rules, the window and its master data."""
+    grouping, master, history = context.grouping, context.master, context.history
     errors = master.findings.filter(IS_ERROR)  # a bad value's default may equal its last good one
     places = master.locations.select("location_id", "warehouse")
     items = master.items.select("item_id", "supplier_id", item_set=grouping.item_set_of)
     used_suppliers = items.select("supplier_id", "item_set").unique()
-    history = context.history
     days = pl.Series([np.packbits(row).tobytes() for row in history.has_rows], dtype=pl.Binary)
     by_warehouse = [master.warehouses, master.stores.with_columns(days=days)]
     by_warehouse += [rows.join(places, on="location_id") for rows in (master.closures, errors)]

@@ -1,7 +1,7 @@
 """Postgres remembers earlier nights: the last plan, stock, learning and released orders."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -12,28 +12,43 @@ import polars as pl
 
 from crossdock_core.db.arrow import ArrowConnection
 from crossdock_core.db.connection import Database
-from crossdock_core.db.item_codes import decoded_lines
+from crossdock_core.db.item_codes import codes_by_item, decoded_lines
 from crossdock_core.db.queries import rendered
 from crossdock_core.db.run.fingerprints import data_fingerprints
-from crossdock_core.db.run.parquet import read_learnt, read_projections
+from crossdock_core.db.run.parquet import (
+    read_learnt,
+    read_projections,
+    write_learnt,
+    write_projections,
+)
 from crossdock_core.db.run.request import Job
-from crossdock_core.db.run.write import write_batch, write_linked
 from crossdock_core.demand.forecast import Forecast
 from crossdock_core.demand.learnt import Learnt
 from crossdock_core.findings import IS_ERROR
 from crossdock_core.frames import BOOKED, EDITS, LINES, MOVES
+from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pairs import PairTables
-from crossdock_core.orders.documents import order_moves, with_loads
+from crossdock_core.orders.documents import map_lists, order_moves, with_loads
 from crossdock_core.orders.edits import LAPSED_FOR
-from crossdock_core.pipeline.results import Placed, Schedules
+from crossdock_core.pipeline.results import (
+    ITEM_SCHEDULES,
+    PLANNED_ORDERS,
+    POLICIES,
+    PROJECTED_SHORTAGES,
+    STORE_SCHEDULES,
+    Placed,
+    Schedules,
+    check_result,
+)
 from crossdock_core.schedule.groups import Batch
 from crossdock_core.schedule.plan import Previous
 from crossdock_core.stock.ledger import Ledger, first_unabsorbed_day
 
+_LINES_PER_WRITE = 500_000
+
 
 class SharedReads:
-    """This keeps each query's last result, as all batches of a large group need its whole
-    orders."""
+    """This keeps each query's last result, as a large group's batches all read its orders."""
 
     def __init__(self) -> None:
         self._lock = Lock()
@@ -104,7 +119,7 @@ class PostgresMemory:
         unreceived = read_once("unreceived_orders", **recent)
         lines = decoded_lines(own, unreceived, master, where["item_ids"])
         assumed = here(order_moves(unreceived, lines, master).filter(pl.col("date") >= since))
-        answered = here(own.frame("answered_movements", **recent)).select(MOVES.names())
+        answered = MOVES.of(here(own.frame("answered_movements", **recent)))
         doubtful = own.frame(
             "lines_in_doubt",
             references=references,
@@ -121,10 +136,10 @@ class PostgresMemory:
         edits = own.frame("edits_in_force", since=first_plan_date - LAPSED_FOR, **where)
         return Ledger(
             projections=projections,
-            corrections=here(own.frame("corrections", **where)).select(MOVES.names()),
+            corrections=MOVES.of(here(own.frame("corrections", **where))),
             movements=pl.concat([assumed, answered]),
             released=released,
-            doubtful=here(doubtful).select(LINES.names()),
+            doubtful=LINES.of(here(doubtful)),
             listings=own.frame("listings", **where),
             edits=EDITS.of(batch.within(master.numbered(edits, "warehouse_id"))),
         )
@@ -145,19 +160,61 @@ class PostgresMemory:
         )
         item_ids = batch.grouping.batch(linked).scope.item_ids if master.has_limits else []
         lines = decoded_lines(self.own, orders, master, item_ids)
-        return with_loads(orders, lines, master).select(BOOKED.names())
+        return BOOKED.of(with_loads(orders, lines, master))
 
     def keep_forecast(self, forecast: Forecast) -> None:
         pass
 
     def write(self, placed: Placed) -> None:
-        if self.job.run_id is not None:
-            write_batch(self.database, self.job.run_id, placed)
+        if (run_id := self.job.run_id) is None:
+            return
+        number, master = placed.batch.number, placed.batch.grouping.master
+        check_result(PLANNED_ORDERS, placed.orders)
+        check_result(PROJECTED_SHORTAGES, placed.shortages)
+        with self.database.writing() as connection:
+            # Every item that is planned has its stock projected.
+            codes = codes_by_item(connection, master, placed.projections["item"].unique())
+            if connection.execute(rendered("claim_batch", run_id=run_id, batch=number)):
+                for part in _coded(placed.orders, codes, master):
+                    connection.append("planned_orders", part, run_id=run_id)
+                for part in _coded(placed.shortages, codes, master):
+                    connection.append("shortages", part, run_id=run_id)
+                connection.append("listings", placed.listings, run_id=run_id)
+                write_projections(connection, placed.projections, master, run_id, number)
+                if placed.learnt is not None:
+                    write_learnt(connection, placed.learnt, run_id, number)
 
     def write_schedules(
         self, batch: Batch, schedules: Schedules, shared_orders: Iterable[pl.DataFrame]
     ) -> None:
-        if self.job.run_id is None:
+        if (run_id := self.job.run_id) is None:
             deque(shared_orders, maxlen=0)  # a dry run still counts them
-        else:
-            write_linked(self.database, self.job.run_id, batch, schedules, shared_orders)
+            return
+        master = batch.grouping.master
+        schemas = POLICIES, ITEM_SCHEDULES, STORE_SCHEDULES
+        for schema, rows in zip(schemas, schedules, strict=True):
+            check_result(schema, rows)
+        with self.database.writing() as connection:
+            items = master.items.join(schedules.item_schedules, on="item_id", how="semi")["item"]
+            codes = codes_by_item(connection, master, items)
+            # Numbers below zero are those of no batch.
+            if connection.execute(rendered("claim_batch", run_id=run_id, batch=-1 - batch.number)):
+                connection.append("policies", schedules.policies, run_id=run_id)
+                for table in ("item_schedules", "store_schedules"):
+                    rows = getattr(schedules, table).drop("warehouse_id", "family", "region")
+                    connection.append(table, rows, run_id=run_id)
+                for orders in shared_orders:
+                    check_result(PLANNED_ORDERS, orders)
+                    for part in _coded(orders, codes, master):
+                        connection.append("planned_orders", part, run_id=run_id)
+
+
+def _coded(rows: pl.DataFrame, codes: pl.Series, master: MasterData) -> Iterator[pl.DataFrame]:
+    """Yield orders or shortages in parts, with their items named as they are stored."""
+    lines = rows["items"].list.len().sum()
+    for part in rows.iter_slices(max(rows.height * _LINES_PER_WRITE // max(int(lines), 1), 1)):
+        stored = part.with_columns(item_codes=map_lists(part["items"], codes))
+        if "cut_items" in part:
+            cut_item_ids = map_lists(part["cut_items"], master.items["item_id"])
+            stored = stored.with_columns(cut_item_ids=cut_item_ids).drop("cut_items")
+        yield stored.drop("items")

@@ -2,7 +2,6 @@
 
 import io
 import zipfile
-from collections.abc import Sequence
 
 import polars as pl
 
@@ -15,13 +14,9 @@ _FILES = ("pools", "pairs", "shared")  # stored data calls a partition a pool
 
 
 def write_projections(
-    connection: ArrowConnection,
-    run_id: int,
-    batch: int,
-    projections: pl.DataFrame,
-    master: MasterData,
+    connection: ArrowConnection, stock: pl.DataFrame, master: MasterData, run_id: int, batch: int
 ) -> None:
-    if projections.is_empty():
+    if stock.is_empty():
         return
 
     def named(ids: pl.Series, number: pl.Expr) -> pl.Expr:
@@ -29,26 +24,19 @@ def write_projections(
         return pl.lit(ids.cast(pl.Enum(ids.unique()))).gather(number).alias(ids.name)
 
     warehouse = pl.lit(master.locations["warehouse"]).gather("location")
-    rows = projections.with_columns(
+    rows = stock.with_columns(
         named(master.items["item_id"], pl.col("item")),
         named(master.locations["location_id"], pl.col("location")),
         named(master.warehouses["warehouse_id"], warehouse),
     ).drop("item", "location")
-    file = io.BytesIO()
-    rows.write_parquet(file, compression="zstd", compression_level=1, statistics=False)
-    key = {"run_id": pl.lit(run_id, pl.Int64), "batch": pl.lit(batch, pl.Int64)}
-    connection.append(
-        "projection_files", pl.DataFrame({"parquet": [file.getvalue()]}).with_columns(**key)
-    )
+    file = pl.DataFrame({"parquet": [_parquet(rows)]})
+    connection.append("projection_files", file, run_id=run_id, batch=batch)
     index = rows.select("item_id", "warehouse_id").unique().cast(pl.String)
-    connection.append("projections", index.with_columns(**key))
+    connection.append("projections", index, run_id=run_id, batch=batch)
 
 
 def read_projections(
-    connection: ArrowConnection,
-    master: MasterData,
-    item_ids: Sequence[str],
-    warehouse_ids: Sequence[str],
+    connection: ArrowConnection, master: MasterData, item_ids: list[str], warehouse_ids: list[str]
 ) -> pl.DataFrame:
     parts = [PROJECTIONS.empty()]
     files = connection.frame("projections", item_ids=item_ids, warehouse_ids=warehouse_ids)
@@ -62,23 +50,17 @@ def read_projections(
         rows = rows.with_columns(
             pl.lit(0, t).alias(n) for n, t in PROJECTIONS.items() if n not in rows
         )
-        parts.append(rows.select(PROJECTIONS.names()).drop_nulls())
+        parts.append(PROJECTIONS.of(rows).drop_nulls())
     return pl.concat(parts)
 
 
-def write_learnt(connection: ArrowConnection, run_id: int, batch: int, learnt: Learnt) -> None:
+def write_learnt(connection: ArrowConnection, learnt: Learnt, run_id: int, batch: int) -> None:
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for name, rows in zip(_FILES, vars(learnt).values(), strict=True):
-            file, rows = io.BytesIO(), rows.rename({"partition_id": "pool_id"})
-            rows.write_parquet(file, compression="zstd", compression_level=1, statistics=False)
-            archive.writestr(name, file.getvalue())
-    row = {
-        "run_id": run_id,
-        "batch": batch,
-        "pool_ids": learnt.partitions["partition_id"].to_list(),
-    }
-    connection.append("learnt", pl.DataFrame([row | {"content": content.getvalue()}]))
+            archive.writestr(name, _parquet(rows.rename({"partition_id": "pool_id"})))
+    row = {"pool_ids": learnt.partitions["partition_id"].to_list(), "content": content.getvalue()}
+    connection.append("learnt", pl.DataFrame([row]), run_id=run_id, batch=batch)
 
 
 def read_learnt(connection: ArrowConnection, partition_ids: list[str]) -> Learnt | None:
@@ -90,8 +72,12 @@ def read_learnt(connection: ArrowConnection, partition_ids: list[str]) -> Learnt
                 for name in _FILES
             ]
         parts.append(vars(Learnt(*frames).only(pl.col("partition_id").is_in(current))).values())
-    return (
-        Learnt(*(pl.concat(frames, how="diagonal") for frames in zip(*parts, strict=True)))
-        if parts
-        else None
-    )
+    if not parts:
+        return None
+    return Learnt(*(pl.concat(frames, how="diagonal") for frames in zip(*parts, strict=True)))
+
+
+def _parquet(rows: pl.DataFrame) -> bytes:
+    file = io.BytesIO()
+    rows.write_parquet(file, compression="zstd", compression_level=1, statistics=False)
+    return file.getvalue()

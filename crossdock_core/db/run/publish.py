@@ -102,10 +102,10 @@ class PostgresArchive:
     def withdraw_overtaken(self, new: NewPlan) -> None:
         self._lock.run("withdraw_overtaken_plans", run_id=self._run_id)
 
-    def release_due(self) -> None:
+    def release_due(self, fence_days: int) -> None:
         lock, released = self._lock, 0
         if group_ids := _may_auto_release(self._run):
-            chosen = releasable(lock, self._run.settings.release_fence_days, group_ids)
+            chosen = releasable(lock, fence_days, group_ids)
             release(lock, chosen)
             released = chosen.height
         self.outcome = replace(self.outcome, released=released, due=releasable(lock, 0).height)

@@ -42,7 +42,7 @@ def refuse_lost_mappings(settings: Settings, last: dict[str, Any]) -> None:
         )
 
 
-def planned_when(request: Request, last: dict[str, Any] | None) -> date | datetime:
+def planned_when(request: Request, last: dict[str, Any]) -> date | datetime:
     now = datetime.now(UTC)
     if request.is_triggered and last:
         # Someone has planned ahead by --date. A change amends that plan while its day lasts.
@@ -58,13 +58,13 @@ def recorded_when(settings: dict[str, Any]) -> date | datetime:
 
 
 def first_expected_receipt(
-    rules: Rules, when: date | datetime, last: dict[str, Any] | None
+    rules: Rules, when: date | datetime, last: dict[str, Any]
 ) -> date | None:
     """Give the first due date that needs a receipt. Older history must not be called missing."""
     if rules.receipts != "expected":
         return None
     first = local_date(when, rules.timezone) - timedelta(2 * GRACE_DAYS)
-    return min(recorded_receipts_since(last or {}) or first, first)
+    return min(recorded_receipts_since(last) or first, first)
 
 
 def recorded_receipts_since(settings: dict[str, Any]) -> date | None:
@@ -84,7 +84,7 @@ def record_start(
     recorded = {
         "auto_release": settings.auto_release,
         "config_file": str(config_path().resolve()) if config_path().is_file() else None,
-        "mapped_inputs": [name for name, m in settings.inputs.items() if m.is_in_database],
+        "mapped_inputs": settings.mapped_inputs,
         **rules.model_dump(),
         # Only under `auto` does 0 differ from none, and readers of other runs expect a number.
         "fill_rate": rules.fill_rate if rules.forecast == "auto" else rules.fill_rate or 0,

@@ -25,7 +25,7 @@ from crossdock_core.db.run.request import (
 from crossdock_core.errors import CrossdockError, NothingToDoError, OutdatedError, reason_of
 from crossdock_core.inputs.settings import Settings
 from crossdock_core.inputs.tables import PAIR_TABLES
-from crossdock_core.pipeline.batching import linked_batches
+from crossdock_core.pipeline.batches import linked_batches
 from crossdock_core.pipeline.context import Context, prepare
 from crossdock_core.progress import StageRunner, progress
 from crossdock_core.schedule.groups import Batch
@@ -55,8 +55,7 @@ class Run:
         grouping, job = self.context.grouping, self.job
         whole = grouping.batch()
         if self.request.changed:
-            mapped = {name for name, m in self.settings.inputs.items() if m.is_in_database}
-            is_watched = not any(table.name in mapped for table in PAIR_TABLES)
+            is_watched = not any(table.name in self.settings.mapped_inputs for table in PAIR_TABLES)
             changes = self.own.frame("pending_changes")
             partitions, known = partitions_to_reread(self.groups, changes, grouping, is_watched)
             whole, job = Batch(grouping, partitions), replace(job, known_fingerprints=known)
@@ -84,17 +83,18 @@ def open_run(settings: Settings, request: Request, stages: StageRunner) -> Itera
                 if request.is_triggered and not transaction.run("change_queue").one().waiting:
                     raise NothingToDoError("An earlier run has planned these changes.")
                 published = transaction.run("published_run").first()
-                last = json.loads(published.settings) if published else None
+                last = json.loads(published.settings) if published else {}
                 rules = settings.rules(last)
                 when = planned_when(request, last)
                 if not request.force:
-                    refuse_lost_mappings(settings, last or {})
+                    refuse_lost_mappings(settings, last)
                 since = first_expected_receipt(rules, when, last)
                 if lock:
                     run_id = record_start(transaction, lock, request, settings, rules, when, since)
             progress("Reading the inputs")
-            snapshot, own, source = stack.enter_context(exported_snapshot(databases, settings))
-            is_regrouping = last is not None and last["by"] != rules.by
+            snapshot, source = stack.enter_context(exported_snapshot(databases, settings))
+            own = source.own
+            is_regrouping = last.get("by", rules.by) != rules.by
             job = Job(run_id, rules, when, snapshot, is_regrouping, database.address, since)
             context = stages(prepare, source, PostgresMemory(own, database, job), rules, when)
             published_groups, emptiness = own.frame("published_groups"), context.why_empty()

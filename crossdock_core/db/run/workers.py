@@ -45,8 +45,9 @@ class Worker:
 
     def do(self, task: Task, databases: Databases, run: StageRunner) -> Reply:
         job = task.job
-        with job.snapshot.open(databases) as (own, _, source):
-            memory = PostgresMemory(own, databases.own, job, self._reads if task.report else None)
+        with job.snapshot.open(databases) as source:
+            reads = self._reads if task.report else None
+            memory = PostgresMemory(source.own, databases.own, job, reads)
             if self._context is None:
                 self._context = run(prepare, source, memory, job.rules, job.when)
             context = replace(self._context, source=source, memory=memory)
