@@ -1,10 +1,13 @@
 """A planner's changes to planned orders are checked and made here, under the planner's lock."""
 
 import getpass
+import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from datetime import date
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -13,7 +16,6 @@ from crossdock_core.db.item_codes import code_keys
 from crossdock_core.db.migrate import as_planner
 from crossdock_core.desk.overdrafts import Overdrafts
 from crossdock_core.desk.revisit import Revisit, revisit
-from crossdock_core.desk.stored_orders import Draft, Line, read_drafts
 from crossdock_core.errors import CrossdockError
 from crossdock_core.findings import units
 from crossdock_core.inputs.master import MasterData
@@ -21,6 +23,72 @@ from crossdock_core.inputs.settings import Settings
 from crossdock_core.inputs.tables import MOST_UNITS
 from crossdock_core.model.knapsack import SLACK
 from crossdock_core.orders.documents import REASONS
+
+
+class Line(NamedTuple):
+    code: int
+    pack_size: float
+    packs: int
+    reasons: bytes
+
+    @property
+    def quantity(self) -> float:
+        return round(self.packs * self.pack_size, 6)
+
+
+@dataclass
+class Draft:
+    """A draft is a stored order whose lines can be changed and stored again."""
+
+    order_id: str
+    status: str
+    run_id: int | None  # None if its day has passed, or its group has no orders
+    header_json: str
+    lines: dict[str, Line]
+    edits: dict[str, dict[str, Any]]  # by item
+
+    @cached_property
+    def header(self) -> dict[str, Any]:
+        header: dict[str, Any] = json.loads(self.header_json)
+        return header | {
+            name: date.fromisoformat(header[name]) for name in ("start_date", "due_date")
+        }
+
+    @property
+    def quantities(self) -> dict[str, float]:
+        return {item_id: line.quantity for item_id, line in self.lines.items()}
+
+    def save(self, transaction: Transaction) -> None:
+        lines = [line for line in self.lines.values() if line.packs]
+        transaction.run(
+            "replace_planned_order",
+            order_id=self.order_id,
+            run_id=self.run_id,
+            header=self.header_json,
+            item_codes=[line.code for line in lines],
+            packs=[line.packs for line in lines],
+            reasons=b"".join(line.reasons for line in lines),
+        )
+
+
+def read_drafts(transaction: Transaction, order_ids: Collection[str]) -> dict[str, Draft]:
+    orders = transaction.run("orders_to_edit", order_ids=list(order_ids)).all()
+    codes = list({code for order in orders for code in order.item_codes})
+    known = {row.code: row for row in transaction.run("packs_of_codes", codes=codes)}
+    drafts, size = {}, REASONS.itemsize
+    for order in orders:
+        lines = {
+            known[code].item_id: Line(
+                code, known[code].pack_size, packs, order.reasons[at * size : (at + 1) * size]
+            )
+            for at, (code, packs) in enumerate(zip(order.item_codes, order.packs, strict=True))
+        }
+        drafts[order.order_id] = Draft(
+            order.order_id, order.status, order.run_id, order.header, lines, {}
+        )
+    for edit in transaction.run("edits_of_orders", order_ids=list(drafts)).mappings():
+        drafts[edit["order_id"]].edits[edit["item_id"]] = dict(edit)
+    return drafts
 
 
 @dataclass(frozen=True)

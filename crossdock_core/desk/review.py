@@ -11,11 +11,10 @@ import polars as pl
 from crossdock_core.db.migrate import as_planner
 from crossdock_core.db.published import published, releasable, release
 from crossdock_core.desk.attention import attention
-from crossdock_core.desk.edits import Change, apply_changes, refuse_all
+from crossdock_core.desk.edits import Change, Draft, apply_changes, read_drafts, refuse_all
 from crossdock_core.desk.explain import explained_lines
 from crossdock_core.desk.operations import MOST_LISTED, refuse_stale
 from crossdock_core.desk.revisit import revisit
-from crossdock_core.desk.stored_orders import Draft, read_drafts
 from crossdock_core.errors import CrossdockError, UsageError
 from crossdock_core.inputs.files.read import read_one
 from crossdock_core.inputs.schema import column, table

@@ -43,7 +43,7 @@ def test_on_lumpy_demand_the_fill_rate_is_near_its_target(monkeypatch, forecast,
     monkeypatch.setattr(chains, "RUN_IN_DAYS", 10)
     rules = Rules(fill_rate=target, forecast=forecast, horizon_days=1, jump_factor=0)
     chain = Chain(source_of(lumpy_chain(items=200, stores=6, days=82)), rules, days=16)
-    score = play(chain, Nightly(chain, rules, lambda day: None))
+    score = play(chain, Nightly(chain, rules))
     assert target - 0.01 <= score.summary()["fill_rate"] <= target + 0.025
 
 

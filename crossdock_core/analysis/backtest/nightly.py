@@ -3,7 +3,7 @@
 import multiprocessing
 import os
 import signal
-from collections.abc import Callable, MutableSequence, Sequence
+from collections.abc import MutableSequence, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
 from typing import Self
 
@@ -40,9 +40,8 @@ def plan_on(
 class Nightly:
     """This planner releases each night's own orders, as `auto_release` does."""
 
-    def __init__(self, chain: Chain, rules: Rules, on_day: Callable[[int], None]) -> None:
-        self._chain, self._rules, self._on_day = chain, rules, on_day
-        self._tables = dict(chain.tables)
+    def __init__(self, chain: Chain, rules: Rules) -> None:
+        self._chain, self._rules, self._tables = chain, rules, dict(chain.tables)
         self._previous: Solution | None = None
         self._pairs = chain.shelves.select("item_id", "store_id")
         skus = chain.lines.select("item_id", location_id="warehouse_id", sku=chain.sku)
@@ -51,7 +50,6 @@ class Nightly:
 
     def __call__(self, now: Morning) -> tuple[Floats, Floats]:
         chain, today = self._chain, self._chain.date_of(now.day)
-        self._on_day(now.day)
         if now.day:
             self._report_yesterday(now)
         on_hand = np.concatenate([now.shelves.on_hand, now.skus.on_hand]).round(6)
@@ -120,13 +118,14 @@ def _start(board: MutableSequence[int]) -> None:
 
 
 def _play(chain: Chain, number: int, rules: Rules) -> Score:
-    parent = os.getppid()
+    parent, nightly = os.getppid(), Nightly(chain, rules)
 
-    def on_day(day: int) -> None:
-        _board[number] = day
+    def watched(now: Morning) -> tuple[Floats, Floats]:
+        _board[number] = now.day
         if os.getppid() != parent:
             os._exit(1)  # it was killed, and nobody is left to end this process
         if _board[-1]:
             raise CrossdockError("The backtest was given up.")
+        return nightly(now)
 
-    return play(chain, Nightly(chain, rules, on_day))
+    return play(chain, watched)
