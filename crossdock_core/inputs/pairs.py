@@ -48,7 +48,7 @@ class PairTables:
         return replace(self, **{name: rows.filter(wanted) for name, rows in filled.items()})
 
 
-def extract(
+def read_rows(
     source: Source, history: History, scope: Scope, with_stock: bool, lookalikes: dict[str, str]
 ) -> PairTables:
     """Read a batch's rows. Its demand and sales include those of its items' `lookalikes`."""
@@ -73,7 +73,7 @@ def _reach(history: History) -> Window:
     return Window(first - timedelta(history.longest_period - 1), last)
 
 
-def validate(raw: PairTables, master: MasterData, is_ordering: bool) -> PairTables:
+def checked_rows(raw: PairTables, master: MasterData, is_ordering: bool) -> PairTables:
     """Return the rows that keep their schemas, with findings on the others and on doubtful ones."""
     valid, findings = {}, {}
     for table, rows in zip(tables.PAIR_TABLES, raw, strict=True):
@@ -178,11 +178,10 @@ def netted(sales: pl.DataFrame, master: MasterData) -> pl.DataFrame:
 def older_sales(
     source: Source, master: MasterData, history: History, scope: Scope, since: int
 ) -> pl.DataFrame:
-    """Return the sales from the day `since` on that `extract` left out, skipping bad rows."""
+    """Return the sales from the day `since` on that `read_rows` left out, skipping bad rows."""
     last = _reach(history).first - timedelta(1)
     window = Window(last - timedelta(history.first - since - 1), last)
-    rows = source.sales(window, scope) if since < history.first else tables.SALES.empty()
-    return netted(_sound(rows, tables.SALES, master)[0], master)
+    return netted(_sound(source.sales(window, scope), tables.SALES, master)[0], master)
 
 
 def unknown_items(source: Source, master: MasterData, table: Table) -> pl.DataFrame:

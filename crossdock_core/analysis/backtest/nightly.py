@@ -3,7 +3,7 @@
 import multiprocessing
 import os
 import signal
-from collections.abc import Callable, MutableSequence, Sequence
+from collections.abc import MutableSequence, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
 from typing import Self
 
@@ -24,16 +24,24 @@ _THREADS = "POLARS_MAX_THREADS"  # on a night's small frames, more threads only 
 _board: MutableSequence[int]  # in a worker: each play's day, and last, whether to give up
 
 
-def first_plan(chain: Chain, rules: Rules) -> Solution:
-    return _unheld(solve_source(FrameSource(chain.tables), rules, chain.start), chain, 0)
+def plan_on(
+    chain: Chain, day: int, source: FrameSource, rules: Rules, previous: Solution | None = None
+) -> Solution:
+    """Plan one day of the chain, and raise if a group is held."""
+    plan = solve_source(source, rules, today := chain.date_of(day), previous)
+    for group_id in plan.held_groups:
+        raise CrossdockError(
+            f"{group_id} is held on {today}. See why with `crossdock check --date {today}` or "
+            "`crossdock solve`, and mend it first."
+        )
+    return plan
 
 
 class Nightly:
     """This planner releases each night's own orders, as `auto_release` does."""
 
-    def __init__(self, chain: Chain, rules: Rules, on_day: Callable[[int], None]) -> None:
-        self._chain, self._rules, self._on_day = chain, rules, on_day
-        self._tables = dict(chain.tables)
+    def __init__(self, chain: Chain, rules: Rules) -> None:
+        self._chain, self._rules, self._tables = chain, rules, dict(chain.tables)
         self._previous: Solution | None = None
         self._pairs = chain.shelves.select("item_id", "store_id")
         skus = chain.lines.select("item_id", location_id="warehouse_id", sku=chain.sku)
@@ -42,14 +50,12 @@ class Nightly:
 
     def __call__(self, now: Morning) -> tuple[Floats, Floats]:
         chain, today = self._chain, self._chain.date_of(now.day)
-        self._on_day(now.day)
         if now.day:
             self._report_yesterday(now)
         on_hand = np.concatenate([now.shelves.on_hand, now.skus.on_hand]).round(6)
         counts = self._places.with_columns(on_hand=on_hand, as_of=today)
         source = FrameSource(self._tables | {"stock": counts.select(STOCK.dtypes.names())})
-        plan = solve_source(source, self._rules, today, self._previous)
-        self._previous = _unheld(plan, chain, now.day)
+        plan = self._previous = plan_on(chain, now.day, source, self._rules, self._previous)
 
         def units(lines: pl.DataFrame, places: pl.DataFrame, *keys: str) -> Floats:
             rows = places.select(keys).join(lines, on=keys, how="left", maintain_order="left")
@@ -67,15 +73,6 @@ class Nightly:
         news = {SALES.name: sales, STOCKOUTS.name: empty.with_columns(start_date=day, end_date=day)}
         for name, rows in news.items():
             self._tables[name] = pl.concat([self._tables[name], rows], how="diagonal").rechunk()
-
-
-def _unheld(plan: Solution, chain: Chain, day: int) -> Solution:
-    for group_id in plan.held_groups:
-        raise CrossdockError(
-            f"{group_id} is held on {chain.date_of(day)}. See why with `crossdock check --date "
-            f"{chain.date_of(day)}` or `crossdock solve`, and mend it first."
-        )
-    return plan
 
 
 class NightlyPlays:
@@ -121,13 +118,14 @@ def _start(board: MutableSequence[int]) -> None:
 
 
 def _play(chain: Chain, number: int, rules: Rules) -> Score:
-    parent = os.getppid()
+    parent, nightly = os.getppid(), Nightly(chain, rules)
 
-    def on_day(day: int) -> None:
-        _board[number] = day
+    def watched(now: Morning) -> tuple[Floats, Floats]:
+        _board[number] = now.day
         if os.getppid() != parent:
             os._exit(1)  # it was killed, and nobody is left to end this process
         if _board[-1]:
             raise CrossdockError("The backtest was given up.")
+        return nightly(now)
 
-    return play(chain, Nightly(chain, rules, on_day))
+    return play(chain, watched)
