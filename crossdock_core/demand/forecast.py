@@ -64,7 +64,7 @@ class Forecast:
         return self.rates.height
 
 
-def forecast(
+def forecast_demand(
     rows: PairTables, past: SalesSoFar, master: MasterData, history: History, rules: Rules
 ) -> Forecast:
     """Return each pair's rate and its demand by day.

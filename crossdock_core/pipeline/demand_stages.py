@@ -6,15 +6,13 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.dates import epoch_date, epoch_day, epoch_days
-from crossdock_core.demand import forecast as forecasting
-from crossdock_core.demand.forecast import SalesSoFar
+from crossdock_core.demand.forecast import SalesSoFar, forecast_demand
 from crossdock_core.demand.interface import Demand
 from crossdock_core.demand.learnt import Learnt, settled_day, versions
 from crossdock_core.findings import capped, combine
 from crossdock_core.frames import SPANS
-from crossdock_core.inputs import pairs as large_tables
 from crossdock_core.inputs.history import selling_days
-from crossdock_core.inputs.pairs import PairTables
+from crossdock_core.inputs.pairs import PairTables, checked_rows, older_sales, read_rows
 from crossdock_core.inputs.source import Window
 from crossdock_core.pipeline.context import Context
 from crossdock_core.schedule.groups import Batch
@@ -78,7 +76,7 @@ class DemandTotals:
 
 def extract(context: Context, batch: Batch) -> Inputs:
     """Read a batch's rows of the large tables."""
-    rows = large_tables.extract(
+    rows = read_rows(
         context.source, context.history, batch.scope, context.needs_stock, context.lookalikes
     )
     return Inputs(batch, rows)
@@ -87,7 +85,7 @@ def extract(context: Context, batch: Batch) -> Inputs:
 def validate(context: Context, raw: Inputs) -> Inputs:
     """Keep the rows that meet their Pandera schemas, and make findings of the others."""
     is_ordering = context.rules.horizon_days > 0
-    return Inputs(raw.batch, large_tables.validate(raw.rows, context.master, is_ordering))
+    return Inputs(raw.batch, checked_rows(raw.rows, context.master, is_ordering))
 
 
 def drop_unchanged(context: Context, inputs: Inputs) -> Inputs | None:
@@ -134,7 +132,7 @@ def recall(context: Context, inputs: Inputs) -> Recalled:
         since = min(since, max(epoch_day(unabsorbed), oldest, history.origin))
     every = rows.sales
     if since < history.first:
-        older = large_tables.older_sales(context.source, master, history, batch.scope, since)
+        older = older_sales(context.source, master, history, batch.scope, since)
         every = pl.concat([batch.within(older), every])
     empty = empty_spans(ledger, every, master)
     ledger = replace(ledger, sales=every, sold_until=history.covered_until, empty_shelves=empty)
@@ -165,7 +163,7 @@ def _still_learnt(
 def forecast(context: Context, past: Recalled) -> Forecasted:
     """Forecast each pair's demand, with its uncertainty."""
     inputs, master, history = past.inputs, context.master, context.history
-    ahead = forecasting.forecast(inputs.rows, past.sales, master, history, context.rules)
+    ahead = forecast_demand(inputs.rows, past.sales, master, history, context.rules)
     context.memory.keep_forecast(ahead)
     return Forecasted(
         inputs.batch,

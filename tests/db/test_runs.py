@@ -9,7 +9,7 @@ import pytest
 
 from crossdock_core import CrossdockError
 from crossdock_core.db.connection import Database
-from crossdock_core.db.run import publish
+from crossdock_core.db.run import archive
 from crossdock_core.db.run.request import Request
 from crossdock_core.db.run.run import open_run
 from crossdock_core.db.run.workers import plan_batches
@@ -29,7 +29,7 @@ def planned(site):
 
 
 def finish(run):
-    return publish.finish(run, plan_batches(run))
+    return archive.finish(run, plan_batches(run))
 
 
 @pytest.mark.parametrize("value", ["-1", "NaN", "Infinity"])
