@@ -62,6 +62,7 @@ def solve(
     level_days: bool | None = None,
     receipts: str | None = None,
     sales_period: str | None = None,
+    share_trucks: bool | None = None,
 ) -> Solution:
     """Return policies, schedules and `horizon_days` of orders, with no database and no Prefect.
 

@@ -41,9 +41,9 @@ begin
         crossdock.order_plans, crossdock.planned_orders, crossdock.released_orders,
         crossdock.ordered_items, crossdock.shortages, crossdock.projections,
         crossdock.projection_files, crossdock.changes, crossdock.acceptances, crossdock.learnt,
-        crossdock.listings
+        crossdock.listings, crossdock.excess
         to crossdock_planner;
-    grant update on crossdock.run_log, crossdock.order_plans, crossdock.acceptances
+    grant update on crossdock.run_log, crossdock.order_plans, crossdock.acceptances, crossdock.pruned
         to crossdock_planner;
     grant insert on crossdock.item_packs, crossdock.edits to crossdock_planner;
     grant update (ended_by, ended_at) on crossdock.edits to crossdock_planner;

@@ -16,7 +16,7 @@ from crossdock_core.db.connection import Transaction
 from crossdock_core.db.migrate import current_database
 from crossdock_core.errors import CrossdockError, UsageError
 from crossdock_core.findings import IS_ERROR, ordered
-from crossdock_core.inputs.settings import Rules, Settings
+from crossdock_core.inputs.settings import OLDER_RULES, Rules, Settings
 from crossdock_core.pipeline.solution import Solution
 from crossdock_core.schedule.groups import GROUP_COLUMNS
 
@@ -55,7 +55,7 @@ class Published:
     def rules(self) -> Rules:
         settings = self.run["settings"]
         recorded = {name: settings[name] for name in Rules.model_fields if name in settings}
-        return Rules.model_validate({"forecast": "average"} | recorded)
+        return Rules.model_validate(OLDER_RULES | recorded)
 
     @cached_property
     def policies(self) -> pl.DataFrame:
@@ -120,7 +120,9 @@ class Published:
             if kind == "purchase":
                 allocations = self.connection.frame("allocations_of_purchases", order_ids=ids)
                 tables["allocations"] = allocations.sort(pl.all())
-        return tables | {"shortages": self.current("shortages").sort(pl.all())}
+        return tables | {
+            name: self.current(name).sort(pl.all()) for name in ("shortages", "excess")
+        }
 
     def _of_run(self, query_name: str) -> pl.DataFrame:
         return self.connection.frame(query_name, run_id=self.run["run_id"])

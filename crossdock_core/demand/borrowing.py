@@ -137,7 +137,7 @@ def unplanned_items(
 def _selling_without_plan(
     rates: pl.DataFrame, sales: pl.DataFrame, master: MasterData
 ) -> pl.DataFrame:
-    """Warn of an item that sold in the last week, but is planned at none of a warehouse's stores."""
+    """Warn of an item that sold in the last week, but is planned at no store of a warehouse."""
     home, size = master.stores["warehouse"].to_numpy(), master.items.height
 
     def skus(rows: pl.DataFrame) -> Ints:

@@ -14,6 +14,7 @@ from crossdock_core.inputs.checks import Rule, broken_rules, findings_of, is_lis
 from crossdock_core.inputs.master_rules import (
     HAS_LIKE_STORE,
     assumptions,
+    circle_rule,
     item_rules,
     long_closures,
     rate_rule,
@@ -185,18 +186,20 @@ def read_master_data(source: Source, rules: Rules, known: MasterData | None = No
     )
 
     items = items.with_columns(_own_supplier(items, suppliers))
+    margin = pl.col("unit_price") - pl.col("unit_cost")
     suppliers = _completed(suppliers, items, tables.SUPPLIERS)
     suppliers = suppliers.with_columns(supplier=row_number(), weekdays=_weekday_masks(suppliers))
     items = items.with_columns(
         _row_of(pl.col("supplier_id"), suppliers["supplier_id"]).alias("supplier"),
         pl.col("max_cycle_days").clip(upper_bound=LONGEST_CYCLE_DAYS),
         pl.col("fill_rate").fill_null(pl.lit(rules.fill_rate, pl.Float64)),
-        pl.col("lost_sale_cost").fill_null((pl.col("unit_price") - pl.col("unit_cost")).clip(0)),
+        pl.col("lost_sale_cost").fill_null(pl.when(margin > 0).then(margin)),
         pl.col("pack_size").round(6),
         has_shelf_life=pl.col("max_cycle_days") < LONGEST_CYCLE_DAYS,
         item=row_number(),
     )
     items = _with_successors(items)
+    findings.append(findings_of(items, tables.ITEMS, [circle_rule()]))
     stores = stores.with_columns(pl.when(HAS_LIKE_STORE).then("like_store"))
 
     closures = raw["closures"]

@@ -56,6 +56,14 @@ def item_rules(suppliers: pl.DataFrame, locations: list[pl.DataFrame], by: str) 
         Rule("replaces", is_other_item, pl.format(unknown, old), "warning"),
         Rule("replaces", old.is_null() | old.is_unique(), twice),
     ]
+    has_margin = pl.col("unit_price") > pl.col("unit_cost").fill_null(0)
+    text = (
+        "Leaves no margin to tell what a lost sale costs, so the item is stocked for a fill rate. "
+        "Correct the price, or enter a lost_sale_cost."
+    )
+    rules.append(
+        Rule("unit_price", has_margin | pl.col("lost_sale_cost").is_not_null(), text, "warning")
+    )
     if "family" in by:
         message = pl.format(
             "Is '{}', but its family rides in '{}', and so does it. Give it a family of its own.",
@@ -124,3 +132,15 @@ def rate_rule() -> Rule:
         *(number(value, 6) for value in (rate, rate * 100, rate, rate / 100)),
     )
     return Rule("holding_rate", (rate <= 1) | ~rate.is_finite(), message, "warning")
+
+
+def circle_rule() -> Rule:
+    """Give the rule that no line of replacements leads back to its start, for numbered items."""
+    old = pl.col("replaces")
+    theirs = old.replace_strict(pl.col("item_id"), pl.col("successor"), default=None)
+    holds = (theirs == pl.col("successor")) | ~pl.col("active") | ~old.is_unique()
+    message = pl.format(
+        "Is '{}', which leads round in a circle, so nothing is replaced. Empty the oldest.",
+        old,
+    )
+    return Rule("replaces", holds, message, "warning")

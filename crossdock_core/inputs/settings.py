@@ -23,6 +23,8 @@ from crossdock_core.errors import UsageError
 
 PREFIX = "CROSSDOCK_"
 CONFIG_VARIABLE = "CROSSDOCK_CONFIG"
+# The paper plans so, and so did every run that recorded no choice.
+OLDER_RULES: dict[str, Any] = {"forecast": "average", "share_trucks": False}
 CONFIG_NAME = "crossdock.toml"
 GroupBy = Literal["family", "region", "family,region", "warehouse"]
 SchedulePolicy = Literal["common", "tailored"]
@@ -83,6 +85,7 @@ class Rules(BaseModel):
     by: GroupBy = "family"
     policy: SchedulePolicy = "common"
     forecast: ForecastKind = "auto"
+    share_trucks: bool = True
     compare: bool = False
     level_days: bool = False
     horizon_days: Annotated[int, Field(ge=0, le=3650)] = 14
@@ -174,20 +177,22 @@ class Settings(Rules, FileOptions):
         return [name for name, mapping in self.inputs.items() if mapping.is_in_database]
 
     def rules(self, published: dict[str, Any] | None = None) -> Rules:
-        """Return the rules. An unset `by`, `policy` or `forecast` is the published plan's."""
+        """Return the rules. The published plan's way of planning lasts until another is chosen."""
         chosen = self.model_dump(include=set(Rules.model_fields) & self.model_fields_set)
         lasting = {}
         if published:
             lasting = {name: published[name] for name in ("by", "policy")}
-            lasting["forecast"] = published.get("forecast", "average")  # older plans had no other
+            lasting |= {name: published.get(name, old) for name, old in OLDER_RULES.items()}
         return Rules.model_validate(lasting | chosen)
 
     def rules_without_database(self, previous: Rules | None) -> Rules:
-        """Return the rules for `solve`, whose default forecast is `auto` only with a horizon."""
+        """Return the rules for `solve`. Without a horizon, its defaults are the paper's."""
         rules = self.rules(previous.model_dump() if previous else None)
-        if "forecast" in self.model_fields_set or (previous and previous.horizon_days):
+        if previous and previous.horizon_days:
             return rules
-        return rules.model_copy(update={"forecast": "auto" if rules.horizon_days else "average"})
+        usual = dict(Rules()) if rules.horizon_days else OLDER_RULES
+        unset = OLDER_RULES.keys() - self.model_fields_set
+        return rules.model_copy(update={name: usual[name] for name in unset})
 
 
 def config_path() -> Path:

@@ -1,6 +1,6 @@
 """The context is what a run knows before it reads any pair. Every stage is given it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
@@ -37,8 +37,13 @@ class Memory(Protocol):
     def planned_groups(self) -> pl.DataFrame | None:
         """Give the groups that have a published plan, unless tonight's are cut another way."""
 
-    def changed_partitions(self, batch: Batch, rows: PairTables) -> dict[int, int]:
-        """Give the partitions that need a new plan, each with a fingerprint of its rows."""
+    def changed_partitions(
+        self, batch: Batch, rows: PairTables, older_sales: Callable[[], pl.DataFrame]
+    ) -> dict[int, int]:
+        """Give the partitions that need a new plan, each with a fingerprint of its rows.
+
+        `older_sales` gives each `item_id` a `version` of its sales before the window.
+        """
 
     def previous(self, group_ids: list[str]) -> Previous:
         """Give the published schedules of these groups."""

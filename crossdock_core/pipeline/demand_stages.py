@@ -90,9 +90,13 @@ def validate(context: Context, raw: Inputs) -> Inputs:
 
 def drop_unchanged(context: Context, inputs: Inputs) -> Inputs | None:
     """Under `plan --changed`, leave out the partitions whose rows are the same as last time."""
-    if not (changed := context.memory.changed_partitions(inputs.batch, inputs.rows)):
+    batch, window = inputs.batch, epoch_date(context.history.first)
+
+    def sales_before() -> pl.DataFrame:
+        return context.source.sales_version(window, batch.scope)
+
+    if not (changed := context.memory.changed_partitions(batch, inputs.rows, sales_before)):
         return None
-    batch = inputs.batch
     batch = batch if list(changed) == batch.partitions else replace(batch, partitions=list(changed))
     return Inputs(batch, inputs.rows.only(batch.has_pair), changed)
 

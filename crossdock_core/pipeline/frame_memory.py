@@ -1,6 +1,6 @@
 """Without a database, a Solution carries all that Postgres would hold after `auto_release`."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
@@ -10,6 +10,7 @@ from crossdock_core.demand.forecast import Forecast
 from crossdock_core.demand.learnt import Learnt
 from crossdock_core.frames import (
     BOOKED,
+    EXCESS,
     ID,
     LINES,
     LISTINGS,
@@ -62,6 +63,7 @@ class FrameMemory:
     listings: pl.DataFrame = field(default_factory=LISTINGS.empty)
     shortages: pl.DataFrame = field(default_factory=_CARRIED_SHORTAGES.empty)
     projections: pl.DataFrame = field(default_factory=_CARRIED_PROJECTIONS.empty)
+    excess: pl.DataFrame = field(default_factory=EXCESS.empty)
     is_regrouping: bool = False
     # These hold what tonight has written. A copy starts without them.
     placed: list[Placed] = field(init=False, default_factory=list)
@@ -87,7 +89,9 @@ class FrameMemory:
     def planned_groups(self) -> pl.DataFrame | None:
         return None if self.is_regrouping or self.schedules is None else self.schedules.policies
 
-    def changed_partitions(self, batch: Batch, rows: PairTables) -> dict[int, int]:
+    def changed_partitions(
+        self, batch: Batch, rows: PairTables, older_sales: Callable[[], pl.DataFrame]
+    ) -> dict[int, int]:
         return dict.fromkeys(batch.partitions, 0)
 
     def previous(self, group_ids: list[str]) -> Previous:
@@ -182,8 +186,13 @@ class FrameMemory:
         short = placed.shortages.with_columns(items=map_lists(placed.shortages["items"], item_ids))
         self.shortages = pl.concat([short, _of_held(self.shortages, new)])
         stock = master.named(placed.projections).with_columns(master.warehouse_id_of("location"))
-        untouched = self.projections.join(stock, on=["item_id", "warehouse_id"], how="anti")
-        self.projections = pl.concat([_CARRIED_PROJECTIONS.of(stock), untouched])
+        self.projections, self.excess = (
+            pl.concat([rows, old.join(stock, on=["item_id", "warehouse_id"], how="anti")])
+            for rows, old in (
+                (_CARRIED_PROJECTIONS.of(stock), self.projections),
+                (placed.excess, self.excess),
+            )
+        )
         if placed.listings.height:
             listings = pl.concat([self.listings, placed.listings])
             self.listings = listings.unique(["order_id", "item_id"], keep="last")

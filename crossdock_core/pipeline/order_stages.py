@@ -23,12 +23,14 @@ from crossdock_core.pipeline.context import Context
 from crossdock_core.pipeline.demand_stages import Forecasted
 from crossdock_core.pipeline.results import Placed
 from crossdock_core.pipeline.schedule_stages import Groups
-from crossdock_core.policy.buffers import buffer_costs, shelf_life_warnings
+from crossdock_core.policy.buffers import buffer_costs, shelf_life_warnings, unstocked_warnings
 from crossdock_core.schedule import holds
+from crossdock_core.schedule.cycles import long_cycle_warnings
 from crossdock_core.schedule.groups import Batch
 from crossdock_core.schedule.plan import Previous
+from crossdock_core.stock.excess import excess_stock
 from crossdock_core.stock.opening import open_stock
-from crossdock_core.stock.sell_through import has_endings, with_endings
+from crossdock_core.stock.sell_through import has_endings, sold_out_warnings, with_endings
 from crossdock_core.stock.warnings import stock_warnings
 
 Draft = TypeVar("Draft", covariant=True)
@@ -75,17 +77,27 @@ def project_stock(context: Context, state: Forecasted, groups: Groups) -> Drafte
     findings.append(holds.assign_groups(ledger.findings, plan, Previous(), grouping))
     so_far = replace(so_far, projections=opening.projections, listings=ledger.listings)
     if plan.groups.is_empty():
-        return Drafted(replace(so_far, findings=combine(findings)))
+        excess = excess_stock(plan, demand, opening, master, frozen)
+        return Drafted(replace(so_far, excess=excess, findings=combine(findings)))
 
+    findings += [
+        unstocked_warnings(plan, safety, master),
+        long_cycle_warnings(plan, context.history),
+    ]
     doubts, counts = stock_warnings(plan, demand, opening, master)
     if has_endings(plan, master):
         opening, demand, ending, waiting = with_endings(plan, demand, opening, master, open_for)
+        findings.append(sold_out_warnings(plan, demand, ending, master))
         safety = safety.without(ending, plan.item_of[waiting])
     policy = context.policy.of(plan, demand, master, safety, opening.supply.take(opening.of_pairs))
     lanes = lanes_of(plan, master, ledger.released, _booked(context, batch, standing, edits))
     findings.append(doubts)
     so_far = replace(
-        so_far, projections=opening.projections, count_totals=counts, findings=combine(findings)
+        so_far,
+        projections=opening.projections,
+        count_totals=counts,
+        excess=excess_stock(plan, demand, opening, master, frozen),
+        findings=combine(findings),
     )
     any_day = context.policy.weighs_money
     return Drafted(
@@ -95,7 +107,7 @@ def project_stock(context: Context, state: Forecasted, groups: Groups) -> Drafte
 
 def _booked(context: Context, batch: Batch, standing: pl.DataFrame, edits: Edits) -> pl.DataFrame:
     booked = edits.booked
-    if context.master.has_limits or context.master.items["fleet"].count():
+    if context.master.has_limits or batch.groups["fleet"].count():
         booked = pl.concat([context.memory.booked(batch, standing), booked])
     if booked.is_empty():
         return booked.hstack([context.grouping.groups["fleet_id"].clear()])

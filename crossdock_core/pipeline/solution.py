@@ -19,7 +19,7 @@ from crossdock_core.pipeline.publish import conclude, publish
 from crossdock_core.pipeline.stages import run_pipeline
 from crossdock_core.progress import StageRunner
 
-ORDER_FRAMES = ("purchase_order_lines", "transfer_order_lines", "shortages", "forecasts")
+ORDER_FRAMES = ("purchase_order_lines", "transfer_order_lines", "shortages", "forecasts", "excess")
 
 
 @dataclass
@@ -61,6 +61,11 @@ class Solution:
             last_date=pl.col("plan_date") + pl.duration(days="last_days"),
             quantity="quantities",
         ).sort("group_id", "store_id", "item_id")
+
+    @property
+    def excess(self) -> pl.DataFrame:
+        """This is the stock that no planned demand will use."""
+        return self._carried.excess.drop("warehouse_id").sort("location_id", "item_id")
 
     @property
     def forecasts(self) -> pl.DataFrame:

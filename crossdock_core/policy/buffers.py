@@ -138,7 +138,7 @@ def unstocked_warnings(plan: Plan, safety: SafetyStock, master: MasterData) -> p
             plan.stores["store_id"][plan.store_of],
         ).filter(pl.col("max_stock") < pl.col("pack_size"))
         message = pl.format(
-            "Is {}, less than a pack of {}, so the store gets none. Raise it, or use a smaller pack.",
+            "Is {}, less than a pack of {}, so the store gets none. Raise it, or cut the pack.",
             number("max_stock"),
             number("pack_size"),
         )

@@ -8,6 +8,7 @@ import polars as pl
 
 from crossdock_core.arrays import Floats
 from crossdock_core.findings import combine, found
+from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.settings import Rules
 from crossdock_core.model.common import best_common, common_cost
@@ -17,6 +18,7 @@ from crossdock_core.schedule.plan import Plan, Previous, from_groups, limits_of,
 from crossdock_core.schedule.tailoring import tailor
 from crossdock_core.schedule.totals import in_order
 
+LONG_CYCLE = 2  # times the days of known sales
 # Asks every batch what uncertainty adds to the cost of these groups' cycles, as `CYCLE_RISKS`.
 CycleRisks = Callable[[Plan], list[pl.DataFrame]]
 
@@ -192,3 +194,18 @@ def _mean_wait(members: pl.DataFrame, groups: pl.DataFrame) -> Floats:
     total = np.zeros((groups.height, WEEK))
     np.add.at(total, row, WAIT[members["weekdays"].to_numpy()[:, None], arrival])
     return total / np.bincount(row, minlength=groups.height)[:, None]
+
+
+def long_cycle_warnings(plan: Plan, history: History) -> pl.DataFrame:
+    """Warn of the groups that buy for far longer than their sales have been known."""
+    days = history.end - history.origin
+    is_long = plan.items["cycle_days"].to_numpy() > LONG_CYCLE * days
+    rows = plan.item_of[is_long[plan.item_of] & ~plan.pairs["is_stated"].to_numpy()]
+    if not (history.windows and rows.size):
+        return combine([])
+    message = (
+        f"A purchase has to last over {LONG_CYCLE} times the {days} days of sales that it rests on, "
+        "so it may prove far too large. Load older sales, or limit the cycle with max_cycle_days."
+    )
+    groups = plan.items["group_id"][rows].unique().to_frame()
+    return found(groups, "warning", "items", "max_cycle_days", message)

@@ -215,3 +215,16 @@ def _costs(plan: Plan, standing: Previous, grouping: Grouping) -> pl.Series:
         shares(plan.stores, standing.stores, "store_id", "order_cost"),
     ]
     return sums(pl.concat(parts), ["group"], "cost")["cost"]
+
+
+def sharing_saving(policies: pl.DataFrame) -> float:
+    """Estimate what the families without a fleet would save in a year by sharing their trucks."""
+    apart = policies.filter(pl.col("fleet").is_null())
+    apart = apart.with_columns(cost=best_common(totals_of(apart), limits_of(apart)).cost)
+    joined = apart.group_by("warehouse_id", "region").agg(
+        pl.sum("cost", "inbound_cost", "store_holding", "warehouse_holding"),
+        pl.max("delivery_cost", "store_gap_days", "supplier_gap_days"),
+        pl.min("max_cycle_days"),
+    )
+    savings = joined["cost"].to_numpy() - best_common(totals_of(joined), limits_of(joined)).cost
+    return float(savings.clip(0).sum())

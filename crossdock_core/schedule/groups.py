@@ -21,6 +21,7 @@ from crossdock_core.inputs.source import Scope
 
 # Each partition learns its forecast alone, so this size shapes results and is no setting.
 MOST_PARTITION_PAIRS = 200_000
+SHARED_FLEET = "(shared)"  # of the families that name none, under `share_trucks`
 GROUP_COLUMNS = ("group_id", "warehouse_id", "family", "region")
 _ESCAPES = {"%": "%25", "/": "%2F", "@": "%40", NONE: "%28none%29"}
 
@@ -119,9 +120,12 @@ def build_grouping(
     item_sets, item_set_of = _classes(items, planned, "item_set")
 
     fleet = nothing
-    if "family" in by and master.items["fleet"].count():
+    if "family" in by:
         fleets = master.items.select(item_set=item_set_of, fleet=FAMILY_FLEET).unique()
-        fleet = pl.col("item_set").replace_strict(*fleets, default=None)
+        if master.origin[0].share_trucks and fleets["fleet"].null_count() > 1:
+            fleets = fleets.fill_null(SHARED_FLEET)
+        if fleets["fleet"].count():
+            fleet = pl.col("item_set").replace_strict(*fleets, default=None)
 
     group_id = _escaped("warehouse_id")
     fleet_id = group_id + "/%:" + _escaped("fleet")  # no family's name is escaped to this

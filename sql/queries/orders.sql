@@ -78,6 +78,21 @@ join crossdock.released_orders o using (order_id), crossdock.expected_lines(o) l
 where o.warehouse_id = any(:warehouse_ids) and l.item_id = any(:item_ids)
     and (l.received < l.quantity or o.order_id in (select * from named));
 
+-- name: purchases_without_receipt
+-- Those of the last four weeks that are overdue, at warehouses where most others got a receipt.
+select order_id, due_date from (
+    select order_id, due_date, last_received_on, confirmed_until,
+        avg((last_received_on is not null)::int) over (partition by warehouse_id) as share
+    from crossdock.released_orders
+    where kind = 'purchase' and is_live
+        and due_date between cast(:plan_date as date) - 28 and cast(:plan_date as date) - 1
+) due
+where last_received_on is null and share >= 0.5 and coalesce(confirmed_until < :plan_date, true);
+
+-- name: pruned_until
+-- The last day on which a pruned order moved stock.
+select max(last_date) from crossdock.pruned;
+
 -- name: listings
 -- What open_orders last said of our lines for these items.
 select distinct on (order_id, item_id) order_id, item_id, quantity, date, listed_quantity, listed_date
@@ -227,22 +242,35 @@ select set_config('enable_seqscan', 'off', true), set_config('jit', 'off', true)
     set_config('enable_mergejoin', 'off', true);
 
 -- name: sweep_projection_files
--- Deletes the files that hold no current projection.
+-- Deletes the files that hold no current projection, and the excess that was found with them.
+with excess as (
+    delete from crossdock.excess e where not exists (
+        select from crossdock.projections p
+        where (p.run_id, p.item_id, p.warehouse_id) = (e.run_id, e.item_id, e.warehouse_id)
+    )
+)
 delete from crossdock.projection_files f where not exists (
     select from crossdock.projections p where (p.run_id, p.batch) = (f.run_id, f.batch)
 );
 
 -- name: prune_orders
--- Deletes old closed orders.
+-- Deletes old closed orders, and notes up to which day.
 -- A held group's stock is projected only up to its last plan, and needs its orders since then.
 -- Stock that follows sales needs those of the days that are played again.
-delete from crossdock.released_orders
-where status in ('received', 'rejected', 'cancelled')
-    and covers_until < :before
-    and greatest(due_date, last_received_on, confirmed_until, covers_until) < least(:before, (
-        select min(r.plan_date) - :replayed_days
-        from crossdock.order_plans join crossdock.run_log r using (run_id)
-    ));
+with gone as (
+    delete from crossdock.released_orders
+    where status in ('received', 'rejected', 'cancelled')
+        and covers_until < :before
+        and greatest(due_date, last_received_on, confirmed_until, covers_until) < least(:before, (
+            select min(r.plan_date) - :replayed_days
+            from crossdock.order_plans join crossdock.run_log r using (run_id)
+        ))
+    returning greatest(due_date, last_received_on, confirmed_until) as last_date
+), latest as (
+    select max(last_date) as last_date from gone
+)
+update crossdock.pruned p set last_date = latest.last_date from latest
+where latest.last_date > coalesce(p.last_date, '-infinity');
 
 -- name: releasable_orders
 -- Planned orders that are due by a day, or else by the fence.

@@ -76,6 +76,13 @@ group by 1, 2, 3;
 -- Some groups' projected shortages.
 select * from crossdock.current_shortages where group_id = any(:group_ids);
 
+-- name: excess
+-- The stock that no planned demand will use, at some groups' warehouses and their stores.
+select e.location_id, e.item_id, e.quantity, e.value, e.reason
+from crossdock.excess e join crossdock.published_runs using (run_id)
+join crossdock.projections using (run_id, item_id, warehouse_id)
+where warehouse_id in (select warehouse_id from crossdock.current_policies where group_id = any(:group_ids));
+
 -- name: shortage_totals
 -- The same by group, largest first.
 select group_id, count(*) as pairs, sum(quantity) as units, min(first_date) as first_date,

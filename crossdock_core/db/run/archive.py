@@ -14,9 +14,11 @@ from crossdock_core.db.run.outcome import Outcome, outcome_of
 from crossdock_core.db.run.run import Run
 from crossdock_core.findings import found, note
 from crossdock_core.inputs.checks import is_listed
+from crossdock_core.inputs.settings import OLDER_RULES
 from crossdock_core.pipeline.publish import NewPlan, conclude, publish
 from crossdock_core.pipeline.results import Result
 from crossdock_core.progress import progress
+from crossdock_core.schedule.fleets import sharing_saving
 from crossdock_core.stock.ledger import REPLAYED_DAYS
 
 LATE_SECONDS = 6 * 3600
@@ -24,7 +26,7 @@ LATE_SECONDS = 6 * 3600
 
 def finish(run: Run, results: Sequence[Result]) -> Outcome:
     """Publish, unless this is a dry run. The commit comes when the run's block ends."""
-    new = conclude(run.context, results, _warnings(run))
+    new = conclude(run.context, results, _warnings(run, results))
     outcome = outcome_of(run, new)
     if run.lock is not None:
         progress("Publishing")
@@ -34,18 +36,37 @@ def finish(run: Run, results: Sequence[Result]) -> Outcome:
     return outcome
 
 
-def _warnings(run: Run) -> Iterator[pl.DataFrame]:
+def _warnings(run: Run, results: Sequence[Result]) -> Iterator[pl.DataFrame]:
     if run.emptiness:
         planned = run.groups.drop_nulls("old_policy_run_id")
         yield found(planned, "error", "demand", None, f"{run.emptiness} The last plan stands.")
-    recorded = run.own.frame("published_run")["settings"]
-    is_upgraded = any("forecast" not in json.loads(settings) for settings in recorded)
-    if is_upgraded and "forecast" not in run.settings.model_fields_set:
+    recorded = [json.loads(each) for each in run.own.frame("published_run")["settings"]]
+    unchosen = OLDER_RULES.keys() - run.settings.model_fields_set
+    new = {name for name in unchosen for settings in recorded if name not in settings}
+    if "forecast" in new:
         message = (
             "This database keeps the average forecast that it has planned with. To forecast "
             'from sales, with safety stock, set forecast = "auto"; try it with --dry-run first.'
         )
         yield note("warning", "settings", "forecast", message)
+    if (
+        "share_trucks" in new
+        and results
+        and (saving := round(sharing_saving(pl.concat(r.policies for r in results))))
+    ):
+        message = (
+            "This database goes on planning each family as if it paid for its own truck. If they "
+            f"ride together, share_trucks = true would save about {saving:,} a year."
+        )
+        yield note("warning", "settings", "share_trucks", message)
+    if run.job.rules.receipts == "optional":
+        message = pl.format(
+            "Was due on {} and has no receipt, though most purchases get one. It is taken to have "
+            'come. If it has not, redate or cancel it, or set receipts = "expected".',
+            "due_date",
+        )
+        rows = run.own.frame("purchases_without_receipt", plan_date=run.context.master.plan_date)
+        yield found(rows, "warning", "purchase_orders", "due_date", message, ["order_id"])
 
 
 def _may_auto_release(run: Run) -> list[str]:

@@ -68,16 +68,22 @@ def master_fingerprints(context: Context, salt: str) -> pl.DataFrame:
     )
 
 
-def data_fingerprints(batch: Batch, tables: PairTables) -> pl.DataFrame:
+def data_fingerprints(batch: Batch, tables: PairTables, older_sales: pl.DataFrame) -> pl.DataFrame:
     """Give each partition a fingerprint of its rows of the large tables."""
     grouping, master, partitions = batch.grouping, batch.grouping.master, batch.partitions
+    warehouses = batch.rows.select(location=pl.col("warehouse").unique() + master.stores.height)
+    older = (
+        master.items["item_id", "item"]
+        .join(older_sales, on="item_id")
+        .join(warehouses, how="cross")
+    )
     named = (
         rows.with_columns(
             partition=grouping.partition_of(),
             item_id=pl.lit(master.items["item_id"].hash()).gather("item"),
             location=pl.lit(master.locations["location_id"].hash()).gather("location"),
         )
-        for rows in tables
+        for rows in (*tables, older)
     )
     every = pl.DataFrame({"partition": partitions}, {"partition": pl.Int64})
     fingerprints = every.join(_summed(named, "partition"), on="partition", how="left")

@@ -1,7 +1,7 @@
 """Postgres remembers earlier nights: the last plan, stock, learning and released orders."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -79,13 +79,15 @@ class PostgresMemory:
             return None
         return self.own.frame("published_groups").drop_nulls("policy_run_id")
 
-    def changed_partitions(self, batch: Batch, rows: PairTables) -> dict[int, int]:
+    def changed_partitions(
+        self, batch: Batch, rows: PairTables, older_sales: Callable[[], pl.DataFrame]
+    ) -> dict[int, int]:
         # A bad row is left out of the fingerprint, so a new one would otherwise go unnoticed.
         errors = batch.grouping.master.numbered(rows.findings.filter(IS_ERROR))
         broken = set(errors.select(batch.grouping.partition_of()).to_series())
         return {
             partition: now
-            for partition, now in data_fingerprints(batch, rows).rows()
+            for partition, now in data_fingerprints(batch, rows, older_sales()).rows()
             if partition in broken or self.job.known_fingerprints.get(partition) != now
         }
 
@@ -141,6 +143,7 @@ class PostgresMemory:
             released=released,
             doubtful=LINES.of(here(doubtful)),
             listings=own.frame("listings", **where),
+            pruned_until=own.frame("pruned_until").item(),
             edits=EDITS.of(batch.within(master.numbered(edits, "warehouse_id"))),
         )
 
@@ -180,6 +183,7 @@ class PostgresMemory:
                 for part in _coded(placed.shortages, codes, master):
                     connection.append("shortages", part, run_id=run_id)
                 connection.append("listings", placed.listings, run_id=run_id)
+                connection.append("excess", placed.excess, run_id=run_id)
                 write_projections(connection, placed.projections, master, run_id, number)
                 if placed.learnt is not None:
                     write_learnt(connection, placed.learnt, run_id, number)
