@@ -204,7 +204,7 @@ def long_cycle_warnings(plan: Plan, history: History) -> pl.DataFrame:
     if not (history.windows and rows.size):
         return combine([])
     message = (
-        f"A purchase has to last over {LONG_CYCLE} times the {days} days of sales that it rests on, "
+        f"A purchase must last over {LONG_CYCLE} times the {days} days of sales that it rests on, "
         "so it may prove far too large. Load older sales, or limit the cycle with max_cycle_days."
     )
     groups = plan.items["group_id"][rows].unique().to_frame()
