@@ -31,7 +31,7 @@ class PurchaseDraft:
     soonest: Ints
     scheduled: Ints
     must: Bools  # it may not run out, so it comes on the soonest day whatever that costs
-    saving: Floats  # of the others, less the cost of their own line
+    saving: Floats  # by coming then, less its line's cost; 0 where it must
     lines: Lines  # as they count for their shipments
 
     def savings(self) -> pl.DataFrame:

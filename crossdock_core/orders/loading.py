@@ -49,15 +49,15 @@ def load_trucks(
     return replace(asked, offered=offered, packs=packs)
 
 
-def _granted(asked: Requests, wanted: Ints, warehouse: Warehouse) -> Ints:
+def _granted(asked: Requests, offered: Ints, warehouse: Warehouse) -> Ints:
     """Give the packs that the warehouse has. Until a new purchase arrives, that may be too few."""
     if not (is_limited := warehouse.is_limited(asked.day)).any():
-        return wanted
+        return offered
     claims = np.flatnonzero(is_limited[asked.group_item])
     skus = warehouse.sku[asked.group_item[claims]]
     available = warehouse.available(asked.day)
-    is_short: Bools = sum_by(skus, wanted[claims], len(available)) > available
-    packs = wanted.copy()
+    is_short: Bools = sum_by(skus, offered[claims], len(available)) > available
+    packs = offered.copy()
     packs[claims[is_short[skus]]] = 0
     claims = claims[(is_short & (available > 0))[skus]]
     if claims.size:
@@ -66,7 +66,7 @@ def _granted(asked: Requests, wanted: Ints, warehouse: Warehouse) -> Ints:
         packs[claims] = share_out(
             warehouse.sku[group_item],
             available,
-            wanted[claims],
+            offered[claims],
             asked.on_shelf[claims] / daily,
             warehouse.pack[group_item] / daily,
         )

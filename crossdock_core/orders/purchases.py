@@ -15,8 +15,8 @@ from crossdock_core.stock.supply import NEVER, Moves
 class Purchases:
     """This buys for the planned transfers, day by day. Its arrays are per group item.
 
-    An item's transfers before the day that it is `committed` to are taken from the warehouse's
-    stock, so other groups must leave it their goods.
+    Each has reserved the warehouse's stock for its transfers up to its `committed` day, so that
+    another region's purchase does not count on the same goods.
     """
 
     def __init__(self, inputs: OrderInputs, warehouse: Warehouse) -> None:
@@ -62,7 +62,7 @@ class Purchases:
                 tops_up = (own_day[turn] == day) | is_urgent
                 packs = self._policy.purchase_packs(turn, safety, lowest, tops_up)
                 if (is_fixed := np.isin(turn, fixed)).any():
-                    self._write_off(turn[is_fixed], day, until[is_fixed])
+                    self._give_up(turn[is_fixed], day, until[is_fixed])
                 self._buy(turn, day, packs * ~is_fixed)
                 upcoming[turn] = own_day[turn] = until
             for shipment, gap in self.minimums.shortfalls(day, due, self._packs):
@@ -95,8 +95,7 @@ class Purchases:
         warehouse.change[warehouse.sku[group_item], day] += packs * warehouse.pack[group_item]
 
     def _meet_minimum(self, day: int, shipment: Ints, gap: float) -> None:
-        """Wait a day if that costs nothing. Else fill up, unless that is dearer than to do
-        without, or cannot be done."""
+        """Deal with a shipment below its minimum: wait a day, fill it up, or do not place it."""
         warehouse, minimums = self._warehouse, self.minimums
         lines = shipment[self._packs[shipment] > 0]
         tomorrow = self._lanes.next_open(warehouse.lane[lines], day)
@@ -114,10 +113,10 @@ class Purchases:
             until = until if filler is None else self._committed[lines]
         self._buy(lines, day, -self._packs[lines])
         self._upcoming[lines] = until
-        self._write_off(lines, day, until)
+        self._give_up(lines, day, until)
 
-    def _write_off(self, lines: Ints, day: int, until: Ints) -> None:
-        """Write off the transfers that go without, so that no later purchase makes up for them."""
+    def _give_up(self, lines: Ints, day: int, until: Ints) -> None:
+        """Give up the transfers that will go without, so that no later purchase buys for them."""
         lacking = np.maximum.accumulate(self._note_shortage(lines, day, until), axis=1)
         self._warehouse.change[self._warehouse.sku[lines]] += np.diff(lacking, prepend=0)
 

@@ -19,7 +19,8 @@ from crossdock_core.stock.supply import NEVER, Shelves, Supply
 class Transfers:
     """This plays the coming days: the stores ask, the warehouse ships, and the shelves sell.
 
-    Days are shipping days. For a store that is two days away, day 0 is the day after tomorrow.
+    Each shelf's calendar is shifted by its lead time, so that goods arrive on it on the numbered
+    day on which they ship.
     """
 
     def __init__(self, inputs: OrderInputs, warehouse: Warehouse) -> None:
@@ -205,7 +206,8 @@ class Transfers:
         return pairs[pairs >= 0]
 
     def _usable_arrivals(self, day: int, asking: Ints, cover_days: Ints, safety: Ints) -> Ints:
-        """Give the firm arrivals that count against the need. None does before it comes."""
+        """Give the firm arrivals that lower the need. One cannot meet demand from before its
+        day."""
         total = np.zeros_like(cover_days)
         usable = np.full_like(cover_days, NO_LIMIT)
         for arrival, moves in self._shelves.coming.items():

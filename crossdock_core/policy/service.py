@@ -55,7 +55,7 @@ class RiskPeriod:
     variance: Floats
     covered: Floats  # the mean's part from the order's arrival on
     holding: Floats  # what a spare unit costs until the next order
-    planned: Floats  # what they come to if every day sells its forecast
+    planned: Floats  # the mean, if every day sold exactly its forecast
 
     def by_arrival(self, position: Floats) -> Floats:
         """Raise a stock position to the demand before the arrival, as sales lost by then need no
@@ -142,8 +142,7 @@ class ServiceModel:
     def transfer_today(
         self, pairs: Ints, cover_days: Ints, shelves: Supply
     ) -> tuple[RiskPeriod, Floats]:
-        """Give the risk period of today's transfers, and each pair's stock with all that comes
-        first.
+        """Give the risk period of today's transfers, and each pair's stock plus earlier arrivals.
 
         Today the supply on the `shelves` is known. Demand that meets an empty shelf before the
         arrival is lost, and needs no units.

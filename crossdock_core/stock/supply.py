@@ -1,6 +1,7 @@
-"""Supply is stock and what is firmly on its way. All that moves it through time is in this file.
+"""Supply is stock and what is firmly on its way. This is the one projection of it through time.
 
-Quantities are fixed-point, and days count from the plan date, which is day 0.
+It sells what is forecast; `ServiceModel.transfer_today` prices the doubt around that. Quantities
+are fixed-point, and days count from the plan date, which is day 0.
 """
 
 from collections.abc import Callable, Iterator

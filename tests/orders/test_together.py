@@ -146,7 +146,8 @@ def test_excess_is_named_with_its_reason_from_frames_and_in_the_database(site):
 
 def receive_purchases(site, where="true"):
     site.sql(
-        "select erp.receive(order_id, item_id, quantity::float8, due_date) from erp.purchase_orders "
+        "select erp.receive(order_id, item_id, quantity::float8, due_date) "
+        "from erp.purchase_orders "
         f"join erp.purchase_order_lines using (order_id) where status = 'released' and {where}"
     )
 
