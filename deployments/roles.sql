@@ -55,6 +55,10 @@ begin
     grant usage on schema retail, crossdock to crossdock_loader;
     execute format('grant select, insert, update, delete, truncate on %s to crossdock_loader', inputs);
     grant select on crossdock.migrations to crossdock_loader;
+    grant select, insert (table_name, column_names, is_whole, written) on crossdock.last_load
+        to crossdock_loader;
+    grant select, insert (table_name, content) on crossdock.replaced_rows to crossdock_loader;
+    grant execute on function crossdock.forget_load to crossdock_loader;
     execute format('grant temporary on database %I to crossdock_loader', current_database());
     if not has_database_privilege('crossdock_loader', current_database(), 'temporary') then
         raise exception 'Nothing was granted: `load --append` needs temporary tables.'

@@ -88,22 +88,10 @@ where sale_date between :first and :last and quantity > 0 and quantity < 'infini
 
 -- name: replace_sales
 -- Before an append: a file replaces each store and day that it has, or in a merge only its items.
-with gone as (
-    delete from retail.sales
-    where (sale_date, store_id, case when :merge then item_id else '' end) in (
-        select distinct sale_date, store_id, case when :merge then item_id else '' end from incoming
-    )
-    returning *
-)
-select count(*) as row_count, coalesce(sum(quantity), 0) as units, min(sale_date) as first,
-    max(sale_date) as last,
-    array(
-        select distinct item_id from (
-            select item_id, store_id, sale_date from gone where item_id is not null
-            except select item_id, store_id, sale_date from incoming
-        ) lost order by 1
-    ) as lacking
-from gone;
+delete from retail.sales
+where (sale_date, store_id, case when :merge then item_id else '' end) in (
+    select distinct sale_date, store_id, case when :merge then item_id else '' end from incoming
+);
 
 -- name: replace_open_orders
 -- Before an append: a row that is loaded again replaces itself.
@@ -135,3 +123,54 @@ where (item_id, coalesce(store_id, ''), start_date) in (
 -- name: replace_events
 -- Before an append: an event that is loaded again is not doubled.
 delete from retail.events where (event_date, name) in (select event_date, name from incoming);
+
+-- name: gone_sales
+-- What an append has removed, and which of that the file has nothing in place of.
+select coalesce(sum(quantity), 0) as units, min(sale_date) as first, max(sale_date) as last,
+    count(*) filter (where is_lost) as lost,
+    array_agg(distinct item_id) filter (where is_lost and item_id is not null) as lacking
+from (
+    select gone.*, given.item_id is null as is_lost
+    from gone left join (select distinct item_id, store_id, sale_date from incoming) given
+        using (item_id, store_id, sale_date)
+) marked;
+
+-- name: count_sales
+-- Stops at a limit, so a nightly append does not read the history.
+select count(*) from (select from retail.sales limit :most) head;
+
+-- name: days_of_sales
+-- The first and last day that a load would replace.
+select min(sale_date)::text as first, max(sale_date)::text as last from retail.sales;
+
+-- name: may_keep_copy
+-- False for a loader whose grants are older than `load --undo`.
+select has_function_privilege('crossdock.forget_load()', 'execute')
+    and bool_and(has_any_column_privilege(name, privilege))
+from unnest(array['crossdock.last_load', 'crossdock.replaced_rows']) as name,
+    unnest(array['select', 'insert']) as privilege;
+
+-- name: forget_load
+-- Drops the last load's copy.
+select crossdock.forget_load();
+
+-- name: record_load
+-- Notes a table of this load, with all the columns that can be written, ours or not.
+insert into crossdock.last_load (table_name, column_names, is_whole, written)
+select cast(:table_name as text), array_agg(attname::text order by attnum), :is_whole, :written
+from pg_attribute
+where attrelid = to_regclass('retail.' || cast(:table_name as text))
+    and attnum > 0 and not attisdropped and attgenerated = ''
+returning column_names;
+
+-- name: last_load
+-- The tables of the load that can be undone.
+select table_name, column_names, is_whole, written, transaction_id::text from crossdock.last_load;
+
+-- name: read_replaced_rows
+-- Fills `incoming` with a table's kept rows. The offset has each parsed once, not once a column.
+insert into incoming
+select (was).* from (
+    select content::pg_temp.incoming as was from crossdock.replaced_rows
+    where table_name = :table_name offset 0
+) kept;
