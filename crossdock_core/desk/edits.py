@@ -3,7 +3,7 @@
 import getpass
 import json
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -18,11 +18,15 @@ from crossdock_core.desk.overdrafts import Overdrafts
 from crossdock_core.desk.revisit import Revisit, revisit
 from crossdock_core.errors import CrossdockError
 from crossdock_core.findings import units
+from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.settings import Settings
 from crossdock_core.inputs.tables import MOST_UNITS
 from crossdock_core.model.knapsack import SLACK
 from crossdock_core.orders.documents import REASONS
+
+# A quantity is wild from this factor off the planned one, or above this many days of demand.
+WILD_FACTOR, WILD_DAYS = 10, 180
 
 
 class Line(NamedTuple):
@@ -102,8 +106,14 @@ class Change:
 
 
 def edit(
-    settings: Settings, order_id: str, item_id: str, quantity: float | None, reason: str | None
+    settings: Settings,
+    order_id: str,
+    item_id: str,
+    quantity: float | None,
+    reason: str | None,
+    warn: Callable[[list[str]], None] = lambda warnings: None,
 ) -> dict[str, Any]:
+    """Change one line. `warn` is told if the quantity is wild, and can raise to prevent it."""
     with as_planner(settings) as transaction:
         if not (draft := read_drafts(transaction, [order_id]).get(order_id)):
             raise CrossdockError(
@@ -111,13 +121,17 @@ def edit(
             )
         before = draft.quantities.get(item_id, 0)
         with revisit(settings) as current:
-            apply_changes(transaction, current, [Change(draft, item_id, quantity, reason)])
+            warn(apply_changes(transaction, current, [Change(draft, item_id, quantity, reason)]))
     after = draft.quantities.get(item_id, 0)
     return {"order_id": order_id, "item_id": item_id, "old_quantity": before, "quantity": after}
 
 
-def apply_changes(transaction: Transaction, current: Revisit, changes: Sequence[Change]) -> None:
-    """Make the changes, or raise with all that is wrong. The caller must then roll back."""
+def apply_changes(
+    transaction: Transaction, current: Revisit, changes: Sequence[Change]
+) -> list[str]:
+    """Make the changes, and return warnings of wild quantities.
+
+    If anything is wrong, raise with all of it. The caller must then roll back."""
     master, drafts = current.context.master, {c.draft.order_id: c.draft for c in changes}
     group_ids = {draft.header["group_id"] for draft in drafts.values()}
     supply = Overdrafts(current, group_ids, {change.item_id for change in changes})
@@ -136,6 +150,7 @@ def apply_changes(transaction: Transaction, current: Revisit, changes: Sequence[
     refuse_all(
         [*_overdrafts(transaction, supply, made), *_broken_limits(transaction, current, made)]
     )
+    return list(_wild_quantities(current, changes, old))
 
 
 def refuse_all(problems: list[str]) -> None:
@@ -232,6 +247,44 @@ def _user() -> str:
         return getpass.getuser()
     except (KeyError, OSError):  # a container may run under a number with no name
         return "unknown"
+
+
+def _wild_quantities(
+    current: Revisit, changes: Sequence[Change], old: list[float]
+) -> Iterator[str]:
+    items, large = current.context.master.items, []
+    for change, before in zip(changes, old, strict=True):
+        draft, item_id, quantity = change.draft, change.item_id, change.quantity
+        if not quantity:  # dropping a line, or undoing an edit, is no slip of the finger
+            continue
+        planned = draft.edits[item_id]["planned_quantity"] if item_id in draft.edits else before
+        pack = draft.lines[item_id].pack_size
+        subject = f"{change.origin}{units(quantity)} of {item_id} on {draft.order_id} is"
+        # An added line has no planned quantity, so a rise is measured from its last edit.
+        usual = planned or min(before, quantity)
+        low, high = sorted((usual, quantity))
+        least = items.filter(item_id=item_id)["min_order_quantity"].sum()
+        least = float(least) if draft.header["kind"] == "purchase" else 0
+        if high >= WILD_FACTOR * low > 0 and high - low > 20 * min(pack, 1):  # 1 to 12 is no slip
+            ratio = f"{high / low:,.0f} times" if quantity > usual else f"1/{high / low:,.0f} of"
+            yield f"{subject} {ratio} the {'planned' if planned else 'earlier'} {units(usual)}."
+        elif quantity > 3 * max(planned, pack, least):
+            large.append((subject, quantity, item_id, draft.header))
+    if not large:  # which spares most edits a forecast
+        return
+    pairs = pl.concat(
+        plan.pair_ids()
+        .with_columns(plan.pairs["annual_demand"])
+        .filter(is_listed("item_id", {item_id for _, _, item_id, _ in large}))
+        for _, plan, *_ in current.batches(list({order["group_id"] for *_, order in large}))
+    )
+    for subject, quantity, item_id, order in large:
+        store = {"store_id": order["partner_id"]} if order["kind"] == "transfer" else {}
+        rates = pairs.filter(group_id=order["group_id"], item_id=item_id, **store)["annual_demand"]
+        if rates.len() and quantity > WILD_DAYS * (daily := float(rates.sum()) / 365):
+            yield f"{subject} " + (
+                f"{quantity / daily:,.0f} days of its demand." if daily else "for no demand at all."
+            )
 
 
 def _overdrafts(

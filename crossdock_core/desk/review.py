@@ -1,6 +1,6 @@
 """The morning's review gives today's lines for a workbook, and applies the planner's answers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from hashlib import blake2b
@@ -65,7 +65,9 @@ def review(settings: Settings, groups: Sequence[str] = ()) -> Review:
     return Review(plan.title, to_do, lines.sort("kind", dearest, "order_id", "item_id"))
 
 
-def apply_review(settings: Settings, path: Path) -> tuple[int, pl.DataFrame]:
+def apply_review(
+    settings: Settings, path: Path, warn: Callable[[list[str]], None] = lambda warnings: None
+) -> tuple[int, pl.DataFrame]:
     """Apply a workbook whole or not at all. Return the count of changes and the released orders."""
     if not path.is_file():
         raise UsageError(f"There is no file {path}.")
@@ -88,7 +90,7 @@ def apply_review(settings: Settings, path: Path) -> tuple[int, pl.DataFrame]:
         refuse_all(problems)
         if changes:
             with revisit(settings) as current:
-                apply_changes(transaction, current, changes)
+                warn(apply_changes(transaction, current, changes))
         orders = releasable(transaction, 0, through=date.max, order_ids=approved)
         if orders.height:
             refuse_stale(transaction, settings, orders)
