@@ -10,8 +10,18 @@ from crossdock_core.errors import CrossdockError, UsageError
 from crossdock_core.report import words
 from crossdock_core.report.terminal import say, table
 
-from .options import By, DateOrder, Decimal, Encoding, Json, PlanDate, SalesPeriod, settings_with
-from .output import HELD, exit_with_json, working
+from .options import (
+    By,
+    DateOrder,
+    Decimal,
+    Encoding,
+    Json,
+    PlanDate,
+    SalesPeriod,
+    Yes,
+    settings_with,
+)
+from .output import HELD, confirmed, exit_with_json, remark, working
 
 if TYPE_CHECKING:
     from crossdock_core.inputs.settings import Settings
@@ -32,7 +42,7 @@ def init(json: Json = False) -> None:
 
 
 def load(
-    paths: Annotated[list[Path], Argument(help="Files, workbooks or folders.")],
+    paths: Annotated[list[Path] | None, Argument(help="Files, workbooks or folders.")] = None,
     table_name: Annotated[
         str | None, Option("--table", help="The table, if files are named otherwise.")
     ] = None,
@@ -42,6 +52,8 @@ def load(
     merge: Annotated[
         bool, Option("--merge", help="The same, but replace only the file's own items.")
     ] = False,
+    undo: Annotated[bool, Option("--undo", help="Bring back what the last load replaced.")] = False,
+    yes: Yes = False,
     decimal: Decimal = None,
     date_order: DateOrder = None,
     encoding: Encoding = None,
@@ -53,12 +65,24 @@ def load(
     from crossdock_core.db.inputs.load import load_tables
     from crossdock_core.inputs.files.read import read_files
 
+    if undo:
+        if paths or table_name or append or merge:
+            raise UsageError("--undo takes back the whole of the last load. Give it alone.")
+        _undo_load(yes, json)
+        return
+    if not paths:
+        raise UsageError("Name the files to load, or give --undo.")
     settings = settings_with(
         *paths, decimal=decimal, date_order=date_order, encoding=encoding, sales_period=sales_period
     )
     with working():
         files = read_files(paths, settings, table_name)
-        removals = load_tables(Database.of(settings), files.frames, append, merge)
+        database = Database.of(settings)
+    removals, warnings = confirmed(
+        lambda warn: load_tables(database, files.frames, append, merge, warn),
+        yes,
+        "If that is a slip, run `crossdock load --undo` first: the next load makes it final.",
+    )
     notes = [*files.notes, *removals] + [
         f"{name} is mapped to a table or query, so plans will not use what was loaded."
         for name in settings.mapped_inputs
@@ -66,11 +90,25 @@ def load(
     ]
     rows = {name: frame.height for name, frame in files.frames.items()}
     if json:
-        exit_with_json({"rows": rows, "notes": notes})
+        exit_with_json({"rows": rows, "notes": notes, "warnings": warnings})
     for note in notes:
         say(f"Note: {note}", "yellow")
     header = ["Appended to" if append or merge else "Replaced", "Rows"]
     table(header, ((name, f"{count:,}") for name, count in rows.items()))
+
+
+def _undo_load(yes: bool, as_json: bool) -> None:
+    from crossdock_core.db.connection import Database
+    from crossdock_core.db.inputs.undo import undo_load
+
+    with working():
+        rows, warnings = undo_load(Database.of(settings_with()), despite_changes=yes)
+    for warning in warnings:
+        remark(f"Warning: {warning}")
+    if as_json:
+        exit_with_json({"rows": rows, "notes": [], "warnings": warnings})
+    say("The last load is undone.")
+    table(["Table", "Rows brought back"], ((name, f"{count:,}") for name, count in rows.items()))
 
 
 def check(by: By = None, date: PlanDate = None, json: Json = False) -> None:

@@ -25,6 +25,9 @@ def date_option(flag: str, help_text: str) -> Any:
 
 
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+Yes = Annotated[
+    bool, Option("--yes", help="Do not ask at a terminal before a large loss or a wild quantity.")
+]
 By = Annotated[str | None, Option(help="family (default), region, family,region or warehouse.")]
 PlanDate = Annotated[date | None, date_option("--date", "Default: today at each warehouse.")]
 RunId = Annotated[int | None, Option("--run", help="A run id. Default: the current plan.")]

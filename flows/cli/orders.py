@@ -11,8 +11,8 @@ from crossdock_core.errors import UsageError
 from crossdock_core.report import words
 from crossdock_core.report.terminal import MOST_ROWS, say
 
-from .options import Groups, Json, RunId, date_option, settings_with
-from .output import HELD, exit_with_json, remark, working
+from .options import Groups, Json, RunId, Yes, date_option, settings_with
+from .output import HELD, confirmed, exit_with_json, remark, working
 
 WORKBOOK = Path("crossdock-review.xlsx")
 EXPORT = Path("crossdock-export")
@@ -146,6 +146,7 @@ def edit(
     quantity: Annotated[float | None, Argument(help="Units. 0 drops the line.")] = None,
     reason: Annotated[str | None, Option(help="Kept on record, with who and when.")] = None,
     undo: Annotated[bool, Option("--undo", help="Take the line's edit back.")] = False,
+    yes: Yes = False,
     json: Json = False,
 ) -> None:
     """Change, drop or add a line of a planned order. Every replan keeps it."""
@@ -154,10 +155,14 @@ def edit(
 
     if quantity is None and not undo:
         raise UsageError("Give the line's new quantity, or --undo.")
-    with working():
-        line = edits.edit(settings_with(), order_id, item_id, None if undo else quantity, reason)
+    wanted = None if undo else quantity
+    line, warnings = confirmed(
+        lambda warn: edits.edit(settings_with(), order_id, item_id, wanted, reason, warn),
+        yes,
+        "If that is a slip, edit the line again, or take the edit back with --undo.",
+    )
     if json:
-        exit_with_json(line)
+        exit_with_json(line | {"warnings": warnings})
     change = f"{units(line['old_quantity'])} → {units(line['quantity'])}"
     say(f"{order_id}, {item_id}: {change}.", "bold")
     say("Other orders follow with the next plan, or with `crossdock plan --changed`.")
@@ -179,10 +184,14 @@ def review(
     if apply:
         if output or group:
             raise UsageError("--apply takes neither --output nor --group.")
-        with working():
-            changed, orders = reviews.apply_review(settings_with(), apply)
+        (changed, orders), warnings = confirmed(
+            lambda warn: reviews.apply_review(settings_with(), apply, warn),
+            yes=True,
+            way_back="If that is a slip, mend the workbook and apply it again. Only the ERP can "
+            "change an order that it released.",
+        )
         if json:
-            exit_with_json({"changed_lines": changed, "orders": orders})
+            exit_with_json({"changed_lines": changed, "orders": orders, "warnings": warnings})
         say(f"Changed {words.count(changed, 'line')}, and released {order_tables.tally(orders)}.")
         return
     if (output := output or WORKBOOK).suffix.lower() != ".xlsx":

@@ -4,9 +4,9 @@ import json
 import logging
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 from rich.console import Console
 from rich.text import Text
@@ -16,6 +16,7 @@ from crossdock_core.progress import log
 
 HELD = 3
 _LOG_EVERY_SECONDS = 20
+Result = TypeVar("Result")
 
 
 def exit_with_json(document: object, status: int = 0) -> NoReturn:
@@ -62,3 +63,34 @@ def working() -> Iterator[None]:
             yield
     finally:
         log.removeHandler(handler)
+
+
+class _UnconfirmedError(Exception):
+    """This rolls the work back, so that no lock is held while a person thinks."""
+
+
+def confirmed(
+    work: Callable[[Callable[[list[str]], None]], Result], yes: bool, way_back: str
+) -> tuple[Result, list[str]]:
+    """Do work that may warn before it commits. Return its result, and its warnings once printed.
+
+    At a terminal and without `yes`, a warning stops the work, which starts again if allowed."""
+    warnings: list[str] = []
+    must_ask = not yes and all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
+
+    def warn(more: list[str]) -> None:
+        if more and must_ask:
+            raise _UnconfirmedError(*more)
+        warnings.extend(more)
+
+    try:
+        with working():
+            result = work(warn)
+    except _UnconfirmedError as doubts:
+        print(*doubts.args, "Go on? [y/N] ", sep="\n", end="", file=sys.stderr, flush=True)
+        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+            raise CrossdockError("Nothing was changed.") from None
+        return confirmed(work, True, way_back)
+    if warnings:
+        remark("".join(f"Warning: {warning}\n" for warning in warnings) + way_back)
+    return result, warnings
