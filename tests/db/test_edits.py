@@ -11,6 +11,7 @@ from crossdock_core.desk.review import apply_review, review
 from crossdock_core.report.review import write_review
 from support.chains import counts, day, tiny
 from support.site import messages
+from support.terminal import at_terminal
 
 FORMULA = "=1+1"
 
@@ -146,3 +147,41 @@ def test_a_workbook_is_refused_whole_if_one_row_is_wrong_or_its_order_has_change
     site.load({"stock": pl.DataFrame(counts(item=FORMULA, W=5))}, append=True).plan()
     with pytest.raises(CrossdockError, match=r"row 2: Order \S+ has changed"):
         applied(site, workbook)
+
+
+def test_only_a_wild_quantity_warns(site, workbook):
+    order_id = workbook["Orders"]["A2"].value
+    planned = {
+        item: float(units) for _, item, *_, units, _ in site.lines(f"order_id = '{order_id}'")
+    }
+    for item, quantity, text in (
+        ("007", planned["007"] * 100, "100 times the planned"),
+        ("007", planned["007"] * 4, ""),
+        ("007", 1, "1/"),
+        ("007", 0, ""),
+        ("C", 7300, "730 days of its demand"),
+        ("C", 50, ""),
+        ("C", 1000, "20 times the earlier 50"),
+        ("C", None, ""),
+    ):
+        warnings = []
+        edit(site.settings(), order_id, item, quantity, None, warnings.extend)
+        assert text in "".join(warnings) and bool(warnings) == bool(text), (item, quantity)
+
+
+def test_a_terminal_is_asked_before_a_wild_edit(site):
+    site.load(tiny()).plan()
+    command = "edit", site.order_id("purchase", 0), "I", 8000
+    status, _, question = at_terminal(site, "\n", *command)
+    assert status == 1 and "100 times the planned 80" in question
+    assert not site.sql("select from crossdock.edits")
+    assert at_terminal(site, "yes\n", *command)[0] == 0 and site.flow("purchase")[0] == (0, 8000)
+    status, _, question = at_terminal(site, "\n", *command, "--yes")
+    assert status == 0 and not question
+
+
+def test_a_workbook_with_a_wild_quantity_is_applied_with_a_warning(site, workbook):
+    workbook["Orders"]["C2"].value *= 100
+    workbook.save(site.folder / "review.xlsx")
+    result = site.json("review", "--apply", "review.xlsx")
+    assert result["changed_lines"] == 1 and "row 2: " in result["warnings"][0]
