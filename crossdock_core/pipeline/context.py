@@ -37,10 +37,10 @@ class Memory(Protocol):
     def planned_groups(self) -> pl.DataFrame | None:
         """Give the groups that have a published plan, unless tonight's are cut another way."""
 
-    def changed_partitions(
+    def fingerprints(
         self, batch: Batch, rows: PairTables, older_sales: Callable[[], pl.DataFrame]
-    ) -> dict[int, int]:
-        """Give the partitions that need a new plan, each with a fingerprint of its rows.
+    ) -> tuple[dict[int, int], list[int]]:
+        """Give each partition a fingerprint of its rows, and list those that have not changed.
 
         `older_sales` gives each `item_id` a `version` of its sales before the window.
         """

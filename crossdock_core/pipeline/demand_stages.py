@@ -30,6 +30,7 @@ class Inputs:
     batch: Batch
     rows: PairTables
     fingerprints: dict[int, int] = field(default_factory=dict)  # by partition
+    unchanged: list[int] = field(default_factory=list)  # partitions, under `plan --changed`
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -53,6 +54,7 @@ class Forecasted:
 
     batch: Batch
     fingerprints: dict[int, int]
+    unchanged: list[int]
     pairs: pl.DataFrame  # `PLAN_PAIRS`
     demand: Demand
     learnt: Learnt | None
@@ -69,6 +71,7 @@ class DemandTotals:
 
     number: int
     fingerprints: dict[int, int]
+    unchanged: list[int]
     sums: PairSums
     findings: pl.DataFrame
     is_all_stated: bool
@@ -89,16 +92,21 @@ def validate(context: Context, raw: Inputs) -> Inputs:
 
 
 def drop_unchanged(context: Context, inputs: Inputs) -> Inputs | None:
-    """Under `plan --changed`, leave out the partitions whose rows are the same as last time."""
+    """Under `plan --changed`, leave out the fleets whose rows are all the same as last time."""
     batch, window = inputs.batch, epoch_date(context.history.first)
 
     def sales_before() -> pl.DataFrame:
         return context.source.sales_version(window, batch.scope)
 
-    if not (changed := context.memory.changed_partitions(batch, inputs.rows, sales_before)):
+    fingerprints, unchanged = context.memory.fingerprints(batch, inputs.rows, sales_before)
+    if unchanged:
+        is_changed = ~pl.col("partition").is_in(unchanged)
+        reached = context.grouping.partitions.filter(is_changed.any().over("shared_schedule"))
+        batch = batch.only(reached["partition"])
+    if not batch.partitions:
         return None
-    batch = batch if list(changed) == batch.partitions else replace(batch, partitions=list(changed))
-    return Inputs(batch, inputs.rows.only(batch.has_pair), changed)
+    fingerprints = {partition: fingerprints[partition] for partition in batch.partitions}
+    return Inputs(batch, inputs.rows.only(batch.has_pair), fingerprints, unchanged)
 
 
 def recall(context: Context, inputs: Inputs) -> Recalled:
@@ -172,6 +180,7 @@ def forecast(context: Context, past: Recalled) -> Forecasted:
     return Forecasted(
         inputs.batch,
         inputs.fingerprints,
+        inputs.unchanged,
         pairs_of(ahead.rates, context.grouping),
         ahead.demand,
         ahead.settled,
@@ -189,4 +198,6 @@ def demand_totals(context: Context, state: Forecasted) -> DemandTotals:
         previous = context.memory.previous(groups["group_id"].to_list())
         findings = capped(assign_groups(findings, summed(sums, grouping), previous, grouping))
     is_all_stated = state.pairs["is_stated"].all()
-    return DemandTotals(state.batch.number, state.fingerprints, sums, findings, is_all_stated)
+    return DemandTotals(
+        state.batch.number, state.fingerprints, state.unchanged, sums, findings, is_all_stated
+    )

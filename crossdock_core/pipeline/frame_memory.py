@@ -89,10 +89,10 @@ class FrameMemory:
     def planned_groups(self) -> pl.DataFrame | None:
         return None if self.is_regrouping or self.schedules is None else self.schedules.policies
 
-    def changed_partitions(
+    def fingerprints(
         self, batch: Batch, rows: PairTables, older_sales: Callable[[], pl.DataFrame]
-    ) -> dict[int, int]:
-        return dict.fromkeys(batch.partitions, 0)
+    ) -> tuple[dict[int, int], list[int]]:
+        return dict.fromkeys(batch.partitions, 0), []
 
     def previous(self, group_ids: list[str]) -> Previous:
         if self.schedules is None:

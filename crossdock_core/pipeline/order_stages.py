@@ -47,10 +47,15 @@ class Drafted(Generic[Draft]):
         return self.so_far.projections.height
 
 
-def project_stock(context: Context, state: Forecasted, groups: Groups) -> Drafted[OrderInputs]:
+def project_stock(
+    context: Context, state: Forecasted, groups: Groups
+) -> Drafted[OrderInputs] | None:
     """Find the safety stock, the stock on the plan date, and the orders that are already firm."""
     grouping, master, horizon = context.grouping, context.master, context.rules.horizon_days
-    batch, demand, ledger = state.batch, state.demand, state.ledger
+    batch, demand, ledger = state.batch.only(groups.batch.partitions), state.demand, state.ledger
+    if not batch.partitions:
+        return None
+    ledger = ledger if batch is state.batch else ledger.only(batch.has_pair)
     plan = groups.plan.with_pairs(state.pairs)
     safety = context.policy.safety_stock(plan, demand, master)
     findings = [shelf_life_warnings(plan, safety, master)]

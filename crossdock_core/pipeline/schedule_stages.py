@@ -34,6 +34,7 @@ class Groups:
     previous: Previous
     batch: Batch  # all their partitions, with the number of the first batch
     fingerprints: dict[int, int]  # by partition
+    unchanged: list[int]  # the partitions that are here only for the sake of their fleet
     batch_of: dict[int, int]  # by partition, if there are several batches
     is_weighed: bool  # some order may have to pay for its shipment
 
@@ -73,7 +74,8 @@ def aggregate(context: Context, totals: Sequence[DemandTotals]) -> Groups:
     is_weighed = context.policy.weighs_money and (is_priced or not is_all_stated)
     batch_of = {key: each.number for each in totals for key in each.fingerprints if len(totals) > 1}
     plan = plan.with_findings(combine([findings, jumps]))
-    return Groups(plan, previous, batch, fingerprints, batch_of, is_weighed)
+    unchanged = [partition for each in totals for partition in each.unchanged]
+    return Groups(plan, previous, batch, fingerprints, unchanged, batch_of, is_weighed)
 
 
 def solve(groups: Groups) -> Groups:
@@ -98,8 +100,41 @@ def schedule(context: Context, groups: Groups, risks: CycleRisks) -> Groups:
         plan = plan.with_findings(holds.too_large(plan, rules.horizon_days))
     plan = with_supplier_days(plan)
     frames = PLAN_GROUPS.of(plan.groups), PLAN_ITEMS.of(plan.items), PLAN_STORES.of(plan.stores)
+    groups = replace(groups, plan=Plan(*frames, PLAN_PAIRS.empty(), plan.findings))
+    return replace(_reached(groups) if groups.unchanged else groups, previous=Previous())
+
+
+def _reached(groups: Groups) -> Groups:
+    """Leave alone each unchanged family whose orders would come out the same.
+
+    They would if its days stay, and no other family's lines decide what goes on its trucks.
+    """
+    plan, old, batch = groups.plan, groups.previous, groups.batch
+    days = ["group_id", "cycle_days", "phase_days"]
+    moved = pl.concat(
+        now.join(then, on=key, how="anti", nulls_equal=True).select("group_id")
+        for now, then, key in (
+            (plan.groups, old.groups, ["group_id", "anchor_date"]),
+            (plan.items, old.items, [*days, "item_id"]),
+            (plan.stores, old.stores, [*days, "store_id"]),
+        )
+    )
+    is_reached = ~pl.col("partition").is_in(groups.unchanged)
+    if groups.is_weighed or batch.grouping.master.has_limits:
+        is_reached = is_reached.any().over("shared_schedule")
+    stocks = pl.concat(
+        [batch.rows.filter(is_reached), batch.groups.join(moved, on="group_id")], how="diagonal"
+    )
+    reached = batch.only(batch.grouping.batch(stocks).partitions)
+    alone = batch.groups.join(reached.groups, on="group_id", how="anti")
+    findings = plan.findings.join(alone, on="group_id", how="anti")
     return replace(
-        groups, plan=Plan(*frames, PLAN_PAIRS.empty(), plan.findings), previous=Previous()
+        groups,
+        plan=replace(plan.without(alone["group"]), findings=findings),
+        batch=reached,
+        fingerprints={
+            partition: groups.fingerprints[partition] for partition in reached.partitions
+        },
     )
 
 

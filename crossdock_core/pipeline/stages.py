@@ -39,6 +39,8 @@ def run_pipeline(context: Context, batches: Batches[Batch], run: StageRunner) ->
     groups = run(aggregate, context, totals)
     groups = run(solve, groups)
     groups = run(schedule, context, groups, lambda plan: demand.gather(cycle_risks, plan))
+    if not groups.batch.partitions:
+        return None
 
     purchases = demand.map(project_stock, groups).map(draft_purchases)
     by_supplier = purchases.gather(savings) if groups.must_compare("fleet_id", "supplier") else []

@@ -6,7 +6,7 @@ large one is cut by item into several.
 """
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -89,6 +89,12 @@ class Batch:
     @property
     def has_pair(self) -> pl.Expr:
         return self.grouping.partition_of().is_in(self.partitions)
+
+    def only(self, partitions: Iterable[int]) -> "Batch":
+        """Keep those of its partitions that are among these."""
+        wanted = set(partitions)
+        kept = [partition for partition in self.partitions if partition in wanted]
+        return self if kept == self.partitions else replace(self, partitions=kept)
 
     def within(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Keep the rows whose `item` and `location` belong to this batch."""

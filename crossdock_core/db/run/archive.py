@@ -60,13 +60,13 @@ def _warnings(run: Run, results: Sequence[Result]) -> Iterator[pl.DataFrame]:
         )
         yield note("warning", "settings", "share_trucks", message)
     if run.job.rules.receipts == "optional":
-        message = pl.format(
+        overdue = pl.format(
             "Was due on {} and has no receipt, though most purchases get one. It is taken to have "
             'come. If it has not, redate or cancel it, or set receipts = "expected".',
             "due_date",
         )
         rows = run.own.frame("purchases_without_receipt", plan_date=run.context.master.plan_date)
-        yield found(rows, "warning", "purchase_orders", "due_date", message, ["order_id"])
+        yield found(rows, "warning", "purchase_orders", "due_date", overdue, ["order_id"])
 
 
 def _may_auto_release(run: Run) -> list[str]:

@@ -95,7 +95,7 @@ def data_fingerprints(batch: Batch, tables: PairTables, older_sales: pl.DataFram
 def partitions_to_reread(
     groups: pl.DataFrame, changes: pl.DataFrame, grouping: Grouping, is_watched: bool
 ) -> tuple[list[int], dict[int, int]]:
-    """Give the partitions that may have changed, and the fingerprints with which they have not.
+    """Give the partitions that a change may reach, and the fingerprints that they had before.
 
     `groups` has the published ones in columns that start with `old_`. If the large tables are not
     watched, the queue of `changes` says nothing about them.
@@ -120,8 +120,10 @@ def partitions_to_reread(
         touched=touched_by(changes).any(),
         fingerprint=pl.first("old_data_fingerprint"),
     )
-    unsure = sets.filter(~pl.col("settled") | pl.col("touched") | (not is_watched))
-    partitions = grouping.partitions.join(unsure, on="shared_stock")
+    is_unsure = ~pl.col("settled") | pl.col("touched") | (not is_watched)
+    partitions = grouping.partitions.join(sets, on="shared_stock").filter(
+        is_unsure.any().over("shared_schedule")
+    )
     # Where a family is cut into several, no one of them can tell that the whole is unchanged.
     known = partitions.filter("settled", "is_whole").select("partition", "fingerprint")
     return partitions["partition"].to_list(), dict(known.rows())

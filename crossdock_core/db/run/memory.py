@@ -79,17 +79,15 @@ class PostgresMemory:
             return None
         return self.own.frame("published_groups").drop_nulls("policy_run_id")
 
-    def changed_partitions(
+    def fingerprints(
         self, batch: Batch, rows: PairTables, older_sales: Callable[[], pl.DataFrame]
-    ) -> dict[int, int]:
+    ) -> tuple[dict[int, int], list[int]]:
         # A bad row is left out of the fingerprint, so a new one would otherwise go unnoticed.
         errors = batch.grouping.master.numbered(rows.findings.filter(IS_ERROR))
         broken = set(errors.select(batch.grouping.partition_of()).to_series())
-        return {
-            partition: now
-            for partition, now in data_fingerprints(batch, rows, older_sales()).rows()
-            if partition in broken or self.job.known_fingerprints.get(partition) != now
-        }
+        now = dict(data_fingerprints(batch, rows, older_sales()).rows())
+        same = dict(now.items() & self.job.known_fingerprints.items())
+        return now, sorted(same.keys() - broken)
 
     def previous(self, group_ids: list[str]) -> Previous:
         parts = ("groups", "items", "stores")
