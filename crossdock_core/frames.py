@@ -211,6 +211,7 @@ PROJECTIONS = _frame(
     planned_on=SHORT_EPOCH_DAY,
     empty_days=pl.UInt64(),  # a bit for each day before that; see `stock/empty_shelves.py`
     amended=FIXED_POINT,  # the amendments that `stock` includes
+    ran_out=FLAG,  # by that plan's own reckoning, the shelf was empty on the day before it
 )
 # Released orders, without their lines.
 RELEASED = _frame(

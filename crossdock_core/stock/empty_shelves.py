@@ -21,7 +21,7 @@ def empty_spans(ledger: Ledger, sales: pl.DataFrame, master: MasterData) -> pl.D
     day = pl.col("as_of").cast(pl.Int64)
     today = look_up(master.locations, "plan_date", "location").cast(pl.Int64)
     zeros = ledger.counts.filter(pl.col("on_hand") <= 0, pl.col("location") < master.stores.height)
-    spans = [SPANS.empty(), _remembered(ledger.projections)]
+    spans = [SPANS.empty(), _remembered(ledger.projections, master)]
     if zeros.is_empty():
         return pl.concat(spans)
     # What has arrived since a count is known only until a projection absorbs it.
@@ -48,10 +48,14 @@ def empty_spans(ledger: Ledger, sales: pl.DataFrame, master: MasterData) -> pl.D
     return pl.concat([*spans, zeros.select(*PAIR, start=since, end=until)])
 
 
-def _remembered(projections: pl.DataFrame) -> pl.DataFrame:
-    if not projections["empty_days"].to_numpy().any():
+def _remembered(projections: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    if not (projections["empty_days"].to_numpy().any() or projections["ran_out"].any()):
         return SPANS.empty()
-    rows = projections.filter(pl.col("empty_days") != 0)
+    # A plan finds out what ran out after its forecast, so a second plan that day must not use it.
+    today = look_up(master.locations, "plan_date", "location").cast(pl.Int32)
+    ran_out = pl.col("ran_out") & (pl.col("planned_on") < today)
+    rows = projections.with_columns(pl.col("empty_days") | ran_out.cast(pl.UInt64))
+    rows = rows.filter(pl.col("empty_days") != 0)
     bits = rows["empty_days"].to_numpy()
     # The bits at which a run of empty days has its latest day, and its earliest.
     edges = (bits & ~(bits << np.uint64(1)), bits & ~(bits >> np.uint64(1)))

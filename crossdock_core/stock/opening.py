@@ -106,7 +106,7 @@ def open_stock(
     stock = rolled(projected, settled, end)
 
     empty = _spans_of(index, ledger.empty_shelves)
-    empty_days = ((stock == 0) & (covered_until >= 0) & (counted_on > -NEVER)).astype(np.uint64)
+    empty_days = np.zeros(size, np.uint64)
     np.bitwise_or.at(empty_days, empty.pair, as_bits(empty.start, empty.end))
     projections = pl.DataFrame(
         {
@@ -121,6 +121,7 @@ def open_stock(
             "planned_on": index.plan_day,
             "empty_days": empty_days,
             "amended": amended.total(size, counted_on, settled),
+            "ran_out": (stock == 0) & (covered_until >= 0) & (counted_on > -NEVER),
         },
         schema=PROJECTIONS,
     )

@@ -34,24 +34,36 @@ def lowest_stock(tables, solution):
     return days.select(pl.col("quantity").cum_sum().over("item_id").min()).item()
 
 
+def with_ours_listed(tables, solution, number):
+    """The ERP lists the purchases of the first night that are still to come."""
+    ours = solution.purchase_order_lines.filter(pl.col("due_date") > day(number), order_date=day(0))
+    rows = ours.select(
+        "item_id", "quantity", "due_date", location_id="warehouse_id", reference="order_id"
+    )
+    return tables | {
+        "open_orders": pl.concat([tables["open_orders"], rows], how="diagonal_relaxed")
+    }
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_laws_hold_on_frames(seed):
     chain = combined_chain(seed)
     number, tables = chain.nights[1], chain.on(chain.nights[1])
 
-    def plan(tables, number, previous, horizon=8):
+    def plan(tables, number, previous, horizon):
         return night(tables, number, previous, horizon, **chain.settings)
 
-    first = plan(chain.on(0), 0, None, 20)
-    later = plan(tables, number, first)
-    beside = plan(with_another_warehouse(chain.on(0), seed), 0, None, 20)
+    first = plan(chain.on(0), 0, None, 10)
+    beside = plan(with_another_warehouse(chain.on(0), seed), 0, None, 10)
+    later, short = (plan(tables, number, first, horizon) for horizon in (6, 1))
+    listed = plan(with_ours_listed(tables, first, number), number, first, 1)
+    again = plan(tables, number, later, 6)
     laws = {
         "nothing ships that is not there": lowest_stock(chain.on(0), first) > -1e-6,
-        "the horizon changes nothing today": todays(plan(tables, number, first, 1), number)
-        == todays(later, number)
-        and todays(plan(chain.on(0), 0, None, 1), 0) == todays(first, 0),
-        "planning twice changes nothing": todays(plan(tables, number, later), number)
-        == todays(later, number),
+        "nothing on order is bought again": todays(listed, number) == todays(short, number),
+        "the horizon changes nothing today": todays(short, number) == todays(later, number),
+        "planning twice changes nothing": todays(again, number) == todays(later, number),
+        "releasing changes no later quantity": lines(again) == lines(later),
         "another warehouse changes nothing": lines(first)
         == [line for line in lines(beside) if "W" in line[2:4]],
     }

@@ -46,7 +46,7 @@ def read_projections(
         current = pl.DataFrame({"warehouse_id": warehouses, "item_id": items})
         current = current.cast({name: rows.schema[name] for name in current.columns})
         rows = master.numbered(rows.join(current, on=current.columns, how="semi"))
-        # Files of schema 4 lack the last columns, for which zero is right.
+        # Older files lack the last columns, for which zero is right.
         rows = rows.with_columns(
             pl.lit(0, t).alias(n) for n, t in PROJECTIONS.items() if n not in rows
         )
