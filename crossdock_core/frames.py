@@ -172,6 +172,7 @@ PREVIOUS_GROUPS = _frame(
     policy=TEXT,
     anchor_date=DATE,
     annual_demand=UNITS_A_YEAR,
+    scheduled_annual_cost=MONEY_A_YEAR,
     accepted_demand=UNITS_A_YEAR,  # of a jump that an operator has let through
 )
 PREVIOUS_ITEMS = _frame(group_id=ID, item_id=ID, **_OLD_CYCLE)

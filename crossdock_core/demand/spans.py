@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Floats, Ints
+from crossdock_core.arrays import Bools, Floats, Ints, where
 from crossdock_core.compiled import compiled
 
 
@@ -37,6 +37,8 @@ class Spans:
         )
 
     def __getitem__(self, rows: Bools | Ints | slice) -> "Spans":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool:
+            rows = where(rows)  # one pass over the flags, and not four
         return Spans(self.pair[rows], self.start[rows], self.end[rows], self.value[rows])
 
     def within(self, first: Ints, end: Ints) -> "Spans":
@@ -64,8 +66,7 @@ class Spans:
     def during(self, first: int, end: int) -> "Spans":
         if not self.pair.size:
             return self
-        is_inside = (self.start < end) & (self.end > first)
-        return self if is_inside.all() else self[np.flatnonzero(is_inside)]
+        return self[(self.start < end) & (self.end > first)]
 
 
 class Ramp:

@@ -68,24 +68,19 @@ def weigh_purchases(inputs: OrderInputs) -> PurchaseDraft:
     ends = np.zeros(len(inputs.skus.stock), np.int64)
     np.maximum.at(ends, sku, later)
     # Today's transfers are taken back, so that releasing them does not change this decision.
-    sent, level = _sent_today(inputs), inputs.items["annual_level"].to_numpy()
+    sent, level = inputs.sent_today, inputs.items["annual_level"].to_numpy()
     stock = inputs.skus.position(before=ends) + sum_by(sku[inputs.group_item], sent, len(ends))
     share = level / np.bincount(sku, level)[sku]  # regions share a sku as they share its demand
     stocks = to_units(stock[sku]) * share, to_units(inputs.shelves.position() - sent)
     saving = inputs.policy.purchase_saving(soonest, later - soonest, *stocks, is_scheduled)
     saving[soonest > inputs.items["final_arrival"].to_numpy()] = 0
     must = np.isinf(saving)
-    saving = np.where(must, 0, saving - line_cost).clip(0)
+    # Once today's order is released, the next is weighed when its own day comes.
+    is_todays = soonest == lanes.next_open(lanes.all, lanes.lead - 1)[lane]
+    saving = np.where(must | ~is_todays, 0, saving - line_cost).clip(0)
+    later = np.where(is_scheduled & ~is_todays, soonest, later)
     lines = lane, soonest, np.where(must & is_scheduled, np.inf, saving)
     return PurchaseDraft(inputs, soonest, later, must, saving, lines)
-
-
-def _sent_today(inputs: OrderInputs) -> Ints:
-    """Give each pair's units on a transfer of today that is already released."""
-    lanes, coming = inputs.outbound, inputs.shelves.coming
-    lane = inputs.lane[coming.place]
-    is_todays = lanes.is_taken(lanes.all, 0)[lane] & (coming.day == lanes.lead[lane])
-    return coming[is_todays].total(len(inputs))
 
 
 def weigh_transfers(draft: PurchaseDraft, elsewhere: pl.DataFrame) -> TransferDraft:

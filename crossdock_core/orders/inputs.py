@@ -38,10 +38,11 @@ class OrderInputs:
     outbound: Lanes
     items: pl.DataFrame  # the group items, with their `lane` and their `sku`
     skus: Supply  # a sku is one item at one warehouse, which several groups may share
-    lane: Ints  # per pair, sorted by lane and item, as are the next three
+    lane: Ints  # per pair, sorted by lane and item, as are the next four
     item: Ints
     group_item: Ints
     shelves: Supply
+    sent_today: Ints  # on a transfer that is already released
     trucks: Trucks | None  # None where no truck or dock has a capacity
     edits: Edits
     findings: pl.DataFrame
@@ -91,10 +92,21 @@ def order_inputs(
         item=item,
         group_item=plan.item_of,
         shelves=opening.supply.take(opening.of_pairs),
+        sent_today=_sent_today(plan, opening, outbound),
         trucks=trucks,
         edits=edits,
         findings=combine(findings),
     )
+
+
+def _sent_today(plan: Plan, opening: Opening, lanes: Lanes) -> Ints:
+    if not (is_sent := lanes.is_taken(lanes.all, 0)).any():
+        return np.zeros(plan.pairs.height, np.int64)
+    day = np.where(is_sent, lanes.lead, NEVER)[plan.store_of]
+    day, size = opening.index.spread(opening.of_pairs, day, NEVER), len(opening.index)
+    every, outside = (m.total(size, day, day + 1) for m in (opening.supply.coming, opening.outside))
+    sent: Ints = (every - outside)[opening.of_pairs]
+    return sent
 
 
 def _ending_days(master: MasterData) -> list[pl.Expr]:

@@ -101,26 +101,26 @@ def schedule(context: Context, groups: Groups, risks: CycleRisks) -> Groups:
     plan = with_supplier_days(plan)
     frames = PLAN_GROUPS.of(plan.groups), PLAN_ITEMS.of(plan.items), PLAN_STORES.of(plan.stores)
     groups = replace(groups, plan=Plan(*frames, PLAN_PAIRS.empty(), plan.findings))
-    return replace(_reached(groups) if groups.unchanged else groups, previous=Previous())
+    return replace(_reached(context, groups) if groups.unchanged else groups, previous=Previous())
 
 
-def _reached(groups: Groups) -> Groups:
-    """Leave alone each unchanged family whose orders would come out the same.
+def _reached(context: Context, groups: Groups) -> Groups:
+    """Leave alone each unchanged family whose plan would come out the same.
 
-    They would if its days stay, and no other family's lines decide what goes on its trucks.
+    It would if its days and costs stay, and no other family decides what goes on its trucks.
     """
     plan, old, batch = groups.plan, groups.previous, groups.batch
     days = ["group_id", "cycle_days", "phase_days"]
     moved = pl.concat(
         now.join(then, on=key, how="anti", nulls_equal=True).select("group_id")
         for now, then, key in (
-            (plan.groups, old.groups, ["group_id", "anchor_date"]),
+            (plan.groups, old.groups, ["group_id", "anchor_date", "scheduled_annual_cost"]),
             (plan.items, old.items, [*days, "item_id"]),
             (plan.stores, old.stores, [*days, "store_id"]),
         )
     )
     is_reached = ~pl.col("partition").is_in(groups.unchanged)
-    if groups.is_weighed or batch.grouping.master.has_limits:
+    if groups.is_weighed or context.master.has_limits or context.rules.tailors:
         is_reached = is_reached.any().over("shared_schedule")
     stocks = pl.concat(
         [batch.rows.filter(is_reached), batch.groups.join(moved, on="group_id")], how="diagonal"

@@ -15,6 +15,8 @@ from crossdock_core.policy.echelon import echelon_of
 from crossdock_core.policy.service import RiskPeriod, ServiceModel, follows_forecast
 from crossdock_core.schedule.plan import Plan
 
+# Over a few days, demand's tail is fatter than a gamma's, so short cycles save less than it says.
+STORE_RISK_SHARE = 0.5
 TYPICAL_DAYS = 28  # costs are taken at these days' pace, so that no promotion moves a cycle
 
 
@@ -61,7 +63,9 @@ def pair_risks(
         )
 
     def in_echelon(days: Ints) -> Floats:
-        echelon = echelon_of(service, items, plan.items["lead_days"].to_numpy(), days)
+        echelon = echelon_of(
+            service, items, plan.items["lead_days"].to_numpy(), days, keeps_to_cycle=True
+        )
         return spare_units(echelon.example, echelon.period, item_pace * days)
 
     item_pace = np.bincount(service.item, pace * service.is_uncertain, len(items)).astype(
@@ -75,6 +79,8 @@ def pair_risks(
     return pairs.select(
         *PAIR_TOTALS,
         follows_forecast=follows,
-        store_risk=pl.col("store_unit_holding") * pl.Series(slope(service.cycle, in_stores)),
+        store_risk=pl.col("store_unit_holding")
+        * pl.Series(slope(service.cycle, in_stores))
+        * STORE_RISK_SHARE,
         warehouse_risk=share * pl.Series(at_warehouse[service.item]),
     )

@@ -15,8 +15,9 @@ from crossdock_core.policy.service import RiskPeriod, ServiceModel, overhang
 from crossdock_core.schedule.plan import Plan
 
 STORE_CORRELATION = 0.3  # between the forecast errors of an item's stores
-# A short warehouse can still buy between cycles, so its spare units must earn their place sooner.
-WAREHOUSE_HOLDING_WEIGHT = 3
+# A short warehouse can still buy between cycles, so its spare units must earn their place sooner:
+# their holding counts more, by this much for each purchase that a usual shortage would pay for.
+RESCUE_WEIGHT, MOST_HOLDING_WEIGHT = 0.3, 3
 MISPLACED_SHARE = 0.25  # of many stores' spare stock, which lies in the wrong store when needed
 ECHELON_LOSS_SHARE = 0.4  # of what a fill rate allows, as a short warehouse hits all stores at once
 USABLE_SIGMAS = 2  # what a shelf has beyond these is of no use to the others
@@ -50,8 +51,13 @@ def pooled_variance(item: Ints, variance: Floats, items: int) -> Floats:
     return pooled
 
 
-def echelon_of(service: ServiceModel, items: Ints, day: Days, cover_days: Ints) -> Echelon:
-    """Find the stock that some items need, for purchases that arrive on `day`."""
+def echelon_of(
+    service: ServiceModel, items: Ints, day: Days, cover_days: Ints, keeps_to_cycle: bool = False
+) -> Echelon:
+    """Find the stock that some items need, for purchases that arrive on `day`.
+
+    With `keeps_to_cycle`, nothing can be bought in between, which is how a cycle is priced.
+    """
     row = np.full(len(service.supplier_lead), -1)
     row[items] = np.arange(len(items))
     pairs = np.flatnonzero((row[service.item] >= 0) & service.is_uncertain)
@@ -69,11 +75,13 @@ def echelon_of(service: ServiceModel, items: Ints, day: Days, cover_days: Ints) 
     variance = pooled + total(np.sqrt(shelves.variance)) ** 2
     covered = total(service.mean(pairs, end - cover, end))
     paces = map(total, service.paces(pairs, end - cover, cover))
-    days = WAREHOUSE_HOLDING_WEIGHT * cover_days + overhang(variance, *paces)
-    holding = service.warehouse_holding[items] * days
-    period = RiskPeriod(total(mean), variance, covered, holding, total(mean))
     example = np.zeros(len(items), np.int64)
     example[row] = pairs
+    stake = service.worth[example] * np.sqrt(variance) / service.purchase_cost[items].clip(1e-9)
+    weight = 1 if keeps_to_cycle else np.minimum(1 + RESCUE_WEIGHT * stake, MOST_HOLDING_WEIGHT)
+    days = weight * cover_days + overhang(variance, *paces)
+    holding = service.warehouse_holding[items] * days
+    period = RiskPeriod(total(mean), variance, covered, holding, total(mean))
 
     safety = service.safety_stock(pairs, shelves)
     is_stocked = safety + shelves.covered > 0

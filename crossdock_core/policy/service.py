@@ -113,6 +113,7 @@ class ServiceModel:
         cycles = (self._fill_rate > 0) / (1 - self._fill_rate)
         self.worth: Floats = np.maximum(self.lost_sale_cost, self._holding * self.cycle * cycles)
         self.supplier_lead: Ints = items["lead_days"].to_numpy()
+        self.purchase_cost: Floats = (items["supplier_cost"] + items["order_cost"]).to_numpy()
         self.warehouse_holding: Floats = items["warehouse_unit_holding"].to_numpy() / DAYS_PER_YEAR
 
     def mean(self, pairs: Ints, first: Days, end: Days) -> Floats:

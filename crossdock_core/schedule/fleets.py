@@ -14,7 +14,7 @@ from crossdock_core.findings import found
 from crossdock_core.model.common import best_common
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.weekdays import fits
-from crossdock_core.schedule.groups import Grouping
+from crossdock_core.schedule.groups import SHARED_FLEET, Grouping
 from crossdock_core.schedule.plan import (
     Plan,
     Previous,
@@ -182,9 +182,13 @@ def _spread(plan: Plan, fleets: Plan, standing: Previous, grouping: Grouping) ->
 
 
 def _costs(plan: Plan, standing: Previous, grouping: Grouping) -> pl.Series:
-    """Give each family's annual cost. A truck's fixed cost is split by the units put on it."""
+    """Give each family's annual cost. A named fleet splits a truck's fixed cost by its units.
+
+    The shared one splits it evenly, so that a family's plan does not change with another's demand.
+    """
     demand, cycle = pl.col("annual_demand"), pl.col("cycle_days")
     fleets = grouping.groups.select("group_id", rides_in="fleet_id")
+    even = grouping.groups.filter(fleet=SHARED_FLEET)["fleet_id"].implode()
     suppliers = grouping.master.items.select("item_id", "supplier_id")
 
     def shares(ours: pl.DataFrame, theirs: pl.DataFrame, partner: str, cost: str) -> pl.DataFrame:
@@ -193,7 +197,8 @@ def _costs(plan: Plan, standing: Previous, grouping: Grouping) -> pl.Series:
         rows = pl.concat(
             [ours.select("group", *truck, demand, cycle, cost), theirs], how="diagonal"
         )
-        rows = rows.filter(demand > 0)
+        weight = pl.when(pl.col("rides_in").is_in(even)).then(1.0).otherwise(demand)
+        rows = rows.filter(demand > 0).with_columns(annual_demand=weight)
         totals = sums(rows, truck, "annual_demand").rename({"annual_demand": "total"})
         yearly = pl.col(cost) * DAYS_PER_YEAR / cycle.min().over(truck)
         rows = rows.join(totals, on=truck, maintain_order="left")

@@ -28,6 +28,7 @@ class Opening:
 
     index: PairIndex
     supply: Supply
+    outside: Moves  # the arrivals of orders that were raised elsewhere
     counted_on: Ints  # or -NEVER
     of_pairs: Ints  # the row of each of the plan's pairs
     of_items: Ints  # and of each of its group items, at their warehouse
@@ -132,7 +133,9 @@ def open_stock(
             for name in ("as_of", "outside", "promised")
         )
     supply = Supply(stock, firm[firm.day >= 0])
-    return Opening(index, supply, counted_on, of_pairs, index.find(plan.items), projections)
+    return Opening(
+        index, supply, outside, counted_on, of_pairs, index.find(plan.items), projections
+    )
 
 
 def _starting_points(

@@ -57,7 +57,8 @@ left join crossdock.policies p on (p.run_id, p.group_id) = (g.policy_run_id, g.g
 -- The standing policies of some groups, with any accepted jump.
 -- OFFSET 0 keeps each of these a lookup per group. The statistics know nothing of a new run's id,
 -- and would otherwise lead to a loop over all groups for each group.
-select g.group_id, p.policy, p.anchor_date, p.annual_demand, a.annual_demand as accepted_demand
+select g.group_id, p.policy, p.anchor_date, p.annual_demand, p.scheduled_annual_cost,
+    a.annual_demand as accepted_demand
 from crossdock.current_groups g
 join lateral (
     select * from crossdock.policies where (run_id, group_id) = (g.policy_run_id, g.group_id) offset 0

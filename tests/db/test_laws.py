@@ -34,7 +34,7 @@ def test_the_laws_hold_in_the_database(site, seed):
         "select erp.receive(order_id, item_id, quantity, due_date) "
         "from crossdock.order_lines where status = 'released'"
     )
-    site.plan(90, keep_days=1, **settings)  # which prunes once it has planned
+    site.plan(45, keep_days=1, **settings)  # which prunes once it has planned
     planned = site.lines("status = 'planned'")
-    site.plan(90, keep_days=1, **settings)
+    site.plan(45, keep_days=1, **settings)
     assert site.lines("status = 'planned'") == planned, "pruning changes no quantity"

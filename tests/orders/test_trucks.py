@@ -37,12 +37,11 @@ def test_a_fleet_orders_and_costs_as_one_group_and_each_family_keeps_its_optimum
         == quantities(whole)
         == quantities(night(fleet(), 0, None, 60, policy=policy, by="warehouse"))
     )
-    costs = [
-        s.policies["scheduled_annual_cost"].sum() for s in (shared, whole, night(two_families()))
-    ]
+    apart = night(two_families(), share_trucks=False)
+    costs = [s.policies["scheduled_annual_cost"].sum() for s in (shared, whole, apart)]
     assert costs[0] == pytest.approx(costs[1]) and costs[0] < costs[2]
     optimum = ("group_id", "a_star", "t_star_years", "annual_cost")
-    assert shared.policies.select(optimum).equals(night(two_families()).policies.select(optimum))
+    assert shared.policies.select(optimum).equals(apart.policies.select(optimum))
 
 
 def test_orders_that_travel_together_share_an_id_and_replay_pays_each_truck_once(site):
@@ -60,27 +59,40 @@ def test_orders_that_travel_together_share_an_id_and_replay_pays_each_truck_once
 
 
 @pytest.mark.parametrize("policy", ["common", "tailored"])
-@pytest.mark.parametrize("change", ["annual_demand * 1.9", "-1"])
-def test_a_family_that_is_held_or_replanned_alone_disturbs_no_other(site, policy, change):
+def test_a_family_that_is_held_disturbs_no_other(site, policy):
     site.load(fleet()).plan(policy=policy, horizon_days=30)
     cycles = (
         "select group_id, store_id, cycle_days from crossdock.current_store_schedules order by 1, 2"
     )
     before = site.lines("group_id = 'CW/B'"), site.sql(cycles)
-    site.sql(f"update retail.demand set annual_demand = {change} where item_id <= 'I10'")
-    outcome = site.plan(changed=change != "-1", horizon_days=30)
-    assert outcome.having("planned") == (["CW/B"] if change == "-1" else ["CW/A"])
+    site.sql("update retail.demand set annual_demand = -1 where item_id <= 'I10'")
+    assert site.plan(horizon_days=30).having("planned") == ["CW/B"]
     assert (site.lines("group_id = 'CW/B'"), site.sql(cycles)) == before
     assert site.value("select count(distinct anchor_date) from crossdock.current_policies") == 1
 
 
-def test_a_family_replanned_alone_gets_only_the_room_that_the_others_leave(site):
+@pytest.mark.parametrize("batch_pairs", [1, 400_000])
+@pytest.mark.parametrize(("factor", "replanned"), [(1.02, ["CW/A"]), (2.9, ["CW/A", "CW/B"])])
+def test_a_change_reaches_the_families_whose_days_it_moves(site, batch_pairs, factor, replanned):
+    site.load(two_families()).plan()
+    site.sql(
+        f"update retail.demand set annual_demand = annual_demand * {factor} where item_id <= 'I10'"
+    )
+    assert site.plan(changed=True, batch_pairs=batch_pairs).having("planned") == replanned
+    tables = site.tables()
+    assert site.plan(changed=True, batch_pairs=batch_pairs).status == "unchanged"
+    site.plan()
+    assert site.tables() == tables
+
+
+def test_a_held_family_keeps_its_room_on_the_truck(site):
     tables = two_items(
         {"family": "A", "fleet": "F"}, {"family": "B", "fleet": "F"}, store={"truck_capacity": 25}
     )
     site.load(tables).plan()
     site.sql("update retail.demand set annual_demand = 7000 where item_id = 'DEAR'")
-    assert site.plan(changed=True).having("unchanged") == ["W/B"]
+    site.sql("update retail.demand set annual_demand = -1 where item_id <> 'DEAR'")
+    assert site.plan(changed=True).held == ["W/B"]
     assert (
         20
         < site.value(

@@ -36,7 +36,7 @@ def test_a_browser_shows_hostile_names_as_text_with_no_error_request_or_sideways
     ).plan()
     site.sql("update retail.items set pack_size = 0 where item_id = 'I02'")
     site.sql("update retail.demand set annual_demand = annual_demand * 1.1")
-    site.plan(compare=True)
+    site.plan(compare=True, share_trucks=False)
     address, troubles = report(site).as_uri(), []
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
