@@ -1,7 +1,7 @@
 """A span is a run of days of one pair, with a value. It leaves out its end."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 import polars as pl
@@ -38,7 +38,7 @@ class Spans:
 
     def __getitem__(self, rows: Bools | Ints | slice) -> "Spans":
         if isinstance(rows, np.ndarray) and rows.dtype == bool:
-            rows = where(rows)  # one pass over the flags, and not four
+            rows = where(cast(Bools, rows))  # one pass over the flags, and not four
         return Spans(self.pair[rows], self.start[rows], self.end[rows], self.value[rows])
 
     def within(self, first: Ints, end: Ints) -> "Spans":

@@ -69,8 +69,9 @@ class Transfers:
         until[lane] = lanes.next_free_scheduled(lane, day)
         is_scheduled[lane] = lanes.next_scheduled(lane, day - 1) == day
         cover_days, is_scheduled = until[inputs.lane[pairs]] - day, is_scheduled[inputs.lane[pairs]]
-        if not day:  # a pair that can order on any day need only reach its next delivery, as usual
-            usual = lanes.next_scheduled(lanes.all, 0)[inputs.lane[pairs]]
+        usual = lanes.next_scheduled(lanes.all, day)
+        if (usual < until).any():  # a pair that can order on any day need only reach its next one
+            usual = usual[inputs.lane[pairs]] - day
             cover_days = np.where(policy.is_uncertain(pairs), usual, cover_days)
 
         stock = on_shelf = self._shelves.sell(pairs, day)

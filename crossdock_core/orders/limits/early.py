@@ -69,21 +69,23 @@ class EarlyGoods:
                 yield ends[lane], ceil_div(short, pack).clip(0)
 
         volumes = np.array([limit.total(pairs, packs * size) for _, packs in needs()])
-        excess = (volumes - room[1:]).max(axis=0)
+        # A pack makes room only from the day on which it would have been needed.
+        excesses = np.maximum.accumulate((volumes - room[1:])[::-1])[::-1]
         every, taken = np.arange(len(loaded)), np.zeros_like(stock)
         free = [
             room_today - each.total(every, loaded * capacity.size)
             for each, room_today in zip(self._limits, capacity.room(day), strict=True)
         ]
         most = self._policy.shelf_room(pairs, stock) * capacity.lanes.is_free(lane, day)
-        for ends, packs in needs():
+        for (ends, packs), whole_excess in zip(needs(), excesses, strict=True):
+            excess = whole_excess - limit.total(pairs, taken * size)
             if not (excess > 1e-9).any():
                 break
             more = (np.minimum(packs, most) - taken) * (ends - day <= capacity.life[pairs])
             more = np.ceil(first_that_fit(size, more, limit.of_pair[pairs], excess) - 1e-9)
             for each, left in zip(self._limits, free, strict=True):
                 more = whole(first_that_fit(size, more, each.of_pair[pairs], left))
-            for each, left in (*zip(self._limits, free, strict=True), (limit, excess)):
+            for each, left in zip(self._limits, free, strict=True):
                 left -= each.total(pairs, more * size)
             taken += more
         return taken
