@@ -72,7 +72,7 @@ def test_a_family_that_is_held_disturbs_no_other(site, policy):
 
 
 @pytest.mark.parametrize("batch_pairs", [1, 400_000])
-@pytest.mark.parametrize(("factor", "replanned"), [(1.02, ["CW/A"]), (2.9, ["CW/A", "CW/B"])])
+@pytest.mark.parametrize(("factor", "replanned"), [(1.02, ["CW/A"]), (1.9, ["CW/A", "CW/B"])])
 def test_a_change_reaches_the_families_whose_days_it_moves(site, batch_pairs, factor, replanned):
     site.load(two_families()).plan()
     site.sql(
