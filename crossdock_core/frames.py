@@ -15,7 +15,7 @@ DATE = pl.Date()
 DAYS = COUNT = PACKS = pl.Int64()
 EPOCH_DAY, SHORT_EPOCH_DAY = pl.Int64(), pl.Int32()  # days since 1970
 FIXED_POINT = pl.Int64()  # units times `FIXED_PER_UNIT`
-UNITS = UNITS_A_YEAR = VOLUME = RATIO = YEARS = REAL_DAYS = pl.Float64()
+UNITS = SQUARE_UNITS = UNITS_A_YEAR = VOLUME = RATIO = YEARS = REAL_DAYS = pl.Float64()
 MONEY = MONEY_A_YEAR = MONEY_A_UNIT_YEAR = pl.Float64()
 
 
@@ -184,6 +184,17 @@ PREVIOUS_STORES = _frame(group_id=ID, store_id=ID, **_OLD_CYCLE)
 CYCLE_RISKS = _frame(
     PAIR_TOTALS, follows_forecast=FLAG, store_risk=MONEY_A_YEAR, warehouse_risk=MONEY_A_YEAR
 )
+# Shelves that are worth counting. A store without a `count_cost` is rationed.
+COUNT_REQUESTS = _frame(
+    store_id=ID,
+    item_id=ID,
+    on_hand=UNITS,
+    expected_on_hand=UNITS,
+    value=MONEY,
+    reason=TEXT,
+    warehouse_id=ID,
+    is_rationed=FLAG,
+)
 # What each group's item holds beyond its schedule, and the sales that it still loses.
 BUFFER_COSTS = _frame(
     group=NUMBER,
@@ -198,8 +209,29 @@ BUFFER_COSTS = _frame(
 
 # ---- From stock/, and from the memory of earlier nights
 
-COUNTS = _frame(_PAIR, on_hand=UNITS, as_of=DATE)
+COUNTS = _frame(_PAIR, on_hand=UNITS, as_of=DATE, counted_on=DATE)
 MOVES = _frame(_PAIR, date=DATE, quantity=UNITS)  # goods that leave are negative
+# What each shelf's counts and deliveries have shown so far.
+SHELF_RECORDS = _frame(
+    checked_on=SHORT_EPOCH_DAY,  # the last `stock.counted_on`, or 0
+    supplied_on=SHORT_EPOCH_DAY,  # the last arrival, or 0
+    gone=pl.Float32(),  # the units that its counts have found missing
+    exposed=pl.Float32(),  # the units that it sold between those counts
+    strays=pl.Float32(),  # how many of them were out by a whole pack
+)
+BELIEFS = _frame(
+    _PAIR,
+    SHELF_RECORDS,
+    book=UNITS,
+    missing=UNITS,  # of those, as expected
+    doubt=SQUARE_UNITS,  # the variance of that
+    empty=RATIO,  # the chance that the shelf is empty
+    wrong=RATIO,  # and that the book is wrong at all
+    quiet_days=REAL_DAYS,  # on which its store has sold, since its own last sale
+)
+SUPPLIER_PERFORMANCE = _frame(
+    supplier_id=ID, lines=COUNT, late_share=RATIO, mean_delay_days=REAL_DAYS, delivered_share=RATIO
+)
 # Each pair's stock as a plan saw it, from which the next plan goes on. These columns are stored.
 PROJECTIONS = _frame(
     _PAIR,
@@ -207,12 +239,13 @@ PROJECTIONS = _frame(
     stock=FIXED_POINT,
     counted=FIXED_POINT,  # the latest count
     outside=FIXED_POINT,  # the arrivals from open_orders that `stock` includes
-    counted_on=SHORT_EPOCH_DAY,
+    counted_on=SHORT_EPOCH_DAY,  # that count's `as_of`
     promised=FIXED_POINT,  # the transfers raised elsewhere that have left `stock`
     planned_on=SHORT_EPOCH_DAY,
     empty_days=pl.UInt64(),  # a bit for each day before that; see `stock/empty_shelves.py`
     amended=FIXED_POINT,  # the amendments that `stock` includes
     ran_out=FLAG,  # by that plan's own reckoning, the shelf was empty on the day before it
+    **SHELF_RECORDS,
 )
 # Released orders, without their lines.
 RELEASED = _frame(

@@ -148,7 +148,7 @@ def _row_of(ids: pl.Expr, known: pl.Series) -> pl.Expr:
 
 def read_master_data(source: Source, rules: Rules, known: MasterData | None = None) -> MasterData:
     """Read and check the small tables. As that is slow, return `known` if nothing has changed."""
-    raw = {name: source.read(t) for name, t in tables.TABLES.items() if t not in tables.PAIR_TABLES}
+    raw = {table.name: source.read(table) for table in tables.SMALL_TABLES}
     if known and known.origin[0] == rules and all(raw[n].equals(known.origin[1][n]) for n in raw):
         return known
     origin = rules, dict(raw)

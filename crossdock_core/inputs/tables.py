@@ -83,6 +83,7 @@ STORES = table(
     like_store=column("text", "A store of the same warehouse, whose history a new store borrows"),
     truck_capacity=_number("The most `volume` that one delivery carries", 1e-6),
     assumed=_ASSUMED,
+    count_cost=_number("Cost of counting one item on request"),
 )
 ITEMS = table(
     "items",
@@ -154,6 +155,9 @@ STOCK = table(
         "The count holds at the start of this day. A time from noon on means the next",
         required=True,
     ),
+    counted_on=column(
+        "date", "The last morning on which somebody checked it. Otherwise it is the books' figure"
+    ),
 )
 OPEN_ORDERS = table(
     "open_orders",
@@ -165,6 +169,19 @@ OPEN_ORDERS = table(
     due_date=column("date", "Day of arrival", required=True),
     reference=column("text", "With our `order_id` or `erp_reference`, the row amends that line"),
     source_id=column("text", "The warehouse that this transfer has yet to leave"),
+)
+DELIVERIES = table(
+    "deliveries",
+    "Finished purchase lines, from which each supplier's record is learnt.",
+    named_by=("supplier_id", "item_id", "order_date"),
+    checks=(_in_order("order_date", "due_date"), _in_order("order_date", "received_on")),
+    supplier_id=_id("A supplier"),
+    item_id=_ITEM,
+    order_date=column("date", "The day of the order", required=True),
+    due_date=column("date", "The day that was promised", required=True),
+    ordered_quantity=_number("Units", high=MOST_UNITS, required=True),
+    received_on=column("date", "The day of arrival. Empty if nothing came"),
+    received_quantity=_number("Units", high=MOST_UNITS, required=True),
 )
 CLOSURES = table(
     "closures",
@@ -230,4 +247,5 @@ ASSORTMENT = table(
 # Read a batch of items at a time.
 PAIR_TABLES = (DEMAND, SALES, STOCK, OPEN_ORDERS, STOCKOUTS, PROMOTIONS, FORECASTS, ASSORTMENT)
 _MASTER_TABLES = (WAREHOUSES, STORES, ITEMS, SUPPLIERS)
-TABLES = {each.name: each for each in (*_MASTER_TABLES, *PAIR_TABLES, CLOSURES, EVENTS)}
+SMALL_TABLES = (*_MASTER_TABLES, CLOSURES, EVENTS)
+TABLES = {t.name: t for t in (*_MASTER_TABLES, *PAIR_TABLES, CLOSURES, EVENTS, DELIVERIES)}

@@ -37,6 +37,12 @@ def shortfall(mean: Floats, variance: Floats, stock: Floats) -> Floats:
     return scale * _losses(np.maximum(mean, 1e-12) / scale, stock / scale, _quick_tails)[0]
 
 
+def chance_above(mean: Floats, variance: Floats, stock: Floats) -> Floats:
+    """Return the chance that demand exceeds the stock."""
+    scale = np.maximum(variance, 1e-9 * mean**2 + 1e-18) / np.maximum(mean, 1e-12)
+    return _quick_tails(np.maximum(mean, 1e-12) / scale, (stock / scale).clip(0))[0]
+
+
 def capped(mean: Floats, variance: Floats, stock: Floats) -> tuple[Floats, Floats]:
     """Return the mean and variance of min(demand, stock), which is what sells."""
     mean, variance = mean.copy(), variance.copy()

@@ -23,6 +23,7 @@ from crossdock_core.policy.lost_sales import LostSalesTrade
 from crossdock_core.schedule.groups import Batch, Grouping, build_grouping
 from crossdock_core.schedule.plan import Previous
 from crossdock_core.stock.ledger import Ledger
+from crossdock_core.stock.suppliers import finished_lines, with_records
 
 
 class Memory(Protocol):
@@ -36,6 +37,9 @@ class Memory(Protocol):
 
     def planned_groups(self) -> pl.DataFrame | None:
         """Give the groups that have a published plan, unless tonight's are cut another way."""
+
+    def receipts(self) -> pl.DataFrame:
+        """Give our own finished purchase lines, in the columns of `deliveries`."""
 
     def fingerprints(
         self, batch: Batch, rows: PairTables, older_sales: Callable[[], pl.DataFrame]
@@ -83,6 +87,7 @@ class Context:
     history: History
     snapshot_date: date | None  # of the stock table, if a missing row means zero
     unknown_items: dict[str, pl.DataFrame]  # of demand and of sales
+    unused_deliveries: pl.DataFrame  # warnings
 
     @property
     def master(self) -> MasterData:
@@ -127,6 +132,8 @@ def prepare(source: Source, memory: Memory, rules: Rules, when: date | datetime)
     """Read and check the small tables, cut them into groups, and choose the policy."""
     known = memory.last_grouping()
     master = read_master_data(source, rules, known.master if known else None).on(when)
+    lines, unused = finished_lines(source.read(tables.DELIVERIES), memory.receipts(), master)
+    master = with_records(master, lines)
     is_zero = rules.missing_stock == "zero"
     return Context(
         source,
@@ -139,4 +146,5 @@ def prepare(source: Source, memory: Memory, rules: Rules, when: date | datetime)
         unknown_items={
             t.name: unknown_items(source, master, t) for t in (tables.DEMAND, tables.SALES)
         },
+        unused_deliveries=unused,
     )

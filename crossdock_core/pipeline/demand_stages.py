@@ -18,6 +18,7 @@ from crossdock_core.pipeline.context import Context
 from crossdock_core.schedule.groups import Batch
 from crossdock_core.schedule.holds import assign_groups
 from crossdock_core.schedule.totals import PairSums, pairs_of, summed
+from crossdock_core.stock.belief import with_beliefs
 from crossdock_core.stock.counts import with_counts_and_arrivals
 from crossdock_core.stock.empty_shelves import empty_spans
 from crossdock_core.stock.ledger import Ledger, first_unabsorbed_day
@@ -148,7 +149,8 @@ def recall(context: Context, inputs: Inputs) -> Recalled:
         every = pl.concat([batch.within(older), every])
     empty = empty_spans(ledger, every, master)
     ledger = replace(ledger, sales=every, sold_until=history.covered_until, empty_shelves=empty)
-    return Recalled(inputs, ledger, replace(sales, sales=every, empty=empty))
+    ledger = with_beliefs(ledger, master, history, partition)
+    return Recalled(inputs, ledger, replace(sales, sales=every, empty=ledger.empty_shelves))
 
 
 def _still_learnt(

@@ -10,6 +10,7 @@ from crossdock_core.demand.forecast import Forecast
 from crossdock_core.demand.learnt import Learnt
 from crossdock_core.frames import (
     BOOKED,
+    COUNT_REQUESTS,
     EXCESS,
     ID,
     LINES,
@@ -28,6 +29,7 @@ from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pairs import PAIR, PairTables
 from crossdock_core.inputs.settings import Rules
+from crossdock_core.inputs.tables import DELIVERIES
 from crossdock_core.orders.documents import OPTIONAL, map_lists, order_moves, with_loads
 from crossdock_core.pipeline.publish import NewPlan
 from crossdock_core.pipeline.results import Placed, Schedules
@@ -64,6 +66,7 @@ class FrameMemory:
     shortages: pl.DataFrame = field(default_factory=_CARRIED_SHORTAGES.empty)
     projections: pl.DataFrame = field(default_factory=_CARRIED_PROJECTIONS.empty)
     excess: pl.DataFrame = field(default_factory=EXCESS.empty)
+    count_requests: pl.DataFrame = field(default_factory=COUNT_REQUESTS.empty)
     is_regrouping: bool = False
     # These hold what tonight has written. A copy starts without them.
     placed: list[Placed] = field(init=False, default_factory=list)
@@ -88,6 +91,9 @@ class FrameMemory:
 
     def planned_groups(self) -> pl.DataFrame | None:
         return None if self.is_regrouping or self.schedules is None else self.schedules.policies
+
+    def receipts(self) -> pl.DataFrame:
+        return DELIVERIES.empty()
 
     def fingerprints(
         self, batch: Batch, rows: PairTables, older_sales: Callable[[], pl.DataFrame]
@@ -186,11 +192,12 @@ class FrameMemory:
         short = placed.shortages.with_columns(items=map_lists(placed.shortages["items"], item_ids))
         self.shortages = pl.concat([short, _of_held(self.shortages, new)])
         stock = master.named(placed.projections).with_columns(master.warehouse_id_of("location"))
-        self.projections, self.excess = (
+        self.projections, self.excess, self.count_requests = (
             pl.concat([rows, old.join(stock, on=["item_id", "warehouse_id"], how="anti")])
             for rows, old in (
                 (_CARRIED_PROJECTIONS.of(stock), self.projections),
                 (placed.excess, self.excess),
+                (placed.count_requests, self.count_requests),
             )
         )
         if placed.listings.height:

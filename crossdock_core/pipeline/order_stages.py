@@ -24,10 +24,12 @@ from crossdock_core.pipeline.demand_stages import Forecasted
 from crossdock_core.pipeline.results import Placed
 from crossdock_core.pipeline.schedule_stages import Groups
 from crossdock_core.policy.buffers import buffer_costs, shelf_life_warnings, unstocked_warnings
+from crossdock_core.policy.count_requests import count_requests
 from crossdock_core.schedule import holds
 from crossdock_core.schedule.cycles import long_cycle_warnings
 from crossdock_core.schedule.groups import Batch
 from crossdock_core.schedule.plan import Previous
+from crossdock_core.stock.belief import with_doubt
 from crossdock_core.stock.excess import excess_stock
 from crossdock_core.stock.opening import open_stock
 from crossdock_core.stock.sell_through import has_endings, sold_out_warnings, with_endings
@@ -56,7 +58,7 @@ def project_stock(
     if not batch.partitions:
         return None
     ledger = ledger if batch is state.batch else ledger.only(batch.has_pair)
-    plan = groups.plan.with_pairs(state.pairs)
+    plan = groups.plan.with_pairs(with_doubt(state.pairs, ledger.beliefs))
     safety = context.policy.safety_stock(plan, demand, master)
     findings = [shelf_life_warnings(plan, safety, master)]
     so_far = Placed(batch, state.learnt, buffer_costs(plan, safety, master), findings[0])
@@ -101,6 +103,7 @@ def project_stock(
         so_far,
         projections=opening.projections,
         count_totals=counts,
+        count_requests=count_requests(plan, demand, ledger.beliefs, master),
         excess=excess_stock(plan, demand, opening, master, frozen),
         findings=combine(findings),
     )

@@ -56,9 +56,8 @@ def conclude(
     unused, identity = context.master.findings, ["table_name", "row_key", "column_name", "message"]
     if unused.height:
         unused = unused.join(findings, on=identity, how="anti", nulls_equal=True)
-    findings = combine(
-        [findings, capped(combine([unused, context.strays])), context.history.findings]
-    )
+    unused = combine([unused, context.strays, context.unused_deliveries])
+    findings = combine([findings, capped(unused), context.history.findings])
     if "error" not in findings["severity"]:
         return NewPlan(results, ordered(findings), [])
     harmless = IS_ERROR & pl.col("group_id").is_null()

@@ -9,7 +9,15 @@ import polars as pl
 
 from crossdock_core.demand.learnt import Learnt
 from crossdock_core.errors import CrossdockError
-from crossdock_core.frames import COUNT_TOTALS, EXCESS, LISTINGS, ORDERS, PROJECTIONS, SHORTAGES
+from crossdock_core.frames import (
+    COUNT_REQUESTS,
+    COUNT_TOTALS,
+    EXCESS,
+    LISTINGS,
+    ORDERS,
+    PROJECTIONS,
+    SHORTAGES,
+)
 from crossdock_core.inputs.checks import schema_errors
 from crossdock_core.inputs.schema import between, row_check
 from crossdock_core.orders.documents import OPTIONAL, count_lines
@@ -88,6 +96,7 @@ class Placed:
     listings: pl.DataFrame = field(default_factory=LISTINGS.empty)
     count_totals: pl.DataFrame = field(default_factory=COUNT_TOTALS.empty)
     excess: pl.DataFrame = field(default_factory=EXCESS.empty)
+    count_requests: pl.DataFrame = field(default_factory=COUNT_REQUESTS.empty)
     orders: pl.DataFrame = field(default_factory=ORDERS.empty)
     shortages: pl.DataFrame = field(default_factory=SHORTAGES.empty)
 

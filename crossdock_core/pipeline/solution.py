@@ -9,7 +9,7 @@ import polars as pl
 from crossdock_core.demand.forecast import daily_forecasts
 from crossdock_core.errors import CrossdockError, OutdatedError
 from crossdock_core.findings import IS_ERROR
-from crossdock_core.frames import DAILY_FORECASTS
+from crossdock_core.frames import DAILY_FORECASTS, SUPPLIER_PERFORMANCE
 from crossdock_core.inputs.settings import Rules
 from crossdock_core.inputs.source import Source
 from crossdock_core.pipeline.batches import one_batch
@@ -17,9 +17,12 @@ from crossdock_core.pipeline.context import prepare
 from crossdock_core.pipeline.frame_memory import FrameMemory
 from crossdock_core.pipeline.publish import conclude, publish
 from crossdock_core.pipeline.stages import run_pipeline
+from crossdock_core.policy.count_requests import most_valuable
 from crossdock_core.progress import StageRunner
+from crossdock_core.stock.suppliers import supplier_performance
 
-ORDER_FRAMES = ("purchase_order_lines", "transfer_order_lines", "shortages", "forecasts", "excess")
+ORDER_FRAMES = ("purchase_order_lines", "transfer_order_lines", "shortages", "forecasts")
+ORDER_FRAMES += ("excess", "count_requests", "supplier_performance")
 
 
 @dataclass
@@ -66,6 +69,17 @@ class Solution:
     def excess(self) -> pl.DataFrame:
         """This is the stock that no planned demand will use."""
         return self._carried.excess.drop("warehouse_id").sort("location_id", "item_id")
+
+    @property
+    def count_requests(self) -> pl.DataFrame:
+        """These are the shelves that are worth counting today, each store's best first."""
+        return most_valuable(self._carried.count_requests).drop("warehouse_id", "is_rationed")
+
+    @property
+    def supplier_performance(self) -> pl.DataFrame:
+        """This is how each supplier has delivered in the last year."""
+        grouping = self._carried.grouping
+        return supplier_performance(grouping.master) if grouping else SUPPLIER_PERFORMANCE.empty()
 
     @property
     def forecasts(self) -> pl.DataFrame:

@@ -11,8 +11,11 @@ import numpy as np
 
 from crossdock_core.arrays import Bools, Floats, Ints
 from crossdock_core.demand.interface import Days
+from crossdock_core.model.weekdays import WEEK
+from crossdock_core.policy.late_supply import LateSupply
 from crossdock_core.policy.service import RiskPeriod, ServiceModel, overhang
 from crossdock_core.schedule.plan import Plan
+from crossdock_core.stock.suppliers import setbacks
 
 STORE_CORRELATION = 0.3  # between the forecast errors of an item's stores
 # A short warehouse can still buy between cycles, so its spare units must earn their place sooner:
@@ -28,10 +31,12 @@ class Echelon:
     """The fields are per item, and from `pairs` on, per shelf."""
 
     period: RiskPeriod
+    late: LateSupply | None  # None if every supplier keeps its word
     level: Floats  # of all stock and orders, below which a pack is wanted
     in_stores: Floats  # their spare stock, as far as it counts
     misplaced: Floats  # and the rest of it
     safety_stock: Floats  # the warehouse's: what the echelon needs, less what its stores hold
+    for_setbacks: Floats  # the part of that which late and short deliveries call for
     example: Ints  # one of its pairs
     pairs: Ints
     row: Ints  # each shelf's item
@@ -67,6 +72,7 @@ def echelon_of(
     ordered, last = arrival - service.supplier_lead[items][row], arrival + cover - cycle
     shelves, end = service.transfer(pairs, last, cycle), arrival + cover + service.lead[pairs]
     mean, whole = service.moments(pairs, ordered, end)
+    whole += service.doubt[pairs] * (mean > 0)
 
     def total(values: Floats | Bools) -> Floats:
         return np.bincount(row, values, len(items)).astype(np.float64)
@@ -91,13 +97,24 @@ def echelon_of(
     misplaced = spare.clip(0) * MISPLACED_SHARE * (1 - 1 / stores)
     is_wanted = (covered > 0) & (total(is_stocked | (shelves.covered == 0)) > 0)
     level = service.reorder_point(example, period, ECHELON_LOSS_SHARE) * is_wanted
-    own = level + service.pack[example] / 2 - period.mean - spare + misplaced
+    own = np.where(
+        level > 0, level + service.pack[example] / 2 - period.mean - spare + misplaced, 0
+    )
+    late, more = None, np.zeros(len(items))
+    if not keeps_to_cycle and (
+        risks := setbacks(service.master, service.item_number[items], cover_days)
+    ):
+        pace = total(service.mean(pairs, end, end + WEEK)) / WEEK
+        late = LateSupply.of(risks, pace)
+        more = late.buffer(period, level + service.pack[example] / 2, weight) * (level > 0)
     return Echelon(
         period,
-        level,
+        late,
+        level + more,
         spare - misplaced,
         misplaced,
-        np.where(level > 0, own, 0).clip(0),
+        (own + more).clip(0),
+        (own + more).clip(0) - own.clip(0),
         example,
         pairs,
         row,

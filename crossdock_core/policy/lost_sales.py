@@ -105,6 +105,8 @@ class LostSalesTrade(Policy):
         least = to_units(np.maximum(self.item_minimum, self.item_pack))
         units = np.maximum(echelon.level - position, least)
         saving = period.saving(position, units, cost)
+        if late := echelon.late:
+            saving, position = late.saving(period, position, units, cost), position - late.usual
         foreseen = np.clip(period.mean - position, 0, units) * cost
         saving -= (saving - foreseen).clip(0) * (1 - EARLY_RISK_WEIGHT) * ~is_scheduled
         has_floor, is_certain = (

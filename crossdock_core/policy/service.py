@@ -89,7 +89,7 @@ class ServiceModel:
         follows: Bools,
         holding_factor: float = 1,
     ) -> None:
-        self._holding_factor = holding_factor
+        self._holding_factor, self.master = holding_factor, master
         pairs, items, stores = plan.pairs, plan.items, plan.stores
         self.demand = demand.take(pairs["pair"].to_numpy())
         self.item, self.store = plan.item_of, plan.store_of
@@ -112,6 +112,9 @@ class ServiceModel:
         # lose 1 unit in 33 keeps a spare one through about 33 cycles to save a sale.
         cycles = (self._fill_rate > 0) / (1 - self._fill_rate)
         self.worth: Floats = np.maximum(self.lost_sale_cost, self._holding * self.cycle * cycles)
+        # What may be missing from a shelf is as much a risk as what may be sold from it.
+        self.doubt: Floats = pairs["doubt"].to_numpy() if "doubt" in pairs else np.zeros(len(cost))
+        self.item_number: Ints = items["item"].to_numpy()  # its row of `master.items`
         self.supplier_lead: Ints = items["lead_days"].to_numpy()
         self.purchase_cost: Floats = (items["supplier_cost"] + items["order_cost"]).to_numpy()
         self.warehouse_holding: Floats = items["warehouse_unit_holding"].to_numpy() / DAYS_PER_YEAR
@@ -138,6 +141,7 @@ class ServiceModel:
         holding = self._holding[pairs] * (
             days + overhang(variance, *self.paces(pairs, arrival, cover_days))
         )
+        variance += self.doubt[pairs] * (mean > 0)
         return RiskPeriod(mean, variance, self.mean(pairs, arrival, end), holding, mean)
 
     def transfer_today(
@@ -176,6 +180,7 @@ class ServiceModel:
         sell_what_is_there(rows, lead[rows])
         sell(np.arange(len(pairs)), lead + cover_days)
         usual = self.transfer(pairs, 0, cover_days)
+        variance += self.doubt[pairs] * (sold > 0)
         return RiskPeriod(sold, variance, usual.covered, usual.holding, planned), position
 
     def safety_stock(self, pairs: Ints, period: RiskPeriod) -> Floats:

@@ -29,7 +29,8 @@ def with_counts_and_arrivals(
         known = known.filter(pl.col("counted_on") >= 0, pl.col("stock") > 0)
     if (missing := known[PAIR].join(rows.stock, on=PAIR, how="anti")).height:
         if snapshot_date:
-            counts = pl.concat([counts, missing.with_columns(on_hand=0.0, as_of=snapshot_date)])
+            zeros = missing.with_columns(on_hand=0.0, as_of=snapshot_date)
+            counts = pl.concat([counts, zeros], how="diagonal")
         else:
             message = (
                 "Was counted before, and has no row now, so its stock goes on from that count. If "

@@ -10,6 +10,7 @@ from crossdock_core.arrays import Ints
 from crossdock_core.dates import epoch_date, epoch_day, epoch_days
 from crossdock_core.fixed_point import to_fixed
 from crossdock_core.frames import (
+    BELIEFS,
     COUNTS,
     EDITS,
     FINDINGS,
@@ -52,13 +53,14 @@ class Ledger:
     sales: pl.DataFrame = field(default_factory=NET_SALES.empty)
     sold_until: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # by store; 0 if never
     empty_shelves: pl.DataFrame = field(default_factory=SPANS.empty)
+    beliefs: pl.DataFrame = field(default_factory=BELIEFS.empty)
     findings: pl.DataFrame = field(default_factory=FINDINGS.empty)
 
     def with_moves(self, firm: pl.DataFrame) -> "Ledger":
         return replace(self, movements=pl.concat([self.movements, firm]))
 
     def only(self, wanted: pl.Expr) -> "Ledger":
-        names = ("counts", "projections", *_MOVES)
+        names = ("counts", "projections", "beliefs", *_MOVES)
         return replace(self, **{name: getattr(self, name).filter(wanted) for name in names})
 
     def without_old_sales(self, plan_date: date) -> "Ledger":

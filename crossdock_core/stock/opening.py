@@ -13,7 +13,7 @@ from crossdock_core.dates import epoch_days
 from crossdock_core.demand.interface import Days, Demand
 from crossdock_core.demand.spans import Ramp, Spans
 from crossdock_core.fixed_point import to_fixed
-from crossdock_core.frames import PROJECTIONS
+from crossdock_core.frames import PROJECTIONS, SHELF_RECORDS
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pair_index import PairIndex
 from crossdock_core.schedule.plan import Plan
@@ -27,7 +27,8 @@ class Opening:
     """The arrays and `supply` have a row for each pair of `index`, at stores and warehouses."""
 
     index: PairIndex
-    supply: Supply
+    supply: Supply  # as it is believed to be
+    missing: Ints  # what the books show beyond that
     outside: Moves  # the arrivals of orders that were raised elsewhere
     counted_on: Ints  # or -NEVER
     of_pairs: Ints  # the row of each of the plan's pairs
@@ -109,6 +110,11 @@ def open_stock(
     empty = _spans_of(index, ledger.empty_shelves)
     empty_days = np.zeros(size, np.uint64)
     np.bitwise_or.at(empty_days, empty.pair, as_bits(empty.start, empty.end))
+    believed = index.find(ledger.beliefs)
+    records = {name: np.zeros(size) for name in (*SHELF_RECORDS, "missing")}
+    for name, values in records.items():
+        values[believed] = ledger.beliefs[name].to_numpy()
+    missing = np.minimum(to_fixed(records.pop("missing")), stock.clip(0))
     projections = pl.DataFrame(
         {
             "item": index.item,
@@ -123,6 +129,7 @@ def open_stock(
             "empty_days": empty_days,
             "amended": amended.total(size, counted_on, settled),
             "ran_out": (stock == 0) & (covered_until >= 0) & (counted_on > -NEVER),
+            **records,
         },
         schema=PROJECTIONS,
     )
@@ -132,9 +139,9 @@ def open_stock(
             projections[name].scatter(rows, early[name])
             for name in ("as_of", "outside", "promised")
         )
-    supply = Supply(stock, firm[firm.day >= 0])
+    supply = Supply(stock - missing, firm[firm.day >= 0])
     return Opening(
-        index, supply, outside, counted_on, of_pairs, index.find(plan.items), projections
+        index, supply, missing, outside, counted_on, of_pairs, index.find(plan.items), projections
     )
 
 
