@@ -275,7 +275,7 @@ LINES = _frame(
     needs_receipt=FLAG,
     **_PAIR,
 )
-# What open_orders said of such a line, while the line had that quantity and date.
+# Each part that open_orders listed of such a line, while the line had that quantity and date.
 LISTINGS = _frame(
     order_id=ID, item_id=ID, quantity=UNITS, date=DATE, listed_quantity=UNITS, listed_date=DATE
 )

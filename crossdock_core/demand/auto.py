@@ -1,6 +1,6 @@
 """The `auto` forecast carries the learner's levels and patterns into the coming days."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -11,9 +11,11 @@ from crossdock_core.demand.gather import Evidence
 from crossdock_core.demand.learner import LAST_SALE, TRAITS, Learner, Levels
 from crossdock_core.demand.learnt import Learnt, resume, saved, settled_day
 from crossdock_core.demand.patterns import YEAR, classes_of
+from crossdock_core.demand.selling_seasons import SellingSeasons
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pair_index import PairIndex
+from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.weekdays import WEEK, weekday_of
 
 DAYS_BEHIND = 28  # of the profiles, for stock that must move where the sales are late
@@ -28,6 +30,18 @@ class Auto:
     learner: Learner
     levels: Levels
     events: dict[int, int]
+    seasons: SellingSeasons
+
+    @property
+    def is_resting(self) -> Bools:
+        """These pairs are out of season. Their level is that of their last one, as it was sold."""
+        return self.seasons.is_resting(self.learner.day)[self.learner.classes.item]
+
+    @property
+    def least_rate(self) -> Floats:
+        """Give a resting pair's mean over the whole year, in units a day, and the others 0."""
+        share = self.seasons.length[self.learner.classes.item] / DAYS_PER_YEAR
+        return self.levels.level * share * self.is_resting
 
     @property
     def is_alive(self) -> Bools:
@@ -52,9 +66,10 @@ class Auto:
         distinct, at = np.unique(days, return_inverse=True)
         event = np.array([self.events.get(day, -1) for day in distinct.tolist()], int)[at]
         events = np.column_stack([patterns.events(), np.ones(len(patterns.by_event))])
+        season = patterns.season()[family, ((days - this_week) // WEEK).clip(0) % YEAR]
         return {
             "weekday": np.take_along_axis(weekdays, weekday_of(days), 1),
-            "season": patterns.season()[family, ((days - this_week) // WEEK).clip(0) % YEAR],
+            "season": np.where(self.is_resting[pairs, None], 1, season),
             "event": events[family, event],
         }
 
@@ -62,10 +77,8 @@ class Auto:
         self, pairs: Ints, stores: Ints, master: MasterData, history: History, horizon: int
     ) -> tuple[Ints, Floats]:
         """Number the profiles of `pairs`, sold at `stores`, and return their running totals too."""
-        classes = self.learner.classes
-        _, example, profile = np.unique(
-            classes.family[pairs] * 2**32 + stores, return_index=True, return_inverse=True
-        )
+        kind = 2 * self.learner.classes.family[pairs] + self.is_resting[pairs]
+        _, example, profile = np.unique(kind * 2**32 + stores, return_index=True, return_inverse=True)
         today = epoch_days(master.stores["plan_date"])[stores[example], None]
         days = today + np.arange(-DAYS_BEHIND, horizon + DAYS_AHEAD)
         weekday, season, event = self.factors(
@@ -97,4 +110,8 @@ def learn(
         learner.advance(evidence, settled_day(history))
         settled = saved(learner, pairs, labels, partitions, master)
     learner.advance(evidence, history.end)
-    return Auto(learner, learner.levels(), evidence.events), settled
+    levels, seasons = learner.levels(), learner.runs.seasons(learner.day)
+    if (is_resting := seasons.is_resting(learner.day)[classes.item]).any():
+        pace = learner.season_pace(learner.day).astype(np.float32)
+        levels = replace(levels, level=np.where(is_resting, pace, levels.level))
+    return Auto(learner, levels, evidence.events, seasons), settled

@@ -132,9 +132,10 @@ def _from_sales(
         is_heard |= epoch_days(master.stores["opened_on"]) >= history.end
         level = auto.levels.level * (auto.is_alive | is_listed) * is_heard[evidence.location]
         annual_level = pl.lit(level.astype(float) * DAYS_PER_YEAR)
+        least = auto.least_rate * DAYS_PER_YEAR
         columns = {
             # With no day in the window on which it could sell, a pair's rate is its older one.
-            "annual_demand": mean.fill_null(annual_level),
+            "annual_demand": mean.fill_null(annual_level).clip(pl.Series(least * (level > 0))),
             "annual_level": annual_level,
             "has_sales": pl.lit(auto.is_alive),
             "learnt_as": row_number(),
@@ -213,7 +214,7 @@ def _compose(
         slopes=np.zeros((0, 0)),
     )
     promotions, uplift = promotion_spans(rows, rates, master, since), np.full(size, USUAL_UPLIFT)
-    absent = absent_spans(rows, rates, master, since)
+    absent, off_season = absent_spans(rows, rates, master, since), Spans.none()
     if auto:
         learnt_as = rates["learnt_as"].to_numpy()  # NaN where it is null
         pairs, classes = np.flatnonzero(learnt_as >= 0), auto.learner.classes
@@ -225,6 +226,7 @@ def _compose(
         uplift[pairs] = auto.learner.patterns.uplifts()[classes.item[own]]
         follows = ~rates["is_stated"].to_numpy()[pairs]
         pairs, own = pairs[follows], own[follows]
+        off_season = auto.seasons.off_season(pairs, classes.item[own])
         numbers, table = auto.profiles(own, store[pairs], master, history, rules.horizon_days)
         profile[pairs], totals = numbers + 1, np.vstack([np.zeros(table.shape[1]), table])
     opens = epoch_days(master.stores["opened_on"])[store]
@@ -247,7 +249,7 @@ def _compose(
     daily = np.append(daily_fixed(rates["annual_level"].to_numpy()), 0)
     if "has_no_level" in rates:
         daily[:-1] *= ~rates["has_no_level"].to_numpy()
-    ordinary = Curve.shaped(daily, profile, totals, -DAYS_BEHIND)
+    ordinary = Curve.shaped(daily, profile, totals, -DAYS_BEHIND).scaled(from_today(off_season))
     factor = np.where(np.isnan(promotions.value), uplift[promotions.pair], promotions.value)
     promoted = ordinary.scaled(from_today(replace(promotions, value=factor)))
     plain = None if promoted is ordinary else with_exceptions(ordinary)

@@ -29,6 +29,7 @@ class Evidence:
     silent: dict[int, Ints]  # by day, the locations with no row at all
     location: Ints  # of each pair
     listed_on: Ints  # the first day on which each pair is known to have been on sale, or else 0
+    end: int  # the day after the last one with sales
 
     def since(self, day: int) -> "Evidence":
         """Return the evidence with only the sales from `day` on, in the order of their starts."""
@@ -145,6 +146,7 @@ def gather(
         },
         location=pairs["location"].to_numpy(),
         listed_on=listed_on,
+        end=history_end,
     )
 
 

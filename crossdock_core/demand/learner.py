@@ -4,7 +4,7 @@ A pair keeps four running means of its sales, with the shared patterns divided o
 is a blend of them. All that it has learnt by a week's start can be stored and taken up again.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from crossdock_core.demand.day import Day, Sums, add_day, by_family, by_store
 from crossdock_core.demand.errors import Errors
 from crossdock_core.demand.gather import Evidence
 from crossdock_core.demand.patterns import Classes, Patterns
+from crossdock_core.demand.selling_seasons import Runs
+from crossdock_core.demand.spans import Spans
 from crossdock_core.demand.spread import excess_variance, span_traits
 from crossdock_core.model.weekdays import WEEK, weekday_of
 
@@ -33,6 +35,7 @@ ONE_OFF_DAYS = 8  # a surge that lasts longer is a real shift
 PROMOTED_DAYS = 30  # after this many, an item's uplift is half trusted
 LONG_WEEKS = 4  # errors are also measured over this span
 BORROWED_SALES = 3  # the evidence that a pair's item and store are worth
+NEW_ITEM_DAYS = 3  # for which the only sale of a new item is believed
 MOST_TESTS = 5000  # pairs of a partition whose errors are learnt from each week
 
 
@@ -53,6 +56,14 @@ class Learner:
         self.state = np.zeros((OLD_TRAITS.stop, len(classes)), np.float32)
         self.patterns = Patterns(classes, events)
         self.errors = Errors(classes.count(classes.partition))
+        self.runs = Runs(classes.count(classes.item), origin)
+
+    def season_pace(self, day: int) -> Floats:
+        """Give what each pair sold a day in its item's latest run of sales."""
+        item, own = self.classes.item, self.state[PACE_UNITS]
+        share = own / self.classes.total(item, own).clip(1e-9)[item]
+        pace: Floats = share * self.runs.seasons(day).pace[item]
+        return pace
 
     def levels(self) -> Levels:
         state, classes = self.state, self.classes
@@ -161,7 +172,8 @@ class _Week:
         self._state, self._classes, self._patterns = state, classes, patterns
         self.levels, self._evidence, self._origin = learner.levels(), evidence, learner.origin
         first, size = learner.day, len(classes)
-        self._sales = evidence.sales_during(first, end)
+        self._learner = learner
+        self._sales = self._without_special_orders(evidence.sales_during(first, end))
         self._empty, self._absent, self._promotions = (
             spans.during(first, end)
             for spans in (evidence.empty, evidence.absent, evidence.promotions)
@@ -187,6 +199,24 @@ class _Week:
         is_monthly = self._sales.end - self._sales.start > WEEK
         self.is_tested[self._sales.pair[is_monthly]] = False  # one total is no test of four weeks
 
+    def _without_special_orders(self, sales: Spans) -> Spans:
+        """Count a pair's first sale as one unit if it is alone in its week, in a store with a past.
+
+        Nothing yet says that the store carries the item.
+        """
+        classes, days = self._classes, self._state[EXPOSURE][YEAR]
+        rows = np.flatnonzero(days[sales.pair] == 0)
+        if not rows.size:
+            return sales
+        first, pair = sales[rows], sales.pair[rows]
+        of_store, of_item = (classes.total(c, days)[c[pair]] for c in (classes.store, classes.item))
+        is_special = (np.bincount(pair)[pair] == 1) & (first.end - first.start == 1)
+        is_special &= (of_store > 0) & (self._evidence.listed_on[pair] == 0)
+        is_special &= (of_item > 0) | (first.start < self._evidence.end - NEW_ITEM_DAYS)
+        units = sales.value.copy()
+        units[rows[is_special]] = np.minimum(first.value[is_special], 1)
+        return replace(sales, value=units)
+
     def learn(self, day: int) -> None:
         evidence, total = self._evidence, self._classes.total
         state, classes, patterns = self._state, self._classes, self._patterns
@@ -207,6 +237,7 @@ class _Week:
         expected = level * shape
 
         self._open(day, sold)
+        self._open_seasons(day, sold)
         on_sale = (state[LAST_SALE] > 0) | ((evidence.listed_on > 0) & (evidence.listed_on <= day))
         on_sale[self._absent.during(day, day + 1).pair] = False
         empty = self._empty.during(day, day + 1).pair
@@ -248,6 +279,14 @@ class _Week:
             waited = np.minimum(2 * WEEK / np.maximum(sold[new], 1) ** 2, day - self._origin)
             state[EXPOSURE][:, new] += np.minimum(waited, HALF_LIVES[:, None])
         state[LAST_SALE, selling] = day
+
+    def _open_seasons(self, day: int, sold: Reals) -> None:
+        """Start an item's new season at the pace of its last, and forget the silence between."""
+        item, state = self._classes.item, self._state
+        if (begins := self._learner.runs.note(day, self._classes.total(item, sold))).any():
+            pairs = np.flatnonzero(begins[item] & (state[LAST_SALE] > 0))
+            state[EXPOSURE][:, pairs] = WEEK * self._season[pairs]
+            state[UNITS][:, pairs] = WEEK * self._learner.season_pace(day)[pairs]
 
     def _without_one_offs(
         self, day: int, sold: Reals, shape: Reals, is_special: np.ndarray

@@ -20,7 +20,7 @@ from crossdock_core.inputs.pairs import PAIR, PairTables
 from crossdock_core.inputs.source import Scope, Source
 from crossdock_core.model.weekdays import WEEK
 
-METHOD = 1  # raise this with any change to how the forecast learns
+METHOD = 2  # raise this with any change to how the forecast learns
 REREAD_DAYS = 7  # the trigger on `sales` relies on at least this many
 
 
@@ -111,6 +111,7 @@ def _parts(learner: Learner, master: MasterData) -> dict[str, tuple[str, Floats]
         "silences": ("store", patterns.silences),
         "weeks": ("family", patterns.by_week),
         "promotions": ("item", patterns.by_promotion),
+        "runs": ("item", learner.runs.of_items),
         "blend": ("partition", errors.blend),
         "spread": ("partition", errors.spread),
     } | {f"event {name}": ("family", patterns.by_event[:, :, number]) for name, number in events}

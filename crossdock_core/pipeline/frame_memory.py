@@ -201,8 +201,8 @@ class FrameMemory:
             )
         )
         if placed.listings.height:
-            listings = pl.concat([self.listings, placed.listings])
-            self.listings = listings.unique(["order_id", "item_id"], keep="last")
+            older = self.listings.join(placed.listings, on=["order_id", "item_id"], how="anti")
+            self.listings = pl.concat([older, placed.listings])
 
     def withdraw_overtaken(self, new: NewPlan) -> None:
         is_held = is_listed("group_id", new.held)

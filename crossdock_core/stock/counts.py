@@ -47,10 +47,10 @@ def with_counts_and_arrivals(
         is_overdue = pl.col("due_date") < today
         message = "Has passed, so the goods are taken to have come. If not, enter the new date."
         if rules.receipts == "expected":
-            message = "Has passed, so the goods are expected tomorrow. Enter the new date."
+            message = "Has passed, so the goods are still expected. Enter the new date."
             opened = opened.with_columns(
                 date=pl.when(is_overdue)
-                .then(hoped_for(master, rules.release_fence_days))
+                .then(hoped_for(opened, pl.col("date"), master, rules.release_fence_days))
                 .otherwise("date")
             )
         overdue = master.named(opened.filter(is_overdue))

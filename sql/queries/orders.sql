@@ -95,11 +95,11 @@ select max(last_date) from crossdock.pruned;
 
 -- name: listings
 -- What open_orders last said of our lines for these items.
-select distinct on (order_id, item_id) order_id, item_id, quantity, date, listed_quantity, listed_date
-from crossdock.listings
-where item_id = any(:item_ids)
-    and run_id not in (select run_id from crossdock.run_log where status in ('running', 'failed'))
-order by order_id, item_id, run_id desc;
+select order_id, item_id, quantity, date, listed_quantity, listed_date from (
+    select *, max(run_id) over (partition by order_id, item_id) as latest from crossdock.listings
+    where item_id = any(:item_ids)
+        and run_id not in (select run_id from crossdock.run_log where status in ('running', 'failed'))
+) parts where run_id = latest;
 
 -- name: standing_movements
 -- What held groups' planned orders will move.
