@@ -1,0 +1,40 @@
+"""Requests for counts go out as a sheet to fill in, and the counts that come back become stock."""
+
+import polars as pl
+
+from crossdock_core.db.arrow import ArrowConnection
+from crossdock_core.db.connection import Transaction
+from crossdock_core.errors import CrossdockError, RefusedError
+from crossdock_core.inputs.schema import column, table
+from crossdock_core.inputs.settings import Settings
+
+COUNT_SHEET = table(
+    "counts",
+    "Each row that has its `counted` filled in is a call of `erp.count`.",
+    store_id=column("text", "", required=True),
+    item_id=column("text", "", required=True),
+    counted=column("number", "", required=True),
+    counted_on=column("date", "", required=True),
+)
+
+
+def count_sheet(connection: Transaction | ArrowConnection) -> pl.DataFrame:
+    """Give the current requests, each with an empty `counted` and the plan's date."""
+    return connection.frame("count_sheet")
+
+
+def apply_counts(transaction: Transaction, settings: Settings, rows: pl.DataFrame, file: str) -> int:
+    """Put the counts of a sheet's `rows` into `stock`, and give how many there were."""
+    counts = rows.drop_nulls("counted").to_dicts()
+    if counts and "stock" in settings.mapped_inputs:
+        raise CrossdockError(
+            f"{file}: stock is read from a table of your own, so the counts belong there. Enter "
+            "them with their counted_on, and leave them out here."
+        )
+    for row in counts:
+        line = row.pop("line")
+        try:
+            transaction.run("count", **row)
+        except RefusedError as error:
+            raise CrossdockError(f"{file}, row {line}: {error.reason}") from None
+    return len(counts)
