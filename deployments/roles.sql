@@ -8,7 +8,8 @@ declare
     name text;
     inputs constant text := 'retail.warehouses, retail.stores, retail.items, retail.suppliers, '
         'retail.demand, retail.sales, retail.stock, retail.open_orders, retail.closures, '
-        'retail.stockouts, retail.promotions, retail.events, retail.forecasts, retail.assortment';
+        'retail.stockouts, retail.promotions, retail.events, retail.forecasts, retail.assortment, '
+        'retail.deliveries';
     orders constant text := 'erp.purchase_orders, erp.transfer_orders, erp.purchase_order_lines, '
         'erp.transfer_order_lines, erp.allocations, erp.receipts';
 begin
@@ -31,7 +32,8 @@ begin
         end if;
     end loop;
 
-    -- The planner plans, edits, releases and accepts. It cannot change an input or the schema.
+    -- The planner plans, edits, releases and accepts. Of the inputs it can change only
+    -- stock, by a count, and it cannot change the schema.
     grant usage on schema retail, crossdock, erp to crossdock_planner;
     grant select on all tables in schema crossdock to crossdock_planner;
     execute format('grant select on %s, %s to crossdock_planner', inputs, orders);
@@ -41,7 +43,8 @@ begin
         crossdock.order_plans, crossdock.planned_orders, crossdock.released_orders,
         crossdock.ordered_items, crossdock.shortages, crossdock.projections,
         crossdock.projection_files, crossdock.changes, crossdock.acceptances, crossdock.learnt,
-        crossdock.listings, crossdock.excess
+        crossdock.listings, crossdock.excess, crossdock.count_requests, crossdock.pruned_lines,
+        crossdock.supplier_performance
         to crossdock_planner;
     grant update on crossdock.run_log, crossdock.order_plans, crossdock.acceptances, crossdock.pruned
         to crossdock_planner;
@@ -74,8 +77,9 @@ begin
         erp.confirm(text, text, double precision, date),
         erp.receive(text, text, double precision, date)
         to crossdock_erp, crossdock_exchange;
+    grant execute on function erp.count to crossdock_planner, crossdock_erp, crossdock_exchange;
     grant usage on schema crossdock to crossdock_exchange;
-    grant select on crossdock.migrations to crossdock_exchange;
+    grant select on crossdock.migrations, crossdock.count_sheet to crossdock_exchange;
     grant select, insert on crossdock.exchanged_orders, crossdock.exchanged_files
         to crossdock_exchange;
 end $$;

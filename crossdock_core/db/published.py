@@ -120,9 +120,8 @@ class Published:
             if kind == "purchase":
                 allocations = self.connection.frame("allocations_of_purchases", order_ids=ids)
                 tables["allocations"] = allocations.sort(pl.all())
-        return tables | {
-            name: self.current(name).sort(pl.all()) for name in ("shortages", "excess")
-        }
+        others = ("shortages", "excess", "count_requests", "supplier_performance")
+        return tables | {name: self.current(name).sort(pl.all()) for name in others}
 
     def _of_run(self, query_name: str) -> pl.DataFrame:
         return self.connection.frame(query_name, run_id=self.run["run_id"])

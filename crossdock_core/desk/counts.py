@@ -18,6 +18,10 @@ COUNT_SHEET = table(
 )
 
 
+class BadCountError(CrossdockError):
+    """A sheet has a count that cannot be used."""
+
+
 def count_sheet(connection: Transaction | ArrowConnection) -> pl.DataFrame:
     """Give the current requests, each with an empty `counted` and the plan's date."""
     return connection.frame("count_sheet")
@@ -27,7 +31,7 @@ def apply_counts(transaction: Transaction, settings: Settings, rows: pl.DataFram
     """Put the counts of a sheet's `rows` into `stock`, and give how many there were."""
     counts = rows.drop_nulls("counted").to_dicts()
     if counts and "stock" in settings.mapped_inputs:
-        raise CrossdockError(
+        raise BadCountError(
             f"{file}: stock is read from a table of your own, so the counts belong there. Enter "
             "them with their counted_on, and leave them out here."
         )
@@ -36,5 +40,5 @@ def apply_counts(transaction: Transaction, settings: Settings, rows: pl.DataFram
         try:
             transaction.run("count", **row)
         except RefusedError as error:
-            raise CrossdockError(f"{file}, row {line}: {error.reason}") from None
+            raise BadCountError(f"{file}, row {line}: {error.reason}") from None
     return len(counts)

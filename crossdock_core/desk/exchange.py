@@ -6,6 +6,7 @@ Whatever a kill leaves half done, the next exchange finishes.
 """
 
 import os
+import re
 from dataclasses import dataclass, field
 from hashlib import file_digest
 from itertools import count
@@ -14,6 +15,7 @@ from typing import Any
 
 from crossdock_core.db.connection import Database, Transaction
 from crossdock_core.db.migrate import current_database
+from crossdock_core.desk.counts import COUNT_SHEET, BadCountError, apply_counts, count_sheet
 from crossdock_core.errors import CrossdockError, RefusedError
 from crossdock_core.inputs.files.read import read_one
 from crossdock_core.inputs.files.sheet import INERT
@@ -45,7 +47,7 @@ class Exchanged:
 def exchange(settings: Settings, folder: Path) -> Exchanged:
     database, result = current_database(settings), Exchanged()
     try:
-        for name in ("in", "out", "done", "failed", ".ready"):
+        for name in ("in", "out", "done", "failed", "counts", ".ready"):
             (folder / name).mkdir(parents=True, exist_ok=True)
         with database.transaction() as lock:
             lock.run("wait_patiently")
@@ -56,6 +58,9 @@ def exchange(settings: Settings, folder: Path) -> Exchanged:
                 if not file.name.startswith((".", "~$")):
                     _take(database, settings, file, result)
             result.written = _write_orders(database, folder)
+            draft = folder / ".ready" / "counts"
+            count_sheet(lock).with_columns(INERT).write_csv(draft)
+            draft.replace(folder / "counts" / "counts.csv")
     except OSError as error:
         raise CrossdockError(
             f"Cannot use {error.filename or folder}: {error.strerror}. Mend that and run the "
@@ -75,7 +80,7 @@ def _write_orders(database: Database, folder: Path) -> list[str]:
                 os.fsync(file.fileno())
         order_ids = [lines["order_id"][0] for lines in orders]
         transaction.run("record_exchanged_orders", order_ids=order_ids)
-        files = {file.stem: file for file in sorted(ready.iterdir())}
+        files = {file.stem: file for file in sorted(ready.glob("*.csv"))}
         recorded = set(transaction.run("exchanged_orders", order_ids=list(files)).scalars())
     for order_id, draft in files.items():
         if order_id in recorded:
@@ -86,9 +91,10 @@ def _write_orders(database: Database, folder: Path) -> list[str]:
 
 
 def _take(database: Database, settings: Settings, file: Path, result: Exchanged) -> None:
-    """Apply a file of answers whole or set it aside, and note which in `result`."""
+    """Apply a file of answers or counts whole or set it aside, and note which in `result`."""
+    has_counts = bool(re.search(r"(?<![a-z])counts?(?![a-z])", file.stem.lower()))
     try:
-        rows = read_one(file, ANSWERS, settings)
+        rows = read_one(file, COUNT_SHEET if has_counts else ANSWERS, settings)
     except CrossdockError as error:
         return _set_aside(file, str(error), result)
     with file.open("rb") as content:
@@ -97,11 +103,15 @@ def _take(database: Database, settings: Settings, file: Path, result: Exchanged)
     try:
         with database.transaction() as transaction:
             is_new = transaction.run("claim_file", name=ascii(file.name), sha256=digest).rowcount
-            for row in rows.to_dicts() if is_new else ():
+            if is_new and has_counts:
+                apply_counts(transaction, settings, rows, file.name)
+            for row in rows.to_dicts() if is_new and not has_counts else ():
                 where = f"{file.name}, line {row.pop('line')}"
                 _answer(transaction, row, in_receipts_file="recei" in file.name.lower())
     except RefusedError as error:
         return _set_aside(file, f"{where}: {error.reason}", result)
+    except BadCountError as error:
+        return _set_aside(file, str(error), result)
     (result.applied if is_new else result.repeated).append(file.name)
     file.replace(_free_name(file, "done"))
     return None

@@ -8,7 +8,7 @@ from crossdock_core.db.arrow import ArrowConnection
 from crossdock_core.db.migrate import current_database
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.settings import Settings
-from crossdock_core.orders.documents import unpacked_reasons
+from crossdock_core.orders.documents import ALLOWANCES, unpacked_reasons
 
 _LINE = ["order_id", "item_id"]
 _ADJUSTMENTS = pl.Schema(
@@ -49,22 +49,27 @@ def explained_lines(connection: ArrowConnection, order_ids: list[str]) -> tuple[
         for name in ("explain_orders", "order_reasons", "edits_of_orders")
     )
     noted = edits.select(*_LINE, "planned_quantity", "edited_by", "edited_at", edit_reason="reason")
+    allowed = _adjustments(orders, are_allowances=True).select(
+        *_LINE, extra_packs="adjusted_packs", extra_for="adjusted_for"
+    )
     need = (pl.col("demand") + pl.col("safety_stock") - pl.col("stock")).round_sig_figs(6)
     is_more = pl.col("quantity") - need > pl.col("pack_size") + need * 1e-5
     is_own = pl.col("adjusted_for").is_null() & pl.col("edited_by").is_null()
     lines = (
         lines.hstack(unpacked_reasons(b"".join(orders["reasons"])))
         .join(_adjustments(orders), on=_LINE, how="left", maintain_order="left")
+        .join(allowed, on=_LINE, how="left", maintain_order="left")
         .join(noted, on=_LINE, how="left", maintain_order="left")
         .with_columns(need=need, is_minimum=(pl.col("kind") == "purchase") & is_more & is_own)
     )
     return lines, orders, edits
 
 
-def _adjustments(orders: pl.DataFrame) -> pl.DataFrame:
+def _adjustments(orders: pl.DataFrame, are_allowances: bool = False) -> pl.DataFrame:
     rows = [
         (order_id, note["item_id"], note["packs"], note["cause"])
         for order_id, notes in orders.select("order_id", "adjustments").drop_nulls().rows()
         for note in json.loads(notes)
+        if (note["cause"] in ALLOWANCES) == are_allowances
     ]
     return pl.DataFrame(rows, _ADJUSTMENTS, orient="row")

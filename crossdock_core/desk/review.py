@@ -11,6 +11,7 @@ import polars as pl
 from crossdock_core.db.migrate import as_planner
 from crossdock_core.db.published import published, releasable, release
 from crossdock_core.desk.attention import attention
+from crossdock_core.desk.counts import COUNT_SHEET, apply_counts, count_sheet
 from crossdock_core.desk.edits import Change, Draft, apply_changes, read_drafts, refuse_all
 from crossdock_core.desk.explain import explained_lines
 from crossdock_core.desk.operations import MOST_LISTED, refuse_stale
@@ -20,7 +21,7 @@ from crossdock_core.inputs.files.read import read_one
 from crossdock_core.inputs.schema import column, table
 from crossdock_core.inputs.settings import Settings
 
-SHEET = "Orders"
+SHEET, COUNTS = "Orders", "Counts"
 _ANSWERS = table(
     "review",
     "What is read back from the workbook.",
@@ -39,6 +40,7 @@ class Review:
     title: str
     attention: pl.DataFrame
     lines: pl.DataFrame  # explained, with their order's `version`
+    counts: pl.DataFrame
 
 
 def version_of(order_id: str, due_date: date, quantities: Mapping[str, float]) -> str:
@@ -53,6 +55,10 @@ def review(settings: Settings, groups: Sequence[str] = ()) -> Review:
         due = plan.due_orders(settings.release_fence_days)
         lines, *_ = explained_lines(plan.connection, due["order_id"].to_list())
         to_do = attention(plan, settings, MOST_LISTED, lines)
+        counts = count_sheet(plan.connection)
+        if groups:
+            counts = counts.join(plan.solution.store_schedules, on="store_id", how="semi")
+            counts = counts.join(plan.solution.item_schedules, on="item_id", how="semi")
     orders = lines.group_by("order_id", "due_date").agg("item_id", "quantity")
     versions = [
         version_of(order_id, due_date, dict(zip(item_ids, quantities, strict=True)))
@@ -62,17 +68,19 @@ def review(settings: Settings, groups: Sequence[str] = ()) -> Review:
         orders.select("order_id", version=pl.Series(versions, dtype=pl.String)), on="order_id"
     )
     dearest = -pl.sum("value").over("order_id")
-    return Review(plan.title, to_do, lines.sort("kind", dearest, "order_id", "item_id"))
+    return Review(plan.title, to_do, lines.sort("kind", dearest, "order_id", "item_id"), counts)
 
 
 def apply_review(
     settings: Settings, path: Path, warn: Callable[[list[str]], None] = lambda warnings: None
-) -> tuple[int, pl.DataFrame]:
-    """Apply a workbook whole or not at all. Return the count of changes and the released orders."""
+) -> tuple[int, pl.DataFrame, int]:
+    """Apply a workbook whole or not at all. Give the number of changed lines, the released orders,
+    and the number of counts."""
     if not path.is_file():
         raise UsageError(f"There is no file {path}.")
     try:
         rows = read_one(path, _ANSWERS, settings, SHEET)
+        counts = read_one(path, COUNT_SHEET, settings, COUNTS, is_optional=True)
     except CrossdockError as error:
         raise CrossdockError(f"Nothing was changed.\n{error}") from None
     rows = rows.with_columns(origin=pl.format("{}, row {}: ", pl.lit(path.name), "line"))
@@ -95,7 +103,9 @@ def apply_review(
         if orders.height:
             refuse_stale(transaction, settings, orders)
             release(transaction, orders)
-    return len(changes), orders
+        # Last, or they would make the plan stale before its own orders are released.
+        counted = apply_counts(transaction, settings, counts, f"{path.name}, sheet {COUNTS}")
+    return len(changes), orders, counted
 
 
 def _changes(rows: pl.DataFrame, draft: Draft | None) -> list[Change]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Ints, sum_by
+from crossdock_core.arrays import Ints, ceil_div, sum_by
 from crossdock_core.fixed_point import to_units
 from crossdock_core.frames import ORDERS, Frame
 from crossdock_core.inputs.master import MasterData, look_up
@@ -29,6 +29,8 @@ ADJUSTMENTS = Frame(
     | {"cause": pl.String, "enough": pl.Float64}
 )
 TRUCK_FULL, DOCK_FULL, EARLY, FILLER = "truck full", "dock full", "sent early", "supplier's minimum"
+# These notes change nothing: they say which of a line's packs are there to allow for trouble.
+ALLOWANCES = SETBACKS, DOUBT = "late or short deliveries", "doubtful stock"
 
 
 def adjusted(day: int, lane: Ints, item: Ints, packs: Ints, **more: Any) -> pl.DataFrame:
@@ -36,6 +38,13 @@ def adjusted(day: int, lane: Ints, item: Ints, packs: Ints, **more: Any) -> pl.D
         **{"day": day, "enough": None} | {k: pl.lit(v) for k, v in more.items()}
     )
     return rows.filter(pl.col("packs") != 0).select(ADJUSTMENTS.names()).cast(ADJUSTMENTS)
+
+
+def allowed_for(packs: Ints, pack: Ints, need: Ints, allowance: Ints) -> Ints:
+    """Give how many of the `packs` a `need` would not call for without its `allowance`."""
+    with_it, without = (np.minimum(ceil_div(n, pack).clip(0), packs) for n in (need, need - allowance))
+    more: Ints = with_it - without
+    return more
 
 
 def lines_of(
@@ -83,6 +92,9 @@ def with_lines(days: list[pl.DataFrame], more: pl.DataFrame) -> list[pl.DataFram
 def merged(parts: pl.DataFrame, key: list[str]) -> pl.DataFrame:
     """Make one order of all the parts that have the same `key`."""
     lists = ("items", "packs", "cut_items")
+    if "adjustments" in parts:  # lists in JSON
+        notes = pl.col("adjustments").str.join("").str.replace_all('"}][{"', '"},{"', literal=True)
+        parts = parts.with_columns(notes.replace("", None).over(key))
     orders = parts.group_by(key, maintain_order=True).agg(
         pl.col(lists).explode(),
         pl.exclude(*lists, "reasons").drop_nulls().first(),

@@ -38,10 +38,11 @@ class OrderInputs:
     outbound: Lanes
     items: pl.DataFrame  # the group items, with their `lane` and their `sku`
     skus: Supply  # a sku is one item at one warehouse, which several groups may share
-    lane: Ints  # per pair, sorted by lane and item, as are the next four
+    lane: Ints  # per pair, sorted by lane and item, as are the next five
     item: Ints
     group_item: Ints
     shelves: Supply
+    missing: Ints  # what the books show beyond the stock of the `shelves`
     sent_today: Ints  # on a transfer that is already released
     trucks: Trucks | None  # None where no truck or dock has a capacity
     edits: Edits
@@ -92,6 +93,7 @@ def order_inputs(
         item=item,
         group_item=plan.item_of,
         shelves=opening.supply.take(opening.of_pairs),
+        missing=opening.missing[opening.of_pairs],
         sent_today=_sent_today(plan, opening, outbound),
         trucks=trucks,
         edits=edits,

@@ -5,7 +5,7 @@ import polars as pl
 
 from crossdock_core.arrays import NO_LIMIT, Ints, sum_by
 from crossdock_core.demand.interface import Days
-from crossdock_core.orders.documents import ADJUSTMENTS, FILLER, adjusted, lines_of
+from crossdock_core.orders.documents import ADJUSTMENTS, FILLER, SETBACKS, adjusted, allowed_for, lines_of
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.orders.limits.minimums import Minimums
 from crossdock_core.orders.warehouse import Warehouse
@@ -153,6 +153,10 @@ class Purchases:
         self._bought.append(
             np.array([warehouse.sku[bought], bought * 0 + day, packs * warehouse.pack[bought]])
         )
+        if (allowance := self._policy.for_setbacks[bought]).any():
+            more = allowed_for(packs, warehouse.pack[bought], demand + safety - stock, allowance)
+            names = day, warehouse.lane[bought], self._item[bought]
+            self.adjustments.append(adjusted(*names, more, cause=SETBACKS))
         self.lines.append(
             lines_of(
                 day,

@@ -8,7 +8,7 @@ import polars as pl
 
 from crossdock_core.arrays import NO_LIMIT, Bools, Ints, positions, ranges
 from crossdock_core.fixed_point import to_units
-from crossdock_core.orders.documents import ADJUSTMENTS, lines_of, with_cuts
+from crossdock_core.orders.documents import ADJUSTMENTS, DOUBT, adjusted, allowed_for, lines_of, with_cuts
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.orders.lanes import Lines
 from crossdock_core.orders.loading import Requests, load_trucks
@@ -38,6 +38,7 @@ class Transfers:
         self._is_cut = np.full(len(inputs), inputs.any_day)
         if not inputs.any_day:
             self._is_cut[self._cut_pairs(lanes.latest_live(-1))] = True
+        self._for_doubt = inputs.missing + inputs.policy.for_doubt  # until its first transfer
         self.lines: list[pl.DataFrame] = []
         self.adjustments = [ADJUSTMENTS.empty()]
 
@@ -182,6 +183,12 @@ class Transfers:
         if inputs.trucks:
             offered = np.minimum(asked.wanted, asked.offered)
             self.adjustments += inputs.trucks.adjustments(day, asked.pairs, offered, asked.packs)
+        if (allowance := self._for_doubt[asked.pairs]).any():
+            need, pack = asked.demand + asked.safety - asked.stock, inputs.policy.pack[asked.pairs]
+            more = allowed_for(asked.packs, pack, need, allowance)
+            names = day, inputs.lane[asked.pairs], inputs.item[asked.pairs]
+            self.adjustments.append(adjusted(*names, more, cause=DOUBT))
+            self._for_doubt[asked.pairs[sent]] = 0
         lines = lines_of(
             day,
             inputs.lane[asked.pairs[sent]],

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import cached_property
 from typing import Protocol
 
@@ -22,6 +22,7 @@ from crossdock_core.policy.interface import Policy
 from crossdock_core.policy.lost_sales import LostSalesTrade
 from crossdock_core.schedule.groups import Batch, Grouping, build_grouping
 from crossdock_core.schedule.plan import Previous
+from crossdock_core.stock.arrivals import GRACE_DAYS
 from crossdock_core.stock.ledger import Ledger
 from crossdock_core.stock.suppliers import finished_lines, with_records
 
@@ -38,8 +39,9 @@ class Memory(Protocol):
     def planned_groups(self) -> pl.DataFrame | None:
         """Give the groups that have a published plan, unless tonight's are cut another way."""
 
-    def receipts(self) -> pl.DataFrame:
-        """Give our own finished purchase lines, in the columns of `deliveries`."""
+    def receipts(self, silent_since: date) -> pl.DataFrame:
+        """Give our own finished purchase lines, in the columns of `deliveries`. A line that lacks
+        something is finished if its order is closed, or has been silent since that day."""
 
     def fingerprints(
         self, batch: Batch, rows: PairTables, older_sales: Callable[[], pl.DataFrame]
@@ -132,7 +134,8 @@ def prepare(source: Source, memory: Memory, rules: Rules, when: date | datetime)
     """Read and check the small tables, cut them into groups, and choose the policy."""
     known = memory.last_grouping()
     master = read_master_data(source, rules, known.master if known else None).on(when)
-    lines, unused = finished_lines(source.read(tables.DELIVERIES), memory.receipts(), master)
+    receipts = memory.receipts(master.plan_date - timedelta(GRACE_DAYS))
+    lines, unused = finished_lines(source.read(tables.DELIVERIES), receipts, master)
     master = with_records(master, lines)
     is_zero = rules.missing_stock == "zero"
     return Context(

@@ -92,7 +92,7 @@ class FrameMemory:
     def planned_groups(self) -> pl.DataFrame | None:
         return None if self.is_regrouping or self.schedules is None else self.schedules.policies
 
-    def receipts(self) -> pl.DataFrame:
+    def receipts(self, silent_since: date) -> pl.DataFrame:
         return DELIVERIES.empty()
 
     def fingerprints(

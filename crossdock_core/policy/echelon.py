@@ -5,13 +5,14 @@ Until the last transfer that a purchase feeds, the stores' errors offset each ot
 store is on its own (Eppen and Schrage, 1981).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from crossdock_core.arrays import Bools, Floats, Ints
 from crossdock_core.demand.interface import Days
 from crossdock_core.model.weekdays import WEEK
+from crossdock_core.policy.interface import SafetyStock
 from crossdock_core.policy.late_supply import LateSupply
 from crossdock_core.policy.service import RiskPeriod, ServiceModel, overhang
 from crossdock_core.schedule.plan import Plan
@@ -122,12 +123,24 @@ def echelon_of(
     )
 
 
-def expected_buffers(service: ServiceModel, plan: Plan) -> tuple[Floats, Floats, Floats]:
-    """Give tonight's safety stock per pair and per item, and each pair's lost sales a year."""
+def with_expected_buffers(fixed: SafetyStock, service: ServiceModel, plan: Plan) -> SafetyStock:
+    """Add tonight's safety stock of the pairs and items that follow the forecast."""
     every, items = np.arange(plan.pairs.height), plan.items
     exposure = service.transfer(every, 0, service.cycle)
     in_stores = service.safety_stock(every, exposure)
     lost = service.lost_share(every, exposure, in_stores) * plan.pairs["annual_level"].to_numpy()
     lead, cycle = (items[name].to_numpy() for name in ("lead_days", "cycle_days"))
     system = echelon_of(service, np.arange(items.height), lead, cycle)
-    return in_stores.clip(0), system.safety_stock, lost
+    certain = in_stores
+    if service.doubt.any():
+        variance = (exposure.variance - service.doubt).clip(0)
+        certain = service.safety_stock(every, replace(exposure, variance=variance))
+    return replace(
+        fixed,
+        in_stores=fixed.in_stores + in_stores.clip(0),
+        lost=lost,
+        lost_cost=lost * service.lost_sale_cost,
+        for_doubt=(in_stores - certain).clip(0),
+        at_warehouse=fixed.at_warehouse + system.safety_stock,
+        for_setbacks=fixed.for_setbacks + system.for_setbacks,
+    )

@@ -10,6 +10,7 @@ from crossdock_core.model.safety import safety_stock
 from crossdock_core.policy.buffers import DAILY
 from crossdock_core.policy.interface import Policy, SafetyStock
 from crossdock_core.schedule.plan import Plan, sums
+from crossdock_core.stock.suppliers import setbacks
 
 # A short warehouse hits every store at once, so it gets only this share of the allowed loss.
 WAREHOUSE_LOSS_SHARE = 0.5
@@ -35,7 +36,13 @@ def fixed_safety_stock(plan: Plan, master: MasterData, follows_forecast: Bools) 
     at_warehouse = np.zeros(plan.items.height)
     if (fill_rate := fill_rate * ~item_follows).any():
         in_stores, at_warehouse = _for_fill_rates(plan, fill_rate)
-    return SafetyStock(in_stores, follows_forecast, nothing, nothing, at_warehouse, item_follows)
+    late = np.zeros(plan.items.height)
+    if risks := setbacks(master, *(plan.items[n].to_numpy() for n in ("item", "cycle_days"))):
+        # Without a price for a lost sale, it keeps what its supplier takes on average.
+        late = (risks.mean_days * plan.items.select(DAILY).to_series().to_numpy()).round(3)
+        late *= ~item_follows
+    per_pair = in_stores, follows_forecast, nothing, nothing, nothing
+    return SafetyStock(*per_pair, at_warehouse + late, item_follows, late)
 
 
 def _for_fill_rates(plan: Plan, fill_rates: Floats) -> tuple[Floats, Floats]:

@@ -24,12 +24,14 @@ DUST = FIXED_PER_UNIT // 10**5  # what rounding leaves of a need that was cancel
 class SafetyStock:
     """Tonight's safety stock is in units. Where it follows the forecast, each order has its own."""
 
-    in_stores: Floats  # per pair, as are the next three
+    in_stores: Floats  # per pair, as are the next four
     follows_forecast: Bools
     lost: Floats  # the units of sales that are still lost in a year
     lost_cost: Floats
-    at_warehouse: Floats  # per group item, as is the next
+    for_doubt: Floats  # the part of `in_stores` that is there because the books may be wrong
+    at_warehouse: Floats  # per group item, as are the next two
     item_follows_forecast: Bools
+    for_setbacks: Floats  # the part of `at_warehouse` for late and short deliveries
 
     def without(self, pairs: Ints, items: Ints) -> "SafetyStock":
         """Keep nothing back for these pairs in the stores, nor for these items at the warehouse."""
@@ -55,13 +57,15 @@ class Policy(ABC):
 
     master: MasterData
     demand: Demand  # with each pair's day 0 when a transfer that ships today arrives
-    item: Ints  # per pair, as are the next four
+    item: Ints  # per pair, as are the next five
     pack: Ints
     in_stores: Ints
+    for_doubt: Ints
     min_stock: Ints | None  # None unless `assortment` has rows
     max_stock: Ints | None
-    item_pack: Ints  # per group item, as are the next two
+    item_pack: Ints  # per group item, as are the next three
     at_warehouse: Ints
+    for_setbacks: Ints
     item_minimum: Ints
 
     @staticmethod
@@ -87,10 +91,12 @@ class Policy(ABC):
             item=plan.pairs["item"].to_numpy(),
             pack=item_pack[plan.item_of],
             in_stores=to_fixed(safety.in_stores),
+            for_doubt=to_fixed(np.minimum(safety.for_doubt, safety.in_stores)),
             min_stock=limit("min_stock", -1e10),
             max_stock=limit("max_stock", 1e10),
             item_pack=item_pack,
             at_warehouse=to_fixed(safety.at_warehouse),
+            for_setbacks=to_fixed(np.minimum(safety.for_setbacks, safety.at_warehouse)),
             item_minimum=to_fixed(plan.items["min_order_quantity"].to_numpy()),
         )
 

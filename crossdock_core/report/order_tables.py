@@ -5,9 +5,15 @@ import polars as pl
 from crossdock_core.analysis.outlook import MEANS
 from crossdock_core.analysis.replay import COSTS, Replay
 from crossdock_core.findings import units
+from crossdock_core.orders.documents import DOUBT, SETBACKS
 from crossdock_core.pipeline.solution import Solution
 from crossdock_core.report.terminal import MOST_ROWS, Columns, amount_of, listing, say
 from crossdock_core.report.words import Row, amount, count, some
+
+_TROUBLES = {
+    SETBACKS: "this supplier is often late or short",
+    DOUBT: "the shelf may hold less than the books say",
+}
 
 
 def tally(orders: pl.DataFrame) -> str:
@@ -138,6 +144,8 @@ def remark(line: Row) -> str:
         return f"{count(abs(packs), 'pack')} {change}: {line['adjusted_for']}"
     if line["is_cut"]:
         return "cut: warehouse short"
+    if packs := line["extra_packs"]:
+        return f"{count(packs, 'pack')} more: {_TROUBLES[line['extra_for']]}"
     return "minimum order" if line["is_minimum"] else ""
 
 

@@ -1,4 +1,4 @@
-"""The morning's workbook lists what needs a person, and then today's orders."""
+"""The morning's workbook lists what needs a person, then today's orders and counts."""
 
 from pathlib import Path
 from typing import Any
@@ -9,15 +9,20 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 
-from crossdock_core.desk.review import SHEET, Review
+from crossdock_core.desk.review import COUNTS, SHEET, Review
 from crossdock_core.errors import CrossdockError
 from crossdock_core.report.export import MOST_SHEET_ROWS, replacing, sheet_cell
 from crossdock_core.report.order_tables import remark
 from crossdock_core.report.words import amount, count, to_do_list
 
-_YOURS = ("quantity", "approve", "comment")
+_YOURS = ("quantity", "approve", "comment", "counted", "counted_on")
 _WIDTHS = {"message": 120, "reason": 70, "comment": 24, "approve": 11}
-_FORMATS = {"worth": "#,##0.00", "value": "#,##0.00", "stock": "#,##0.0", "forecast": "#,##0.0"}
+_FORMATS = dict.fromkeys(("worth", "value"), "#,##0.00")
+_FORMATS |= dict.fromkeys(("stock", "forecast", "expected_on_hand"), "#,##0.0")
+_OF_COUNTS = (
+    f"The sheet {COUNTS} has the shelves worth counting. Enter what is there before the day's "
+    "sales and deliveries; for a count after closing, move counted_on a day on."
+)
 _TEXT = Alignment("left", indent=1)
 _HEADER, _EDITABLE = (PatternFill("solid", fgColor=colour) for colour in ("DDE6EE", "FFF8D6"))
 
@@ -37,6 +42,7 @@ def write_review(review: Review, path: Path) -> None:
         f"--apply {path.name}",
         "A quantity of 0 drops a line, and a new row adds one. Yes on any of an order's rows "
         "releases the whole order.",
+        *[_OF_COUNTS] * bool(review.counts.height),
         "",
     ]
     _fill(book.create_sheet("Attention"), review.attention.drop("in_all"), notes)
@@ -62,6 +68,8 @@ def write_review(review: Review, path: Path) -> None:
     choice.add(f"D2:D{rows.height + 100}")
     sheet.data_validations.append(choice)
     _fill(sheet, rows, [])
+    if review.counts.height:
+        _fill(book.create_sheet(COUNTS), review.counts.head(MOST_SHEET_ROWS), [])
     with replacing(path) as draft:
         book.save(draft)
 

@@ -184,15 +184,18 @@ def review(
     if apply:
         if output or group:
             raise UsageError("--apply takes neither --output nor --group.")
-        (changed, orders), warnings = confirmed(
+        (changed, orders, counts), warnings = confirmed(
             lambda warn: reviews.apply_review(settings_with(), apply, warn),
             yes=True,
             way_back="If that is a slip, mend the workbook and apply it again. Only the ERP can "
             "change an order that it released.",
         )
         if json:
-            exit_with_json({"changed_lines": changed, "orders": orders, "warnings": warnings})
+            done = {"changed_lines": changed, "orders": orders, "counts": counts}
+            exit_with_json(done | {"warnings": warnings})
         say(f"Changed {words.count(changed, 'line')}, and released {order_tables.tally(orders)}.")
+        if counts:
+            say(f"The next plan uses {words.count(counts, 'count')}. Post them in the ERP too.")
         return
     if (output := output or WORKBOOK).suffix.lower() != ".xlsx":
         raise UsageError("--output: name an .xlsx file.")

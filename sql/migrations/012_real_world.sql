@@ -70,6 +70,15 @@ select store_id, item_id, on_hand, expected_on_hand, value, reason from (
     join crossdock.projections using (run_id, item_id, warehouse_id)
 ) ranked where place <= 10 or not is_rationed;
 
+-- The same, to fill in. A count holds on the morning of the plan unless its row says otherwise.
+create view crossdock.count_sheet as
+select store_id, item_id, null::float8 as counted, (
+        select plan_date from crossdock.run_log join crossdock.published_runs using (run_id)
+        order by run_id desc limit 1
+    ) as counted_on,
+    on_hand, expected_on_hand, value, reason
+from crossdock.current_count_requests;
+
 -- A line may be listed in several parts, and two overdue ones have the same date.
 alter table crossdock.listings drop constraint listings_pkey;
 alter table crossdock.listings replica identity full;

@@ -89,6 +89,18 @@ select order_id, due_date from (
 ) due
 where last_received_on is null and share >= 0.5 and coalesce(confirmed_until < :plan_date, true);
 
+-- name: receipts
+-- Our finished purchase lines. One that still lacks something is finished once its order has been
+-- closed or silent for a while.
+select supplier_id, item_id, order_date, due_date, ordered_quantity, received_on, received_quantity
+from crossdock.received_lines where not is_open or last_received_on < :silent_since
+union all
+select * from crossdock.pruned_lines;
+
+-- name: clear_supplier_performance
+-- Makes room for tonight's.
+delete from crossdock.supplier_performance;
+
 -- name: pruned_until
 -- The last day on which a pruned order moved stock.
 select max(last_date) from crossdock.pruned;
@@ -242,11 +254,16 @@ select set_config('enable_seqscan', 'off', true), set_config('jit', 'off', true)
     set_config('enable_mergejoin', 'off', true);
 
 -- name: sweep_projection_files
--- Deletes the files that hold no current projection, and the excess that was found with them.
+-- Deletes the files that hold no current projection, and what was found with them.
 with excess as (
     delete from crossdock.excess e where not exists (
         select from crossdock.projections p
         where (p.run_id, p.item_id, p.warehouse_id) = (e.run_id, e.item_id, e.warehouse_id)
+    )
+), count_requests as (
+    delete from crossdock.count_requests c where not exists (
+        select from crossdock.projections p
+        where (p.run_id, p.item_id, p.warehouse_id) = (c.run_id, c.item_id, c.warehouse_id)
     )
 )
 delete from crossdock.projection_files f where not exists (
@@ -254,7 +271,7 @@ delete from crossdock.projection_files f where not exists (
 );
 
 -- name: prune_orders
--- Deletes old closed orders, and notes up to which day.
+-- Deletes old closed orders, and notes up to which day. The suppliers' records keep their lines.
 -- A held group's stock is projected only up to its last plan, and needs its orders since then.
 -- Stock that follows sales needs those of the days that are played again.
 with gone as (
@@ -265,7 +282,15 @@ with gone as (
             select min(r.plan_date) - :replayed_days
             from crossdock.order_plans join crossdock.run_log r using (run_id)
         ))
-    returning greatest(due_date, last_received_on, confirmed_until) as last_date
+    returning order_id, greatest(due_date, last_received_on, confirmed_until) as last_date
+), kept as (
+    insert into crossdock.pruned_lines
+    select supplier_id, item_id, order_date, due_date, ordered_quantity, received_on,
+        received_quantity
+    from crossdock.received_lines where order_id = any(array(select order_id from gone))
+), forgotten as (
+    delete from crossdock.pruned_lines
+    where coalesce(received_on, due_date) < cast(:before as date) - :record_days
 ), latest as (
     select max(last_date) as last_date from gone
 )

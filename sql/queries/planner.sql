@@ -189,3 +189,11 @@ select erp.confirm(:order_id, :item_id, :quantity, :due_date);
 -- name: receive
 -- The total that a line has received.
 select erp.receive(:order_id, :item_id, :quantity, :received_on);
+
+-- name: count_sheet
+-- The shelves to count, with a place for the count.
+select * from crossdock.count_sheet order by store_id collate "C", value desc, item_id collate "C";
+
+-- name: count
+-- What somebody found on a shelf.
+select erp.count(:store_id, :item_id, :counted, :counted_on);

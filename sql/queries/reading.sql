@@ -83,6 +83,16 @@ from crossdock.excess e join crossdock.published_runs using (run_id)
 join crossdock.projections using (run_id, item_id, warehouse_id)
 where warehouse_id in (select warehouse_id from crossdock.current_policies where group_id = any(:group_ids));
 
+-- name: count_requests
+-- The shelves that are worth counting, in some groups' stores.
+select * from crossdock.current_count_requests
+where store_id in (select store_id from crossdock.current_store_schedules where group_id = any(:group_ids));
+
+-- name: supplier_performance
+-- The record of some groups' suppliers.
+select * from crossdock.supplier_performance
+where supplier_id in (select supplier_id from crossdock.current_item_schedules where group_id = any(:group_ids));
+
 -- name: shortage_totals
 -- The same by group, largest first.
 select group_id, count(*) as pairs, sum(quantity) as units, min(first_date) as first_date,

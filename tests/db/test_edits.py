@@ -110,7 +110,7 @@ def workbook(site):
 
 def applied(site, workbook):
     workbook.save(site.folder / "review.xlsx")
-    changed, released = apply_review(site.settings(), site.folder / "review.xlsx")
+    changed, released, _ = apply_review(site.settings(), site.folder / "review.xlsx")
     return changed, released.height
 
 

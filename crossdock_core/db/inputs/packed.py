@@ -15,10 +15,13 @@ from crossdock_core.db.queries import compiled
 
 _SEPARATOR = "\x1f"
 _POSTGRES_EPOCH_DAYS = 10_957  # 2000-01-01
+_NO_DATE = 2**31 - 2  # beyond the last date that Postgres has
 _PACKERS: dict[type, Callable[[Any], Any]] = {
     pl.String: lambda text: sa.func.string_agg(text, sa.func.chr(ord(_SEPARATOR))),
     pl.Float64: lambda number: sa.func.string_agg(sa.func.float8send(number), ""),
-    pl.Date: lambda day: sa.func.string_agg(sa.func.date_send(day), ""),
+    pl.Date: lambda day: sa.func.string_agg(
+        sa.func.coalesce(sa.func.date_send(day), sa.func.int4send(sa.text(str(_NO_DATE)))), ""
+    ),
 }
 
 
@@ -32,7 +35,7 @@ def select_by_item(
     items = select(compiled(by_item.group_by(rows.c.item_id)))
     counts = items["count"].to_numpy()
     columns = [_unpacked(items[name].drop_nulls(), dtype) for name, dtype in others.items()]
-    # A null shortens a column and a separator in an id lengthens it. Either is rare.
+    # Any other null shortens a column and a separator in an id lengthens it. Either is rare.
     if any(len(column) != counts.sum() for column in columns):
         return select(compiled(sa.select(rows)))
     item_ids = items["item_id"].gather(np.repeat(np.arange(items.height), counts))
@@ -45,5 +48,5 @@ def _unpacked(packed: pl.Series, dtype: pl.DataType) -> pl.Series:
     content = b"".join(packed)
     if dtype == pl.Float64:
         return pl.Series(packed.name, np.frombuffer(content, ">f8").astype(np.float64))
-    days = np.frombuffer(content, ">i4") + _POSTGRES_EPOCH_DAYS
-    return pl.Series(packed.name, days).cast(pl.Date)
+    days = pl.Series(packed.name, np.frombuffer(content, ">i4").astype(np.int32))
+    return (days.replace(_NO_DATE, None) + _POSTGRES_EPOCH_DAYS).cast(pl.Date)

@@ -20,6 +20,7 @@ from crossdock_core.pipeline.results import Result
 from crossdock_core.progress import progress
 from crossdock_core.schedule.fleets import sharing_saving
 from crossdock_core.stock.ledger import REPLAYED_DAYS
+from crossdock_core.stock.suppliers import RECORD_DAYS, supplier_performance
 
 LATE_SECONDS = 6 * 3600
 
@@ -109,6 +110,9 @@ class PostgresArchive:
         self._record_findings(lock)
         if published:
             lock.run("repeat_findings", run_id=run_id, published_run_id=published.run_id)
+        lock.run("clear_supplier_performance")
+        performance = supplier_performance(self._run.context.master)
+        lock.copy_in("crossdock.supplier_performance", performance)
         lock.run("consume_changes", run_id=run_id, change_ids=self._change_ids)
         lock.run("date_run", run_id=run_id, plan_date=outcome.plan_date)
         lock.run("finish_run", run_id=run_id, status=outcome.status, message=None)
@@ -145,10 +149,9 @@ class PostgresArchive:
         lock.run("sweep_learnt", partition_ids=partition_ids)
         # A plan made for a far date by mistake must not prune the present.
         before = min(self.outcome.plan_date, date.today()) - timedelta(keep_days)
+        days = {"keep_days": keep_days, "replayed_days": REPLAYED_DAYS, "record_days": RECORD_DAYS}
         for step in ("prune_run_groups", "prune_policies", "prune_runs", "prune_orders"):
-            lock.run(
-                step, run_id=run_id, before=before, keep_days=keep_days, replayed_days=REPLAYED_DAYS
-            )
+            lock.run(step, run_id=run_id, before=before, **days)
 
     def _record_findings(self, transaction: Transaction) -> None:
         findings = self.outcome.findings.with_columns(run_id=self._run_id)

@@ -79,6 +79,9 @@ class PostgresMemory:
             return None
         return self.own.frame("published_groups").drop_nulls("policy_run_id")
 
+    def receipts(self, silent_since: date) -> pl.DataFrame:
+        return self.own.frame("receipts", silent_since=silent_since)
+
     def fingerprints(
         self, batch: Batch, rows: PairTables, older_sales: Callable[[], pl.DataFrame]
     ) -> tuple[dict[int, int], list[int]]:
@@ -182,6 +185,7 @@ class PostgresMemory:
                     connection.append("shortages", part, run_id=run_id)
                 connection.append("listings", placed.listings, run_id=run_id)
                 connection.append("excess", placed.excess, run_id=run_id)
+                connection.append("count_requests", placed.count_requests, run_id=run_id)
                 write_projections(connection, placed.projections, master, run_id, number)
                 if placed.learnt is not None:
                     write_learnt(connection, placed.learnt, run_id, number)

@@ -177,7 +177,7 @@ class Cells:
         clock = text.str.extract(r"[T ](\d{2}:\d{2})").str.to_time("%H:%M", strict=False)
         in_utc = (text.str.contains(_IN_UTC) & clock.is_not_null()).fill_null(False)
         # A count from noon on stands for the start of the next day.
-        later = timedelta(hours=12 * (self.name == "as_of"))
+        later = timedelta(hours=12 * (self.name in ("as_of", "counted_on")))
         hour = text.str.extract(r"[T, ]\s*(\d{1,2}):\d{2}").cast(pl.Int64)
         half = text.str.to_lowercase().str.extract(r"\d\s*([ap])\.?m\b")
         is_late = (half == "p").fill_null(hour >= 12)

@@ -75,14 +75,23 @@ def read_frames(frames: Mapping[str, pl.DataFrame], settings: config.Settings) -
 
 
 def read_one(
-    path: Path, table: Table, options: config.FileOptions, sheet: str | None = None
+    path: Path,
+    table: Table,
+    options: config.FileOptions,
+    sheet: str | None = None,
+    is_optional: bool = False,
 ) -> pl.DataFrame:
-    """Read a file that is no input table into all of `table`'s columns and each row's `line`."""
+    """Read a file that is no input table into all of `table`'s columns and each row's `line`.
+
+    A `sheet` that `is_optional` has no rows if it is missing.
+    """
     layout = Layout(table, config.Mapping(sheet=sheet))
     settings, log = config.Settings(**dict(layout.options(options))), Log(path.name)
     rows = table.empty()
     with refusing(log):
         sheets = sheets_of(path, settings, log)
+        if is_optional and sheet not in sheets:
+            return rows
         read, its_log = sheets[chosen_sheet(sheets, layout)]
         rows = pl.concat([rows, typed(read(layout), layout, settings, its_log)], how="diagonal")
     if log.problems:
