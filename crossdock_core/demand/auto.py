@@ -78,7 +78,9 @@ class Auto:
     ) -> tuple[Ints, Floats]:
         """Number the profiles of `pairs`, sold at `stores`, and return their running totals too."""
         kind = 2 * self.learner.classes.family[pairs] + self.is_resting[pairs]
-        _, example, profile = np.unique(kind * 2**32 + stores, return_index=True, return_inverse=True)
+        _, example, profile = np.unique(
+            kind * 2**32 + stores, return_index=True, return_inverse=True
+        )
         today = epoch_days(master.stores["plan_date"])[stores[example], None]
         days = today + np.arange(-DAYS_BEHIND, horizon + DAYS_AHEAD)
         weekday, season, event = self.factors(

@@ -66,7 +66,9 @@ class Runs:
     def seasons(self, day: int) -> SellingSeasons:
         runs = self.of_items
         is_slight = runs[:, 0, DAYS] < FEWEST_DAYS
-        latest, before = np.where(is_slight[:, None, None], runs[:, 1:], runs[:, :2]).transpose(1, 2, 0)
+        latest, before = np.where(is_slight[:, None, None], runs[:, 1:], runs[:, :2]).transpose(
+            1, 2, 0
+        )
         overrun = latest[LAST] - before[LAST] - YEAR_DAYS
         starts_again = np.abs(latest[FIRST] - before[FIRST] - YEAR_DAYS) <= SLACK
         is_cut_off = before[FIRST] < self._origin + FEWEST_DAYS  # by the start of the history

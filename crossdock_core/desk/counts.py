@@ -27,7 +27,9 @@ def count_sheet(connection: Transaction | ArrowConnection) -> pl.DataFrame:
     return connection.frame("count_sheet")
 
 
-def apply_counts(transaction: Transaction, settings: Settings, rows: pl.DataFrame, file: str) -> int:
+def apply_counts(
+    transaction: Transaction, settings: Settings, rows: pl.DataFrame, file: str
+) -> int:
     """Put the counts of a sheet's `rows` into `stock`, and give how many there were."""
     counts = rows.drop_nulls("counted").to_dicts()
     if counts and "stock" in settings.mapped_inputs:

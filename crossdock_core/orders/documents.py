@@ -42,7 +42,9 @@ def adjusted(day: int, lane: Ints, item: Ints, packs: Ints, **more: Any) -> pl.D
 
 def allowed_for(packs: Ints, pack: Ints, need: Ints, allowance: Ints) -> Ints:
     """Give how many of the `packs` a `need` would not call for without its `allowance`."""
-    with_it, without = (np.minimum(ceil_div(n, pack).clip(0), packs) for n in (need, need - allowance))
+    with_it, without = (
+        np.minimum(ceil_div(n, pack).clip(0), packs) for n in (need, need - allowance)
+    )
     more: Ints = with_it - without
     return more
 

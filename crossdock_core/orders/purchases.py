@@ -5,7 +5,14 @@ import polars as pl
 
 from crossdock_core.arrays import NO_LIMIT, Ints, sum_by
 from crossdock_core.demand.interface import Days
-from crossdock_core.orders.documents import ADJUSTMENTS, FILLER, SETBACKS, adjusted, allowed_for, lines_of
+from crossdock_core.orders.documents import (
+    ADJUSTMENTS,
+    FILLER,
+    SETBACKS,
+    adjusted,
+    allowed_for,
+    lines_of,
+)
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.orders.limits.minimums import Minimums
 from crossdock_core.orders.warehouse import Warehouse

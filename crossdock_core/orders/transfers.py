@@ -8,7 +8,14 @@ import polars as pl
 
 from crossdock_core.arrays import NO_LIMIT, Bools, Ints, positions, ranges
 from crossdock_core.fixed_point import to_units
-from crossdock_core.orders.documents import ADJUSTMENTS, DOUBT, adjusted, allowed_for, lines_of, with_cuts
+from crossdock_core.orders.documents import (
+    ADJUSTMENTS,
+    DOUBT,
+    adjusted,
+    allowed_for,
+    lines_of,
+    with_cuts,
+)
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.orders.lanes import Lines
 from crossdock_core.orders.loading import Requests, load_trucks

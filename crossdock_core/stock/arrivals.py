@@ -55,7 +55,9 @@ def with_amendments(
     parts = _parts(lines, listed.drop("reference"), ledger.listings, master)
 
     today = look_up(master.locations, "plan_date", "location")
-    date, due, heard, row_date = map(pl.col, ("date", "listed_date", "last_received_on", "row_date"))
+    date, due, heard, row_date = map(
+        pl.col, ("date", "listed_date", "last_received_on", "row_date")
+    )
     promised, total = pl.coalesce(row_date, due), _LISTED.sum().over(_LINE).round(6)
     waits = heard.is_not_null() | pl.col("needs_receipt")
     is_late = ((row_date < today) | (waits & ((due < today) | (due <= heard)))).fill_null(False)
