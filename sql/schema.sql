@@ -365,6 +365,35 @@ begin
     return status;
 end $$;
 
+CREATE FUNCTION erp.count(location_id text, item_id text, quantity double precision, counted_on date) RETURNS boolean
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+#variable_conflict use_variable
+begin
+    if (quantity between 0 and 1e10) is not true then
+        raise exception 'A count must be the units on the shelf, not %.', quantity;
+    elsif (isfinite(counted_on) and counted_on <= greatest(
+        current_date, (select max(plan_date) from crossdock.run_log)
+    ) + 2) is not true then
+        raise exception 'A count needs the day on whose morning it holds, not %.', counted_on;
+    elsif not exists (
+        select from crossdock.projections p where p.item_id = item_id and (
+            p.warehouse_id = location_id
+            or exists (select from crossdock.store_schedules s where s.store_id = location_id)
+        )
+    ) then
+        raise exception 'No plan has item % at %. Check both ids.', item_id, location_id;
+    end if;
+    insert into retail.stock as s (location_id, item_id, on_hand, as_of, counted_on)
+    values (location_id, item_id, quantity, counted_on, counted_on)
+    on conflict on constraint stock_pkey do update
+    set on_hand = excluded.on_hand, as_of = excluded.as_of, counted_on = excluded.counted_on
+    -- Books that have gone on from this very count are newer than it.
+    where s.counted_on is null or (s.counted_on, s.as_of) <= (excluded.counted_on, excluded.as_of);
+    return found;
+end $$;
+
 CREATE FUNCTION erp.receive(order_id text, item_id text, quantity double precision, received_on date) RETURNS text
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
@@ -753,6 +782,63 @@ ALTER TABLE crossdock.corrections ALTER COLUMN correction_id ADD GENERATED ALWAY
     CACHE 1
 );
 
+CREATE TABLE crossdock.count_requests (
+    run_id bigint NOT NULL,
+    warehouse_id text NOT NULL,
+    store_id text NOT NULL,
+    item_id text NOT NULL,
+    on_hand double precision NOT NULL,
+    expected_on_hand double precision NOT NULL,
+    value double precision NOT NULL,
+    reason text NOT NULL,
+    is_rationed boolean NOT NULL
+);
+
+ALTER TABLE ONLY crossdock.count_requests REPLICA IDENTITY FULL;
+
+CREATE TABLE crossdock.projections (
+    item_id text NOT NULL,
+    warehouse_id text NOT NULL,
+    run_id bigint NOT NULL,
+    batch bigint NOT NULL
+);
+
+CREATE VIEW crossdock.current_count_requests AS
+ SELECT store_id,
+    item_id,
+    on_hand,
+    expected_on_hand,
+    value,
+    reason
+   FROM ( SELECT c.run_id,
+            c.warehouse_id,
+            c.store_id,
+            c.item_id,
+            c.on_hand,
+            c.expected_on_hand,
+            c.value,
+            c.reason,
+            c.is_rationed,
+            row_number() OVER (PARTITION BY c.store_id ORDER BY c.value DESC, (c.item_id COLLATE "C")) AS place
+           FROM ((crossdock.count_requests c
+             JOIN crossdock.published_runs USING (run_id))
+             JOIN crossdock.projections USING (run_id, item_id, warehouse_id))) ranked
+  WHERE ((place <= 10) OR (NOT is_rationed));
+
+CREATE VIEW crossdock.count_sheet AS
+ SELECT store_id,
+    item_id,
+    NULL::double precision AS counted,
+    ( SELECT published_runs.plan_date
+           FROM crossdock.published_runs
+          ORDER BY published_runs.run_id DESC
+         LIMIT 1) AS counted_on,
+    on_hand,
+    expected_on_hand,
+    value,
+    reason
+   FROM crossdock.current_count_requests;
+
 CREATE TABLE crossdock.excess (
     run_id bigint NOT NULL,
     warehouse_id text NOT NULL,
@@ -764,13 +850,6 @@ CREATE TABLE crossdock.excess (
 );
 
 ALTER TABLE ONLY crossdock.excess REPLICA IDENTITY FULL;
-
-CREATE TABLE crossdock.projections (
-    item_id text NOT NULL,
-    warehouse_id text NOT NULL,
-    run_id bigint NOT NULL,
-    batch bigint NOT NULL
-);
 
 CREATE VIEW crossdock.current_excess AS
  SELECT e.location_id,
@@ -978,6 +1057,22 @@ CREATE VIEW crossdock.current_store_schedules AS
    FROM (crossdock.current_policies p
      JOIN crossdock.store_schedules s USING (run_id, group_id));
 
+CREATE TABLE crossdock.supplier_performance (
+    supplier_id text NOT NULL,
+    lines bigint NOT NULL,
+    late_share double precision NOT NULL,
+    mean_delay_days double precision NOT NULL,
+    delivered_share double precision NOT NULL
+);
+
+CREATE VIEW crossdock.current_supplier_performance AS
+ SELECT supplier_id,
+    lines,
+    late_share,
+    mean_delay_days,
+    delivered_share
+   FROM crossdock.supplier_performance;
+
 ALTER TABLE crossdock.edits ALTER COLUMN edit_id ADD GENERATED ALWAYS AS IDENTITY (
     SEQUENCE NAME crossdock.edits_edit_id_seq
     START WITH 1
@@ -1046,6 +1141,8 @@ CREATE TABLE crossdock.listings (
     listed_date date NOT NULL
 );
 
+ALTER TABLE ONLY crossdock.listings REPLICA IDENTITY FULL;
+
 CREATE TABLE crossdock.migrations (
     version integer NOT NULL,
     name text NOT NULL,
@@ -1069,6 +1166,34 @@ CREATE TABLE crossdock.pruned (
 );
 
 ALTER TABLE ONLY crossdock.pruned REPLICA IDENTITY FULL;
+
+CREATE TABLE crossdock.pruned_lines (
+    supplier_id text,
+    item_id text,
+    order_date date,
+    due_date date,
+    ordered_quantity double precision,
+    received_on date,
+    received_quantity double precision
+);
+
+ALTER TABLE ONLY crossdock.pruned_lines REPLICA IDENTITY FULL;
+
+CREATE VIEW crossdock.received_lines AS
+ SELECT o.order_id,
+    ((o.status = ANY (ARRAY['released'::text, 'accepted'::text])) AND (e.received < e.quantity)) AS is_open,
+    o.last_received_on,
+    o.partner_id AS supplier_id,
+    l.item_id,
+    o.start_date AS order_date,
+    o.planned_due_date AS due_date,
+    (l.quantity)::double precision AS ordered_quantity,
+    e.received_on,
+    (e.received)::double precision AS received_quantity
+   FROM crossdock.released_orders o,
+    (LATERAL crossdock.lines(o.*) l(item_id, quantity)
+     JOIN LATERAL crossdock.expected_lines(o.*) e(item_id, quantity, due_date, received, received_on) USING (item_id))
+  WHERE ((o.kind = 'purchase'::text) AND (o.last_received_on IS NOT NULL));
 
 CREATE TABLE crossdock.replaced_rows (
     table_name text NOT NULL,
@@ -1270,6 +1395,18 @@ CREATE TABLE retail.closures (
 
 ALTER TABLE ONLY retail.closures REPLICA IDENTITY FULL;
 
+CREATE TABLE retail.deliveries (
+    supplier_id text,
+    item_id text,
+    order_date date,
+    due_date date,
+    ordered_quantity double precision,
+    received_on date,
+    received_quantity double precision
+);
+
+ALTER TABLE ONLY retail.deliveries REPLICA IDENTITY FULL;
+
 CREATE TABLE retail.demand (
     item_id text NOT NULL,
     store_id text NOT NULL,
@@ -1347,7 +1484,8 @@ CREATE TABLE retail.stock (
     location_id text NOT NULL,
     item_id text NOT NULL,
     on_hand double precision,
-    as_of date
+    as_of date,
+    counted_on date
 );
 
 CREATE TABLE retail.stockouts (
@@ -1372,7 +1510,8 @@ CREATE TABLE retail.stores (
     active boolean,
     like_store text,
     truck_capacity double precision,
-    assumed text
+    assumed text,
+    count_cost double precision
 );
 
 CREATE TABLE retail.suppliers (
@@ -1426,9 +1565,6 @@ ALTER TABLE ONLY crossdock.last_load
 ALTER TABLE ONLY crossdock.learnt
     ADD CONSTRAINT learnt_pkey PRIMARY KEY (run_id, batch);
 
-ALTER TABLE ONLY crossdock.listings
-    ADD CONSTRAINT listings_pkey PRIMARY KEY (order_id, item_id, run_id);
-
 ALTER TABLE ONLY crossdock.migrations
     ADD CONSTRAINT migrations_pkey PRIMARY KEY (version);
 
@@ -1468,6 +1604,9 @@ ALTER TABLE ONLY crossdock.sales_revisions
 ALTER TABLE ONLY crossdock.staged_batches
     ADD CONSTRAINT staged_batches_pkey PRIMARY KEY (run_id, batch);
 
+ALTER TABLE ONLY crossdock.supplier_performance
+    ADD CONSTRAINT supplier_performance_pkey PRIMARY KEY (supplier_id);
+
 ALTER TABLE ONLY retail.assortment
     ADD CONSTRAINT assortment_pkey PRIMARY KEY (item_id, store_id);
 
@@ -1503,6 +1642,8 @@ CREATE UNIQUE INDEX edits_order_id_item_id_idx ON crossdock.edits USING btree (o
 CREATE INDEX findings_run_id_idx ON crossdock.findings USING btree (run_id);
 
 CREATE INDEX item_schedules_run_id_group_id_idx ON crossdock.item_schedules USING btree (run_id, group_id);
+
+CREATE INDEX listings_order_id_item_id_run_id_idx ON crossdock.listings USING btree (order_id, item_id, run_id);
 
 CREATE INDEX planned_orders_run_id_group_id_start_date_idx ON crossdock.planned_orders USING btree (run_id, group_id, start_date);
 
@@ -1554,6 +1695,8 @@ CREATE TRIGGER note_delete AFTER DELETE ON retail.assortment REFERENCING OLD TAB
 
 CREATE TRIGGER note_delete AFTER DELETE ON retail.closures REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+CREATE TRIGGER note_delete AFTER DELETE ON retail.deliveries REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
 CREATE TRIGGER note_delete AFTER DELETE ON retail.demand REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_delete AFTER DELETE ON retail.events REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
@@ -1581,6 +1724,8 @@ CREATE TRIGGER note_delete AFTER DELETE ON retail.warehouses REFERENCING OLD TAB
 CREATE TRIGGER note_insert AFTER INSERT ON retail.assortment REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_insert AFTER INSERT ON retail.closures REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_insert AFTER INSERT ON retail.deliveries REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_insert AFTER INSERT ON retail.demand REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
@@ -1610,6 +1755,8 @@ CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.assortment FOR EACH STATEM
 
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.closures FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.deliveries FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.demand FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.events FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
@@ -1637,6 +1784,8 @@ CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.warehouses FOR EACH STATEM
 CREATE TRIGGER note_update AFTER UPDATE ON retail.assortment REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_update AFTER UPDATE ON retail.closures REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_update AFTER UPDATE ON retail.deliveries REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_update AFTER UPDATE ON retail.demand REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
@@ -1694,5 +1843,7 @@ REVOKE ALL ON FUNCTION crossdock.note_revision() FROM PUBLIC;
 REVOKE ALL ON FUNCTION erp.acknowledge(order_id text, status text, erp_reference text, due_date date) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION erp.confirm(order_id text, item_id text, quantity double precision, due_date date) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION erp.count(location_id text, item_id text, quantity double precision, counted_on date) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION erp.receive(order_id text, item_id text, quantity double precision, received_on date) FROM PUBLIC;

@@ -67,7 +67,8 @@ def service_curves(plan: Plan, demand: Demand, master: MasterData) -> pl.DataFra
     curves = []
     for holding_factor in HOLDING_FACTORS:
         service = ServiceModel(plan, demand, master, follows_forecast(plan, master), holding_factor)
-        in_stores, at_warehouse, lost = expected_buffers(service, plan)
+        safety = expected_buffers(service, plan)
+        in_stores, at_warehouse, lost = safety.in_stores, safety.at_warehouse, safety.lost
         shelves = plan.pairs.select(
             "group",
             "annual_level",

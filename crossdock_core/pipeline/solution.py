@@ -21,8 +21,15 @@ from crossdock_core.policy.count_requests import most_valuable
 from crossdock_core.progress import StageRunner
 from crossdock_core.stock.suppliers import supplier_performance
 
-ORDER_FRAMES = ("purchase_order_lines", "transfer_order_lines", "shortages", "forecasts")
-ORDER_FRAMES += ("excess", "count_requests", "supplier_performance")
+ORDER_FRAMES = (
+    "purchase_order_lines",
+    "transfer_order_lines",
+    "shortages",
+    "forecasts",
+    "excess",
+    "count_requests",
+    "supplier_performance",
+)
 
 
 @dataclass

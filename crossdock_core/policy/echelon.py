@@ -123,8 +123,8 @@ def echelon_of(
     )
 
 
-def with_expected_buffers(fixed: SafetyStock, service: ServiceModel, plan: Plan) -> SafetyStock:
-    """Add tonight's safety stock of the pairs and items that follow the forecast."""
+def expected_buffers(service: ServiceModel, plan: Plan) -> SafetyStock:
+    """Give tonight's safety stock of the pairs and items that follow the forecast."""
     every, items = np.arange(plan.pairs.height), plan.items
     exposure = service.transfer(every, 0, service.cycle)
     in_stores = service.safety_stock(every, exposure)
@@ -135,12 +135,13 @@ def with_expected_buffers(fixed: SafetyStock, service: ServiceModel, plan: Plan)
     if service.doubt.any():
         variance = (exposure.variance - service.doubt).clip(0)
         certain = service.safety_stock(every, replace(exposure, variance=variance))
-    return replace(
-        fixed,
-        in_stores=fixed.in_stores + in_stores.clip(0),
+    return SafetyStock(
+        in_stores=in_stores.clip(0),
+        follows_forecast=service.is_uncertain,
         lost=lost,
         lost_cost=lost * service.lost_sale_cost,
         for_doubt=(in_stores - certain).clip(0),
-        at_warehouse=fixed.at_warehouse + system.safety_stock,
-        for_setbacks=fixed.for_setbacks + system.for_setbacks,
+        at_warehouse=system.safety_stock,
+        item_follows_forecast=np.bincount(service.item, service.is_uncertain) > 0,
+        for_setbacks=system.for_setbacks,
     )

@@ -4,7 +4,7 @@ A pair is uncertain if it has a price for a lost sale, or a fill rate, and a for
 `ServiceModel` prices its packs. The other pairs keep a fixed buffer.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -15,7 +15,7 @@ from crossdock_core.fixed_point import to_fixed, to_units
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.model.rationing import likeliest_packs
 from crossdock_core.model.reorder_point import critical_ratio_point
-from crossdock_core.policy.echelon import echelon_of, with_expected_buffers
+from crossdock_core.policy.echelon import echelon_of, expected_buffers
 from crossdock_core.policy.fixed_buffer import FixedBuffer, fixed_safety_stock
 from crossdock_core.policy.interface import Policy, SafetyStock
 from crossdock_core.policy.service import RiskPeriod, ServiceModel, follows_forecast
@@ -42,7 +42,13 @@ class LostSalesTrade(Policy):
         if not fixed.follows_forecast.any():
             return fixed
         service = ServiceModel(plan, demand, master, fixed.follows_forecast)
-        return with_expected_buffers(fixed, service, plan)
+        own = expected_buffers(service, plan)
+        return replace(
+            own,
+            in_stores=fixed.in_stores + own.in_stores,
+            at_warehouse=fixed.at_warehouse + own.at_warehouse,
+            for_setbacks=fixed.for_setbacks + own.for_setbacks,
+        )
 
     @classmethod
     def of(

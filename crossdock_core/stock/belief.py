@@ -12,7 +12,7 @@ import polars as pl
 
 from crossdock_core.arrays import Floats, Ints
 from crossdock_core.dates import epoch_days
-from crossdock_core.fixed_point import to_units
+from crossdock_core.fixed_point import FIXED_PER_UNIT
 from crossdock_core.frames import BELIEFS, SPANS
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData
@@ -57,10 +57,11 @@ def with_beliefs(
     def change(first: Ints, until: Ints) -> Floats:
         inside = (np.minimum(end, until[seller]) - np.maximum(start, first[seller])).clip(0)
         sold = np.bincount(seller, units * inside / (end - start), size)
-        return np.bincount(taker, came * (day >= first[taker]) * (day < until[taker]), size) - sold
+        got = np.bincount(taker, came * (day >= first[taker]) * (day < until[taker]), size)
+        return (got - sold).astype(np.float64)
 
     # The books, by last night's projection and by tonight's row of `stock`.
-    was_on, was = np.maximum(known("as_of"), known("counted_on")), to_units(known("stock"))
+    was_on, was = np.maximum(known("as_of"), known("counted_on")), known("stock") / FIXED_PER_UNIT
     as_of, on_hand = was_on.astype(np.int64), was.copy()
     is_news = epoch_days(ledger.counts["as_of"]) >= was_on[counts]
     as_of[counts[is_news]] = epoch_days(ledger.counts["as_of"])[is_news]
@@ -85,7 +86,7 @@ def with_beliefs(
     before = open_days[store, (sold_until - history.first).clip(0, open_days.shape[1] - 1)]
     quiet = (open_days[store, -1] - before) * (sold_until > checked_on)
     pace = np.bincount(seller_of, units[is_sale], size).round(6) / before.clip(1)
-    selling = np.bincount(seller_of, minlength=size)
+    selling = np.bincount(seller_of, minlength=size).astype(np.int64)
 
     # A new count shows what has gone missing since the last.
     is_lesson = (checked_on > was_checked_on) & (was_checked_on > 0) & (as_of > was_on)
@@ -102,7 +103,8 @@ def with_beliefs(
 
     def rate(events: Floats, exposure: Floats, usual: float, prior: float) -> Floats:
         total, whole = (np.bincount(classes, each)[classes] for each in (events, exposure))
-        return ((total + usual * prior) / (whole + prior)).clip(0).round(6)
+        rates: Floats = ((total + usual * prior) / (whole + prior)).clip(0).round(6)
+        return rates
 
     since = pace * (today - checked_on).clip(0) * (checked_on > 0)  # units sold since its count
     lost = since * rate(lessons["gone"], lessons["exposed"], USUAL_LOSS, PRIOR_UNITS)
@@ -168,7 +170,7 @@ def _odds_of_empty(book: Floats, lost: Floats, stray: Floats, pack: Floats, pace
     return odds
 
 
-def _chance_of_quiet(quiet: Floats, selling: Floats, days: Floats) -> Floats:
+def _chance_of_quiet(quiet: Floats, selling: Ints, days: Floats) -> Floats:
     """Give the chance of so many `quiet` days in a row on a shelf that has stock, if it has been
     `selling` on some of the `days` before. Its daily chance of a sale is beta distributed."""
     from scipy.special import betaln

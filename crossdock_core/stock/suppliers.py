@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Floats, Ints
+from crossdock_core.arrays import Bools, Floats, Ints
 from crossdock_core.dates import epoch_day, epoch_days
 from crossdock_core.findings import combine
 from crossdock_core.frames import SUPPLIER_PERFORMANCE
@@ -65,7 +65,7 @@ def with_records(master: MasterData, lines: pl.DataFrame) -> MasterData:
     due, ended, placed = (epoch_days(lines[name]) for name in ("due_date", "ended", "order_date"))
     delay, share, came = (ended - due).clip(0), np.minimum(got / ordered, 1), got > 0
 
-    def ratio(part: Floats, whole: Floats) -> Floats:
+    def ratio(part: Floats | Bools, whole: Floats | Bools) -> Floats:
         parts, wholes = (np.bincount(supplier, each, size) for each in (part, whole))
         return np.round(parts / np.where(wholes > 0, wholes, 1), 6)
 

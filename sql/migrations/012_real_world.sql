@@ -73,8 +73,7 @@ select store_id, item_id, on_hand, expected_on_hand, value, reason from (
 -- The same, to fill in. A count holds on the morning of the plan unless its row says otherwise.
 create view crossdock.count_sheet as
 select store_id, item_id, null::float8 as counted, (
-        select plan_date from crossdock.run_log join crossdock.published_runs using (run_id)
-        order by run_id desc limit 1
+        select plan_date from crossdock.published_runs order by run_id desc limit 1
     ) as counted_on,
     on_hand, expected_on_hand, value, reason
 from crossdock.current_count_requests;
