@@ -14,10 +14,11 @@ from crossdock_core.report.terminal import Columns, amount_of, listing, say
 from crossdock_core.report.words import amount, count
 
 _PARTS = {
-    "Ordering": (pl.col("warehouse_ordering_cost") + pl.col("store_ordering_cost"), GREY),
+    "Ordering": (pl.sum_horizontal("^.*_ordering_cost$", "counting_cost"), GREY),
     "Holding": (pl.col("warehouse_holding_cost") + pl.col("store_holding_cost"), BLUE),
     "Lost sales": (pl.col("lost_sales_cost"), ORANGE),
 }
+_TROUBLES = {"suppliers": "late and short suppliers", "records": "wrong stock records"}
 
 
 def _label(strategy: str) -> str:
@@ -38,7 +39,9 @@ def _rows(result: Backtest) -> pl.DataFrame:
 def _period(result: Backtest) -> str:
     days = count((result.last_date - result.first_date).days + 1, "day")
     pairs = count(result.pairs, "item-store pair")
-    return f"{days} of sales, {result.first_date} to {result.last_date}, for {pairs}"
+    troubles = " and ".join(_TROUBLES[name] for name in result.troubles)
+    period = f"{days} of sales, {result.first_date} to {result.last_date}, for {pairs}"
+    return f"{period}, with {troubles}" if troubles else period
 
 
 def show_backtest(result: Backtest) -> None:
@@ -60,6 +63,11 @@ def show_backtest(result: Backtest) -> None:
             f"both aim at {result.target_fill_rate:.1%} for it.",
             "yellow",
         )
+    if "suppliers" in result.troubles:
+        source = "follow your own record" if result.has_own_record else "are assumed"
+        say(f"Delays and short deliveries {source}.", "dim")
+    if "records" in result.troubles:
+        say("Unrecorded losses and routine counts are assumed. Ordering includes counting.", "dim")
     if result.pairs_left_out:
         say(f"Left out, as they had not sold yet: {count(result.pairs_left_out, 'pair')}.", "dim")
     say(

@@ -42,7 +42,7 @@ def finished_lines(
     sound = listed.filter(rule.holds for rule in rules)
     findings = findings_of(listed, DELIVERIES, rules * (sound.height < listed.height))
     if received.height:
-        sound = pl.concat([sound, received.filter(known).join(sound, on=_LINE, how="anti")])
+        sound = with_own_lines(sound, received.filter(known))
     ended = pl.coalesce("received_on", "due_date")
     age = (master.plan_date - pl.col("ended")).dt.total_days()
     lines = (  # the parts of one line add up
@@ -51,6 +51,11 @@ def finished_lines(
         .filter(age.is_between(0, RECORD_DAYS), pl.col("ordered_quantity") > 0)
     )
     return lines.sort(*_LINE, "due_date", "ordered_quantity"), findings
+
+
+def with_own_lines(listed: pl.DataFrame, received: pl.DataFrame) -> pl.DataFrame:
+    """Add our own receipts to the rows of `deliveries`. A line that is in both counts once."""
+    return pl.concat([listed, received.join(listed, on=_LINE, how="anti")])
 
 
 def with_records(master: MasterData, lines: pl.DataFrame) -> MasterData:

@@ -82,6 +82,10 @@ def backtest(
     policy: Annotated[
         str | None, Option(help="Play only common or tailored. Default: both.")
     ] = None,
+    trouble: Annotated[
+        list[str] | None,
+        Option(help="Play with late and short `suppliers`, or wrong stock `records`. Repeatable."),
+    ] = None,
     output: Annotated[
         Path | None, Option(help=f"A .png, .svg or .pdf file. Default: {PICTURE}.")
     ] = None,
@@ -89,17 +93,24 @@ def backtest(
 ) -> None:
     """Play past sales against Crossdock, the paper's plain policy and a min/max rule."""
     from crossdock_core.analysis.backtest import compare
+    from crossdock_core.analysis.backtest.troubles import TROUBLES
     from crossdock_core.db.inputs.snapshot import read_all
     from crossdock_core.inputs.files.read import read_files
     from crossdock_core.report.backtest import draw_backtest, show_backtest
 
     if output and output.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise UsageError("--output: name a .png, .svg or .pdf file.")
+    if set(trouble or ()) - set(TROUBLES):
+        raise UsageError(f"--trouble: choose {' or '.join(TROUBLES)}.")
     settings = settings_with(*filter(None, [folder]), by=by, fill_rate=fill_rate, policy=policy)
     policies = (settings.policy,) if policy else compare.POLICIES
     with working():
-        source = read_files([folder], settings).as_source() if folder else read_all(settings)
-        result = compare.backtest(source, settings.rules(), days, policies)
+        source = (
+            read_files([folder], settings).as_source()
+            if folder
+            else read_all(settings, with_receipts=True)
+        )
+        result = compare.backtest(source, settings.rules(), days, policies, trouble or ())
     if json:
         if output:
             draw_backtest(result, output)

@@ -10,7 +10,7 @@ from crossdock_core.analysis.backtest import chain as chains
 from crossdock_core.analysis.backtest.chain import Chain
 from crossdock_core.analysis.backtest.compare import backtest
 from crossdock_core.analysis.backtest.nightly import Nightly
-from crossdock_core.analysis.backtest.world import play
+from crossdock_core.analysis.backtest.world import Decision, play
 from crossdock_core.inputs.files.read import read_frames
 from crossdock_core.inputs.settings import Rules, Settings
 from crossdock_core.report.backtest import draw_backtest, show_backtest
@@ -27,13 +27,13 @@ def test_the_score_is_that_worked_out_on_paper(monkeypatch):
     tables = selling(sales(range(-76, 0)), item=item, store=store, supplier={"order_cost": 10})
 
     def planner(now):
-        return np.array([60.0 * (now.day == 2)]), np.array([40.0 * (now.day == 15)])
+        return Decision(np.array([60.0 * (now.day == 2)]), np.array([40.0 * (now.day == 15)]))
 
     # Both places start with 140. The shelf is empty on days 14 and 15, and 40 arrive on day 16.
     score = play(Chain(source_of(tables), Rules(), days=20), planner)
     at_warehouse, on_shelf = 2 * 140 + 13 * 200 + 5 * 160, sum(range(0, 140, 10)) + 60
     assert score.costs.sum(axis=0) == pytest.approx(
-        [13, at_warehouse / 365, 7, 5 * on_shelf / 365, 2 * 20]
+        [13, at_warehouse / 365, 7, 5 * on_shelf / 365, 2 * 20, 0]
     )
     assert score.summary()["fill_rate"] == 0.9
 

@@ -1,17 +1,20 @@
 """A user's tables become a chain to play on, with arrays of costs and sales as the true demand."""
 
+from collections.abc import Collection
 from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 
+from crossdock_core.analysis.backtest.troubles import record_trouble, supplier_trouble
 from crossdock_core.arrays import Floats, Ints
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.master import look_up, read_master_data, row_number
 from crossdock_core.inputs.settings import Rules
 from crossdock_core.inputs.source import FrameSource
-from crossdock_core.inputs.tables import MOST_PERIOD, SALES, STOCKOUTS
+from crossdock_core.inputs.tables import DELIVERIES, MOST_PERIOD, SALES, STOCKOUTS
 from crossdock_core.model.optimum import DAYS_PER_YEAR
+from crossdock_core.policy.count_requests import LINE_COST_SHARE
 from crossdock_core.schedule.groups import build_grouping
 from crossdock_core.schedule.totals import plan_of
 
@@ -19,7 +22,7 @@ RUN_IN_DAYS = 56
 YEAR_DAYS = 364
 LONGEST_WINDOW = 182  # of a moving average
 # These know the future, or tell of a present that the simulation replaces.
-UNUSED = ("demand", "forecasts", "stock", "open_orders")
+UNUSED = ("demand", "forecasts", "stock", "open_orders", "deliveries")
 
 
 class Chain:
@@ -27,7 +30,13 @@ class Chain:
 
     Days count from `start`, when the run-in begins. Those from `run_in` on are scored."""
 
-    def __init__(self, source: FrameSource, rules: Rules, days: int | None = None) -> None:
+    def __init__(
+        self,
+        source: FrameSource,
+        rules: Rules,
+        days: int | None = None,
+        troubles: Collection[str] = (),
+    ) -> None:
         self.start, self.run_in, self.days = _calendar(source, days)
         grouping = build_grouping(read_master_data(source, rules).on(self.start), rules.by)
         master = self.master = grouping.master
@@ -82,6 +91,17 @@ class Chain:
         self.left_out = played.n_unique(["item", "store"]) - known["shelf"].n_unique()
         self._demand = np.zeros((self.known_days + self.days, self.shelves.height))
         self._demand[known["day"] + self.known_days, known["shelf"]] = known["quantity"]
+
+        self.suppliers = self.records = None  # their troubles
+        if "suppliers" in troubles:
+            deliveries, last = source.read(DELIVERIES), self.date_of(self.days)
+            self.suppliers = supplier_trouble(master, deliveries, last, plan.items, self.days)
+            ended = pl.coalesce("received_on", "due_date")
+            self.tables["deliveries"] = deliveries.filter(ended < self.start)
+        if "records" in troubles:
+            self.records = record_trouble(self.demand(0, self.days), plan.pairs["item"].to_numpy())
+        own = master.stores["count_cost"].to_numpy()[plan.pairs["store"].to_numpy()]
+        self.count_cost = np.where(np.isnan(own), LINE_COST_SHARE * self.line_cost[self.line], own)
 
     def date_of(self, day: int) -> date:
         return self.start + timedelta(day)

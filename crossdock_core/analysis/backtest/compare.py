@@ -10,6 +10,7 @@ import polars as pl
 from crossdock_core.analysis.backtest.chain import Chain
 from crossdock_core.analysis.backtest.minmax import MinMax, Tuning, cycles_of, tuned
 from crossdock_core.analysis.backtest.nightly import NightlyPlays, plan_on
+from crossdock_core.analysis.backtest.troubles import TROUBLES
 from crossdock_core.analysis.backtest.world import Score, play
 from crossdock_core.inputs.settings import Rules, SchedulePolicy
 from crossdock_core.inputs.source import FrameSource
@@ -33,6 +34,8 @@ class Backtest:
     pairs_left_out: int
     uncosted_share: float  # of demand, for which a lost sale has no cost
     weeks: pl.DataFrame  # each strategy's cost in each week
+    troubles: tuple[str, ...]
+    has_own_record: bool  # the suppliers behave as in `deliveries`, and not as assumed
 
 
 def backtest(
@@ -40,13 +43,14 @@ def backtest(
     rules: Rules,
     days: int | None = None,
     policies: Sequence[SchedulePolicy] = POLICIES,
+    troubles: Sequence[str] = (),
 ) -> Backtest:
     """Score every strategy. A night sees only the earlier sales that its own stock allowed."""
     is_auto = rules.forecast == "auto"
     target = rules.fill_rate or (USUAL_FILL_RATE if is_auto else AVERAGE_FILL_RATE)
     nightly = {"jump_factor": 0, "compare": False, "horizon_days": 1, "release_fence_days": 0}
     rules = rules.model_copy(update=nightly | ({} if is_auto else {"fill_rate": target}))
-    chain = Chain(source, rules, days)
+    chain = Chain(source, rules, days, troubles)
     paper = rules.model_copy(update={"forecast": "average", "horizon_days": 0})
     cycles, known = {}, FrameSource(chain.tables)
     for policy in {"common", *policies}:
@@ -70,6 +74,8 @@ def backtest(
         chain.left_out,
         float(rival.demand @ (chain.lost_sale_cost == 0) / max(rival.demand.sum(), 1e-9)),
         pl.concat(_weeks(chain, name, score) for name, score in scores.items()),
+        tuple(name for name in TROUBLES if name in troubles),
+        bool(chain.suppliers and chain.suppliers.is_own),
     )
 
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from crossdock_core.analysis.backtest.chain import Chain
-from crossdock_core.analysis.backtest.world import Morning, Score, play
+from crossdock_core.analysis.backtest.world import Decision, Morning, Score, play
 from crossdock_core.analysis.money import with_published_days
-from crossdock_core.arrays import Floats, Ints, ranges
+from crossdock_core.arrays import Bools, Floats, Ints, ranges
 from crossdock_core.pipeline.solution import Solution
 
 USUAL_CYCLE_DAYS = 7  # of what has no schedule, as it had not sold of late
@@ -29,6 +29,7 @@ class Tuning:
     least_packs: float = 0  # the lowest that a shelf's level goes
     warehouse_sigmas: float = 0
     warehouse_days: float = 0
+    silent_units: float = 0  # a shelf is counted once it has failed to sell so many; 0 is never
 
 
 CHOICES: dict[str, tuple[float, ...]] = {
@@ -40,6 +41,7 @@ CHOICES: dict[str, tuple[float, ...]] = {
     "extra_cycles": (0, 0.3, 0.6, 1, 2, 4),
     "least_packs": (0, 0.01, 0.25, 0.5, 0.75, 1, 2),
     "warehouse_days": (-4, -2, 0, 2, 4, 7, 14),
+    "silent_units": (0, 24, 12, 8, 5, 3, 2),
 }
 # A short memory suits demand that shifts, and a long one with more stock suits promotions.
 STARTS = (Tuning(28, 1.5, 1.25, 3, 0.3, 0.5, 3, 0), Tuning(182, 1.2, 1, 6, 0, 0, 2, -2))
@@ -74,14 +76,26 @@ class MinMax:
         self._window = chain.demand(-tuning.window_days, 0).copy()
         self._of_lines = np.array([self._by_line(day) for day in self._window])
         self._sum, self._squares = self._window.sum(axis=0), (self._window**2).sum(axis=0)
+        self._unsold = np.zeros_like(self._sum)
 
-    def __call__(self, now: Morning) -> tuple[Floats | None, Floats | None]:
-        chain, tuning, day = self._chain, self._tuning, now.day
-        if day:
-            slot = (day - 1) % len(self._window)
+    def __call__(self, now: Morning) -> Decision:
+        if now.day:
+            slot = (now.day - 1) % len(self._window)
             self._sum += now.sold - self._window[slot]
             self._squares += now.sold**2 - self._window[slot] ** 2
             self._window[slot], self._of_lines[slot] = now.sold, self._by_line(now.sold)
+        return Decision(*self._orders(now), self._counts(now))
+
+    def _counts(self, now: Morning) -> Bools | None:
+        if not self._tuning.silent_units:
+            return None
+        is_silent = (now.sold == 0) & (now.shelves.on_hand > 0) & (now.counted_on < now.day)
+        self._unsold = (self._unsold + self._sum / len(self._window)) * is_silent
+        is_due: Bools = self._unsold > self._tuning.silent_units
+        return is_due
+
+    def _orders(self, now: Morning) -> tuple[Floats | None, Floats | None]:
+        chain, tuning, day = self._chain, self._tuning, now.day
         is_buying = (day + chain.supplier_lead) % self._line_days == 0
         is_shipping = any(day % days == 0 for days in self._reviews)
         if not (is_shipping or is_buying.any()):
@@ -156,6 +170,8 @@ def tuned(
     def improved(tuning: Tuning) -> Tuning:
         best = tuning
         for name, values in CHOICES.items():
+            if name == "silent_units" and not chain.records:
+                continue
             at = values.index(getattr(best, name))
             for onwards in (values[at + 1 :], values[:at][::-1]):
                 for value in onwards:

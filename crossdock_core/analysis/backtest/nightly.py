@@ -3,7 +3,7 @@
 import multiprocessing
 import os
 import signal
-from collections.abc import MutableSequence, Sequence
+from collections.abc import Callable, Iterator, MutableSequence, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
 from typing import Self
 
@@ -11,12 +11,13 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.analysis.backtest.chain import Chain
-from crossdock_core.analysis.backtest.world import Morning, Score, play
-from crossdock_core.arrays import Floats
+from crossdock_core.analysis.backtest.world import Decision, Morning, Score, play
+from crossdock_core.arrays import Bools, Ints
 from crossdock_core.errors import CrossdockError
+from crossdock_core.inputs.master import look_up
 from crossdock_core.inputs.settings import Rules
 from crossdock_core.inputs.source import FrameSource
-from crossdock_core.inputs.tables import SALES, STOCK, STOCKOUTS
+from crossdock_core.inputs.tables import DELIVERIES, OPEN_ORDERS, SALES, STOCK, STOCKOUTS
 from crossdock_core.pipeline.solution import Solution, solve_source
 from crossdock_core.progress import progress
 
@@ -43,36 +44,81 @@ class Nightly:
     def __init__(self, chain: Chain, rules: Rules) -> None:
         self._chain, self._rules, self._tables = chain, rules, dict(chain.tables)
         self._previous: Solution | None = None
+        self._order_ids: dict[int, pl.Series] = {}  # of each day's purchase lines
         self._pairs = chain.shelves.select("item_id", "store_id")
         skus = chain.lines.select("item_id", location_id="warehouse_id", sku=chain.sku)
         shelves = self._pairs.rename({"store_id": "location_id"})
         self._places = pl.concat([shelves, skus.unique("sku").sort("sku").drop("sku")])
 
-    def __call__(self, now: Morning) -> tuple[Floats, Floats]:
+    def __call__(self, now: Morning) -> Decision:
         chain, today = self._chain, self._chain.date_of(now.day)
         if now.day:
             self._report_yesterday(now)
         on_hand = np.concatenate([now.shelves.on_hand, now.skus.on_hand]).round(6)
-        counts = self._places.with_columns(on_hand=on_hand, as_of=today)
-        source = FrameSource(self._tables | {"stock": counts.select(STOCK.dtypes.names())})
-        plan = self._previous = plan_on(chain, now.day, source, self._rules, self._previous)
-
-        def units(lines: pl.DataFrame, places: pl.DataFrame, *keys: str) -> Floats:
-            rows = places.select(keys).join(lines, on=keys, how="left", maintain_order="left")
-            return rows["quantity"].fill_null(0).to_numpy()
-
-        return (
-            units(plan.purchase_order_lines, chain.lines, "group_id", "item_id"),
-            units(plan.transfer_order_lines, chain.shelves, "store_id", "item_id"),
+        counted_on = np.concatenate([now.counted_on, np.full(chain.skus, now.day)])
+        counts = self._places.with_columns(
+            on_hand=on_hand, as_of=today, counted_on=np.datetime64(chain.start) + counted_on
         )
+        news = {STOCK.name: counts.select(STOCK.dtypes.names())}
+        if chain.suppliers and self._previous:
+            news[OPEN_ORDERS.name] = self._astray(now, self._previous.transfer_order_lines)
+        source = FrameSource(self._tables | news)
+        plan = self._previous = plan_on(chain, now.day, source, self._rules, self._previous)
+        bought = _aligned(plan.purchase_order_lines, chain.lines, "group_id", "item_id")
+        shipped = _aligned(plan.transfer_order_lines, self._pairs, "store_id", "item_id")
+        counted = None
+        if chain.records:
+            asked = _aligned(plan.count_requests, self._pairs, "store_id", "item_id")
+            counted = asked["value"].is_not_null().to_numpy()
+        self._order_ids[now.day] = bought["order_id"]
+        return Decision(
+            *(x["quantity"].fill_null(0).to_numpy() for x in (bought, shipped)), counted
+        )
+
+    def _astray(self, now: Morning, transfers: pl.DataFrame) -> pl.DataFrame:
+        """List the purchases that are overdue, and yesterday's transfers that the dock has cut."""
+        left = transfers.join(self._pairs.with_columns(left=now.shipped), on=self._pairs.columns)
+        cut = left.filter(pl.col("left") < pl.col("quantity") - 1e-6).select(
+            "item_id", "due_date", location_id="store_id", quantity="left", reference="order_id"
+        )
+        overdue = self._bought(now, lambda due, arrives: (due < now.day) & (arrives >= now.day))
+        rows = pl.concat([OPEN_ORDERS.empty(), cut, *overdue], how="diagonal")
+        return rows.select(OPEN_ORDERS.dtypes.names())
+
+    def _bought(
+        self, now: Morning, chosen: Callable[[Ints, Ints], Bools]
+    ) -> Iterator[pl.DataFrame]:
+        """Yield some purchase lines, in the columns of both `deliveries` and `open_orders`."""
+        chain, start = self._chain, np.datetime64(self._chain.start)
+        for day, line, ordered, arrives, comes in now.purchases:
+            if (is_chosen := chosen(due := day + chain.supplier_lead[line], arrives)).any():
+                rows = chain.lines[line].select(
+                    "supplier_id",
+                    look_up(chain.master.items, "item_id", "item"),
+                    location_id="warehouse_id",
+                    reference=self._order_ids[day][line],
+                    order_date=chain.date_of(day),
+                    due_date=start + due,
+                    quantity=ordered,
+                    ordered_quantity=ordered,
+                    received_on=start + arrives,
+                    received_quantity=comes,
+                )
+                yield rows.filter(is_chosen)
 
     def _report_yesterday(self, now: Morning) -> None:
         day = self._chain.date_of(now.day - 1)
         sales = self._pairs.with_columns(sale_date=day, quantity=now.sold).filter(now.sold > 0)
         empty = self._pairs.filter(now.shelves.on_hand <= 0)
         news = {SALES.name: sales, STOCKOUTS.name: empty.with_columns(start_date=day, end_date=day)}
+        if came := list(self._bought(now, lambda _, arrives: arrives == now.day - 1)):
+            news[DELIVERIES.name] = pl.concat(came).select(DELIVERIES.dtypes.names())
         for name, rows in news.items():
             self._tables[name] = pl.concat([self._tables[name], rows], how="diagonal").rechunk()
+
+
+def _aligned(rows: pl.DataFrame, places: pl.DataFrame, *keys: str) -> pl.DataFrame:
+    return places.select(keys).join(rows, on=keys, how="left", maintain_order="left")
 
 
 class NightlyPlays:
@@ -120,7 +166,7 @@ def _start(board: MutableSequence[int]) -> None:
 def _play(chain: Chain, number: int, rules: Rules) -> Score:
     parent, nightly = os.getppid(), Nightly(chain, rules)
 
-    def watched(now: Morning) -> tuple[Floats, Floats]:
+    def watched(now: Morning) -> Decision:
         _board[number] = now.day
         if os.getppid() != parent:
             os._exit(1)  # it was killed, and nobody is left to end this process

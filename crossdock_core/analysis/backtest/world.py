@@ -1,55 +1,83 @@
 """The simulated chain takes orders, moves goods, meets real demand and keeps the score."""
 
+from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from crossdock_core.analysis.backtest.chain import Chain
+from crossdock_core.analysis.backtest.troubles import COUNT_DAYS
 from crossdock_core.analysis.replay import COSTS as PAPER_COSTS
-from crossdock_core.arrays import Floats, Ints
+from crossdock_core.arrays import Bools, Floats, Ints
 from crossdock_core.model.optimum import DAYS_PER_YEAR
+from crossdock_core.model.weekdays import WEEK
 
-COSTS = (*PAPER_COSTS, "lost_sales_cost")
+COSTS = (*PAPER_COSTS, "lost_sales_cost", "counting_cost")
 OPENING_DAYS, OPENING_WINDOW = 14, 56  # the first morning's stock, and the days that size it
 
 
 class Stock:
-    """This holds what some places have, and what is on its way to them by the day of arrival."""
+    """This holds what some places have by the books, and what is on its way to them."""
 
-    def __init__(self, on_hand: Floats, days: int) -> None:
+    def __init__(self, on_hand: Floats) -> None:
         self.on_hand, self.on_order = on_hand, np.zeros_like(on_hand)
-        self._arrivals: list[list[tuple[Ints, Floats]]] = [[] for _ in range(days)]
+        self.real = on_hand  # which no planner may look at
+        self._due: dict[int, Floats] = defaultdict(lambda: np.zeros(len(on_hand)))
+        # By the day of arrival: what was ordered, and what really comes.
+        self._arrivals: dict[int, Floats] = defaultdict(lambda: np.zeros((2, len(on_hand))))
 
-    def send(self, day: int, place: Ints, quantity: Floats, lead: Ints) -> None:
-        np.add.at(self.on_order, place, quantity)
-        for days in set(lead.tolist()):
-            self._arrivals[day + days].append((place[lead == days], quantity[lead == days]))
+    def send(self, place: Ints, units: Floats, due: Ints, comes: Floats, arrives: Ints) -> None:
+        np.add.at(self.on_order, place, units)
+        for day in set(due.tolist()):
+            np.add.at(self._due[day], place[due == day], units[due == day])
+        for day in set(arrives.tolist()):
+            for total, each in zip(self._arrivals[day], (units, comes), strict=True):
+                np.add.at(total, place[arrives == day], each[arrives == day])
 
     def due(self, day: int) -> Floats:
-        units = np.zeros_like(self.on_hand)
-        for place, quantity in self._arrivals[day]:
-            np.add.at(units, place, quantity)
-        return units
+        """Give what was promised for this day."""
+        return self._due[day]
 
     def receive(self, day: int) -> None:
-        if self._arrivals[day]:
-            units = self.due(day)
-            self.on_hand, self.on_order = self.on_hand + units, self.on_order - units
+        self._due.pop(day, None)
+        if day in self._arrivals:
+            ordered, came = self._arrivals.pop(day)
+            self.on_hand, self.on_order = self.on_hand + ordered, self.on_order - ordered
+            self.real = self.real + came
+
+
+class Purchase(NamedTuple):
+    """These are the lines bought on one day. What comes of each is known once it has arrived."""
+
+    day: int
+    line: Ints
+    ordered: Floats
+    arrives: Ints
+    comes: Floats
 
 
 @dataclass
 class Morning:
-    """A planner may know only this: stock before today's arrivals, and what sold yesterday."""
+    """A planner may know only this: the books before today's arrivals, and yesterday's doings."""
 
     day: int
     shelves: Stock
     skus: Stock
-    sold: Floats
+    sold: Floats  # by shelf, as are the next two
+    shipped: Floats  # after the dock has cut what the warehouse lacked
+    counted_on: Ints
+    purchases: list[Purchase] = field(default_factory=list)
 
 
-# Units to buy per line, and to ship per shelf. None is nothing.
-Planner = Callable[[Morning], tuple[Floats | None, Floats | None]]
+class Decision(NamedTuple):
+    bought: Floats | None = None  # units per line
+    shipped: Floats | None = None  # units per shelf
+    counted: Bools | None = None  # the shelves to count tonight
+
+
+Planner = Callable[[Morning], Decision]
 
 
 @dataclass(frozen=True)
@@ -78,34 +106,82 @@ class Score:
 def play(chain: Chain, planner: Planner) -> Score:
     """Run the chain under `planner`, and return its score.
 
-    Suppliers are on time, unmet demand is lost, and holding is paid on each day's last stock."""
-    now, source = _first_morning(chain), chain.sku[chain.line]
+    Unmet demand is lost, and holding is paid on each day's last stock."""
+    now = _first_morning(chain)
     shelves, skus = now.shelves, now.skus
     costs, lost, stock = np.zeros((chain.days, len(COSTS))), np.zeros_like(now.sold), 0.0
     for day, demand in enumerate(chain.demand(0, chain.days)):
         now.day = day
-        bought, shipped = planner(now)
-        purchases = deliveries = 0.0
-        if bought is not None and (line := np.flatnonzero(bought)).size:
-            skus.send(day, chain.sku[line], bought[line], chain.supplier_lead[line])
-            purchases = chain.line_cost[line].sum()
-            purchases += _once(chain.purchase[line], chain.purchase_cost[line])
+        bought, shipped, counted = planner(now)
+        purchases = _buy(chain, now, bought)
         skus.receive(day)
-        if shipped is not None and (shelf := np.flatnonzero(shipped)).size:
-            skus.on_hand = skus.on_hand - np.bincount(source, shipped, chain.skus)
-            assert skus.on_hand.min() > -1e-4, "a warehouse shipped what it does not have"
-            shelves.send(day, shelf, shipped[shelf], chain.store_lead[shelf])
-            deliveries = _once(chain.truck[shelf], chain.delivery_cost[shelf])
+        skus.on_hand = skus.real
+        deliveries = _ship(chain, now, shipped)
         shelves.receive(day)
-        now.sold = np.minimum(demand, shelves.on_hand)
-        shelves.on_hand, unmet = shelves.on_hand - now.sold, demand - now.sold
+        if chain.records:
+            shelves.real = (shelves.real - chain.records.loss[day]).clip(0)
+        now.sold = np.minimum(demand, shelves.real)
+        shelves.real, unmet = shelves.real - now.sold, demand - now.sold
+        counts = _count(chain, now, counted)
         if day >= chain.run_in:
-            holding = skus.on_hand @ chain.sku_holding, shelves.on_hand @ chain.shelf_holding
-            costs[day] = purchases, holding[0], deliveries, holding[1], unmet @ chain.lost_sale_cost
+            holding = skus.real @ chain.sku_holding, shelves.real @ chain.shelf_holding
+            lost_sales = unmet @ chain.lost_sale_cost
+            costs[day] = purchases, holding[0], deliveries, holding[1], lost_sales, counts
             lost += unmet
-            stock += skus.on_hand.sum() + shelves.on_hand.sum()
+            stock += skus.real.sum() + shelves.real.sum()
     demand = chain.demand(chain.run_in, chain.days)
     return Score(costs[chain.run_in :], demand.sum(axis=0), lost, float(stock) / len(demand))
+
+
+def _buy(chain: Chain, now: Morning, bought: Floats | None) -> float:
+    """Place the day's purchases, and give their cost. What a supplier leaves out never comes."""
+    if bought is None or not (line := np.flatnonzero(bought)).size:
+        return 0
+    arrives = due = now.day + chain.supplier_lead[line]
+    comes = units = bought[line]
+    if trouble := chain.suppliers:
+        week, pack = now.day // WEEK, chain.pack[line]
+        arrives = due + trouble.delay[week, line]
+        comes = np.floor(units / pack * trouble.share[week, line] + 1e-9) * pack
+        now.purchases.append(Purchase(now.day, line, units, arrives, comes))
+    now.skus.send(chain.sku[line], units, due, comes, arrives)
+    fixed = _once(chain.purchase[line], chain.purchase_cost[line])
+    return float(chain.line_cost[line].sum()) + fixed
+
+
+def _ship(chain: Chain, now: Morning, asked: Floats | None) -> float:
+    """Send the day's transfers as far as the stock goes, and give their cost."""
+    now.shipped = np.zeros_like(now.sold)
+    if asked is None or not asked.any():
+        return 0
+    now.shipped += asked
+    source, pack, skus = chain.sku[chain.line], chain.pack[chain.line], now.skus
+    while (is_short := np.bincount(source, now.shipped, chain.skus) > skus.real + 1e-4).any():
+        assert chain.suppliers, "a warehouse shipped what it does not have"
+        # The dock takes a pack from each short sku's largest line.
+        shelf = np.flatnonzero(is_short[source])
+        shelf = shelf[np.argsort(-now.shipped[shelf], kind="stable")]
+        shelf = shelf[np.unique(source[shelf], return_index=True)[1]]
+        now.shipped[shelf] = (now.shipped[shelf] - pack[shelf]).round(6)
+    skus.on_hand = skus.real = skus.real - np.bincount(source, now.shipped, chain.skus)
+    shelf = np.flatnonzero(now.shipped)
+    comes = now.shipped - (chain.records.strays[now.day] * pack if chain.records else 0)
+    due = now.day + chain.store_lead[shelf]
+    now.shelves.send(shelf, now.shipped[shelf], due, comes[shelf], due)
+    return _once(chain.truck[shelf], chain.delivery_cost[shelf])
+
+
+def _count(chain: Chain, now: Morning, asked: Bools | None) -> float:
+    """Book the day's sales and tonight's counts, and give the cost of those that were asked for."""
+    shelves = now.shelves
+    if not chain.records:
+        shelves.on_hand, now.counted_on[:] = shelves.real, now.day + 1
+        return 0
+    asked = np.zeros(len(now.sold), bool) if asked is None else asked
+    is_counted = asked | (chain.records.count_day == now.day % COUNT_DAYS)
+    shelves.on_hand = np.where(is_counted, shelves.real, shelves.on_hand - now.sold)
+    now.counted_on[is_counted] = now.day + 1
+    return float(chain.count_cost @ asked)
 
 
 def _first_morning(chain: Chain) -> Morning:
@@ -113,17 +189,18 @@ def _first_morning(chain: Chain) -> Morning:
     pack = np.ones(chain.skus)
     pack[chain.sku] = chain.pack
     source = chain.sku[chain.line]
-    days = chain.days + max(chain.supplier_lead.max(), chain.store_lead.max())
     return Morning(
         0,
-        Stock(np.ceil(wanted / pack[source]) * pack[source], days),
-        Stock(np.ceil(np.bincount(source, wanted, chain.skus) / pack) * pack, days),
-        np.zeros_like(wanted),
+        Stock(np.ceil(wanted / pack[source]) * pack[source]),
+        Stock(np.ceil(np.bincount(source, wanted, chain.skus) / pack) * pack),
+        sold=np.zeros_like(wanted),
+        shipped=np.zeros_like(wanted),
+        counted_on=np.zeros(len(wanted), np.int64),
     )
 
 
 def _once(payer: Ints, cost: Floats) -> float:
     """Sum the fixed costs of some lines, where those with one `payer` pay only once."""
-    each = np.zeros(payer.max() + 1)
+    each = np.zeros(payer.max(initial=0) + 1)
     each[payer] = cost
     return float(each.sum())

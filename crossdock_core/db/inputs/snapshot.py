@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
 
 from crossdock_core.db.connection import Database
 from crossdock_core.db.inputs.source import PostgresSource
@@ -12,6 +13,8 @@ from crossdock_core.errors import LockedError
 from crossdock_core.inputs.settings import Mapping, Settings
 from crossdock_core.inputs.source import FrameSource
 from crossdock_core.inputs.tables import TABLES
+from crossdock_core.stock.arrivals import GRACE_DAYS
+from crossdock_core.stock.suppliers import with_own_lines
 
 LONGEST_WAIT_SECONDS = 3600
 
@@ -77,9 +80,13 @@ def _no_truncation(now: Snapshot, databases: Databases) -> ExitStack:
             time.sleep(0.5)
 
 
-def read_all(settings: Settings) -> FrameSource:
-    """Return every input, whole, in memory."""
+def read_all(settings: Settings, with_receipts: bool = False) -> FrameSource:
+    """Return every input, whole, in memory, and if asked our own receipts among `deliveries`."""
     databases = Databases.of(settings)
     require_current(databases.own)
     with Snapshot(settings.inputs, settings.timezone).open(databases) as source:
-        return FrameSource({name: source.read(table) for name, table in TABLES.items()})
+        frames = {name: source.read(table) for name, table in TABLES.items()}
+        if with_receipts:
+            ours = source.own.frame("receipts", silent_since=date.today() - timedelta(GRACE_DAYS))
+            frames["deliveries"] = with_own_lines(frames["deliveries"], ours)
+    return FrameSource(frames)
