@@ -105,11 +105,7 @@ def backtest(
     settings = settings_with(*filter(None, [folder]), by=by, fill_rate=fill_rate, policy=policy)
     policies = (settings.policy,) if policy else compare.POLICIES
     with working():
-        source = (
-            read_files([folder], settings).as_source()
-            if folder
-            else read_all(settings, with_receipts=True)
-        )
+        source = read_files([folder], settings).as_source() if folder else read_all(settings)
         result = compare.backtest(source, settings.rules(), days, policies, trouble or ())
     if json:
         if output:

@@ -71,9 +71,8 @@ class Nightly:
             asked = _aligned(plan.count_requests, self._pairs, "store_id", "item_id")
             counted = asked["value"].is_not_null().to_numpy()
         self._order_ids[now.day] = bought["order_id"]
-        return Decision(
-            *(x["quantity"].fill_null(0).to_numpy() for x in (bought, shipped)), counted
-        )
+        to_buy, to_ship = (rows["quantity"].fill_null(0).to_numpy() for rows in (bought, shipped))
+        return Decision(to_buy, to_ship, counted)
 
     def _astray(self, now: Morning, transfers: pl.DataFrame) -> pl.DataFrame:
         """List the purchases that are overdue, and yesterday's transfers that the dock has cut."""

@@ -26,7 +26,7 @@ COUNT_DAYS = 182  # between an item's routine counts
 
 @dataclass(frozen=True)
 class SupplierTrouble:
-    """Both arrays are by the week of ordering and the line. A supplier's lines are late together."""
+    """The arrays are by week of ordering and line. A supplier's lines are late together."""
 
     delay: Ints
     share: Floats  # that comes

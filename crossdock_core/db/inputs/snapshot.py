@@ -80,13 +80,12 @@ def _no_truncation(now: Snapshot, databases: Databases) -> ExitStack:
             time.sleep(0.5)
 
 
-def read_all(settings: Settings, with_receipts: bool = False) -> FrameSource:
-    """Return every input, whole, in memory, and if asked our own receipts among `deliveries`."""
+def read_all(settings: Settings) -> FrameSource:
+    """Return every input, whole, in memory, with our own receipts among `deliveries`."""
     databases = Databases.of(settings)
     require_current(databases.own)
     with Snapshot(settings.inputs, settings.timezone).open(databases) as source:
         frames = {name: source.read(table) for name, table in TABLES.items()}
-        if with_receipts:
-            ours = source.own.frame("receipts", silent_since=date.today() - timedelta(GRACE_DAYS))
-            frames["deliveries"] = with_own_lines(frames["deliveries"], ours)
+        ours = source.own.frame("receipts", silent_since=date.today() - timedelta(GRACE_DAYS))
+        frames["deliveries"] = with_own_lines(frames["deliveries"], ours)
     return FrameSource(frames)
