@@ -7,13 +7,16 @@ import pytest
 from benchmarks.lumpy import lumpy_chain
 from crossdock_core import CrossdockError
 from crossdock_core.analysis.backtest import chain as chains
+from crossdock_core.analysis.backtest import troubles
 from crossdock_core.analysis.backtest.chain import Chain
 from crossdock_core.analysis.backtest.compare import backtest
 from crossdock_core.analysis.backtest.nightly import Nightly
+from crossdock_core.analysis.backtest.troubles import TROUBLES
 from crossdock_core.analysis.backtest.world import Decision, play
 from crossdock_core.inputs.files.read import read_frames
 from crossdock_core.inputs.settings import Rules, Settings
 from crossdock_core.report.backtest import draw_backtest, show_backtest
+from support.chains import deliveries
 from support.nights import sales, selling
 
 
@@ -75,3 +78,36 @@ def test_five_strategies_are_scored_and_none_sees_the_future(monkeypatch, tmp_pa
 def test_more_days_than_there_are_sales_is_refused():
     with pytest.raises(CrossdockError, match="there are 10 days"):
         backtest(source_of(selling(sales(range(10)))), Rules(), days=10)
+
+
+def test_troubles_cost_what_is_worked_out_on_paper(monkeypatch):
+    monkeypatch.setattr(chains, "RUN_IN_DAYS", 0)
+    tables = selling(sales(range(-76, 0)), deliveries=deliveries([3] * 12, [35] * 12))
+    chain = Chain(source_of(tables), Rules(), days=20, troubles=TROUBLES)
+    chain.records.loss[:], chain.records.strays[:], chain.records.count_day[:] = 4, 0, 17
+    books = []
+
+    def planner(now):
+        books.append((now.skus.on_hand[0], now.shelves.on_hand[0]))
+        return Decision(np.array([60.0 * (now.day == 2)]), np.array([200.0 * (now.day == 15)]))
+
+    # 30 come, 3 days late. The shelf's 140 go in 10 days, and the dock has only 170 to send.
+    assert play(chain, planner).lost.tolist() == [50]
+    assert [books[n] for n in (5, 6, 15, 16, 18)] == [
+        (140, 90),
+        (170, 80),
+        (170, 40),
+        (0, 200),
+        (0, 128),
+    ]
+    assert chain.tables["deliveries"]["received_on"].max() < chain.start
+
+
+def test_crossdock_learns_of_the_troubles_as_it_plays(monkeypatch):
+    monkeypatch.setattr(chains, "RUN_IN_DAYS", 5)
+    monkeypatch.setattr(troubles, "DELAYS", np.array([0, 0, 1.0]))
+    tables, rules = lumpy_chain(items=10, stores=3, days=70), Rules(horizon_days=1, jump_factor=0)
+    chain = Chain(source_of(tables), rules, days=30, troubles=TROUBLES)
+    assert play(chain, nightly := Nightly(chain, rules)).summary()["fill_rate"] > 0.8
+    record = nightly._previous.supplier_performance
+    assert record.select("late_share", "mean_delay_days").unique().rows() == [(1, 2)]

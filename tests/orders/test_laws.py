@@ -35,13 +35,17 @@ def lowest_stock(tables, solution):
 
 
 def with_ours_listed(tables, solution, number):
-    """The ERP lists the purchases of the first night that are still to come."""
+    """The ERP lists the purchases of the first night that are still to come, each in two parts."""
     ours = solution.purchase_order_lines.filter(pl.col("due_date") > day(number), order_date=day(0))
     rows = ours.select(
-        "item_id", "quantity", "due_date", location_id="warehouse_id", reference="order_id"
+        "item_id",
+        pl.col("quantity") / 2,
+        "due_date",
+        location_id="warehouse_id",
+        reference="order_id",
     )
     return tables | {
-        "open_orders": pl.concat([tables["open_orders"], rows], how="diagonal_relaxed")
+        "open_orders": pl.concat([tables["open_orders"], rows, rows], how="diagonal_relaxed")
     }
 
 
@@ -63,6 +67,9 @@ def test_the_laws_hold_on_frames(seed):
         "nothing on order is bought again": todays(listed, number) == todays(short, number),
         "the horizon changes nothing today": todays(short, number) == todays(later, number),
         "planning twice changes nothing": todays(again, number) == todays(later, number),
+        "nor the counts that it asks for": again.count_requests["store_id", "item_id"].equals(
+            later.count_requests["store_id", "item_id"]
+        ),
         # What is left of an ending item is shared out anew after each transfer.
         "releasing changes no later quantity": lines(again) == lines(later)
         or "replaces" in tables["items"],

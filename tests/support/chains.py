@@ -55,6 +55,22 @@ def counts(as_of=MONDAY, item="I", **on_hand):
     ]
 
 
+def deliveries(delays, received=None, item="I", supplier="V"):
+    """Weekly purchases of 70, each promised in 5 days, from three weeks ago back."""
+    return [
+        {
+            "supplier_id": supplier,
+            "item_id": item,
+            "order_date": day(-21 - 7 * week),
+            "due_date": day(-16 - 7 * week),
+            "ordered_quantity": 70,
+            "received_on": day(-16 - 7 * week + int(delay)),
+            "received_quantity": 70 if received is None else int(received[week]),
+        }
+        for week, delay in enumerate(delays)
+    ]
+
+
 def random_chain(seed, with_stock=True):
     """Calendars, closures, packs, minimums, lead times, counts and outside orders, at random."""
     rng = np.random.default_rng(seed)

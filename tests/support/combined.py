@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from support.chains import day, random_chain
+from support.chains import day, deliveries, random_chain
 
 LAST_NIGHT = 12
 
@@ -77,7 +77,24 @@ def combined_chain(seed):
         "release_fence_days": int(rng.choice([0, 0, 2])),
         "jump_factor": 0,
     }
-    return Combined(tables, settings, (0, int(rng.integers(1, LAST_NIGHT))))
+    nights = 0, int(rng.integers(1, LAST_NIGHT))
+    if sometimes(0.4):
+        tables["deliveries"] = pl.DataFrame(
+            row
+            for item, supplier in tables["items"].select("item_id", "supplier_id").rows()
+            for row in deliveries(
+                rng.choice([0, 0, 1, 6], 8), rng.choice([70, 70, 70, 35, 0], 8), item, supplier
+            )
+        )
+    if sometimes(0.4):
+        ages = rng.integers(3, 200, tables["stock"].height)
+        add("stock", "counted_on", [day(-int(age)) for age in ages], 0.8)
+    if sometimes():
+        add("stores", "count_cost", rng.uniform(0, 1, stores))
+    if "sales" in tables and sometimes():  # a shelf that falls silent
+        is_gone = pl.col("sale_date") >= day(-int(rng.integers(12)))
+        tables["sales"] = tables["sales"].remove(is_gone, item_id="I0", store_id="S0")
+    return Combined(tables, settings, nights)
 
 
 def with_another_warehouse(tables, seed):

@@ -171,3 +171,6 @@ def assert_same_nights(site, nights, **own_settings):
         assert previous.findings.equals(outcome.findings)
         short = site.sql("select * from crossdock.current_shortages order by 1, 2, 3")
         assert previous.shortages.rows() == short
+        for name in ("count_requests", "supplier_performance"):
+            rows = site.sql(f"select * from crossdock.current_{name}")
+            assert sorted(getattr(previous, name).rows()) == sorted(rows)
