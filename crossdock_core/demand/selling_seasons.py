@@ -74,10 +74,12 @@ class Runs:
         is_cut_off = before[FIRST] < self._origin + FEWEST_DAYS  # by the start of the history
         is_running = day - latest[LAST] <= SILENT_DAYS
         length = before[LAST] - before[FIRST] + 1
-        is_seasonal = (before[DAYS] / length * (latest[FIRST] - before[LAST]) >= MISSED_DAYS) & (
-            (np.abs(overrun) <= SLACK) & (starts_again | is_cut_off)
-            | (starts_again & is_running & (overrun < 0))
+        is_seasonal = np.where(
+            is_running,
+            starts_again & (overrun <= SLACK),
+            (starts_again | is_cut_off) & (np.abs(overrun) <= SLACK),
         )
+        is_seasonal &= before[DAYS] / length * (latest[FIRST] - before[LAST]) >= MISSED_DAYS
         end = latest[LAST] + np.abs(overrun) + 1 + GRACE
         start = latest[FIRST] + YEAR_DAYS
         has_begun = is_slight & (runs[:, 0, FIRST] >= start - SLACK)

@@ -3,7 +3,7 @@
 import polars as pl
 
 from crossdock_core.db.arrow import ArrowConnection
-from crossdock_core.db.connection import Transaction
+from crossdock_core.db.connection import Database, Transaction
 from crossdock_core.errors import CrossdockError, RefusedError
 from crossdock_core.inputs.schema import column, table
 from crossdock_core.inputs.settings import Settings
@@ -37,10 +37,12 @@ def apply_counts(
             f"{file}: stock is read from a table of your own, so the counts belong there. Enter "
             "them with their counted_on, and leave them out here."
         )
+    database = Database.of(settings)
     for row in counts:
         line = row.pop("line")
         try:
-            transaction.run("count", **row)
+            with database.translated_errors():
+                transaction.run("count", **row)
         except RefusedError as error:
             raise BadCountError(f"{file}, row {line}: {error.reason}") from None
     return len(counts)

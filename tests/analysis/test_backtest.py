@@ -108,6 +108,7 @@ def test_crossdock_learns_of_the_troubles_as_it_plays(monkeypatch):
     monkeypatch.setattr(troubles, "DELAYS", np.array([0, 0, 1.0]))
     tables, rules = lumpy_chain(items=10, stores=3, days=70), Rules(horizon_days=1, jump_factor=0)
     chain = Chain(source_of(tables), rules, days=30, troubles=TROUBLES)
-    assert play(chain, nightly := Nightly(chain, rules)).summary()["fill_rate"] > 0.8
+    nightly = Nightly(chain, rules)
+    assert play(chain, nightly).summary()["fill_rate"] > 0.8
     record = nightly._previous.supplier_performance
     assert record.select("late_share", "mean_delay_days").unique().rows() == [(1, 2)]

@@ -23,7 +23,7 @@ def test_our_receipts_are_learnt_once_and_outlive_their_orders(site):
     site.sql("select erp.receive(%s, 'I', 60, %s)", order_id, day(5))
     site.plan(6)
     assert not site.sql(RECORD), "the rest may yet come"
-    site.sql("select erp.acknowledge(%s, 'received')", order_id)
+    site.sql("select erp.confirm(%s, 'I', 60)", order_id)
     site.plan(6)
     assert site.sql(RECORD) == [("V", 1, 1, 2, 0.75)]
 

@@ -35,7 +35,7 @@ def lowest_stock(tables, solution):
 
 
 def with_ours_listed(tables, solution, number):
-    """The ERP lists the purchases of the first night that are still to come, each in two parts."""
+    """The ERP lists the first night's purchases that are still to come, in two parts."""
     ours = solution.purchase_order_lines.filter(pl.col("due_date") > day(number), order_date=day(0))
     rows = ours.select(
         "item_id",

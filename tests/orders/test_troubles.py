@@ -72,7 +72,7 @@ def test_an_overdue_line_is_expected_when_such_lines_come_and_nothing_ships_on_h
     for delay in (2, 7):
         tables = tiny(supplier={"lead_days": 20}, stock=counts(W=0, S=0), open_orders=[row])
         tables["deliveries"] = pl.DataFrame(deliveries([0, delay] * 12))
-        first_days.append(transfers(night(tables))[0][0])
+        first_days.append(transfers(night(tables, receipts="expected"))[0][0])
     assert first_days == [1, 6]
 
 
@@ -124,7 +124,7 @@ def test_a_line_in_two_parts_arrives_in_two_parts():
     first = night(tables | {"stock": pl.DataFrame(counts(W=0, S=60))})
     reference = first.purchase_order_lines["order_id"][0]
     line = {"location_id": "W", "item_id": "I", "reference": reference}
-    parts = [line | {"quantity": n, "due_date": day(due)} for n, due in ((200, 8), (100, 22))]
+    parts = [line | {"quantity": n, "due_date": day(due)} for n, due in ((100, 5), (200, 11))]
     plan = night(tables | {"open_orders": pl.DataFrame(parts)}, 1, first)
-    assert not purchases(plan) and transfers(plan)[0][0] == 8
+    assert not purchases(plan) and transfers(plan)[0][0] == 5 and plan.shortages.is_empty()
     assert "The row counts" in messages(plan)
