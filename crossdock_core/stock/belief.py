@@ -67,6 +67,7 @@ def with_beliefs(
     as_of[counts[is_news]] = epoch_days(ledger.counts["as_of"])[is_news]
     on_hand[counts[is_news]] = ledger.counts["on_hand"].to_numpy()[is_news]
     book = (on_hand + change(as_of, today)).round(6)
+    book[np.setdiff1d(np.flatnonzero(book < 0), counts)] = 0  # it has no books to be below zero
     was_checked_on = known("checked_on").astype(np.int64)
     checked_on = was_checked_on.copy()
     checked_on[counts] = np.maximum(
@@ -120,9 +121,9 @@ def with_beliefs(
     odds /= _chance_of_quiet(quiet[rows] / period[rows], selling[rows], (before / period)[rows])
     empty[rows] = odds / (1 + odds)
     missing[rows], variance[rows] = capped(lost[rows], _variance(lost[rows]), book[rows])
-    rest = (book - missing).clip(0)
-    variance += empty * (1 - empty) * rest**2 + STRAY_WEIGHT * stray * pack**2
-    missing += empty * rest
+    variance += STRAY_WEIGHT * stray * pack**2
+    # A shelf that may be empty needs no safety stock for that: its silence soon settles it.
+    missing += empty * (book - missing).clip(0)
     wrong = 1 - (1 - empty) * np.exp(-lost) * (1 - 2 * stray) * (book >= 0)
 
     beliefs = index.pairs.with_columns(

@@ -93,6 +93,7 @@ def test_a_silent_shelf_is_counted_refilled_and_keeps_its_forecast():
     assert request["on_hand"] == 150 and request["expected_on_hand"] < 30
     assert "no sale for 12 days" in request["reason"]
     assert transfers(plan, item_id="I")[0][0] <= 2 and daily(plan, item_id="I").min() > 8
+    assert sum(units for _, units in transfers(plan, item_id="I")) < 200
 
 
 @pytest.mark.parametrize("tables", [quiet(0), quiet(12, day(0)), quiet(12, count_cost=1e5)])
