@@ -180,9 +180,14 @@ PREVIOUS_STORES = _frame(group_id=ID, store_id=ID, **_OLD_CYCLE)
 
 # ---- From policy/
 
-# What one more day of a pair's store cycle, and of its supplier cycle, costs in uncertainty.
+# What one more day of a pair's store cycle, and of its supplier cycle, costs in uncertainty,
+# and what the chance of a late or short delivery costs it on each purchase.
 CYCLE_RISKS = _frame(
-    PAIR_TOTALS, follows_forecast=FLAG, store_risk=MONEY_A_YEAR, warehouse_risk=MONEY_A_YEAR
+    PAIR_TOTALS,
+    follows_forecast=FLAG,
+    store_risk=MONEY_A_YEAR,
+    warehouse_risk=MONEY_A_YEAR,
+    setback_cost=MONEY,
 )
 # Shelves that are worth counting. A store without a `count_cost` is rationed.
 COUNT_REQUESTS = _frame(

@@ -13,8 +13,8 @@ from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.schedule.plan import Plan
 
 MOST_A_DAY = 10  # for a store that has no `count_cost`
-NOTICE_DAYS = 5  # of sales that a count saves on a shelf which is empty
-SPARE_SIGMAS = 2.5  # doubt costs as much as holding this many standard deviations
+NOTICE_DAYS = 14  # of sales that a count saves on a shelf which is empty
+SPARE_SIGMAS = 3  # doubt costs as much as holding this many standard deviations
 # Without a `count_cost`, a count must save this share of what a purchase line costs to handle.
 LINE_COST_SHARE = 0.2
 

@@ -14,9 +14,12 @@ from crossdock_core.inputs.master import MasterData
 from crossdock_core.policy.echelon import echelon_of
 from crossdock_core.policy.service import RiskPeriod, ServiceModel, follows_forecast
 from crossdock_core.schedule.plan import Plan
+from crossdock_core.stock.suppliers import setbacks
 
 # Over a few days, demand's tail is fatter than a gamma's, so short cycles save less than it says.
 STORE_RISK_SHARE = 0.5
+# Each purchase may be late or short, and safety stock leaves this share of that as lost sales.
+UNBUFFERED_SHARE = 0.15
 TYPICAL_DAYS = 28  # costs are taken at these days' pace, so that no promotion moves a cycle
 
 
@@ -33,7 +36,11 @@ def pair_risks(
     follows = follows_forecast(plan, master)
     if not follows.any():
         return pairs.select(
-            *PAIR_TOTALS, follows_forecast=follows, store_risk=0.0, warehouse_risk=0.0
+            *PAIR_TOTALS,
+            follows_forecast=follows,
+            store_risk=0.0,
+            warehouse_risk=0.0,
+            setback_cost=0.0,
         )
     service = ServiceModel(plan, demand, master, follows)
     every, items = np.arange(pairs.height), np.arange(plan.items.height)
@@ -76,6 +83,10 @@ def pair_risks(
         * plan.items["warehouse_unit_holding"].to_numpy()
     )
     share = pl.col("annual_demand") / plan.items["annual_demand"].gather(service.item)
+    at_stake = np.zeros(pairs.height)
+    if risks := setbacks(master, service.item_number, plan.items["cycle_days"].to_numpy()):
+        days = (risks.mean_days - risks.usual_days)[service.item]
+        at_stake = days * pace * service.worth * service.is_uncertain
     return pairs.select(
         *PAIR_TOTALS,
         follows_forecast=follows,
@@ -83,4 +94,5 @@ def pair_risks(
         * pl.Series(slope(service.cycle, in_stores))
         * STORE_RISK_SHARE,
         warehouse_risk=share * pl.Series(at_warehouse[service.item]),
+        setback_cost=at_stake * UNBUFFERED_SHARE,
     )

@@ -144,11 +144,9 @@ def _with_risks(plan: Plan, risks: Sequence[pl.DataFrame], master: MasterData) -
     cost = pl.col("order_cost")
     economic = (2 * cost * pl.col("annual_demand") / pl.col("warehouse_unit_holding")).sqrt()
     line_cost = pl.when(least > economic).then(0.0).otherwise(cost)
-    return replace(
-        plan,
-        pairs=in_order(pl.concat(risks), master),
-        items=plan.items.with_columns(line_cost=line_cost),
-    )
+    plan = replace(plan, pairs=in_order(pl.concat(risks), master))
+    setbacks = pl.Series(np.bincount(plan.item_of, plan.pairs["setback_cost"], plan.items.height))
+    return replace(plan, items=plan.items.with_columns(line_cost=line_cost + setbacks))
 
 
 def with_anchor(plan: Plan, previous: Previous, master: MasterData) -> Plan:

@@ -24,7 +24,6 @@ from crossdock_core.stock.ledger import Ledger
 USUAL_LOSS, USUAL_STRAYS = 0.01, 0.005
 PRIOR_UNITS, PRIOR_PACKS = 2000, 400  # the evidence that those two are worth
 LOSS_DOUBT = 0.5  # by this share, one shelf's rate of loss may differ from the others'
-STRAY_WEIGHT = 0.3  # of a stray pack's variance in safety stock, as a count often finds it in time
 GROSS_ERROR = 1e-3  # the chance that a book which nobody has checked lately is wholly wrong
 LULL = 1e-4  # the chance that a well-stocked item just stops selling
 PATTERN_DAYS = 8  # sales come in spells, so their pattern is worth no more days than these
@@ -121,7 +120,7 @@ def with_beliefs(
     odds /= _chance_of_quiet(quiet[rows] / period[rows], selling[rows], (before / period)[rows])
     empty[rows] = odds / (1 + odds)
     missing[rows], variance[rows] = capped(lost[rows], _variance(lost[rows]), book[rows])
-    variance += STRAY_WEIGHT * stray * pack**2
+    variance += stray * pack**2
     # A shelf that may be empty needs no safety stock for that: its silence soon settles it.
     missing += empty * (book - missing).clip(0)
     wrong = 1 - (1 - empty) * np.exp(-lost) * (1 - 2 * stray) * (book >= 0)
