@@ -12,7 +12,6 @@ from crossdock_core.model.reorder_point import chance_above
 from crossdock_core.policy.service import RiskPeriod
 from crossdock_core.stock.suppliers import Setbacks
 
-RISK_WEIGHT = 1.0
 _GRID = np.linspace(0, 1, 7)  # shares of the worst setback, between which the buffer is sought
 
 
@@ -41,7 +40,7 @@ class LateSupply:
         worst = self.units.max(0)
         tried = _GRID[:, None, None] * worst
         tails = chance_above(period.mean, period.variance, level + tried - self.units)
-        weights = np.vstack([self.chances[:1], self.chances[1:] * weight * RISK_WEIGHT])
+        weights = np.vstack([self.chances[:1], self.chances[1:] * weight])
         gaps = np.log((tails * weights).sum(1) + 1e-12) - np.log(tails[0, 0] + 1e-12)
         # The gaps fall, so each step counts as far as its gap is still above zero.
         steps = (gaps[:-1] / (gaps[:-1] - gaps[1:]).clip(1e-12)).clip(0, 1)
