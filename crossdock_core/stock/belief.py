@@ -12,13 +12,15 @@ import polars as pl
 
 from crossdock_core.arrays import Floats, Ints
 from crossdock_core.dates import epoch_days
-from crossdock_core.fixed_point import FIXED_PER_UNIT
+from crossdock_core.fixed_point import to_fixed, to_units
 from crossdock_core.frames import BELIEFS, SPANS
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pair_index import PairIndex
 from crossdock_core.model.reorder_point import capped, chance_above
 from crossdock_core.stock.ledger import Ledger
+from crossdock_core.stock.opening import moves_of, sold_since
+from crossdock_core.stock.supply import Supply, rolled
 
 # Until counts say otherwise: the units lost for each one sold, and the share of packs that stray.
 USUAL_LOSS, USUAL_STRAYS = 0.01, 0.005
@@ -46,27 +48,25 @@ def with_beliefs(
         return values
 
     sales = index.numbered(ledger.sales)
-    arrivals = index.numbered(
-        pl.concat([ledger.movements, ledger.outside_orders, ledger.amendments])
-    )
     seller, units, start, end = (sales[n].to_numpy() for n in ("pair", "quantity", "start", "end"))
-    taker, came, day = (arrivals[n].to_numpy() for n in ("pair", "quantity", "date"))
-    day = day.astype(np.int64)
-
-    def change(first: Ints, until: Ints) -> Floats:
-        inside = (np.minimum(end, until[seller]) - np.maximum(start, first[seller])).clip(0)
-        sold = np.bincount(seller, units * inside / (end - start), size)
-        got = np.bincount(taker, came * (day >= first[taker]) * (day < until[taker]), size)
-        return (got - sold).astype(np.float64)
+    arrivals = pl.concat([ledger.movements, ledger.outside_orders, ledger.amendments])
+    came = moves_of(index, index.numbered(arrivals))
 
     # The books, by last night's projection and by tonight's row of `stock`.
-    was_on, was = np.maximum(known("as_of"), known("counted_on")), known("stock") / FIXED_PER_UNIT
-    as_of, on_hand = was_on.astype(np.int64), was.copy()
+    was_on = np.maximum(known("as_of"), known("counted_on")).astype(np.int64)
+    was, listed = known("stock").astype(np.int64), ledger.counts["on_hand"].to_numpy()
+    as_of, on_hand = was_on.copy(), was.copy()
     is_news = epoch_days(ledger.counts["as_of"]) >= was_on[counts]
     as_of[counts[is_news]] = epoch_days(ledger.counts["as_of"])[is_news]
-    on_hand[counts[is_news]] = ledger.counts["on_hand"].to_numpy()[is_news]
-    book = (on_hand + change(as_of, today)).round(6)
-    book[np.setdiff1d(np.flatnonzero(book < 0), counts)] = 0  # it has no books to be below zero
+    on_hand[counts[is_news]] = to_fixed(listed[is_news].clip(0))
+    sold = sold_since(np.where(was_on > 0, was_on, as_of) - today, index, ledger)
+
+    def books(stock: Ints, first: Ints, until: Ints) -> Floats:
+        days = first - today, np.maximum(first, until) * index.is_store - today
+        return to_units(rolled(Supply(stock, came), sold.between, *days, index.is_store)).round(6)
+
+    book = books(on_hand, as_of, today)
+    book[counts[listed < 0]] = listed[listed < 0]
     was_checked_on = known("checked_on").astype(np.int64)
     checked_on = was_checked_on.copy()
     checked_on[counts] = np.maximum(
@@ -74,7 +74,8 @@ def with_beliefs(
         np.minimum(epoch_days(ledger.counts["counted_on"], 0), epoch_days(ledger.counts["as_of"])),
     )
     supplied_on = known("supplied_on").astype(np.int64)
-    np.maximum.at(supplied_on, taker, day * (came > 0) * (day < today[taker]))
+    past = came[(came.quantity > 0) & (came.day < 0)]
+    np.maximum.at(supplied_on, past.place, past.day + today[past.place])
 
     # How each shelf has sold in the window, on the days on which its store has sold anything.
     is_sale = (units > 0) & (start >= history.first)
@@ -91,7 +92,7 @@ def with_beliefs(
     # A new count shows what has gone missing since the last.
     is_lesson = (checked_on > was_checked_on) & (was_checked_on > 0) & (as_of > was_on)
     is_lesson &= as_of <= history.covered_until[store]
-    gone = ((was + change(was_on, as_of)).clip(0) - on_hand.clip(0)) * is_lesson
+    gone = (books(was, was_on, as_of * is_lesson) - to_units(on_hand)) * is_lesson
     exposed = pace * (checked_on - was_checked_on) * is_lesson
     gone = gone.clip(-2 * pack - exposed / 4, 2 * pack + exposed / 4)  # a typo teaches little
     is_stray = np.abs(gone) > 0.75 * pack + 2 + exposed / 20
@@ -112,7 +113,7 @@ def with_beliefs(
     stray = 0.5 * (1 - np.exp(-strays * since / pack))  # as many are found as are lost
 
     # Goods that came after its last sale, or a count, show that a quiet shelf is not simply bare.
-    is_unseen = (sold_until > np.maximum(supplied_on, checked_on)) & (checked_on < as_of)
+    is_unseen = sold_until > np.maximum(supplied_on, checked_on)
     rows = np.flatnonzero(index.is_store & (book > 0) & ((lost > 0) | (is_unseen & (quiet > 0))))
     empty, missing, variance, wrong = np.zeros((4, size))
     odds = _odds_of_empty(book[rows], lost[rows], stray[rows], pack[rows], pace[rows])

@@ -95,7 +95,8 @@ def _without_counts_before_history(ledger: Ledger, master: MasterData) -> Ledger
     if ledger.pruned_until is None:
         return ledger
     known = ledger.projections[*PAIR, "counted_on", "counted"]
-    old = ledger.counts.filter(pl.col("as_of") <= ledger.pruned_until).join(known, on=PAIR)
+    old = ledger.counts.drop("counted_on").filter(pl.col("as_of") <= ledger.pruned_until)
+    old = old.join(known, on=PAIR)
     old = old.with_columns(now=to_fixed(old["on_hand"].clip(0).to_numpy()))
     is_same_day = pl.col("as_of").cast(pl.Int32) == pl.col("counted_on")
     projections = ledger.projections.join(

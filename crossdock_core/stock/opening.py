@@ -19,7 +19,7 @@ from crossdock_core.inputs.pair_index import PairIndex
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.empty_shelves import as_bits
 from crossdock_core.stock.ledger import REPLAYED_DAYS, Ledger
-from crossdock_core.stock.supply import NEVER, Moves, Projection, Selling, Supply
+from crossdock_core.stock.supply import NEVER, Moves, Selling, Supply, rolled
 
 
 @dataclass(frozen=True)
@@ -88,24 +88,14 @@ def open_stock(
         came = outside[outside.day < 0]  # its row may be gone tomorrow
         np.maximum.at(settled, came.place, came.day + 1)
         settled = np.minimum(settled, end)
-        recent = ledger.sales.filter(pl.col("end") > (today + index.plan_day).min(initial=NEVER))
-        sales = _spans_of(index, recent.with_columns(value=pl.col("quantity").clip(-1e9, 1e9)))
-        sold = Ramp(sales, to_fixed(sales.value) // (sales.end - sales.start))
+        sold = sold_since(today, index, ledger)
 
         def selling(pairs: Ints, first: Days, end: Days) -> Ints:
             cut = np.clip(covered_until[pairs], first, end)
             return sold.between(pairs, first, cut) + demand.expected(pairs, cut, end)
 
-    def rolled(stock: Ints, first: Ints, until: Ints) -> Ints:
-        past = Supply(stock, firm.between(first, until))
-        projection = Projection(past, selling, first, index.is_store)
-        projection.receive(NEVER)
-        stores = np.flatnonzero(index.is_store & (first < until))
-        projection.sell(stores, until[stores])
-        return projection.stock
-
-    projected = rolled(stock, today, settled)
-    stock = rolled(projected, settled, end)
+    projected = rolled(Supply(stock, firm), selling, today, settled, index.is_store)
+    stock = rolled(Supply(projected, firm), selling, settled, end, index.is_store)
 
     empty = _spans_of(index, ledger.empty_shelves)
     empty_days = np.zeros(size, np.uint64)
@@ -206,6 +196,13 @@ def moves_of(index: PairIndex, rows: pl.DataFrame) -> Moves:
     pair = index.find(rows)
     day = epoch_days(rows["date"]) - index.plan_day[pair]
     return Moves(pair, day, to_fixed(rows["quantity"].to_numpy()))
+
+
+def sold_since(first: Ints, index: PairIndex, ledger: Ledger) -> Ramp:
+    """Give what each pair has sold from its `first` day on, counted from the plan date."""
+    recent = ledger.sales.filter(pl.col("end") > (first + index.plan_day).min(initial=NEVER))
+    sales = _spans_of(index, recent.with_columns(value=pl.col("quantity").clip(-1e9, 1e9)))
+    return Ramp(sales, to_fixed(sales.value) // (sales.end - sales.start))
 
 
 def _spans_of(index: PairIndex, rows: pl.DataFrame) -> Spans:

@@ -110,6 +110,16 @@ class Projection:
         """Hear of the sales that these stores are about to lose. Only `Shelves` keeps them."""
 
 
+def rolled(supply: Supply, selling: Selling, first: Ints, until: Ints, is_store: Bools) -> Ints:
+    """Give the stock at the start of the days `until`, if the supply's is that of the `first`."""
+    past = Supply(supply.stock, supply.coming.between(first, until))
+    projection = Projection(past, selling, first, is_store)
+    projection.receive(NEVER)
+    stores = np.flatnonzero(is_store & (first < until))
+    projection.sell(stores, until[stores])
+    return projection.stock
+
+
 class Shelves(Projection):
     """This projection of stores also notes what each loses, and its first and last short day."""
 

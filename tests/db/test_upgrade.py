@@ -20,6 +20,7 @@ import pytest
 from crossdock_core.db.connection import Database
 from crossdock_core.db.embedded import binaries
 from crossdock_core.db.migrate import migrate
+from crossdock_core.demand.learnt import METHOD
 from crossdock_core.desk.explain import explain
 from support.chains import ROOT, day
 
@@ -81,7 +82,7 @@ def test_the_next_night_has_the_orders_that_the_release_would_have_planned(upgra
 @pytest.mark.parametrize("has_file", [True, False])
 def test_the_next_night_resumes_from_what_the_release_had_learnt(upgraded, has_file):
     """Sales from before the 56-day window are changed unseen by the triggers, so the lines differ
-    only if the forecast reads them again."""
+    only if the forecast reads them again. It must if its method has changed since."""
     site, shown = upgraded
     if shown["polars"] != pl.__version__:
         pytest.skip("another version of Polars learns afresh, as its hashes may differ")
@@ -91,7 +92,8 @@ def test_the_next_night_resumes_from_what_the_release_had_learnt(upgraded, has_f
     )
     if not has_file:
         site.sql("delete from crossdock.learnt")
-    assert (next_lines(site, shown) == shown["next_lines"]) is has_file
+    resumes = has_file and shown.get("method", 1) == METHOD
+    assert (next_lines(site, shown) == shown["next_lines"]) is resumes
 
 
 def test_a_part_received_order_can_be_completed(upgraded):
