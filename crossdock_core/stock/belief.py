@@ -18,7 +18,7 @@ from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pair_index import PairIndex
 from crossdock_core.model.reorder_point import capped, chance_above
-from crossdock_core.stock.ledger import Ledger
+from crossdock_core.stock.ledger import REPLAYED_DAYS, Ledger
 from crossdock_core.stock.opening import moves_of, sold_since
 from crossdock_core.stock.supply import Supply, rolled
 
@@ -114,7 +114,8 @@ def with_beliefs(
 
     # Goods that came after its last sale, or a count, show that a quiet shelf is not simply bare.
     is_unseen = sold_until > np.maximum(supplied_on, checked_on)
-    rows = np.flatnonzero(index.is_store & (book > 0) & ((lost > 0) | (is_unseen & (quiet > 0))))
+    is_known = index.is_store & (history.covered_until[store] >= today - REPLAYED_DAYS)
+    rows = np.flatnonzero(is_known & (book > 0) & ((lost > 0) | (is_unseen & (quiet > 0))))
     empty, missing, variance, wrong = np.zeros((4, size))
     odds = _odds_of_empty(book[rows], lost[rows], stray[rows], pack[rows], pace[rows])
     odds += GROSS_ERROR * is_unseen[rows] * (quiet[rows] > 0)
