@@ -188,6 +188,7 @@ CYCLE_RISKS = _frame(
     store_risk=MONEY_A_YEAR,
     warehouse_risk=MONEY_A_YEAR,
     setback_cost=MONEY,
+    waste_risk=MONEY_A_YEAR,  # of a day of its store cycle, if its goods expire
 )
 # Shelves that are worth counting. A store without a `count_cost` is rationed.
 COUNT_REQUESTS = _frame(
@@ -210,11 +211,13 @@ BUFFER_COSTS = _frame(
     expected_stock_value=MONEY,
     lost=UNITS_A_YEAR,
     lost_cost=MONEY_A_YEAR,
+    expected_waste_cost=MONEY_A_YEAR,
 )
 
 # ---- From stock/, and from the memory of earlier nights
 
 COUNTS = _frame(_PAIR, on_hand=UNITS, as_of=DATE, counted_on=DATE)
+DATED_LOTS = _frame(_PAIR, expires_on=DATE, quantity=UNITS)
 MOVES = _frame(_PAIR, date=DATE, quantity=UNITS)  # goods that leave are negative
 # What each shelf's counts and deliveries have shown so far.
 SHELF_RECORDS = _frame(
@@ -251,6 +254,7 @@ PROJECTIONS = _frame(
     amended=FIXED_POINT,  # the amendments that `stock` includes
     ran_out=FLAG,  # by that plan's own reckoning, the shelf was empty on the day before it
     **SHELF_RECORDS,
+    ages=pl.List(pl.Int64),  # of fresh goods on that plan date; see `stock/ages.py`
 )
 # Released orders, without their lines.
 RELEASED = _frame(

@@ -97,6 +97,10 @@ class MasterData:
         return bool(capacities or self.suppliers["min_order_value"].sum())
 
     @cached_property
+    def has_fresh(self) -> bool:
+        return bool(self.items["shelf_life_days"].count())
+
+    @cached_property
     def has_replacements(self) -> bool:
         return self.items["is_in_succession"].any()
 
@@ -195,7 +199,8 @@ def read_master_data(source: Source, rules: Rules, known: MasterData | None = No
         pl.col("fill_rate").fill_null(pl.lit(rules.fill_rate, pl.Float64)),
         pl.col("lost_sale_cost").fill_null(pl.when(margin > 0).then(margin)),
         pl.col("pack_size").round(6),
-        has_shelf_life=pl.col("max_cycle_days") < LONGEST_CYCLE_DAYS,
+        has_age_limit=(pl.col("max_cycle_days") < LONGEST_CYCLE_DAYS)
+        & pl.col("shelf_life_days").is_null(),
         item=row_number(),
     )
     items = _with_successors(items)

@@ -33,6 +33,7 @@ class PairTables:
     promotions: pl.DataFrame  # one for every store has its warehouse's location
     forecasts: pl.DataFrame
     assortment: pl.DataFrame
+    lots: pl.DataFrame
     findings: pl.DataFrame = field(default_factory=lambda: combine([]))
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
@@ -56,7 +57,10 @@ def read_rows(
     wider = replace(
         scope, item_ids=[*scope.item_ids, *(a for a, b in lookalikes.items() if b in item_ids)]
     )
-    unread = [tables.SALES, *([] if with_stock else [tables.STOCK, tables.OPEN_ORDERS])]
+    unread = [
+        tables.SALES,
+        *([] if with_stock else [tables.STOCK, tables.OPEN_ORDERS, tables.LOTS]),
+    ]
     rows = {
         t.name: t.empty() if t in unread else source.read(t, wider if t is tables.DEMAND else scope)
         for t in tables.PAIR_TABLES
@@ -94,8 +98,10 @@ def checked_rows(raw: PairTables, master: MasterData, is_ordering: bool) -> Pair
         valid["stock"] = pl.concat([valid["stock"], places], how="diagonal")
     if is_ordering:
         findings["doubts"] = _supply_warnings(valid["stock"], valid["open_orders"], master)
+        findings["lots"] = findings["lots"].with_columns(severity=pl.lit("warning"))
+        findings["dates"] = _lot_warnings(valid["lots"], valid["stock"], master)
     else:
-        del findings["stock"], findings["open_orders"]
+        del findings["stock"], findings["open_orders"], findings["lots"]
 
     valid["sales"] = netted(valid["sales"], master)
     if valid["promotions"]["location"].has_nulls():
@@ -151,6 +157,29 @@ def _supply_warnings(stock: pl.DataFrame, opened: pl.DataFrame, master: MasterDa
     source_rule = Rule("source_id", is_own, pl.format(text, "source_id"), "warning")
     of_counts = findings_of(stock, tables.STOCK, count_rules)
     return combine([of_counts, findings_of(opened, tables.OPEN_ORDERS, [source_rule])])
+
+
+def _lot_warnings(lots: pl.DataFrame, stock: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    if lots.is_empty():
+        return combine([])
+    on_hand, total = pl.col("on_hand"), pl.sum("quantity").over(PAIR)
+    keeps = pl.lit("Has no shelf_life_days in items, so this date is not used. Give it one.")
+    alone = pl.lit("Has no row in stock, so this lot is not used. Add one.")
+    more = pl.format(
+        "The lots add up to {}, and stock has {}. The oldest are taken to be gone; correct either.",
+        number(total),
+        number(on_hand),
+    )
+    is_fresh = look_up(master.items, "shelf_life_days", "item").is_not_null()
+    rules = [
+        Rule("item_id", is_fresh, keeps, "warning"),
+        Rule("location_id", on_hand.is_not_null(), alone, "warning"),
+        Rule("quantity", pl.col("fits"), pl.col("why"), "warning"),
+    ]
+    rows = lots.join(stock[*PAIR, "on_hand"], on=PAIR, how="left").with_columns(
+        fits=(total <= on_hand + 1e-6).fill_null(True), why=more
+    )
+    return findings_of(rows, tables.LOTS, rules)
 
 
 def netted(sales: pl.DataFrame, master: MasterData) -> pl.DataFrame:

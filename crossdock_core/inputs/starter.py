@@ -25,7 +25,7 @@ ASSUMED: dict[str, dict[str, float | str]] = {
 def starter_tables(export: Export) -> tuple[dict[str, pl.DataFrame], list[str]]:
     """Return the small tables for an export, and lines that say what each one assumes."""
     empty = {"supplier_id": pl.String, "unit_cost": pl.Float64, "unit_price": pl.Float64}
-    empty |= {"pack_size": pl.Float64, "max_cycle_days": pl.Int64}
+    empty |= {"pack_size": pl.Float64, "shelf_life_days": pl.Int64}
     items = export.items.with_columns(
         pl.lit(None, t).alias(n) for n, t in empty.items() if n not in export.items
     )
@@ -63,7 +63,7 @@ def starter_tables(export: Export) -> tuple[dict[str, pl.DataFrame], list[str]]:
             f"{USUAL_UNIT_COST:g}"
         )
     single = "" if "pack_size" in export.items else ", and come in packs of 1 (pack_size)"
-    lines.append(f"items: all keep for ever (max_cycle_days is empty){single}")
+    lines.append(f"items: all keep for ever (shelf_life_days is empty){single}")
     return tables, lines
 
 

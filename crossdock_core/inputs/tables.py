@@ -97,7 +97,7 @@ ITEMS = table(
     pack_size=_number("Units in a pack. Default: 1", 1e-6, MOST_UNITS),
     min_order_quantity=_number("Fewest units to purchase", high=MOST_UNITS),
     max_cycle_days=_days(
-        "Shelf life: the greatest age that a schedule may let a unit reach",
+        "The greatest age that a schedule may let a unit reach",
         1,
         100 * LONGEST_CYCLE_DAYS,
     ),
@@ -111,6 +111,11 @@ ITEMS = table(
     fleet=column("text", "Families of one fleet, such as `ambient`, ride on the same trucks"),
     volume=_number("Of one unit, in the measure of the capacities. Default: 1"),
     assumed=_ASSUMED,
+    shelf_life_days=_days(
+        "Days on which a unit can be sold, from its arrival at the warehouse on",
+        1,
+        100 * LONGEST_CYCLE_DAYS,
+    ),
 )
 SUPPLIERS = table(
     "suppliers",
@@ -158,6 +163,15 @@ STOCK = table(
     counted_on=column(
         "date", "The last morning on which somebody checked it. Otherwise it is the books' figure"
     ),
+)
+LOTS = table(
+    "lots",
+    "The dates of part or all of a `stock` row, for items with a `shelf_life_days`.",
+    named_by=("location_id", "item_id", "expires_on"),
+    location_id=_LOCATION,
+    item_id=_ITEM,
+    expires_on=column("date", "The last day of sale", required=True),
+    quantity=_number("Units", high=MOST_UNITS, required=True),
 )
 OPEN_ORDERS = table(
     "open_orders",
@@ -245,7 +259,17 @@ ASSORTMENT = table(
 )
 
 # Read a batch of items at a time.
-PAIR_TABLES = (DEMAND, SALES, STOCK, OPEN_ORDERS, STOCKOUTS, PROMOTIONS, FORECASTS, ASSORTMENT)
+PAIR_TABLES = (
+    DEMAND,
+    SALES,
+    STOCK,
+    OPEN_ORDERS,
+    STOCKOUTS,
+    PROMOTIONS,
+    FORECASTS,
+    ASSORTMENT,
+    LOTS,
+)
 _MASTER_TABLES = (WAREHOUSES, STORES, ITEMS, SUPPLIERS)
 SMALL_TABLES = (*_MASTER_TABLES, CLOSURES, EVENTS)
 TABLES = {t.name: t for t in (*_MASTER_TABLES, *PAIR_TABLES, CLOSURES, EVENTS, DELIVERIES)}

@@ -70,8 +70,11 @@ def weigh_purchases(inputs: OrderInputs) -> PurchaseDraft:
     # Today's transfers are taken back, so that releasing them does not change this decision.
     sent, level = inputs.sent_today, inputs.items["annual_level"].to_numpy()
     stock = inputs.skus.position(before=ends) + sum_by(sku[inputs.group_item], sent, len(ends))
+    on_shelves = inputs.shelves.position() - sent
+    if inputs.skus.lots:
+        stock, on_shelves = stock - inputs.expiring[0], on_shelves - inputs.expiring[1]
     share = level / np.bincount(sku, level)[sku]  # regions share a sku as they share its demand
-    stocks = to_units(stock[sku]) * share, to_units(inputs.shelves.position() - sent)
+    stocks = to_units(stock[sku]) * share, to_units(on_shelves)
     saving = inputs.policy.purchase_saving(soonest, later - soonest, *stocks, is_scheduled)
     saving[soonest > inputs.items["final_arrival"].to_numpy()] = 0
     must = np.isinf(saving)

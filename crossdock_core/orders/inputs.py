@@ -44,6 +44,7 @@ class OrderInputs:
     shelves: Supply
     missing: Ints  # what the books show beyond the stock of the `shelves`
     sent_today: Ints  # on a transfer that is already released
+    expiring: tuple[Ints, Ints]  # the stock of each sku and each pair that will not sell in time
     trucks: Trucks | None  # None where no truck or dock has a capacity
     edits: Edits
     findings: pl.DataFrame
@@ -69,14 +70,18 @@ def order_inputs(
         trucks = Trucks(Capacity(outbound, plan.store_of, item, master), policy)
         findings.append(capacity_warnings(plan, master))
     of_lane = inbound.rows["group", "supplier", "lane", "fleet_id", "min_order_value"]
-    longest = plan.stores.group_by("group").agg(store_days=pl.max("cycle_days"))
+    longest = plan.stores.group_by("group").agg(
+        store_days=pl.max("cycle_days"), road_days=pl.min("lead_days")
+    )
     items = (
         plan.items.join(of_lane, on=["group", "supplier"], maintain_order="left")
         .join(longest, on="group", maintain_order="left")
         .with_columns(
             look_up(master.items, "unit_cost", "item"),
             *_ending_days(master),
+            look_up(master.items, "shelf_life_days", "item").fill_null(0),
             sku=sku_of,
+            age=opening.age[opening.of_items],
         )
     )
     return OrderInputs(
@@ -95,6 +100,7 @@ def order_inputs(
         shelves=opening.supply.take(opening.of_pairs),
         missing=opening.missing[opening.of_pairs],
         sent_today=_sent_today(plan, opening, outbound),
+        expiring=(opening.expiring[skus], opening.expiring[opening.of_pairs]),
         trucks=trucks,
         edits=edits,
         findings=combine(findings),

@@ -24,6 +24,7 @@ class Requests:
     demand: Ints  # until the next transfer arrives
     safety: Ints
     cover_days: Ints
+    life: Ints  # the days that its goods have left on arrival
     is_scheduled: Bools
     wanted: Ints  # the packs that the policy asks for
     offered: Ints  # the packs that the trucks are offered, with those that go early

@@ -71,6 +71,9 @@ class Purchases:
                 if (is_fixed := np.isin(turn, fixed)).any():
                     self._give_up(turn[is_fixed], day, until[is_fixed])
                 self._buy(turn, day, packs * ~is_fixed)
+                if warehouse.expiry:
+                    ends = day + warehouse.expiry.days_usable[warehouse.sku[turn]]
+                    self._give_up(turn[ends < until], day, until[ends < until])
                 upcoming[turn] = own_day[turn] = until
             for shipment, gap in self.minimums.shortfalls(day, due, self._packs):
                 if (shipment := np.setdiff1d(shipment, fixed)).size:
@@ -89,6 +92,8 @@ class Purchases:
         np.maximum.at(ends, warehouse.sku, self._committed)
         skus, until = warehouse.sku[turn], self._committed[turn]
         inside = (days >= day) & (days < ends[skus, None])
+        if warehouse.expiry:  # a purchase cannot serve the days after its own expiry
+            inside &= days < day + warehouse.expiry.days_usable[skus, None]
         lowest = np.where(inside, warehouse.balance(skus), NO_LIMIT).min(axis=1)
         demand = (warehouse.shipped[turn] * ((days >= day) & (days < until[:, None]))).sum(axis=1)
         safety = self._safety_stock(turn, day, until - day)
@@ -97,9 +102,8 @@ class Purchases:
         return safety, lowest
 
     def _buy(self, group_item: Ints, day: int, packs: Ints) -> None:
-        warehouse = self._warehouse
         self._packs[group_item] += packs
-        warehouse.change[warehouse.sku[group_item], day] += packs * warehouse.pack[group_item]
+        self._warehouse.buy(group_item, day, packs)
 
     def _meet_minimum(self, day: int, shipment: Ints, gap: float) -> None:
         """Deal with a shipment below its minimum: wait a day, fill it up, or do not place it."""

@@ -8,6 +8,7 @@ import polars as pl
 
 from crossdock_core.arrays import NO_LIMIT, Bools, Ints, positions, ranges
 from crossdock_core.fixed_point import to_units
+from crossdock_core.orders.clearing import about_to_expire
 from crossdock_core.orders.documents import (
     ADJUSTMENTS,
     DOUBT,
@@ -20,7 +21,7 @@ from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.orders.lanes import Lines
 from crossdock_core.orders.loading import Requests, load_trucks
 from crossdock_core.orders.warehouse import Warehouse
-from crossdock_core.stock.supply import NEVER, Shelves, Supply
+from crossdock_core.stock.supply import NEVER, Shelves
 
 
 class Transfers:
@@ -32,9 +33,8 @@ class Transfers:
 
     def __init__(self, inputs: OrderInputs, warehouse: Warehouse) -> None:
         self._inputs, self.warehouse, lanes = inputs, warehouse, inputs.outbound
-        lead, coming = lanes.lead[inputs.lane], inputs.shelves.coming
-        shifted = replace(coming, day=coming.day - lead[coming.place])
-        self._shelves = Shelves(Supply(inputs.shelves.stock, shifted), inputs.policy.demand, -lead)
+        lead = lanes.lead[inputs.lane]
+        self._shelves = Shelves(inputs.shelves.earlier(lead), inputs.policy.demand, -lead)
         self._sizes = np.bincount(inputs.lane, minlength=len(lanes.all))
         self._starts = np.cumsum(self._sizes) - self._sizes
         self._needed_until = np.zeros(len(lanes.all), np.int64)
@@ -83,17 +83,27 @@ class Transfers:
             cover_days = np.where(policy.is_uncertain(pairs), usual, cover_days)
 
         stock = on_shelf = self._shelves.sell(pairs, day)
+        life = np.broadcast_to(NEVER, len(pairs))
+        if self._shelves.lots:
+            life = self._life_on_arrival(pairs, day)
+            cover_days = np.minimum(cover_days, life.clip(1))
+            stock = stock - self._shelves.unsold(pairs, day + cover_days)
         demand = inputs.policy.demand.expected(pairs, day, day + cover_days)
-        safety = policy.store_safety_stock(pairs, day, cover_days)
+        safety = policy.store_safety_stock(pairs, day, cover_days, life)
         if self._shelves.coming and pairs.size:
             stock = stock + self._usable_arrivals(day, pairs, cover_days, safety)
         tops_up = is_scheduled if day else is_scheduled | policy.is_uncertain(pairs)
         wanted = policy.transfer_packs(pairs, demand, safety, stock, tops_up)
         if (rows := np.flatnonzero(self._is_small(pairs, day) & ~is_scheduled)).size:
             wanted[rows] *= self._runs_low(pairs[rows], day, stock[rows])
-        offered = wanted
+        offered = wanted = wanted * (life > 0)
         if inputs.trucks:
             offered = wanted + inputs.trucks.early(day, pairs, wanted, partial(self._position, day))
+
+        if not day and self.warehouse.expiry:
+            offered = offered + about_to_expire(
+                inputs, self.warehouse, pairs, offered, on_shelf, life
+            )
 
         rows = np.flatnonzero(offered)
         pairs, offered = pairs[rows], offered[rows]
@@ -109,12 +119,23 @@ class Transfers:
             demand,
             safety,
             cover_days,
+            life[rows],
             is_scheduled[rows],
             wanted[rows],
             offered,
             offered,
         )
         return load_trucks(asked, offered, self.warehouse, inputs.trucks)
+
+    def _life_on_arrival(self, pairs: Ints, day: int) -> Ints:
+        """Give the days of sale left. Only today's goods have a known age at the warehouse."""
+        inputs = self._inputs
+        life, age = (
+            inputs.items[n].to_numpy()[inputs.group_item[pairs]] for n in ("shelf_life_days", "age")
+        )
+        return np.where(
+            life > 0, life - age * (day == 0) - inputs.outbound.lead[inputs.lane[pairs]], NEVER
+        )
 
     def _who_asks(self, day: int) -> tuple[Ints, Ints]:
         """Give the pairs that ask on this day, and the lanes that are open for an order."""
@@ -137,7 +158,7 @@ class Transfers:
             np.repeat(asks, self._sizes) | (np.repeat(may_ask, self._sizes) & self._is_cut)
         )
         self._is_cut[pairs] = False
-        if inputs.policy.max_stock is not None:
+        if inputs.policy.max_stock is not None or self._shelves.lots:
             others = np.flatnonzero(np.repeat(may_ask, self._sizes))
             pairs = np.union1d(pairs, others[self._is_small(others, day)])
         if day in self._edited:
@@ -167,7 +188,12 @@ class Transfers:
         sent, saving = np.flatnonzero(today.packs), np.zeros(len(today.packs))
         quantity = today.packs[sent] * self.warehouse.pack[today.group_item[sent]]
         saving[sent] = self._inputs.policy.transfer_saving(
-            today.pairs[sent], today.cover_days[sent], quantity, today.is_scheduled[sent]
+            today.pairs[sent],
+            today.cover_days[sent],
+            quantity,
+            today.is_scheduled[sent],
+            today.stock[sent],
+            today.life[sent],
         )
         saving[today.packs > today.wanted] = np.inf
         return self._inputs.lane[today.pairs], 0, saving
@@ -182,7 +208,7 @@ class Transfers:
     def _send(self, asked: Requests) -> None:
         quantity = asked.packs * self.warehouse.pack[asked.group_item]
         self._is_cut[asked.pairs[asked.packs < asked.wanted]] = True
-        self._shelves.put(asked.pairs, quantity)
+        self._shelves.put(asked.pairs, quantity, asked.day + asked.life - 1)
         self.warehouse.ship(asked.day, asked.group_item, quantity)
 
     def _write(self, asked: Requests) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, sum_by
 from crossdock_core.fixed_point import to_fixed
+from crossdock_core.orders.expiry import Expiry
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.stock.supply import NEVER, Moves
 
@@ -53,6 +54,13 @@ class Warehouse:
         self._firm = self._bought = _unpromised(self.change, self._relief)
         self._drawn_early, self._drawn = np.zeros((2, len(skus.stock)), np.int64)
         self._short_from = np.full(len(skus.stock), NEVER)
+        self.expiry, self._supplied = None, self.change
+        if skus.lots:
+            life, road = np.zeros_like(skus.stock), np.full(len(skus.stock), NEVER)
+            life[self.sku] = items["shelf_life_days"].to_numpy()
+            np.minimum.at(road, self.sku, items["road_days"].to_numpy())
+            self.expiry = Expiry(skus, skus.lots, life, road, self.days)
+            self._supplied = self.change.copy()
 
     def is_limited(self, day: int) -> Bools:
         """Say for each group item whether no further purchase can serve that day's transfers."""
@@ -63,9 +71,23 @@ class Warehouse:
         """Give each sku's packs that the groups which are limited may still draw."""
         is_bought = day >= np.maximum(self._short_from, self._relief)
         firm, bought = self._firm[:, day] - self._drawn_early, self._bought[:, day] - self._drawn
-        left: Ints = np.where(is_bought, bought, firm).clip(0)
+        left: Ints = (np.where(is_bought, bought, firm) - self._expired(day)).clip(0)
         left[self.sku] //= self.pack
         return left
+
+    def _expired(self, day: int) -> Ints | int:
+        if not self.expiry:
+            return 0
+        changes = self._supplied.copy()
+        np.subtract.at(changes, self.sku, self.shipped)
+        expired: Ints = self.expiry.so_far(np.arange(len(changes)), changes)[:, day]
+        return expired
+
+    def buy(self, group_item: Ints, day: int, packs: Ints) -> None:
+        sku, quantity = self.sku[group_item], packs * self.pack[group_item]
+        self.change[sku, day] += quantity
+        if self.expiry:
+            self.expiry.add(Moves(sku, np.full(len(sku), day), quantity))
 
     def next_supply(self) -> Ints:
         """Give each group item's first later day on which more can arrive, or 0 if it can today."""
@@ -82,7 +104,8 @@ class Warehouse:
 
     def balance(self, skus: Ints) -> Ints:
         """Give the stock at the end of each day, with the orders that are committed so far."""
-        return np.cumsum(self.change[skus], axis=1)
+        expired = self.expiry.so_far(skus, self.change[skus]) if self.expiry else 0
+        return np.cumsum(self.change[skus], axis=1) - expired
 
     def next_scheduled(self, group_item: Ints, after: int | Ints) -> Ints:
         """Give the next scheduled arrival's day, or after an item's last, its successor's first."""
@@ -104,6 +127,9 @@ class Warehouse:
         other._short_from[self.sku] = first[location]
         changes = inputs.skus.daily_changes(self.days, purchases)
         other._bought = _unpromised(changes, np.full(len(changes), NEVER))
+        if other.expiry:
+            other.expiry.add(purchases)
+            other._supplied = changes
         other.needed_until = np.full_like(self.sku, inputs.horizon)
         return other
 

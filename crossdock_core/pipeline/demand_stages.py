@@ -12,6 +12,7 @@ from crossdock_core.demand.learnt import Learnt, settled_day, versions
 from crossdock_core.findings import capped, combine
 from crossdock_core.frames import SPANS
 from crossdock_core.inputs.history import selling_days
+from crossdock_core.inputs.pair_index import pair_keys
 from crossdock_core.inputs.pairs import PairTables, checked_rows, older_sales, read_rows
 from crossdock_core.inputs.source import Window
 from crossdock_core.pipeline.context import Context
@@ -116,7 +117,11 @@ def recall(context: Context, inputs: Inputs) -> Recalled:
     ledger, ids = Ledger(), batch.rows["partition", "partition_id"]
     if context.needs_stock:
         references = rows.open_orders["reference"].drop_nulls().unique().to_list()
-        ledger = context.memory.ledger(batch, rows.stock.drop_nulls("on_hand"), references)
+        counts = rows.stock.drop_nulls("on_hand")
+        if rows.lots.height:
+            is_dated = np.isin(pair_keys(counts, master), pair_keys(rows.lots, master))
+            counts = counts.with_columns(has_lots=is_dated)
+        ledger = replace(context.memory.ledger(batch, counts, references), lots=rows.lots)
         ledger = with_counts_and_arrivals(
             ledger, rows, master, context.rules, context.snapshot_date
         )

@@ -25,6 +25,7 @@ from crossdock_core.pipeline.results import Placed
 from crossdock_core.pipeline.schedule_stages import Groups
 from crossdock_core.policy.buffers import buffer_costs, shelf_life_warnings, unstocked_warnings
 from crossdock_core.policy.count_requests import count_requests
+from crossdock_core.policy.fresh import waste_costs
 from crossdock_core.schedule import holds
 from crossdock_core.schedule.cycles import long_cycle_warnings
 from crossdock_core.schedule.groups import Batch
@@ -61,7 +62,8 @@ def project_stock(
     plan = groups.plan.with_pairs(with_doubt(state.pairs, ledger.beliefs))
     safety = context.policy.safety_stock(plan, demand, master)
     findings = [shelf_life_warnings(plan, safety, master)]
-    so_far = Placed(batch, state.learnt, buffer_costs(plan, safety, master), findings[0])
+    costs = buffer_costs(plan, safety, waste_costs(plan, demand, master, safety), master)
+    so_far = Placed(batch, state.learnt, costs, findings[0])
     held = holds.held_groups(groups.plan.findings, grouping)
     is_held = np.isin(batch.groups["group"].to_numpy(), held.to_numpy())
     if not horizon or is_held.all():

@@ -51,7 +51,7 @@ POLICIES = pa.DataFrameSchema(
     | _each(pa.Column(pl.Float64, nullable=True), "expected_fill_rate", "expected_lost_sales_cost")
     | _each(pa.Column(pl.Float64, nullable=True), "expected_stock_value", "other_policy_saving")
     | {"fleet": pa.Column(pl.String, nullable=True)}
-    | {"levelling_cost": pa.Column(pl.Float64, nullable=True)},
+    | _each(pa.Column(pl.Float64, nullable=True), "levelling_cost", "expected_waste_cost"),
     row_check(
         "annual_cost", pl.sum_horizontal(_COSTS).is_close(pl.col("annual_cost")), "is no sum"
     ),

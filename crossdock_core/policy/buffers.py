@@ -6,19 +6,22 @@ They cost money to hold, and they make goods older.
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Ints
+from crossdock_core.arrays import Floats, Ints
 from crossdock_core.findings import combine, found, number
 from crossdock_core.frames import BUFFER_COSTS
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.weekdays import LONGEST_GAP
+from crossdock_core.policy.fresh import unstocked_fresh_warnings
 from crossdock_core.policy.interface import SafetyStock
 from crossdock_core.schedule.plan import Plan, longest_age, sums
 
 DAILY = pl.col("annual_level") / DAYS_PER_YEAR
 
 
-def buffer_costs(plan: Plan, safety: SafetyStock, master: MasterData) -> pl.DataFrame:
+def buffer_costs(
+    plan: Plan, safety: SafetyStock, waste: Floats, master: MasterData
+) -> pl.DataFrame:
     """Give the `BUFFER_COSTS` of each of a batch's group items, with those of its pairs."""
 
     def costs(
@@ -40,7 +43,9 @@ def buffer_costs(plan: Plan, safety: SafetyStock, master: MasterData) -> pl.Data
     totals = (
         pl.Series(part.name, np.bincount(plan.item_of, part, items.height), pl.Float64)
         + own.get_column(part.name, default=0)
-        for part in of_pairs.with_columns(lost=safety.lost, lost_cost=safety.lost_cost)
+        for part in of_pairs.with_columns(
+            lost=safety.lost, lost_cost=safety.lost_cost, expected_waste_cost=waste
+        )
     )
     return BUFFER_COSTS.of(plan.items.hstack(list(totals)))
 
@@ -56,9 +61,9 @@ def with_buffer_costs(groups: pl.DataFrame, items: pl.DataFrame, is_priced: bool
 
 def shelf_life_warnings(plan: Plan, safety: SafetyStock, master: MasterData) -> pl.DataFrame:
     """Warn of packs, minimums, lead times and uneven weekdays that outlast an item's shelf life."""
-    if not master.items["has_shelf_life"].any():
+    if not master.items["has_age_limit"].any():
         return combine([])
-    life, is_perishable = pl.col("max_cycle_days"), look_up(master.items, "has_shelf_life", "item")
+    life, is_perishable = pl.col("max_cycle_days"), look_up(master.items, "has_age_limit", "item")
     longest_gap = pl.lit(pl.Series(LONGEST_GAP)).gather(look_up(master.stores, "weekdays", "store"))
     pairs, items = _with_safety_stock(plan, safety)
     spare_days = pl.col("safety_stock") / DAILY
@@ -85,7 +90,7 @@ def shelf_life_warnings(plan: Plan, safety: SafetyStock, master: MasterData) -> 
                 number("days", 0),
                 "store_id",
             ),
-            "Lower max_cycle_days if it is the true shelf life, or expect waste.",
+            "If that is its shelf life, give it as shelf_life_days.",
         ),
         "pack_size": (
             worst_store(pl.col("pack_size") / DAILY),
@@ -145,6 +150,7 @@ def unstocked_warnings(plan: Plan, safety: SafetyStock, master: MasterData) -> p
         findings.append(
             found(pairs, "warning", "assortment", "max_stock", message, ["item_id", "store_id"])
         )
+    findings.append(unstocked_fresh_warnings(plan, is_stocked, master))
     stores = np.bincount(plan.item_of, is_stocked, plan.items.height)
     if (rows := np.flatnonzero(stores == 0)).size:
         message = pl.format(
@@ -154,7 +160,8 @@ def unstocked_warnings(plan: Plan, safety: SafetyStock, master: MasterData) -> p
             number("annual_level", 1),
         )
         items = plan.items[rows].filter(
-            look_up(master.items, "lost_sale_cost", "item").is_not_null()
+            look_up(master.items, "lost_sale_cost", "item").is_not_null(),
+            look_up(master.items, "shelf_life_days", "item").is_null(),
         )
         findings.append(found(items, "warning", "items", "lost_sale_cost", message, ["item_id"]))
     return combine(findings)

@@ -12,6 +12,7 @@ from crossdock_core.demand.interface import Demand
 from crossdock_core.frames import PAIR_TOTALS
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.policy.echelon import echelon_of
+from crossdock_core.policy.fresh import cycle_waste
 from crossdock_core.policy.service import RiskPeriod, ServiceModel, follows_forecast
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.suppliers import setbacks
@@ -41,6 +42,7 @@ def pair_risks(
             store_risk=0.0,
             warehouse_risk=0.0,
             setback_cost=0.0,
+            waste_risk=0.0,
         )
     service = ServiceModel(plan, demand, master, follows)
     every, items = np.arange(pairs.height), np.arange(plan.items.height)
@@ -54,6 +56,7 @@ def pair_risks(
             mean=period.mean * scale,
             variance=period.variance * scale,
             covered=covered,
+            spoilage=None,
         )
         cheaper = replace(typical, holding=typical.holding / math.e)
         level: Floats = service.reorder_point(examples, cheaper).clip(0) - typical.mean
@@ -95,4 +98,5 @@ def pair_risks(
         * STORE_RISK_SHARE,
         warehouse_risk=share * pl.Series(at_warehouse[service.item]),
         setback_cost=at_stake * UNBUFFERED_SHARE,
+        waste_risk=cycle_waste(service, plan, demand),
     )

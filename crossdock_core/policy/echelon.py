@@ -11,6 +11,7 @@ import numpy as np
 
 from crossdock_core.arrays import Bools, Floats, Ints
 from crossdock_core.demand.interface import Days
+from crossdock_core.model.spoilage import Spoilage
 from crossdock_core.model.weekdays import WEEK
 from crossdock_core.policy.interface import SafetyStock
 from crossdock_core.policy.late_supply import LateSupply
@@ -24,6 +25,7 @@ STORE_CORRELATION = 0.3  # between the forecast errors of an item's stores
 RESCUE_WEIGHT, MOST_HOLDING_WEIGHT = 0.3, 3
 MISPLACED_SHARE = 0.25  # of many stores' spare stock, which lies in the wrong store when needed
 ECHELON_LOSS_SHARE = 0.4  # of what a fill rate allows, as a short warehouse hits all stores at once
+ECHELON_WASTE = 1.0
 USABLE_SIGMAS = 2  # what a shelf has beyond these is of no use to the others
 
 
@@ -67,6 +69,8 @@ def echelon_of(
     row = np.full(len(service.supplier_lead), -1)
     row[items] = np.arange(len(items))
     pairs = np.flatnonzero((row[service.item] >= 0) & service.is_uncertain)
+    if service.life is not None:
+        pairs = pairs[service.is_worth_stocking[pairs]]
     row = row[service.item[pairs]]
     arrival, cover = np.broadcast_to(day, items.shape)[row], cover_days[row]
     cycle = np.minimum(service.cycle[pairs], cover)
@@ -89,6 +93,16 @@ def echelon_of(
     days = weight * cover_days + overhang(variance, *paces)
     holding = service.warehouse_holding[items] * days
     period = RiskPeriod(total(mean), variance, covered, holding, total(mean))
+
+    if each := shelves.spoilage:
+        # Goods expire store by store, and those that wait for the cycle's last transfer soonest.
+        later = total(np.sqrt(each.variance)) ** 2 - total(np.sqrt(shelves.variance)) ** 2
+        cycles = total(each.cycles * cycle / cover) / total(np.ones(len(row))).clip(1)
+        cost = np.zeros(len(items))
+        cost[row] = each.cost * ECHELON_WASTE
+        more = total(each.mean - shelves.mean)
+        spoilage = Spoilage(period.mean + more, variance + later, cycles.clip(1), cost)
+        period = replace(period, spoilage=spoilage)
 
     safety = service.safety_stock(pairs, shelves)
     is_stocked = safety + shelves.covered > 0
@@ -140,6 +154,7 @@ def expected_buffers(service: ServiceModel, plan: Plan) -> SafetyStock:
         follows_forecast=service.is_uncertain,
         lost=lost,
         lost_cost=lost * service.lost_sale_cost,
+        level=(in_stores + exposure.covered) * service.is_uncertain,
         for_doubt=(in_stores - certain).clip(0),
         at_warehouse=system.safety_stock,
         item_follows_forecast=np.bincount(service.item, service.is_uncertain) > 0,

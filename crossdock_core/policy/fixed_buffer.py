@@ -41,7 +41,7 @@ def fixed_safety_stock(plan: Plan, master: MasterData, follows_forecast: Bools) 
         # Without a price for a lost sale, it keeps what its supplier takes on average.
         late = (risks.mean_days * plan.items.select(DAILY).to_series().to_numpy()).round(3)
         late *= ~item_follows
-    per_pair = in_stores, follows_forecast, nothing, nothing, nothing
+    per_pair = in_stores, follows_forecast, nothing, nothing, nothing, nothing
     return SafetyStock(*per_pair, at_warehouse + late, item_follows, late)
 
 

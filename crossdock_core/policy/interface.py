@@ -14,8 +14,9 @@ from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, ceil_div
 from crossdock_core.demand.interface import Demand
 from crossdock_core.fixed_point import FIXED_PER_UNIT, to_fixed, to_units
 from crossdock_core.inputs.master import MasterData
+from crossdock_core.policy.service import shelf_days
 from crossdock_core.schedule.plan import Plan
-from crossdock_core.stock.supply import Supply
+from crossdock_core.stock.supply import NEVER, Supply
 
 DUST = FIXED_PER_UNIT // 10**5  # what rounding leaves of a need that was cancelled
 
@@ -24,10 +25,11 @@ DUST = FIXED_PER_UNIT // 10**5  # what rounding leaves of a need that was cancel
 class SafetyStock:
     """Tonight's safety stock is in units. Where it follows the forecast, each order has its own."""
 
-    in_stores: Floats  # per pair, as are the next four
+    in_stores: Floats  # per pair, as are the next five
     follows_forecast: Bools
     lost: Floats  # the units of sales that are still lost in a year
     lost_cost: Floats
+    level: Floats  # the stock on arrival below which it gets a pack, where it follows the forecast
     for_doubt: Floats  # the part of `in_stores` that is there because the books may be wrong
     at_warehouse: Floats  # per group item, as are the next two
     item_follows_forecast: Bools
@@ -57,10 +59,11 @@ class Policy(ABC):
 
     master: MasterData
     demand: Demand  # with each pair's day 0 when a transfer that ships today arrives
-    item: Ints  # per pair, as are the next five
+    item: Ints  # per pair, as are the next six
     pack: Ints
     in_stores: Ints
     for_doubt: Ints
+    life: Ints | None  # days on the shelf; None unless some goods expire
     min_stock: Ints | None  # None unless `assortment` has rows
     max_stock: Ints | None
     item_pack: Ints  # per group item, as are the next three
@@ -92,6 +95,7 @@ class Policy(ABC):
             pack=item_pack[plan.item_of],
             in_stores=to_fixed(safety.in_stores),
             for_doubt=to_fixed(np.minimum(safety.for_doubt, safety.in_stores)),
+            life=shelf_days(plan, master) if master.has_fresh else None,
             min_stock=limit("min_stock", -1e10),
             max_stock=limit("max_stock", 1e10),
             item_pack=item_pack,
@@ -108,9 +112,12 @@ class Policy(ABC):
         """Say which items have a safety stock that follows the forecast."""
         return np.zeros(len(items), bool)
 
-    def store_safety_stock(self, pairs: Ints, day: int, cover_days: Ints) -> Ints:
-        """Give what a transfer should leave on the shelf after its `cover_days`."""
-        safety = self._wanted_in_stores(pairs, day, cover_days)
+    def store_safety_stock(
+        self, pairs: Ints, day: int, cover_days: Ints, life: Ints | None = None
+    ) -> Ints:
+        """Give what a transfer should leave on the shelf after its `cover_days`. Its goods have
+        the usual `life` left on arrival, unless that is given."""
+        safety = self._wanted_in_stores(pairs, day, cover_days, life)
         if self.min_stock is not None:
             safety = np.maximum(safety, self.min_stock[pairs])
         # A shelf that will sell nothing, being shut or not yet listed, needs nothing.
@@ -119,7 +126,7 @@ class Policy(ABC):
         safety[rows] *= self.demand.expected(pairs[rows], day, day + cover_days[rows]) > 0
         return safety
 
-    def _wanted_in_stores(self, pairs: Ints, day: int, cover_days: Ints) -> Ints:
+    def _wanted_in_stores(self, pairs: Ints, day: int, cover_days: Ints, life: Ints | None) -> Ints:
         return self.in_stores[pairs]
 
     def warehouse_safety_stock(self, items: Ints, day: int, cover_days: Ints) -> Ints:
@@ -144,7 +151,13 @@ class Policy(ABC):
         return ceil_div(quantity, self.item_pack[items]) * is_needed
 
     def transfer_saving(
-        self, pairs: Ints, cover_days: Ints, quantity: Ints, is_scheduled: Bools
+        self,
+        pairs: Ints,
+        cover_days: Ints,
+        quantity: Ints,
+        is_scheduled: Bools,
+        stock: Ints,
+        life: Ints,
     ) -> Floats:
         """Give the money that each line saves if shipped today, or infinity if it must go."""
         return np.full(len(pairs), np.inf)
@@ -178,12 +191,17 @@ class Policy(ABC):
         return np.ones(len(pairs), bool)
 
     def is_shelf_small(self, pairs: Ints, day: int, cycle_days: Ints) -> Bools:
-        """Say which shelves cannot hold the demand of the cycle before or after this day."""
+        """Say which shelves cannot hold the demand of the cycle before or after this day, or
+        cannot count on keeping it."""
+        is_small: Bools = np.zeros(len(pairs), bool)
+        if self.life is not None:
+            life = self.life[pairs]
+            is_small = (life < cycle_days) | (life < NEVER) & ~self.is_uncertain(pairs)
         if self.max_stock is None:
-            return np.zeros(len(pairs), bool)
+            return is_small
         spans = (day - cycle_days, day), (day, day + cycle_days)
         demand = np.maximum(*(self.demand.expected(pairs, *span) for span in spans))
-        is_small: Bools = demand + self.pack[pairs] > self.max_stock[pairs]
+        is_small |= demand + self.pack[pairs] > self.max_stock[pairs]
         return is_small
 
     def shelf_room(self, pairs: Ints, stock: Ints) -> Ints:

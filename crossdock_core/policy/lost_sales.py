@@ -20,10 +20,11 @@ from crossdock_core.policy.fixed_buffer import FixedBuffer, fixed_safety_stock
 from crossdock_core.policy.interface import Policy, SafetyStock
 from crossdock_core.policy.service import RiskPeriod, ServiceModel, follows_forecast
 from crossdock_core.schedule.plan import Plan
-from crossdock_core.stock.supply import Supply
+from crossdock_core.stock.supply import NEVER, Supply
 
 # Off the schedule, a shortage that is only feared counts this much: it may turn out to be none.
 EARLY_RISK_WEIGHT = 0.2
+SHORT_LIFE = 30  # days; goods with less are bought on every scheduled day that stores need any
 
 
 @dataclass(frozen=True)
@@ -70,10 +71,13 @@ class LostSalesTrade(Policy):
     def is_item_uncertain(self, items: Ints) -> Bools:
         return self.item_follows[items]
 
-    def _wanted_in_stores(self, pairs: Ints, day: int, cover_days: Ints) -> Ints:
+    def _wanted_in_stores(self, pairs: Ints, day: int, cover_days: Ints, life: Ints | None) -> Ints:
         safety, rows = self.in_stores[pairs], where(self.is_uncertain(pairs))
         own, days = pairs[rows], cover_days[rows]
-        period = self.service.transfer(own, day, days) if day else self._today(own, days)[0]
+        if day:
+            period = self.service.transfer(own, day, days)
+        else:
+            period = self._today(own, days, None if life is None else life[rows])[0]
         safety[rows] = to_fixed(self.service.safety_stock(own, period))
         return safety
 
@@ -85,12 +89,21 @@ class LostSalesTrade(Policy):
         return safety
 
     def transfer_saving(
-        self, pairs: Ints, cover_days: Ints, quantity: Ints, is_scheduled: Bools
+        self,
+        pairs: Ints,
+        cover_days: Ints,
+        quantity: Ints,
+        is_scheduled: Bools,
+        stock: Ints,
+        life: Ints,
     ) -> Floats:
         service, saving = self.service, np.full(len(pairs), np.inf)
         must = ~service.is_uncertain[pairs] | (service.has_floor[pairs] & is_scheduled)
         own = pairs[~must]
-        period, position = self._today(own, cover_days[~must])
+        period, position = self._today(own, cover_days[~must], life[~must])
+        if self.life is not None:  # the stock leaves out what will expire
+            usable = period.planned - period.covered + to_units(stock[~must])
+            position = np.where(life[~must] < NEVER, usable, position)
         saving[~must] = period.saving(position, to_units(quantity[~must]), service.worth[own])
         return saving
 
@@ -112,6 +125,8 @@ class LostSalesTrade(Policy):
             np.bincount(service.item, flags, len(day)) > 0
             for flags in (service.has_floor, ~service.is_uncertain)
         )
+        if service.life is not None:
+            has_floor |= np.bincount(service.item, service.life < SHORT_LIFE, len(day)) > 0
         return np.where(~self.item_follows | is_certain | has_floor & is_scheduled, np.inf, saving)
 
     def fair_shares(self, pairs: Ints, source: Ints, available: Ints, days: Ints) -> Ints:
@@ -145,5 +160,5 @@ class LostSalesTrade(Policy):
         period = self.service.transfer(pairs, day, self.service.cycle[pairs])
         return ~self.is_uncertain(pairs) | (self.service.reorder_point(pairs, period) > 0)
 
-    def _today(self, pairs: Ints, cover_days: Ints) -> tuple[RiskPeriod, Floats]:
-        return self.service.transfer_today(pairs, cover_days, self.shelves.take(pairs))
+    def _today(self, pairs: Ints, cover_days: Ints, life: Ints | None) -> tuple[RiskPeriod, Floats]:
+        return self.service.transfer_today(pairs, cover_days, self.shelves.take(pairs), life)

@@ -4,7 +4,8 @@ A pack pays if the sales that it is expected to save are worth more than holding
 order could come instead. A fill rate is a floor under that.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,9 +15,10 @@ from crossdock_core.fixed_point import to_units
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.reorder_point import capped, critical_ratio_point, fill_point, shortfall
+from crossdock_core.model.spoilage import Spoilage, last_paying
 from crossdock_core.model.weekdays import WEEK
-from crossdock_core.schedule.plan import Plan
-from crossdock_core.stock.supply import Supply
+from crossdock_core.schedule.plan import Plan, longest_age
+from crossdock_core.stock.supply import NEVER, Supply
 
 USUAL_FILL_RATE = 0.97
 # A unit that is left over stays longer the more orders are on their way behind it.
@@ -26,6 +28,21 @@ PEAK, AFTER_DAYS, LONGEST_OVERHANG = 1.25, 28, 90
 # Of the loss that a fill rate allows. The rest is for the days when the warehouse is short.
 STORE_LOSS_SHARE = 0.8
 LAST_UNIT = 1e-3  # a level that any whole stock meets, and an empty shelf does not
+# After the next order has come, this share of a shelf's demand still takes the older goods.
+OLDER_SHARE = 0.8
+LONGEST_LIFE = 182  # days; a longer one is priced as if it were this
+
+
+def shelf_days(plan: Plan, master: MasterData, waits: bool = True) -> Ints:
+    """Give the days that each pair's goods have left on arrival, after their usual wait at the
+    warehouse, or `NEVER` if they keep."""
+    life = (
+        master.items["shelf_life_days"].fill_null(NEVER).to_numpy()[plan.pairs["item"].to_numpy()]
+    )
+    lead, cycle = (plan.stores[n].to_numpy()[plan.store_of] for n in ("lead_days", "cycle_days"))
+    wait = (longest_age(plan.items["cycle_days"].to_numpy()[plan.item_of], cycle) - cycle) // 2
+    days: Ints = np.where(life < NEVER, life - lead - wait * waits, NEVER)
+    return days
 
 
 def follows_forecast(plan: Plan, master: MasterData) -> Bools:
@@ -56,6 +73,7 @@ class RiskPeriod:
     covered: Floats  # the mean's part from the order's arrival on
     holding: Floats  # what a spare unit costs until the next order
     planned: Floats  # the mean, if every day sold exactly its forecast
+    spoilage: Spoilage | None = None  # unless all goods keep
 
     def by_arrival(self, position: Floats) -> Floats:
         """Raise a stock position to the demand before the arrival, as sales lost by then need no
@@ -69,9 +87,16 @@ class RiskPeriod:
         )
         return before - after, self.holding * (units - before + after)
 
+    def waste(self, position: Floats, units: Floats) -> Floats:
+        """Give what the chance that more `units` expire costs until the next order."""
+        return self.spoilage.charge(position, units) if self.spoilage else np.zeros(len(self.mean))
+
+    def __getitem__(self, rows: Ints) -> "RiskPeriod":
+        return RiskPeriod(*(each if each is None else each[rows] for each in vars(self).values()))
+
     def saving(self, position: Floats, units: Floats, lost_sale_cost: Floats) -> Floats:
         sold, holding = self.trade(position, units)
-        return lost_sale_cost * sold - holding
+        return lost_sale_cost * sold - holding - self.waste(position, units)
 
 
 class ServiceModel:
@@ -96,14 +121,14 @@ class ServiceModel:
         self.lead, self.cycle = (
             stores[n].to_numpy()[self.store] for n in ("lead_days", "cycle_days")
         )
-        cost, fill_rate, self.pack = (
+        cost, fill_rate, self.pack, self._unit_cost = (
             master.items[name].to_numpy()[pairs["item"].to_numpy()]
-            for name in ("lost_sale_cost", "fill_rate", "pack_size")
+            for name in ("lost_sale_cost", "fill_rate", "pack_size", "unit_cost")
         )
         usual = USUAL_FILL_RATE * (np.isnan(cost) & ~pairs["is_stated"].to_numpy())
         self.lost_sale_cost: Floats = np.nan_to_num(cost) * follows
         self._fill_rate: Floats = np.where(np.isnan(fill_rate), usual, fill_rate) * follows
-        self._holding: Floats = (pairs["store_unit_holding"] / DAYS_PER_YEAR).to_numpy()
+        self.holding: Floats = (pairs["store_unit_holding"] / DAYS_PER_YEAR).to_numpy()
         self.is_uncertain: Bools = (follows & ~np.isnan(cost)) | (self._fill_rate > 0)
         self.has_floor: Bools = self._fill_rate > 0  # or else money alone decides
         if "min_stock" in pairs:
@@ -111,13 +136,25 @@ class ServiceModel:
         # To weigh an order against its fixed cost, a fill rate needs a price: a shelf that may
         # lose 1 unit in 33 keeps a spare one through about 33 cycles to save a sale.
         cycles = (self._fill_rate > 0) / (1 - self._fill_rate)
-        self.worth: Floats = np.maximum(self.lost_sale_cost, self._holding * self.cycle * cycles)
+        self.worth: Floats = np.maximum(self.lost_sale_cost, self.holding * self.cycle * cycles)
         # What may be missing from a shelf is as much a risk as what may be sold from it.
         self.doubt: Floats = pairs["doubt"].to_numpy() if "doubt" in pairs else np.zeros(len(cost))
+        self.life = shelf_days(plan, master) if master.has_fresh else None
         self.item_number: Ints = items["item"].to_numpy()  # its row of `master.items`
         self.supplier_lead: Ints = items["lead_days"].to_numpy()
         self.purchase_cost: Floats = (items["supplier_cost"] + items["order_cost"]).to_numpy()
         self.warehouse_holding: Floats = items["warehouse_unit_holding"].to_numpy() / DAYS_PER_YEAR
+
+    @cached_property
+    def is_worth_stocking(self) -> Bools:
+        """Say which pairs' goods keep, or would sell well enough from an empty shelf this week."""
+        every, is_worth = np.arange(len(self.pack)), self.has_floor.copy()
+        if self.life is None:
+            return is_worth | True
+        for day in range(0, WEEK, 2):
+            is_worth |= self.reorder_point(every, self.transfer(every, day, self.cycle)) > 0
+        worth: Bools = (is_worth | (self.life == NEVER)) & (self.life > 0)
+        return worth
 
     def mean(self, pairs: Ints, first: Days, end: Days) -> Floats:
         return to_units(self.demand.expected(pairs, first, end))
@@ -132,20 +169,42 @@ class ServiceModel:
         after = self.mean(pairs, first + days, first + days + AFTER_DAYS)
         return self.mean(pairs, first, first + days) / days.clip(1), after / AFTER_DAYS
 
-    def transfer(self, pairs: Ints, day: Days, cover_days: Ints) -> RiskPeriod:
-        """Give the risk period of transfers that ship on `day`."""
+    def transfer(
+        self, pairs: Ints, day: Days, cover_days: Ints, life: Ints | None = None
+    ) -> RiskPeriod:
+        """Give the risk period of transfers that ship on `day`, and arrive with `life` left."""
         lead = self.lead[pairs]
         arrival, end = day + lead, day + lead + cover_days
         mean, variance = self.moments(pairs, day, end)
         days = cover_days + LINGERING * lead
-        holding = self._holding[pairs] * (
+        holding = self.holding[pairs] * (
             days + overhang(variance, *self.paces(pairs, arrival, cover_days))
         )
         variance += self.doubt[pairs] * (mean > 0)
-        return RiskPeriod(mean, variance, self.mean(pairs, arrival, end), holding, mean)
+        period = RiskPeriod(mean, variance, self.mean(pairs, arrival, end), holding, mean)
+        return self._with_spoilage(period, pairs, arrival, cover_days, life)
+
+    def _with_spoilage(
+        self, period: RiskPeriod, pairs: Ints, arrival: Ints, cover_days: Ints, life: Ints | None
+    ) -> RiskPeriod:
+        if self.life is None:
+            return period
+        is_fresh = self.life[pairs] < NEVER
+        days = (self.life[pairs] if life is None else life).clip(cover_days, LONGEST_LIFE)
+        days = np.where(is_fresh, np.maximum(days, cover_days), cover_days)
+        (mean, variance), (first, of_first) = (
+            self.moments(pairs, arrival, arrival + span) for span in (days, cover_days)
+        )
+        spoilage = Spoilage(
+            period.mean + OLDER_SHARE * (mean - first),
+            period.variance + OLDER_SHARE**2 * (variance - of_first).clip(0),
+            days / cover_days.clip(1),
+            self._unit_cost[pairs] * is_fresh,
+        )
+        return replace(period, spoilage=spoilage)
 
     def transfer_today(
-        self, pairs: Ints, cover_days: Ints, shelves: Supply
+        self, pairs: Ints, cover_days: Ints, shelves: Supply, life: Ints | None = None
     ) -> tuple[RiskPeriod, Floats]:
         """Give the risk period of today's transfers, and each pair's stock plus earlier arrivals.
 
@@ -181,7 +240,8 @@ class ServiceModel:
         sell(np.arange(len(pairs)), lead + cover_days)
         usual = self.transfer(pairs, 0, cover_days)
         variance += self.doubt[pairs] * (sold > 0)
-        return RiskPeriod(sold, variance, usual.covered, usual.holding, planned), position
+        period = RiskPeriod(sold, variance, usual.covered, usual.holding, planned)
+        return self._with_spoilage(period, pairs, lead, cover_days, life), position
 
     def safety_stock(self, pairs: Ints, period: RiskPeriod) -> Floats:
         """Give the units to hold beyond the forecast. They are negative if less than that pays."""
@@ -217,6 +277,8 @@ class ServiceModel:
             level[rows] = critical_ratio_point(
                 mean[rows], variance[rows], self.pack[pairs[rows]], chance
             )
+        if period.spoilage and (rows := np.flatnonzero(level * period.spoilage.cost > 0)).size:
+            level[rows] = self._with_waste(pairs[rows], period[rows], level[rows])
         if (rows := np.flatnonzero((fill_rate > 0) & is_random)).size:
             allowed = (
                 (1 - fill_rate[rows]) * period.covered[rows] * self._holding_factor * loss_share
@@ -224,3 +286,9 @@ class ServiceModel:
             floor = fill_point(mean[rows], variance[rows], self.pack[pairs[rows]], allowed)
             level[rows] = np.maximum(level[rows], floor.clip(LAST_UNIT))
         return level
+
+    def _with_waste(self, pairs: Ints, period: RiskPeriod, level: Floats) -> Floats:
+        """Lower a `level` until the next pack saves more than its holding and its waste."""
+        pack, worth = self.pack[pairs], self.lost_sale_cost[pairs] / self._holding_factor
+        empty = np.minimum(period.planned - period.covered, level).clip(1e-6)
+        return last_paying(lambda stock: period.saving(stock, pack, worth), empty, level)

@@ -26,6 +26,7 @@ def show_policies(policies: pl.DataFrame) -> None:
     other = "Common" if (policies["policy"] == "tailored").all() else "Tailored"
     extras = {"Lower\nbound": "lower_bound", f"{other}\nwould save": "other_policy_saving"}
     extras |= {"Safety\nstock": "safety_stock_cost", "Lost\nsales": "expected_lost_sales_cost"}
+    extras |= {"Waste": "expected_waste_cost"}
     money = {"Schedule's\ncost": "scheduled_annual_cost"}
     money |= {title: name for title, name in extras.items() if policies[name].abs().sum()}
     cycles = {"Stores\nevery": "{store_days} d", "Items\nevery": "{supplier_days} d"}
@@ -65,6 +66,8 @@ def show_group(solution: Solution) -> None:
     say(f"Whole packs add about {amount(policy['pack_surplus_cost'])} a year.")
     if policy["safety_stock_cost"]:
         say(f"Safety stock adds {amount(policy['safety_stock_cost'])} a year.")
+    if policy["expected_waste_cost"]:
+        say(f"Goods that expire add about {amount(policy['expected_waste_cost'])} a year.")
     if (policy["expected_fill_rate"] or 1) < 1:
         cost = policy["expected_lost_sales_cost"]
         lost = f", and lost sales add {amount(cost)} a year" if cost else ""

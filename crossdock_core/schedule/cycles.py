@@ -12,10 +12,10 @@ from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.settings import Rules
 from crossdock_core.model.common import best_common, common_cost
-from crossdock_core.model.optimum import DAYS_PER_YEAR, annual_cost, cost_parts, optimise
+from crossdock_core.model.optimum import DAYS_PER_YEAR, Totals, annual_cost, cost_parts, optimise
 from crossdock_core.model.weekdays import WAIT, WEEK, weekday_of
 from crossdock_core.schedule.plan import Plan, Previous, from_groups, limits_of, totals_of
-from crossdock_core.schedule.tailoring import tailor
+from crossdock_core.schedule.tailoring import RISK_STEADINESS, WAREHOUSE_WASTE, tailor
 from crossdock_core.schedule.totals import in_order
 
 LONG_CYCLE = 2  # times the days of known sales
@@ -56,7 +56,30 @@ def with_cycles(
     continuing = previous.groups.filter(policy=rules.policy)
     items = _with_old_days(plan.items, previous.items, continuing, "item_id")
     stores = _with_old_days(plan.stores, previous.stores, continuing, "store_id")
-    totals, limits = totals_of(plan.groups), limits_of(plan.groups)
+    plan = replace(plan, items=items, stores=stores)
+    totals = totals_of(plan.groups)
+    common = _with_common_cycles(plan, totals, previous, rules)
+    if risks and (rules.tailors or master.has_fresh):
+        plan = _with_risks(plan, risks(common.without_pairs()), master)
+        group = np.searchsorted(plan.groups["group"].to_numpy(), plan.pairs["group"].to_numpy())
+        if (waste := DAYS_PER_YEAR * np.bincount(group, plan.pairs["waste_risk"], len(plan))).any():
+            totals = replace(
+                totals,
+                store_holding=totals.store_holding + waste,
+                warehouse_holding=totals.warehouse_holding + waste * WAREHOUSE_WASTE,
+            )
+            common = _with_common_cycles(plan, totals, previous, rules)
+        common = replace(
+            common, pairs=plan.pairs, items=common.items.with_columns(plan.items["line_cost"])
+        )
+    return tailor(common, master, rules) if rules.tailors else common
+
+
+def _with_common_cycles(plan: Plan, totals: Totals, previous: Previous, rules: Rules) -> Plan:
+    """Choose them by these `totals`, which may count waste, and cost them by the paper's."""
+    continuing, limits = previous.groups.filter(policy=rules.policy), limits_of(plan.groups)
+    paper, items, stores = totals_of(plan.groups), plan.items, plan.stores
+    is_estimate = totals.store_holding != paper.store_holding
     best = best_common(totals, limits)
     item_days, store_days, cost = best.item_days, best.store_days, best.cost
     kept = np.zeros(len(cost), bool)
@@ -75,10 +98,13 @@ def with_cycles(
         with np.errstate(all="ignore"):
             old_cost = common_cost(totals, limits, old_item_days, old_store_days)
             kept = (old_item_days > 0) & np.isfinite(old_cost)
-            kept &= cost >= old_cost * (1 - rules.switch_saving)
+            kept &= cost >= old_cost * (
+                1 - rules.switch_saving * np.where(is_estimate, RISK_STEADINESS, 1)
+            )
         item_days = np.where(kept, old_item_days, item_days)
         store_days = np.where(kept, old_store_days, store_days)
         cost = np.where(kept, old_cost, cost)
+    cost = np.where(is_estimate, common_cost(paper, limits, item_days, store_days), cost)
 
     nothing = pl.lit(None, pl.Float64)
     groups = plan.groups.with_columns(
@@ -91,17 +117,12 @@ def with_cycles(
         tailored_annual_cost=nothing,
         other_policy_saving=nothing,
     )
-    plan = replace(
+    return replace(
         plan,
         groups=groups,
         items=items.with_columns(cycle_days=from_groups(groups, items, "item_days")),
         stores=stores.with_columns(cycle_days=from_groups(groups, stores, "store_days")),
     )
-    if not rules.tailors:
-        return plan
-    if risks:
-        plan = _with_risks(plan, risks(plan.without_pairs()), master)
-    return tailor(plan, master, rules)
 
 
 def with_supplier_days(plan: Plan) -> Plan:

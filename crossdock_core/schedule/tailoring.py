@@ -18,6 +18,8 @@ from crossdock_core.progress import progress
 from crossdock_core.schedule.plan import Plan, sums
 
 RISK_STEADINESS = 6
+# Fresh stock that waits at a warehouse can still go to any store, so a day there wastes this share.
+WAREHOUSE_WASTE = 0.6
 OVERLOAD = 1.1  # a cycle is kept until its load exceeds the truck by this factor
 
 
@@ -135,7 +137,8 @@ def _network(
     warehouse_holding[cell] = pairs["annual_demand"].to_numpy() / (2 * DAYS_PER_YEAR)
     warehouse_holding *= items["warehouse_unit_holding"].to_numpy()[:, None]
     if with_risk:
-        store_holding[cell] += pairs["store_risk"].to_numpy()
+        store_holding[cell] += (pairs["store_risk"] + pairs["waste_risk"]).to_numpy()
+        warehouse_holding[cell] += WAREHOUSE_WASTE * pairs["waste_risk"].to_numpy()
         warehouse_holding[cell] += pairs["warehouse_risk"].to_numpy()
     _, first_item, supplier_of = np.unique(
         items["supplier"].to_numpy(), return_index=True, return_inverse=True

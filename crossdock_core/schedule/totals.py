@@ -9,7 +9,7 @@ import polars as pl
 from crossdock_core.findings import combine
 from crossdock_core.frames import PAIR_TOTALS, PLAN_PAIRS, SHELF_LIMITS
 from crossdock_core.inputs.master import MasterData, look_up
-from crossdock_core.model.weekdays import SHORTEST_GAP
+from crossdock_core.model.weekdays import SHORTEST_GAP, WEEK
 from crossdock_core.schedule.groups import Grouping
 from crossdock_core.schedule.plan import Plan, sums
 
@@ -106,6 +106,9 @@ def summed(parts: PairSums, grouping: Grouping) -> Plan:
         )
     )
 
+    if master.has_fresh:
+        group_items = _within_shelf_lives(group_items, group_stores, master)
+
     # A pair that is only forecast to sell gets orders, but has no part in the paper's model.
     once = pl.col("supplier_cost") * pl.struct("group", "supplier").is_first_distinct()
     inbound = group_items.filter(annual_demand > 0).with_columns(
@@ -133,3 +136,15 @@ def summed(parts: PairSums, grouping: Grouping) -> Plan:
     plan = Plan(with_demand, group_items, group_stores, pairs, combine([]))
     idle = np.setdiff1d(group_stores["group"].to_numpy(), with_demand["group"].to_numpy())
     return plan.without(pl.Series(idle))
+
+
+def _within_shelf_lives(
+    items: pl.DataFrame, stores: pl.DataFrame, master: MasterData
+) -> pl.DataFrame:
+    """Cut `max_cycle_days` to the life that is left on the shelf, as far as the weekdays allow."""
+    worst = stores.group_by("group").agg(road=pl.max("lead_days"), step=pl.max("gap"))
+    rows = items.join(worst, on="group", maintain_order="left")
+    step, gap = pl.col("step"), pl.max("gap").over("group")
+    shortest = pl.when(gap == WEEK).then(WEEK).otherwise(-(-gap // step) * step)
+    left = (look_up(master.items, "shelf_life_days", "item") - pl.col("road")).clip(shortest)
+    return items.with_columns(rows.select(pl.min_horizontal("max_cycle_days", left)).to_series())

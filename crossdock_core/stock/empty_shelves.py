@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import positions
+from crossdock_core.fixed_point import to_units
 from crossdock_core.frames import SPANS
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.pair_index import pair_keys
@@ -36,7 +37,12 @@ def empty_spans(ledger: Ledger, sales: pl.DataFrame, master: MasterData) -> pl.D
     )
     since = np.zeros(zeros.height, np.int64)
     until = zeros.select(today).to_series().to_numpy(writable=True)
-    for moves in (sales, arrivals):  # an arrival only ends a spell
+    known = zeros[PAIR].join(
+        ledger.projections[*PAIR, "as_of", "stock"], on=PAIR, how="left", maintain_order="left"
+    )
+    seen = known["as_of"].fill_null(2**30).to_numpy()
+    unexplained = to_units(known["stock"].fill_null(2**40).to_numpy())
+    for sign, moves in ((-1, sales), (1, arrivals)):  # an arrival only ends a spell
         shelf = positions(zeros["key"].to_numpy(), pair_keys(moves, master))
         rows = np.flatnonzero((shelf >= 0) & (moves["quantity"].to_numpy() > 0))
         shelf = shelf[rows]
@@ -45,6 +51,13 @@ def empty_spans(ledger: Ledger, sales: pl.DataFrame, master: MasterData) -> pl.D
         is_before = start < zeros["day"].to_numpy()[shelf]
         np.maximum.at(since, shelf[is_before], end[is_before] - 1)
         np.minimum.at(until, shelf[~is_before], start[~is_before])
+        units = moves["quantity"].to_numpy()[rows] * is_before * (start >= seen[shelf])
+        unexplained += sign * np.bincount(shelf, units, zeros.height)
+    if master.has_fresh:  # a shelf whose goods were thrown away had not sold out
+        is_fresh = master.items["shelf_life_days"].is_not_null().to_numpy()[zeros["item"]]
+        counted = zeros["day"].to_numpy()
+        first = np.where(unexplained > 1e-3, counted, np.minimum(seen, counted))
+        since = np.maximum(since, first * is_fresh)
     return pl.concat([*spans, zeros.select(*PAIR, start=since, end=until)])
 
 

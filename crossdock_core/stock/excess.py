@@ -5,7 +5,7 @@ import polars as pl
 
 from crossdock_core.arrays import ceil_div, sum_by
 from crossdock_core.demand.interface import Demand
-from crossdock_core.fixed_point import to_fixed, to_units
+from crossdock_core.fixed_point import FIXED_PER_UNIT, to_fixed, to_units
 from crossdock_core.frames import EXCESS
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.schedule.plan import Plan
@@ -13,6 +13,8 @@ from crossdock_core.stock.opening import Opening
 
 USEFUL_DAYS = 182  # or the item's cycle, if that is longer
 REASONS = (
+    "has expired",
+    "will expire",
     "store is shut",
     "item is inactive",
     "no longer sold here",
@@ -43,24 +45,31 @@ def excess_stock(
     quantity = np.minimum(np.maximum(position - needed, broken), opening.supply.stock)
     # What rounding up to packs leaves on a shelf that sells is part of the plan.
     quantity[shelves] *= (quantity[shelves] >= pack[shelves]) | (needed[shelves] == 0)
+    expiring = opening.expiring * (opening.expiring >= FIXED_PER_UNIT)
+    will_expire = (expiring > 0) & (expiring >= quantity)
+    quantity, is_listed = np.maximum(quantity, expiring), np.ones(len(index), bool)
     if frozen is not None:
         is_frozen = index.pairs.select(frozen).to_series().to_numpy()
         home = master.locations["warehouse"].to_numpy()[index.location]
         sku = home * master.items.height + index.item
-        quantity[np.isin(sku, sku[is_frozen])] = 0
-    if not (rows := np.flatnonzero(to_units(quantity).round(6) > 0)).size:
+        is_listed = ~np.isin(sku, sku[is_frozen])
+    both = to_units(np.array([opening.expired, quantity]) * is_listed).round(6)
+    is_sellable, rows = np.nonzero(both > 0)
+    if not rows.size:
         return EXCESS.empty()
 
     item, location = index.item[rows], index.location[rows]
     is_open = np.append(master.stores["active"], np.ones(master.warehouses.height, bool))[location]
     is_planned = index.spread(np.append(shelves, opening.of_items), True, False)[rows]
     causes = [
+        is_sellable == 0,
+        will_expire[rows] & is_open & is_planned,
         ~is_open,
         ~master.items["active"].to_numpy()[item],
         ~is_planned,
         quantity[rows] > broken[rows],
     ]
-    units = to_units(quantity[rows]).round(6)
+    units = both[is_sellable, rows]
     excess = master.named(index.pairs[rows]).with_columns(
         master.warehouse_id_of("location"),
         quantity=units,

@@ -12,6 +12,7 @@ from crossdock_core.fixed_point import to_fixed
 from crossdock_core.frames import (
     BELIEFS,
     COUNTS,
+    DATED_LOTS,
     EDITS,
     FINDINGS,
     LINES,
@@ -33,6 +34,7 @@ class Ledger:
     """`Memory.ledger` fills this from earlier nights, and `counts.py` adds tonight's inputs."""
 
     counts: pl.DataFrame = field(default_factory=COUNTS.empty)
+    lots: pl.DataFrame = field(default_factory=DATED_LOTS.empty)
     # Stock as the last plan saw it, so that history need not be replayed or kept.
     projections: pl.DataFrame = field(default_factory=PROJECTIONS.empty)
     # Our released orders move stock so, if each goes as the ERP last said.
@@ -60,7 +62,7 @@ class Ledger:
         return replace(self, movements=pl.concat([self.movements, firm]))
 
     def only(self, wanted: pl.Expr) -> "Ledger":
-        names = ("counts", "projections", "beliefs", *_MOVES)
+        names = ("counts", "lots", "projections", "beliefs", *_MOVES)
         return replace(self, **{name: getattr(self, name).filter(wanted) for name in names})
 
     def without_old_sales(self, plan_date: date) -> "Ledger":
@@ -81,6 +83,8 @@ def first_unabsorbed_day(
     if projections.is_empty() or (as_of > today).any():
         return epoch_date(0)
     first = min(epoch_day(plan_date), int(as_of.min()))
+    if "has_lots" in counts:  # their dates are rolled forward anew each night
+        first = int(epoch_days(counts.filter("has_lots")["as_of"]).min(initial=first))
     older = counts.filter(pl.col("as_of") < plan_date)
     if older.is_empty():
         return epoch_date(max(first, 0))

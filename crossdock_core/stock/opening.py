@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Ints
+from crossdock_core.arrays import Ints, sum_by
 from crossdock_core.dates import epoch_days
 from crossdock_core.demand.interface import Days, Demand
 from crossdock_core.demand.spans import Ramp, Spans
@@ -17,6 +17,7 @@ from crossdock_core.frames import PROJECTIONS, SHELF_RECORDS
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pair_index import PairIndex
 from crossdock_core.schedule.plan import Plan
+from crossdock_core.stock.ages import Aged, Books, aged, unsold_in_time
 from crossdock_core.stock.empty_shelves import as_bits
 from crossdock_core.stock.ledger import REPLAYED_DAYS, Ledger
 from crossdock_core.stock.supply import NEVER, Moves, Selling, Supply, rolled
@@ -29,6 +30,9 @@ class Opening:
     index: PairIndex
     supply: Supply  # as it is believed to be
     missing: Ints  # what the books show beyond that
+    expired: Ints  # and what they show that can no longer be sold
+    expiring: Ints  # the part of the supply that will not sell in time
+    age: Ints  # of the fresh goods that its warehouse ships today
     outside: Moves  # the arrivals of orders that were raised elsewhere
     counted_on: Ints  # or -NEVER
     of_pairs: Ints  # the row of each of the plan's pairs
@@ -62,7 +66,7 @@ def open_stock(
         index, ledger, outside, promised, amended
     )
 
-    firm = firm[firm.day >= start[firm.place]]
+    every, firm = firm, firm[firm.day >= start[firm.place]]
     end = np.zeros_like(start)
     if frozen is not None:
         is_frozen = index.pairs.select(frozen).to_series().to_numpy()
@@ -105,6 +109,22 @@ def open_stock(
     for name, values in records.items():
         values[believed] = ledger.beliefs[name].to_numpy()
     missing = np.minimum(to_fixed(records.pop("missing")), stock.clip(0))
+    nothing, no_ages = (
+        np.zeros_like(stock),
+        pl.repeat(None, size, dtype=PROJECTIONS["ages"], eager=True),
+    )
+    fresh = Aged(Supply(stock - missing, firm[firm.day >= 0]), nothing, nothing, no_ages)
+    if master.has_fresh:
+        moves = _netted(every, amended)
+        fresh = aged(
+            Books(today, start, counted_on, counted, moves, selling, stock, missing),
+            index,
+            ledger,
+            master,
+        )
+    ran_out = (stock == 0) & (covered_until >= 0) & (counted_on > -NEVER)
+    if lots := fresh.supply.lots:
+        ran_out &= (lots.row < 0) | (counted_on < 0)  # this morning's zero may be of waste
     projections = pl.DataFrame(
         {
             "item": index.item,
@@ -118,8 +138,9 @@ def open_stock(
             "planned_on": index.plan_day,
             "empty_days": empty_days,
             "amended": amended.total(size, counted_on, settled),
-            "ran_out": (stock == 0) & (covered_until >= 0) & (counted_on > -NEVER),
+            "ran_out": ran_out,
             **records,
+            "ages": fresh.stored,
         },
         schema=PROJECTIONS,
     )
@@ -129,10 +150,37 @@ def open_stock(
             projections[name].scatter(rows, early[name])
             for name in ("as_of", "outside", "promised")
         )
-    supply = Supply(stock - missing, firm[firm.day >= 0])
-    return Opening(
-        index, supply, missing, outside, counted_on, of_pairs, index.find(plan.items), projections
+    places = of_pairs, index.find(plan.items)
+    lead = plan.stores["lead_days"].to_numpy()[plan.store_of]
+    expiring = (
+        unsold_in_time(fresh.supply, demand, lead, places[0], places[1][plan.item_of])
+        if fresh.supply.lots
+        else nothing
     )
+    return Opening(
+        index,
+        fresh.supply,
+        missing,
+        fresh.expired,
+        expiring,
+        fresh.age,
+        outside,
+        counted_on,
+        *places,
+        projections,
+    )
+
+
+def _netted(moves: Moves, amended: Moves) -> Moves:
+    """Add up the moves of each place and day that has an amendment, which undoes some of them."""
+    keys, of_amended = ((m.place << 32) + m.day for m in (moves, amended))
+    is_amended = np.isin(keys, of_amended)
+    _, first, which = np.unique(keys[is_amended], return_index=True, return_inverse=True)
+    quantity = moves.quantity * ~is_amended
+    quantity[np.flatnonzero(is_amended)[first]] = sum_by(
+        which, moves.quantity[is_amended], len(first)
+    )
+    return replace(moves, quantity=quantity)[quantity != 0]
 
 
 def _starting_points(

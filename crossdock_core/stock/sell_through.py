@@ -100,7 +100,7 @@ def _is_in_time(ending: pl.DataFrame, opening: Opening, master: MasterData) -> B
     soonest = lead * (at_warehouse[sku - index.item + successor] <= 0)
     soonest[successor == index.item] = NEVER
 
-    place, day, quantity = vars(supply.coming).values()
+    place, day, quantity = supply.coming.place, supply.coming.day, supply.coming.quantity
     counts: Bools = (quantity < 0) | index.is_store[place] | (day <= soonest[place])
     while True:
         left = sum_by(sku, supply.stock, size) + sum_by(sku[place], quantity * counts, size)

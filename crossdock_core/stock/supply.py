@@ -5,14 +5,15 @@ are fixed-point, and days count from the plan date, which is day 0.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from crossdock_core.arrays import Bools, Ints, sum_by
 from crossdock_core.demand.interface import Days, Demand
+from crossdock_core.stock.lots import FRESHEST_ONE_IN, Lots
+from crossdock_core.stock.lots import NEVER as NEVER
 
-NEVER = 2**30
 # Gives what some pairs would sell from the start of one day to the start of another.
 Selling = Callable[[Ints, Days, Days], Ints]
 
@@ -24,9 +25,11 @@ class Moves:
     place: Ints
     day: Ints
     quantity: Ints
+    last_day: Ints | None = None  # of sale, where some places have fresh goods
 
     def __getitem__(self, rows: Bools | Ints) -> "Moves":
-        return Moves(self.place[rows], self.day[rows], self.quantity[rows])
+        last_day = None if self.last_day is None else self.last_day[rows]
+        return Moves(self.place[rows], self.day[rows], self.quantity[rows], last_day)
 
     def by_day(self) -> Iterator[tuple[int, "Moves"]]:
         order = np.argsort(self.day, kind="stable")
@@ -50,13 +53,22 @@ class Supply:
 
     stock: Ints  # a warehouse's is negative while it owes goods to released transfers
     coming: Moves
+    lots: Lots | None = None  # the dates of the stock, where some of it expires
 
     def take(self, places: Ints) -> "Supply":
         """Keep these places, renumbered in that order."""
         number, coming = np.full(len(self.stock), -1), self.coming
         number[places] = np.arange(len(places))
-        place = number[coming.place]
-        return Supply(self.stock[places], Moves(place, coming.day, coming.quantity)[place >= 0])
+        coming = replace(coming, place=number[coming.place])
+        lots = self.lots and self.lots.of(places)
+        return Supply(self.stock[places], coming[coming.place >= 0], lots)
+
+    def earlier(self, days: Ints) -> "Supply":
+        """Give a copy in which each place's calendar runs some days behind."""
+        coming, shift = self.coming, days[self.coming.place]
+        last_day = None if coming.last_day is None else coming.last_day - shift
+        coming = replace(coming, day=coming.day - shift, last_day=last_day)
+        return Supply(self.stock, coming, self.lots and self.lots.of(np.arange(len(days)), days))
 
     def position(self, before: Days = NEVER) -> Ints:
         """Give each place's stock together with all that comes before some day."""
@@ -79,12 +91,13 @@ class Projection:
     """Stock moves forward in time: goods arrive, stores sell, and demand that is not met is lost.
 
     Each place has its own clock, `today`, so a day costs only as much as the places it touches.
+    The supply's `lots`, if any, move with the stock, and what expires leaves it.
     """
 
     def __init__(self, supply: Supply, selling: Selling, today: Ints, is_store: Bools) -> None:
         self.stock, self.today = supply.stock.copy(), today.copy()
         self.coming = dict(supply.coming.by_day())
-        self._selling, self._is_store = selling, is_store
+        self._selling, self._is_store, self.lots = selling, is_store, supply.lots
 
     def receive(self, up_to_day: int) -> None:
         """Take in all that comes up to that day. A store first sells until each arrival."""
@@ -92,13 +105,44 @@ class Projection:
             moves = self.coming.pop(day)
             # A store that is named twice gets the same values twice.
             self.sell(moves.place[self._is_store[moves.place]], day)
-            self.put(moves.place, moves.quantity)
+            self.put(moves.place, moves.quantity, moves.last_day)
 
-    def put(self, places: Ints, quantity: Ints) -> None:
+    def put(self, places: Ints, quantity: Ints, last_day: Ints | None = None) -> None:
         np.add.at(self.stock, places, quantity)
+        if self.lots and last_day is not None:
+            rows = np.flatnonzero(self.lots.has(places))
+            fresh, first, which = np.unique(places[rows], return_index=True, return_inverse=True)
+            units = sum_by(which, quantity[rows], len(fresh))
+            self.lots.put(fresh, units.clip(0), last_day[rows[first]])
+            self.lots.take(fresh, (-units).clip(0))
 
     def sell(self, stores: Ints, until: Days) -> Ints:
         """Sell until the start of a day, and give what is left."""
+        if lots := self.lots:
+            fresh, first = np.unique(stores, return_index=True)
+            end = np.broadcast_to(until, len(stores))[first][lots.has(fresh)]
+            fresh = fresh[lots.has(fresh)]
+            while fresh.size:  # from one day on which something expires to the next
+                stop = (lots.first_to_expire(fresh) + 1).clip(self.today[fresh], end)
+                lots.sell(fresh, self.stock[fresh] - self._sell(fresh, stop))
+                self.stock[fresh] -= lots.expire(fresh, stop)
+                fresh, end = fresh[stop < end], end[stop < end]
+        return self._sell(stores, until)
+
+    def unsold(self, stores: Ints, before: Ints) -> Ints:
+        """Give the stock that will expire before a day, if fresher goods stand beside it."""
+        unsold = np.zeros(len(stores), np.int64)
+        if self.lots and (rows := np.flatnonzero(self.lots.has(stores))).size:
+
+            def taking(which: Ints, day: Ints) -> Ints:
+                places = stores[rows[which]]
+                sold = self._selling(places, self.today[places], day)
+                return sold - sold // FRESHEST_ONE_IN
+
+            unsold[rows] = self.lots.unsold(stores[rows], before[rows], taking)
+        return unsold
+
+    def _sell(self, stores: Ints, until: Days) -> Ints:
         left = self.stock[stores] - self._selling(stores, self.today[stores], until)
         if (rows := np.flatnonzero(left < 0)).size:
             self._note_shortage(stores[rows], -left[rows], np.broadcast_to(until, len(left))[rows])

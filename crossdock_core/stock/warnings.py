@@ -83,9 +83,9 @@ def count_warnings(totals: pl.DataFrame) -> pl.DataFrame:
 
 def _expiring(plan: Plan, demand: Demand, opening: Opening, master: MasterData) -> pl.DataFrame:
     """Warn of stock that will expire. It is taken to be new today, so this is the least."""
-    if not master.items["has_shelf_life"].any():
+    if not master.items["has_age_limit"].any():
         return combine([])
-    rows = np.flatnonzero(master.items["has_shelf_life"].to_numpy()[plan.pairs["item"].to_numpy()])
+    rows = np.flatnonzero(master.items["has_age_limit"].to_numpy()[plan.pairs["item"].to_numpy()])
     pairs, sku = plan.pairs[rows], opening.of_items[plan.item_of[rows]]
     life, lead = (
         pairs.select(

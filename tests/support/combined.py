@@ -94,6 +94,12 @@ def combined_chain(seed):
     if "sales" in tables and sometimes():  # a shelf that falls silent
         is_gone = pl.col("sale_date") >= day(-int(rng.integers(12)))
         tables["sales"] = tables["sales"].remove(is_gone, item_id="I0", store_id="S0")
+    if sometimes():
+        add("items", "shelf_life_days", rng.choice([2, 4, 7, 12, 40], items), 0.7)
+        if sometimes(0.5):
+            lots = tables["stock"].select("location_id", "item_id", quantity=pl.col("on_hand") // 2)
+            dates = [day(int(n)) for n in rng.integers(-1, 12, lots.height)]
+            tables["lots"] = lots.with_columns(expires_on=pl.Series(dates))[::2]
     return Combined(tables, settings, nights)
 
 

@@ -46,11 +46,12 @@ def read_projections(
         current = pl.DataFrame({"warehouse_id": warehouses, "item_id": items})
         current = current.cast({name: rows.schema[name] for name in current.columns})
         rows = master.numbered(rows.join(current, on=current.columns, how="semi"))
-        # Older files lack the last columns, for which zero is right.
+        # Older files lack the last columns, for which zero or nothing is right.
+        lacking = ((n, t) for n, t in PROJECTIONS.items() if n not in rows)
         rows = rows.with_columns(
-            pl.lit(0, t).alias(n) for n, t in PROJECTIONS.items() if n not in rows
+            pl.lit(None if t.is_nested() else 0, t).alias(n) for n, t in lacking
         )
-        parts.append(PROJECTIONS.of(rows).drop_nulls())
+        parts.append(PROJECTIONS.of(rows).drop_nulls(["item", "location"]))
     return pl.concat(parts)
 
 

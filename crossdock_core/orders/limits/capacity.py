@@ -28,7 +28,8 @@ class Capacity:
     def __init__(self, lanes: Lanes, lane: Ints, item: Ints, master: MasterData) -> None:
         """`lane` and `item` are per pair, as are the other arrays."""
         pack = to_fixed(master.items["pack_size"].to_numpy()[item])
-        volume, self.life = (master.items[n].to_numpy()[item] for n in ("volume", "max_cycle_days"))
+        oldest = master.items.select(pl.min_horizontal("max_cycle_days", "shelf_life_days"))
+        volume, self.life = (c.to_numpy()[item] for c in (master.items["volume"], *oldest))
 
         def limit_of(of_lane: Ints, column: str) -> Limit:
             capacity = np.full(of_lane.max() + 1, np.inf)

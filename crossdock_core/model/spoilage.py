@@ -1,0 +1,56 @@
+"""A spare unit of fresh goods may expire. This prices that, beside the sales that it may save."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from crossdock_core.arrays import Floats, Ints
+from crossdock_core.model.reorder_point import shortfall
+
+HALVINGS = 7
+
+
+@dataclass(frozen=True)
+class Spoilage:
+    """This is the demand that can take an order's units before they expire."""
+
+    mean: Floats
+    variance: Floats
+    cycles: Floats  # that their life on the shelf lasts
+    cost: Floats  # of a wasted unit; 0 for goods that keep
+
+    def __getitem__(self, rows: Ints) -> "Spoilage":
+        return Spoilage(*(values[rows] for values in vars(self).values()))
+
+    def wasted(self, position: Floats, units: Floats) -> Floats:
+        """Give how many of the `units` that join a stock `position` should expire."""
+        before, after = (
+            shortfall(self.mean, self.variance, x) for x in (position, position + units)
+        )
+        wasted: Floats = (units - before + after).clip(0, units)
+        return wasted
+
+    def charge(self, position: Floats, units: Floats) -> Floats:
+        """Give the cost of their waste that falls on this cycle.
+
+        A unit that is sure to expire guards the shelf through all the cycles of its life, and they
+        share its cost (after Chazan and Gal, 1977).
+        """
+        wasted = self.wasted(position, units)
+        return self.cost * wasted / (1 + (self.cycles - 1) * wasted / units.clip(1e-9))
+
+
+def last_paying(gain: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """Give the stock between `low` and `high` at which a falling `gain` reaches zero, or 0 if it
+    is not even positive at `low`."""
+    at_low, at_high = gain(low), gain(high)
+    pays = at_low > 0
+    for _ in range(HALVINGS):
+        middle = (low + high) / 2
+        is_up = (at_middle := gain(middle)) > 0
+        low, at_low = np.where(is_up, (middle, at_middle), (low, at_low))
+        high, at_high = np.where(is_up, (high, at_high), (middle, at_middle))
+    share = (at_low / (at_low - at_high).clip(1e-12)).clip(0, 1)
+    level: Floats = (low + (high - low) * share) * pays
+    return level

@@ -1,0 +1,135 @@
+"""What fresh goods cost in ordinary weeks: in waste, and for each day of a longer cycle."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Bools, Floats, Ints
+from crossdock_core.demand.interface import Demand
+from crossdock_core.findings import combine, found
+from crossdock_core.fixed_point import to_units
+from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.model.optimum import DAYS_PER_YEAR
+from crossdock_core.model.reorder_point import shortfall
+from crossdock_core.model.spoilage import Spoilage
+from crossdock_core.model.weekdays import WEEK
+from crossdock_core.policy.interface import SafetyStock
+from crossdock_core.policy.service import OLDER_SHARE, RiskPeriod, ServiceModel, shelf_days
+from crossdock_core.schedule.plan import Plan
+
+
+@dataclass(frozen=True)
+class FreshShelves:
+    """These are the fresh ones among a plan's pairs, selling at the coming week's mean pace."""
+
+    pairs: Ints
+    pace: Floats  # units a day
+    scatter: Floats  # a day's variance
+    life: Ints  # days on the shelf
+    pack: Floats
+    unit_cost: Floats
+
+    @classmethod
+    def of(cls, plan: Plan, demand: Demand, master: MasterData, waits: bool) -> "FreshShelves":
+        life = shelf_days(plan, master, waits)
+        pairs = np.flatnonzero(plan.pairs.select(_life(master).is_not_null()).to_series())
+        own, item = (plan.pairs[name].to_numpy()[pairs] for name in ("pair", "item"))
+        week = to_units(demand.expected(own, 0, WEEK))
+        pack, cost = (master.items[n].to_numpy()[item] for n in ("pack_size", "unit_cost"))
+        scatter = demand.variance(own, 0, WEEK, week) / WEEK
+        return cls(pairs, week / WEEK, scatter, life[pairs].clip(1), pack, cost)
+
+    def spoilage(self, cycle: Ints) -> Spoilage:
+        days = np.minimum(cycle, self.life)
+        taking = days + OLDER_SHARE * (self.life - days)
+        return Spoilage(self.pace * taking, self.scatter * taking, self.life / days, self.unit_cost)
+
+    def waste(self, cycle: Ints, level: Floats) -> Floats:
+        """Give the units that expire a day, if a pack is sent whenever stock is below `level`."""
+        spoilage, nothing = self.spoilage(cycle), np.zeros(len(level))
+        stock = (level + self.pack / 2).clip(1e-9)
+        of_level = spoilage.wasted(nothing, stock) / self.life
+        # A slow shelf gets one pack at a time, and the next when that is sold or has expired.
+        whole = Spoilage(self.pace * self.life, self.scatter * self.life, nothing, nothing)
+        unsold = whole.wasted(nothing, self.pack)
+        of_pack = np.minimum(self.pace / (self.pack - unsold).clip(1e-9), 1 / self.life) * unsold
+        waste: Floats = np.maximum(of_level, of_pack) * (level > 0) * (self.pace > 0)
+        return waste
+
+
+def _life(master: MasterData) -> pl.Expr:
+    return look_up(master.items, "shelf_life_days", "item")
+
+
+def waste_costs(plan: Plan, demand: Demand, master: MasterData, safety: SafetyStock) -> Floats:
+    """Give each pair's cost of waste in a year."""
+    costs = np.zeros(plan.pairs.height)
+    if master.has_fresh:
+        shelves = FreshShelves.of(plan, demand, master, waits=True)
+        cycle = plan.stores["cycle_days"].to_numpy()[plan.store_of[shelves.pairs]]
+        fixed = safety.in_stores[shelves.pairs] + shelves.pace * np.minimum(cycle, shelves.life)
+        follows = safety.follows_forecast[shelves.pairs]
+        # Stated demand is taken to be certain, unless it is priced.
+        is_certain = plan.pairs["is_stated"].to_numpy()[shelves.pairs] & ~follows
+        shelves = replace(shelves, scatter=shelves.scatter * ~is_certain)
+        units = shelves.waste(cycle, np.where(follows, safety.level[shelves.pairs], fixed))
+        costs[shelves.pairs] = units * shelves.unit_cost * DAYS_PER_YEAR
+    return costs
+
+
+def cycle_waste(service: ServiceModel, plan: Plan, demand: Demand) -> Floats:
+    """Give what one more day of its cycle costs each pair in a year, in waste and lost sales."""
+    slopes = np.zeros(plan.pairs.height)
+    if not service.master.has_fresh:
+        return slopes
+    shelves = FreshShelves.of(plan, demand, service.master, waits=False)
+    pairs, pack = shelves.pairs, shelves.pack
+
+    def daily_cost(cycle: Ints) -> Floats:
+        mean, variance = shelves.pace * cycle, shelves.scatter * cycle
+        holding = service.holding[pairs] * cycle
+        period = RiskPeriod(mean, variance, mean, holding, mean, shelves.spoilage(cycle))
+        level = service.reorder_point(pairs, period)
+        lost = sum(shortfall(mean, variance, level + pack * at) for at in (0.21, 0.79)) / 2
+        lost = np.where(level > 0, lost / cycle, shelves.pace)
+        cost: Floats = lost * service.worth[pairs] + shelves.waste(cycle, level) * shelves.unit_cost
+        return cost
+
+    long = (shelves.life // 2).clip(2, 2 * WEEK)
+    rise = (daily_cost(long) - daily_cost(np.ones_like(long))).clip(0) / (long - 1)
+    slopes[pairs] = rise * DAYS_PER_YEAR * service.is_uncertain[pairs]
+    return slopes
+
+
+def unstocked_fresh_warnings(plan: Plan, is_stocked: Bools, master: MasterData) -> pl.DataFrame:
+    """Warn of the fresh items that some stores do not get, as a pack would not sell in time."""
+    if not master.has_fresh:
+        return combine([])
+    pairs = plan.pair_ids().with_columns(
+        plan.pairs.select(_life(master)).to_series(),
+        plan.items["pack_size"][plan.item_of],
+        plan.stores["lead_days"][plan.store_of],
+        is_stocked=is_stocked,
+    )
+    is_far = pl.col("lead_days") >= pl.col("shelf_life_days")
+    left_out = pairs.drop_nulls("shelf_life_days").filter(is_far | ~pl.col("is_stocked"))
+    stores = pl.col("store_id").sort()
+    rows = left_out.group_by("group_id", "item_id", "shelf_life_days", "pack_size", far=is_far).agg(
+        stores=stores.head(5).str.join(", ")
+        + pl.when(pl.len() > 5).then(pl.format(" and {} more", pl.len() - 5)).otherwise(pl.lit(""))
+    )
+    far = pl.format(
+        "Is {}, which is over before it reaches {}, so none is sent there. Check both it and the "
+        "lead_days.",
+        "shelf_life_days",
+        "stores",
+    )
+    slow = pl.format(
+        "Is {}, and a pack would waste more than it earns at {}, so none is sent there. Use a "
+        "smaller pack, or set a min_stock to keep it on display.",
+        "shelf_life_days",
+        "stores",
+    )
+    message = pl.when("far").then(far).otherwise(slow)
+    return found(rows, "warning", "items", "shelf_life_days", message, ["item_id"])

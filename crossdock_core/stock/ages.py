@@ -1,0 +1,173 @@
+"""Fresh stock gets its dates from `lots`, or else from last night's and all that has moved since.
+
+The dates never decide how much there is. They are fitted to the stock, and say what has expired.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Bools, Ints, ranges, sum_by
+from crossdock_core.dates import epoch_days
+from crossdock_core.demand.interface import Demand
+from crossdock_core.fixed_point import to_fixed
+from crossdock_core.inputs.master import MasterData
+from crossdock_core.inputs.pair_index import PairIndex
+from crossdock_core.stock.ledger import Ledger
+from crossdock_core.stock.lots import MOST_LOTS, NEVER, Lots
+from crossdock_core.stock.supply import Moves, Projection, Selling, Supply
+
+FORESEEN_DAYS = 182  # stock that expires later than this is left to the rule for excess
+
+
+@dataclass(frozen=True)
+class Books:
+    """This is what is known of each place's stock, leaving aside that some of it expires."""
+
+    first_day: Ints  # from which a place with no dates yet is rolled forward
+    start: Ints  # before which its moves are in its stock
+    counted_on: Ints
+    counted: Ints
+    moves: Moves  # past and coming
+    selling: Selling
+    stock: Ints  # on the plan date
+    missing: Ints  # of that
+
+
+@dataclass(frozen=True)
+class Aged:
+    supply: Supply  # without what has expired
+    expired: Ints  # by place, as are the next two
+    age: Ints  # in days, of what its warehouse ships today
+    stored: pl.Series  # for the next night
+
+
+def aged(books: Books, index: PairIndex, ledger: Ledger, master: MasterData) -> Aged:
+    """Date the stock of the plan date, and all that is coming."""
+    life = master.items["shelf_life_days"].fill_null(0).to_numpy()[index.item]
+    home = master.locations["warehouse"].to_numpy()
+    sku = np.unique(index.item * len(home) + home[index.location], return_inverse=True)[1]
+    lead = np.append(master.stores["lead_days"], [0] * master.warehouses.height)[index.location]
+    lots, since, age, is_listed = _last_known(books, index, ledger, life, sku)
+    fresh, depots = np.flatnonzero(life), np.flatnonzero(life * ~index.is_store)
+
+    moves = books.moves
+    place, leaves = moves.place, moves.day - lead[moves.place]
+    is_transfer, is_new = index.is_store[place], (life[place] > 0) & (moves.day >= since[place])
+    last_day = leaves + life[place] - 1
+    for day in np.unique(leaves[is_new & (leaves < 0)]).tolist():
+        lots.expire(depots, day)
+        today = moves[is_new & ~is_transfer & (leaves == day)]
+        came, left = (sum_by(today.place, (today.quantity * s).clip(0), len(life)) for s in (1, -1))
+        busy, drawn = np.flatnonzero(came), np.flatnonzero(left)
+        lots.put(busy, came[busy], day + life[busy] - 1)
+        newest = day + life[drawn] - 1
+        age[sku[drawn]] = newest - lots.mean_last_day(drawn, left[drawn], newest)
+        lots.take(drawn, left[drawn])
+        last_day -= age[sku[place]] * (is_transfer & (leaves == day) & (moves.day < 0))
+    last_day -= age[sku[place]] * (is_transfer & (leaves < 0) & (moves.day >= 0))
+
+    past = replace(moves, last_day=last_day)[is_new & is_transfer & (moves.day < 0)]
+    stock = index.spread(fresh, lots.total(fresh), 0)
+    shelves = Projection(Supply(stock, past, lots), books.selling, since, index.is_store)
+    shelves.receive(0)
+    shelves.sell(np.flatnonzero(life * index.is_store), 0)
+    lots.expire(fresh, 0)
+    _fit(lots, fresh, books.stock[fresh].clip(0), life[fresh])
+    # Units that a later count has found were not as old as we thought.
+    found = lots.expired * (lots.expired_on < books.counted_on[fresh]) * ~is_listed[fresh]
+    lots.expired[:] -= found
+    lots.put(fresh, found, found * 0)
+    stored = _stored(lots, fresh, age[sku[fresh]], index)
+
+    expired = index.spread(fresh, lots.expired, 0)
+    lots.take(fresh, (books.missing - expired)[fresh].clip(0))
+    stock = books.stock - np.maximum(books.missing, expired)
+    everywhere = np.arange(len(life))
+    pace = sum_by(sku, books.selling(everywhere, 0, 1), len(age))[sku[depots]]
+    pack = to_fixed(master.items["pack_size"].to_numpy()[index.item[depots]])
+    newest, age = life[depots] - 1, np.zeros_like(age)
+    age[sku[depots]] = newest - lots.mean_last_day(depots, np.maximum(pace, pack), newest)
+    last_day -= age[sku[place]] * (is_transfer & (leaves == 0))
+    coming = replace(moves, last_day=last_day)[moves.day >= books.start.clip(0)[place]]
+    return Aged(Supply(stock, coming, lots), expired, age[sku], stored)
+
+
+def _last_known(
+    books: Books, index: PairIndex, ledger: Ledger, life: Ints, sku: Ints
+) -> tuple[Lots, Ints, Ints, Bools]:
+    """Give the lots of some earlier day, that day, the age at which each sku then left, and which
+    places have their lots from the table."""
+    lots, since, age = Lots.none(life > 0), books.first_day.clip(max=0), np.zeros_like(sku)
+    listed = index.numbered(ledger.lots).sort("pair", "expires_on", "quantity")
+    listed = listed.filter(life[listed["pair"].to_numpy()] > 0)
+    is_listed = index.spread(listed["pair"].to_numpy(), True, False) & (books.counted_on > -NEVER)
+    since[is_listed] = books.counted_on[is_listed].clip(max=0)
+
+    old = ledger.projections.drop_nulls("ages")
+    at = index.find(old)
+    then = old["planned_on"].to_numpy() - index.plan_day[at]
+    values = old["ages"].explode().drop_nulls().to_numpy().reshape(-1, 3 + 2 * MOST_LOTS)
+    is_usable = (then <= 0) & (life[at] > 0)
+    np.maximum.at(age, sku[at[is_usable]], values[is_usable, 0])
+    is_usable &= ~is_listed[at]
+    at, values, today = at[is_usable], values[is_usable], index.plan_day[at[is_usable]]
+    rows, since[at] = lots.row[at], then[is_usable]
+    lots.expired[rows], lots.expired_on[rows] = values[:, 1], values[:, 2] - today
+    lots.last_day[rows] = values[:, 3:-MOST_LOTS] - today[:, None]
+    lots.units[rows] = values[:, -MOST_LOTS:]
+
+    for turn in listed.with_columns(turn=pl.int_range(pl.len()).over("pair")).partition_by("turn"):
+        place = turn["pair"].to_numpy()
+        quantity = to_fixed(turn["quantity"].to_numpy()) * is_listed[place]
+        lots.put(place, quantity, epoch_days(turn["expires_on"]) - index.plan_day[place])
+    new = np.setdiff1d(np.flatnonzero(life), at)
+    _fit(lots, new, books.counted[new], life[new], since[new])
+    return lots, since, age, is_listed
+
+
+def _fit(lots: Lots, places: Ints, stock: Ints, life: Ints, day: Ints | int = 0) -> None:
+    """Make the lots add up to the `stock`. The oldest go, and a surplus has half its life left."""
+    rows = lots.row[places]
+    surplus = stock - lots.total(places) - lots.expired[rows]
+    thrown_away = np.minimum((-surplus).clip(0), lots.expired[rows])
+    lots.expired[rows] -= thrown_away
+    lots.take(places, (-surplus - thrown_away).clip(0))
+    lots.put(places, surplus.clip(0), day + life // 2)
+
+
+def _stored(lots: Lots, fresh: Ints, age: Ints, index: PairIndex) -> pl.Series:
+    """Lay out each place's lots as one list. Stored projections keep this layout for good."""
+    today = index.plan_day[fresh]
+    dates = lots.expired_on + today, lots.last_day + today[:, None]
+    rows = pl.Series(np.column_stack([age, lots.expired, *dates, lots.units])).arr.to_list()
+    return rows.gather(pl.Series(lots.row).replace(-1, None))
+
+
+def unsold_in_time(supply: Supply, demand: Demand, lead: Ints, shelves: Ints, skus: Ints) -> Ints:
+    """Give each place's stock that will expire even if the oldest sells first.
+
+    The `shelves` are some places, each `lead` days from its place among the `skus`.
+    """
+    unsold, lots = np.zeros_like(supply.stock), supply.lots
+    if not lots:
+        return unsold
+    is_fresh = lots.has(shelves)
+    shelves, lead = shelves[is_fresh], lead[is_fresh]
+    skus, sku = np.unique(skus[is_fresh], return_inverse=True)
+    soon = np.full(len(unsold), FORESEEN_DAYS)
+    unsold[shelves] = lots.unsold(
+        shelves, soon[shelves], lambda i, day: demand.expected(shelves[i], 0, day)
+    )
+    will_sell = supply.stock[shelves] - unsold[shelves]
+    order, sizes = np.argsort(sku, kind="stable"), np.bincount(sku)
+
+    def drawn(which: Ints, days: Ints) -> Ints:
+        each = order[ranges((np.cumsum(sizes) - sizes)[which], sizes[which])]
+        lot = np.repeat(np.arange(len(which)), sizes[which])
+        wanted = (demand.expected(shelves[each], 0, days[lot]) - will_sell[each]).clip(0)
+        return sum_by(lot, wanted * (lead[each] < days[lot]), len(which))
+
+    unsold[skus] = lots.unsold(skus, soon[skus], drawn)
+    return unsold
