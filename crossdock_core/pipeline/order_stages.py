@@ -98,7 +98,7 @@ def project_stock(
         opening, demand, ending, waiting = with_endings(plan, demand, opening, master, open_for)
         findings.append(sold_out_warnings(plan, demand, ending, master))
         safety = safety.without(ending, plan.item_of[waiting])
-    policy = context.policy.of(plan, demand, master, safety, opening.supply.take(opening.of_pairs))
+    policy = context.policy.of(plan, demand, master, safety, opening)
     lanes = lanes_of(plan, master, ledger.released, _booked(context, batch, standing, edits))
     findings.append(doubts)
     so_far = replace(

@@ -5,6 +5,7 @@ Until the last transfer that a purchase feeds, the stores' errors offset each ot
 store is on its own (Eppen and Schrage, 1981).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from crossdock_core.model.spoilage import Spoilage
 from crossdock_core.model.weekdays import WEEK
 from crossdock_core.policy.interface import SafetyStock
 from crossdock_core.policy.late_supply import LateSupply
+from crossdock_core.policy.old_stock import OldStock
 from crossdock_core.policy.service import RiskPeriod, ServiceModel, overhang
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.suppliers import setbacks
@@ -25,6 +27,7 @@ STORE_CORRELATION = 0.3  # between the forecast errors of an item's stores
 RESCUE_WEIGHT, MOST_HOLDING_WEIGHT = 0.3, 3
 MISPLACED_SHARE = 0.25  # of many stores' spare stock, which lies in the wrong store when needed
 ECHELON_LOSS_SHARE = 0.4  # of what a fill rate allows, as a short warehouse hits all stores at once
+ROUND = 0.5
 ECHELON_WASTE = 1.0
 USABLE_SIGMAS = 2  # what a shelf has beyond these is of no use to the others
 
@@ -60,7 +63,12 @@ def pooled_variance(item: Ints, variance: Floats, items: int) -> Floats:
 
 
 def echelon_of(
-    service: ServiceModel, items: Ints, day: Days, cover_days: Ints, keeps_to_cycle: bool = False
+    service: ServiceModel,
+    items: Ints,
+    day: Days,
+    cover_days: Ints,
+    keeps_to_cycle: bool = False,
+    old_stock: Callable[[Ints, Ints, Ints], OldStock] | None = None,
 ) -> Echelon:
     """Find the stock that some items need, for purchases that arrive on `day`.
 
@@ -103,6 +111,10 @@ def echelon_of(
         more = total(each.mean - shelves.mean)
         spoilage = Spoilage(period.mean + more, variance + later, cycles.clip(1), cost)
         period = replace(period, spoilage=spoilage)
+        if old_stock and (is_todays := (day == service.supplier_lead[items]) & (day > 0)).any():
+            until = np.zeros(len(items), np.int64)
+            np.maximum.at(until, row, end)
+            period = old_stock(items, pairs, row).allowed_for(period, until, is_todays)
 
     safety = service.safety_stock(pairs, shelves)
     is_stocked = safety + shelves.covered > 0
@@ -113,8 +125,10 @@ def echelon_of(
     is_wanted = (covered > 0) & (total(is_stocked | (shelves.covered == 0)) > 0)
     level = service.reorder_point(example, period, ECHELON_LOSS_SHARE) * is_wanted
     own = np.where(
-        level > 0, level + service.pack[example] / 2 - period.mean - spare + misplaced, 0
+        level > 0, level + service.pack[example] / 2 - period.planned - spare + misplaced, 0
     )
+    if period.spoilage:  # transfers are rounded up already, and a spare pack would grow old
+        own -= ROUND * service.pack[example] * (period.spoilage.cost > 0)
     late, more = None, np.zeros(len(items))
     if not keeps_to_cycle and (
         risks := setbacks(service.master, service.item_number[items], cover_days)

@@ -16,7 +16,8 @@ from crossdock_core.fixed_point import FIXED_PER_UNIT, to_fixed, to_units
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.policy.service import shelf_days
 from crossdock_core.schedule.plan import Plan
-from crossdock_core.stock.supply import NEVER, Supply
+from crossdock_core.stock.opening import Opening
+from crossdock_core.stock.supply import NEVER
 
 DUST = FIXED_PER_UNIT // 10**5  # what rounding leaves of a need that was cancelled
 
@@ -78,9 +79,9 @@ class Policy(ABC):
 
     @classmethod
     def of(
-        cls, plan: Plan, demand: Demand, master: MasterData, safety: SafetyStock, shelves: Supply
+        cls, plan: Plan, demand: Demand, master: MasterData, safety: SafetyStock, opening: Opening
     ) -> "Policy":
-        """Set the policy up for one batch, whose pairs have this supply on their `shelves`."""
+        """Set the policy up for one batch, which starts from this `opening` stock."""
 
         def limit(name: str, otherwise: float) -> Ints | None:
             has_it = name in plan.pairs

@@ -18,8 +18,10 @@ from crossdock_core.model.reorder_point import critical_ratio_point
 from crossdock_core.policy.echelon import echelon_of, expected_buffers
 from crossdock_core.policy.fixed_buffer import FixedBuffer, fixed_safety_stock
 from crossdock_core.policy.interface import Policy, SafetyStock
+from crossdock_core.policy.old_stock import OldStock
 from crossdock_core.policy.service import RiskPeriod, ServiceModel, follows_forecast
 from crossdock_core.schedule.plan import Plan
+from crossdock_core.stock.opening import Opening
 from crossdock_core.stock.supply import NEVER, Supply
 
 # Off the schedule, a shortage that is only feared counts this much: it may turn out to be none.
@@ -35,6 +37,7 @@ class LostSalesTrade(Policy):
 
     service: ServiceModel
     shelves: Supply
+    depots: Supply | None  # by group item, where some goods expire
     item_follows: Bools
 
     @staticmethod
@@ -53,15 +56,16 @@ class LostSalesTrade(Policy):
 
     @classmethod
     def of(
-        cls, plan: Plan, demand: Demand, master: MasterData, safety: SafetyStock, shelves: Supply
+        cls, plan: Plan, demand: Demand, master: MasterData, safety: SafetyStock, opening: Opening
     ) -> Policy:
-        fixed = FixedBuffer.of(plan, demand, master, safety, shelves)
+        fixed = FixedBuffer.of(plan, demand, master, safety, opening)
         if not safety.item_follows_forecast.any():
             return fixed
         return cls(
             **vars(fixed),
             service=ServiceModel(plan, demand, master, safety.follows_forecast),
-            shelves=shelves,
+            shelves=opening.supply.take(opening.of_pairs),
+            depots=opening.supply.take(opening.of_items) if master.has_fresh else None,
             item_follows=safety.item_follows_forecast,
         )
 
@@ -84,7 +88,9 @@ class LostSalesTrade(Policy):
     def warehouse_safety_stock(self, items: Ints, day: int, cover_days: Ints) -> Ints:
         safety = self.at_warehouse[items]
         if (rows := np.flatnonzero(self.item_follows[items])).size:
-            echelon = echelon_of(self.service, items[rows], day, cover_days[rows])
+            echelon = echelon_of(
+                self.service, items[rows], day, cover_days[rows], old_stock=self._old_stock
+            )
             safety[rows] = to_fixed(echelon.safety_stock)
         return safety
 
@@ -160,5 +166,14 @@ class LostSalesTrade(Policy):
         period = self.service.transfer(pairs, day, self.service.cycle[pairs])
         return ~self.is_uncertain(pairs) | (self.service.reorder_point(pairs, period) > 0)
 
+    def _old_stock(self, items: Ints, pairs: Ints, row: Ints) -> OldStock:
+        depots = (self.depots or self.shelves).take(items)
+        return OldStock.on_shelves(self.service, self.shelves, pairs).with_warehouse(row, depots)
+
     def _today(self, pairs: Ints, cover_days: Ints, life: Ints | None) -> tuple[RiskPeriod, Floats]:
-        return self.service.transfer_today(pairs, cover_days, self.shelves.take(pairs), life)
+        service = self.service
+        period, position = service.transfer_today(pairs, cover_days, self.shelves.take(pairs), life)
+        if self.depots:
+            old = OldStock.on_shelves(service, self.shelves, pairs)
+            period = old.allowed_for(period, service.lead[pairs] + cover_days)
+        return period, position

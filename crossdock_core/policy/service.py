@@ -18,6 +18,7 @@ from crossdock_core.model.reorder_point import capped, critical_ratio_point, fil
 from crossdock_core.model.spoilage import Spoilage, last_paying
 from crossdock_core.model.weekdays import WEEK
 from crossdock_core.schedule.plan import Plan, longest_age
+from crossdock_core.stock.lots import FRESHEST_ONE_IN
 from crossdock_core.stock.supply import NEVER, Supply
 
 USUAL_FILL_RATE = 0.97
@@ -29,7 +30,7 @@ PEAK, AFTER_DAYS, LONGEST_OVERHANG = 1.25, 28, 90
 STORE_LOSS_SHARE = 0.8
 LAST_UNIT = 1e-3  # a level that any whole stock meets, and an empty shelf does not
 # After the next order has come, this share of a shelf's demand still takes the older goods.
-OLDER_SHARE = 0.8
+OLDER_SHARE = 1 - 1 / FRESHEST_ONE_IN
 LONGEST_LIFE = 182  # days; a longer one is priced as if it were this
 
 

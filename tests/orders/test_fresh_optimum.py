@@ -1,6 +1,6 @@
 """The whole planner against the optimum for one fresh item at one store, by value iteration.
 
-Every state of the shelf and the pipeline is an item of one `solve`, which so gives the rule's table.
+Every state of the shelf and the pipeline is an item of one `solve`, which gives the rule's table.
 """
 
 from itertools import product
