@@ -31,14 +31,17 @@ class Spoilage:
         wasted: Floats = (units - before + after).clip(0, units)
         return wasted
 
-    def charge(self, position: Floats, units: Floats) -> Floats:
-        """Give the cost of their waste that falls on this cycle.
+    def charge(self, position: Floats, units: Floats, a_cycle: Floats) -> Floats:
+        """Give the cost of their waste that falls on this cycle, which sells `a_cycle` units.
 
         A unit that is sure to expire guards the shelf through all the cycles of its life, and they
-        share its cost (after Chazan and Gal, 1977).
+        share its cost (after Chazan and Gal, 1977). So do the cycles that a pack takes to sell.
         """
         wasted = self.wasted(position, units)
-        return self.cost * wasted / (1 + (self.cycles - 1) * wasted / units.clip(1e-9))
+        selling = (units / a_cycle.clip(1e-9)).clip(1, self.cycles)
+        cycles = selling + (self.cycles - selling) * wasted / units.clip(1e-9)
+        charge: Floats = self.cost * wasted / cycles
+        return charge
 
 
 def last_paying(gain: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:

@@ -27,6 +27,7 @@ STORE_CORRELATION = 0.3  # between the forecast errors of an item's stores
 RESCUE_WEIGHT, MOST_HOLDING_WEIGHT = 0.3, 3
 MISPLACED_SHARE = 0.25  # of many stores' spare stock, which lies in the wrong store when needed
 ECHELON_LOSS_SHARE = 0.4  # of what a fill rate allows, as a short warehouse hits all stores at once
+POWER, SHORT = 1, 10
 ROUND = 0.5
 ECHELON_WASTE = 1.0
 USABLE_SIGMAS = 2  # what a shelf has beyond these is of no use to the others
@@ -128,6 +129,8 @@ def echelon_of(
         level > 0, level + service.pack[example] / 2 - period.planned - spare + misplaced, 0
     )
     if period.spoilage:  # transfers are rounded up already, and a spare pack would grow old
+        is_short = period.spoilage.cycles * cover_days <= SHORT
+        own = np.where(is_short, own / stores**POWER, own)
         own -= ROUND * service.pack[example] * (period.spoilage.cost > 0)
     late, more = None, np.zeros(len(items))
     if not keeps_to_cycle and (

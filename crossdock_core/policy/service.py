@@ -31,6 +31,7 @@ STORE_LOSS_SHARE = 0.8
 LAST_UNIT = 1e-3  # a level that any whole stock meets, and an empty shelf does not
 # After the next order has come, this share of a shelf's demand still takes the older goods.
 OLDER_SHARE = 1 - 1 / FRESHEST_ONE_IN
+TRIAL_WORTH = 1.5
 LONGEST_LIFE = 182  # days; a longer one is priced as if it were this
 
 
@@ -90,7 +91,11 @@ class RiskPeriod:
 
     def waste(self, position: Floats, units: Floats) -> Floats:
         """Give what the chance that more `units` expire costs until the next order."""
-        return self.spoilage.charge(position, units) if self.spoilage else np.zeros(len(self.mean))
+        return (
+            self.spoilage.charge(position, units, self.covered)
+            if self.spoilage
+            else np.zeros(len(self.mean))
+        )
 
     def __getitem__(self, rows: Ints) -> "RiskPeriod":
         return RiskPeriod(*(each if each is None else each[rows] for each in vars(self).values()))
@@ -292,4 +297,7 @@ class ServiceModel:
         """Lower a `level` until the next pack saves more than its holding and its waste."""
         pack, worth = self.pack[pairs], self.lost_sale_cost[pairs] / self._holding_factor
         empty = np.minimum(period.planned - period.covered, level).clip(1e-6)
-        return last_paying(lambda stock: period.saving(stock, pack, worth), empty, level)
+        level = last_paying(lambda stock: period.saving(stock, pack, worth), empty, level)
+        # An empty shelf teaches nothing, so its first pack is worth more than its sales.
+        is_tried = period.saving(empty, pack, worth * TRIAL_WORTH) > 0
+        return np.maximum(level, (empty + LAST_UNIT) * is_tried)
