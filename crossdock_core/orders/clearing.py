@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crossdock_core.arrays import Ints, sum_by
+from crossdock_core.arrays import Ints, ceil_div, sum_by
 from crossdock_core.model.rationing import share_out
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.orders.warehouse import Warehouse
@@ -33,14 +33,11 @@ def about_to_expire(
     kept = np.ceil(np.bincount(sku, needed / pack, len(available))).astype(np.int64)
     spare = (available - sum_by(sku, packs, len(available)) - kept).clip(0)
 
-    # A pack goes only where some of it should sell.
+    # A pack goes only where a fifth of it should sell.
     selling = policy.demand.expected(pairs, 0, life)
-    room = (-((held - selling + ROOM * pack) // pack)).astype(np.int64).clip(0)
+    room = ceil_div(selling - held - pack // 5, pack).clip(0)
     room = np.minimum(room, (policy.shelf_room(pairs, stock) - packs).clip(0))
     spare = np.minimum(spare, sum_by(sku, room, len(available)))
     daily = np.maximum(selling / life, 1)
     more[rows] = share_out(sku, spare, room, (held + pack / 2) / daily, pack / daily)
     return more
-
-
-ROOM = 0.2

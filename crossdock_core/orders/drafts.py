@@ -66,7 +66,8 @@ def weigh_purchases(inputs: OrderInputs) -> PurchaseDraft:
     is_scheduled = lanes.next_free_scheduled(lane, soonest - 1, cycle) == soonest
     later = lanes.next_free_scheduled(lane, soonest, cycle)
     ends = np.zeros(len(inputs.skus.stock), np.int64)
-    np.maximum.at(ends, sku, later)
+    reach = lanes.next_scheduled(lane, soonest, cycle)  # whether that day's is released or not
+    np.maximum.at(ends, sku, reach)
     # Today's transfers are taken back, so that releasing them does not change this decision.
     sent, level = inputs.sent_today, inputs.items["annual_level"].to_numpy()
     stock = inputs.skus.position(before=ends) + sum_by(sku[inputs.group_item], sent, len(ends))
@@ -75,7 +76,7 @@ def weigh_purchases(inputs: OrderInputs) -> PurchaseDraft:
         stock, on_shelves = stock - inputs.expiring[0], on_shelves - inputs.expiring[1]
     share = level / np.bincount(sku, level)[sku]  # regions share a sku as they share its demand
     stocks = to_units(stock[sku]) * share, to_units(on_shelves)
-    saving = inputs.policy.purchase_saving(soonest, later - soonest, *stocks, is_scheduled)
+    saving = inputs.policy.purchase_saving(soonest, reach - soonest, *stocks, is_scheduled)
     saving[soonest > inputs.items["final_arrival"].to_numpy()] = 0
     must = np.isinf(saving)
     # Once today's order is released, the next is weighed when its own day comes.

@@ -17,7 +17,7 @@ from crossdock_core.model.weekdays import WEEK
 from crossdock_core.policy.interface import SafetyStock
 from crossdock_core.policy.late_supply import LateSupply
 from crossdock_core.policy.old_stock import OldStock
-from crossdock_core.policy.service import RiskPeriod, ServiceModel, overhang
+from crossdock_core.policy.service import SHORT_LIFE, RiskPeriod, ServiceModel, overhang
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.suppliers import setbacks
 
@@ -27,9 +27,7 @@ STORE_CORRELATION = 0.3  # between the forecast errors of an item's stores
 RESCUE_WEIGHT, MOST_HOLDING_WEIGHT = 0.3, 3
 MISPLACED_SHARE = 0.25  # of many stores' spare stock, which lies in the wrong store when needed
 ECHELON_LOSS_SHARE = 0.4  # of what a fill rate allows, as a short warehouse hits all stores at once
-POWER, SHORT = 1, 10
 ROUND = 0.5
-ECHELON_WASTE = 1.0
 USABLE_SIGMAS = 2  # what a shelf has beyond these is of no use to the others
 
 
@@ -103,15 +101,9 @@ def echelon_of(
     holding = service.warehouse_holding[items] * days
     period = RiskPeriod(total(mean), variance, covered, holding, total(mean))
 
-    if each := shelves.spoilage:
-        # Goods expire store by store, and those that wait for the cycle's last transfer soonest.
-        later = total(np.sqrt(each.variance)) ** 2 - total(np.sqrt(shelves.variance)) ** 2
-        cycles = total(each.cycles * cycle / cover) / total(np.ones(len(row))).clip(1)
-        cost = np.zeros(len(items))
-        cost[row] = each.cost * ECHELON_WASTE
-        more = total(each.mean - shelves.mean)
-        spoilage = Spoilage(period.mean + more, variance + later, cycles.clip(1), cost)
-        period = replace(period, spoilage=spoilage)
+    stores = np.bincount(row, minlength=len(items)).clip(1)
+    if shelves.spoilage:
+        period = _with_spoilage(period, shelves, shelves.spoilage, row, cycle / cover / stores[row])
         if old_stock and (is_todays := (day == service.supplier_lead[items]) & (day > 0)).any():
             until = np.zeros(len(items), np.int64)
             np.maximum.at(until, row, end)
@@ -121,17 +113,17 @@ def echelon_of(
     is_stocked = safety + shelves.covered > 0
     # Rounding up to packs leaves half of one on a shelf that is stocked.
     spare = total(safety + is_stocked * service.pack[pairs] / 2)
-    stores = np.bincount(row, minlength=len(items)).clip(1)
     misplaced = spare.clip(0) * MISPLACED_SHARE * (1 - 1 / stores)
     is_wanted = (covered > 0) & (total(is_stocked | (shelves.covered == 0)) > 0)
     level = service.reorder_point(example, period, ECHELON_LOSS_SHARE) * is_wanted
     own = np.where(
         level > 0, level + service.pack[example] / 2 - period.planned - spare + misplaced, 0
     )
-    if period.spoilage:  # transfers are rounded up already, and a spare pack would grow old
-        is_short = period.spoilage.cycles * cover_days <= SHORT
-        own = np.where(is_short, own / stores**POWER, own)
-        own -= ROUND * service.pack[example] * (period.spoilage.cost > 0)
+    if service.life is not None:
+        # Short-lived goods are sent on at once, so nothing is pooled. Their transfers are rounded
+        # up already, and a further pack would only grow old.
+        is_short_lived = total(service.life[pairs] <= SHORT_LIFE) > 0
+        own = np.where(is_short_lived, own / stores - ROUND * service.pack[example], own)
     late, more = None, np.zeros(len(items))
     if not keeps_to_cycle and (
         risks := setbacks(service.master, service.item_number[items], cover_days)
@@ -152,6 +144,21 @@ def echelon_of(
         row,
         mean + USABLE_SIGMAS * np.sqrt(whole),
     )
+
+
+def _with_spoilage(
+    period: RiskPeriod, shelves: RiskPeriod, each: Spoilage, row: Ints, weight: Floats
+) -> RiskPeriod:
+    """Add the demand that can still take a purchase's last transfers. They expire store by store."""
+
+    def total(values: Floats) -> Floats:
+        return np.bincount(row, values, len(period.mean)).astype(np.float64)
+
+    later = total(np.sqrt(each.variance)) ** 2 - total(np.sqrt(shelves.variance)) ** 2
+    mean, cost = period.mean + total(each.mean - shelves.mean), np.zeros(len(later))
+    cost[row] = each.cost
+    spoilage = Spoilage(mean, period.variance + later, total(each.cycles * weight).clip(1), cost)
+    return replace(period, spoilage=spoilage)
 
 
 def expected_buffers(service: ServiceModel, plan: Plan) -> SafetyStock:

@@ -19,14 +19,13 @@ from crossdock_core.policy.echelon import echelon_of, expected_buffers
 from crossdock_core.policy.fixed_buffer import FixedBuffer, fixed_safety_stock
 from crossdock_core.policy.interface import Policy, SafetyStock
 from crossdock_core.policy.old_stock import OldStock
-from crossdock_core.policy.service import RiskPeriod, ServiceModel, follows_forecast
+from crossdock_core.policy.service import SHORT_LIFE, RiskPeriod, ServiceModel, follows_forecast
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.opening import Opening
 from crossdock_core.stock.supply import NEVER, Supply
 
 # Off the schedule, a shortage that is only feared counts this much: it may turn out to be none.
 EARLY_RISK_WEIGHT = 0.2
-SHORT_LIFE = 30  # days; goods with less are bought on every scheduled day that stores need any
 
 
 @dataclass(frozen=True)
@@ -131,8 +130,8 @@ class LostSalesTrade(Policy):
             np.bincount(service.item, flags, len(day)) > 0
             for flags in (service.has_floor, ~service.is_uncertain)
         )
-        if service.life is not None:
-            has_floor |= np.bincount(service.item, service.life < SHORT_LIFE, len(day)) > 0
+        if service.life is not None:  # no stock of those stands by, so their days are kept
+            has_floor |= np.bincount(service.item, service.life <= SHORT_LIFE, len(day)) > 0
         return np.where(~self.item_follows | is_certain | has_floor & is_scheduled, np.inf, saving)
 
     def fair_shares(self, pairs: Ints, source: Ints, available: Ints, days: Ints) -> Ints:

@@ -5,6 +5,7 @@ what has expired no longer competes with a new order for the customers.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -44,36 +45,24 @@ class OldStock:
         """Correct the risk period of today's orders, which must last `until` some day."""
         if not (spoilage := period.spoilage):
             return period
-        shape, ended, variance = (
-            self.ended.shape,
-            (self.ended * np.reshape(is_todays, (-1, 1))).ravel(),
-            self.deviation.ravel() ** 2,
+        ended = self.ended * np.reshape(is_todays, (-1, 1))
+        variance = self.deviation**2 * (ended > 0)
+        sold, of_sold = (
+            x.reshape(ended.shape) for x in capped(*map(np.ravel, (self.mean, variance, ended)))
         )
-        sold, of_sold = capped(self.mean.ravel(), variance * (ended > 0), ended)
-        unsold = np.maximum(ended - sold, (ended - self.mean.ravel()).clip(0))
+        unsold = np.maximum(ended - sold, ended - self.mean).clip(0)
         # However little sells, that stock is gone, so the demand until then matters less.
-        calmer = (of_sold + 2 * unsold * (self.mean.ravel() - sold).clip(0)) * (ended > 0)
-        unsold, calmer = unsold.reshape(shape), calmer.reshape(shape)
-        is_within = np.arange(DAYS) < until[:, None]
-        projected = ((ended.reshape(shape) - self.mean) * is_within).max(1).clip(0)
-        rows, soon, ever = np.arange(shape[0]), (unsold * is_within).argmax(1), unsold.argmax(1)
+        calmer = of_sold + 2 * unsold * (self.mean - sold).clip(0)
+        is_within, rows = np.arange(DAYS) < until[:, None], np.arange(len(until))
+        projected = ((ended - self.mean) * is_within).max(1).clip(0)
 
-        def less(whole: Floats, day: Ints) -> Floats:
-            return np.maximum(whole - CALM * calmer[rows, day], whole / 4)
+        def corrected(mean: Floats, variance: Floats, day: Ints) -> dict[str, Any]:
+            lower = np.maximum(variance - calmer[rows, day], variance / 4)
+            return {"mean": mean + unsold[rows, day] - projected, "variance": lower}
 
-        return replace(
-            period,
-            mean=period.mean + SOON * (unsold[rows, soon] - projected),
-            variance=less(period.variance, soon),
-            spoilage=replace(
-                spoilage,
-                mean=spoilage.mean + EVER * (unsold[rows, ever] - projected),
-                variance=less(spoilage.variance, ever),
-            ),
-        )
-
-
-CALM = SOON = EVER = 1
+        ever = corrected(spoilage.mean, spoilage.variance, unsold.argmax(1))
+        soon = corrected(period.mean, period.variance, (unsold * is_within).argmax(1))
+        return replace(period, **soon, spoilage=replace(spoilage, **ever))
 
 
 def _ended(supply: Supply) -> Floats:

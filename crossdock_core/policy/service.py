@@ -31,7 +31,8 @@ STORE_LOSS_SHARE = 0.8
 LAST_UNIT = 1e-3  # a level that any whole stock meets, and an empty shelf does not
 # After the next order has come, this share of a shelf's demand still takes the older goods.
 OLDER_SHARE = 1 - 1 / FRESHEST_ONE_IN
-TRIAL_WORTH = 1.5
+TRIAL_WORTH = 1.5  # of a sale, for the first pack on an empty shelf of fresh goods
+SHORT_LIFE = 20  # days on the shelf, up to which a warehouse keeps no stock to speak of
 LONGEST_LIFE = 182  # days; a longer one is priced as if it were this
 
 

@@ -18,8 +18,8 @@ from crossdock_core.progress import progress
 from crossdock_core.schedule.plan import Plan, sums
 
 RISK_STEADINESS = 6
-# Fresh stock that waits at a warehouse can still go to any store, so a day there wastes this share.
-WAREHOUSE_WASTE = 0.6
+# A day of the supplier cycle wastes this much more than one of the store's, as it is bought sooner.
+WAREHOUSE_WASTE = 1.2
 OVERLOAD = 1.1  # a cycle is kept until its load exceeds the truck by this factor
 
 

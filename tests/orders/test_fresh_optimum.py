@@ -18,12 +18,17 @@ DEMAND = np.arange(14)
 CHANCE = poisson.pmf(DEMAND, MEAN) / poisson.cdf(DEMAND[-1], MEAN)
 
 
-def world(life, lead):
+def after(stock, demand):
+    return stock - np.clip(demand[:, None] - (stock.cumsum(2) - stock), 0, stock)
+
+
+def world(life, lead, freshest_share):
     """A state is the stock by days left, with today's arrival, and then the orders on their way."""
     states = np.array(list(product(range(MOST + 1), repeat=life + lead - 1)))
     stock = states[:, None, :life]
-    sold = np.clip(DEMAND[:, None] - (stock.cumsum(2) - stock), 0, stock)
-    left = stock - sold
+    choosy = np.round(DEMAND * freshest_share).astype(int)
+    left = after(after(stock[..., ::-1], choosy)[..., ::-1], DEMAND - choosy)
+    sold = stock - left
     cost = LOST_SALE * (DEMAND - sold.sum(2)) + WASTE * left[..., 0] + HOLDING * left.sum(2)
     coming = np.broadcast_to(states[:, None, life:], (*left.shape[:2], lead - 1))
     rest = np.concatenate([left[..., 1:], coming], 2)
