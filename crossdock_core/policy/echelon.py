@@ -17,7 +17,7 @@ from crossdock_core.model.weekdays import WEEK
 from crossdock_core.policy.interface import SafetyStock
 from crossdock_core.policy.late_supply import LateSupply
 from crossdock_core.policy.old_stock import OldStock
-from crossdock_core.policy.service import SHORT_LIFE, RiskPeriod, ServiceModel, overhang
+from crossdock_core.policy.service import RiskPeriod, ServiceModel, overhang
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.suppliers import setbacks
 
@@ -27,7 +27,6 @@ STORE_CORRELATION = 0.3  # between the forecast errors of an item's stores
 RESCUE_WEIGHT, MOST_HOLDING_WEIGHT = 0.3, 3
 MISPLACED_SHARE = 0.25  # of many stores' spare stock, which lies in the wrong store when needed
 ECHELON_LOSS_SHARE = 0.4  # of what a fill rate allows, as a short warehouse hits all stores at once
-ROUND = 0.5
 USABLE_SIGMAS = 2  # what a shelf has beyond these is of no use to the others
 
 
@@ -102,12 +101,16 @@ def echelon_of(
     period = RiskPeriod(total(mean), variance, covered, holding, total(mean))
 
     stores = np.bincount(row, minlength=len(items)).clip(1)
+    is_short_lived = total(service.is_short_lived[pairs]) > 0
     if shelves.spoilage:
         period = _with_spoilage(period, shelves, shelves.spoilage, row, cycle / cover / stores[row])
         if old_stock and (is_todays := (day == service.supplier_lead[items]) & (day > 0)).any():
             until = np.zeros(len(items), np.int64)
             np.maximum.at(until, row, end)
-            period = old_stock(items, pairs, row).allowed_for(period, until, is_todays)
+            old = old_stock(items, pairs, row)
+            is_todays &= is_short_lived
+            period = old.expiring(period, until, is_todays)
+            period = old.running_out(period, service.supplier_lead[items], is_todays)
 
     safety = service.safety_stock(pairs, shelves)
     is_stocked = safety + shelves.covered > 0
@@ -119,11 +122,10 @@ def echelon_of(
     own = np.where(
         level > 0, level + service.pack[example] / 2 - period.planned - spare + misplaced, 0
     )
-    if service.life is not None:
-        # Short-lived goods are sent on at once, so nothing is pooled. Their transfers are rounded
-        # up already, and a further pack would only grow old.
-        is_short_lived = total(service.life[pairs] <= SHORT_LIFE) > 0
-        own = np.where(is_short_lived, own / stores - ROUND * service.pack[example], own)
+    # Short-lived goods are sent on at once, so nothing is pooled for them. Of many stores' transfers,
+    # the rounding up to packs is margin enough.
+    unpooled = (own - (stores - 1) * service.pack[example] / 2) / stores
+    own = np.where(is_short_lived, unpooled, own)
     late, more = None, np.zeros(len(items))
     if not keeps_to_cycle and (
         risks := setbacks(service.master, service.item_number[items], cover_days)

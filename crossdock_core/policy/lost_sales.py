@@ -128,10 +128,8 @@ class LostSalesTrade(Policy):
         saving -= (saving - foreseen).clip(0) * (1 - EARLY_RISK_WEIGHT) * ~is_scheduled
         has_floor, is_certain = (
             np.bincount(service.item, flags, len(day)) > 0
-            for flags in (service.has_floor, ~service.is_uncertain)
+            for flags in (service.has_floor | service.is_short_lived, ~service.is_uncertain)
         )
-        if service.life is not None:  # no stock of those stands by, so their days are kept
-            has_floor |= np.bincount(service.item, service.life <= SHORT_LIFE, len(day)) > 0
         return np.where(~self.item_follows | is_certain | has_floor & is_scheduled, np.inf, saving)
 
     def fair_shares(self, pairs: Ints, source: Ints, available: Ints, days: Ints) -> Ints:
@@ -174,5 +172,5 @@ class LostSalesTrade(Policy):
         period, position = service.transfer_today(pairs, cover_days, self.shelves.take(pairs), life)
         if self.depots:
             old = OldStock.on_shelves(service, self.shelves, pairs)
-            period = old.allowed_for(period, service.lead[pairs] + cover_days)
+            period = old.expiring(period, service.lead[pairs] + cover_days)
         return period, position

@@ -5,71 +5,84 @@ what has expired no longer competes with a new order for the customers.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from crossdock_core.arrays import Bools, Floats, Ints
 from crossdock_core.fixed_point import to_units
 from crossdock_core.model.reorder_point import capped
+from crossdock_core.model.spoilage import Spoilage
 from crossdock_core.policy.service import OLDER_SHARE, RiskPeriod, ServiceModel
 from crossdock_core.stock.supply import Supply
 
 DAYS = 16  # stock that lasts longer is left to the projection
+Span = TypeVar("Span", RiskPeriod, Spoilage)
 
 
 @dataclass(frozen=True)
 class OldStock:
-    """Each place has a row. The columns are the days from today, and all are running totals."""
+    """Each place has a row, and each day from today a column. All are totals up to that day."""
 
-    ended: Floats  # stock and firm arrivals that cannot be sold on that day any more
-    mean: Floats  # the demand that could take them before it
+    supplied: Floats  # stock and firm arrivals
+    ended: Floats  # those of them that cannot be sold any more
+    mean: Floats  # of demand
     deviation: Floats
 
     @classmethod
     def on_shelves(cls, service: ServiceModel, shelves: Supply, pairs: Ints) -> "OldStock":
         mean, variance = np.stack([service.moments(pairs, 0, day) for day in range(DAYS)], axis=2)
-        ended = _ended(shelves.take(pairs))
-        return cls(ended, OLDER_SHARE * mean, OLDER_SHARE * np.sqrt(variance))
+        return cls(*_by_day(shelves.take(pairs)), mean, np.sqrt(variance))
 
     def with_warehouse(self, row: Ints, depots: Supply) -> "OldStock":
         """Add up the shelves, each of which belongs to some `row` of the `depots`."""
-        totals = np.zeros((3, len(depots.stock), DAYS))
+        totals = np.zeros((4, len(depots.stock), DAYS))
+        totals[:2] = _by_day(depots)
         for total, each in zip(totals, vars(self).values(), strict=True):
             np.add.at(total, row, each)
-        return OldStock(totals[0] + _ended(depots), *totals[1:])
+        return OldStock(*totals)
 
-    def allowed_for(
-        self, period: RiskPeriod, until: Ints, is_todays: Bools | bool = True
+    def expiring(
+        self, period: RiskPeriod, until: Ints, is_meant: Bools | bool = True
     ) -> RiskPeriod:
         """Correct the risk period of today's orders, which must last `until` some day."""
-        if not (spoilage := period.spoilage):
-            return period
-        ended = self.ended * np.reshape(is_todays, (-1, 1))
-        variance = self.deviation**2 * (ended > 0)
-        sold, of_sold = (
-            x.reshape(ended.shape) for x in capped(*map(np.ravel, (self.mean, variance, ended)))
-        )
-        unsold = np.maximum(ended - sold, ended - self.mean).clip(0)
+        ended, mean = self.ended * np.reshape(is_meant, (-1, 1)), OLDER_SHARE * self.mean
+        variance = (OLDER_SHARE * self.deviation) ** 2 * (ended > 0)
+        moments = capped(mean.ravel(), variance.ravel(), ended.ravel())
+        sold, of_sold = (each.reshape(ended.shape) for each in moments)
+        unsold = np.maximum(ended - sold, ended - mean).clip(0)
         # However little sells, that stock is gone, so the demand until then matters less.
-        calmer = of_sold + 2 * unsold * (self.mean - sold).clip(0)
+        calmer = of_sold + 2 * unsold * (mean - sold).clip(0)
         is_within, rows = np.arange(DAYS) < until[:, None], np.arange(len(until))
-        projected = ((ended - self.mean) * is_within).max(1).clip(0)
+        projected = ((ended - mean) * is_within).max(1).clip(0)
+        soon, ever = (
+            (unsold[rows, day] - projected, calmer[rows, day])
+            for day in ((unsold * is_within).argmax(1), unsold.argmax(1))
+        )
+        spoilage = period.spoilage and _corrected(period.spoilage, *ever)
+        return replace(_corrected(period, *soon), spoilage=spoilage)
 
-        def corrected(mean: Floats, variance: Floats, day: Ints) -> dict[str, Any]:
-            lower = np.maximum(variance - calmer[rows, day], variance / 4)
-            return {"mean": mean + unsold[rows, day] - projected, "variance": lower}
+    def running_out(self, period: RiskPeriod, arrival: Ints, is_meant: Bools) -> RiskPeriod:
+        """Leave out the demand before an `arrival` that will find no stock, and so be lost."""
+        rows, day = np.arange(len(arrival)), arrival.clip(1, DAYS - 1)
+        mean, variance = self.mean[rows, day], self.deviation[rows, day] ** 2
+        stock = self.supplied[rows, day - 1].clip(0)
+        sold, of_sold = capped(mean, variance, stock)
+        change = (sold - np.minimum(mean, stock)) * is_meant, (variance - of_sold) * is_meant
+        spoilage = period.spoilage and _corrected(period.spoilage, *change)
+        return replace(_corrected(period, *change), spoilage=spoilage)
 
-        ever = corrected(spoilage.mean, spoilage.variance, unsold.argmax(1))
-        soon = corrected(period.mean, period.variance, (unsold * is_within).argmax(1))
-        return replace(period, **soon, spoilage=replace(spoilage, **ever))
+
+def _corrected(span: Span, more: Floats, calmer: Floats) -> Span:
+    variance = np.maximum(span.variance - calmer, span.variance / 4)
+    return replace(span, mean=span.mean + more, variance=variance)
 
 
-def _ended(supply: Supply) -> Floats:
+def _by_day(supply: Supply) -> tuple[Floats, Floats]:
     ending, coming = np.zeros((len(supply.stock), DAYS + 1)), supply.coming
     if (lots := supply.lots) and coming.last_day is not None:
         fresh = np.flatnonzero(lots.row >= 0)
         np.add.at(ending, (fresh[:, None], (lots.last_day + 1).clip(0, DAYS)), to_units(lots.units))
         units = to_units(coming.quantity) * lots.has(coming.place)
         np.add.at(ending, (coming.place, (coming.last_day + 1).clip(0, DAYS)), units)
-    return ending[:, :-1].cumsum(1).clip(0)
+    return to_units(supply.daily_changes(DAYS).cumsum(1)), ending[:, :-1].cumsum(1).clip(0)

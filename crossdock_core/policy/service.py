@@ -147,6 +147,9 @@ class ServiceModel:
         # What may be missing from a shelf is as much a risk as what may be sold from it.
         self.doubt: Floats = pairs["doubt"].to_numpy() if "doubt" in pairs else np.zeros(len(cost))
         self.life = shelf_days(plan, master) if master.has_fresh else None
+        self.is_short_lived = (
+            np.zeros(len(cost), bool) if self.life is None else self.life <= SHORT_LIFE
+        )
         self.item_number: Ints = items["item"].to_numpy()  # its row of `master.items`
         self.supplier_lead: Ints = items["lead_days"].to_numpy()
         self.purchase_cost: Floats = (items["supplier_cost"] + items["order_cost"]).to_numpy()

@@ -12,7 +12,7 @@ from crossdock_core.arrays import Bools, Ints
 
 NEVER = 2**30
 MOST_LOTS = 8  # at one place; beyond that, the two closest dates become the earlier one
-FRESHEST_ONE_IN = 5  # of the customers, who reach for the latest date
+FRESHEST_ONE_IN = 6  # of the customers, who reach for the latest date
 
 
 @dataclass(frozen=True)
