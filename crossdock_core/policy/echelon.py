@@ -104,11 +104,11 @@ def echelon_of(
     is_short_lived = total(service.is_short_lived[pairs]) > 0
     if shelves.spoilage:
         period = _with_spoilage(period, shelves, shelves.spoilage, row, cycle / cover / stores[row])
-        if old_stock and (is_todays := (day == service.supplier_lead[items]) & (day > 0)).any():
+        is_todays = is_short_lived & (day == service.supplier_lead[items]) & (day > 0)
+        if old_stock and is_todays.any():
             until = np.zeros(len(items), np.int64)
             np.maximum.at(until, row, end)
             old = old_stock(items, pairs, row)
-            is_todays &= is_short_lived
             period = old.expiring(period, until, is_todays)
             period = old.running_out(period, service.supplier_lead[items], is_todays)
 
@@ -122,8 +122,8 @@ def echelon_of(
     own = np.where(
         level > 0, level + service.pack[example] / 2 - period.planned - spare + misplaced, 0
     )
-    # Short-lived goods are sent on at once, so nothing is pooled for them. Of many stores' transfers,
-    # the rounding up to packs is margin enough.
+    # Short-lived goods are sent on at once, so nothing is pooled for them. Of many stores'
+    # transfers, the rounding up to packs is margin enough.
     unpooled = (own - (stores - 1) * service.pack[example] / 2) / stores
     own = np.where(is_short_lived, unpooled, own)
     late, more = None, np.zeros(len(items))
@@ -151,7 +151,7 @@ def echelon_of(
 def _with_spoilage(
     period: RiskPeriod, shelves: RiskPeriod, each: Spoilage, row: Ints, weight: Floats
 ) -> RiskPeriod:
-    """Add the demand that can still take a purchase's last transfers. They expire store by store."""
+    """Add the demand that can still take a purchase's last transfers, store by store."""
 
     def total(values: Floats) -> Floats:
         return np.bincount(row, values, len(period.mean)).astype(np.float64)

@@ -99,7 +99,8 @@ class RiskPeriod:
         )
 
     def __getitem__(self, rows: Ints) -> "RiskPeriod":
-        return RiskPeriod(*(each if each is None else each[rows] for each in vars(self).values()))
+        each = {name: values[rows] for name, values in vars(self).items() if values is not None}
+        return RiskPeriod(**each)
 
     def saving(self, position: Floats, units: Floats, lost_sale_cost: Floats) -> Floats:
         sold, holding = self.trade(position, units)
@@ -304,4 +305,5 @@ class ServiceModel:
         level = last_paying(lambda stock: period.saving(stock, pack, worth), empty, level)
         # An empty shelf teaches nothing, so its first pack is worth more than its sales.
         is_tried = period.saving(empty, pack, worth * TRIAL_WORTH) > 0
-        return np.maximum(level, (empty + LAST_UNIT) * is_tried)
+        tried: Floats = np.maximum(level, (empty + LAST_UNIT) * is_tried)
+        return tried

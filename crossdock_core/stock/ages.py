@@ -102,7 +102,7 @@ def _last_known(
     lots, since, age = Lots.none(life > 0), books.first_day.clip(max=0), np.zeros_like(sku)
     listed = index.numbered(ledger.lots).sort("pair", "expires_on", "quantity")
     listed = listed.filter(life[listed["pair"].to_numpy()] > 0)
-    is_listed = index.spread(listed["pair"].to_numpy(), True, False) & (books.counted_on > -NEVER)
+    is_listed = np.isin(np.arange(len(life)), listed["pair"]) & (books.counted_on > -NEVER)
     since[is_listed] = books.counted_on[is_listed].clip(max=0)
 
     old = ledger.projections.drop_nulls("ages")

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Floats, Ints
+from crossdock_core.arrays import Floats, Ints, Reals
 from crossdock_core.dates import epoch_days
 from crossdock_core.fixed_point import to_fixed, to_units
 from crossdock_core.frames import BELIEFS, SPANS
@@ -104,7 +104,7 @@ def with_beliefs(
     }
     classes = index.pairs.select(partition).to_series().fill_null(-1).to_numpy() + 1
 
-    def rate(events: Floats, exposure: Floats, usual: float, prior: float) -> Floats:
+    def rate(events: Reals, exposure: Reals, usual: float, prior: float) -> Floats:
         total, whole = (np.bincount(classes, each)[classes] for each in (events, exposure))
         rates: Floats = ((total + usual * prior) / (whole + prior)).clip(0).round(6)
         return rates

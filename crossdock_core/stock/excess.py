@@ -60,7 +60,7 @@ def excess_stock(
 
     item, location = index.item[rows], index.location[rows]
     is_open = np.append(master.stores["active"], np.ones(master.warehouses.height, bool))[location]
-    is_planned = index.spread(np.append(shelves, opening.of_items), True, False)[rows]
+    is_planned = np.isin(rows, np.append(shelves, opening.of_items))
     causes = [
         is_sellable == 0,
         will_expire[rows] & is_open & is_planned,

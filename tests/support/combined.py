@@ -114,5 +114,5 @@ def with_another_warehouse(tables, seed):
             other = rows.drop_nulls(ids).with_columns(
                 pl.col(ids) + "x", pl.col(amounts) * int(rng.integers(0, 4) + (name != "stock"))
             )
-            tables[name] = pl.concat([rows, other])
+            tables[name] = pl.concat([rows, other], how="vertical_relaxed")
     return tables
