@@ -13,7 +13,7 @@ from crossdock_core.policy.service import ServiceModel, follows_forecast
 from crossdock_core.schedule.plan import Plan, sums
 
 HOLDING_FACTORS = 2.0 ** np.arange(-4, 5)
-TRADE = ("sales_saved", "saved_value", "holding_cost")
+TRADE = ("sales_saved", "saved_value", "holding_cost", "waste_cost")
 
 
 def with_published_days(
@@ -33,7 +33,7 @@ def as_published(plan: Plan, published: Solution) -> Plan:
 
 def trades(lines: pl.DataFrame, plan: Plan, demand: Demand, master: MasterData) -> pl.DataFrame:
     """Give the sales that each uncertain line of one order saves until the next order, what they
-    are worth, and the cost of holding what is left over."""
+    are worth, and the cost of holding what is left over and of its waste."""
     order = lines.row(0, named=True)
     service = ServiceModel(plan, demand, master, follows_forecast(plan, master))
     today = plan.groups.filter(group_id=order["group_id"])["plan_date"]
@@ -57,7 +57,11 @@ def trades(lines: pl.DataFrame, plan: Plan, demand: Demand, master: MasterData) 
         position = period.by_arrival(period.mean + echelon.in_stores + stock - needed)
     saved, holding = period.trade(position, units)
     return lines.select(
-        "item_id", sales_saved=saved, saved_value=saved * service.worth[pair], holding_cost=holding
+        "item_id",
+        sales_saved=saved,
+        saved_value=saved * service.worth[pair],
+        holding_cost=holding,
+        waste_cost=period.waste(position, units),
     )
 
 

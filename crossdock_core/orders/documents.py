@@ -30,7 +30,7 @@ ADJUSTMENTS = Frame(
 )
 TRUCK_FULL, DOCK_FULL, EARLY, FILLER = "truck full", "dock full", "sent early", "supplier's minimum"
 # These notes change nothing: they say which of a line's packs are there to allow for trouble.
-ALLOWANCES = SETBACKS, DOUBT = "late or short deliveries", "doubtful stock"
+ALLOWANCES = SETBACKS, DOUBT, CLEARED = "late or short deliveries", "doubtful stock", "short life"
 
 
 def adjusted(day: int, lane: Ints, item: Ints, packs: Ints, **more: Any) -> pl.DataFrame:

@@ -104,13 +104,13 @@ def finish_orders(draft: TransferDraft, elsewhere: pl.DataFrame) -> tuple[pl.Dat
     """
     inputs, transfers, warehouse = draft.inputs, draft.transfers, draft.transfers.warehouse
     master, inbound, outbound = inputs.master, inputs.inbound, inputs.outbound
-    short = transfers.run(draft.today, outbound.gain(draft.lines, elsewhere) > 0)
+    short = transfers.run(draft.today, outbound.gain(draft.lines, elsewhere) >= 0)
     purchases = Purchases(inputs, warehouse)
     purchases.run()
     if (purchases.short_from < inputs.horizon).any():  # for a minimum, an edit or an ending
         transfers = Transfers(inputs, warehouse.with_only(purchases.arrivals, purchases.short_from))
         today = transfers.ask(0)
-        short = transfers.run(today, outbound.gain(transfers.weigh(today), elsewhere) > 0)
+        short = transfers.run(today, outbound.gain(transfers.weigh(today), elsewhere) >= 0)
     filled, loaded = pl.concat(purchases.adjustments), pl.concat(transfers.adjustments)
     orders = [
         as_orders(inputs.edits.added_to(days, lanes), lanes, notes, master)

@@ -11,6 +11,7 @@ from crossdock_core.fixed_point import to_units
 from crossdock_core.orders.clearing import about_to_expire
 from crossdock_core.orders.documents import (
     ADJUSTMENTS,
+    CLEARED,
     DOUBT,
     adjusted,
     allowed_for,
@@ -46,6 +47,7 @@ class Transfers:
         if not inputs.any_day:
             self._is_cut[self._cut_pairs(lanes.latest_live(-1))] = True
         self._for_doubt = inputs.missing + inputs.policy.for_doubt  # until its first transfer
+        self._cleared = np.zeros_like(self._for_doubt, shape=len(inputs) * bool(warehouse.expiry))
         self.lines: list[pl.DataFrame] = []
         self.adjustments = [ADJUSTMENTS.empty()]
 
@@ -101,9 +103,8 @@ class Transfers:
             offered = wanted + inputs.trucks.early(day, pairs, wanted, partial(self._position, day))
 
         if not day and self.warehouse.expiry:
-            offered = offered + about_to_expire(
-                inputs, self.warehouse, pairs, offered, on_shelf, life
-            )
+            more = about_to_expire(inputs, self.warehouse, pairs, offered, on_shelf, life)
+            self._cleared[pairs], offered = more, offered + more
 
         rows = np.flatnonzero(offered)
         pairs, offered = pairs[rows], offered[rows]
@@ -216,10 +217,14 @@ class Transfers:
         if inputs.trucks:
             offered = np.minimum(asked.wanted, asked.offered)
             self.adjustments += inputs.trucks.adjustments(day, asked.pairs, offered, asked.packs)
+        names = day, inputs.lane[asked.pairs], inputs.item[asked.pairs]
+        cleared = np.zeros_like(asked.packs)
+        if not day and self._cleared.any():
+            cleared = (asked.packs - asked.wanted).clip(0, self._cleared[asked.pairs])
+            self.adjustments.append(adjusted(*names, cleared, cause=CLEARED))
         if (allowance := self._for_doubt[asked.pairs]).any():
             need, pack = asked.demand + asked.safety - asked.stock, inputs.policy.pack[asked.pairs]
-            more = allowed_for(asked.packs, pack, need, allowance)
-            names = day, inputs.lane[asked.pairs], inputs.item[asked.pairs]
+            more = allowed_for(asked.packs, pack, need, allowance) * (cleared == 0)
             self.adjustments.append(adjusted(*names, more, cause=DOUBT))
             self._for_doubt[asked.pairs[sent]] = 0
         lines = lines_of(

@@ -17,6 +17,7 @@ _PARTS = {
     "Ordering": (pl.sum_horizontal("^.*_ordering_cost$", "counting_cost"), GREY),
     "Holding": (pl.col("warehouse_holding_cost") + pl.col("store_holding_cost"), BLUE),
     "Lost sales": (pl.col("lost_sales_cost"), ORANGE),
+    "Waste": (pl.col("waste_cost"), "saddlebrown"),
 }
 _TROUBLES = {"suppliers": "late and short suppliers", "records": "wrong stock records"}
 
@@ -36,6 +37,10 @@ def _rows(result: Backtest) -> pl.DataFrame:
     ).sort(~strategy.str.ends_with(OURS), strategy != RIVAL, maintain_order=True)
 
 
+def _parts(rows: pl.DataFrame) -> list[str]:
+    return [name for name in _PARTS if name != "Waste" or rows[name].sum()]
+
+
 def _period(result: Backtest) -> str:
     days = count((result.last_date - result.first_date).days + 1, "day")
     pairs = count(result.pairs, "item-store pair")
@@ -50,7 +55,7 @@ def show_backtest(result: Backtest) -> None:
         "Strategy": lambda row: _label(row["strategy"]),
         "Fill\nrate": "{fill_rate:.1%}",
         "Average\nstock": amount_of("average_stock", 0),
-        **{name.replace(" ", "\n"): amount_of(name, 0) for name in _PARTS},
+        **{name.replace(" ", "\n"): amount_of(name, 0) for name in _parts(_rows(result))},
         "Total": amount_of("annual_cost", 0),
         "Of\nmin/max": "{ratio:.2f}",
     }
@@ -90,8 +95,8 @@ def draw_backtest(result: Backtest, path: Path) -> None:
 
 def _costs(axes: Axes, rows: pl.DataFrame) -> None:
     names, so_far = list(map(_label, rows["strategy"])), rows["annual_cost"] * 0
-    for name, (_, colour) in _PARTS.items():
-        bars = axes.barh(names, rows[name], left=so_far, color=colour, label=name)
+    for name in _parts(rows):
+        bars = axes.barh(names, rows[name], left=so_far, color=_PARTS[name][1], label=name)
         so_far += rows[name]
     totals = rows.select("annual_cost", "fill_rate").rows()
     labels = [f"{amount(cost, 0)}\nfills {fill:.1%}" for cost, fill in totals]
@@ -99,7 +104,7 @@ def _costs(axes: Axes, rows: pl.DataFrame) -> None:
     axes.set(title="Cost a year", xlim=(0, 1.22 * max(*so_far, 1)))
     axes.invert_yaxis()
     axes.xaxis.set_major_formatter(SHORT)
-    axes.legend(frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.08))
+    axes.legend(frameon=False, ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.08))
 
 
 def _savings(axes: Axes, weeks: pl.DataFrame) -> None:

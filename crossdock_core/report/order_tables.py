@@ -5,13 +5,14 @@ import polars as pl
 from crossdock_core.analysis.outlook import MEANS
 from crossdock_core.analysis.replay import COSTS, Replay
 from crossdock_core.findings import units
-from crossdock_core.orders.documents import DOUBT, SETBACKS
+from crossdock_core.orders.documents import CLEARED, DOUBT, SETBACKS
 from crossdock_core.pipeline.solution import Solution
 from crossdock_core.report.terminal import MOST_ROWS, Columns, amount_of, listing, say
 from crossdock_core.report.words import Row, amount, count, some
 
 _TROUBLES = {
     SETBACKS: "this supplier is often late or short",
+    CLEARED: "they would grow old at the warehouse",
     DOUBT: "the shelf may hold less than the books say",
 }
 
@@ -93,15 +94,19 @@ def show_trades(trades: pl.DataFrame) -> None:
     if trades.is_empty():
         return
     say("\nThe trade in money, from today's inputs:", "bold")
-    trades = trades.with_columns(gain=pl.col("saved_value") - pl.col("holding_cost"))
-    titles = ("Sales saved,\nunits", "Worth", "− Holding\nthe rest", "= Gain")
+    gain = pl.col("saved_value") - pl.col("holding_cost") - pl.col("waste_cost")
+    trades = trades.with_columns(gain=gain)
+    titles = ["Sales saved,\nunits", "Worth", "− Holding\nthe rest", "− Waste", "= Gain"]
+    if not trades["waste_cost"].sum():
+        trades = trades.drop("waste_cost")
+        titles.remove("− Waste")
     sums = trades.drop("item_id").sum()
     columns = {"Item": "{item_id}", **dict(zip(titles, map(amount_of, sums.columns), strict=True))}
     total = ("All lines", *map(amount, sums.row(0))) if trades.height > 1 else ()
     listing(trades, "line", columns, total=total)
     say()
     say(
-        "Both are expected, until the next order. A sale is worth its lost_sale_cost, or what its "
+        "All are expected, until the next order. A sale is worth its lost_sale_cost, or what its "
         "fill rate implies. A line that loses is there for a fill rate, min_stock or a minimum.",
         "dim",
     )

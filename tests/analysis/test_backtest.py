@@ -36,7 +36,7 @@ def test_the_score_is_that_worked_out_on_paper(monkeypatch):
     score = play(Chain(source_of(tables), Rules(), days=20), planner)
     at_warehouse, on_shelf = 2 * 140 + 13 * 200 + 5 * 160, sum(range(0, 140, 10)) + 60
     assert score.costs.sum(axis=0) == pytest.approx(
-        [13, at_warehouse / 365, 7, 5 * on_shelf / 365, 2 * 20, 0]
+        [13, at_warehouse / 365, 7, 5 * on_shelf / 365, 2 * 20, 0, 0]
     )
     assert score.summary()["fill_rate"] == 0.9
 
@@ -112,3 +112,17 @@ def test_crossdock_learns_of_the_troubles_as_it_plays(monkeypatch):
     assert play(chain, nightly).summary()["fill_rate"] > 0.8
     record = nightly._previous.supplier_performance
     assert record.select("late_share", "mean_delay_days").unique().rows() == [(1, 2)]
+
+
+def test_waste_is_that_worked_out_on_paper(monkeypatch):
+    monkeypatch.setattr(chains, "RUN_IN_DAYS", 0)
+    item = {"shelf_life_days": 3, "unit_cost": 2}
+    chain = Chain(source_of(selling(sales(range(-76, 0)), item=item)), Rules(), days=10)
+
+    def planner(now):
+        return Decision(np.array([50.0 * (now.day == 4)]), np.array([40.0 * (now.day == 5)]))
+
+    # The warehouse's first 10 expire on day 2. Of the 50, 10 stay there, and 20 sell in two days.
+    score = play(chain, planner)
+    assert score.costs[:, -1].tolist() == [0, 0, 20, 0, 0, 0, 60, 0, 0, 0]
+    assert score.lost.tolist() == [70]

@@ -22,7 +22,7 @@ RUN_IN_DAYS = 56
 YEAR_DAYS = 364
 LONGEST_WINDOW = 182  # of a moving average
 # These know the future, or tell of a present that the simulation replaces.
-UNUSED = ("demand", "forecasts", "stock", "open_orders", "deliveries")
+UNUSED = ("demand", "forecasts", "stock", "open_orders", "deliveries", "lots")
 
 
 class Chain:
@@ -84,6 +84,13 @@ class Chain:
         self.shelf_holding: Floats = plan.pairs["store_unit_holding"].to_numpy() / DAYS_PER_YEAR
         self.sku_holding = np.zeros(self.skus)
         self.sku_holding[self.sku] = plan.items["warehouse_unit_holding"].to_numpy() / DAYS_PER_YEAR
+
+        self.life, self.unit_cost = np.zeros(self.skus, np.int64), np.zeros(self.skus)  # by sku
+        life = items["shelf_life_days"].fill_null(0).to_numpy()
+        self.life[self.sku], self.unit_cost[self.sku] = (
+            life * (life <= self.days),
+            items["unit_cost"],
+        )
 
         self.known_days = min(-sold.select(pl.min("day")).item(), LONGEST_WINDOW)
         played = sold.filter(pl.col("day") >= -self.known_days)

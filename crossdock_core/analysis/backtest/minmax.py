@@ -30,6 +30,7 @@ class Tuning:
     warehouse_sigmas: float = 0
     warehouse_days: float = 0
     silent_units: float = 0  # a shelf is counted once it has failed to sell so many; 0 is never
+    most_of_life: float = 0  # a shelf holds at most this share of a shelf life's sales; 0 is any
 
 
 CHOICES: dict[str, tuple[float, ...]] = {
@@ -42,9 +43,11 @@ CHOICES: dict[str, tuple[float, ...]] = {
     "least_packs": (0, 0.01, 0.25, 0.5, 0.75, 1, 2),
     "warehouse_days": (-4, -2, 0, 2, 4, 7, 14),
     "silent_units": (0, 24, 12, 8, 5, 3, 2),
+    "most_of_life": (0, 1, 0.75, 0.6, 0.5, 0.4, 0.3, 0.2),
 }
 # A short memory suits demand that shifts, and a long one with more stock suits promotions.
 STARTS = (Tuning(28, 1.5, 1.25, 3, 0.3, 0.5, 3, 0), Tuning(182, 1.2, 1, 6, 0, 0, 2, -2))
+FRESH_START = Tuning(14, 4, 4, 2, most_of_life=0.5, least_packs=0.25)
 
 
 def cycles_of(chain: Chain, plan: Solution) -> Cycles:
@@ -106,6 +109,10 @@ class MinMax:
         days = chain.store_lead + self._shelf_days
         level = mean * (days + tuning.extra_cycles * self._shelf_days)
         level += tuning.store_sigmas * np.sqrt(variance * days)
+        if tuning.most_of_life:
+            life = chain.life[self._source]
+            most = mean * (chain.store_lead + tuning.most_of_life * life)
+            level = np.where(life > 0, np.minimum(level, most), level)
         level = np.maximum(level, tuning.least_packs * self._pack)
         position = now.shelves.on_hand + now.shelves.on_order
         bought = self._buy(now, mean, level, position) * is_buying if is_buying.any() else None
@@ -160,6 +167,8 @@ def tuned(
 
     From each start, one setting at a time is moved for as long as that helps."""
     scores: dict[Tuning, Score] = {}
+    in_use = {"silent_units": bool(chain.records), "most_of_life": chain.life.any()}
+    starts = [*STARTS, FRESH_START] if chain.life.any() else STARTS
 
     def cost(tuning: Tuning) -> float:
         if tuning not in scores:
@@ -170,7 +179,7 @@ def tuned(
     def improved(tuning: Tuning) -> Tuning:
         best = tuning
         for name, values in CHOICES.items():
-            if name == "silent_units" and not chain.records:
+            if not in_use.get(name, True):
                 continue
             at = values.index(getattr(best, name))
             for onwards in (values[at + 1 :], values[:at][::-1]):
@@ -180,5 +189,5 @@ def tuned(
                     best = min(best, other, key=cost)
         return best if best == tuning else improved(best)
 
-    best = min(map(improved, STARTS), key=cost)
+    best = min(map(improved, starts), key=cost)
     return best, scores[best]

@@ -108,7 +108,7 @@ class Nightly:
     def _report_yesterday(self, now: Morning) -> None:
         day = self._chain.date_of(now.day - 1)
         sales = self._pairs.with_columns(sale_date=day, quantity=now.sold).filter(now.sold > 0)
-        empty = self._pairs.filter(now.shelves.on_hand <= 0)
+        empty = self._pairs.filter(now.shelves.on_hand + now.wasted <= 1e-6)
         news = {SALES.name: sales, STOCKOUTS.name: empty.with_columns(start_date=day, end_date=day)}
         if came := list(self._bought(now, lambda _, arrives: arrives == now.day - 1)):
             news[DELIVERIES.name] = pl.concat(came).select(DELIVERIES.dtypes.names())

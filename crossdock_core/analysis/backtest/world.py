@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from crossdock_core.analysis.backtest.chain import Chain
+from crossdock_core.analysis.backtest.dates import Dates
 from crossdock_core.analysis.backtest.troubles import COUNT_DAYS
 from crossdock_core.analysis.replay import COSTS as PAPER_COSTS
 from crossdock_core.arrays import Bools, Floats, Ints
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.weekdays import WEEK
 
-COSTS = (*PAPER_COSTS, "lost_sales_cost", "counting_cost")
+COSTS = (*PAPER_COSTS, "lost_sales_cost", "counting_cost", "waste_cost")
 OPENING_DAYS, OPENING_WINDOW = 14, 56  # the first morning's stock, and the days that size it
 
 
@@ -65,7 +66,8 @@ class Morning:
     day: int
     shelves: Stock
     skus: Stock
-    sold: Floats  # by shelf, as are the next two
+    sold: Floats  # by shelf, as are the next three
+    wasted: Floats
     shipped: Floats  # after the dock has cut what the warehouse lacked
     counted_on: Ints
     purchases: list[Purchase] = field(default_factory=list)
@@ -109,6 +111,7 @@ def play(chain: Chain, planner: Planner) -> Score:
     Unmet demand is lost, and holding is paid on each day's last stock."""
     now = _first_morning(chain)
     shelves, skus = now.shelves, now.skus
+    dates = Dates(chain, skus.real, shelves.real) if chain.life.any() else None
     costs, lost, stock = np.zeros((chain.days, len(COSTS))), np.zeros_like(now.sold), 0.0
     for day, demand in enumerate(chain.demand(0, chain.days)):
         now.day = day
@@ -116,17 +119,15 @@ def play(chain: Chain, planner: Planner) -> Score:
         purchases = _buy(chain, now, bought)
         skus.receive(day)
         skus.on_hand = skus.real
-        deliveries = _ship(chain, now, shipped)
+        deliveries = _ship(chain, now, shipped, dates)
         shelves.receive(day)
-        if chain.records:
-            shelves.real = (shelves.real - chain.records.loss[day]).clip(0)
-        now.sold = np.minimum(demand, shelves.real)
-        shelves.real, unmet = shelves.real - now.sold, demand - now.sold
+        waste = _sell(chain, now, demand, dates)
+        unmet = demand - now.sold
         counts = _count(chain, now, counted)
         if day >= chain.run_in:
             holding = skus.real @ chain.sku_holding, shelves.real @ chain.shelf_holding
             lost_sales = unmet @ chain.lost_sale_cost
-            costs[day] = purchases, holding[0], deliveries, holding[1], lost_sales, counts
+            costs[day] = purchases, holding[0], deliveries, holding[1], lost_sales, counts, waste
             lost += unmet
             stock += skus.real.sum() + shelves.real.sum()
     demand = chain.demand(chain.run_in, chain.days)
@@ -149,9 +150,11 @@ def _buy(chain: Chain, now: Morning, bought: Floats | None) -> float:
     return float(chain.line_cost[line].sum()) + fixed
 
 
-def _ship(chain: Chain, now: Morning, asked: Floats | None) -> float:
+def _ship(chain: Chain, now: Morning, asked: Floats | None, dates: Dates | None) -> float:
     """Send the day's transfers as far as the stock goes, and give their cost."""
     now.shipped = np.zeros_like(now.sold)
+    if dates:
+        dates.receive(now.skus.real)
     if asked is None or not asked.any():
         return 0
     now.shipped += asked
@@ -167,8 +170,27 @@ def _ship(chain: Chain, now: Morning, asked: Floats | None) -> float:
     shelf = np.flatnonzero(now.shipped)
     comes = now.shipped - (chain.records.strays[now.day] * pack if chain.records else 0)
     due = now.day + chain.store_lead[shelf]
+    if dates:
+        dates.ship(now.day, now.shipped, comes.clip(0))
     now.shelves.send(shelf, now.shipped[shelf], due, comes[shelf], due)
     return _once(chain.truck[shelf], chain.delivery_cost[shelf])
+
+
+def _sell(chain: Chain, now: Morning, demand: Floats, dates: Dates | None) -> float:
+    """Meet the day's demand, and give the cost of what then expires. Waste is booked."""
+    shelves, vanished = now.shelves, chain.records.loss[now.day] if chain.records else 0
+    if not dates:
+        there = (shelves.real - vanished).clip(0)
+        now.sold = np.minimum(demand, there)
+        shelves.real = there - now.sold
+        return 0
+    now.sold = dates.sell(now.day, vanished, demand)
+    at_warehouses, now.wasted, shelves.real = dates.grow_old()
+    now.skus.on_hand = now.skus.real = (now.skus.real - at_warehouses).round(6)
+    shelves.on_hand = shelves.on_hand - now.wasted
+    return float(
+        at_warehouses @ chain.unit_cost + now.wasted @ chain.unit_cost[chain.sku[chain.line]]
+    )
 
 
 def _count(chain: Chain, now: Morning, asked: Bools | None) -> float:
@@ -185,7 +207,8 @@ def _count(chain: Chain, now: Morning, asked: Bools | None) -> float:
 
 
 def _first_morning(chain: Chain) -> Morning:
-    wanted = chain.demand(-OPENING_WINDOW, 0).mean(axis=0) * OPENING_DAYS
+    days = np.where(chain.life > 0, np.minimum(chain.life / 3, OPENING_DAYS), OPENING_DAYS)
+    wanted = chain.demand(-OPENING_WINDOW, 0).mean(axis=0) * days[chain.sku[chain.line]]
     pack = np.ones(chain.skus)
     pack[chain.sku] = chain.pack
     source = chain.sku[chain.line]
@@ -194,6 +217,7 @@ def _first_morning(chain: Chain) -> Morning:
         Stock(np.ceil(wanted / pack[source]) * pack[source]),
         Stock(np.ceil(np.bincount(source, wanted, chain.skus) / pack) * pack),
         sold=np.zeros_like(wanted),
+        wasted=np.zeros_like(wanted),
         shipped=np.zeros_like(wanted),
         counted_on=np.zeros(len(wanted), np.int64),
     )
