@@ -8,7 +8,7 @@ import polars as pl
 from crossdock_core.arrays import Bools, Floats, Ints, Reals, running_totals
 from crossdock_core.dates import epoch_days
 from crossdock_core.demand.gather import Evidence
-from crossdock_core.demand.learner import LAST_SALE, TRAITS, Learner, Levels
+from crossdock_core.demand.learner import DAYS, LAST_SALE, TRAITS, Learner, Levels
 from crossdock_core.demand.learnt import Learnt, resume, saved, settled_day
 from crossdock_core.demand.patterns import YEAR, classes_of
 from crossdock_core.demand.selling_seasons import SellingSeasons
@@ -20,6 +20,9 @@ from crossdock_core.model.weekdays import WEEK, weekday_of
 
 DAYS_BEHIND = 28  # of the profiles, for stock that must move where the sales are late
 DAYS_AHEAD = 182  # past the horizon; beyond them demand is flat
+# Waiting for sales to come back wastes fresh goods, so their level is at most this times the last
+# days' mean. That mean rises again while the shelf is empty, and then a pack is tried.
+FRESH_RECOVERY = 2
 FORGOTTEN_DAYS = 365  # a pair that has not sold for this long has ended
 
 
@@ -113,6 +116,10 @@ def learn(
         settled = saved(learner, pairs, labels, partitions, master)
     learner.advance(evidence, history.end)
     levels, seasons = learner.levels(), learner.runs.seasons(learner.day)
+    if master.has_fresh:
+        is_fresh = master.items["shelf_life_days"].is_not_null().to_numpy()[index.item]
+        most = np.where(is_fresh, FRESH_RECOVERY * levels.means[DAYS], np.inf)
+        levels = replace(levels, level=np.minimum(levels.level, most, dtype=np.float32))
     if (is_resting := seasons.is_resting(learner.day)[classes.item]).any():
         pace = learner.season_pace(learner.day).astype(np.float32)
         levels = replace(levels, level=np.where(is_resting, pace, levels.level))

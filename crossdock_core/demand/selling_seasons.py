@@ -17,6 +17,7 @@ FEWEST_DAYS = 5  # with a sale; a run with fewer is a stray, or has only just be
 MISSED_DAYS = 20  # with a sale, which the silence between two seasons must have left out
 SLACK = 28  # days by which a season may come early or late
 GRACE = 3  # days for which it goes on after its expected end, or after a sale beyond that
+FADING_DAYS = 7  # in which the pace halves that is expected of a season that has not come
 FIRST, LAST, DAYS, UNITS = range(4)
 
 
@@ -83,10 +84,11 @@ class Runs:
         end = latest[LAST] + np.abs(overrun) + 1 + GRACE
         start = latest[FIRST] + YEAR_DAYS
         has_begun = is_slight & (runs[:, 0, FIRST] >= start - SLACK)
+        overdue = (day - np.maximum(start, runs[:, 0, LAST])).clip(0)
         return SellingSeasons(
             is_seasonal & (day <= start + 2 * SLACK),
             end,
             np.where(has_begun, np.minimum(start, runs[:, 0, FIRST]), start),
             end - latest[FIRST],
-            latest[UNITS] / (latest[LAST] - latest[FIRST] + 1),
+            latest[UNITS] / (latest[LAST] - latest[FIRST] + 1) * 0.5 ** (overdue / FADING_DAYS),
         )

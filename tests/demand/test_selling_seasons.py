@@ -34,3 +34,8 @@ def test_one_special_order_is_no_range_but_several_are(numbers, is_ranged):
     rows = sales(range(-112, 0, 2), 1) + sales(numbers, 60, store="T")
     plan = night(beside_a_steady_item(rows, 112, ("S", "T")))
     assert (daily(plan, item_id="I", store_id="T").sum() > 14) == is_ranged
+
+
+def test_a_season_that_does_not_come_fades():
+    rows = sales((n for n in range(-900, -30) if (n + 28) % 365 < 90), 20)
+    assert 0 < daily(night(beside_a_steady_item(rows, 900)), item_id="I").max() < 2

@@ -92,8 +92,8 @@ def test_cycles_are_shorter_where_waste_is_dear(policy):
 
 def test_a_warehouse_sends_what_would_grow_old_to_the_store_that_can_sell_it():
     tables = tiny(
-        item={"shelf_life_days": 5},
-        stores={"store_id": ["S", "T"], "order_cost": 0.01, "holding_cost": 5},
+        item={"shelf_life_days": 5, "order_cost": 0.001},
+        stores={"store_id": ["S", "T"], "order_cost": 0.001, "holding_cost": 5},
         demand={"item_id": "I", "store_id": ["S", "T"], "annual_demand": [3650, 365]},
         stock=counts(W=15, S=12, T=5),
         lots=[lot("W", 2, 15), lot("S", 4, 12), lot("T", 4, 5)],
