@@ -138,6 +138,13 @@ class Lanes:
     def next_open(self, lane: Ints, after: int | Ints) -> Ints:
         return self._calendar.first_open(self._route[lane], after + 1)
 
+    def next_free(self, lane: Ints, after: int) -> Ints:
+        """Give the first open day past `after` that has no released order yet."""
+        day = self.next_open(lane, after)
+        while (taken := self.is_taken(lane, day)).any():
+            day = np.where(taken, self.next_open(lane, day), day)
+        return day
+
     def next_scheduled(self, lane: Ints, after: int | Ints, cycle: Ints | None = None) -> Ints:
         """Give the first scheduled day past `after`. An item may have a longer `cycle` of its
         own."""

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import NO_LIMIT, Ints, sum_by
+from crossdock_core.arrays import NO_LIMIT, Bools, Ints, sum_by
 from crossdock_core.demand.interface import Days
 from crossdock_core.orders.documents import (
     ADJUSTMENTS,
@@ -31,6 +31,7 @@ class Purchases:
         self._warehouse, self._policy, self._lanes = warehouse, inputs.policy, inputs.inbound
         self._horizon = inputs.horizon
         self._item, self._everyone = group_items["item"].to_numpy(), np.arange(group_items.height)
+        self._is_fresh = group_items["shelf_life_days"].to_numpy() > 0
         self.minimums = Minimums(inputs, warehouse)
         self._upcoming = warehouse.supplied_from.copy()
         self._committed = np.zeros_like(self._upcoming)
@@ -68,13 +69,17 @@ class Purchases:
                 is_urgent = (warehouse.gain[turn] > 0) & (day == warehouse.supplied_from[turn])
                 tops_up = (own_day[turn] == day) | is_urgent
                 packs = self._policy.purchase_packs(turn, safety, lowest, tops_up)
+                again = until
+                if warehouse.expiry:
+                    again, is_needed = self._next_look(turn, day, until)
+                    packs *= tops_up | is_needed
                 if (is_fixed := np.isin(turn, fixed)).any():
-                    self._give_up(turn[is_fixed], day, until[is_fixed])
+                    self._give_up(turn[is_fixed], day, again[is_fixed])
                 self._buy(turn, day, packs * ~is_fixed)
                 if warehouse.expiry:
                     ends = day + warehouse.expiry.days_usable[warehouse.sku[turn]]
-                    self._give_up(turn[ends < until], day, until[ends < until])
-                upcoming[turn] = own_day[turn] = until
+                    self._give_up(turn[ends < again], day, again[ends < again])
+                upcoming[turn], own_day[turn] = again, until
             for shipment, gap in self.minimums.shortfalls(day, due, self._packs):
                 if (shipment := np.setdiff1d(shipment, fixed)).size:
                     self._meet_minimum(day, shipment, gap)
@@ -84,6 +89,18 @@ class Purchases:
         since = self._committed[ended]
         self._commit(ended, np.full(len(ended), self._horizon).clip(since))
         self._note_shortage(ended, since, self._horizon)
+
+    def _next_look(self, turn: Ints, day: int, until: Ints) -> tuple[Ints, Bools]:
+        """Give the day on which to look at these items again, and say which cannot wait for it.
+
+        Between its scheduled days, a fresh item is bought at the last moment.
+        """
+        warehouse, days = self._warehouse, np.arange(self._warehouse.days)
+        tomorrow = self._lanes.next_free(warehouse.lane[turn], day)
+        is_fresh = self._is_fresh[turn] & (tomorrow <= warehouse.final_arrival[turn])
+        again = np.where(is_fresh, np.minimum(tomorrow, until), until)
+        is_short = warehouse.balance(warehouse.sku[turn]) < 0
+        return again, ~is_fresh | (is_short & (days >= day) & (days < again[:, None])).any(1)
 
     def _weigh(self, turn: Ints, day: int) -> tuple[Ints, Ints]:
         """Give the safety stock, and where the stock would fall to without a purchase."""
