@@ -113,7 +113,12 @@ class Purchases:
             inside &= days < day + warehouse.expiry.days_usable[skus, None]
         lowest = np.where(inside, warehouse.balance(skus), NO_LIMIT).min(axis=1)
         demand = (warehouse.shipped[turn] * ((days >= day) & (days < until[:, None]))).sum(axis=1)
-        safety = self._safety_stock(turn, day, until - day)
+        # A purchase that is released ahead brings the safety stock of its own days.
+        own = self._lanes.next_scheduled(warehouse.lane[turn], day, warehouse.cycle[turn])
+        is_released = self._lanes.is_taken(warehouse.lane[turn], own)
+        safety = self._safety_stock(
+            turn, day, np.where(is_released, np.minimum(own, until), until) - day
+        )
         for reason, values in zip(self._reasons, (demand, lowest + demand, safety), strict=True):
             reason[turn] = values
         return safety, lowest

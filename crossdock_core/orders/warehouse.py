@@ -23,7 +23,7 @@ class Warehouse:
         """`gain` is that of an item's first shipment if that comes because it pays, or else 0."""
         items, skus, lanes = inputs.items, inputs.skus, inputs.inbound
         self._inputs, self.supplied_from, self.gain = inputs, supplied_from, gain
-        self.lane, self.sku, self._cycle, self.final_arrival, self._handover, fill_days = (
+        self.lane, self.sku, self.cycle, self.final_arrival, self._handover, fill_days = (
             items[name].to_numpy()
             for name in ("lane", "sku", "cycle_days", "final_arrival", "handover", "fill_days")
         )
@@ -110,7 +110,7 @@ class Warehouse:
     def next_scheduled(self, group_item: Ints, after: int | Ints) -> Ints:
         """Give the next scheduled arrival's day, or after an item's last, its successor's first."""
         lanes = self._inputs.inbound
-        day = lanes.next_free_scheduled(self.lane[group_item], after, self._cycle[group_item])
+        day = lanes.next_free_scheduled(self.lane[group_item], after, self.cycle[group_item])
         is_too_late = day > self.final_arrival[group_item]
         return np.where(is_too_late, np.maximum(day, self._handover[group_item]), day)
 
