@@ -125,8 +125,9 @@ def test_the_sql_for_an_erp_takes_an_order_from_released_to_received(site):
 
 
 def test_the_manuals_python_and_settings_work(tmp_path, monkeypatch):
-    [example] = blocks("python.md", "python")
-    exec(example, {})
+    for page in ("python.md", "fresh.md"):
+        [example] = blocks(page, "python")
+        exec(example, {})
     monkeypatch.chdir(tmp_path)
     for settings in blocks("your-data.md", "toml"):
         (tmp_path / "crossdock.toml").write_text(settings)

@@ -38,10 +38,10 @@ def world(life, lead, freshest_share):
 
 def daily_cost(cost, following, orders=None):
     values = np.zeros(len(cost))
+    if orders is not None:
+        following = following[np.arange(len(cost)), :, orders, None]
     for _ in range(150):
-        choices = np.einsum("sdo,d->so", values[following], CHANCE)
-        best = choices.min(1) if orders is None else choices[np.arange(len(cost)), orders]
-        gain = cost + best - values
+        gain = cost + (CHANCE @ values[following]).min(1) - values
         values += gain / 2  # half a step, since a rule may cycle
     assert np.ptp(gain) < 1e-3
     return gain.mean()
@@ -80,8 +80,9 @@ def our_orders(states, life, lead, is_suppliers):
 
 
 @pytest.mark.parametrize(("life", "lead"), list(product((2, 3), (1, 2))))
-@pytest.mark.parametrize("is_suppliers", [True, False])
-def test_the_rule_costs_at_most_three_percent_more_than_the_optimum(life, lead, is_suppliers):
-    states, cost, following = world(life, lead)
-    ours = daily_cost(cost, following, our_orders(states, life, lead, is_suppliers))
-    assert 1 <= ours / daily_cost(cost, following) <= 1.03
+def test_the_rule_costs_at_most_three_percent_more_than_the_optimum(life, lead):
+    worlds = [world(life, lead, freshest_share) for freshest_share in (0, 0.2)]
+    rules = [our_orders(worlds[0][0], life, lead, is_suppliers) for is_suppliers in (True, False)]
+    for _, cost, following in worlds:
+        best = daily_cost(cost, following)
+        assert all(0.999 <= daily_cost(cost, following, rule) / best <= 1.03 for rule in rules)
