@@ -926,6 +926,7 @@ CREATE TABLE crossdock.policies (
     other_policy_saving double precision,
     fleet text,
     levelling_cost double precision,
+    expected_waste_cost double precision,
     CONSTRAINT policies_a_star_check CHECK ((a_star >= 1)),
     CONSTRAINT policies_annual_cost_check CHECK ((annual_cost < 'Infinity'::double precision)),
     CONSTRAINT policies_scheduled_annual_cost_check CHECK ((scheduled_annual_cost < 'Infinity'::double precision)),
@@ -971,7 +972,8 @@ CREATE VIEW crossdock.current_policies AS
     p.expected_stock_value,
     p.other_policy_saving,
     p.fleet,
-    p.levelling_cost
+    p.levelling_cost,
+    p.expected_waste_cost
    FROM (crossdock.current_groups g
      JOIN crossdock.policies p ON (((p.run_id = g.policy_run_id) AND (p.group_id = g.group_id))));
 
@@ -1446,8 +1448,18 @@ CREATE TABLE retail.items (
     unit_price double precision,
     fleet text,
     volume double precision,
-    assumed text
+    assumed text,
+    shelf_life_days integer
 );
+
+CREATE TABLE retail.lots (
+    location_id text,
+    item_id text,
+    expires_on date,
+    quantity double precision
+);
+
+ALTER TABLE ONLY retail.lots REPLICA IDENTITY FULL;
 
 CREATE TABLE retail.open_orders (
     location_id text,
@@ -1669,6 +1681,8 @@ CREATE INDEX shortages_run_id_group_id_idx ON crossdock.shortages USING btree (r
 
 CREATE INDEX store_schedules_run_id_group_id_idx ON crossdock.store_schedules USING btree (run_id, group_id);
 
+CREATE INDEX lots_item_id_idx ON retail.lots USING btree (item_id);
+
 CREATE INDEX open_orders_item_id_idx ON retail.open_orders USING btree (item_id);
 
 CREATE INDEX promotions_item_id_idx ON retail.promotions USING btree (item_id);
@@ -1705,6 +1719,8 @@ CREATE TRIGGER note_delete AFTER DELETE ON retail.forecasts REFERENCING OLD TABL
 
 CREATE TRIGGER note_delete AFTER DELETE ON retail.items REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+CREATE TRIGGER note_delete AFTER DELETE ON retail.lots REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
 CREATE TRIGGER note_delete AFTER DELETE ON retail.open_orders REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_delete AFTER DELETE ON retail.promotions REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
@@ -1734,6 +1750,8 @@ CREATE TRIGGER note_insert AFTER INSERT ON retail.events REFERENCING NEW TABLE A
 CREATE TRIGGER note_insert AFTER INSERT ON retail.forecasts REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_insert AFTER INSERT ON retail.items REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_insert AFTER INSERT ON retail.lots REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_insert AFTER INSERT ON retail.open_orders REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
@@ -1765,6 +1783,8 @@ CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.forecasts FOR EACH STATEME
 
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.items FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.lots FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.open_orders FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.promotions FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
@@ -1794,6 +1814,8 @@ CREATE TRIGGER note_update AFTER UPDATE ON retail.events REFERENCING OLD TABLE A
 CREATE TRIGGER note_update AFTER UPDATE ON retail.forecasts REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_update AFTER UPDATE ON retail.items REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_update AFTER UPDATE ON retail.lots REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_update AFTER UPDATE ON retail.open_orders REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 

@@ -269,7 +269,7 @@ def test_a_tills_export_is_recognised_and_its_missing_shelf_lives_are_said(tmp_p
     export = recognise(file, Settings(), {}, None)
     tables, assumed = starter_tables(export)
     assert export.sales["quantity"].sum() == 16 * 26
-    assert tables["items"]["max_cycle_days"].to_list() == [None] and "for ever" in assumed[-1]
+    assert tables["items"]["shelf_life_days"].to_list() == [None] and "for ever" in assumed[-1]
 
 
 def test_one_export_gives_a_plan_in_two_commands_and_says_what_is_assumed(site):
