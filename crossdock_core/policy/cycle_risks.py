@@ -89,7 +89,7 @@ def pair_risks(
     at_stake = np.zeros(pairs.height)
     if risks := setbacks(master, service.item_number, plan.items["cycle_days"].to_numpy()):
         days = (risks.mean_days - risks.usual_days)[service.item]
-        at_stake = days * pace * service.worth * service.is_uncertain
+        at_stake = days * pace * service.worth * (service.is_uncertain & ~service.is_short_lived)
     return pairs.select(
         *PAIR_TOTALS,
         follows_forecast=follows,

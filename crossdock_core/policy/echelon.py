@@ -27,6 +27,7 @@ STORE_CORRELATION = 0.3  # between the forecast errors of an item's stores
 RESCUE_WEIGHT, MOST_HOLDING_WEIGHT = 0.3, 3
 MISPLACED_SHARE = 0.25  # of many stores' spare stock, which lies in the wrong store when needed
 ECHELON_LOSS_SHARE = 0.4  # of what a fill rate allows, as a short warehouse hits all stores at once
+FRESH_SETBACK_WEIGHT = 0.3  # as each unit that is kept for a setback is likelier to expire
 USABLE_SIGMAS = 2  # what a shelf has beyond these is of no use to the others
 
 
@@ -132,6 +133,7 @@ def echelon_of(
     ):
         pace = total(service.mean(pairs, end, end + WEEK)) / WEEK
         late = LateSupply.of(risks, pace)
+        weight = np.where(is_short_lived, FRESH_SETBACK_WEIGHT, weight)
         more = late.buffer(period, level + service.pack[example] / 2, weight) * (level > 0)
     return Echelon(
         period,

@@ -17,7 +17,7 @@ _PARTS = {
     "Ordering": (pl.sum_horizontal("^.*_ordering_cost$", "counting_cost"), GREY),
     "Holding": (pl.col("warehouse_holding_cost") + pl.col("store_holding_cost"), BLUE),
     "Lost sales": (pl.col("lost_sales_cost"), ORANGE),
-    "Waste": (pl.col("waste_cost"), "saddlebrown"),
+    "Waste": (pl.col("waste_cost"), "darkseagreen"),
 }
 _TROUBLES = {"suppliers": "late and short suppliers", "records": "wrong stock records"}
 

@@ -29,6 +29,7 @@ class Books:
     start: Ints  # before which its moves are in its stock
     counted_on: Ints
     counted: Ints
+    seen_on: Ints  # when somebody last looked at it, or else the day of that count
     moves: Moves  # past and coming
     selling: Selling
     stock: Ints  # on the plan date
@@ -76,7 +77,7 @@ def aged(books: Books, index: PairIndex, ledger: Ledger, master: MasterData) -> 
     lots.expire(fresh, 0)
     _fit(lots, fresh, books.stock[fresh].clip(0), life[fresh])
     # Units that a later count has found were not as old as we thought.
-    found = lots.expired * (lots.expired_on < books.counted_on[fresh]) * ~is_listed[fresh]
+    found = lots.expired * (lots.expired_on < books.seen_on[fresh]) * ~is_listed[fresh]
     lots.expired[:] -= found
     lots.put(fresh, found, found * 0)
     stored = _stored(lots, fresh, age[sku[fresh]], index)

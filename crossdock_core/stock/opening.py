@@ -115,9 +115,10 @@ def open_stock(
     )
     fresh = Aged(Supply(stock - missing, firm[firm.day >= 0]), nothing, nothing, no_ages)
     if master.has_fresh:
-        moves = _netted(every, amended)
+        moves, checked_on = _netted(every, amended), records["checked_on"].astype(np.int64)
+        seen_on = np.where(checked_on > 0, checked_on - index.plan_day, counted_on)
         fresh = aged(
-            Books(today, start, counted_on, counted, moves, selling, stock, missing),
+            Books(today, start, counted_on, counted, seen_on, moves, selling, stock, missing),
             index,
             ledger,
             master,
