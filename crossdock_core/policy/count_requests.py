@@ -15,6 +15,7 @@ from crossdock_core.schedule.plan import Plan
 MOST_A_DAY = 10  # for a store that has no `count_cost`
 NOTICE_DAYS = 14  # of sales that a count saves on a shelf which is empty
 SPARE_SIGMAS = 3  # doubt costs as much as holding this many standard deviations
+WASTED_SHARE = 0.2  # of a fresh shelf's spare units
 # Without a `count_cost`, a count must save this share of what a purchase line costs to handle.
 LINE_COST_SHARE = 0.2
 
@@ -38,6 +39,10 @@ def count_requests(
         for name in ("lost_sale_cost", "unit_cost", "order_cost", "pack_size")
     )
     holding = pl.col("store_unit_holding") / DAYS_PER_YEAR
+    # A spare unit of fresh goods also risks its cost, over the days of its life.
+    holding += (
+        WASTED_SHARE * unit_cost / look_up(master.items, "shelf_life_days", "item")
+    ).fill_null(0)
     age = (look_up(master.stores, "plan_date", "location").cast(pl.Int32) - checked_on).clip(0)
     age = age * (checked_on > 0)
     # Doubt grows evenly, so a count pays once half its age times its daily cost does.

@@ -18,6 +18,8 @@ from crossdock_core.policy.interface import SafetyStock
 from crossdock_core.policy.service import OLDER_SHARE, RiskPeriod, ServiceModel, shelf_days
 from crossdock_core.schedule.plan import Plan
 
+IDLE_SHARE = 0.1  # of a wasted pack in each shelf life
+
 
 @dataclass(frozen=True)
 class FreshShelves:
@@ -26,6 +28,7 @@ class FreshShelves:
     pairs: Ints
     pace: Floats  # units a day
     scatter: Floats  # a day's variance
+    growth: Floats  # the power of the days by which it grows; above 1, errors persist
     life: Ints  # days on the shelf
     pack: Floats
     unit_cost: Floats
@@ -37,13 +40,19 @@ class FreshShelves:
         own, item = (plan.pairs[name].to_numpy()[pairs] for name in ("pair", "item"))
         week = to_units(demand.expected(own, 0, WEEK))
         pack, cost = (master.items[n].to_numpy()[item] for n in ("pack_size", "unit_cost"))
-        scatter = demand.variance(own, 0, WEEK, week) / WEEK
-        return cls(pairs, week / WEEK, scatter, life[pairs].clip(1), pack, cost)
+        scatter = np.mean([demand.variance(own, day, day + 1) for day in range(WEEK)], axis=0)
+        ratio = demand.variance(own, 0, WEEK, week) / scatter.clip(1e-9)
+        growth = np.log(ratio.clip(WEEK)) / np.log(WEEK)
+        return cls(pairs, week / WEEK, scatter, growth, life[pairs].clip(1), pack, cost)
+
+    def variance(self, days: Floats | Ints) -> Floats:
+        variance: Floats = self.scatter * days**self.growth
+        return variance
 
     def spoilage(self, cycle: Ints) -> Spoilage:
         days = np.minimum(cycle, self.life)
         taking = days + OLDER_SHARE * (self.life - days)
-        return Spoilage(self.pace * taking, self.scatter * taking, self.life / days, self.unit_cost)
+        return Spoilage(self.pace * taking, self.variance(taking), self.life / days, self.unit_cost)
 
     def waste(self, cycle: Ints, level: Floats) -> Floats:
         """Give the units that expire a day, if a pack is sent whenever stock is below `level`."""
@@ -51,7 +60,7 @@ class FreshShelves:
         stock = (level + self.pack / 2).clip(1e-9)
         of_level = spoilage.wasted(nothing, stock) / self.life
         # A slow shelf gets one pack at a time, and the next when that is sold or has expired.
-        whole = Spoilage(self.pace * self.life, self.scatter * self.life, nothing, nothing)
+        whole = Spoilage(self.pace * self.life, self.variance(self.life), nothing, nothing)
         unsold = whole.wasted(nothing, self.pack)
         of_pack = np.minimum(self.pace / (self.pack - unsold).clip(1e-9), 1 / self.life) * unsold
         waste: Floats = np.maximum(of_level, of_pack) * (level > 0) * (self.pace > 0)
@@ -87,7 +96,7 @@ def cycle_waste(service: ServiceModel, plan: Plan, demand: Demand) -> Floats:
     pairs, pack = shelves.pairs, shelves.pack
 
     def daily_cost(cycle: Ints) -> Floats:
-        mean, variance = shelves.pace * cycle, shelves.scatter * cycle
+        mean, variance = shelves.pace * cycle, shelves.variance(cycle)
         holding = service.holding[pairs] * cycle
         period = RiskPeriod(mean, variance, mean, holding, mean, shelves.spoilage(cycle))
         level = service.reorder_point(pairs, period)
@@ -98,6 +107,12 @@ def cycle_waste(service: ServiceModel, plan: Plan, demand: Demand) -> Floats:
 
     long = (shelves.life // 2).clip(2, 2 * WEEK)
     rise = (daily_cost(long) - daily_cost(np.ones_like(long))).clip(0) / (long - 1)
+    # A shelf that gets nothing now may sell again, so its item must not drift to a long cycle.
+    rise = np.where(
+        (rise > 0) | ~service.is_short_lived[pairs],
+        rise,
+        IDLE_SHARE * pack * shelves.unit_cost / shelves.life,
+    )
     slopes[pairs] = rise * DAYS_PER_YEAR * service.is_uncertain[pairs]
     return slopes
 

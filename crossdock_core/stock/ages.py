@@ -11,7 +11,7 @@ import polars as pl
 from crossdock_core.arrays import Bools, Ints, ranges, sum_by
 from crossdock_core.dates import epoch_days
 from crossdock_core.demand.interface import Demand
-from crossdock_core.fixed_point import to_fixed
+from crossdock_core.fixed_point import FIXED_PER_UNIT, to_fixed
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pair_index import PairIndex
 from crossdock_core.stock.ledger import Ledger
@@ -39,8 +39,9 @@ class Books:
 @dataclass(frozen=True)
 class Aged:
     supply: Supply  # without what has expired
-    expired: Ints  # by place, as are the next two
+    expired: Ints  # by place, as are the next three
     age: Ints  # in days, of what its warehouse ships today
+    is_sold_out: Bools  # yesterday left next to nothing, not even to throw away
     stored: pl.Series  # for the next night
 
 
@@ -72,8 +73,13 @@ def aged(books: Books, index: PairIndex, ledger: Ledger, master: MasterData) -> 
     past = replace(moves, last_day=last_day)[is_new & is_transfer & (moves.day < 0)]
     stock = index.spread(fresh, lots.total(fresh), 0)
     shelves = Projection(Supply(stock, past, lots), books.selling, since, index.is_store)
-    shelves.receive(0)
-    shelves.sell(np.flatnonzero(life * index.is_store), 0)
+    stores = np.flatnonzero(life * index.is_store)
+    shelves.receive(-1)
+    shelves.sell(stores, np.maximum(shelves.today[stores], -1))
+    before = shelves.stock.copy()
+    shelves.sell(stores, 0)
+    sold = books.selling(np.arange(len(life)), -1, 0)
+    is_sold_out = before - sold < FIXED_PER_UNIT + 2 * books.missing  # twice that is still likely
     lots.expire(fresh, 0)
     _fit(lots, fresh, books.stock[fresh].clip(0), life[fresh])
     # Units that a later count has found were not as old as we thought.
@@ -92,7 +98,7 @@ def aged(books: Books, index: PairIndex, ledger: Ledger, master: MasterData) -> 
     age[sku[depots]] = newest - lots.mean_last_day(depots, np.maximum(pace, pack), newest)
     last_day -= age[sku[place]] * (is_transfer & (leaves == 0))
     coming = replace(moves, last_day=last_day)[moves.day >= books.start.clip(0)[place]]
-    return Aged(Supply(stock, coming, lots), expired, age[sku], stored)
+    return Aged(Supply(stock, coming, lots), expired, age[sku], is_sold_out, stored)
 
 
 def _last_known(

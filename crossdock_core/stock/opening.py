@@ -113,7 +113,10 @@ def open_stock(
         np.zeros_like(stock),
         pl.repeat(None, size, dtype=PROJECTIONS["ages"], eager=True),
     )
-    fresh = Aged(Supply(stock - missing, firm[firm.day >= 0]), nothing, nothing, no_ages)
+    fresh = Aged(
+        Supply(stock - missing, firm[firm.day >= 0]), nothing, nothing, nothing > 0, no_ages
+    )
+    ran_out = (stock == 0) & (covered_until >= 0) & (counted_on > -NEVER)
     if master.has_fresh:
         moves, checked_on = _netted(every, amended), records["checked_on"].astype(np.int64)
         seen_on = np.where(checked_on > 0, checked_on - index.plan_day, counted_on)
@@ -123,9 +126,9 @@ def open_stock(
             ledger,
             master,
         )
-    ran_out = (stock == 0) & (covered_until >= 0) & (counted_on > -NEVER)
-    if lots := fresh.supply.lots:
-        ran_out &= (lots.row < 0) | (counted_on < 0)  # this morning's zero may be of waste
+        # A count of this morning speaks for itself, and older books may show what has expired.
+        is_gone = fresh.is_sold_out & (seen_on < 0) & (covered_until >= 0) & (counted_on > -NEVER)
+        ran_out = np.where(fresh.stored.is_null().to_numpy(), ran_out, is_gone)
     projections = pl.DataFrame(
         {
             "item": index.item,
