@@ -58,6 +58,9 @@ def weigh_purchases(inputs: OrderInputs) -> PurchaseDraft:
         inputs.items[name].to_numpy() for name in ("lane", "sku", "cycle_days", "order_cost")
     )
     soonest = lanes.first_free_day(lanes.lead, inputs.any_day)[lane]
+    life, road = (inputs.items[name].to_numpy() for name in ("shelf_life_days", "road_days"))
+    if (is_outlasted := (life > 0) & (life - road < cycle)).any():  # by its own cycle
+        soonest = np.where(is_outlasted, lanes.next_free(lane, lanes.lead[lane] - 1), soonest)
     if not inputs.any_day:
         nothing = np.zeros(size)
         return PurchaseDraft(
@@ -77,6 +80,7 @@ def weigh_purchases(inputs: OrderInputs) -> PurchaseDraft:
     share = level / np.bincount(sku, level)[sku]  # regions share a sku as they share its demand
     stocks = to_units(stock[sku]) * share, to_units(on_shelves)
     saving = inputs.policy.purchase_saving(soonest, reach - soonest, *stocks, is_scheduled)
+    saving[is_outlasted] = np.inf
     saving[soonest > inputs.items["final_arrival"].to_numpy()] = 0
     must = np.isinf(saving)
     # Once today's order is released, the next is weighed when its own day comes.

@@ -138,7 +138,7 @@ class Lanes:
     def next_open(self, lane: Ints, after: int | Ints) -> Ints:
         return self._calendar.first_open(self._route[lane], after + 1)
 
-    def next_free(self, lane: Ints, after: int) -> Ints:
+    def next_free(self, lane: Ints, after: int | Ints) -> Ints:
         """Give the first open day past `after` that has no released order yet."""
         day = self.next_open(lane, after)
         while (taken := self.is_taken(lane, day)).any():

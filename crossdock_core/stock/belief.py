@@ -12,15 +12,15 @@ import polars as pl
 
 from crossdock_core.arrays import Floats, Ints, Reals
 from crossdock_core.dates import epoch_days
-from crossdock_core.fixed_point import to_fixed, to_units
+from crossdock_core.fixed_point import to_units
 from crossdock_core.frames import BELIEFS, SPANS
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pair_index import PairIndex
 from crossdock_core.model.reorder_point import capped, chance_above
 from crossdock_core.stock.ledger import REPLAYED_DAYS, Ledger
-from crossdock_core.stock.opening import moves_of, sold_since
-from crossdock_core.stock.supply import Supply, rolled
+from crossdock_core.stock.opening import moves_of, sold_since, starting_points
+from crossdock_core.stock.supply import NEVER, Supply, rolled
 
 # Until counts say otherwise: the units lost for each one sold, and the share of packs that stray.
 USUAL_LOSS, USUAL_STRAYS = 0.01, 0.005
@@ -35,7 +35,8 @@ def with_beliefs(
     ledger: Ledger, master: MasterData, history: History, partition: pl.Expr
 ) -> Ledger:
     """Add the `BELIEFS` about the shelves, and the days on which they were probably empty."""
-    index = PairIndex.of(master, ledger.counts, ledger.projections)
+    arrivals = ledger.firm_moves
+    index = PairIndex.of(master, ledger.counts, ledger.projections, arrivals)
     if not index.is_store.any():
         return ledger
     size, today, old = len(index), index.plan_day, ledger.projections
@@ -49,17 +50,17 @@ def with_beliefs(
 
     sales = index.numbered(ledger.sales)
     seller, units, start, end = (sales[n].to_numpy() for n in ("pair", "quantity", "start", "end"))
-    arrivals = pl.concat([ledger.movements, ledger.outside_orders, ledger.amendments])
-    came = moves_of(index, index.numbered(arrivals))
+    came, *others = (
+        moves_of(index, rows)
+        for rows in (arrivals, ledger.outside_orders, ledger.promised, ledger.amendments)
+    )
 
     # The books, by last night's projection and by tonight's row of `stock`.
     was_on = np.maximum(known("as_of"), known("counted_on")).astype(np.int64)
     was, listed = known("stock").astype(np.int64), ledger.counts["on_hand"].to_numpy()
-    as_of, on_hand = was_on.copy(), was.copy()
-    is_news = epoch_days(ledger.counts["as_of"]) >= was_on[counts]
-    as_of[counts[is_news]] = epoch_days(ledger.counts["as_of"])[is_news]
-    on_hand[counts[is_news]] = to_fixed(listed[is_news].clip(0))
-    sold = sold_since(np.where(was_on > 0, was_on, as_of) - today, index, ledger)
+    first, on_hand, *_ = starting_points(index, ledger, *others)
+    as_of = today + np.where(first > -NEVER, first, 0)
+    sold = sold_since(np.minimum(as_of, np.where(was_on > 0, was_on, today)) - today, index, ledger)
 
     def books(stock: Ints, first: Ints, until: Ints) -> Floats:
         days = first - today, np.maximum(first, until) * index.is_store - today

@@ -58,6 +58,11 @@ class Ledger:
     beliefs: pl.DataFrame = field(default_factory=BELIEFS.empty)
     findings: pl.DataFrame = field(default_factory=FINDINGS.empty)
 
+    @property
+    def firm_moves(self) -> pl.DataFrame:
+        leaving = self.promised.with_columns(-pl.col("quantity"))
+        return pl.concat([self.movements, self.outside_orders, leaving, self.amendments])
+
     def with_moves(self, firm: pl.DataFrame) -> "Ledger":
         return replace(self, movements=pl.concat([self.movements, firm]))
 

@@ -53,8 +53,7 @@ def open_stock(
     until they do.
     """
     shelves = plan.pairs["item", "store"].rename({"store": "location"})
-    leaving = ledger.promised.with_columns(-pl.col("quantity"))
-    arrivals = pl.concat([ledger.movements, ledger.outside_orders, leaving, ledger.amendments])
+    arrivals = ledger.firm_moves
     index = PairIndex.of(master, shelves, plan.items, arrivals, ledger.counts, ledger.projections)
     of_pairs, size = index.find(shelves), len(index)
     demand = demand.take(index.spread(of_pairs, plan.pairs["pair"].to_numpy(), -1))
@@ -62,7 +61,7 @@ def open_stock(
         moves_of(index, rows)
         for rows in (arrivals, ledger.outside_orders, ledger.promised, ledger.amendments)
     )
-    start, stock, counted_on, counted, early = _starting_points(
+    start, stock, counted_on, counted, early = starting_points(
         index, ledger, outside, promised, amended
     )
 
@@ -187,7 +186,7 @@ def _netted(moves: Moves, amended: Moves) -> Moves:
     return replace(moves, quantity=quantity)[quantity != 0]
 
 
-def _starting_points(
+def starting_points(
     index: PairIndex, ledger: Ledger, outside: Moves, promised: Moves, amended: Moves
 ) -> tuple[Ints, Ints, Ints, Ints, pl.DataFrame]:
     """Give each pair's day to roll from, its stock then, and the day and size of its last count.
