@@ -17,8 +17,9 @@ from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.orders.documents import order_moves
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.ledger import Ledger
-from crossdock_core.stock.opening import moves_of, open_stock
+from crossdock_core.stock.opening import open_stock
 from crossdock_core.stock.sell_through import has_endings, selling_through
+from crossdock_core.stock.starts import moves_of
 
 DUST = 1e-5  # units; the plan counts demand to a millionth of a unit a year
 COSTS = (

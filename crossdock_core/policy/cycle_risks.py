@@ -13,7 +13,8 @@ from crossdock_core.frames import PAIR_TOTALS
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.policy.echelon import echelon_of
 from crossdock_core.policy.fresh import cycle_waste
-from crossdock_core.policy.service import RiskPeriod, ServiceModel, follows_forecast
+from crossdock_core.policy.risk_period import RiskPeriod
+from crossdock_core.policy.service import ServiceModel, follows_forecast
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.suppliers import setbacks
 

@@ -17,7 +17,8 @@ from crossdock_core.model.weekdays import WEEK
 from crossdock_core.policy.interface import SafetyStock
 from crossdock_core.policy.late_supply import LateSupply
 from crossdock_core.policy.old_stock import OldStock
-from crossdock_core.policy.service import RiskPeriod, ServiceModel, overhang
+from crossdock_core.policy.risk_period import RiskPeriod
+from crossdock_core.policy.service import ServiceModel, overhang
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.suppliers import setbacks
 

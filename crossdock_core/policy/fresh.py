@@ -15,7 +15,8 @@ from crossdock_core.model.reorder_point import shortfall
 from crossdock_core.model.spoilage import Spoilage
 from crossdock_core.model.weekdays import WEEK
 from crossdock_core.policy.interface import SafetyStock
-from crossdock_core.policy.service import OLDER_SHARE, RiskPeriod, ServiceModel, shelf_days
+from crossdock_core.policy.risk_period import RiskPeriod
+from crossdock_core.policy.service import OLDER_SHARE, ServiceModel, shelf_days
 from crossdock_core.schedule.plan import Plan
 
 IDLE_SHARE = 0.1  # of a wasted pack in each shelf life

@@ -9,7 +9,7 @@ import numpy as np
 
 from crossdock_core.arrays import Floats
 from crossdock_core.model.reorder_point import chance_above
-from crossdock_core.policy.service import RiskPeriod
+from crossdock_core.policy.risk_period import RiskPeriod
 from crossdock_core.stock.suppliers import Setbacks
 
 _GRID = np.linspace(0, 1, 7)  # shares of the worst setback, between which the buffer is sought

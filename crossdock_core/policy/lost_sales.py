@@ -19,7 +19,8 @@ from crossdock_core.policy.echelon import echelon_of, expected_buffers
 from crossdock_core.policy.fixed_buffer import FixedBuffer, fixed_safety_stock
 from crossdock_core.policy.interface import Policy, SafetyStock
 from crossdock_core.policy.old_stock import OldStock
-from crossdock_core.policy.service import RiskPeriod, ServiceModel, follows_forecast
+from crossdock_core.policy.risk_period import RiskPeriod
+from crossdock_core.policy.service import ServiceModel, follows_forecast
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.opening import Opening
 from crossdock_core.stock.supply import NEVER, Supply

@@ -13,7 +13,8 @@ from crossdock_core.arrays import Bools, Floats, Ints
 from crossdock_core.fixed_point import to_units
 from crossdock_core.model.reorder_point import capped
 from crossdock_core.model.spoilage import Spoilage
-from crossdock_core.policy.service import OLDER_SHARE, RiskPeriod, ServiceModel
+from crossdock_core.policy.risk_period import RiskPeriod
+from crossdock_core.policy.service import OLDER_SHARE, ServiceModel
 from crossdock_core.stock.supply import Supply
 
 DAYS = 16  # stock that lasts longer is left to the projection

@@ -4,7 +4,7 @@ A pack pays if the sales that it is expected to save are worth more than holding
 order could come instead. A fill rate is a floor under that.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.reorder_point import capped, critical_ratio_point, fill_point, shortfall
 from crossdock_core.model.spoilage import Spoilage, last_paying
 from crossdock_core.model.weekdays import WEEK
+from crossdock_core.policy.risk_period import RiskPeriod
 from crossdock_core.schedule.plan import Plan, longest_age
 from crossdock_core.stock.lots import FRESHEST_ONE_IN
 from crossdock_core.stock.supply import NEVER, Supply
@@ -64,47 +65,6 @@ def overhang(variance: Floats, now: Floats, after: Floats) -> Floats:
     fall = (1 - PEAK * after / now.clip(1e-9)).clip(0)
     days: Floats = np.minimum(2 * np.sqrt(variance) * fall / after.clip(1e-9), LONGEST_OVERHANG)
     return days
-
-
-@dataclass(frozen=True)
-class RiskPeriod:
-    """An order must last from the day it is placed until the next one arrives. This is the demand
-    of those days, in units."""
-
-    mean: Floats
-    variance: Floats
-    covered: Floats  # the mean's part from the order's arrival on
-    holding: Floats  # what a spare unit costs until the next order
-    planned: Floats  # the mean, if every day sold exactly its forecast
-    spoilage: Spoilage | None = None  # unless all goods keep
-
-    def by_arrival(self, position: Floats) -> Floats:
-        """Raise a stock position to the demand before the arrival, as sales lost by then need no
-        units."""
-        return np.maximum(position, self.mean - self.covered)
-
-    def trade(self, position: Floats, units: Floats) -> tuple[Floats, Floats]:
-        """Give the lost sales that more `units` avoid, and the cost of holding what is left."""
-        before, after = (
-            shortfall(self.mean, self.variance, x) for x in (position, position + units)
-        )
-        return before - after, self.holding * (units - before + after)
-
-    def waste(self, position: Floats, units: Floats) -> Floats:
-        """Give what the chance that more `units` expire costs until the next order."""
-        return (
-            self.spoilage.charge(position, units, self.covered)
-            if self.spoilage
-            else np.zeros(len(self.mean))
-        )
-
-    def __getitem__(self, rows: Ints) -> "RiskPeriod":
-        each = {name: values[rows] for name, values in vars(self).items() if values is not None}
-        return RiskPeriod(**each)
-
-    def saving(self, position: Floats, units: Floats, lost_sale_cost: Floats) -> Floats:
-        sold, holding = self.trade(position, units)
-        return lost_sale_cost * sold - holding - self.waste(position, units)
 
 
 class ServiceModel:

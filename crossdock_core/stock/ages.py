@@ -12,8 +12,10 @@ from crossdock_core.arrays import Bools, Ints, ranges, sum_by
 from crossdock_core.dates import epoch_days
 from crossdock_core.demand.interface import Demand
 from crossdock_core.fixed_point import FIXED_PER_UNIT, to_fixed
+from crossdock_core.frames import PROJECTIONS
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pair_index import PairIndex
+from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.ledger import Ledger
 from crossdock_core.stock.lots import MOST_LOTS, NEVER, Lots
 from crossdock_core.stock.supply import Moves, Projection, Selling, Supply
@@ -31,6 +33,7 @@ class Books:
     counted: Ints
     seen_on: Ints  # when somebody last looked at it, or else the day of that count
     moves: Moves  # past and coming
+    amended: Moves  # those of them that amend others
     selling: Selling
     stock: Ints  # on the plan date
     missing: Ints  # of that
@@ -44,6 +47,12 @@ class Aged:
     is_sold_out: Bools  # yesterday left next to nothing, not even to throw away
     stored: pl.Series  # for the next night
 
+    @classmethod
+    def of_goods_that_keep(cls, supply: Supply, is_sold_out: Bools) -> "Aged":
+        nothing = np.zeros_like(supply.stock)
+        stored = pl.repeat(None, len(nothing), dtype=PROJECTIONS["ages"], eager=True)
+        return cls(supply, nothing, nothing, is_sold_out, stored)
+
 
 def aged(books: Books, index: PairIndex, ledger: Ledger, master: MasterData) -> Aged:
     """Date the stock of the plan date, and all that is coming."""
@@ -54,7 +63,7 @@ def aged(books: Books, index: PairIndex, ledger: Ledger, master: MasterData) -> 
     lots, since, age, is_listed = _last_known(books, index, ledger, life, sku)
     fresh, depots = np.flatnonzero(life), np.flatnonzero(life * ~index.is_store)
 
-    moves = books.moves
+    moves = _netted(books.moves, books.amended)
     place, leaves = moves.place, moves.day - lead[moves.place]
     is_transfer, is_new = index.is_store[place], (life[place] > 0) & (moves.day >= since[place])
     last_day = leaves + life[place] - 1
@@ -80,6 +89,8 @@ def aged(books: Books, index: PairIndex, ledger: Ledger, master: MasterData) -> 
     shelves.sell(stores, 0)
     sold = books.selling(np.arange(len(life)), -1, 0)
     is_sold_out = before - sold < FIXED_PER_UNIT + 2 * books.missing  # twice that is still likely
+    # A count of this morning speaks for itself.
+    is_sold_out = np.where(life > 0, is_sold_out & (books.seen_on < 0), books.stock == 0)
     lots.expire(fresh, 0)
     _fit(lots, fresh, books.stock[fresh].clip(0), life[fresh])
     # Units that a later count has found were not as old as we thought.
@@ -99,6 +110,18 @@ def aged(books: Books, index: PairIndex, ledger: Ledger, master: MasterData) -> 
     last_day -= age[sku[place]] * (is_transfer & (leaves == 0))
     coming = replace(moves, last_day=last_day)[moves.day >= books.start.clip(0)[place]]
     return Aged(Supply(stock, coming, lots), expired, age[sku], is_sold_out, stored)
+
+
+def _netted(moves: Moves, amended: Moves) -> Moves:
+    """Add up the moves of each place and day that has an amendment, which undoes some of them."""
+    keys, of_amended = ((m.place << 32) + m.day for m in (moves, amended))
+    is_amended = np.isin(keys, of_amended)
+    _, first, which = np.unique(keys[is_amended], return_index=True, return_inverse=True)
+    quantity = moves.quantity * ~is_amended
+    quantity[np.flatnonzero(is_amended)[first]] = sum_by(
+        which, moves.quantity[is_amended], len(first)
+    )
+    return replace(moves, quantity=quantity)[quantity != 0]
 
 
 def _last_known(
@@ -152,17 +175,19 @@ def _stored(lots: Lots, fresh: Ints, age: Ints, index: PairIndex) -> pl.Series:
     return rows.gather(pl.Series(lots.row).replace(-1, None))
 
 
-def unsold_in_time(supply: Supply, demand: Demand, lead: Ints, shelves: Ints, skus: Ints) -> Ints:
+def unsold_in_time(
+    supply: Supply, demand: Demand, plan: Plan, shelves: Ints, of_items: Ints
+) -> Ints:
     """Give each place's stock that will expire even if the oldest sells first.
 
-    The `shelves` are some places, each `lead` days from its place among the `skus`.
+    The plan's pairs are the places `shelves`, and its items the places `of_items`.
     """
     unsold, lots = np.zeros_like(supply.stock), supply.lots
     if not lots:
         return unsold
     is_fresh = lots.has(shelves)
-    shelves, lead = shelves[is_fresh], lead[is_fresh]
-    skus, sku = np.unique(skus[is_fresh], return_inverse=True)
+    shelves, lead = shelves[is_fresh], plan.stores["lead_days"].to_numpy()[plan.store_of[is_fresh]]
+    skus, sku = np.unique(of_items[plan.item_of[is_fresh]], return_inverse=True)
     soon = np.full(len(unsold), FORESEEN_DAYS)
     unsold[shelves] = lots.unsold(
         shelves, soon[shelves], lambda i, day: demand.expected(shelves[i], 0, day)

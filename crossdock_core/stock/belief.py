@@ -19,7 +19,7 @@ from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pair_index import PairIndex
 from crossdock_core.model.reorder_point import capped, chance_above
 from crossdock_core.stock.ledger import REPLAYED_DAYS, Ledger
-from crossdock_core.stock.opening import moves_of, sold_since, starting_points
+from crossdock_core.stock.starts import moves_of, sold_since, starting_points
 from crossdock_core.stock.supply import NEVER, Supply, rolled
 
 # Until counts say otherwise: the units lost for each one sold, and the share of packs that stray.

@@ -6,7 +6,7 @@ import pytest
 
 from crossdock_core.model.reorder_point import chance_above
 from crossdock_core.policy.late_supply import LateSupply
-from crossdock_core.policy.service import RiskPeriod
+from crossdock_core.policy.risk_period import RiskPeriod
 from crossdock_core.stock.suppliers import Setbacks
 from support.chains import counts, day, deliveries, tiny
 from support.nights import daily, night, purchases, sales, selling, transfers

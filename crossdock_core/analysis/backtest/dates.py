@@ -31,7 +31,7 @@ class Dates:
 
     def ship(self, day: int, shipped: Floats, arriving: Floats) -> None:
         """Load the oldest. Every store gets the same mix of them."""
-        total = np.bincount(self._source, shipped, self._chain.skus)
+        total = np.bincount(self._source, shipped, self._chain.skus).astype(np.float64)
         load = (_take(self._skus, total) / total.clip(1e-9))[:, self._source] * arriving
         for lead in set(self._chain.store_lead.tolist()):
             self._road[day + lead] += load * (self._chain.store_lead == lead)

@@ -1,0 +1,90 @@
+"""Each pair's stock is rolled forward from a starting point: its count, or its last projection."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Ints
+from crossdock_core.dates import epoch_days
+from crossdock_core.demand.spans import Ramp, Spans
+from crossdock_core.fixed_point import to_fixed
+from crossdock_core.inputs.pair_index import PairIndex
+from crossdock_core.stock.ledger import Ledger
+from crossdock_core.stock.supply import NEVER, Moves
+
+
+def starting_points(
+    index: PairIndex, ledger: Ledger, outside: Moves, promised: Moves, amended: Moves
+) -> tuple[Ints, Ints, Ints, Ints, pl.DataFrame]:
+    """Give each pair's day to roll from, its stock then, and the day and size of its last count.
+
+    Also give what the projections must keep of the counts whose date has not yet passed.
+    """
+    old, at = ledger.projections, index.find(ledger.projections)
+    usable = old["as_of"].to_numpy() <= index.plan_day[at]  # not after a forced step back in time
+    old, at = old.filter(usable), at[usable]
+    start = index.spread(at, old["as_of"].to_numpy() - index.plan_day[at], -NEVER)
+    day = np.maximum(old["counted_on"].to_numpy() - index.plan_day[at], -NEVER)
+    counted_on = index.spread(at, day, -NEVER)
+    stock, counted, absorbed, gone, was_amended = (
+        index.spread(at, old[name].to_numpy(), 0)
+        for name in ("stock", "counted", "outside", "promised", "amended")
+    )
+
+    corrections = moves_of(index, ledger.corrections)
+    corrections = corrections[np.isin(corrections.place, at)]
+    stock += corrections.total(len(index), counted_on, start)
+    stock += amended.total(len(index), counted_on, start) - was_amended
+    # A row that has left open_orders was received; one that is new but already due was missed.
+    stock += np.maximum(outside.total(len(index), counted_on, start) - absorbed, 0)
+    stock -= np.maximum(promised.total(len(index), counted_on, start) - gone, 0)
+    stock[index.is_store & (stock < 0)] = 0
+
+    at = index.find(ledger.counts)
+    day = epoch_days(ledger.counts["as_of"]) - index.plan_day[at]
+    on_hand = to_fixed(ledger.counts["on_hand"].clip(0).to_numpy())
+    is_early = start < counted_on
+    # A count of today is its own best projection, whatever was made of it earlier today.
+    is_new = (day != counted_on[at]) | (on_hand != counted[at]) | ((day == 0) & ~is_early[at])
+    at, day, seen = at[is_new], day[is_new], start.copy()
+    start[at] = counted_on[at] = day
+    stock[at] = counted[at] = on_hand[is_new]
+    is_early[at], seen[at] = day > 0, 0
+    if not is_early.any():
+        return start, stock, counted_on, counted, pl.DataFrame()
+
+    # A count that is seen before its date, as an evening's is, lacks what we have released since.
+    # Until that date has passed, its projection keeps the day it was seen and the moves known then.
+    ours = moves_of(index, ledger.movements)
+    came, left = (
+        ours[ours.quantity * sign > 0].total(len(index), seen, counted_on) * sign
+        for sign in (1, -1)
+    )
+    absorbed[at], gone[at] = came[at], left[at]
+    since = (came - absorbed).clip(0) - (left - gone).clip(0)
+    start[is_early], stock[is_early] = counted_on[is_early], (counted + since)[is_early]
+    rows = np.flatnonzero(is_early & (counted_on >= 0))
+    kept = {"as_of": index.plan_day + seen, "outside": absorbed, "promised": gone}
+    early = pl.DataFrame({"pair": rows} | {name: values[rows] for name, values in kept.items()})
+    return start, stock, counted_on, counted, early
+
+
+def moves_of(index: PairIndex, rows: pl.DataFrame) -> Moves:
+    """Turn `MOVES` rows into arrays, with their days counted from each pair's plan date."""
+    pair = index.find(rows)
+    day = epoch_days(rows["date"]) - index.plan_day[pair]
+    return Moves(pair, day, to_fixed(rows["quantity"].to_numpy()))
+
+
+def sold_since(first: Ints, index: PairIndex, ledger: Ledger) -> Ramp:
+    """Give what each pair has sold from its `first` day on, counted from the plan date."""
+    recent = ledger.sales.filter(pl.col("end") > (first + index.plan_day).min(initial=NEVER))
+    sales = spans_of(index, recent.with_columns(value=pl.col("quantity").clip(-1e9, 1e9)))
+    return Ramp(sales, to_fixed(sales.value) // (sales.end - sales.start))
+
+
+def spans_of(index: PairIndex, rows: pl.DataFrame) -> Spans:
+    spans = Spans.of(index.numbered(rows))
+    today = index.plan_day[spans.pair]
+    return replace(spans, start=spans.start - today, end=spans.end - today)
