@@ -94,6 +94,7 @@ def project_stock(
         long_cycle_warnings(plan, context.history),
     ]
     doubts, counts = stock_warnings(plan, demand, opening, master)
+    to_count = count_requests(plan, demand, ledger.beliefs, master)
     if has_endings(plan, master):
         opening, demand, ending, waiting = with_endings(plan, demand, opening, master, open_for)
         findings.append(sold_out_warnings(plan, demand, ending, master))
@@ -105,7 +106,7 @@ def project_stock(
         so_far,
         projections=opening.projections,
         count_totals=counts,
-        count_requests=count_requests(plan, demand, ledger.beliefs, master),
+        count_requests=to_count,
         excess=excess_stock(plan, demand, opening, master, frozen),
         findings=combine(findings),
     )

@@ -16,7 +16,7 @@ from crossdock_core.frames import PROJECTIONS
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pair_index import PairIndex
 from crossdock_core.schedule.plan import Plan
-from crossdock_core.stock.ledger import Ledger
+from crossdock_core.stock.ledger import REPLAYED_DAYS, Ledger
 from crossdock_core.stock.lots import MOST_LOTS, NEVER, Lots
 from crossdock_core.stock.supply import Moves, Projection, Selling, Supply
 
@@ -141,16 +141,19 @@ def _last_known(
     values = old["ages"].explode().drop_nulls().to_numpy().reshape(-1, 3 + 2 * MOST_LOTS)
     is_usable = (then <= 0) & (life[at] > 0)
     np.maximum.at(age, sku[at[is_usable]], values[is_usable, 0])
-    is_usable &= ~is_listed[at]
+    # Lots are read anew while the orders since their count are kept, and after that carried on.
+    is_absorbed = old["counted_on"].to_numpy() - index.plan_day[at] == books.counted_on[at]
+    is_usable &= ~is_listed[at] | (is_absorbed & (books.counted_on[at] < -REPLAYED_DAYS))
     at, values, today = at[is_usable], values[is_usable], index.plan_day[at[is_usable]]
     rows, since[at] = lots.row[at], then[is_usable]
     lots.expired[rows], lots.expired_on[rows] = values[:, 1], values[:, 2] - today
     lots.last_day[rows] = values[:, 3:-MOST_LOTS] - today[:, None]
     lots.units[rows] = values[:, -MOST_LOTS:]
 
+    is_read = is_listed & ~index.spread(at, True, False)
     for turn in listed.with_columns(turn=pl.int_range(pl.len()).over("pair")).partition_by("turn"):
         place = turn["pair"].to_numpy()
-        quantity = to_fixed(turn["quantity"].to_numpy()) * is_listed[place]
+        quantity = to_fixed(turn["quantity"].to_numpy()) * is_read[place]
         lots.put(place, quantity, epoch_days(turn["expires_on"]) - index.plan_day[place])
     new = np.setdiff1d(np.flatnonzero(life), at)
     _fit(lots, new, books.counted[new], life[new], since[new])
