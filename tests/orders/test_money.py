@@ -259,7 +259,7 @@ def test_explain_prices_a_line_as_summing_over_its_demand_does(site):
         lines = explain(site.settings(), order_id, None)
         with revisit(site.settings()) as current:
             _, saved, value, holding, waste = line_reasons(current, lines)["trades"].row(0)
-    assert waste == 0
+        assert waste == 0
         demand = stats.poisson.ppf((np.arange(2000) + 0.5) / 2000, 10 * lines["cover_days"].item())
         sold = (demand - 5).clip(0, lines["quantity"].item()).mean()
         assert saved == pytest.approx(sold, rel=0.03) and value == pytest.approx(2 * saved)
