@@ -86,6 +86,15 @@ def tailored(prefect_url: str) -> None:
         full_run(rig, "first night", 0, "--policy", "tailored")
 
 
+def offers(prefect_url: str) -> None:
+    seconds = []
+    for offered, title in enumerate(("no offers, ", "three each, ")):
+        with rig_with(Shape(offered=offered), prefect_url) as rig:
+            seconds.append([run.seconds for run in two_nights(rig, title)])
+    first, later = (b / a for a, b in zip(*seconds, strict=True))
+    say("three offers for every item", f"first night {first:.2f}, later night {later:.2f}")
+
+
 def small_groups(prefect_url: str) -> None:
     with rig_with(Shape(20_000, 10, 10_000, sales_days=0), prefect_url) as rig:
         two_nights(rig)
@@ -160,6 +169,7 @@ SCENARIOS: dict[str, Callable[[str], None]] = {
         demand,
         one_group,
         tailored,
+        offers,
         small_groups,
         history,
         start_up,

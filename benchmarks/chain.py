@@ -20,6 +20,7 @@ class Shape:
     stores: int = 500
     families: int = 50
     sales_days: int = 56  # with none, demand is stated and certain, and there is no fleet
+    offered: float = 0  # the share of the items that have three offers
 
 
 class Chain:
@@ -113,3 +114,18 @@ class Chain:
                 fleet=pl.lit("ambient"), lost_sale_cost=(pl.col("unit_cost") * 0.4).round(2)
             )
         yield "items", items
+        if shape.offered:
+            yield "offers", self._offers(items.head(round(shape.items * shape.offered)), suppliers)
+
+    def _offers(self, items: pl.DataFrame, suppliers: int) -> pl.DataFrame:
+        """A break at three weeks' demand, another supplier, and a dearer one that takes a day."""
+        rng, size = np.random.default_rng([self._seed, 2]), items.height
+        others = ("V" + pl.Series(rng.integers(0, suppliers, size)).cast(pl.String) for _ in "ab")
+        terms = [
+            (0.98, {"min_quantity": (21 * self.daily[:, :size].sum(0, dtype=float)).round()}),
+            (rng.uniform(0.97, 1.05, size), {"supplier_id": next(others)}),
+            (1.1, {"supplier_id": next(others), "lead_days": 1}),
+        ]
+        rows = items.select("item_id", "supplier_id", "unit_cost")
+        offers = (rows.with_columns(pl.col("unit_cost") * by, **more) for by, more in terms)
+        return pl.concat(offers, how="diagonal").with_columns(pl.col("unit_cost").round(2))

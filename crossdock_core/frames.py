@@ -56,6 +56,19 @@ FINDINGS = _frame(
 
 # ---- From inputs/ and demand/
 
+# The terms on which the items that have offers can be bought, from the `first` day to the `last`.
+OFFERS = _frame(
+    item=NUMBER,
+    supplier=NUMBER,
+    unit_cost=MONEY,
+    min_quantity=UNITS,
+    case_size=UNITS,
+    weekly_capacity=UNITS,
+    first=EPOCH_DAY,
+    last=EPOCH_DAY,
+    is_own=FLAG,  # the item's own row
+    is_last_resort=FLAG,  # as that row has no price
+)
 # Days of a pair, from `start` up to but not including `end`.
 SPANS = _frame(_PAIR, start=EPOCH_DAY, end=EPOCH_DAY)
 NET_SALES = _frame(_PAIR, quantity=UNITS, start=EPOCH_DAY, end=EPOCH_DAY)
@@ -110,6 +123,27 @@ _MEMBER_TOTALS = _frame(
     lead_days=DAYS,  # from the supplier, or to the store
     gap=DAYS,  # the shortest cycle that its weekdays allow
 )
+# What the choice among its offers says of a group item. All are null if it has none.
+CHOICE = _frame(
+    offer=NUMBER,  # null if the item's own row has won
+    least_days=DAYS,  # the shortest cycle that reaches the offer's quantity
+    capacity_days=REAL_DAYS,  # the days of demand in a week's capacity
+    overflow_cost=MONEY_A_YEAR,  # what the next supplier would charge more for all of it
+    overflow_order_cost=MONEY,
+    offers=TEXT,  # JSON: each that was weighed, as in `WEIGHED_OFFERS`
+)
+WEIGHED_OFFERS = _frame(
+    supplier_id=ID,
+    lead_days=DAYS,
+    min_quantity=UNITS,
+    unit_cost=MONEY,
+    cycle_days=DAYS,
+    purchase_cost=MONEY_A_YEAR,
+    ordering_cost=MONEY_A_YEAR,
+    holding_cost=MONEY_A_YEAR,
+    risk_cost=MONEY_A_YEAR,
+    verdict=TEXT,
+)
 ITEM_TOTALS = _frame(
     _MEMBER_TOTALS,
     _PAIR,  # the item at its warehouse
@@ -123,6 +157,10 @@ ITEM_TOTALS = _frame(
     max_cycle_days=DAYS,
     warehouse_unit_holding=MONEY_A_UNIT_YEAR,
     warehouse_holding=MONEY_A_YEAR,
+    unit_cost=MONEY,
+    case_size=UNITS,
+    purchase_cost=MONEY_A_YEAR,
+    **CHOICE,
 )
 STORE_TOTALS = _frame(_MEMBER_TOTALS, store=NUMBER, store_id=ID, store_holding=MONEY_A_YEAR)
 _CYCLE = _frame(order_size=UNITS, cycle_days=DAYS, phase_days=DAYS)
@@ -150,6 +188,9 @@ PLAN_GROUPS = _frame(
 )
 PLAN_ITEMS = _frame(ITEM_TOTALS, _CYCLE, supplier_days=DAYS)
 PLAN_STORES = _frame(STORE_TOTALS, _CYCLE)
+OFFERED_PAIRS = _frame(
+    group=NUMBER, item=NUMBER, store=NUMBER, annual_demand=UNITS_A_YEAR, variance=SQUARE_UNITS
+)
 PAIR_TOTALS = _frame(
     group=NUMBER,
     item=NUMBER,
@@ -175,7 +216,7 @@ PREVIOUS_GROUPS = _frame(
     scheduled_annual_cost=MONEY_A_YEAR,
     accepted_demand=UNITS_A_YEAR,  # of a jump that an operator has let through
 )
-PREVIOUS_ITEMS = _frame(group_id=ID, item_id=ID, **_OLD_CYCLE)
+PREVIOUS_ITEMS = _frame(group_id=ID, item_id=ID, supplier_id=ID, unit_cost=MONEY, **_OLD_CYCLE)
 PREVIOUS_STORES = _frame(group_id=ID, store_id=ID, **_OLD_CYCLE)
 
 # ---- From policy/
@@ -206,6 +247,7 @@ BUFFER_COSTS = _frame(
     group=NUMBER,
     item=NUMBER,
     annual_level=UNITS_A_YEAR,
+    purchase_cost=MONEY_A_YEAR,
     pack_surplus_cost=MONEY_A_YEAR,
     safety_stock_cost=MONEY_A_YEAR,
     expected_stock_value=MONEY,
@@ -266,6 +308,7 @@ RELEASED = _frame(
     covers_until=DATE,
     is_live=FLAG,  # it is neither rejected nor cancelled
     cut_item_ids=pl.List(ID),
+    own_lead_days=DAYS,
 )
 # Lines of released orders, as the ERP last had them.
 LINES = _frame(
@@ -282,6 +325,7 @@ LINES = _frame(
     has_receipt=FLAG,
     is_open=FLAG,
     needs_receipt=FLAG,
+    partner_id=ID,
     **_PAIR,
 )
 # Each part that open_orders listed of such a line, while the line had that quantity and date.
@@ -289,8 +333,11 @@ LISTINGS = _frame(
     order_id=ID, item_id=ID, quantity=UNITS, date=DATE, listed_quantity=UNITS, listed_date=DATE
 )
 _ORDER = _frame(kind=TEXT, group_id=ID, warehouse_id=ID, partner_id=ID, start_date=DATE)
-EDITS = _frame(_ORDER, order_id=ID, item_id=ID, quantity=UNITS, line_reasons=pl.Binary())
-BOOKED = _frame(_ORDER, volume=VOLUME, value=MONEY)  # orders that a new plan cannot change
+_OWN_LEAD = _frame(own_lead_days=DAYS)  # of a purchase; null if it is its supplier's usual one
+EDITS = _frame(_ORDER, _OWN_LEAD, order_id=ID, item_id=ID, quantity=UNITS, line_reasons=pl.Binary())
+# Orders that a new plan cannot change, and the lines of such purchases.
+BOOKED = _frame(_ORDER, _OWN_LEAD, volume=VOLUME, value=MONEY)
+BOUGHT = _frame(warehouse_id=ID, partner_id=ID, item_id=ID, start_date=DATE, quantity=UNITS)
 # Stock that no planned demand will use.
 EXCESS = _frame(
     location_id=ID, item_id=ID, quantity=UNITS, value=MONEY, reason=TEXT, warehouse_id=ID
@@ -313,6 +360,8 @@ ORDERS = _frame(
     reasons=pl.Binary(),  # see `REASONS` in `orders/documents.py`
     shipment_id=ID,  # null unless it shares its truck with other groups
     adjustments=TEXT,  # JSON: the packs that a limit has added or taken, or null
+    **_OWN_LEAD,
+    unit_costs=pl.List(MONEY),  # of a purchase's lines; null if no item has offers
 )
 # One row for each store that will run short. Its days count from the plan date.
 SHORTAGES = _frame(
@@ -325,7 +374,7 @@ SHORTAGES = _frame(
     quantities=pl.List(UNITS),
 )
 # What one batch's lines save on a shipment, and whether a released order has paid for its truck.
-SAVINGS = _frame(fleet_id=ID, partner_id=ID, day=DAYS, saving=MONEY, is_paid=FLAG)
+SAVINGS = _frame(fleet_id=ID, partner_key=ID, day=DAYS, saving=MONEY, is_paid=FLAG)
 
 # ---- From desk/
 

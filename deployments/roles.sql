@@ -9,7 +9,7 @@ declare
     inputs constant text := 'retail.warehouses, retail.stores, retail.items, retail.suppliers, '
         'retail.demand, retail.sales, retail.stock, retail.open_orders, retail.closures, '
         'retail.stockouts, retail.promotions, retail.events, retail.forecasts, retail.assortment, '
-        'retail.deliveries, retail.lots';
+        'retail.deliveries, retail.lots, retail.offers, retail.item_codes';
     orders constant text := 'erp.purchase_orders, erp.transfer_orders, erp.purchase_order_lines, '
         'erp.transfer_order_lines, erp.allocations, erp.receipts';
 begin

@@ -57,6 +57,7 @@ CREATE TABLE crossdock.released_orders (
     adjustments text,
     changed_at timestamp with time zone,
     confirmed_until date,
+    own_lead_days bigint,
     CONSTRAINT planned_orders_check CHECK ((due_date >= start_date)),
     CONSTRAINT planned_orders_item_codes_check CHECK ((cardinality(item_codes) > 0)),
     CONSTRAINT planned_orders_kind_check CHECK ((kind = ANY (ARRAY['purchase'::text, 'transfer'::text]))),
@@ -391,7 +392,13 @@ begin
     set on_hand = excluded.on_hand, as_of = excluded.as_of, counted_on = excluded.counted_on
     -- Books that have gone on from this very count are newer than it.
     where s.counted_on is null or (s.counted_on, s.as_of) <= (excluded.counted_on, excluded.as_of);
-    return found;
+    if not found then
+        return false;
+    end if;
+    update retail.stock s set on_hand = 0, as_of = counted_on, counted_on = counted_on
+    from retail.item_codes c
+    where (s.location_id, s.item_id, c.item_id) = (location_id, c.code, item_id) and c.code <> item_id;
+    return true;
 end $$;
 
 CREATE FUNCTION erp.receive(order_id text, item_id text, quantity double precision, received_on date) RETURNS text
@@ -504,6 +511,7 @@ CREATE TABLE crossdock.planned_orders (
     cut_item_ids text[] NOT NULL,
     shipment_id text,
     adjustments text,
+    own_lead_days bigint,
     CONSTRAINT planned_orders_check CHECK ((due_date >= start_date)),
     CONSTRAINT planned_orders_item_codes_check CHECK ((cardinality(item_codes) > 0)),
     CONSTRAINT planned_orders_kind_check CHECK ((kind = ANY (ARRAY['purchase'::text, 'transfer'::text]))),
@@ -547,7 +555,8 @@ CREATE VIEW crossdock.standing_orders AS
     o.reasons,
     o.cut_item_ids,
     o.shipment_id,
-    o.adjustments
+    o.adjustments,
+    o.own_lead_days
    FROM (crossdock.order_plans p
      JOIN crossdock.planned_orders o USING (run_id, group_id))
   WHERE (o.start_date >= p.first_date);
@@ -574,7 +583,8 @@ CREATE VIEW crossdock.orders AS
     released_orders.planned_due_date,
     released_orders.last_received_on,
     released_orders.released_at,
-    COALESCE(released_orders.changed_at, released_orders.released_at) AS changed_at
+    COALESCE(released_orders.changed_at, released_orders.released_at) AS changed_at,
+    released_orders.own_lead_days
    FROM crossdock.released_orders
 UNION ALL
  SELECT o.run_id,
@@ -602,7 +612,8 @@ UNION ALL
            FROM crossdock.run_log r
           WHERE (r.run_id = o.run_id)), ( SELECT max(GREATEST(e.edited_at, e.ended_at)) AS max
            FROM crossdock.edits e
-          WHERE (e.order_id = o.order_id))) AS changed_at
+          WHERE (e.order_id = o.order_id))) AS changed_at,
+    o.own_lead_days
    FROM crossdock.standing_orders o;
 
 CREATE VIEW crossdock.order_lines AS
@@ -927,6 +938,7 @@ CREATE TABLE crossdock.policies (
     fleet text,
     levelling_cost double precision,
     expected_waste_cost double precision,
+    purchase_cost double precision,
     CONSTRAINT policies_a_star_check CHECK ((a_star >= 1)),
     CONSTRAINT policies_annual_cost_check CHECK ((annual_cost < 'Infinity'::double precision)),
     CONSTRAINT policies_scheduled_annual_cost_check CHECK ((scheduled_annual_cost < 'Infinity'::double precision)),
@@ -973,7 +985,8 @@ CREATE VIEW crossdock.current_policies AS
     p.other_policy_saving,
     p.fleet,
     p.levelling_cost,
-    p.expected_waste_cost
+    p.expected_waste_cost,
+    p.purchase_cost
    FROM (crossdock.current_groups g
      JOIN crossdock.policies p ON (((p.run_id = g.policy_run_id) AND (p.group_id = g.group_id))));
 
@@ -986,6 +999,8 @@ CREATE TABLE crossdock.item_schedules (
     order_size double precision NOT NULL,
     cycle_days bigint NOT NULL,
     phase_days bigint,
+    unit_cost double precision,
+    offers text,
     CONSTRAINT item_schedules_cycle_days_check CHECK ((cycle_days >= 1))
 );
 
@@ -1002,9 +1017,27 @@ CREATE VIEW crossdock.current_item_schedules AS
     s.order_size,
     s.cycle_days,
     p.run_id,
-    s.phase_days
+    s.phase_days,
+    s.unit_cost
    FROM (crossdock.current_policies p
      JOIN crossdock.item_schedules s USING (run_id, group_id));
+
+CREATE VIEW crossdock.current_offers AS
+ SELECT p.group_id,
+    s.item_id,
+    o.supplier_id,
+    o.lead_days,
+    o.min_quantity,
+    o.unit_cost,
+    o.cycle_days,
+    o.purchase_cost,
+    o.ordering_cost,
+    o.holding_cost,
+    o.risk_cost,
+    o.verdict
+   FROM (crossdock.current_policies p
+     JOIN crossdock.item_schedules s USING (run_id, group_id)),
+    LATERAL json_to_recordset((s.offers)::json) o(supplier_id text, lead_days bigint, min_quantity double precision, unit_cost double precision, cycle_days bigint, purchase_cost double precision, ordering_cost double precision, holding_cost double precision, risk_cost double precision, verdict text);
 
 CREATE TABLE crossdock.shortages (
     run_id bigint NOT NULL,
@@ -1430,6 +1463,12 @@ CREATE TABLE retail.forecasts (
     days integer
 );
 
+CREATE TABLE retail.item_codes (
+    code text NOT NULL,
+    item_id text,
+    units double precision
+);
+
 CREATE TABLE retail.items (
     item_id text NOT NULL,
     family text,
@@ -1449,7 +1488,9 @@ CREATE TABLE retail.items (
     fleet text,
     volume double precision,
     assumed text,
-    shelf_life_days integer
+    shelf_life_days integer,
+    lead_days integer,
+    case_size double precision
 );
 
 CREATE TABLE retail.lots (
@@ -1460,6 +1501,20 @@ CREATE TABLE retail.lots (
 );
 
 ALTER TABLE ONLY retail.lots REPLICA IDENTITY FULL;
+
+CREATE TABLE retail.offers (
+    item_id text,
+    supplier_id text,
+    unit_cost double precision,
+    min_quantity double precision,
+    lead_days integer,
+    case_size double precision,
+    weekly_capacity double precision,
+    start_date date,
+    end_date date
+);
+
+ALTER TABLE ONLY retail.offers REPLICA IDENTITY FULL;
 
 CREATE TABLE retail.open_orders (
     location_id text,
@@ -1532,7 +1587,8 @@ CREATE TABLE retail.suppliers (
     lead_days integer,
     delivery_days text,
     min_order_value double precision,
-    assumed text
+    assumed text,
+    working_days text
 );
 
 CREATE TABLE retail.warehouses (
@@ -1628,6 +1684,9 @@ ALTER TABLE ONLY retail.demand
 ALTER TABLE ONLY retail.forecasts
     ADD CONSTRAINT forecasts_pkey PRIMARY KEY (item_id, store_id, start_date);
 
+ALTER TABLE ONLY retail.item_codes
+    ADD CONSTRAINT item_codes_pkey PRIMARY KEY (code);
+
 ALTER TABLE ONLY retail.items
     ADD CONSTRAINT items_pkey PRIMARY KEY (item_id);
 
@@ -1671,7 +1730,7 @@ CREATE INDEX released_orders_group_id_due_date_idx ON crossdock.released_orders 
 
 CREATE INDEX released_orders_group_id_greatest_idx ON crossdock.released_orders USING btree (group_id, GREATEST(due_date, last_received_on));
 
-CREATE UNIQUE INDEX released_orders_group_id_kind_start_date_partner_id_idx ON crossdock.released_orders USING btree (group_id, kind, start_date, partner_id) WHERE is_live;
+CREATE UNIQUE INDEX released_orders_group_id_kind_start_date_partner_id_idx ON crossdock.released_orders USING btree (group_id, kind, start_date, partner_id, own_lead_days) NULLS NOT DISTINCT WHERE is_live;
 
 CREATE INDEX released_orders_released_on_idx ON crossdock.released_orders USING btree (released_on) WHERE (NOT is_live);
 
@@ -1717,9 +1776,13 @@ CREATE TRIGGER note_delete AFTER DELETE ON retail.events REFERENCING OLD TABLE A
 
 CREATE TRIGGER note_delete AFTER DELETE ON retail.forecasts REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+CREATE TRIGGER note_delete AFTER DELETE ON retail.item_codes REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
 CREATE TRIGGER note_delete AFTER DELETE ON retail.items REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_delete AFTER DELETE ON retail.lots REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_delete AFTER DELETE ON retail.offers REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_delete AFTER DELETE ON retail.open_orders REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
@@ -1749,9 +1812,13 @@ CREATE TRIGGER note_insert AFTER INSERT ON retail.events REFERENCING NEW TABLE A
 
 CREATE TRIGGER note_insert AFTER INSERT ON retail.forecasts REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+CREATE TRIGGER note_insert AFTER INSERT ON retail.item_codes REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
 CREATE TRIGGER note_insert AFTER INSERT ON retail.items REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_insert AFTER INSERT ON retail.lots REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_insert AFTER INSERT ON retail.offers REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_insert AFTER INSERT ON retail.open_orders REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
@@ -1781,9 +1848,13 @@ CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.events FOR EACH STATEMENT 
 
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.forecasts FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.item_codes FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.items FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.lots FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.offers FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.open_orders FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
@@ -1813,9 +1884,13 @@ CREATE TRIGGER note_update AFTER UPDATE ON retail.events REFERENCING OLD TABLE A
 
 CREATE TRIGGER note_update AFTER UPDATE ON retail.forecasts REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+CREATE TRIGGER note_update AFTER UPDATE ON retail.item_codes REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
 CREATE TRIGGER note_update AFTER UPDATE ON retail.items REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_update AFTER UPDATE ON retail.lots REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+CREATE TRIGGER note_update AFTER UPDATE ON retail.offers REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
 CREATE TRIGGER note_update AFTER UPDATE ON retail.open_orders REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 

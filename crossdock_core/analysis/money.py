@@ -6,11 +6,13 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.demand.interface import Demand
-from crossdock_core.inputs.master import MasterData
+from crossdock_core.inputs.master import MasterData, look_up, row_number
 from crossdock_core.pipeline.solution import Solution
 from crossdock_core.policy.echelon import echelon_of, expected_buffers
 from crossdock_core.policy.service import ServiceModel, follows_forecast
+from crossdock_core.schedule.groups import Grouping
 from crossdock_core.schedule.plan import Plan, sums
+from crossdock_core.schedule.totals import PairSums, summed, with_paid_holding
 
 HOLDING_FACTORS = 2.0 ** np.arange(-4, 5)
 TRADE = ("sales_saved", "saved_value", "holding_cost", "waste_cost")
@@ -25,7 +27,23 @@ def with_published_days(
     return rows.with_columns(pl.coalesce(days, days.min().over("group"), usual))
 
 
-def as_published(plan: Plan, published: Solution) -> Plan:
+def as_published(plan: Plan, published: Solution, grouping: Grouping) -> Plan:
+    """Give a plan of today's inputs the published cycles, and the offers that they rest on."""
+    master, key = grouping.master, ["group_id", "item_id"]
+    if master.offers.height:
+        offers = master.offers.select(
+            "item",
+            "unit_cost",
+            look_up(master.suppliers, "supplier_id", "supplier"),
+            offer=row_number(),
+        ).unique(["item", "unit_cost", "supplier_id"], keep="first")
+        items = plan.items[*key, "group", "item", "annual_demand", "annual_level"]
+        items = items.join(
+            published.item_schedules[*key, "supplier_id", "unit_cost"], on=key, how="left"
+        )
+        items = items.join(offers, on=["item", "unit_cost", "supplier_id"], how="left")
+        stores = plan.stores.with_columns(part=0)
+        plan = with_paid_holding(summed(PairSums(items, stores, plan.pairs), grouping), master)
     items = with_published_days(plan.items, published.item_schedules, "item_id")
     stores = with_published_days(plan.stores, published.store_schedules, "store_id")
     return replace(plan, items=items, stores=stores)

@@ -117,7 +117,7 @@ def replay(
 
 def _with_costs(orders: pl.DataFrame, lines: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     def cost_of(partners: pl.DataFrame, key: str) -> pl.Expr:
-        costs = partners[key], partners["order_cost"]
+        costs = partners.unique(key)[key, "order_cost"]
         whole = pl.col("partner_id").replace_strict(*costs, default=0, return_dtype=pl.Float64)
         return whole * pl.col("share")
 

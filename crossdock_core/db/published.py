@@ -65,7 +65,7 @@ class Published:
     def solution(self) -> Solution:
         def schedules(name: str, key: str) -> pl.DataFrame:
             rows = self.policies.select(GROUP_COLUMNS).join(self._of_run(name), on="group_id")
-            return rows.drop("run_id").sort("group_id", key)
+            return rows.drop("run_id", "offers", strict=False).sort("group_id", key)
 
         return Solution(
             self.policies,
@@ -120,7 +120,7 @@ class Published:
             if kind == "purchase":
                 allocations = self.connection.frame("allocations_of_purchases", order_ids=ids)
                 tables["allocations"] = allocations.sort(pl.all())
-        others = ("shortages", "excess", "count_requests", "supplier_performance")
+        others = ("shortages", "excess", "count_requests", "supplier_performance", "offers")
         return tables | {name: self.current(name).sort(pl.all()) for name in others}
 
     def _of_run(self, query_name: str) -> pl.DataFrame:

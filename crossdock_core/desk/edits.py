@@ -11,18 +11,20 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from crossdock_core.dates import epoch_day
 from crossdock_core.db.connection import Transaction
-from crossdock_core.db.item_codes import code_keys
 from crossdock_core.db.migrate import as_planner
 from crossdock_core.desk.overdrafts import Overdrafts
 from crossdock_core.desk.revisit import Revisit, revisit
 from crossdock_core.errors import CrossdockError
 from crossdock_core.findings import units
+from crossdock_core.frames import BOUGHT
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.settings import Settings
 from crossdock_core.inputs.tables import MOST_UNITS
 from crossdock_core.model.knapsack import SLACK
+from crossdock_core.orders.buying.prices import own_costs, prices_of
 from crossdock_core.orders.documents import REASONS
 
 # A quantity is wild from this factor off the planned one, or above this many days of demand.
@@ -174,26 +176,46 @@ def _objection(change: Change, master: MasterData, supply: Overdrafts) -> str | 
     items, is_purchase = master.items.filter(item_id=item_id), order["kind"] == "purchase"
     if item_id not in draft.lines:
         pairs = supply.pairs.filter(group_id=order["group_id"], item_id=item_id)
-        partners = items["supplier_id"] if is_purchase else pairs["store_id"]
-        if pairs.is_empty() or order["partner_id"] not in partners:
+        is_known = (
+            _terms(order, item_id, master).height
+            if is_purchase
+            else order["partner_id"] in pairs["store_id"]
+        )
+        if pairs.is_empty() or not is_known:
             where = f"{'from' if is_purchase else 'for'} {order['partner_id']}"
             return (
                 f"Group {order['group_id']} does not plan item {item_id} {where}. Check the id, "
                 "or choose another order."
             )
     pack = draft.lines[item_id].pack_size if item_id in draft.lines else items["pack_size"].item()
+    unit, terms = "packs", _terms(order, item_id, master) if is_purchase else items.clear()
+    cases = [case for case in terms["case_size"] if case > pack * (1 + 1e-9)]
+    if cases and len(cases) == terms.height:
+        unit, pack = "cases", min(cases, key=lambda case: (quantity % case > 1e-7, case))
     if abs(quantity / pack - round(quantity / pack)) * pack > 1e-7:
         below = math.floor(quantity / pack) * pack
         return (
-            f"{item_id} comes in packs of {units(pack)}, so {units(quantity)} cannot be ordered. "
+            f"{item_id} comes in {unit} of {units(pack)}, so {units(quantity)} cannot be ordered. "
             f"Enter {units(below)} or {units(below + pack)}."
         )
-    if is_purchase and 0 < quantity < (least := float(items["min_order_quantity"].sum())):
+    if terms.height and 0 < quantity < (least := min(terms["min_quantity"])):
         return (
             f"{item_id} has a minimum order of {units(least)}. Enter "
             f"{units(math.ceil(least / pack - 1e-9) * pack)} or more, or 0."
         )
     return None
+
+
+def _terms(order: dict[str, Any], item_id: str, master: MasterData) -> pl.DataFrame:
+    """Give the offers on which an item can be on a purchase, or else its own row if that can."""
+    items, day = master.items.filter(item_id=item_id), epoch_day(order["start_date"])
+    offers = master.offers.join(items, on="item", how="semi")
+    terms = offers.filter(pl.lit(day).is_between("first", "last"))
+    if offers.is_empty():
+        terms = items.rename({"min_order_quantity": "min_quantity"})
+    is_same_lead = pl.col("own_lead_days").eq_missing(pl.lit(order.get("own_lead_days"), pl.Int64))
+    supplier = master.suppliers.filter(is_same_lead, supplier_id=order["partner_id"])
+    return terms.join(supplier, on="supplier", how="semi")
 
 
 def _make(transaction: Transaction, change: Change, master: MasterData) -> None:
@@ -208,9 +230,12 @@ def _make(transaction: Transaction, change: Change, master: MasterData) -> None:
     # What was planned before an earlier run's edit may no longer be right.
     source = "undo" if change.quantity is None and run_id != draft.run_id else "edit"
     transaction.run("announce_change", source=source, item_ids=[item_id])
-    if not (line := draft.lines.get(item_id) or _new_line(transaction, item_id, earlier, master)):
+    quantity, line = (
+        planned if change.quantity is None else change.quantity,
+        draft.lines.get(item_id),
+    )
+    if not (line := _priced(transaction, change, quantity, line, master)):
         return  # the item is gone, and only its edit was left
-    quantity = planned if change.quantity is None else change.quantity
     draft.lines[item_id] = line._replace(packs=round(quantity / line.pack_size))
     if change.quantity is not None:
         is_same_review = earlier and earlier["review"] == change.review
@@ -229,15 +254,28 @@ def _make(transaction: Transaction, change: Change, master: MasterData) -> None:
         )
 
 
-def _new_line(
-    transaction: Transaction, item_id: str, earlier: dict[str, Any] | None, master: MasterData
+def _priced(
+    transaction: Transaction, change: Change, quantity: float, line: Line | None, master: MasterData
 ) -> Line | None:
-    for _, pack, cost in code_keys(master).filter(item_id=item_id).rows():
+    """Give the `line`, or a new one, with the code of the price that this `quantity` earns."""
+    order, item_id, offered = change.draft.header, change.item_id, None
+    if order["kind"] == "purchase":
+        row = order | {"item_id": item_id, "quantity": float(quantity)}
+        rows = pl.DataFrame([row], BOUGHT | {"own_lead_days": pl.Int64})
+        offered = prices_of(rows, BOUGHT.empty(), master).item()
+    if line and offered is None:
+        return line
+    earlier = change.draft.edits.get(item_id)
+    items = master.items.select("item_id", "pack_size", own_costs(master)).filter(item_id=item_id)
+    for _, pack, cost in items.rows():
+        pack, cost = line.pack_size if line else pack, offered or cost
         transaction.run("add_item_packs", item_ids=[item_id], pack_sizes=[pack], unit_costs=[cost])
         known = transaction.run("item_packs", item_ids=[item_id])
         code = min(
             known, key=lambda row: (row.pack_size != pack, abs((row.unit_cost or 0) - (cost or 0)))
         ).code
+        if line:
+            return line._replace(code=code)
         return Line(code, pack, 0, earlier["line_reasons"] if earlier else bytes(REASONS.itemsize))
     return None
 
@@ -323,7 +361,9 @@ def _broken_limits(
     lines = transaction.frame("lines_of_days", dates=dates, group_ids=current.plan.group_ids)
     if lines.is_empty():
         return
-    lines = lines.join(master.items.select("item_id", "volume", "unit_cost"), on="item_id")
+    lines = lines.join(master.items.select("item_id", "item", "volume", "unit_cost"), on="item_id")
+    is_offered = pl.col("item").is_in(master.offers["item"].implode())
+    lines = lines.with_columns(unit_cost=pl.when(is_offered).then("paid").otherwise("unit_cost"))
 
     def total(of: str, **where: object) -> float:
         return float(lines.filter(**where).select(pl.col("quantity").dot(of)).item() or 0)
@@ -333,7 +373,7 @@ def _broken_limits(
         shipment = order["shipment_id"] or order["order_id"]
         if order["kind"] == "purchase":
             value = total("unit_cost", shipment_id=shipment)
-            least = master.suppliers.filter(supplier_id=partner)["min_order_value"].sum()
+            least = master.suppliers.filter(supplier_id=partner)["min_order_value"].head(1).sum()
             if 0 < value * SLACK < least:
                 yield (
                     f"{change.origin}The purchase would be worth {units(value)}, below the "

@@ -9,6 +9,7 @@ from crossdock_core.db.migrate import current_database
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.settings import Settings
 from crossdock_core.orders.documents import ALLOWANCES, unpacked_reasons
+from crossdock_core.schedule.offers import weighed_offers
 
 _LINE = ["order_id", "item_id"]
 _ADJUSTMENTS = pl.Schema(
@@ -31,6 +32,7 @@ def explain(settings: Settings, order_id: str, item_id: str | None) -> pl.DataFr
             f"There is no order {order_id}. List them with `crossdock show --orders`."
         )
     left_behind = _adjustments(order).join(lines, on=_LINE, how="anti")
+    left_behind = left_behind.filter(pl.col("adjusted_packs") < 0)
     if item_id is not None and item_id not in lines["item_id"]:
         why = "it is not needed then, or not planned here"
         if item_id in order["cut_item_ids"].item():
@@ -72,4 +74,15 @@ def _adjustments(orders: pl.DataFrame, are_allowances: bool = False) -> pl.DataF
         for note in json.loads(notes)
         if (note["cause"] in ALLOWANCES) == are_allowances
     ]
-    return pl.DataFrame(rows, _ADJUSTMENTS, orient="row")
+    notes = pl.DataFrame(rows, _ADJUSTMENTS, orient="row").group_by(_LINE, maintain_order=True)
+    return notes.agg(
+        pl.sum("adjusted_packs"), pl.col("adjusted_for").unique(maintain_order=True).str.join("; ")
+    )
+
+
+def offers_behind(settings: Settings, lines: pl.DataFrame) -> pl.DataFrame:
+    """Give the offers that were weighed for the lines of one purchase."""
+    item_ids = lines.filter(kind="purchase")["item_id"].to_list()
+    with current_database(settings).reading() as connection:
+        rows = connection.frame("offers_of_order", order_id=lines["order_id"][0], item_ids=item_ids)
+    return weighed_offers(rows)

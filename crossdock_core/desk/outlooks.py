@@ -57,7 +57,7 @@ def outlooks(
     curves: dict[str, pl.DataFrame] = {}
     for _, plan, ahead, ledger in current.batches(group_ids):
         if current.context.policy.weighs_money:
-            plan = as_published(plan, current.plan.solution)
+            plan = as_published(plan, current.plan.solution, grouping)
             if follows_forecast(plan, master).any():
                 rows = service_curves(plan, ahead.demand, master)
                 curves |= {part["group_id"][0]: part for part in rows.partition_by("group_id")}
@@ -112,6 +112,6 @@ def line_reasons(current: Revisit, lines: pl.DataFrame) -> dict[str, pl.DataFram
     rows = master.named(rows, "store_id").sort("item", "location").drop("item", "location")
     reasons = {"forecasts": rows.select("item_id", "store_id", pl.exclude("item_id", "store_id"))}
     if current.context.policy.weighs_money:
-        plan = as_published(plan, current.plan.solution)
+        plan = as_published(plan, current.plan.solution, grouping)
         reasons["trades"] = trades(lines, plan, ahead.demand, master)
     return reasons

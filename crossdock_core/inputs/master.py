@@ -9,8 +9,19 @@ import polars as pl
 
 from crossdock_core.dates import local_date
 from crossdock_core.findings import combine, note
+from crossdock_core.frames import OFFERS
+from crossdock_core.inputs import offers as terms
 from crossdock_core.inputs import tables
 from crossdock_core.inputs.checks import Rule, broken_rules, findings_of, is_listed, set_aside
+from crossdock_core.inputs.item_codes import sound_codes
+from crossdock_core.inputs.lead_times import (
+    QUOTE,
+    LeadTimes,
+    delivery_day_rule,
+    one_row_per_lead_time,
+    weekday_masks,
+    with_quoted_days,
+)
 from crossdock_core.inputs.master_rules import (
     HAS_LIKE_STORE,
     assumptions,
@@ -25,7 +36,6 @@ from crossdock_core.inputs.schema import Table
 from crossdock_core.inputs.settings import Rules
 from crossdock_core.inputs.source import Source
 from crossdock_core.model.common import LONGEST_CYCLE_DAYS
-from crossdock_core.model.weekdays import EVERY_DAY, parse_weekdays
 
 NONE = "(none)"
 _DEFAULTS: dict[str, float] = {
@@ -54,7 +64,9 @@ class MasterData:
     warehouses: pl.DataFrame
     stores: pl.DataFrame
     items: pl.DataFrame
-    suppliers: pl.DataFrame
+    suppliers: pl.DataFrame  # a row for each lead time; see `lead_times.py`
+    offers: pl.DataFrame  # `OFFERS`
+    item_codes: pl.DataFrame
     closures: pl.DataFrame
     events: pl.DataFrame  # `event` numbers their names
     findings: pl.DataFrame
@@ -82,6 +94,26 @@ class MasterData:
                 self.warehouses.select("warehouse", "plan_date", location_id="warehouse_id"),
             ]
         ).with_columns(location=row_number())
+
+    @cached_property
+    def lead_times(self) -> LeadTimes:
+        return LeadTimes(self.suppliers, self.closures)
+
+    @cached_property
+    def sources(self) -> pl.DataFrame:
+        """List each `item` with every `supplier` that it may be bought from, and their ids."""
+        rows = pl.concat(each["item", "supplier"] for each in (self.items, self.offers)).unique()
+        return rows.sort("item", "supplier").with_columns(
+            look_up(self.items, "item_id", "item"),
+            look_up(self.suppliers, "supplier_id", "supplier"),
+        )
+
+    @cached_property
+    def capacity_shares(self) -> pl.Series:
+        """Give each warehouse's share of a supplier's capacity: its share of the stores."""
+        stores = self.stores.filter("active")["warehouse"].to_numpy()
+        counts = np.bincount(stores, minlength=self.warehouses.height)
+        return pl.Series("share", counts / max(len(stores), 1))
 
     @property
     def is_active(self) -> pl.Expr:
@@ -177,8 +209,9 @@ def read_master_data(source: Source, rules: Rules, known: MasterData | None = No
         only = pl.col("warehouse_id").fill_null(warehouses["warehouse_id"][0])
         raw["stores"] = raw["stores"].with_columns(only)
     stores = checked(tables.STORES, *store_rules(warehouses["warehouse_id"]))
-    suppliers = checked(tables.SUPPLIERS)
-    items = checked(tables.ITEMS, *item_rules(suppliers, [warehouses, stores], rules.by))
+    suppliers = checked(tables.SUPPLIERS, delivery_day_rule(raw["suppliers"]))
+    of_items = item_rules(suppliers, [warehouses, stores], raw["offers"], rules.by)
+    items = checked(tables.ITEMS, *of_items)
 
     stores = stores.with_columns(pl.col("warehouse_id").fill_null(NONE))
     warehouses = _completed(warehouses, stores, tables.WAREHOUSES)
@@ -186,22 +219,19 @@ def read_master_data(source: Source, rules: Rules, known: MasterData | None = No
     stores = stores.with_columns(
         warehouse=_row_of(pl.col("warehouse_id"), warehouses["warehouse_id"]),
         store=row_number(),
-        weekdays=_weekday_masks(stores),
+        weekdays=weekday_masks(stores["delivery_days"]),
     )
 
-    items = items.with_columns(_own_supplier(items, suppliers))
+    items, suppliers, offers, of_offers = _with_terms(items, suppliers, raw["offers"])
+    codes, of_codes = sound_codes(raw["item_codes"], items["item_id"])
+    findings += [of_offers, of_codes]
     margin = pl.col("unit_price") - pl.col("unit_cost")
-    suppliers = _completed(suppliers, items, tables.SUPPLIERS)
-    suppliers = suppliers.with_columns(supplier=row_number(), weekdays=_weekday_masks(suppliers))
     items = items.with_columns(
-        _row_of(pl.col("supplier_id"), suppliers["supplier_id"]).alias("supplier"),
         pl.col("max_cycle_days").clip(upper_bound=LONGEST_CYCLE_DAYS),
         pl.col("fill_rate").fill_null(pl.lit(rules.fill_rate, pl.Float64)),
         pl.col("lost_sale_cost").fill_null(pl.when(margin > 0).then(margin)),
-        pl.col("pack_size").round(6),
         has_age_limit=(pl.col("max_cycle_days") < LONGEST_CYCLE_DAYS)
         & pl.col("shelf_life_days").is_null(),
-        item=row_number(),
     )
     items = _with_successors(items)
     findings.append(findings_of(items, tables.ITEMS, [circle_rule()]))
@@ -223,8 +253,39 @@ def read_master_data(source: Source, rules: Rules, known: MasterData | None = No
     events = events.drop_nulls().unique().sort("event_date", "name")
     events = events.with_columns(event=pl.col("name").rank("dense").cast(pl.Int64) - 1)
     return MasterData(
-        warehouses, stores, items, suppliers, closures, events, combine(findings), origin
+        warehouses,
+        stores,
+        items,
+        suppliers,
+        offers,
+        codes,
+        closures,
+        events,
+        combine(findings),
+        origin,
     )
+
+
+def _with_terms(
+    items: pl.DataFrame, suppliers: pl.DataFrame, offers: pl.DataFrame
+) -> tuple[pl.DataFrame, ...]:
+    """Number the items and suppliers, and give them with the `OFFERS` and the findings on those."""
+    pack = pl.col("pack_size").round(6)
+    case = pl.col("case_size").fill_null(pack)
+    items = items.with_columns(_own_supplier(items, suppliers), pack, case, item=row_number())
+    offers, findings = terms.sound_offers(offers, items, suppliers)
+    named = pl.concat(rows.select("supplier_id") for rows in (items, offers))
+    suppliers = _completed(suppliers, named, tables.SUPPLIERS)
+    items = with_quoted_days(terms.with_known_costs(items, offers), suppliers)
+    if offers.is_empty():
+        suppliers, offers = one_row_per_lead_time(suppliers, items), OFFERS.empty()
+    else:
+        offers = terms.completed(offers, items, suppliers)
+        findings = combine([findings, terms.contradictions(offers)])
+        suppliers = one_row_per_lead_time(suppliers, items, offers)
+        offers = terms.in_force(offers, items, suppliers)
+    items = items.join(suppliers[*QUOTE, "supplier"], on=QUOTE, maintain_order="left")
+    return items, suppliers, offers, findings
 
 
 def _with_successors(items: pl.DataFrame) -> pl.DataFrame:
@@ -248,13 +309,9 @@ def _with_successors(items: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _weekday_masks(rows: pl.DataFrame) -> pl.Series:
-    masks = {text: parse_weekdays(text) or EVERY_DAY for text in rows["delivery_days"].unique()}
-    return pl.Series([masks[text] for text in rows["delivery_days"]], dtype=pl.Int64)
-
-
 def _with_defaults(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
-    defaults = (pl.col(name).fill_null(_DEFAULTS[name]) for name in _DEFAULTS if name in rows)
+    names = (_DEFAULTS.keys() & rows.columns) - ({"lead_days"} if table is tables.ITEMS else set())
+    defaults = (pl.col(name).fill_null(_DEFAULTS[name]) for name in names)
     return rows.with_columns(defaults).cast(dict.fromkeys(table.of_kind("integer"), pl.Int64))
 
 

@@ -47,7 +47,10 @@ def store_rules(warehouse_ids: pl.Series) -> list[Rule]:
     ]
 
 
-def item_rules(suppliers: pl.DataFrame, locations: list[pl.DataFrame], by: str) -> list[Rule]:
+def item_rules(
+    suppliers: pl.DataFrame, locations: list[pl.DataFrame], offers: pl.DataFrame, by: str
+) -> list[Rule]:
+    has_cost = pl.col("unit_cost").is_not_null() | is_listed("item_id", offers["item_id"].unique())
     old = pl.col("replaces")
     is_other_item = old.is_in(pl.col("item_id").implode()) & (old != pl.col("item_id"))
     unknown = "Is '{}', which is no other item in items, so nothing is inherited. Name one."
@@ -55,6 +58,7 @@ def item_rules(suppliers: pl.DataFrame, locations: list[pl.DataFrame], by: str) 
     rules = [
         Rule("replaces", is_other_item, pl.format(unknown, old), "warning"),
         Rule("replaces", old.is_null() | old.is_unique(), twice),
+        whole_packs_rule(),
     ]
     has_margin = pl.col("unit_price") > pl.col("unit_cost").fill_null(0)
     text = (
@@ -73,7 +77,7 @@ def item_rules(suppliers: pl.DataFrame, locations: list[pl.DataFrame], by: str) 
         rules.append(Rule("fleet", pl.col("fleet") == FAMILY_FLEET, message, "warning"))
     if with_minimum := suppliers.filter(pl.col("min_order_value") > 0)["supplier_id"].to_list():
         text = "Is empty, so the supplier's min_order_value cannot be counted. Fill it in."
-        is_known = pl.col("unit_cost").is_not_null() | ~is_listed("supplier_id", with_minimum)
+        is_known = has_cost | ~is_listed("supplier_id", with_minimum)
         rules.append(Rule("unit_cost", is_known, text))
     if not suppliers.is_empty():
         message = pl.format(
@@ -85,8 +89,16 @@ def item_rules(suppliers: pl.DataFrame, locations: list[pl.DataFrame], by: str) 
         rules.append(Rule("supplier_id", listed, message, "warning"))
     if any((frame["holding_rate"] > 0).any() for frame in locations):
         text = "Is empty, so holding rates add nothing for this item. Fill it in."
-        rules.append(Rule("unit_cost", pl.col("unit_cost").is_not_null(), text, "warning"))
+        rules.append(Rule("unit_cost", has_cost, text, "warning"))
     return rules
+
+
+def whole_packs_rule() -> Rule:
+    pack = pl.col("pack_size").fill_null(1)
+    packs = pl.col("case_size") / pack
+    text = "Is {}, which is no whole number of the item's packs of {}. Correct one of them."
+    is_whole = packs.is_close(packs.round(), rel_tol=1e-7) | ~packs.is_finite()
+    return Rule("case_size", is_whole, pl.format(text, number("case_size", 6), number(pack, 6)))
 
 
 def assumptions(rows: pl.DataFrame, table: Table) -> list[pl.DataFrame]:

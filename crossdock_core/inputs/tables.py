@@ -87,7 +87,7 @@ STORES = table(
 )
 ITEMS = table(
     "items",
-    "Each is bought from one supplier.",
+    "Each row is also the terms of the item's usual supplier.",
     key=("item_id",),
     item_id=_ITEM,
     family=column("text", "Used by `--by family`"),
@@ -116,6 +116,10 @@ ITEMS = table(
         1,
         100 * LONGEST_CYCLE_DAYS,
     ),
+    lead_days=_days("Overrides its supplier's"),
+    case_size=_number(
+        "Units in which it is bought, a multiple of `pack_size`. Default: that", 1e-6, MOST_UNITS
+    ),
 )
 SUPPLIERS = table(
     "suppliers",
@@ -123,10 +127,34 @@ SUPPLIERS = table(
     key=("supplier_id",),
     supplier_id=_id("A supplier"),
     order_cost=_number("Cost of one purchase, on top of its items' costs. Default: 0"),
-    lead_days=_days("Calendar days from order to arrival. Default: 0"),
+    lead_days=_days("Days from order to arrival. Default: 0"),
     delivery_days=_weekdays("Weekdays of arrival at the warehouse. Default: all"),
-    min_order_value=_number("The least that one purchase may be worth, at `unit_cost`"),
+    min_order_value=_number("The least that one purchase may be worth, at the prices paid"),
     assumed=_ASSUMED,
+    working_days=_weekdays("Lead times count only these, less its `closures`. Default: every day"),
+)
+OFFERS = table(
+    "offers",
+    "Price breaks, dated prices and further suppliers.",
+    named_by=("item_id", "supplier_id", "min_quantity", "start_date"),
+    checks=(_in_order("start_date", "end_date"),),
+    item_id=_ITEM,
+    supplier_id=_id("A supplier"),
+    unit_cost=_number("The price of every unit of the line", 1e-9, required=True),
+    min_quantity=_number("Fewest units on the line. Default: the item's", high=MOST_UNITS),
+    lead_days=_days("Default: the supplier's, or the item's if that is its supplier"),
+    case_size=_number("Default: the item's", 1e-6, MOST_UNITS),
+    weekly_capacity=_number("The most units ordered from Monday to Sunday", high=MOST_UNITS),
+    start_date=column("date", "The first day of ordering"),
+    end_date=column("date", "The last day of ordering"),
+)
+ITEM_CODES = table(
+    "item_codes",
+    "Their rows in `sales`, `stock`, `lots` and `open_orders` add to their item's own.",
+    key=("code",),
+    code=_id("Such as a barcode, or a six-pack's id"),
+    item_id=_id("An item, or another code"),
+    units=_number("How many of those are in one. Default: 1", 1e-6, MOST_UNITS),
 )
 DEMAND = table(
     "demand",
@@ -271,5 +299,8 @@ PAIR_TABLES = (
     LOTS,
 )
 _MASTER_TABLES = (WAREHOUSES, STORES, ITEMS, SUPPLIERS)
-SMALL_TABLES = (*_MASTER_TABLES, CLOSURES, EVENTS)
-TABLES = {t.name: t for t in (*_MASTER_TABLES, *PAIR_TABLES, CLOSURES, EVENTS, DELIVERIES)}
+SMALL_TABLES = (*_MASTER_TABLES, CLOSURES, EVENTS, OFFERS, ITEM_CODES)
+TABLES = {
+    t.name: t
+    for t in (*_MASTER_TABLES, *PAIR_TABLES, CLOSURES, EVENTS, DELIVERIES, OFFERS, ITEM_CODES)
+}

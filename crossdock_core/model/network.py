@@ -30,6 +30,7 @@ class Network:
     store_gap: Ints
     max_cycle_days: Ints  # per item
     full_truck_days: Ints | int = LONGEST_CYCLE_DAYS  # per store: the longest cycle that fits
+    least_days: Ints | int = 1  # per item, to reach a price break
 
     def supplier_days(self, item_days: Ints) -> Ints:
         """Return each supplier's cycle v, which is that of its most frequent item."""
@@ -47,6 +48,7 @@ class Network:
         too_old = waiting + distinct > self.max_cycle_days[:, None]
         if (
             not (fits(t, self.item_gap).all() and fits(u, self.store_gap).all())
+            or (t < self.least_days).any()
             or (u > self.full_truck_days).any()
             or (t % v[self.supplier_of]).any()
             or (too_old.any() and self.store_holding[too_old[:, column]].any())

@@ -67,3 +67,18 @@ def _lowest_level(
         meets = lost.mean(axis=0) <= allowed[open_]
         enough[open_[meets]], too_low[open_[~meets]] = middle[meets], middle[~meets]
     return enough
+
+
+def cycle_risk(deviation: Floats, holding: Floats, worth: Floats) -> Floats:
+    """Return one cycle's least cost of safety stock and lost sales, for a normal demand.
+
+    A spare unit costs `holding` a cycle, and a lost one its `worth`.
+
+    >>> cycle_risk(np.array([10.0]), np.array([1.0]), np.array([1.0])).round(2).tolist()
+    [7.98]
+    """
+    from scipy.special import ndtri  # slow to import, and not always needed
+
+    z = ndtri((worth / (worth + holding).clip(1e-12)).clip(1e-9, 1 - 1e-9))
+    cost: Floats = (holding + worth) * deviation * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    return cost

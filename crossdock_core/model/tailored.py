@@ -53,7 +53,8 @@ class _Search:
 
     def __init__(self, network: Network, relaxed: Relaxation) -> None:
         self.network = network
-        longest = 2 * max(relaxed.item_days.max(), relaxed.store_days.max()) + WEEK
+        longest = 2 * max(relaxed.item_days.max(), relaxed.store_days.max())
+        longest = max(longest, 2 * int(np.max(network.least_days))) + WEEK
         days = np.arange(1, int(min(longest, LONGEST_CYCLE_DAYS)) + 1)
         # A long cycle costs much the same as its neighbours, so those with many divisors suffice.
         smooth = (2**12 * 3**3 * 5**2 * 7 * 11 * 13) % days == 0
@@ -79,6 +80,7 @@ class _Search:
         cost = network.warehouse_holding @ membership(column) @ waiting
         cost += np.outer(DAYS_PER_YEAR * network.item_cost, 1 / days)
         cost[~fits(days, network.item_gap[:, None])] = np.inf
+        cost[days < np.broadcast_to(network.least_days, len(cost))[:, None]] = np.inf
         if self.has_shelf_life:
             for index, u in enumerate(distinct):
                 served = np.asarray(self.stocked[:, column == index].any(axis=1))

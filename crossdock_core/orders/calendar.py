@@ -54,6 +54,8 @@ def build_calendar(routes: pl.DataFrame, master: MasterData, partner_column: str
         partners.select("route", day - pl.col("days_to_door")),
     ]
     if partner_column == "supplier_id":
+        # Where a lead time counts working days, no order falls on a closure anyway.
+        partners = partners.filter(pl.col("working_days").is_null())
         closed.append(partners.select("route", day + pl.col("lead_days")))
     route, closed_day = pl.concat(closed)
     return Calendar(routes, route.to_numpy(), closed_day.to_numpy())

@@ -19,9 +19,17 @@ from crossdock_core.orders.lanes import Lanes
 REASONS = np.dtype(
     [("cover_days", "<i2"), ("demand", "<f4"), ("safety_stock", "<f4"), ("stock", "<f4")]
 )
-_OF_LANE = ("group_id", "fleet_id", "warehouse_id", "partner_id", "plan_date", "lead_days")
+_OF_LANE = (
+    "group_id",
+    "fleet_id",
+    "warehouse_id",
+    "partner_id",
+    "partner_key",
+    "plan_date",
+    "own_lead_days",
+)
 HAS_LINES = pl.col("packs").list.len() > 0
-OPTIONAL = ("shipment_id", "adjustments")
+OPTIONAL = ("shipment_id", "adjustments", "own_lead_days", "unit_costs")
 # The packs that a whole shipment's limit took from a line or added to it, and for a cut, the limit
 # that would have been `enough`. Orders store the causes, so those keep their names.
 ADJUSTMENTS = Frame(
@@ -29,6 +37,8 @@ ADJUSTMENTS = Frame(
     | {"cause": pl.String, "enough": pl.Float64}
 )
 TRUCK_FULL, DOCK_FULL, EARLY, FILLER = "truck full", "dock full", "sent early", "supplier's minimum"
+CASES, BREAK, OVERFLOW = "whole cases", "price break", "the regular supplier cannot bring it all"
+BRIDGE, AHEAD = "bridges a gap until the regular supplier comes", "bought before a price rise"
 # These notes change nothing: they say which of a line's packs are there to allow for trouble.
 ALLOWANCES = SETBACKS, DOUBT, CLEARED = "late or short deliveries", "doubtful stock", "short life"
 
@@ -93,13 +103,15 @@ def with_lines(days: list[pl.DataFrame], more: pl.DataFrame) -> list[pl.DataFram
 
 def merged(parts: pl.DataFrame, key: list[str]) -> pl.DataFrame:
     """Make one order of all the parts that have the same `key`."""
-    lists = ("items", "packs", "cut_items")
+    lists = ["items", "packs", "cut_items"]
+    has_prices, prices = "unit_costs" in parts, pl.col("unit_costs")
     if "adjustments" in parts:  # lists in JSON
         notes = pl.col("adjustments").str.join("").str.replace_all('"}][{"', '"},{"', literal=True)
         parts = parts.with_columns(notes.replace("", None).over(key))
     orders = parts.group_by(key, maintain_order=True).agg(
         pl.col(lists).explode(),
-        pl.exclude(*lists, "reasons").drop_nulls().first(),
+        pl.exclude(*lists, "reasons", "unit_costs").drop_nulls().first(),
+        *[pl.when(prices.count() > 0).then(prices.explode().implode())] * has_prices,
         "reasons",
     )
     reasons = pl.Series([b"".join(each) for each in orders["reasons"].to_list()], dtype=pl.Binary)
@@ -133,20 +145,21 @@ def as_orders(
     if not sum(map(len, days)):
         return ORDERS.empty()
     orders = pl.concat(days)
-    reach = lanes.next_scheduled(orders["lane"].to_numpy(), orders["day"].to_numpy())
+    lane, day = orders["lane"].to_numpy(), orders["day"].to_numpy()
+    is_purchase = lanes.kind == "purchase"
 
-    def on(day: pl.Expr) -> pl.Expr:
-        return pl.col("plan_date") + pl.duration(days=day)
+    def on(days: Ints) -> pl.Expr:
+        return pl.col("plan_date") + pl.duration(days=pl.lit(days))
 
-    day, lead = pl.col("day"), pl.col("lead_days")
-    start = day - lead if lanes.kind == "purchase" else day
+    start, due = (lanes.order_day(lane, day), day) if is_purchase else (day, day + lanes.lead[lane])
     orders = orders.hstack(lanes.rows[_OF_LANE][orders["lane"]]).with_columns(
         start_date=on(start),
-        due_date=on(start + lead),
-        covers_until=on(pl.lit(reach)),
+        due_date=on(due),
+        covers_until=on(lanes.next_scheduled(lane, day)),
         kind=pl.lit(lanes.kind),
         attempt=1,
         adjustments=None,
+        unit_costs=None,
     )
     if not lanes.released["is_live"].all():
         dead = lanes.released.filter(~pl.col("is_live")).group_by("lane", "start_date").len("dead")
@@ -162,7 +175,7 @@ def as_orders(
             maintain_order="left",
         )
     order_ids, shipment_ids = [], []
-    names = orders["group_id", "fleet_id", "partner_id", "start_date", "attempt"]
+    names = orders["group_id", "fleet_id", "partner_key", "start_date", "attempt"]
     for group, fleet, partner, start_date, attempt in names.iter_rows():
         yymmdd = f"{start_date:%y%m%d}"
         order_ids.append(order_id(lanes.kind, group, partner, yymmdd, attempt))
@@ -175,11 +188,18 @@ def as_orders(
 
 
 def with_loads(orders: pl.DataFrame, lines: pl.DataFrame, master: MasterData) -> pl.DataFrame:
-    """Add each order's `volume` and `value`. A line's `order` is a row of `orders`."""
+    """Add each order's `volume` and `value`. A line's `order` is a row of `orders`.
+
+    One whose item has offers counts at its own `unit_cost`.
+    """
     row, item, units = (lines[name].to_numpy() for name in ("order", "item", "quantity"))
+    volume, price = (master.items[name].to_numpy()[item] for name in ("volume", "unit_cost"))
+    if master.offers.height and "unit_cost" in lines:
+        paid = lines["unit_cost"].to_numpy()
+        price = np.where(np.isin(item, master.offers["item"]) & ~np.isnan(paid), paid, price)
     return orders.with_columns(
-        pl.Series(name, sum_by(row, units * master.items[of].to_numpy()[item], orders.height))
-        for name, of in (("volume", "volume"), ("value", "unit_cost"))
+        volume=sum_by(row, units * volume, orders.height),
+        value=sum_by(row, units * price, orders.height),
     )
 
 

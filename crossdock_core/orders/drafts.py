@@ -12,6 +12,8 @@ import polars as pl
 from crossdock_core.arrays import Bools, Floats, Ints, sum_by
 from crossdock_core.findings import combine
 from crossdock_core.fixed_point import to_units
+from crossdock_core.orders.buying.extras import with_extras
+from crossdock_core.orders.buying.prices import with_prices
 from crossdock_core.orders.documents import as_orders
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.orders.lanes import Lines
@@ -53,6 +55,7 @@ class TransferDraft:
 
 def weigh_purchases(inputs: OrderInputs) -> PurchaseDraft:
     """Find what each item would save by arriving on the first possible day, scheduled or not."""
+    inputs = with_extras(inputs)
     lanes, size = inputs.inbound, inputs.items.height
     lane, sku, cycle, line_cost = (
         inputs.items[name].to_numpy() for name in ("lane", "sku", "cycle_days", "order_cost")
@@ -115,11 +118,11 @@ def finish_orders(draft: TransferDraft, elsewhere: pl.DataFrame) -> tuple[pl.Dat
         transfers = Transfers(inputs, warehouse.with_only(purchases.arrivals, purchases.short_from))
         today = transfers.ask(0)
         short = transfers.run(today, outbound.gain(transfers.weigh(today), elsewhere) >= 0)
-    filled, loaded = pl.concat(purchases.adjustments), pl.concat(transfers.adjustments)
-    orders = [
+    (lines, filled), loaded = purchases.finished(), pl.concat(transfers.adjustments)
+    bought, sent = [
         as_orders(inputs.edits.added_to(days, lanes), lanes, notes, master)
         for lanes, days, notes in (
-            (inbound, purchases.lines, filled),
+            (inbound, lines, filled),
             (outbound, transfers.lines, loaded),
         )
     ]
@@ -129,4 +132,5 @@ def finish_orders(draft: TransferDraft, elsewhere: pl.DataFrame) -> tuple[pl.Dat
         cut_warnings(loaded, outbound, master),
         inputs.findings,
     ]
-    return pl.concat(orders), by_store(short, outbound), combine(findings)
+    orders = pl.concat([with_prices(bought, inputs.bought, master), sent])
+    return orders, by_store(short, outbound), combine(findings)

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, field
 from datetime import timedelta
 
-import numpy as np
 import polars as pl
 
+from crossdock_core.dates import epoch_days
 from crossdock_core.findings import found, number
-from crossdock_core.frames import BOOKED, FINDINGS, MOVES
-from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.frames import BOOKED, BOUGHT, FINDINGS, MOVES
+from crossdock_core.inputs.master import MasterData, look_up, row_number
+from crossdock_core.orders.buying.prices import prices_of
 from crossdock_core.orders.documents import order_moves, with_lines, with_loads
 from crossdock_core.orders.lanes import Kind, Lanes
 from crossdock_core.schedule.plan import Plan, from_groups
@@ -30,14 +31,20 @@ class Edits:
         """Give the pairs, or the group items, whose line a planner has fixed on each day."""
         if self.rows.is_empty():
             return {}
-        return dict(self.rows.filter(kind=kind).group_by("day").agg("row").rows())
+        return dict(self.rows.filter("is_regular", kind=kind).group_by("day").agg("row").rows())
+
+    @property
+    def bought(self) -> pl.DataFrame:
+        return BOUGHT.of(self.rows.filter(kind="purchase")) if self.rows.height else BOUGHT.empty()
 
     def added_to(self, days: list[pl.DataFrame], lanes: Lanes) -> list[pl.DataFrame]:
         """Add the edited lines of these lanes to each day's planned lines."""
         if self.rows.is_empty():
             return days
         rows = self.rows.filter(pl.col("packs") > 0, kind=lanes.kind)
-        lines = rows.join(lanes.rows, on=["group_id", "partner_id"]).select(
+        lines = rows.join(
+            lanes.rows, on=["group_id", "partner_id", "own_lead_days"], nulls_equal=True
+        ).select(
             "lane",
             items=pl.concat_list(pl.col("item").cast(pl.Int32)),
             packs=pl.concat_list("packs"),
@@ -55,32 +62,47 @@ def edits_of(ledger: Ledger, plan: Plan, standing: pl.DataFrame, master: MasterD
     if edits.is_empty() or (edits := edits.join(standing, on="group_id", how="anti")).is_empty():
         return Edits()
 
-    def places(rows: pl.DataFrame, kind: str, partner: pl.Expr, lead: pl.Expr) -> pl.DataFrame:
+    def places(rows: pl.DataFrame, kind: str, **partner: pl.Expr) -> pl.DataFrame:
         return rows.select(
             *(from_groups(plan.groups, rows, n) for n in ("group_id", "warehouse_id", "plan_date")),
             *(look_up(master.items, name, "item") for name in ("item_id", "pack_size")),
-            "item",
+            *("item", "row"),
             kind=pl.lit(kind),
-            partner_id=partner,
-            lead=lead,
-            row=np.arange(rows.height),
+            **partner,
         ).filter(pl.col("item_id").is_in(edits["item_id"].implode()))
 
     store_id, store_lead = (look_up(master.stores, n, "store") for n in ("store_id", "lead_days"))
+    sources = plan.items.select("group", "item", row=row_number()).join(master.sources, on="item")
     known = pl.concat(
         [
-            places(plan.items, "purchase", pl.col("supplier_id"), pl.col("lead_days")),
-            places(plan.pairs, "transfer", store_id, store_lead),
-        ]
+            places(
+                sources,
+                "purchase",
+                partner_id=pl.col("supplier_id"),
+                supplier=pl.col("supplier"),
+                lead_now=look_up(master.suppliers, "own_lead_days", "supplier"),
+            ),
+            places(
+                plan.pairs.with_columns(row=row_number()),
+                "transfer",
+                partner_id=store_id,
+                road=store_lead,
+            ),
+        ],
+        how="diagonal",
     )
-    order = ["kind", "group_id", "partner_id", "start_date"]
+    order = ["kind", "group_id", "partner_id", "own_lead_days", "start_date"]
+    is_other_lead = pl.col("own_lead_days").ne_missing(pl.col("lead_now"))
     rows = (
         edits.rename({"group_id": "was_in"})
         .join(known, on=["kind", "warehouse_id", "partner_id", "item_id"], how="left")
-        .sort(pl.col("group_id") != pl.col("was_in"), "group_id", maintain_order=True)
+        .sort(
+            pl.col("group_id") != pl.col("was_in"), "group_id", is_other_lead, maintain_order=True
+        )
+        .with_columns(own_lead_days="lead_now")
         .unique(["order_id", "item_id"], keep="first", maintain_order=True)
         .unique([*order, "item_id"], keep="last", maintain_order=True)
-        .join(ledger.released.filter("is_live"), on=order, how="anti")
+        .join(ledger.released.filter("is_live"), on=order, how="anti", nulls_equal=True)
     )
     is_placed = (pl.col("start_date") >= pl.col("plan_date")).fill_null(False)
     message = pl.format(
@@ -91,16 +113,22 @@ def edits_of(ledger: Ledger, plan: Plan, standing: pl.DataFrame, master: MasterD
         .otherwise(pl.lit("its order was not released on its day")),
     )
     lapsed = rows.filter(~is_placed).with_columns(group_id=pl.coalesce("group_id", "was_in"))
-    days, lead = (pl.col("start_date") - pl.col("plan_date")).dt.total_days(), pl.col("lead")
+    rows = rows.filter(is_placed)
+    start, supplier = epoch_days(rows["start_date"]), rows["supplier"].fill_null(0).to_numpy()
+    days = (pl.col("start_date") - pl.col("plan_date")).dt.total_days()
+    lead = pl.col("road").fill_null(pl.Series(master.lead_times.due(supplier, start) - start))
     packs = (pl.col("quantity") / pl.col("pack_size") - 1e-6).ceil()  # the pack may have changed
-    placed = rows.filter(is_placed).with_columns(
+    regular = look_up(plan.items, "supplier", pl.when(kind="purchase").then("row"))
+    placed = rows.with_columns(
         day=days + lead * (pl.col("kind") == "purchase"),
         due_date=pl.col("start_date") + pl.duration(days=lead),
+        is_regular=(pl.col("supplier") == regular).fill_null(True),
         packs=packs.cast(pl.Int64),
         quantity=packs * pl.col("pack_size"),
     )
     orders = placed.filter(pl.col("packs") > 0)
-    lines = orders["item", "quantity"].with_row_index("order")
+    lines = orders.select("item", "quantity", prices_of(orders, BOUGHT.empty(), master))
+    lines = lines.with_row_index("order")
     return Edits(
         placed,
         order_moves(orders, lines, master),

@@ -10,12 +10,14 @@ from crossdock_core.findings import combine
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.weekdays import LONGEST_GAP
+from crossdock_core.orders.buying.quotes import Extra, Quotes
 from crossdock_core.orders.edits import Edits
 from crossdock_core.orders.lanes import Lanes
 from crossdock_core.orders.limits.capacity import Capacity
 from crossdock_core.orders.limits.trucks import Trucks
 from crossdock_core.orders.limits.warnings import capacity_warnings
 from crossdock_core.policy.interface import Policy
+from crossdock_core.schedule.groups import Grouping
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.opening import Opening
 from crossdock_core.stock.sell_through import last_order_day
@@ -48,6 +50,9 @@ class OrderInputs:
     trucks: Trucks | None  # None where no truck or dock has a capacity
     edits: Edits
     findings: pl.DataFrame
+    bought: pl.DataFrame  # the firm `BOUGHT` lines, if some supplier has a capacity
+    quotes: Quotes | None  # None if no item has offers
+    extras: tuple[Extra, ...] = ()  # which `skus` counts on
 
     def __len__(self) -> int:
         return len(self.lane)
@@ -55,14 +60,15 @@ class OrderInputs:
 
 def order_inputs(
     plan: Plan,
-    master: MasterData,
+    grouping: Grouping,
     opening: Opening,
     policy: Policy,
     lanes: tuple[Lanes, Lanes],
     edits: Edits,
-    horizon: int,
+    bought: pl.DataFrame,
     any_day: bool,
 ) -> OrderInputs:
+    master, rules = grouping.master, grouping.master.origin[0]
     (inbound, outbound), findings, trucks = lanes, [edits.findings], None
     skus, sku_of = np.unique(opening.of_items, return_inverse=True)
     item = plan.pairs["item"].to_numpy()
@@ -73,21 +79,21 @@ def order_inputs(
     longest = plan.stores.group_by("group").agg(
         store_days=pl.max("cycle_days"), road_days=pl.min("lead_days")
     )
-    items = (
-        plan.items.join(of_lane, on=["group", "supplier"], maintain_order="left")
-        .join(longest, on="group", maintain_order="left")
-        .with_columns(
-            look_up(master.items, "unit_cost", "item"),
-            *_ending_days(master),
-            look_up(master.items, "shelf_life_days", "item").fill_null(0),
-            sku=sku_of,
-            age=opening.age[opening.of_items],
-        )
+    items = plan.items.join(of_lane, on=["group", "supplier"], maintain_order="left")
+    items = items.join(longest, on="group", maintain_order="left").with_columns(
+        *_ending_days(master, items, inbound),
+        look_up(master.items, "shelf_life_days", "item").fill_null(0),
+        sku=sku_of,
+        slice=pl.lit(grouping.slice_of).gather("item"),
+        age=opening.age[opening.of_items],
     )
+    quotes = None
+    if items["item"].is_in(master.offers["item"].implode()).any():
+        quotes = Quotes(items, inbound, master, edits.rows, pl.concat([bought, edits.bought]))
     return OrderInputs(
         plan.without_pairs(),
         master,
-        horizon,
+        rules.horizon_days,
         any_day,
         policy,
         inbound,
@@ -104,6 +110,8 @@ def order_inputs(
         trucks=trucks,
         edits=edits,
         findings=combine(findings),
+        bought=bought,
+        quotes=quotes,
     )
 
 
@@ -117,7 +125,7 @@ def _sent_today(plan: Plan, opening: Opening, lanes: Lanes) -> Ints:
     return sent
 
 
-def _ending_days(master: MasterData) -> list[pl.Expr]:
+def _ending_days(master: MasterData, items: pl.DataFrame, lanes: Lanes) -> list[pl.Expr]:
     """Give an item's `final_arrival`, and the `handover` by which its successor can have come."""
     if not (master.has_replacements or master.items["buy_until"].count()):
         return [
@@ -128,8 +136,11 @@ def _ending_days(master: MasterData) -> list[pl.Expr]:
     supplier = look_up(master.items, "supplier", successor)
     lead, weekdays = (look_up(master.suppliers, n, supplier) for n in ("lead_days", "weekdays"))
     handover = last + lead + pl.lit(pl.Series(LONGEST_GAP)).gather(weekdays)
+    days = items.select(last.fill_null(-1).clip(0)).to_series().to_numpy()
+    arrival = pl.lit(lanes.last_arrival(items["lane"].to_numpy(), days))
+    final = pl.when(last >= 0).then(arrival).when(last < 0).then(pl.col("lead_days") - 1)
     return [
-        (last.clip(-1) + pl.col("lead_days")).fill_null(NEVER).alias("final_arrival"),
+        final.fill_null(NEVER).alias("final_arrival"),
         pl.when(successor != pl.col("item"), last >= 0)
         .then(handover)
         .otherwise(0)

@@ -1,7 +1,7 @@
 """A lane joins a group to one supplier or one store. It carries at most one live order a day.
 
-The lanes of one fleet and partner share a `truck` number, and their orders of a day are one
-shipment.
+A supplier has a lane for each of its lead times. The lanes of one fleet and partner share a `truck`
+number, and their orders of a day are one shipment.
 
 A lane is scheduled on the days `anchor + phase + k · cycle`, each moved to the next open day. Every
 order records the day that it was sized to reach. A lane whose orders no longer reach (after a
@@ -16,6 +16,7 @@ import polars as pl
 
 from crossdock_core.arrays import Bools, Floats, Ints
 from crossdock_core.dates import epoch_days
+from crossdock_core.inputs.lead_times import PARTNER_KEY
 from crossdock_core.inputs.master import MasterData, look_up, row_number
 from crossdock_core.orders.calendar import build_calendar
 from crossdock_core.schedule.plan import Plan, sums
@@ -24,7 +25,8 @@ from crossdock_core.stock.supply import NEVER
 Kind = Literal["purchase", "transfer"]
 # Some lines' lanes, their days, and the money that each saves.
 Lines = tuple[Ints, int | Ints, Floats]
-_LANE = ("group_id", "partner_id")
+_LANE = ("group_id", "partner_key")
+_TRUCK = ("fleet_id", "partner_key")
 _LANE_COLUMNS = ("group_id", "fleet_id", "warehouse_id", "warehouse", "plan_date", "anchor_date")
 
 
@@ -42,7 +44,7 @@ class Lanes:
     ) -> None:
         self.kind = kind
         truck, route = (
-            pl.struct(owner, "partner_id").rank("dense").cast(pl.Int64) - 1
+            pl.struct(owner, PARTNER_KEY).rank("dense").cast(pl.Int64) - 1
             for owner in ("fleet_id", "warehouse_id")
         )
         is_transfer = kind == "transfer"
@@ -50,11 +52,14 @@ class Lanes:
             lane=row_number(),
             truck=truck,
             route=route,
+            partner_key=PARTNER_KEY,
             days_to_door=pl.col("lead_days") * is_transfer,
         )
         self.truck: Ints = self.rows["truck"].to_numpy()
         self.all: Ints = np.arange(rows.height)
-        self.lead: Ints = rows["lead_days"].to_numpy()
+        self.lead: Ints = rows["lead_days"].to_numpy()  # of an order that starts today
+        self._lead_times, self._today = master.lead_times, epoch_days(rows["plan_date"])
+        self._supplier: Ints = self.all if is_transfer else rows["supplier"].to_numpy()
         self.order_cost: Floats = rows["order_cost"].to_numpy()
         self.cycle: Ints = rows["cycle_days"].to_numpy()
         self._anchor = epoch_days(rows["anchor_date"]) - epoch_days(rows["plan_date"])
@@ -65,16 +70,16 @@ class Lanes:
         partner_column = "location_id" if is_transfer else "supplier_id"
         self._calendar = build_calendar(routes, master, partner_column)
 
-        self.released = released.filter(kind=kind).join(
-            self.rows[*_LANE, "lane", "plan_date", "lead_days"], on=_LANE
-        )
-        self.live = self.released.filter("is_live").select(
+        released = released.filter(kind=kind).with_columns(partner_key=PARTNER_KEY)
+        self.released = released.join(self.rows[*_LANE, "lane", "plan_date"], on=_LANE)
+        live = self.released.filter("is_live")
+        self.live = live.select(
             "lane",
             "cut_item_ids",
             day=_day("start_date" if is_transfer else "planned_due_date"),
             covers_until=_day("covers_until"),
             # Where a lead time has changed since, this day would give the same order its id again.
-            namesake_day=_day("start_date") + pl.col("lead_days") * (not is_transfer),
+            namesake_day=self._day_of(live),
         )
         lane = self.live["lane"].to_numpy()
         taken = (_key(lane, self.live[name].to_numpy()) for name in ("day", "namesake_day"))
@@ -83,15 +88,35 @@ class Lanes:
         self.loads = booked.filter(kind=kind) if booked.height else booked
         self._booked: dict[int, dict[str, float]] = {}
         if self.loads.height:
-            trucks = self.rows.unique("truck").select(
-                "fleet_id", "partner_id", "truck", "plan_date", "lead_days"
-            )
-            day = _day("start_date") + pl.col("lead_days") * (not is_transfer)
-            loads = self.loads.join(trucks, on=["fleet_id", "partner_id"])
+            trucks = self.rows.unique("truck").select(*_TRUCK, "truck", "lane", "plan_date")
+            loads = self.loads.with_columns(partner_key=PARTNER_KEY).join(trucks, on=_TRUCK)
+            day = self._day_of(loads)
             loads = loads.with_columns(key=pl.col("truck") * NEVER + day).sort("key", "group_id")
             self._booked = {
                 row["key"]: row for row in sums(loads, ["key"], "volume", "value").to_dicts()
             }
+
+    def _day_of(self, orders: pl.DataFrame) -> pl.Series:
+        """Give the day at the warehouse of orders that have a `lane` and a `start_date`."""
+        start = orders.select(_day("start_date")).to_series()
+        if self.kind == "transfer":
+            return start
+        return pl.Series(self.arrival(orders["lane"].to_numpy(), start.to_numpy()))
+
+    def arrival(self, lane: Ints, ordered: int | Ints) -> Ints:
+        """Give the first day on which a purchase of the day `ordered` could arrive."""
+        today = self._today[lane]
+        return self._lead_times.due(self._supplier[lane], today + ordered) - today
+
+    def last_arrival(self, lane: Ints, ordered: int | Ints) -> Ints:
+        """Give the last day on which a purchase arrives that is placed by the day `ordered`."""
+        day = self.arrival(lane, ordered)
+        return day - (self.order_day(lane, day) > ordered)
+
+    def order_day(self, lane: Ints, day: int | Ints) -> Ints:
+        """Give the day on which to order for an arrival. A Friday's may be made up on Saturday."""
+        today = self._today[lane]
+        return (self._lead_times.ordered(self._supplier[lane], today + day) - today).clip(0)
 
     def booked(self, lane: Ints, day: int | Ints, what: Literal["volume", "value"]) -> Floats:
         """Give the load on each lane's truck that day, from orders that this plan cannot change."""
@@ -106,7 +131,7 @@ class Lanes:
         keys, row = np.unique(keys, return_inverse=True)
         truck = (keys + NEVER // 2) // NEVER
         trucks: pl.DataFrame = self.rows.unique("truck").sort("truck")[truck]
-        return trucks.select("fleet_id", "partner_id").with_columns(
+        return trucks.select(_TRUCK).with_columns(
             day=keys - truck * NEVER,
             saving=np.bincount(row[: len(lane)], saving, len(keys)).astype(np.float64),
             is_paid=np.isin(keys, list(self._booked)),
@@ -119,7 +144,7 @@ class Lanes:
         """
         (lane, day, saving), saved, paid = lines, {}, list(self._booked)
         if elsewhere.height:
-            rows = elsewhere.join(self.rows.unique("truck"), on=["fleet_id", "partner_id"])
+            rows = elsewhere.join(self.rows.unique("truck"), on=_TRUCK)
             rows = rows.group_by(key=pl.col("truck") * NEVER + pl.col("day")).agg(
                 pl.sum("saving"), pl.col("is_paid").any()
             )
@@ -131,7 +156,7 @@ class Lanes:
         total: Floats = np.bincount(row, saving) + others
         return total[row] - self.order_cost[lane] * ~is_paid
 
-    def is_free(self, lane: Ints, day: int) -> Bools:
+    def is_free(self, lane: Ints, day: int | Ints) -> Bools:
         is_open: Bools = self.next_open(lane, day - 1) == day
         return is_open & ~self.is_taken(lane, day)
 
@@ -143,6 +168,16 @@ class Lanes:
         day = self.next_open(lane, after)
         while (taken := self.is_taken(lane, day)).any():
             day = np.where(taken, self.next_open(lane, day), day)
+        return day
+
+    def last_open(self, lane: Ints, up_to: Ints) -> Ints:
+        return self._calendar.last_open(self._route[lane], up_to)
+
+    def last_free(self, lane: Ints, up_to: Ints) -> Ints:
+        """Give the last open day without a released order. There must be one from today on."""
+        day = self.last_open(lane, up_to)
+        while (taken := self.is_taken(lane, day)).any():
+            day = np.where(taken, self.last_open(lane, day - 1), day)
         return day
 
     def next_scheduled(self, lane: Ints, after: int | Ints, cycle: Ints | None = None) -> Ints:
@@ -198,20 +233,22 @@ def lanes_of(
     plan: Plan, master: MasterData, released: pl.DataFrame, booked: pl.DataFrame
 ) -> tuple[Lanes, Lanes]:
     """Make the plan's lanes from its suppliers, and those to its stores."""
-
-    suppliers = (
-        plan.items.group_by("group", "supplier")
-        .agg(
-            pl.min("lead_days", "phase_days"),
-            cycle_days=pl.first("supplier_days"),
-            partner_id=pl.first("supplier_id"),
-            order_cost=pl.first("supplier_cost"),
-        )
-        .sort("group", "supplier")
-        .with_columns(
-            look_up(master.suppliers, n, "supplier") for n in ("weekdays", "min_order_value")
-        )
+    regular = plan.items.group_by("group", "supplier").agg(
+        pl.min("phase_days"), cycle_days=pl.first("supplier_days")
     )
+    if master.offers.height:  # a lane that brings nothing regularly is open on any day
+        others = plan.items["group", "item"].join(master.offers, on="item")["group", "supplier"]
+        others = others.unique().join(regular, on=others.columns, how="anti")
+        regular = pl.concat(
+            [regular, others.with_columns(cycle_days=pl.lit(1, pl.Int64))], how="diagonal"
+        )
+    terms = ("order_cost", "weekdays", "working_days", "own_lead_days", "min_order_value")
+    suppliers = plan.with_group(regular.sort("group", "supplier"), *_LANE_COLUMNS).with_columns(
+        *(look_up(master.suppliers, name, "supplier") for name in terms),
+        partner_id=look_up(master.suppliers, "supplier_id", "supplier"),
+    )
+    today = epoch_days(suppliers["plan_date"])
+    lead = master.lead_times.due(suppliers["supplier"].to_numpy(), today) - today
     stores = plan.stores.select(
         "group",
         "cycle_days",
@@ -221,9 +258,10 @@ def lanes_of(
         *(look_up(master.stores, name, "store") for name in ("weekdays", "truck_capacity")),
         look_up(master.warehouses, "daily_capacity", look_up(master.stores, "warehouse", "store")),
         partner_id="store_id",
+        own_lead_days=pl.lit(None, pl.Int64),
     )
     return (
-        Lanes("purchase", plan.with_group(suppliers, *_LANE_COLUMNS), master, released, booked),
+        Lanes("purchase", suppliers.with_columns(lead_days=lead), master, released, booked),
         Lanes("transfer", plan.with_group(stores, *_LANE_COLUMNS), master, released, booked),
     )
 

@@ -3,10 +3,13 @@
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import NO_LIMIT, Bools, Ints, sum_by
+from crossdock_core.arrays import NO_LIMIT, Bools, Ints, ceil_div, sum_by
 from crossdock_core.demand.interface import Days
+from crossdock_core.orders.buying.lines import OfferedLines
 from crossdock_core.orders.documents import (
     ADJUSTMENTS,
+    BREAK,
+    CASES,
     FILLER,
     SETBACKS,
     adjusted,
@@ -38,7 +41,11 @@ class Purchases:
         # Of the day in hand: the packs, and the demand, stock and safety stock behind them.
         self._packs, *self._reasons = np.zeros((4, group_items.height), np.int64)
         self._bought: list[Ints] = [np.zeros((3, 0), np.int64)]
-        self.lines: list[pl.DataFrame] = []
+        self._offered = OfferedLines(inputs, inputs.quotes) if inputs.quotes else None
+        self._quote = np.full(group_items.height, -1)  # of the day's line, if its item has offers
+        self._own_price = inputs.master.items["unit_cost"].to_numpy()[self._item]
+        self._extras = list(inputs.extras)
+        self._lines: list[pl.DataFrame] = []
         self.adjustments = [ADJUSTMENTS.empty()]
         self.short_from = np.full(len(warehouse.change), NEVER)  # per sku, if some transfer is
 
@@ -55,7 +62,7 @@ class Purchases:
             day = int(upcoming[waiting].min())
             today = waiting[upcoming[waiting] == day]
             self._commit(today, np.full(len(today), day))
-            self._packs[:] = 0
+            self._packs[:], self._quote[:] = 0, -1
             # Groups that share a sku take turns. One that is off its schedule goes first, so that
             # the scheduled one sees its purchase, as it would if that had been released earlier.
             today = today[np.argsort(own_day[today] == day, kind="stable")]
@@ -75,11 +82,12 @@ class Purchases:
                     packs *= tops_up | is_needed
                 if (is_fixed := np.isin(turn, fixed)).any():
                     self._give_up(turn[is_fixed], day, again[is_fixed])
-                self._buy(turn, day, packs * ~is_fixed)
+                self._buy_as_offered(turn, day, packs * ~is_fixed, safety - lowest, again)
                 if warehouse.expiry:
                     ends = day + warehouse.expiry.days_usable[warehouse.sku[turn]]
                     self._give_up(turn[ends < again], day, again[ends < again])
                 upcoming[turn], own_day[turn] = again, until
+            self._note_terms(day)
             for shipment, gap in self.minimums.shortfalls(day, due, self._packs):
                 if (shipment := np.setdiff1d(shipment, fixed)).size:
                     self._meet_minimum(day, shipment, gap)
@@ -123,8 +131,33 @@ class Purchases:
             reason[turn] = values
         return safety, lowest
 
+    def _buy_as_offered(self, turn: Ints, day: int, packs: Ints, need: Ints, again: Ints) -> None:
+        """Buy these `packs`, or for an item that has offers, what meets its `need` best."""
+        offered, warehouse = self._offered, self._warehouse
+        if not (offered and (is_offered := offered.has_offers[turn] & (packs > 0)).any()):
+            self._buy(turn, day, packs)
+            return
+        quotes, rest = offered.quotes, np.zeros_like(self._packs)
+        rest[turn] = need * is_offered
+        quote, quantity = offered.regular(day, rest, self._reasons[2], self._committed)
+        rows = quotes.group_item[quote]
+        self._quote[rows], self.minimums.price[rows] = quote, quotes.price[quote]
+        self._buy(turn, day, packs * ~is_offered)
+        self._buy(rows, day, quantity // warehouse.pack[rows])
+        rest[rows] -= quantity
+        if (is_short := rest[turn] > 0).any():
+            for extra in offered.overflow(day, rest, self._committed):
+                rows = quotes.group_item[extra.quote]
+                warehouse.buy(rows, extra.day, extra.quantity // warehouse.pack[rows])
+                self._bought.append(np.array([warehouse.sku[rows], extra.day, extra.quantity]))
+                self._extras.append(extra)
+            self._give_up(turn[is_short], day, again[is_short])
+
     def _buy(self, group_item: Ints, day: int, packs: Ints) -> None:
         self._packs[group_item] += packs
+        if self._offered and (rows := np.flatnonzero(self._quote[group_item] >= 0)).size:
+            quantity = packs[rows] * self._warehouse.pack[group_item[rows]]
+            self._offered.quotes.use(self._quote[group_item[rows]], day, quantity)
         self._warehouse.buy(group_item, day, packs)
 
     def _meet_minimum(self, day: int, shipment: Ints, gap: float) -> None:
@@ -190,15 +223,50 @@ class Purchases:
             more = allowed_for(packs, warehouse.pack[bought], demand + safety - stock, allowance)
             names = day, warehouse.lane[bought], self._item[bought]
             self.adjustments.append(adjusted(*names, more, cause=SETBACKS))
-        self.lines.append(
-            lines_of(
-                day,
-                warehouse.lane[bought],
-                self._item[bought],
-                packs,
-                cover_days=self._committed[bought] - day,
-                demand=demand,
-                stock=stock,
-                safety_stock=safety,
-            )
+        lines = {"lane": warehouse.lane[bought], "item": self._item[bought], "packs": packs}
+        reasons = {"demand": demand, "stock": stock, "safety_stock": safety}
+        cover_days = self._committed[bought] - day
+        self._lines.append(
+            pl.DataFrame(lines | reasons | {"cover_days": cover_days, "day": bought * 0 + day})
         )
+
+    def _note_terms(self, day: int) -> None:
+        """Note the packs that a price break or a case has added to the day's lines."""
+        bought = np.flatnonzero(self._packs)
+        demand, stock, safety = (reason[bought] for reason in self._reasons)
+        pack, case = self._warehouse.pack[bought], self._policy.item_case[bought]
+        names, is_quoted = (
+            (day, self._warehouse.lane[bought], self._item[bought]),
+            self._quote[bought] >= 0,
+        )
+        if (case > pack).any() or is_quoted.any():
+            more = self._packs[bought] - ceil_div(demand + safety - stock, pack)
+            is_case = more * pack < case
+            self.adjustments.append(adjusted(*names, more.clip(0) * is_case, cause=CASES))
+            is_break = (
+                ~is_case & is_quoted & (self.minimums.price[bought] < self._own_price[bought])
+            )
+            self.adjustments.append(adjusted(*names, more * is_break, cause=BREAK))
+
+    def finished(self) -> tuple[list[pl.DataFrame], pl.DataFrame]:
+        """Give each day's `lines_of` that are ordered within the horizon, and their notes."""
+        lines, notes = list(self._lines), list(self.adjustments)
+        for extra in self._extras:
+            rows = extra.lines
+            lines.append(rows)
+            notes.append(
+                rows.with_columns(cause=pl.lit(extra.cause), enough=None)[ADJUSTMENTS.names()].cast(
+                    ADJUSTMENTS
+                )
+            )
+        if not lines:
+            return [], pl.concat(notes)
+        rows, key = pl.concat(lines, how="diagonal"), ["day", "lane", "item"]
+        if self._extras:
+            rows = rows.group_by(key).agg(pl.exclude("cover_days").sum(), pl.max("cover_days"))
+        ordered = self._lanes.order_day(rows["lane"].to_numpy(), rows["day"].to_numpy())
+        days = rows.filter(ordered < self._horizon).sort(key).partition_by("day")
+        return [
+            lines_of(day["day"][0], **{c.name: c.to_numpy() for c in day.drop("day")})
+            for day in days
+        ], pl.concat(notes)

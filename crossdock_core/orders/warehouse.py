@@ -4,6 +4,7 @@ import numpy as np
 
 from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, sum_by
 from crossdock_core.fixed_point import to_fixed
+from crossdock_core.model.weekdays import WEEK
 from crossdock_core.orders.expiry import Expiry
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.stock.supply import NEVER, Moves
@@ -29,9 +30,12 @@ class Warehouse:
         )
         self.pack = to_fixed(items["pack_size"].to_numpy())
         # This is the last arrival of a purchase that is placed within the horizon.
-        self.last_arrival = np.minimum(
-            self.final_arrival, inputs.horizon - 1 + lanes.lead[self.lane]
-        )
+        last = lanes.last_arrival(self.lane, inputs.horizon - 1)
+        if quotes := inputs.quotes:  # or that a slower supplier's may have to come with
+            rows = quotes.of(quotes.group_item[quotes.is_limited])
+            theirs = lanes.last_arrival(quotes.lane[rows], inputs.horizon + 2 * WEEK)
+            np.maximum.at(last, quotes.group_item[rows], theirs)
+        self.last_arrival = np.minimum(self.final_arrival, last)
         self.limited_until = np.where(supplied_from <= self.final_arrival, supplied_from, NEVER)
 
         # Transfers must be known as far as the last purchase in the horizon has to reach.
@@ -83,11 +87,11 @@ class Warehouse:
         expired: Ints = self.expiry.so_far(np.arange(len(changes)), changes)[:, day]
         return expired
 
-    def buy(self, group_item: Ints, day: int, packs: Ints) -> None:
+    def buy(self, group_item: Ints, day: int | Ints, packs: Ints) -> None:
         sku, quantity = self.sku[group_item], packs * self.pack[group_item]
         self.change[sku, day] += quantity
         if self.expiry:
-            self.expiry.add(Moves(sku, np.full(len(sku), day), quantity))
+            self.expiry.add(Moves(sku, np.broadcast_to(day, len(sku)), quantity))
 
     def next_supply(self) -> Ints:
         """Give each group item's first later day on which more can arrive, or 0 if it can today."""

@@ -170,7 +170,7 @@ def _with_shared_limit(grouping: Grouping, partitions: pl.DataFrame) -> pl.DataF
         *master.stores.drop_nulls("truck_capacity")["warehouse"],
         *master.warehouses.drop_nulls("daily_capacity")["warehouse"],
     ]
-    items = master.items.select("supplier", slice=grouping.slice_of)
+    items = master.sources.select("supplier", slice=pl.lit(grouping.slice_of).gather("item"))
     fillers = items.filter(look_up(master.suppliers, "min_order_value", "supplier") > 0).unique()
     links = pl.concat(
         [

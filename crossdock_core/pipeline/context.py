@@ -1,7 +1,7 @@
 """The context is what a run knows before it reads any pair. Every stage is given it."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
 from typing import Protocol
@@ -12,6 +12,7 @@ from crossdock_core.demand.forecast import Forecast
 from crossdock_core.demand.learnt import Learnt
 from crossdock_core.inputs import tables
 from crossdock_core.inputs.history import History, read_history
+from crossdock_core.inputs.item_codes import with_codes
 from crossdock_core.inputs.master import MasterData, read_master_data
 from crossdock_core.inputs.pairs import PairTables, stray_findings, unknown_items
 from crossdock_core.inputs.settings import Rules
@@ -67,6 +68,9 @@ class Memory(Protocol):
     def booked(self, batch: Batch, standing: pl.DataFrame) -> pl.DataFrame:
         """Give the `BOOKED` loads: released orders, and the `standing` groups' planned ones."""
 
+    def bought(self, batch: Batch, standing: pl.DataFrame, since: date) -> pl.DataFrame:
+        """Give the `BOUGHT` lines of a batch's items on those orders, from that order date on."""
+
     def keep_forecast(self, forecast: Forecast) -> None:
         """Keep tonight's forecast for people to read. Postgres makes it again when asked."""
 
@@ -94,6 +98,10 @@ class Context:
     @property
     def master(self) -> MasterData:
         return self.grouping.master
+
+    def reading(self, source: Source, memory: Memory) -> "Context":
+        """Give the same context over other connections."""
+        return replace(self, source=with_codes(source, self.master.item_codes), memory=memory)
 
     @property
     def lookalikes(self) -> dict[str, str]:
@@ -134,6 +142,7 @@ def prepare(source: Source, memory: Memory, rules: Rules, when: date | datetime)
     """Read and check the small tables, cut them into groups, and choose the policy."""
     known = memory.last_grouping()
     master = read_master_data(source, rules, known.master if known else None).on(when)
+    source = with_codes(source, master.item_codes)
     receipts = memory.receipts(master.plan_date - timedelta(GRACE_DAYS))
     lines, unused = finished_lines(source.read(tables.DELIVERIES), receipts, master)
     master = with_records(master, lines)

@@ -10,11 +10,13 @@ from crossdock_core.demand.forecast import Forecast
 from crossdock_core.demand.learnt import Learnt
 from crossdock_core.frames import (
     BOOKED,
+    BOUGHT,
     COUNT_REQUESTS,
     EXCESS,
     ID,
     LINES,
     LISTINGS,
+    MONEY,
     ORDERS,
     PREVIOUS_GROUPS,
     PREVIOUS_ITEMS,
@@ -30,15 +32,16 @@ from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pairs import PAIR, PairTables
 from crossdock_core.inputs.settings import Rules
 from crossdock_core.inputs.tables import DELIVERIES
-from crossdock_core.orders.documents import OPTIONAL, map_lists, order_moves, with_loads
+from crossdock_core.orders.buying.prices import own_costs
+from crossdock_core.orders.documents import map_lists, order_moves, with_loads
 from crossdock_core.pipeline.publish import NewPlan
 from crossdock_core.pipeline.results import Placed, Schedules
 from crossdock_core.schedule.groups import Batch, Grouping
 from crossdock_core.schedule.plan import Previous
 from crossdock_core.stock.ledger import Ledger, first_unabsorbed_day
 
-_ORDER_LINES = {"item_id": pl.List(ID), "quantity": pl.List(UNITS)}
-_NOT_KEPT = ("items", "cut_items", "reasons", *OPTIONAL)
+_ORDER_LINES = {"item_id": pl.List(ID), "quantity": pl.List(UNITS), "unit_cost": pl.List(MONEY)}
+_NOT_KEPT = ("items", "cut_items", "reasons", "shipment_id", "adjustments", "unit_costs")
 _CARRIED_ORDERS = Frame({name: unit for name, unit in ORDERS.items() if name not in _NOT_KEPT})
 _CARRIED_ORDERS = Frame({**_CARRIED_ORDERS, **_ORDER_LINES, "cut_item_ids": pl.List(ID)})
 _CARRIED_SHORTAGES = Frame({**SHORTAGES, "items": pl.List(ID)})
@@ -151,10 +154,16 @@ class FrameMemory:
 
     def booked(self, batch: Batch, standing: pl.DataFrame) -> pl.DataFrame:
         master = batch.grouping.master
-        planned = self.planned.join(standing, on="group_id", how="semi")
-        orders = pl.concat([self.released, planned])
-        orders = orders.filter(pl.col("start_date") >= master.plan_date)
+        orders = self._firm(standing, master.plan_date)
         return BOOKED.of(with_loads(orders, _lines(orders, master), master))
+
+    def bought(self, batch: Batch, standing: pl.DataFrame, since: date) -> pl.DataFrame:
+        orders = self._firm(standing, since).filter(kind="purchase")
+        return BOUGHT.of(orders.explode(_ORDER_LINES.keys()))
+
+    def _firm(self, standing: pl.DataFrame, since: date) -> pl.DataFrame:
+        planned = self.planned.join(standing, on="group_id", how="semi")
+        return pl.concat([self.released, planned]).filter(pl.col("start_date") >= since)
 
     def keep_forecast(self, forecast: Forecast) -> None:
         self.forecast = forecast
@@ -185,6 +194,7 @@ class FrameMemory:
         orders = orders.with_columns(
             item_id=map_lists(orders["items"], item_ids),
             quantity=map_lists(orders["items"], master.items["pack_size"]) * orders["packs"],
+            unit_cost=pl.coalesce("unit_costs", map_lists(orders["items"], own_costs(master))),
             cut_item_ids=map_lists(orders["cut_items"], item_ids),
         )
         standing = _of_held(self.planned, new, self.days_ahead >= timedelta(0))

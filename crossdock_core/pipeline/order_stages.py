@@ -1,6 +1,7 @@
 """These stages take a batch from its demand and its schedules to dated orders in whole packs."""
 
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import partial
 from typing import Generic, TypeVar
 
@@ -8,7 +9,8 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.findings import combine
-from crossdock_core.frames import SAVINGS
+from crossdock_core.frames import BOUGHT, SAVINGS
+from crossdock_core.model.weekdays import WEEK
 from crossdock_core.orders.drafts import (
     PurchaseDraft,
     TransferDraft,
@@ -30,6 +32,7 @@ from crossdock_core.schedule import holds
 from crossdock_core.schedule.cycles import long_cycle_warnings
 from crossdock_core.schedule.groups import Batch
 from crossdock_core.schedule.plan import Previous
+from crossdock_core.schedule.totals import with_paid_holding
 from crossdock_core.stock.belief import with_doubt
 from crossdock_core.stock.excess import excess_stock
 from crossdock_core.stock.opening import open_stock
@@ -60,9 +63,10 @@ def project_stock(
         return None
     ledger = ledger if batch is state.batch else ledger.only(batch.has_pair)
     plan = groups.plan.with_pairs(with_doubt(state.pairs, ledger.beliefs))
+    plan = with_paid_holding(plan, master)
     safety = context.policy.safety_stock(plan, demand, master)
     findings = [shelf_life_warnings(plan, safety, master)]
-    costs = buffer_costs(plan, safety, waste_costs(plan, demand, master, safety), master)
+    costs = buffer_costs(plan, safety, waste_costs(plan, demand, master, safety))
     so_far = Placed(batch, state.learnt, costs, findings[0])
     held = holds.held_groups(groups.plan.findings, grouping)
     is_held = np.isin(batch.groups["group"].to_numpy(), held.to_numpy())
@@ -110,9 +114,12 @@ def project_stock(
         excess=excess_stock(plan, demand, opening, master, frozen),
         findings=combine(findings),
     )
+    bought = BOUGHT.empty()
+    if master.offers["weekly_capacity"].count():
+        bought = context.memory.bought(batch, standing, master.plan_date - timedelta(WEEK))
     any_day = context.policy.weighs_money
     return Drafted(
-        so_far, order_inputs(plan, master, opening, policy, lanes, edits, horizon, any_day)
+        so_far, order_inputs(plan, grouping, opening, policy, lanes, edits, bought, any_day)
     )
 
 

@@ -51,7 +51,8 @@ POLICIES = pa.DataFrameSchema(
     | _each(pa.Column(pl.Float64, nullable=True), "expected_fill_rate", "expected_lost_sales_cost")
     | _each(pa.Column(pl.Float64, nullable=True), "expected_stock_value", "other_policy_saving")
     | {"fleet": pa.Column(pl.String, nullable=True)}
-    | _each(pa.Column(pl.Float64, nullable=True), "levelling_cost", "expected_waste_cost"),
+    | _each(pa.Column(pl.Float64, nullable=True), "levelling_cost", "expected_waste_cost")
+    | {"purchase_cost": _AMOUNT},
     row_check(
         "annual_cost", pl.sum_horizontal(_COSTS).is_close(pl.col("annual_cost")), "is no sum"
     ),
@@ -59,7 +60,10 @@ POLICIES = pa.DataFrameSchema(
     unique=["group_id"],
 )
 ITEM_SCHEDULES = pa.DataFrameSchema(
-    _GROUP | _each(_TEXT, "item_id", "supplier_id") | _CYCLE,
+    _GROUP
+    | _each(_TEXT, "item_id", "supplier_id")
+    | _CYCLE
+    | {"unit_cost": _AMOUNT, "offers": pa.Column(pl.String, nullable=True)},
     name="item_schedules",
     unique=["group_id", "item_id"],
 )

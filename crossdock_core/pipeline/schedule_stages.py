@@ -10,6 +10,7 @@ from crossdock_core.frames import PLAN_GROUPS, PLAN_ITEMS, PLAN_PAIRS, PLAN_STOR
 from crossdock_core.pipeline.context import Context
 from crossdock_core.pipeline.demand_stages import DemandTotals, Forecasted
 from crossdock_core.policy.cycle_risks import pair_risks
+from crossdock_core.policy.offer_risks import offer_risks
 from crossdock_core.schedule import holds
 from crossdock_core.schedule.cycles import (
     CycleRisks,
@@ -22,6 +23,7 @@ from crossdock_core.schedule.cycles import (
 from crossdock_core.schedule.fleets import with_fleet_cycles
 from crossdock_core.schedule.groups import Batch
 from crossdock_core.schedule.level_days import with_phases
+from crossdock_core.schedule.offers import with_best_offers
 from crossdock_core.schedule.plan import Plan, Previous
 from crossdock_core.schedule.totals import PairSums, summed
 
@@ -37,6 +39,7 @@ class Groups:
     unchanged: list[int]  # the partitions that are here only for the sake of their fleet
     batch_of: dict[int, int]  # by partition, if there are several batches
     is_weighed: bool  # some order may have to pay for its shipment
+    offered: pl.DataFrame  # `OFFERED_PAIRS`, until the offers are chosen
 
     def __len__(self) -> int:
         return len(self.plan)
@@ -60,7 +63,8 @@ def aggregate(context: Context, totals: Sequence[DemandTotals]) -> Groups:
     fingerprints = {key: value for each in totals for key, value in each.fingerprints.items()}
     batch = Batch(grouping, list(fingerprints), totals[0].number)
     previous = context.memory.previous(batch.linked_groups["group_id"].to_list())
-    plan = summed(PairSums.joined([each.sums for each in totals], master), grouping)
+    sums = PairSums.joined([each.sums for each in totals], master)
+    plan = summed(sums, grouping)
     findings = combine(each.findings for each in totals)
     if findings.height or master.findings.height:
         of_master = holds.assign_groups(master.findings.filter(IS_ERROR), plan, previous, grouping)
@@ -75,7 +79,19 @@ def aggregate(context: Context, totals: Sequence[DemandTotals]) -> Groups:
     batch_of = {key: each.number for each in totals for key in each.fingerprints if len(totals) > 1}
     plan = plan.with_findings(combine([findings, jumps]))
     unchanged = [partition for each in totals for partition in each.unchanged]
-    return Groups(plan, previous, batch, fingerprints, unchanged, batch_of, is_weighed)
+    return Groups(
+        plan, previous, batch, fingerprints, unchanged, batch_of, is_weighed, sums.offered
+    )
+
+
+def choose_offers(context: Context, groups: Groups) -> Groups:
+    """Give each item that has offers its regular supplier and its price break."""
+    if groups.offered.is_empty():
+        return groups
+    plan = with_best_offers(
+        groups.plan, groups.offered, groups.previous, context.grouping, offer_risks
+    )
+    return replace(groups, plan=plan, offered=groups.offered.clear())
 
 
 def solve(groups: Groups) -> Groups:
@@ -115,7 +131,7 @@ def _reached(context: Context, groups: Groups) -> Groups:
         now.join(then, on=key, how="anti", nulls_equal=True).select("group_id")
         for now, then, key in (
             (plan.groups, old.groups, ["group_id", "anchor_date", "scheduled_annual_cost"]),
-            (plan.items, old.items, [*days, "item_id"]),
+            (plan.items, old.items, [*days, "item_id", "supplier_id", "unit_cost"]),
             (plan.stores, old.stores, [*days, "store_id"]),
         )
     )

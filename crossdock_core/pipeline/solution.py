@@ -19,6 +19,7 @@ from crossdock_core.pipeline.publish import conclude, publish
 from crossdock_core.pipeline.stages import run_pipeline
 from crossdock_core.policy.count_requests import most_valuable
 from crossdock_core.progress import StageRunner
+from crossdock_core.schedule.offers import weighed_offers
 from crossdock_core.stock.suppliers import supplier_performance
 
 ORDER_FRAMES = (
@@ -29,6 +30,7 @@ ORDER_FRAMES = (
     "excess",
     "count_requests",
     "supplier_performance",
+    "offers",
 )
 
 
@@ -89,6 +91,12 @@ class Solution:
         return supplier_performance(grouping.master) if grouping else SUPPLIER_PERFORMANCE.empty()
 
     @property
+    def offers(self) -> pl.DataFrame:
+        """These offers were weighed for each item, with their annual costs and their verdicts."""
+        schedules = self._carried.schedules
+        return weighed_offers(schedules.item_schedules if schedules else None)
+
+    @property
     def forecasts(self) -> pl.DataFrame:
         """This is each pair's expected demand on each day of the horizon, computed when read."""
         carried = self._carried
@@ -113,7 +121,8 @@ class Solution:
         return self.findings.filter(IS_ERROR)["group_id"].drop_nulls().unique().sort().to_list()
 
     def _lines(self, kind: str, *ends: str) -> pl.DataFrame:
-        carried, line = self._carried, ("item_id", "quantity", "packs")
+        carried, line = self._carried, ["item_id", "quantity", "packs"]
+        line += ["unit_cost"] * (kind == "purchase")
         orders = pl.concat([carried.released, carried.planned])
         orders = orders.filter(carried.days_ahead >= timedelta(0), kind=kind)
         lines = orders.select("order_id", "group_id", *ends, "start_date", "due_date", *line)
@@ -146,6 +155,7 @@ def solve_source(
     result = run_pipeline(context, one_batch(context, context.grouping.batch(), run), run)
     assert result is not None, "without a database, every partition is planned anew"
     new = publish(context, conclude(context, [result], warnings), memory)
-    solution = Solution(*memory.new_schedules[0], new.findings)
+    policies, items, stores = memory.new_schedules[0]
+    solution = Solution(policies, items.drop("offers"), stores, new.findings)
     solution._carried = replace(memory)  # without what tonight has written
     return solution

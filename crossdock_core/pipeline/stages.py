@@ -18,7 +18,13 @@ from crossdock_core.pipeline.order_stages import (
     savings,
 )
 from crossdock_core.pipeline.results import Result
-from crossdock_core.pipeline.schedule_stages import aggregate, cycle_risks, schedule, solve
+from crossdock_core.pipeline.schedule_stages import (
+    aggregate,
+    choose_offers,
+    cycle_risks,
+    schedule,
+    solve,
+)
 from crossdock_core.pipeline.write_stages import order_totals, shared_orders, write, write_schedules
 from crossdock_core.progress import StageRunner
 from crossdock_core.schedule.groups import Batch
@@ -37,6 +43,7 @@ def run_pipeline(context: Context, batches: Batches[Batch], run: StageRunner) ->
         return None
 
     groups = run(aggregate, context, totals)
+    groups = run(choose_offers, context, groups)
     groups = run(solve, groups)
     groups = run(schedule, context, groups, lambda plan: demand.gather(cycle_risks, plan))
     if not groups.batch.partitions:

@@ -19,9 +19,7 @@ from crossdock_core.schedule.plan import Plan, longest_age, sums
 DAILY = pl.col("annual_level") / DAYS_PER_YEAR
 
 
-def buffer_costs(
-    plan: Plan, safety: SafetyStock, waste: Floats, master: MasterData
-) -> pl.DataFrame:
+def buffer_costs(plan: Plan, safety: SafetyStock, waste: Floats) -> pl.DataFrame:
     """Give the `BUFFER_COSTS` of each of a batch's group items, with those of its pairs."""
 
     def costs(
@@ -31,12 +29,13 @@ def buffer_costs(
         return rows.select(
             pack_surplus_cost=surplus * pl.col(unit_holding),
             safety_stock_cost=pl.col("safety_stock") * pl.col(unit_holding),
-            expected_stock_value=units * look_up(master.items, "unit_cost", "item"),
+            expected_stock_value=units * pl.col("unit_cost"),
         )
 
     pairs, items = _with_safety_stock(plan, safety)
-    # Rounding up leaves half a pack in the store on average, and a minimum half of its excess.
+    # Rounding up leaves half a pack in the store on average, and a minimum or case half its excess.
     excess = (pl.col("min_order_quantity") - DAILY * pl.col("cycle_days")).clip(0)
+    excess = pl.max_horizontal(excess, pl.col("case_size") - pl.col("pack_size"))
     cycle_stock = DAILY * pl.Series(_scheduled_age(plan)) / 2
     of_pairs = costs(pairs, cycle_stock, pl.col("pack_size") / 2, "store_unit_holding")
     own = costs(items, pl.lit(0.0), excess / 2, "warehouse_unit_holding")
@@ -122,7 +121,10 @@ def shelf_life_warnings(plan: Plan, safety: SafetyStock, master: MasterData) -> 
 
 
 def _with_safety_stock(plan: Plan, safety: SafetyStock) -> tuple[pl.DataFrame, pl.DataFrame]:
-    of_pairs = [plan.items["pack_size"][plan.item_of], pl.Series("safety_stock", safety.in_stores)]
+    of_pairs = [
+        *plan.items["pack_size", "unit_cost"][plan.item_of],
+        pl.Series("safety_stock", safety.in_stores),
+    ]
     of_items = [pl.Series("safety_stock", safety.at_warehouse)]
     return plan.pairs.hstack(of_pairs), plan.items.hstack(of_items)
 

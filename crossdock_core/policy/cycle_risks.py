@@ -16,6 +16,7 @@ from crossdock_core.policy.fresh import cycle_waste
 from crossdock_core.policy.risk_period import RiskPeriod
 from crossdock_core.policy.service import ServiceModel, follows_forecast
 from crossdock_core.schedule.plan import Plan
+from crossdock_core.schedule.totals import with_paid_holding
 from crossdock_core.stock.suppliers import setbacks
 
 # Over a few days, demand's tail is fatter than a gamma's, so short cycles save less than it says.
@@ -34,7 +35,8 @@ def pair_risks(
     """
     leads = fleets.groups.select("members", "group").explode("members")
     pairs = pairs.with_columns(pl.col("group").replace_strict(*leads, default=None))
-    plan = fleets.with_pairs(pairs := pairs.drop_nulls("group"))
+    plan = with_paid_holding(fleets.with_pairs(pairs.drop_nulls("group")), master)
+    pairs = plan.pairs
     follows = follows_forecast(plan, master)
     if not follows.any():
         return pairs.select(
@@ -88,7 +90,8 @@ def pair_risks(
     )
     share = pl.col("annual_demand") / plan.items["annual_demand"].gather(service.item)
     at_stake = np.zeros(pairs.height)
-    if risks := setbacks(master, service.item_number, plan.items["cycle_days"].to_numpy()):
+    bought = (plan.items[name].to_numpy() for name in ("item", "supplier", "cycle_days"))
+    if risks := setbacks(master, *bought):
         days = (risks.mean_days - risks.usual_days)[service.item]
         at_stake = days * pace * service.worth * (service.is_uncertain & ~service.is_short_lived)
     return pairs.select(

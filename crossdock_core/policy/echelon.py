@@ -130,7 +130,9 @@ def echelon_of(
     own = np.where(is_short_lived, unpooled, own)
     late, more = None, np.zeros(len(items))
     if not keeps_to_cycle and (
-        risks := setbacks(service.master, service.item_number[items], cover_days)
+        risks := setbacks(
+            service.master, service.bought[0, items], service.bought[1, items], cover_days
+        )
     ):
         pace = total(service.mean(pairs, end, end + WEEK)) / WEEK
         late = LateSupply.of(risks, pace)

@@ -37,7 +37,8 @@ def fixed_safety_stock(plan: Plan, master: MasterData, follows_forecast: Bools) 
     if (fill_rate := fill_rate * ~item_follows).any():
         in_stores, at_warehouse = _for_fill_rates(plan, fill_rate)
     late = np.zeros(plan.items.height)
-    if risks := setbacks(master, *(plan.items[n].to_numpy() for n in ("item", "cycle_days"))):
+    bought = (plan.items[name].to_numpy() for name in ("item", "supplier", "cycle_days"))
+    if risks := setbacks(master, *bought):
         # Without a price for a lost sale, it keeps what its supplier takes on average.
         late = (risks.mean_days * plan.items.select(DAILY).to_series().to_numpy()).round(3)
         late *= ~item_follows

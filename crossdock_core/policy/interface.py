@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
+import polars as pl
 
 from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, ceil_div
 from crossdock_core.demand.interface import Demand
@@ -20,6 +21,10 @@ from crossdock_core.stock.opening import Opening
 from crossdock_core.stock.supply import NEVER
 
 DUST = FIXED_PER_UNIT // 10**5  # what rounding leaves of a need that was cancelled
+
+
+def packs_in_a_case(rows: pl.DataFrame) -> Ints:
+    return (rows["case_size"] / rows["pack_size"]).round().clip(1).cast(pl.Int64).to_numpy()
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,8 @@ class Policy(ABC):
     life: Ints | None  # days on the shelf; None unless some goods expire
     min_stock: Ints | None  # None unless `assortment` has rows
     max_stock: Ints | None
-    item_pack: Ints  # per group item, as are the next three
+    item_pack: Ints  # per group item, as are the next four
+    item_case: Ints
     at_warehouse: Ints
     for_setbacks: Ints
     item_minimum: Ints
@@ -100,6 +106,7 @@ class Policy(ABC):
             min_stock=limit("min_stock", -1e10),
             max_stock=limit("max_stock", 1e10),
             item_pack=item_pack,
+            item_case=item_pack * packs_in_a_case(plan.items),
             at_warehouse=to_fixed(safety.at_warehouse),
             for_setbacks=to_fixed(np.minimum(safety.for_setbacks, safety.at_warehouse)),
             item_minimum=to_fixed(plan.items["min_order_quantity"].to_numpy()),
@@ -149,7 +156,8 @@ class Policy(ABC):
         """Give the packs to buy, if stock would fall to `lowest` before the next arrival."""
         is_needed = lowest < safety_stock * is_scheduled
         quantity = np.maximum(safety_stock - lowest, self.item_minimum[items])
-        return ceil_div(quantity, self.item_pack[items]) * is_needed
+        case = self.item_case[items]
+        return ceil_div(quantity, case) * (case // self.item_pack[items]) * is_needed
 
     def transfer_saving(
         self,

@@ -120,7 +120,7 @@ class LostSalesTrade(Policy):
         echelon = echelon_of(service, np.arange(len(day)), day, cover_days)
         period, cost = echelon.period, service.worth[echelon.example]
         position = echelon.position(stock, on_shelves)
-        least = to_units(np.maximum(self.item_minimum, self.item_pack))
+        least = to_units(np.maximum(self.item_minimum, self.item_case))
         units = np.maximum(echelon.level - position, least)
         saving = period.saving(position, units, cost)
         if late := echelon.late:

@@ -111,7 +111,8 @@ class ServiceModel:
         self.is_short_lived = (
             np.zeros(len(cost), bool) if self.life is None else self.life <= SHORT_LIFE
         )
-        self.item_number: Ints = items["item"].to_numpy()  # its row of `master.items`
+        # These are its rows of `master.items` and `master.suppliers`.
+        self.bought: Ints = items["item", "supplier"].to_numpy().T
         self.supplier_lead: Ints = items["lead_days"].to_numpy()
         self.purchase_cost: Floats = (items["supplier_cost"] + items["order_cost"]).to_numpy()
         self.warehouse_holding: Floats = items["warehouse_unit_holding"].to_numpy() / DAYS_PER_YEAR

@@ -74,8 +74,10 @@ def show_explanation(lines: pl.DataFrame) -> None:
         "= Need": amount_of("need"),
         "Packs": lambda line: f"{line['packs']:,} × {units(line['pack_size'])}",
         "Quantity": lambda line: units(line["quantity"]),
-        "": remark,
     }
+    if is_purchase and lines["unit_cost"].count():
+        columns["Price"] = lambda line: units(line["unit_cost"]) if line["unit_cost"] else ""
+    columns[""] = remark
     listing(lines, "line", columns)
     if left_behind := first["left_behind"]:
         say(f"Left behind altogether, for want of room: {some(left_behind, 10)}.", "yellow")
@@ -86,6 +88,32 @@ def show_explanation(lines: pl.DataFrame) -> None:
         "The need is rounded up to whole packs, and the surplus lowers the next order."
         + " Stock and safety stock are the warehouse's; the stores' are in their transfers."
         * is_purchase,
+        "dim",
+    )
+
+
+def show_offers(offers: pl.DataFrame) -> None:
+    if offers.is_empty():
+        return
+    say("\nThe offers that were weighed for the regular supplier, in cost a year:", "bold")
+    costs = {"Goods": "purchase", "+ Orders": "ordering", "+ Holding": "holding", "+ Risk": "risk"}
+    offers = offers.with_columns(total=pl.sum_horizontal(f"{name}_cost" for name in costs.values()))
+    columns: Columns = {
+        "Item": "{item_id}",
+        "Supplier": "{supplier_id}",
+        "Lead\ndays": "{lead_days}",
+        "From": lambda offer: units(offer["min_quantity"]),
+        "Price": lambda offer: units(offer["unit_cost"]),
+        "Every\ndays": "{cycle_days}",
+        **{title: amount_of(f"{name}_cost") for title, name in costs.items()},
+        "= Total": amount_of("total"),
+        "": "{verdict}",
+    }
+    listing(offers, "offer", columns, 2)
+    say()
+    say(
+        "Orders has the item's share of its supplier's order cost. Risk is safety stock, lost "
+        "sales and waste. Goods has what exceeds a capacity at the next supplier's price.",
         "dim",
     )
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Floats
+from crossdock_core.arrays import Floats, Ints
 from crossdock_core.findings import combine, found
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData, look_up
@@ -14,6 +14,7 @@ from crossdock_core.inputs.settings import Rules
 from crossdock_core.model.common import best_common, common_cost
 from crossdock_core.model.optimum import DAYS_PER_YEAR, Totals, annual_cost, cost_parts, optimise
 from crossdock_core.model.weekdays import WAIT, WEEK, weekday_of
+from crossdock_core.schedule.own_cycles import OwnCycles
 from crossdock_core.schedule.plan import Plan, Previous, from_groups, limits_of, totals_of
 from crossdock_core.schedule.tailoring import RISK_STEADINESS, WAREHOUSE_WASTE, tailor
 from crossdock_core.schedule.totals import in_order
@@ -80,23 +81,19 @@ def _with_common_cycles(plan: Plan, totals: Totals, previous: Previous, rules: R
     continuing, limits = previous.groups.filter(policy=rules.policy), limits_of(plan.groups)
     paper, items, stores = totals_of(plan.groups), plan.items, plan.stores
     is_estimate = totals.store_holding != paper.store_holding
+    old_item_days, old_store_days = (
+        _old_common_days(plan.groups, members.join(continuing, on="group_id", how="semi"))
+        for members in (previous.items, previous.stores)
+    )
     best = best_common(totals, limits)
+    own = OwnCycles(plan, totals, [best.item_days, old_item_days])
+    best = own.best(best, totals, limits)
     item_days, store_days, cost = best.item_days, best.store_days, best.cost
     kept = np.zeros(len(cost), bool)
     if rules.policy == "common":
-        old_item_days, old_store_days = (
-            plan.groups.join(
-                members.join(continuing, on="group_id", how="semi").unique("group_id"),
-                on="group_id",
-                how="left",
-                maintain_order="left",
-            )["cycle_days"]
-            .fill_null(0)
-            .to_numpy()
-            for members in (previous.items, previous.stores)
-        )
         with np.errstate(all="ignore"):
             old_cost = common_cost(totals, limits, old_item_days, old_store_days)
+            old_cost += own.extra_cost(old_item_days)
             kept = (old_item_days > 0) & np.isfinite(old_cost)
             kept &= cost >= old_cost * (
                 1 - rules.switch_saving * np.where(is_estimate, RISK_STEADINESS, 1)
@@ -104,7 +101,8 @@ def _with_common_cycles(plan: Plan, totals: Totals, previous: Previous, rules: R
         item_days = np.where(kept, old_item_days, item_days)
         store_days = np.where(kept, old_store_days, store_days)
         cost = np.where(kept, old_cost, cost)
-    cost = np.where(is_estimate, common_cost(paper, limits, item_days, store_days), cost)
+    on_paper = common_cost(paper, limits, item_days, store_days) + own.extra_cost(item_days)
+    cost = np.where(is_estimate, on_paper, cost)
 
     nothing = pl.lit(None, pl.Float64)
     groups = plan.groups.with_columns(
@@ -120,9 +118,19 @@ def _with_common_cycles(plan: Plan, totals: Totals, previous: Previous, rules: R
     return replace(
         plan,
         groups=groups,
-        items=items.with_columns(cycle_days=from_groups(groups, items, "item_days")),
+        items=items.with_columns(
+            cycle_days=own.item_days(from_groups(groups, items, "item_days"), item_days)
+        ),
         stores=stores.with_columns(cycle_days=from_groups(groups, stores, "store_days")),
     )
+
+
+def _old_common_days(groups: pl.DataFrame, old: pl.DataFrame) -> Ints:
+    """Give each group the cycle that all of its `old` members' are multiples of, or 0."""
+    old = old.join(groups.select("group_id").with_row_index(), on="group_id")
+    days = np.zeros(groups.height, np.int64)
+    np.gcd.at(days, old["index"].to_numpy(), old["cycle_days"].to_numpy())
+    return days
 
 
 def with_supplier_days(plan: Plan) -> Plan:
@@ -160,11 +168,12 @@ def _with_old_days(
 
 def _with_risks(plan: Plan, risks: Sequence[pl.DataFrame], master: MasterData) -> Plan:
     """Add the pairs with their risks, and each item's `line_cost`, which a longer cycle saves."""
-    # Where a pack or a minimum exceeds the economic quantity, it decides how often a line is paid.
-    least = pl.max_horizontal("pack_size", "min_order_quantity")
+    # Where a case or a minimum exceeds the economic quantity, it decides how often a line is paid.
+    least = pl.max_horizontal("case_size", "min_order_quantity")
     cost = pl.col("order_cost")
     economic = (2 * cost * pl.col("annual_demand") / pl.col("warehouse_unit_holding")).sqrt()
     line_cost = pl.when(least > economic).then(0.0).otherwise(cost)
+    line_cost = pl.when(pl.col("least_days") > 1).then(cost).otherwise(line_cost)
     plan = replace(plan, pairs=in_order(pl.concat(risks), master))
     setbacks = pl.Series(np.bincount(plan.item_of, plan.pairs["setback_cost"], plan.items.height))
     return replace(plan, items=plan.items.with_columns(line_cost=line_cost + setbacks))

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.findings import found
+from crossdock_core.frames import CHOICE
 from crossdock_core.model.common import best_common
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.weekdays import fits
@@ -52,7 +53,7 @@ def with_fleet_cycles(
         groups = plan.groups.with_columns(rides_in=fleet)
         plan = replace(plan, groups=groups.with_columns(lead=pl.min("group").over("rides_in")))
         fleets, olds = _merged(plan, previous, standing, grouping)
-        fleets = _pinned(choose(fleets, olds), olds, grouping)
+        fleets = _pinned(choose(fleets, olds), olds)
         leads = plan.groups.select(group="lead")
         has_none = from_groups(fleets.groups, leads, "scheduled_annual_cost").is_infinite()
         if not (has_none & ~is_alone).any():
@@ -82,7 +83,7 @@ def _merged(
 
     pairs = led(plan.pairs).drop("part")
     pairs = pairs if pairs["group"].is_sorted() else pairs.sort("group", maintain_order=True)
-    items = led(plan.items).select("group", "item", "annual_demand", "annual_level")
+    items = led(plan.items).select("group", "item", "annual_demand", "annual_level", *CHOICE)
     fleets = summed(PairSums(items, led(plan.stores), pairs), grouping)
     families = plan.groups.group_by(group="lead").agg(members="group")
     fleets = replace(fleets, groups=fleets.groups.join(families, on="group", maintain_order="left"))
@@ -94,7 +95,8 @@ def _merged(
         ]
     )
     shortest = previous.items.group_by("group_id").agg(pl.min("cycle_days"))
-    days = pl.struct("policy", "anchor_date", pl.when(policy="common").then("cycle_days"))
+    has_one_cycle = (pl.col("policy") == "common") & grouping.master.offers.is_empty()
+    days = pl.struct("policy", "anchor_date", pl.when(has_one_cycle).then("cycle_days"))
     olds = (
         previous.groups.join(members.join(leads, on="rides_in"), on="group_id")
         .join(shortest, on="group_id")
@@ -114,13 +116,13 @@ def _merged(
     )
 
 
-def _pinned(fleets: Plan, olds: Previous, grouping: Grouping) -> Plan:
+def _pinned(fleets: Plan, olds: Previous) -> Plan:
     """Put back the old schedule of fleets with a standing family, unless it breaks a rule."""
     anchors = olds.groups.filter("is_pinned").select("group_id", "policy", old_anchor="anchor_date")
     pinned = fleets.groups.join(anchors, on=["group_id", "policy"]).select("group", "old_anchor")
     if pinned.is_empty():
         return fleets
-    cycle, item_ids = pl.col("cycle_days"), grouping.master.items.select("item_id", "supplier_id")
+    cycle = pl.col("cycle_days")
 
     def old_days(members: pl.DataFrame, old: pl.DataFrame, *alike: str) -> pl.Series:
         old = old.group_by("group_id", *alike).agg(days=cycle.min())
@@ -134,7 +136,7 @@ def _pinned(fleets: Plan, olds: Previous, grouping: Grouping) -> Plan:
             old=pl.coalesce(*choices, pl.when(is_common).then(old_days(members, old)), cycle)
         )
 
-    items = kept(fleets.items, olds.items.join(item_ids, on="item_id"), "item_id", "supplier_id")
+    items = kept(fleets.items, olds.items, "item_id", "supplier_id")
     stores = kept(fleets.stores, olds.stores, "store_id")
     age = longest_age(
         items["old"].to_numpy()[fleets.item_of], stores["old"].to_numpy()[fleets.store_of]
@@ -189,7 +191,6 @@ def _costs(plan: Plan, standing: Previous, grouping: Grouping) -> pl.Series:
     demand, cycle = pl.col("annual_demand"), pl.col("cycle_days")
     fleets = grouping.groups.select("group_id", rides_in="fleet_id")
     even = grouping.groups.filter(fleet=SHARED_FLEET)["fleet_id"].implode()
-    suppliers = grouping.master.items.select("item_id", "supplier_id")
 
     def shares(ours: pl.DataFrame, theirs: pl.DataFrame, partner: str, cost: str) -> pl.DataFrame:
         truck = ["rides_in", partner]
@@ -214,9 +215,7 @@ def _costs(plan: Plan, standing: Previous, grouping: Grouping) -> pl.Series:
         plan.items.select(
             "group", cost=(demand > 0) * pl.col("order_cost") * DAYS_PER_YEAR / cycle
         ),
-        shares(
-            plan.items, standing.items.join(suppliers, on="item_id"), "supplier_id", "supplier_cost"
-        ),
+        shares(plan.items, standing.items, "supplier_id", "supplier_cost"),
         shares(plan.stores, standing.stores, "store_id", "order_cost"),
     ]
     return sums(pl.concat(parts), ["group"], "cost")["cost"]

@@ -28,6 +28,10 @@ def assign_groups(
     group_id = look_up(groups, "group_id", "group")
     warehouse_id = look_up(groups, "warehouse_id", "group").alias("location_id")
     items = plan.items.select("group_id", warehouse_id, "item_id", "supplier_id")
+    if master.offers.height:
+        items = items.drop("supplier_id").join(
+            master.sources["item_id", "supplier_id"], on="item_id"
+        )
     # A broken row may no longer say where it belongs, so its last group is touched too.
     active_items = previous.items.join(master.items.filter("active"), on="item_id", how="semi")
     active_stores = previous.stores.join(master.stores.filter("active"), on="store_id", how="semi")

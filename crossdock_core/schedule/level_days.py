@@ -59,9 +59,8 @@ def with_phases(plan: Plan, previous: Previous, standing: pl.DataFrame, grouping
 
     stores = plan.stores.with_columns(look_up(master.stores, "weekdays", "store"), door="lead_days")
     items = plan.items.with_columns(look_up(master.suppliers, "weekdays", "supplier"), door=0)
-    old_items = previous.items.join(master.items.select("item_id", "supplier_id"), on="item_id")
     outbound, out_of = lanes(stores, of_store, previous.stores, _STORE)
-    inbound, in_of = lanes(items, of_item, old_items, _SUPPLIER)
+    inbound, in_of = lanes(items, of_item, previous.items, _SUPPLIER)
     links = pairs.select(
         "group",
         outbound=out_of[of_store],

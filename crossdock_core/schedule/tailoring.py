@@ -21,6 +21,11 @@ RISK_STEADINESS = 6
 # A day of the supplier cycle wastes this much more than one of the store's, as it is bought sooner.
 WAREHOUSE_WASTE = 1.2
 OVERLOAD = 1.1  # a cycle is kept until its load exceeds the truck by this factor
+# A break that comes near an item's life could leave no schedule, so its lines are only topped up.
+_LEAST_DAYS = pl.min_horizontal(
+    pl.when(pl.col("offer").is_not_null()).then("least_days").otherwise(1),
+    pl.col("max_cycle_days") // 2,
+)
 
 
 def tailor(plan: Plan, master: MasterData, rules: Rules) -> Plan:
@@ -153,5 +158,6 @@ def _network(
         item_gap=items["gap"].to_numpy(),
         store_gap=stores["gap"].to_numpy(),
         max_cycle_days=items["max_cycle_days"].to_numpy(),
+        least_days=items.select(_LEAST_DAYS).to_series().to_numpy(),
         full_truck_days=stores["full_truck_days"].to_numpy(),
     )

@@ -1,14 +1,16 @@
 """Pairs add up to the totals that the paper's model needs: D_i., D_.j, D_.., A, A', Δ and β."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
+from crossdock_core.dates import epoch_days
 from crossdock_core.findings import combine
-from crossdock_core.frames import PAIR_TOTALS, PLAN_PAIRS, SHELF_LIMITS
+from crossdock_core.frames import CHOICE, OFFERED_PAIRS, PAIR_TOTALS, PLAN_PAIRS, SHELF_LIMITS
 from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.weekdays import SHORTEST_GAP, WEEK
 from crossdock_core.schedule.groups import Grouping
 from crossdock_core.schedule.plan import Plan, sums
@@ -19,7 +21,7 @@ def pairs_of(rates: pl.DataFrame, grouping: Grouping) -> pl.DataFrame:
     master = grouping.master
     pairs = rates.rename({"location": "store"}).with_columns(
         group=grouping.group_of("item", "store"),
-        store_unit_holding=_holding_cost(master, master.stores, "store"),
+        store_unit_holding=_holding_cost(master.stores, "store", _own_cost(master)),
     )
     holding = pl.col("store_unit_holding") * pl.col("annual_demand") / 2
     pairs = pairs.with_columns(store_holding=holding)
@@ -41,14 +43,21 @@ class PairSums:
     items: pl.DataFrame
     stores: pl.DataFrame
     pairs: pl.DataFrame | None  # where a schedule needs them one by one
+    offered: pl.DataFrame = field(default_factory=OFFERED_PAIRS.empty)  # of items that have offers
 
     @classmethod
     def of(cls, pairs: pl.DataFrame, grouping: Grouping, with_pairs: bool) -> "PairSums":
         parts = pairs.with_columns(part=pl.lit(grouping.slice_of).gather("item"))
+        offered = OFFERED_PAIRS.empty()
+        if (offers := grouping.master.offers).height:
+            variance = pl.col("annual_level") * pl.col("dispersion") * ~pl.col("is_stated")
+            offered = pairs.join(offers, on="item", how="semi")
+            offered = offered.with_columns(variance=variance.fill_null(0) / DAYS_PER_YEAR)
         return cls(
             sums(pairs, ["group", "item"], "annual_demand", "annual_level"),
             sums(parts, ["group", "store", "part"], "annual_demand", "store_holding"),
             PAIR_TOTALS.of(pairs) if with_pairs else None,
+            OFFERED_PAIRS.of(offered),
         )
 
     @classmethod
@@ -60,6 +69,7 @@ class PairSums:
             pl.concat(each.items for each in batches),
             pl.concat(each.stores for each in batches),
             in_order(pl.concat(pairs), master) if pairs else None,
+            pl.concat(each.offered for each in batches),
         )
 
 
@@ -69,10 +79,43 @@ def plan_of(rates: pl.DataFrame, grouping: Grouping) -> Plan:
     return summed(replace(PairSums.of(pairs, grouping, False), pairs=pairs), grouping)
 
 
-def _holding_cost(master: MasterData, places: pl.DataFrame, number: str | pl.Expr) -> pl.Expr:
+def _holding_cost(places: pl.DataFrame, number: str | pl.Expr, unit_cost: pl.Expr) -> pl.Expr:
     rate = look_up(places, "holding_rate", number)
-    unit_cost = look_up(master.items, "unit_cost", "item")
     return look_up(places, "holding_cost", number) + rate * unit_cost
+
+
+def _own_cost(master: MasterData) -> pl.Expr:
+    return look_up(master.items, "unit_cost", "item")
+
+
+def more_store_holding(master: MasterData) -> pl.Expr:
+    """Give what a pair's `unit_cost` adds to holding a unit for a year, beyond its item's own."""
+    rate = look_up(master.stores, "holding_rate", "store")
+    return rate * (pl.col("unit_cost") - _own_cost(master))
+
+
+def with_paid_holding(plan: Plan, master: MasterData) -> Plan:
+    """Charge the holding of the plan's pairs on the prices of the offers that were chosen."""
+    if "store_holding" not in plan.pairs or not plan.items["offer"].count():
+        return plan
+    unit = _holding_cost(master.stores, "store", pl.lit(plan.items["unit_cost"][plan.item_of]))
+    costs = {"store_holding": unit * pl.col("annual_demand") / 2, "store_unit_holding": unit}
+    return replace(
+        plan, pairs=plan.pairs.with_columns(**{n: c for n, c in costs.items() if n in plan.pairs})
+    )
+
+
+def _with_terms(items: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    """Add the terms of each group item's `offer`, or else of its own row."""
+    lacking = (pl.lit(None, unit).alias(name) for name, unit in CHOICE.items() if name not in items)
+    names = {"min_order_quantity": "min_quantity"} | {
+        name: name for name in ("supplier", "unit_cost", "case_size")
+    }
+    terms = [look_up(master.items, name, "item") for name in names]
+    if "offer" in items and items["offer"].count():
+        offered = (look_up(master.offers, name, "offer") for name in names.values())
+        terms = [o.fill_null(t).alias(n) for o, t, n in zip(offered, terms, names, strict=True)]
+    return items.with_columns(*lacking, *terms)
 
 
 def summed(parts: PairSums, grouping: Grouping) -> Plan:
@@ -87,25 +130,27 @@ def summed(parts: PairSums, grouping: Grouping) -> Plan:
         group_id,
         gap=gap.gather(look_up(stores, "weekdays", "store")),
     )
-    item_columns = ["item_id", "supplier_id", "supplier", "order_cost", "max_cycle_days"]
-    item_columns += ["pack_size", "min_order_quantity"]
+    item_columns = ["item_id", "order_cost", "max_cycle_days", "pack_size"]
     warehouse = look_up(grouping.groups, "warehouse", "group")
     group_items = (
-        parts.items.sort("group", "item")
+        _with_terms(parts.items.sort("group", "item"), master)
         .with_columns(
             *(look_up(items, name, "item") for name in item_columns),
             group_id,
             location=warehouse + stores.height,
-            warehouse_unit_holding=_holding_cost(master, master.warehouses, warehouse),
+            warehouse_unit_holding=_holding_cost(master.warehouses, warehouse, pl.col("unit_cost")),
+            purchase_cost=annual_demand * pl.col("unit_cost"),
         )
         .with_columns(
             warehouse_holding=pl.col("warehouse_unit_holding") * annual_demand / 2,
+            supplier_id=look_up(suppliers, "supplier_id", "supplier"),
             supplier_cost=look_up(suppliers, "order_cost", "supplier"),
-            lead_days=look_up(suppliers, "lead_days", "supplier"),
             gap=gap.gather(look_up(suppliers, "weekdays", "supplier")),
         )
     )
-
+    today = epoch_days(grouping.groups["plan_date"])[group_items["group"]]
+    due = master.lead_times.due(group_items["supplier"].to_numpy(), today)
+    group_items = group_items.with_columns(lead_days=due - today)
     if master.has_fresh:
         group_items = _within_shelf_lives(group_items, group_stores, master)
 

@@ -177,6 +177,6 @@ def hoped_for(rows: pl.DataFrame, due: pl.Expr, master: MasterData, fence_days: 
 def _delay(rows: pl.DataFrame, master: MasterData, at_least: pl.Expr | int = 0) -> pl.Expr:
     """Give the days by which each row's goods usually miss their date, if by `at_least` so many."""
     days = rows.select("item", days=at_least)["days"].cast(pl.Int64).to_numpy()
-    usual = pl.Series(expected_delay(master, rows["item"].to_numpy(), days))
+    usual = pl.Series(expected_delay(master, rows, days))
     is_purchase = pl.col("location") >= master.stores.height
     return pl.when(is_purchase).then(usual).otherwise(pl.Series(days))

@@ -65,7 +65,9 @@ def with_records(master: MasterData, lines: pl.DataFrame) -> MasterData:
     if lines.is_empty():
         suppliers = master.suppliers.drop(_RECORD, strict=False)
         return replace(master, suppliers=suppliers)
-    supplier = master.suppliers["supplier_id"].search_sorted(lines["supplier_id"]).to_numpy()
+    supplier = (
+        master.suppliers["supplier_id"].search_sorted(lines["supplier_id"], "left").to_numpy()
+    )
     ordered, got = (lines[f"{name}_quantity"].to_numpy() for name in ("ordered", "received"))
     due, ended, placed = (epoch_days(lines[name]) for name in ("due_date", "ended", "order_date"))
     delay, share, came = (ended - due).clip(0), np.minimum(got / ordered, 1), got > 0
@@ -88,7 +90,7 @@ def with_records(master: MasterData, lines: pl.DataFrame) -> MasterData:
     is_recent = ended >= epoch_day(master.plan_date) - SHORTAGE_DAYS
     is_latest = ~np.roll(is_same_item, -1)
     short_items = lines["item_id"].filter(is_short & is_recent & is_latest)
-    suppliers = master.suppliers.with_columns(
+    records = pl.select(
         lines=np.bincount(supplier, minlength=size),
         late_share=ratio(came & (delay > 0), came),
         mean_delay_days=ratio(came * delay, came & (delay > 0)),
@@ -97,6 +99,8 @@ def with_records(master: MasterData, lines: pl.DataFrame) -> MasterData:
         shortfalls=pl.Series(shortfalls),
         stays_short=round((is_short & follows_short).sum() / (follows_short.sum() + 1), 6),
     )
+    ids = master.suppliers["supplier_id"]  # all of a supplier's lead times share its record
+    suppliers = master.suppliers.with_columns(*records[ids.search_sorted(ids, "left")])
     items = master.items.with_columns(was_short=is_listed("item_id", short_items))
     return replace(master, suppliers=suppliers, items=items)
 
@@ -129,14 +133,23 @@ def supplier_performance(master: MasterData) -> pl.DataFrame:
     """Give the `SUPPLIER_PERFORMANCE` of the suppliers that have a record."""
     if "lines" not in master.suppliers:
         return SUPPLIER_PERFORMANCE.empty()
-    return SUPPLIER_PERFORMANCE.of(master.suppliers.filter(pl.col("lines") > 0))
+    return SUPPLIER_PERFORMANCE.of(
+        master.suppliers.filter(pl.col("lines") > 0, pl.col("own_lead_days").is_null())
+    )
 
 
-def expected_delay(master: MasterData, item: Ints, at_least: Ints) -> Ints:
-    """Give the usual delay of these items' purchases, among those that were `at_least` so late."""
+def expected_delay(master: MasterData, lines: pl.DataFrame, at_least: Ints) -> Ints:
+    """Give the usual delay of some purchase lines, among those that were `at_least` so late.
+
+    One without a `partner_id` is taken to come from its `item`'s own supplier.
+    """
     if "delays" not in master.suppliers:
         return at_least
-    delays = master.suppliers["delays"].to_numpy()[master.items["supplier"].to_numpy()[item]]
+    supplier = master.items["supplier"][lines["item"]]
+    if "partner_id" in lines:
+        usual = master.suppliers.unique("supplier_id")["supplier_id", "supplier"]
+        supplier = lines["partner_id"].replace_strict(*usual, default=None).fill_null(supplier)
+    delays = master.suppliers["delays"].to_numpy()[supplier.to_numpy()]
     delays = delays * (np.arange(delays.shape[1]) >= at_least[:, None])
     return np.maximum(_quantile(delays, delays.sum(1) / 2), at_least)
 
@@ -156,11 +169,10 @@ class Setbacks:
         return days
 
 
-def setbacks(master: MasterData, item: Ints, cycle_days: Ints) -> Setbacks | None:
+def setbacks(master: MasterData, item: Ints, supplier: Ints, cycle_days: Ints) -> Setbacks | None:
     """Give what may befall purchases that each cover `cycle_days`, or None if nothing ever has."""
     if "delays" not in master.suppliers:
         return None
-    supplier = master.items["supplier"].to_numpy()[item]
     delays, shortfalls, lead, stays_short = (
         master.suppliers[name].to_numpy()[supplier]
         for name in ("delays", "shortfalls", "lead_days", "stays_short")

@@ -70,15 +70,20 @@ def explain(
 ) -> None:
     """Say why an order's lines have their quantities."""
     from crossdock_core.desk.explain import explain as explained
+    from crossdock_core.desk.explain import offers_behind
     from crossdock_core.desk.outlooks import if_readable, line_reasons
     from crossdock_core.report import order_tables
 
     lines = explained(settings_with(), order_id, item_id)
     with working():
         reasons = if_readable(settings_with(), lambda current: line_reasons(current, lines)) or {}
+    offers = offers_behind(settings_with(), lines)
     if json:
-        exit_with_json({"lines": lines, "forecasts": None, "trades": None} | reasons)
+        exit_with_json(
+            {"lines": lines, "offers": offers, "forecasts": None, "trades": None} | reasons
+        )
     order_tables.show_explanation(lines)
+    order_tables.show_offers(offers)
     if "trades" in reasons:
         order_tables.show_trades(reasons["trades"])
     if "forecasts" in reasons:

@@ -72,7 +72,7 @@ select o.order_id, o.erp_reference, l.item_id, o.warehouse_id,
     o.start_date, l.due_date as date, l.quantity::float8, l.received::float8,
     l.received_on is not null as has_receipt, o.last_received_on,
     o.status in ('released', 'accepted') as is_open,
-    coalesce(o.due_date >= cast(:receipts_since as date), false) as needs_receipt
+    coalesce(o.due_date >= cast(:receipts_since as date), false) as needs_receipt, o.partner_id
 from (select * from doubtful union select * from named) ids
 join crossdock.released_orders o using (order_id), crossdock.expected_lines(o) l
 where o.warehouse_id = any(:warehouse_ids) and l.item_id = any(:item_ids)
@@ -127,17 +127,24 @@ where status = 'planned' and start_date >= g.plan_date;
 -- name: released_lanes
 -- The released orders that still cover a supplier's or a store's coming days.
 select kind, group_id, partner_id, start_date, planned_due_date, covers_until, is_live,
-    cut_item_ids
+    cut_item_ids, own_lead_days
 from crossdock.released_orders
 where group_id = any(:group_ids) and covers_until >= :since;
 
 -- name: booked_orders
 -- What is on the trucks already: released orders, and the planned ones of the standing groups.
-select kind, group_id, warehouse_id, partner_id, start_date,
+select kind, group_id, warehouse_id, partner_id, start_date, own_lead_days,
     case when :with_lines then item_codes else '{}' end as item_codes,
     case when :with_lines then packs else '{}' end as packs
 from crossdock.orders
 where group_id = any(:group_ids) and covers_until >= :since and start_date >= :since
+    and status not in ('rejected', 'cancelled')
+    and (status <> 'planned' or group_id = any(:standing_ids));
+
+-- name: bought_lines
+-- The lines of such purchases, which count towards their suppliers' weekly capacities.
+select warehouse_id, partner_id, item_id, start_date, quantity::float8 from crossdock.order_lines
+where kind = 'purchase' and start_date >= :since and item_id = any(:item_ids)
     and status not in ('rejected', 'cancelled')
     and (status <> 'planned' or group_id = any(:standing_ids));
 
@@ -334,7 +341,7 @@ with chosen as (
     insert into crossdock.released_orders (
         run_id, order_id, kind, group_id, warehouse_id, partner_id, start_date, due_date, attempt,
         covers_until, item_codes, packs, reasons, cut_item_ids, shipment_id, adjustments,
-        planned_due_date, released_on
+        own_lead_days, planned_due_date, released_on
     )
     select * from chosen returning run_id, group_id
 )

@@ -2,7 +2,8 @@
 -- A planner's edits of some items, to orders that have not been released.
 select order_id, item_id, quantity, line_reasons, header ->> 'kind' as kind,
     header ->> 'group_id' as group_id, header ->> 'warehouse_id' as warehouse_id,
-    header ->> 'partner_id' as partner_id, (header ->> 'start_date')::date as start_date
+    header ->> 'partner_id' as partner_id, (header ->> 'start_date')::date as start_date,
+    (header ->> 'own_lead_days')::bigint as own_lead_days
 from crossdock.edits e
 where ended_at is null and item_id = any(:item_ids)
     and header ->> 'warehouse_id' = any(:warehouse_ids) and (header ->> 'start_date')::date >= :since
@@ -22,7 +23,8 @@ with known as (
         'order_id', order_id, 'kind', kind, 'group_id', group_id, 'warehouse_id', warehouse_id,
         'partner_id', partner_id, 'start_date', start_date, 'due_date', planned_due_date,
         'attempt', attempt, 'covers_until', covers_until, 'cut_item_ids', cut_item_ids,
-        'shipment_id', nullif(shipment_id, order_id), 'adjustments', adjustments
+        'shipment_id', nullif(shipment_id, order_id), 'adjustments', adjustments,
+        'own_lead_days', own_lead_days
     ) as header
     from crossdock.orders where order_id = any(:order_ids)
 )
@@ -87,7 +89,7 @@ where status = 'planned' and group_id = any(:group_ids) and item_id = any(:item_
 -- name: lines_of_days
 -- The live lines that are ordered or shipped on some days, to add up their shipments.
 select shipment_id, order_id, o.kind, o.warehouse_id, o.partner_id, o.start_date, item_id,
-    (l.packs * i.pack_size)::float8 as quantity
+    (l.packs * i.pack_size)::float8 as quantity, i.unit_cost::float8 as paid
 from crossdock.orders o, unnest(o.item_codes, o.packs) as l (code, packs)
 join crossdock.item_packs i using (code)
 where o.start_date = any(:dates) and o.group_id = any(:group_ids)

@@ -93,8 +93,18 @@ where store_id in (select store_id from crossdock.current_store_schedules where 
 select * from crossdock.supplier_performance
 where supplier_id in (select supplier_id from crossdock.current_item_schedules where group_id = any(:group_ids));
 
+-- name: offers
+-- The offers that were weighed for some groups' items.
+select * from crossdock.current_offers where group_id = any(:group_ids);
+
+-- name: offers_of_order
+-- Those that the run of a purchase weighed for its items.
+select s.group_id, s.item_id, s.offers
+from crossdock.orders o join crossdock.item_schedules s using (run_id, group_id)
+where o.order_id = :order_id and s.item_id = any(:item_ids) order by s.item_id collate "C";
+
 -- name: shortage_totals
--- The same by group, largest first.
+-- The projected shortages by group, largest first.
 select group_id, count(*) as pairs, sum(quantity) as units, min(first_date) as first_date,
     max(last_date) as last_date
 from crossdock.current_shortages where group_id = any(:group_ids)
@@ -105,7 +115,7 @@ group by group_id order by units desc;
 select o.order_id, o.kind, o.status, o.run_id, o.group_id, o.warehouse_id, o.partner_id,
     o.start_date, o.due_date, o.attempt, i.item_id, i.pack_size::float8, l.packs,
     (l.packs * i.pack_size)::float8 as quantity, i.item_id = any(o.cut_item_ids) as is_cut,
-    (l.packs * i.pack_size * i.unit_cost)::float8 as value
+    (l.packs * i.pack_size * i.unit_cost)::float8 as value, i.unit_cost::float8
 from crossdock.orders o
 cross join unnest(o.item_codes, o.packs) with ordinality as l (code, packs, position)
 join crossdock.item_packs i using (code)

@@ -69,7 +69,8 @@ where g.group_id = any(:group_ids);
 -- name: previous_items
 -- The standing item schedules of some groups.
 select g.group_id, s.* from crossdock.current_groups g, lateral (
-    select item_id, annual_demand, cycle_days, phase_days from crossdock.item_schedules
+    select item_id, supplier_id, unit_cost, annual_demand, cycle_days, phase_days
+    from crossdock.item_schedules
     where (run_id, group_id) = (g.policy_run_id, g.group_id) offset 0
 ) s where g.group_id = any(:group_ids);
 

@@ -5,6 +5,7 @@ import os
 import polars as pl
 import pytest
 
+from crossdock_core.inputs.tables import OFFERS
 from support.chains import day
 from support.combined import combined_chain, with_another_warehouse
 from support.nights import night
@@ -17,9 +18,50 @@ def todays(solution, number):
     return [line for line in lines(solution) if line[4] == day(number) and "W" in line[2:4]]
 
 
+def in_units(stock):
+    twos = pl.col("item_id") == "two"
+    rows = stock.with_columns(
+        pl.col("on_hand") * (1 + twos), pl.col("item_id").replace("two", "I1")
+    )
+    return rows.group_by("location_id", "item_id", "as_of").agg(pl.sum("on_hand"))
+
+
+def broken_terms(tables, solution):
+    """The purchase lines that come in no whole cases, or that no offer allows at their price."""
+    lines = solution.purchase_order_lines
+    own = tables["items"].with_columns(min_quantity="min_order_quantity")
+    offers = pl.concat([OFFERS.empty(), own, tables.get("offers", own)], how="diagonal_relaxed")
+    week = "item_id", "supplier_id", pl.col("order_date").dt.truncate("1w")
+    allowed = (
+        lines.with_columns(weekly=pl.col("quantity").cum_sum().over(week, order_by="order_date"))
+        .join(
+            offers.with_columns(pl.col("unit_cost").round(6)),
+            on=["item_id", "supplier_id", "unit_cost"],
+        )
+        .filter(
+            (pl.col("quantity") >= pl.col("min_quantity")).fill_null(True),
+            (pl.col("weekly") <= pl.col("weekly_capacity") + 1e-6).fill_null(True),
+            (pl.col("order_date") >= pl.col("start_date")).fill_null(True),
+            (pl.col("order_date") <= pl.col("end_date")).fill_null(True),
+        )
+    )
+    case = dict(
+        offers.drop_nulls("pack_size")
+        .select("item_id", pl.coalesce("case_size", "pack_size"))
+        .rows()
+    )
+    cases = pl.col("quantity") / pl.col("item_id").replace_strict(case, return_dtype=pl.Float64)
+    is_allowed = pl.struct("order_id", "item_id").is_in(
+        allowed.select(pl.struct("order_id", "item_id")).to_series().implode()
+    )
+    return lines.filter(~is_allowed | ((cases - cases.round()).abs() > 1e-6)).rows()
+
+
 def lowest_stock(tables, solution):
     """The least that the warehouse ever holds of any item, by the orders of a first night."""
     at_warehouse = pl.col("location_id") == "W"
+    if "item_codes" in tables:
+        tables = tables | {"stock": in_units(tables["stock"])}
     counted_on = tables["stock"].filter(at_warehouse)["item_id", "as_of"]
     outside = tables["open_orders"].filter(at_warehouse).join(counted_on, on="item_id")
     moves = [
@@ -64,6 +106,8 @@ def test_the_laws_hold_on_frames(seed):
     again = plan(tables, number, later, 6)
     laws = {
         "nothing ships that is not there": lowest_stock(chain.on(0), first) > -1e-6,
+        "every line keeps its offer's terms": not broken_terms(tables, first)
+        + broken_terms(tables, later),
         "nothing on order is bought again": todays(listed, number) == todays(short, number),
         "the horizon changes nothing today": todays(short, number) == todays(later, number),
         "planning twice changes nothing": todays(again, number) == todays(later, number),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from crossdock_core.inputs.tables import OFFERS
 from support.chains import day, deliveries, random_chain
 
 LAST_NIGHT = 12
@@ -100,7 +101,50 @@ def combined_chain(seed):
             lots = tables["stock"].select("location_id", "item_id", quantity=pl.col("on_hand") // 2)
             dates = [day(int(n)) for n in rng.integers(-1, 12, lots.height)]
             tables["lots"] = lots.with_columns(expires_on=pl.Series(dates))[::2]
+    if sometimes():
+        add("items", "lead_days", rng.integers(0, 12, items), 0.4)
+    if sometimes():
+        add("items", "case_size", tables["items"]["pack_size"] * rng.integers(1, 9, items))
+    if sometimes():
+        is_open = tables["suppliers"]["delivery_days"] != "Sat,Sun"
+        add("suppliers", "working_days", ["Mon-Fri" if each else None for each in is_open], 0.8)
+    if sometimes(0.45):
+        tables["offers"] = random_offers(tables["items"], rng)
+        third = {"supplier_id": "V2", "order_cost": rng.uniform(0, 15), "lead_days": 1}
+        tables["suppliers"] = pl.concat(
+            [tables["suppliers"], pl.DataFrame([third])], how="diagonal_relaxed"
+        )
+    if sometimes():  # I1 is sold and counted in twos, under another code
+        tables["item_codes"] = pl.DataFrame({"code": ["two"], "item_id": ["I1"], "units": [2]})
+        for name, units in (("sales", "quantity"), ("stock", "on_hand")):
+            if name in tables:
+                halves = tables[name].filter(item_id="I1").with_columns(pl.col(units) / 4)
+                rest = pl.when(item_id="I1").then(pl.col(units) / 2).otherwise(units)
+                tables[name] = pl.concat(
+                    [tables[name].with_columns(rest), halves.with_columns(item_id=pl.lit("two"))]
+                )
     return Combined(tables, settings, nights)
+
+
+def random_offers(items, rng):
+    def sometimes(value, chance=0.25):
+        return value if rng.random() < chance else None
+
+    rows = [
+        {
+            "item_id": item,
+            "supplier_id": supplier,
+            "unit_cost": round(cost * rng.uniform(0.85, 1.15), 2),
+            "min_quantity": sometimes(int(rng.integers(20, 600)), 0.4),
+            "lead_days": sometimes(int(rng.integers(12))),
+            "weekly_capacity": sometimes(int(rng.integers(20, 200))),
+            "start_date": sometimes(day(int(rng.integers(-9, 6))), 0.15),
+            "end_date": sometimes(day(int(rng.integers(6, 25)))),
+        }
+        for item, cost in items["item_id", "unit_cost"].rows()
+        for supplier in rng.choice(["V0", "V1", "V2"], rng.integers(4)).tolist()
+    ]
+    return pl.DataFrame(rows, OFFERS.dtypes, strict=False)
 
 
 def with_another_warehouse(tables, seed):
@@ -109,6 +153,8 @@ def with_another_warehouse(tables, seed):
     for name, rows in tables.items():
         if name == "stores":
             rows = rows.with_columns(warehouse_id=pl.lit("W"))
+        if name == "offers":  # the two share each capacity
+            tables[name] = rows.with_columns(pl.col("weekly_capacity") * 2)
         if ids := [n for n in ("warehouse_id", "store_id", "location_id") if n in rows]:
             amounts = [n for n in ("annual_demand", "quantity", "on_hand") if n in rows]
             other = rows.drop_nulls(ids).with_columns(

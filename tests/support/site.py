@@ -137,7 +137,7 @@ def messages(result, severity="warning"):
 
 
 def lines(solution):
-    both = (solution.purchase_order_lines, solution.transfer_order_lines)
+    both = (solution.purchase_order_lines.drop("unit_cost"), solution.transfer_order_lines)
     return [row for rows in both for row in rows.rows()]
 
 
@@ -169,8 +169,14 @@ def assert_same_nights(site, nights, **own_settings):
         previous = solve(tables, plan_date=day(night), previous=previous, **settings)
         assert lines(previous) == _published(site, night), night
         assert previous.findings.equals(outcome.findings)
+        prices = site.sql(
+            "select order_id, item_id, unit_cost::float8 from crossdock.order_lines "
+            "where kind = 'purchase' and start_date >= %s order by 1, 2",
+            day(night),
+        )
+        assert previous.purchase_order_lines["order_id", "item_id", "unit_cost"].rows() == prices
         short = site.sql("select * from crossdock.current_shortages order by 1, 2, 3")
         assert previous.shortages.rows() == short
-        for name in ("count_requests", "supplier_performance"):
+        for name in ("count_requests", "supplier_performance", "offers"):
             rows = site.sql(f"select * from crossdock.current_{name}")
             assert sorted(getattr(previous, name).rows()) == sorted(rows)

@@ -12,8 +12,11 @@ from crossdock_core.analysis.backtest.minmax import MinMax, Tuning, cycles_of, t
 from crossdock_core.analysis.backtest.nightly import NightlyPlays, plan_on
 from crossdock_core.analysis.backtest.troubles import TROUBLES
 from crossdock_core.analysis.backtest.world import Score, play
+from crossdock_core.inputs.item_codes import decoded
+from crossdock_core.inputs.master import read_master_data
 from crossdock_core.inputs.settings import Rules, SchedulePolicy
 from crossdock_core.inputs.source import FrameSource
+from crossdock_core.inputs.tables import ITEMS, SALES, SUPPLIERS
 from crossdock_core.model.weekdays import WEEK
 from crossdock_core.policy.service import USUAL_FILL_RATE
 
@@ -50,7 +53,7 @@ def backtest(
     target = rules.fill_rate or (USUAL_FILL_RATE if is_auto else AVERAGE_FILL_RATE)
     nightly = {"jump_factor": 0, "compare": False, "horizon_days": 1, "release_fence_days": 0}
     rules = rules.model_copy(update=nightly | ({} if is_auto else {"fill_rate": target}))
-    chain = Chain(source, rules, days, troubles)
+    chain = Chain(on_plain_terms(source, rules), rules, days, troubles)
     paper = rules.model_copy(update={"forecast": "average", "horizon_days": 0})
     cycles, known = {}, FrameSource(chain.tables)
     for policy in {"common", *policies}:
@@ -101,3 +104,13 @@ def _weeks(chain: Chain, strategy: str, score: Score) -> pl.DataFrame:
             "cost": np.add.reduceat(score.costs.sum(axis=1), firsts),
         }
     )
+
+
+def on_plain_terms(source: FrameSource, rules: Rules) -> FrameSource:
+    """Leave out the buying terms that the rival rule has no answer to, and apply the item codes."""
+    codes = read_master_data(source, rules).item_codes
+    frames = {n: rows for n, rows in source.frames.items() if n not in ("offers", "item_codes")}
+    frames["sales"] = decoded(source.read(SALES), SALES, codes)
+    for table, column in ((ITEMS, "case_size"), (SUPPLIERS, "working_days")):
+        frames[table.name] = source.read(table).with_columns(pl.when(False).then(column))
+    return FrameSource(frames)

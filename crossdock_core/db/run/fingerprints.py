@@ -12,6 +12,8 @@ import polars as pl
 
 from crossdock_core.findings import IS_ERROR
 from crossdock_core.inputs.checks import is_listed
+from crossdock_core.inputs.lead_times import QUOTE
+from crossdock_core.inputs.master import look_up
 from crossdock_core.inputs.pairs import PairTables
 from crossdock_core.pipeline.context import Context
 from crossdock_core.schedule.groups import Batch, Grouping
@@ -26,14 +28,24 @@ def master_fingerprints(context: Context, salt: str) -> pl.DataFrame:
     grouping, master, history = context.grouping, context.master, context.history
     errors = master.findings.filter(IS_ERROR)  # a bad value's default may equal its last good one
     places = master.locations.select("location_id", "warehouse")
-    items = master.items.select("item_id", "supplier_id", item_set=grouping.item_set_of)
-    used_suppliers = items.select("supplier_id", "item_set").unique()
+    items = master.items.select("item_id", item_set=grouping.item_set_of)
+    item_set = pl.lit(grouping.item_set_of).gather("item").alias("item_set")
+    used_suppliers = master.sources.select("supplier_id", item_set).unique()
+    offers = master.offers.with_columns(
+        item_set,
+        look_up(master.items, "item_id", "item"),
+        *(look_up(master.suppliers, name, "supplier") for name in QUOTE),
+        shares=pl.when(pl.col("weekly_capacity").is_not_null()).then(
+            pl.lit(repr(master.capacity_shares.to_list()))
+        ),
+    )
     days = pl.Series([np.packbits(row).tobytes() for row in history.has_rows], dtype=pl.Binary)
     by_warehouse = [master.warehouses, master.stores.with_columns(days=days)]
     by_warehouse += [rows.join(places, on="location_id") for rows in (master.closures, errors)]
     by_item_set = [
         master.items.with_columns(item_set=grouping.item_set_of),
-        errors.join(items.drop("supplier_id"), on="item_id"),
+        *(rows.join(items, on="item_id") for rows in (errors, master.item_codes)),
+        offers,
         *(
             rows.join(used_suppliers, on="supplier_id")
             for rows in (
@@ -105,6 +117,7 @@ def partitions_to_reread(
         if changes["item_ids"].has_nulls():
             return pl.col("item_set").is_not_null()
         ids = changes["item_ids"].explode().drop_nulls().unique()
+        ids = ids.replace(*grouping.master.item_codes["code", "item_id"])
         is_changed = grouping.master.items.select(is_listed("item_id", ids)).to_series()
         item_sets = grouping.item_set_of.filter(is_changed).unique()
         return pl.col("item_set").is_in(item_sets.to_list())

@@ -12,7 +12,7 @@ import polars as pl
 
 from crossdock_core.db.arrow import ArrowConnection
 from crossdock_core.db.connection import Database
-from crossdock_core.db.item_codes import codes_by_item, decoded_lines
+from crossdock_core.db.item_codes import Codes, codes_by_item, decoded_lines
 from crossdock_core.db.queries import rendered
 from crossdock_core.db.run.fingerprints import data_fingerprints
 from crossdock_core.db.run.parquet import (
@@ -25,7 +25,7 @@ from crossdock_core.db.run.request import Job
 from crossdock_core.demand.forecast import Forecast
 from crossdock_core.demand.learnt import Learnt
 from crossdock_core.findings import IS_ERROR
-from crossdock_core.frames import BOOKED, EDITS, LINES, MOVES
+from crossdock_core.frames import BOOKED, BOUGHT, EDITS, LINES, MOVES
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pairs import PairTables
 from crossdock_core.orders.documents import map_lists, order_moves, with_loads
@@ -166,6 +166,10 @@ class PostgresMemory:
         lines = decoded_lines(self.own, orders, master, item_ids)
         return BOOKED.of(with_loads(orders, lines, master))
 
+    def bought(self, batch: Batch, standing: pl.DataFrame, since: date) -> pl.DataFrame:
+        ids = {"item_ids": batch.scope.item_ids, "standing_ids": standing["group_id"].to_list()}
+        return BOUGHT.of(self.own.frame("bought_lines", since=since, **ids))
+
     def keep_forecast(self, forecast: Forecast) -> None:
         pass
 
@@ -215,12 +219,12 @@ class PostgresMemory:
                         connection.append("planned_orders", part, run_id=run_id)
 
 
-def _coded(rows: pl.DataFrame, codes: pl.Series, master: MasterData) -> Iterator[pl.DataFrame]:
+def _coded(rows: pl.DataFrame, codes: Codes, master: MasterData) -> Iterator[pl.DataFrame]:
     """Yield orders or shortages in parts, with their items named as they are stored."""
     lines = rows["items"].list.len().sum()
     for part in rows.iter_slices(max(rows.height * _LINES_PER_WRITE // max(int(lines), 1), 1)):
-        stored = part.with_columns(item_codes=map_lists(part["items"], codes))
+        stored = part.with_columns(item_codes=codes.of(part))
         if "cut_items" in part:
             cut_item_ids = map_lists(part["cut_items"], master.items["item_id"])
-            stored = stored.with_columns(cut_item_ids=cut_item_ids).drop("cut_items")
+            stored = stored.with_columns(cut_item_ids=cut_item_ids).drop("cut_items", "unit_costs")
         yield stored.drop("items")

@@ -50,7 +50,7 @@ class Worker:
             memory = PostgresMemory(source.own, databases.own, job, reads)
             if self._context is None:
                 self._context = run(prepare, source, memory, job.rules, job.when)
-            context = replace(self._context, source=source, memory=memory)
+            context = self._context.reading(source, memory)
             batch = Batch(context.grouping, task.partitions, task.number)
             if task.report is None:
                 report = run_pipeline(context, one_batch(context, batch, run), run)

@@ -123,7 +123,7 @@ def factor_of(title: str, name: str) -> float:
         refuse_if(r"‰|\bbps?\b|basis|mille", "a share or a percentage")
     elif not name.endswith(("volume", "capacity")):
         refuse_if(rf"{_MONEY}|^m$", "in units")
-        if name != "pack_size":
+        if name not in ("pack_size", "case_size"):
             refuse_if(_BULK, "in single units")
     factors = _SCALES | (_A_YEAR if name in _YEARLY else {})
     factor = 1.0

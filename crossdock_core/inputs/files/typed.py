@@ -8,6 +8,7 @@ from crossdock_core.inputs.files import periods
 from crossdock_core.inputs.files.cells import Cells, is_tidy_text, is_whole
 from crossdock_core.inputs.files.header import Layout, factor_of
 from crossdock_core.inputs.files.matrix import unpivoted
+from crossdock_core.inputs.files.price_list import one_row_per_offer
 from crossdock_core.inputs.files.sheet import LINE, Log, Sheet, UnreadableError
 from crossdock_core.inputs.files.tidy import (
     may_have_totals,
@@ -16,7 +17,7 @@ from crossdock_core.inputs.files.tidy import (
     without_totals,
 )
 from crossdock_core.inputs.settings import Period, Settings
-from crossdock_core.inputs.tables import FORECASTS, SALES
+from crossdock_core.inputs.tables import FORECASTS, OFFERS, SALES
 
 FEW_ROWS = 1000  # up to here, checking every text is quicker than finding the distinct ones
 _FIRST_DAY = {SALES: "sale_date", FORECASTS: "start_date"}  # of the tables that have totals
@@ -29,6 +30,8 @@ def typed(sheet: Sheet, layout: Layout, settings: Settings, log: Log) -> pl.Data
     is_wide, titles = False, " ".join(sheet.header)
     if layout.is_matrix(sheet.header) and (pairs := unpivoted(sheet, log)):
         sheet, layout = pairs, layout.with_our_names()
+    elif table is OFFERS:
+        sheet, layout = one_row_per_offer(sheet, layout, log)
     elif first_day and (dates := wide_dates(sheet, layout, period)):
         kept = layout.require_columns(sheet.header, but=(first_day, "quantity"))
         kept = {name: at for name, at in kept.items() if name != "quantity"}
@@ -90,6 +93,8 @@ def already_typed(frame: pl.DataFrame, layout: Layout, log: Log) -> pl.DataFrame
     try:
         table, positions = layout.table, layout.require_columns(frame.columns)
     except UnreadableError:  # it may yet be a matrix, or have a column for each date
+        return None
+    if table is OFFERS and len(positions) < frame.width:  # the others may be breaks
         return None
     columns, texts = [], pl.Series(dtype=pl.String)
     for name in (name for name in table.kinds if name in positions):

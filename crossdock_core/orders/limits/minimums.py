@@ -13,6 +13,7 @@ from crossdock_core.model.knapsack import SLACK, cheapest_fill
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.orders.warehouse import Warehouse
+from crossdock_core.policy.interface import packs_in_a_case
 
 
 class Minimums:
@@ -22,12 +23,20 @@ class Minimums:
         self._warehouse, self._lanes, self._items = warehouse, inputs.inbound, inputs.items
         self._policy = inputs.policy
         self._minimum = self._of("min_order_value")
-        self._value = to_units(warehouse.pack) * self._of("unit_cost")  # of a pack, as is the next
-        self._holding = (
+        self.price = self._of("unit_cost").copy()  # of each item's latest line
+        self._may_fill = np.ones(len(self.price), bool)
+        if quotes := inputs.quotes:
+            self._may_fill[quotes.group_item[quotes.is_limited]] = False
+        self._in_a_case = packs_in_a_case(inputs.items)
+        self._holding = (  # of a pack
             to_units(warehouse.pack) * self._of("warehouse_unit_holding") / DAYS_PER_YEAR
         )
         # Each is a lane, a day, and the most that its purchase could be worth.
         self.unmet: list[tuple[int, int, float]] = []
+
+    @property
+    def _value(self) -> Floats:
+        return to_units(self._warehouse.pack) * self.price
 
     def _of(self, column: str) -> Floats:
         return self._items[column].to_numpy()
@@ -67,22 +76,24 @@ class Minimums:
     ) -> Ints | None:
         """Give the cheapest packs that close the `gap`, or None if too little would sell."""
         warehouse, wait = self._warehouse, np.arange(self._warehouse.days) - day
-        pack, is_new = warehouse.pack[shipment], packs[shipment] == 0
+        in_a_case, is_new = self._in_a_case[shipment], packs[shipment] == 0
+        case, value = warehouse.pack[shipment] * in_a_case, self._value[shipment] * in_a_case
         later = warehouse.shipped[shipment] * (wait + day >= committed[shipment, None])
         lacking = (later.cumsum(axis=1) - warehouse.balance(warehouse.sku[shipment])) * (wait >= 0)
-        needed = np.maximum.accumulate(ceil_div(lacking.clip(0), pack[:, None]), axis=1)
+        needed = np.maximum.accumulate(ceil_div(lacking.clip(0), case[:, None]), axis=1)
         fresh = self._of("max_cycle_days") - self._of("store_days")
         latest = np.minimum(fresh, self._of("fill_days") - 1)[shipment]
         needed = np.diff(needed, prepend=0) * (wait <= latest[:, None])
-        least = ceil_div(to_fixed(self._of("min_order_quantity")[shipment]), pack) * is_new
-        needed *= ((needed.sum(axis=1) >= least) & (self._value[shipment] > 0))[:, None]
+        least = ceil_div(to_fixed(self._of("min_order_quantity")[shipment]), case) * is_new
+        needed *= ((needed.sum(axis=1) >= least) & (value > 0) & self._may_fill[shipment])[:, None]
 
         line, when = np.nonzero(needed)
-        count, value = needed[line, when], self._value[shipment]
+        count = needed[line, when]
         if (reach := float(count @ value[line])) * SLACK >= gap:
-            cost = self._holding[shipment[line]] * wait[when]
+            cost = (self._holding[shipment] * in_a_case)[line] * wait[when]
             fixed = self._of("order_cost")[shipment] * is_new
-            return cheapest_fill(cost, count, line, value, fixed, least, gap)
+            cases = cheapest_fill(cost, count, line, value, fixed, least, gap)
+            return None if cases is None else cases * in_a_case
         most = self._minimum[shipment[0]] - gap + reach
         self.unmet += [(lane, day, most) for lane in set(warehouse.lane[shipment].tolist())]
         return None

@@ -1,0 +1,113 @@
+"""A supplier's price list has headers of its own, and may have a column for each break."""
+
+import re
+
+import polars as pl
+
+from crossdock_core.inputs.files.header import Layout
+from crossdock_core.inputs.files.sheet import EXACT, LINE, Log, Sheet, UnreadableError, simplified
+
+_PRICE, _QUANTITY = "(unit|net)?(price|cost|preis|prix|precio)", "(qty|quantity|units|pcs|menge)"
+_HEADERS = {
+    "item_id": "(item|sku|article|artikel|product|part)(id|no|nr|number|code)?",
+    "supplier_id": "(supplier|vendor|lieferant)(id|no|nr|number|code|name)?",
+    "unit_cost": f"{_PRICE}(each|perunit)?",
+    "min_quantity": f"(min|minimum|from|ab|break)(order)?{_QUANTITY}|{_QUANTITY}(from|break)?|moq",
+    "lead_days": "leadtime(days)?",
+    "start_date": "valid(from)|from",
+    "end_date": "valid(to|until)|until",
+}
+# Such as "100+", "100-499", "from 1,000 pcs" or "Price ≥ 500".
+_BREAK = re.compile(
+    rf"(?:{_PRICE}[\W_]*?)?(?P<mark>from|ab|at|for|min\.?|{_QUANTITY}|@|>=?|≥)?[\W_]*?"
+    r"(?P<least>\d{1,3}(?:[,.' ]\d{3})+|\d+)\s*"
+    rf"(?P<more>\+|(?:[-–]|to)\s*[\d,.' ]+|{_QUANTITY}?\s*(?:and up|or more))?\s*{_QUANTITY}?\+?\)?"
+)
+# Such as "Qty 2" beside "Price 2".
+_NUMBERED = re.compile(
+    rf"(?:break|tier)?(?P<first>\d?)(?:(?P<price>{_PRICE})|"
+    rf"(?:min|break)?{_QUANTITY}|break)(?P<n>\d?)"
+)
+
+
+def one_row_per_offer(sheet: Sheet, layout: Layout, log: Log) -> tuple[Sheet, Layout]:
+    """Give the sheet with our headers and a row for each break, and the layout to read it by."""
+    ours = {name: at[0] for name, at in layout.positions(sheet.header).items()}
+    titles = {
+        at: title.removeprefix(EXACT).strip()
+        for at, title in enumerate(sheet.header)
+        if at not in ours.values()
+    }
+    breaks = _numbered_breaks(titles) or _titled_breaks(titles)
+    header = list(sheet.header)
+    for name, pattern in _HEADERS.items():
+        bare = {
+            at: re.sub(r"[(\[].*", "", title) for at, title in titles.items() if at not in breaks
+        }
+        found = [at for at, title in bare.items() if re.fullmatch(pattern, simplified(title))]
+        if len(found) == 1 and name not in {
+            *ours,
+            *layout.mapping.constants,
+            *layout.mapping.columns,
+        }:
+            header[ours.setdefault(name, found[0])] = name + titles[found[0]][len(bare[found[0]]) :]
+            log.note(f"{titles[found[0]]!r} is read as {name}.")
+    if not breaks or ("unit_cost" in ours and "min_quantity" in ours and len(breaks) < 2):
+        return Sheet(header, sheet.cells, sheet.is_plain_csv), layout
+
+    shown = ", ".join(titles[at] for at in breaks)
+    log.note(f"read with a column for each price break: {shown}.")
+    least = ours.pop("min_quantity", None)
+    if "unit_cost" in ours:
+        breaks = {
+            ours.pop("unit_cost"): _cell(least) if least is not None else pl.lit(None, pl.String)
+        } | breaks
+    kept = [pl.col(str(at)).alias(str(number)) for number, at in enumerate(ours.values(), start=2)]
+    parts = [
+        sheet.cells.select(
+            pl.format("{}, {}", LINE, pl.lit(sheet.header[at].removeprefix(EXACT))).alias(LINE),
+            _cell(at).alias("0"),
+            quantity.alias("1"),
+            *kept,
+        ).filter(~pl.col("0").str.strip_chars().is_in(["", "-", "–"]))
+        for at, quantity in breaks.items()
+    ]
+    names = [name + "".join(re.findall(r"\s*[(\[].*", header[at])) for name, at in ours.items()]
+    return Sheet(
+        ["unit_cost", "min_quantity", *names], pl.concat(parts), sheet.is_plain_csv
+    ), layout.with_our_names()
+
+
+def _cell(at: int) -> pl.Expr:
+    return pl.col(str(at)).cast(pl.String)
+
+
+def _numbered_breaks(titles: dict[int, str]) -> dict[int, pl.Expr]:
+    """Give each column of prices that has its quantities in a column of the same number."""
+    prices: dict[str, int] = {}
+    quantities: dict[str, int] = {}
+    for at, title in titles.items():
+        found = _NUMBERED.fullmatch(simplified(title))
+        if found and (number := found["first"] + found["n"]):
+            (prices if found["price"] else quantities)[number] = at
+    if not quantities or not prices:
+        return {}
+    if lacking := prices.keys() - quantities.keys() - {min(prices)}:
+        raise UnreadableError(
+            f"has {titles[prices[min(lacking)]]!r} but no quantity for it. Add one."
+        )
+    nothing = pl.lit(None, pl.String)
+    return {at: _cell(quantities[n]) if n in quantities else nothing for n, at in prices.items()}
+
+
+def _titled_breaks(titles: dict[int, str]) -> dict[int, pl.Expr]:
+    """Give each column of prices whose header says from which quantity they hold."""
+    found = {at: m for at, title in titles.items() if (m := _BREAK.fullmatch(title.lower()))}
+    least = {at: int(re.sub(r"\D", "", m["least"])) + (m["mark"] == ">") for at, m in found.items()}
+    unmarked = sorted(least[at] for at, m in found.items() if not (m["mark"] or m["more"]))
+    if unmarked[:2] == [1, 2] or any(2000 < n < 2100 for n in unmarked):  # a count, or a year
+        raise UnreadableError(
+            f"has the columns {', '.join(repr(titles[at]) for at in found)}, whose numbers may be "
+            "no quantities. If they are, write them as 100+. If not, keep one as unit_cost."
+        )
+    return {at: pl.lit(str(quantity)) for at, quantity in least.items()}

@@ -1,0 +1,154 @@
+"""Two kinds of purchase are decided before the regular ones, which then count on them.
+
+A *bridge* comes from a faster supplier, for sales that would be lost before the regular one can
+deliver. *Buying ahead* takes the last day of a price for the purchases that would follow it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Floats, Ints
+from crossdock_core.fixed_point import to_units
+from crossdock_core.orders.buying.needs import Needs, last_sale_day
+from crossdock_core.orders.buying.quotes import Extra, Quotes, cheapest
+from crossdock_core.orders.documents import AHEAD, BRIDGE
+from crossdock_core.orders.inputs import OrderInputs
+from crossdock_core.stock.supply import NEVER, Moves
+
+FARTHEST_RISE = 90  # days; a later one is left to later plans
+
+
+def with_extras(inputs: OrderInputs) -> OrderInputs:
+    """Decide the bridges and what to buy ahead, and add them to the warehouse's supply."""
+    if not (quotes := inputs.quotes):
+        return inputs
+    # Where regions share a sku, the first buys for all.
+    firsts = np.unique(inputs.items["sku"].to_numpy(), return_index=True)[1]
+    usable = quotes.of(firsts)
+    untried = usable[~quotes.is_regular[usable] & ~quotes.is_last_resort[usable]]
+    while bridge := _bridge(inputs, quotes, untried):
+        inputs = _with(inputs, quotes, bridge)
+        untried = untried[np.isin(quotes.sku[untried], quotes.sku[bridge.quote])]
+        lines = quotes.sku * NEVER + quotes.lane
+        untried = untried[~np.isin(lines[untried], lines[bridge.quote])]
+    ahead = _ahead(inputs, quotes, usable[quotes.is_regular[usable]])
+    return _with(inputs, quotes, ahead) if ahead else inputs
+
+
+def _with(inputs: OrderInputs, quotes: Quotes, extra: Extra) -> OrderInputs:
+    old, life = inputs.skus.coming, inputs.items["shelf_life_days"].to_numpy()
+    life = life[quotes.group_item[extra.quote]]
+    last_day = np.where(life > 0, extra.day + life - 1, NEVER)
+    coming = Moves(
+        np.append(old.place, quotes.sku[extra.quote]),
+        np.append(old.day, extra.day),
+        np.append(old.quantity, extra.quantity),
+        None if old.last_day is None else np.append(old.last_day, last_day),
+    )
+    return replace(inputs, skus=replace(inputs.skus, coming=coming), extras=(*inputs.extras, extra))
+
+
+def _bridge(inputs: OrderInputs, quotes: Quotes, quote: Ints) -> Extra | None:
+    """Give each sku the bridge that gains most, if any does. It comes on the day it is needed."""
+    lanes, items, needs = inputs.inbound, inputs.items, Needs(inputs)
+    soonest, regular = lanes.next_free(lanes.all, lanes.lead - 1), np.full(needs.size, NEVER)
+    np.minimum.at(regular, items["sku"].to_numpy(), soonest[items["lane"].to_numpy()])
+    quote = quote[soonest[quotes.lane[quote]] < regular[quotes.sku[quote]]]
+    if not (pairs := needs.pairs_of(quotes.sku[quote])).size:
+        return None
+    lost = _lost_by_day(needs, pairs, regular)
+    pairs = pairs[lost[needs.skus_of(pairs), -1] > 0]
+    if not (pairs := pairs[inputs.policy.is_stocked(pairs, 0)]).size:
+        return None
+    lost = _lost_by_day(needs, pairs, regular)
+    quote = quote[np.isin(quotes.sku[quote], needs.skus_of(pairs))]
+    sku, lane, row = quotes.sku[quote], quotes.lane[quote], quotes.group_item[quote]
+    too_soon = lost[sku, soonest[lane]]
+    needed = (lost[sku] > too_soon[:, None]).argmax(1) - 1
+    day = lanes.last_free(lane, needed.clip(soonest[lane]))
+    until = np.minimum(regular[sku], last_sale_day(items[row], day).clip(day))
+    gap, worth = lost[sku, until] - too_soon, np.zeros(needs.size)
+    quantity = quotes.quantities(quote, day, gap, is_alone=True)
+    worth[needs.skus_of(pairs)] = inputs.policy.sale_worth(pairs)
+    own_cost = inputs.master.items["unit_cost"].to_numpy()[items["item"].to_numpy()[row]]
+    margin = worth[sku] + own_cost - quotes.price[quote] - quotes.holding[quote] * (until - day) / 2
+    gain = to_units(np.minimum(quantity, gap)) * margin - quotes.line_cost[quote]
+    gain -= quotes.surplus_cost(quote, quantity - gap, until - day)
+    is_fresh = items["shelf_life_days"].to_numpy()[row] > 0
+    gain -= to_units(quantity - gap).clip(0) * quotes.price[quote] * is_fresh
+
+    # The lines of one order share its cost. No batch cuts a slice, so none can change that.
+    order = (lane * NEVER + day) * (items["slice"].to_numpy().max() + 1) + items[
+        "slice"
+    ].to_numpy()[row]
+    order, is_wanted = np.unique(order, return_inverse=True)[1], (quantity > 0) & (gain > 0)
+    lines = cheapest(order * needs.size + sku, np.where(is_wanted, -gain, np.inf))
+    riders = np.bincount(order[lines], minlength=order.max() + 1).clip(1)
+    net = gain - quotes.supplier_cost[quote] / riders[order]
+    best = lines[cheapest(sku[lines], -net[lines])]
+    best = best[
+        np.bincount(order[best], gain[best])[order[best]] > quotes.supplier_cost[quote[best]]
+    ]
+    extra = quotes.extra(quote[best], day[best], quantity[best], until[best], BRIDGE)
+    return extra if best.size else None
+
+
+def _lost_by_day(needs: Needs, pairs: Ints, regular: Ints) -> Ints:
+    """Give each sku's sales that are lost before each day, until the `regular` supplier comes."""
+    days = range(regular[needs.skus_of(pairs)].max() + 1)
+    lacking = np.column_stack([needs.lacking(pairs, np.minimum(day, regular)) for day in days])
+    lost: Ints = np.maximum.accumulate(lacking.clip(0), axis=1)
+    return lost
+
+
+def _ahead(inputs: OrderInputs, quotes: Quotes, quote: Ints) -> Extra | None:
+    """Buy for each later purchase whose goods cost less to hold than the price will rise."""
+    lanes, items = inputs.inbound, inputs.items
+    last = quotes.last[quote]
+    quote = quote[(last >= 0) & (last < np.minimum(quotes.final_day[quote], FARTHEST_RISE))]
+    if not quote.size:
+        return None
+    lane, row, last = quotes.lane[quote], quotes.group_item[quote], quotes.last[quote]
+    day = lanes.last_open(lane, lanes.last_arrival(lane, last)).clip(0)
+    rise = _price_after(quotes, quote) - quotes.price[quote]
+    is_worth = (rise > 0) & (day >= lanes.lead[lane]) & lanes.is_free(lane, day)
+    quote, lane, row, day, rise = (each[is_worth] for each in (quote, lane, row, day, rise))
+
+    cycle, limit = items["cycle_days"].to_numpy()[row], last_sale_day(items[row], day)
+    pays_until = np.minimum(day + rise / quotes.holding[quote], limit).astype(np.int64)
+    until = np.minimum(lanes.next_scheduled(lane, pays_until, cycle), limit)
+    following = lanes.next_scheduled(lane, day, cycle)
+    needs, sku, gaps = Needs(inputs), quotes.sku[quote], np.zeros((3, len(quote)), np.int64)
+    waiting = np.arange(len(quote))
+    while waiting.size:  # one quote of each sku at a time
+        now = waiting[np.unique(sku[waiting], return_index=True)[1]]
+        pairs, waiting = needs.pairs_of(sku[now]), np.setdiff1d(waiting, now)
+        for gap, end in zip(gaps, (day, following, until), strict=True):
+            before = np.zeros(needs.size, np.int64)
+            before[sku[now]] = end[now]
+            gap[now] = needs.lacking(pairs, before)[sku[now]].clip(0)
+    need = gaps[2] - gaps[0]
+    quantity = quotes.quantities(quote, day, need, is_alone=True)
+    # What is bought ahead saves the whole rise at first, and in the end nothing.
+    saved = to_units(np.minimum(quantity, need) - (gaps[1] - gaps[0]).clip(0)) * rise / 2
+    is_scheduled = lanes.next_scheduled(lane, day - 1, cycle) == day
+    gain = saved - (quotes.line_cost + quotes.supplier_cost)[quote] * ~is_scheduled
+    gain -= quotes.surplus_cost(quote, quantity - need, until - day).clip(0)
+    is_in_time = (quantity - need < quotes.case[quote]) & (quantity > 0)
+    best = cheapest(sku, np.where(is_in_time & (gain > 0), -gain, np.inf))
+    extra = quotes.extra(quote[best], day[best], quantity[best], until[best], AHEAD)
+    return extra if best.size else None
+
+
+def _price_after(quotes: Quotes, quote: Ints) -> Floats:
+    """Give the least price that anyone asks on the day after each quote's last, for as much."""
+    ours = quotes.rows[quote].select("group_item", "last", "min_quantity").with_row_index()
+    rows = ours.join(quotes.rows, on="group_item", suffix="_later").filter(
+        (pl.col("last") + 1).is_between("first", "last_later"),
+        pl.col("min_quantity_later") <= pl.max_horizontal("min_quantity", "min_order_quantity"),
+    )
+    price = np.full(len(quote), np.inf)
+    np.minimum.at(price, rows["index"].to_numpy(), rows["unit_cost"].to_numpy())
+    return np.where(np.isfinite(price), price, 0)

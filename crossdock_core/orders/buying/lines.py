@@ -1,0 +1,92 @@
+"""A regular purchase of an item that has offers takes the break that pays. What its supplier cannot
+bring, for its capacity or as its offer has ended, goes to the next."""
+
+import numpy as np
+
+from crossdock_core.arrays import Bools, Floats, Ints
+from crossdock_core.fixed_point import to_units
+from crossdock_core.orders.buying.needs import Needs, last_sale_day
+from crossdock_core.orders.buying.quotes import Extra, Quotes, cheapest
+from crossdock_core.orders.documents import OVERFLOW
+from crossdock_core.orders.inputs import OrderInputs
+from crossdock_core.stock.supply import NEVER
+
+UNMET = 10  # times its usual price: what a unit costs that a line leaves to another supplier's
+
+
+class OfferedLines:
+    """The arguments `need`, `safety` and `until` are per group item."""
+
+    def __init__(self, inputs: OrderInputs, quotes: Quotes) -> None:
+        self.quotes, self._items, self._needs = quotes, inputs.items, Needs(inputs)
+        self.has_offers: Bools = np.bincount(quotes.group_item, minlength=inputs.items.height) > 0
+
+    def regular(self, day: int, need: Ints, safety: Ints, until: Ints) -> tuple[Ints, Ints]:
+        """Give the regular supplier's quotes that best meet the needs, and their quantities."""
+        quotes = self.quotes
+        quote = np.flatnonzero(quotes.is_regular & (need[quotes.group_item] > 0))
+        return self._best(quote, np.full(len(quote), day), need, safety, until, is_alone=False)[::2]
+
+    def overflow(self, day: int, need: Ints, until: Ints) -> list[Extra]:
+        """Buy the rest from others: ordered with the regular line, or sooner to come with it."""
+        quotes, lanes, need, extras = self.quotes, self.quotes.lanes, need.copy(), []
+        quote = np.flatnonzero(~quotes.is_regular & (need[quotes.group_item] > 0))
+        while quote.size:
+            lane, row = quotes.lane[quote], quotes.group_item[quote]
+            ordered = lanes.order_day(self._items["lane"].to_numpy()[row], day)
+            soonest = lanes.next_free(lane, lanes.lead[lane] - 1)
+            arrival = lanes.last_free(
+                lane, np.minimum(lanes.arrival(lane, ordered), day).clip(soonest)
+            )
+            in_time = arrival < until[row]
+            late = np.maximum(arrival - day, 0) / (until[row] - day)
+            chosen, arrival, quantity = self._best(
+                quote[in_time], arrival[in_time], need, need * 0, until, True, late[in_time]
+            )
+            if not chosen.size:
+                break
+            row = quotes.group_item[chosen]
+            extras.append(quotes.extra(chosen, arrival, quantity, until[row], OVERFLOW))
+            need[row] -= quantity
+            lines = quotes.group_item * len(lanes.all) + quotes.lane
+            quote = quote[
+                (need[quotes.group_item[quote]] > 0) & ~np.isin(lines[quote], lines[chosen])
+            ]
+        return extras
+
+    def _best(
+        self,
+        quote: Ints,
+        day: Ints,
+        need: Ints,
+        safety: Ints,
+        until: Ints,
+        is_alone: bool,
+        late_share: Floats | float = 0,
+    ) -> tuple[Ints, Ints, Ints]:
+        quotes, row = self.quotes, self.quotes.group_item[quote]
+        quantity = quotes.quantities(quote, day, need[row], is_alone)
+        surplus = quantity - need[row]
+        met = to_units(np.minimum(quantity, need[row]))
+        cost = met * quotes.price[quote] + quotes.surplus_cost(quote, surplus, until[row] - day)
+        unmet = to_units(need[row]) - met * (1 - late_share)
+        # Of several others, each takes what it can, and so the cheapest goes first.
+        if is_alone:
+            cost += quotes.line_cost[quote] + quotes.supplier_cost[quote]
+            cost, unmet = cost / met.clip(1e-9), late_share + 0 * met
+        cost += (unmet + quotes.is_last_resort[quote]) * UNMET * quotes.regular_price[quote]
+        is_large = (surplus >= quotes.case[quote]) & ~quotes.is_own[quote]
+        if (rows := np.flatnonzero(is_large)).size:
+            sold = self._sold_later(row[rows], day[rows], until[row[rows]])
+            quantity[rows] *= surplus[rows] + safety[row[rows]].clip(0) <= sold
+        best = cheapest(row, np.where(quantity > 0, cost, np.inf))
+        return quote[best], day[best], quantity[best]
+
+    def _sold_later(self, row: Ints, day: Ints, until: Ints) -> Ints:
+        """Give what each group item will sell from `until` on, while goods of this `day` last."""
+        needs, sku = self._needs, self._items["sku"].to_numpy()[row]
+        first, end = np.zeros(needs.size, np.int64), np.full(needs.size, NEVER)
+        first[sku] = until
+        np.minimum.at(end, sku, last_sale_day(self._items[row], day))
+        sold: Ints = needs.sold(needs.pairs_of(sku), first, end)[sku]
+        return sold

@@ -1,0 +1,58 @@
+"""This tells how much of an item its stores will sell or lack, regardless of trucks and packs."""
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Bools, Ints, sum_by
+from crossdock_core.orders.inputs import OrderInputs
+from crossdock_core.stock.supply import NEVER
+
+LONGEST_DAYS = 730  # of stock that any price is worth
+
+
+class Needs:
+    """The arrays are per sku. A day is one at the warehouse, and its shelves' day is that on which
+    a transfer of it arrives."""
+
+    def __init__(self, inputs: OrderInputs) -> None:
+        self._inputs, self.size = inputs, len(inputs.skus.stock)
+        self._sku: Ints = inputs.items["sku"].to_numpy()[inputs.group_item]
+        # Today's transfers are taken back, so that releasing them changes nothing.
+        self._shelves = inputs.shelves.position() - inputs.sent_today - inputs.expiring[1]
+        self._more = sum_by(self._sku, inputs.sent_today, self.size) - inputs.expiring[0]
+
+    def pairs_of(self, skus: Ints) -> Ints:
+        return np.flatnonzero(np.isin(self._sku, skus))
+
+    def skus_of(self, pairs: Ints) -> Ints:
+        return self._sku[pairs]
+
+    def sold(self, pairs: Ints, first: Ints, end: Ints) -> Ints:
+        sku = self._sku[pairs]
+        sold = self._inputs.policy.demand.expected(pairs, first[sku], np.maximum(end, first)[sku])
+        total: Ints = sum_by(sku, sold, self.size)
+        return total
+
+    def lacking(self, pairs: Ints, before: Ints) -> Ints:
+        """Give what these pairs would lack before a day, if only firm goods came and could wait."""
+        inputs, sku = self._inputs, self._sku[pairs]
+        demand, road = inputs.policy.demand, inputs.outbound.lead[inputs.lane[pairs]]
+        left = (self._shelves[pairs] - demand.expected(pairs, -road, 0)).clip(0)
+        short = sum_by(sku, (demand.expected(pairs, 0, before[sku]) - left).clip(0), self.size)
+        coming = inputs.skus.coming
+        is_due: Bools = (coming.day < before[coming.place]) | (coming.quantity < 0)
+        firm = inputs.skus.stock + self._more + coming[is_due].total(self.size)
+        lacking: Ints = short - firm
+        return lacking
+
+
+def last_sale_day(items: pl.DataFrame, arrival: Ints) -> Ints:
+    """Give the day before which goods that come on an `arrival` must have left the warehouse, for
+    their age or as their item ends. `items` has a row of `OrderInputs.items` for each."""
+    life, road, age, final = (
+        items[name].to_numpy()
+        for name in ("shelf_life_days", "road_days", "max_cycle_days", "final_arrival")
+    )
+    days = np.minimum(np.where(life > 0, life - road, NEVER), age).clip(0, LONGEST_DAYS)
+    day: Ints = np.minimum(arrival + days, final)
+    return day
