@@ -337,7 +337,9 @@ _OWN_LEAD = _frame(own_lead_days=DAYS)  # of a purchase; null if it is its suppl
 EDITS = _frame(_ORDER, _OWN_LEAD, order_id=ID, item_id=ID, quantity=UNITS, line_reasons=pl.Binary())
 # Orders that a new plan cannot change, and the lines of such purchases.
 BOOKED = _frame(_ORDER, _OWN_LEAD, volume=VOLUME, value=MONEY)
-BOUGHT = _frame(warehouse_id=ID, partner_id=ID, item_id=ID, start_date=DATE, quantity=UNITS)
+BOUGHT = _frame(
+    _OWN_LEAD, warehouse_id=ID, partner_id=ID, item_id=ID, start_date=DATE, quantity=UNITS
+)
 # Stock that no planned demand will use.
 EXCESS = _frame(
     location_id=ID, item_id=ID, quantity=UNITS, value=MONEY, reason=TEXT, warehouse_id=ID

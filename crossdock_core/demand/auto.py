@@ -19,7 +19,7 @@ from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.weekdays import WEEK, weekday_of
 
 DAYS_BEHIND = 28  # of the profiles, for stock that must move where the sales are late
-DAYS_AHEAD = 182  # past the horizon; beyond them demand is flat
+DAYS_AHEAD = 196  # beyond them demand is flat, so no usual horizon may move them
 # Waiting for sales to come back wastes fresh goods, so their level is at most this times the last
 # days' mean. That mean rises again while the shelf is empty, and then a pack is tried.
 FRESH_RECOVERY = 2
@@ -85,7 +85,7 @@ class Auto:
             kind * 2**32 + stores, return_index=True, return_inverse=True
         )
         today = epoch_days(master.stores["plan_date"])[stores[example], None]
-        days = today + np.arange(-DAYS_BEHIND, horizon + DAYS_AHEAD)
+        days = today + np.arange(-DAYS_BEHIND, max(DAYS_AHEAD, horizon + DAYS_AHEAD // 2))
         weekday, season, event = self.factors(
             pairs[example], days, history.shut_weekdays[stores[example]]
         ).values()

@@ -261,7 +261,7 @@ def _priced(
     order, item_id, offered = change.draft.header, change.item_id, None
     if order["kind"] == "purchase":
         row = order | {"item_id": item_id, "quantity": float(quantity)}
-        rows = pl.DataFrame([row], BOUGHT | {"own_lead_days": pl.Int64})
+        rows = pl.DataFrame([row], BOUGHT)
         offered = prices_of(rows, BOUGHT.empty(), master).item()
     if line and offered is None:
         return line

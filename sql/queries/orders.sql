@@ -143,7 +143,10 @@ where group_id = any(:group_ids) and covers_until >= :since and start_date >= :s
 
 -- name: bought_lines
 -- The lines of such purchases, which count towards their suppliers' weekly capacities.
-select warehouse_id, partner_id, item_id, start_date, quantity::float8 from crossdock.order_lines
+select own_lead_days, warehouse_id, partner_id, item_id, start_date,
+    (l.packs * i.pack_size)::float8 as quantity
+from crossdock.orders o, unnest(o.item_codes, o.packs) as l (code, packs)
+join crossdock.item_packs i using (code)
 where kind = 'purchase' and start_date >= :since and item_id = any(:item_ids)
     and status not in ('rejected', 'cancelled')
     and (status <> 'planned' or group_id = any(:standing_ids));

@@ -31,7 +31,7 @@ def broken_terms(tables, solution):
     lines = solution.purchase_order_lines
     own = tables["items"].with_columns(min_quantity="min_order_quantity")
     offers = pl.concat([OFFERS.empty(), own, tables.get("offers", own)], how="diagonal_relaxed")
-    week = "item_id", "supplier_id", pl.col("order_date").dt.truncate("1w")
+    week = "item_id", "supplier_id", "unit_cost", pl.col("order_date").dt.truncate("1w")
     allowed = (
         lines.with_columns(weekly=pl.col("quantity").cum_sum().over(week, order_by="order_date"))
         .join(

@@ -56,7 +56,8 @@ def _bridge(inputs: OrderInputs, quotes: Quotes, quote: Ints) -> Extra | None:
     soonest, regular = lanes.next_free(lanes.all, lanes.lead - 1), np.full(needs.size, NEVER)
     np.minimum.at(regular, items["sku"].to_numpy(), soonest[items["lane"].to_numpy()])
     quote = quote[soonest[quotes.lane[quote]] < regular[quotes.sku[quote]]]
-    if not (pairs := needs.pairs_of(quotes.sku[quote])).size:
+    pairs = needs.pairs_of(quotes.sku[quote])
+    if not (pairs := pairs[needs.short(pairs, regular) > 0]).size:
         return None
     lost = _lost_by_day(needs, pairs, regular)
     pairs = pairs[lost[needs.skus_of(pairs), -1] > 0]

@@ -75,7 +75,7 @@ class OfferedLines:
             cost += quotes.line_cost[quote] + quotes.supplier_cost[quote]
             cost, unmet = cost / met.clip(1e-9), late_share + 0 * met
         cost += (unmet + quotes.is_last_resort[quote]) * UNMET * quotes.regular_price[quote]
-        is_large = (surplus >= quotes.case[quote]) & ~quotes.is_own[quote]
+        is_large = (surplus >= quotes.case[quote]) & quotes.is_break[quote]
         if (rows := np.flatnonzero(is_large)).size:
             sold = self._sold_later(row[rows], day[rows], until[row[rows]])
             quantity[rows] *= surplus[rows] + safety[row[rows]].clip(0) <= sold

@@ -33,12 +33,22 @@ class Needs:
         total: Ints = sum_by(sku, sold, self.size)
         return total
 
+    def short(self, pairs: Ints, before: Ints) -> Ints:
+        """Give what each of these pairs needs from the warehouse before a day."""
+        demand, road = (
+            self._inputs.policy.demand,
+            self._inputs.outbound.lead[self._inputs.lane[pairs]],
+        )
+        needed = demand.expected(pairs, 0, before[self._sku[pairs]])
+        short: Ints = (
+            needed - (self._shelves[pairs] - demand.expected(pairs, -road, 0)).clip(0)
+        ).clip(0)
+        return short
+
     def lacking(self, pairs: Ints, before: Ints) -> Ints:
         """Give what these pairs would lack before a day, if only firm goods came and could wait."""
-        inputs, sku = self._inputs, self._sku[pairs]
-        demand, road = inputs.policy.demand, inputs.outbound.lead[inputs.lane[pairs]]
-        left = (self._shelves[pairs] - demand.expected(pairs, -road, 0)).clip(0)
-        short = sum_by(sku, (demand.expected(pairs, 0, before[sku]) - left).clip(0), self.size)
+        inputs = self._inputs
+        short = sum_by(self._sku[pairs], self.short(pairs, before), self.size)
         coming = inputs.skus.coming
         is_due: Bools = (coming.day < before[coming.place]) | (coming.quantity < 0)
         firm = inputs.skus.stock + self._more + coming[is_due].total(self.size)

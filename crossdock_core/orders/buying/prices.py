@@ -3,6 +3,7 @@
 import polars as pl
 
 from crossdock_core.frames import BOUGHT
+from crossdock_core.inputs.lead_times import PARTNER_KEY
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.offers import line_prices
 
@@ -33,9 +34,9 @@ def with_prices(orders: pl.DataFrame, bought: pl.DataFrame, master: MasterData) 
 
 
 def prices_of(lines: pl.DataFrame, bought: pl.DataFrame, master: MasterData) -> pl.Series:
-    """Price lines that have the columns of `BOUGHT` and `own_lead_days`. Null is the item's own."""
-    week = ["warehouse_id", "partner_id", "item_id", pl.col("start_date").dt.truncate("1w")]
-    both = pl.concat([lines[*BOUGHT, "own_lead_days"], bought], how="diagonal")
+    """Price lines that have the columns of `BOUGHT`. Null is the item's own."""
+    week = ["warehouse_id", PARTNER_KEY, "item_id", pl.col("start_date").dt.truncate("1w")]
+    both = pl.concat([BOUGHT.of(lines), bought])
     is_new = pl.int_range(pl.len()) < lines.height
     so_far = pl.col("quantity").cum_sum().over(week, order_by=[is_new, "start_date"])
     rows = both.with_columns(weekly=so_far).head(lines.height)

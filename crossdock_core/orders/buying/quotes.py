@@ -9,6 +9,7 @@ import polars as pl
 from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, ceil_div
 from crossdock_core.dates import epoch_days
 from crossdock_core.fixed_point import to_fixed, to_units
+from crossdock_core.inputs.lead_times import PARTNER_KEY
 from crossdock_core.inputs.master import MasterData, look_up, row_number
 from crossdock_core.inputs.offers import FOR_GOOD
 from crossdock_core.model.optimum import DAYS_PER_YEAR
@@ -17,7 +18,7 @@ from crossdock_core.orders.lanes import Lanes
 from crossdock_core.stock.sell_through import last_order_day
 from crossdock_core.stock.supply import NEVER
 
-_METER = ["warehouse_id", "item_id", "partner_id"]  # what has one weekly capacity
+_METER = ["warehouse_id", "item_id", "partner_key"]  # what has one weekly capacity
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Quotes:
             final_day=last_order_day(master, "location").fill_null(NEVER),
         )
         of_lane = lanes.rows.select(
-            *("group", "supplier", "lane", "warehouse_id", "partner_id", "warehouse", "plan_date"),
+            *("group", "supplier", "lane", "warehouse_id", "partner_key", "warehouse", "plan_date"),
             "min_order_value",
             supplier_cost="order_cost",
         )
@@ -71,9 +72,8 @@ class Quotes:
             rows[name].to_numpy() for name in ("order_cost", "supplier_cost", "regular_cost")
         )
         self.is_regular: Bools = self.lane == rows["regular_lane"].to_numpy()
-        self.is_own, self.is_last_resort = (
-            rows[n].to_numpy() for n in ("is_own", "is_last_resort")
-        )
+        self.is_last_resort: Bools = rows["is_last_resort"].to_numpy()
+        self.is_break: Bools = (rows["min_quantity"] > rows["min_order_quantity"]).to_numpy()
         today = epoch_days(rows["plan_date"])
         self.first, self.last = (rows[name].to_numpy() - today for name in ("first", "last"))
         self.pack, self.case, self._least = (
@@ -98,12 +98,14 @@ class Quotes:
         )
         # The regular supplier may not bring all that is needed.
         is_sure = ~self.has_capacity & (self.first <= 0) & (self.last > FOR_GOOD // 2)
-        is_sure &= self.is_own | (self._least <= self.case)
+        is_sure &= ~self.is_break
         is_sure = np.bincount(self.group_item, is_sure & self.is_regular)[self.group_item] > 0
         self.is_limited: Bools = ~is_sure
         self._used: dict[tuple[int, int], int] = {}  # by meter and week
         self._is_metered = np.bincount(self._meter, self.has_capacity)[self._meter] > 0
-        firm = bought.join(rows.with_row_index("quote").unique("meter"), on=_METER)
+        firm = bought.with_columns(partner_key=PARTNER_KEY).join(
+            rows.with_row_index("quote").unique("meter"), on=_METER
+        )
         days = epoch_days(firm["start_date"]) - epoch_days(firm["plan_date"])
         self._use(firm["quote"].to_numpy(), days, to_fixed(firm["quantity"].to_numpy()))
         self._edited = np.zeros(0, np.int64)
