@@ -99,7 +99,7 @@ def test_the_manual_lists_the_columns_that_the_views_have(site):
                 for column in connection.execute(f"select * from {relation}").description
             ]
 
-    for page, schema, count in (("erp.md", "erp", 6), ("tables.md", "crossdock", 8)):
+    for page, schema, count in (("erp.md", "erp", 6), ("tables.md", "crossdock", 9)):
         text = PAGES[page].partition("### `current_policies`")[0]
         rows = re.findall(r"^\| `(\w+)` \| (`.*`) \|$", text, re.M)
         assert len(rows) == count
@@ -125,7 +125,7 @@ def test_the_sql_for_an_erp_takes_an_order_from_released_to_received(site):
 
 
 def test_the_manuals_python_and_settings_work(tmp_path, monkeypatch):
-    for page in ("python.md", "fresh.md"):
+    for page in ("python.md", "fresh.md", "buying.md"):
         [example] = blocks(page, "python")
         exec(example, {})
     monkeypatch.chdir(tmp_path)
