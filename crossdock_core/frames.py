@@ -344,6 +344,22 @@ BOUGHT = _frame(
 EXCESS = _frame(
     location_id=ID, item_id=ID, quantity=UNITS, value=MONEY, reason=TEXT, warehouse_id=ID
 )
+# What happened to a group's item, or else to its store, in a week. Each figure may be null.
+RESULTS = _frame(
+    week=DATE,  # its Monday
+    group_id=ID,
+    item_id=ID,
+    store_id=ID,
+    unit_cost=MONEY,
+    lost_sale_cost=MONEY,
+    sold=UNITS,
+    lost=UNITS,
+    forecast=UNITS,
+    stock=UNITS,  # this morning
+    waste=UNITS,  # since the last plan
+    sold_yesterday=UNITS,
+    due_yesterday=UNITS,  # as forecast
+)
 # How many of a group's pairs have no count, or an old one.
 COUNT_TOTALS = _frame(group_id=ID, missing=COUNT, stale=COUNT, oldest=DAYS, places=COUNT)
 
@@ -378,9 +394,15 @@ SHORTAGES = _frame(
 # What one batch's lines save on a shipment, and whether a released order has paid for its truck.
 SAVINGS = _frame(fleet_id=ID, partner_key=ID, day=DAYS, saving=MONEY, is_paid=FLAG)
 
+# A group item's stock and purchases in all, less its safety stock.
+RESERVES = _frame(group_id=ID, item_id=ID, reserve=UNITS)
+SUPPLIER_FORECAST = _frame(supplier_id=ID, item_id=ID, week=DATE, quantity=UNITS, value=MONEY)
+
 # ---- From desk/
 
 # What needs a person today. `in_all` counts those of its kind, listed or not.
 ATTENTION = _frame(
     what=TEXT, worth=MONEY, group_id=ID, order_id=ID, item_id=ID, message=TEXT, in_all=COUNT
 )
+# The same as people see it: one row for each kind, with its dearest case as the `example`.
+TO_DO = _frame(what=TEXT, count=COUNT, at_stake=MONEY, example=TEXT, message=TEXT)

@@ -44,9 +44,11 @@ begin
         crossdock.ordered_items, crossdock.shortages, crossdock.projections,
         crossdock.projection_files, crossdock.changes, crossdock.acceptances, crossdock.learnt,
         crossdock.listings, crossdock.excess, crossdock.count_requests, crossdock.pruned_lines,
-        crossdock.supplier_performance
+        crossdock.supplier_performance, crossdock.catalogue, crossdock.staged_results,
+        crossdock.member_weeks, crossdock.group_weeks, crossdock.superseded_orders
         to crossdock_planner;
-    grant update on crossdock.run_log, crossdock.order_plans, crossdock.acceptances, crossdock.pruned
+    grant update on crossdock.run_log, crossdock.order_plans, crossdock.acceptances, crossdock.pruned,
+        crossdock.member_weeks, crossdock.group_weeks
         to crossdock_planner;
     grant insert on crossdock.item_packs, crossdock.edits to crossdock_planner;
     grant update (ended_by, ended_at) on crossdock.edits to crossdock_planner;

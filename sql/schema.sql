@@ -757,6 +757,16 @@ UNION ALL
                  LIMIT 1) r
           WHERE (((r.settings ->> 'receipts'::text) = 'expected'::text) AND (expected.date < r.plan_date))))));
 
+CREATE TABLE crossdock.catalogue (
+    table_name text NOT NULL,
+    id text NOT NULL,
+    column_name text NOT NULL,
+    name text,
+    value double precision,
+    was double precision,
+    changed_on date NOT NULL
+);
+
 CREATE TABLE crossdock.changes (
     change_id bigint NOT NULL,
     source text NOT NULL,
@@ -1001,6 +1011,7 @@ CREATE TABLE crossdock.item_schedules (
     phase_days bigint,
     unit_cost double precision,
     offers text,
+    reserve double precision,
     CONSTRAINT item_schedules_cycle_days_check CHECK ((cycle_days >= 1))
 );
 
@@ -1141,6 +1152,25 @@ CREATE TABLE crossdock.findings (
 
 ALTER TABLE ONLY crossdock.findings REPLICA IDENTITY FULL;
 
+CREATE TABLE crossdock.group_weeks (
+    week date NOT NULL,
+    group_id text NOT NULL,
+    sales double precision,
+    sales_value double precision,
+    lost_sales double precision,
+    lost_sales_cost double precision,
+    stock_values double precision[] NOT NULL,
+    waste double precision,
+    waste_value double precision,
+    deliveries double precision,
+    purchases double precision,
+    forecast double precision,
+    forecast_miss double precision,
+    lines_edited bigint,
+    sold_yesterday double precision,
+    due_yesterday double precision
+);
+
 ALTER TABLE crossdock.item_packs ALTER COLUMN code ADD GENERATED ALWAYS AS IDENTITY (
     SEQUENCE NAME crossdock.item_packs_code_seq
     START WITH 1
@@ -1177,6 +1207,17 @@ CREATE TABLE crossdock.listings (
 );
 
 ALTER TABLE ONLY crossdock.listings REPLICA IDENTITY FULL;
+
+CREATE TABLE crossdock.member_weeks (
+    week date NOT NULL,
+    group_id text NOT NULL,
+    item_id text NOT NULL,
+    store_id text NOT NULL,
+    sold double precision,
+    lost double precision,
+    forecast double precision
+)
+WITH (fillfactor='70');
 
 CREATE TABLE crossdock.migrations (
     version integer NOT NULL,
@@ -1265,6 +1306,47 @@ CREATE TABLE crossdock.staged_batches (
     batch bigint NOT NULL
 );
 
+CREATE TABLE crossdock.staged_results (
+    run_id bigint NOT NULL,
+    week date NOT NULL,
+    group_id text NOT NULL,
+    item_id text,
+    store_id text,
+    unit_cost double precision,
+    lost_sale_cost double precision,
+    sold double precision,
+    lost double precision,
+    forecast double precision,
+    stock double precision,
+    waste double precision,
+    sold_yesterday double precision,
+    due_yesterday double precision
+);
+
+ALTER TABLE ONLY crossdock.staged_results REPLICA IDENTITY FULL;
+
+CREATE TABLE crossdock.superseded_orders (
+    run_id bigint CONSTRAINT planned_orders_run_id_not_null NOT NULL,
+    order_id text CONSTRAINT planned_orders_order_id_not_null NOT NULL,
+    kind text CONSTRAINT planned_orders_kind_not_null NOT NULL,
+    group_id text CONSTRAINT planned_orders_group_id_not_null NOT NULL,
+    warehouse_id text CONSTRAINT planned_orders_warehouse_id_not_null NOT NULL,
+    partner_id text CONSTRAINT planned_orders_partner_id_not_null NOT NULL,
+    start_date date CONSTRAINT planned_orders_start_date_not_null NOT NULL,
+    due_date date CONSTRAINT planned_orders_due_date_not_null NOT NULL,
+    attempt integer CONSTRAINT planned_orders_attempt_not_null NOT NULL,
+    covers_until date CONSTRAINT planned_orders_covers_until_not_null NOT NULL,
+    item_codes integer[] CONSTRAINT planned_orders_item_codes_not_null NOT NULL,
+    packs bigint[] CONSTRAINT planned_orders_packs_not_null NOT NULL,
+    reasons bytea CONSTRAINT planned_orders_reasons_not_null NOT NULL,
+    cut_item_ids text[] CONSTRAINT planned_orders_cut_item_ids_not_null NOT NULL,
+    shipment_id text,
+    adjustments text,
+    own_lead_days bigint
+);
+
+ALTER TABLE ONLY crossdock.superseded_orders REPLICA IDENTITY FULL;
+
 CREATE VIEW crossdock.valued_orders AS
  SELECT run_id,
     order_id,
@@ -1292,6 +1374,25 @@ CREATE VIEW crossdock.valued_orders AS
            FROM (UNNEST(o.item_codes, o.packs) l(code, packs)
              JOIN crossdock.item_packs i USING (code))) AS value
    FROM crossdock.orders o;
+
+CREATE VIEW crossdock.weekly_results AS
+ SELECT week,
+    group_id,
+    sales,
+    sales_value,
+    lost_sales AS estimated_lost_sales,
+    lost_sales_cost AS estimated_lost_sales_cost,
+    ( SELECT avg(each.each) AS avg
+           FROM unnest(group_weeks.stock_values) each(each)) AS stock_value,
+    waste,
+    waste_value,
+    deliveries,
+    purchases,
+    forecast,
+    (forecast_miss / NULLIF((sales + COALESCE(lost_sales, (0)::double precision)), (0)::double precision)) AS forecast_error,
+    lines_edited
+   FROM crossdock.group_weeks
+  WHERE ((sales IS NOT NULL) OR (stock_values <> '{}'::double precision[]));
 
 CREATE VIEW erp.allocations AS
  SELECT p.order_id AS purchase_order_id,
@@ -1490,7 +1591,8 @@ CREATE TABLE retail.items (
     assumed text,
     shelf_life_days integer,
     lead_days integer,
-    case_size double precision
+    case_size double precision,
+    name text
 );
 
 CREATE TABLE retail.lots (
@@ -1578,7 +1680,8 @@ CREATE TABLE retail.stores (
     like_store text,
     truck_capacity double precision,
     assumed text,
-    count_cost double precision
+    count_cost double precision,
+    name text
 );
 
 CREATE TABLE retail.suppliers (
@@ -1588,7 +1691,8 @@ CREATE TABLE retail.suppliers (
     delivery_days text,
     min_order_value double precision,
     assumed text,
-    working_days text
+    working_days text,
+    name text
 );
 
 CREATE TABLE retail.warehouses (
@@ -1602,6 +1706,9 @@ CREATE TABLE retail.warehouses (
 
 ALTER TABLE ONLY crossdock.acceptances
     ADD CONSTRAINT acceptances_pkey PRIMARY KEY (group_id);
+
+ALTER TABLE ONLY crossdock.catalogue
+    ADD CONSTRAINT catalogue_pkey PRIMARY KEY (table_name, id, column_name);
 
 ALTER TABLE ONLY crossdock.changes
     ADD CONSTRAINT changes_pkey PRIMARY KEY (change_id);
@@ -1621,6 +1728,9 @@ ALTER TABLE ONLY crossdock.exchanged_files
 ALTER TABLE ONLY crossdock.exchanged_orders
     ADD CONSTRAINT exchanged_orders_pkey PRIMARY KEY (order_id);
 
+ALTER TABLE ONLY crossdock.group_weeks
+    ADD CONSTRAINT group_weeks_pkey PRIMARY KEY (week, group_id);
+
 ALTER TABLE ONLY crossdock.item_packs
     ADD CONSTRAINT item_packs_item_id_pack_size_unit_cost_key UNIQUE NULLS NOT DISTINCT (item_id, pack_size, unit_cost);
 
@@ -1632,6 +1742,9 @@ ALTER TABLE ONLY crossdock.last_load
 
 ALTER TABLE ONLY crossdock.learnt
     ADD CONSTRAINT learnt_pkey PRIMARY KEY (run_id, batch);
+
+ALTER TABLE ONLY crossdock.member_weeks
+    ADD CONSTRAINT member_weeks_pkey PRIMARY KEY (week, group_id, item_id, store_id);
 
 ALTER TABLE ONLY crossdock.migrations
     ADD CONSTRAINT migrations_pkey PRIMARY KEY (version);

@@ -17,12 +17,19 @@ from crossdock_core.db.migrate import current_database
 from crossdock_core.errors import CrossdockError, UsageError
 from crossdock_core.findings import IS_ERROR, ordered
 from crossdock_core.inputs.settings import OLDER_RULES, Rules, Settings
+from crossdock_core.pipeline.results import UNSHOWN
 from crossdock_core.pipeline.solution import Solution
 from crossdock_core.schedule.groups import GROUP_COLUMNS
 
 _ORDER_COLUMNS = {
     "purchase": {"partner_id": "supplier_id", "start_date": "order_date"},
     "transfer": {"partner_id": "store_id", "start_date": "ship_date"},
+}
+_NAMED = {
+    "item_id": "items",
+    "store_id": "stores",
+    "location_id": "stores",
+    "supplier_id": "suppliers",
 }
 
 
@@ -65,7 +72,7 @@ class Published:
     def solution(self) -> Solution:
         def schedules(name: str, key: str) -> pl.DataFrame:
             rows = self.policies.select(GROUP_COLUMNS).join(self._of_run(name), on="group_id")
-            return rows.drop("run_id", "offers", strict=False).sort("group_id", key)
+            return rows.drop("run_id", *UNSHOWN, strict=False).sort("group_id", key)
 
         return Solution(
             self.policies,
@@ -77,6 +84,35 @@ class Published:
     @cached_property
     def findings(self) -> pl.DataFrame:
         return ordered(self._chosen(self._of_run("run_findings")))
+
+    @cached_property
+    def catalogue(self) -> pl.DataFrame:
+        return self.connection.frame("catalogue")
+
+    def figure(self, table: str, column: str, ids: str) -> pl.Expr:
+        """Give each of some `ids` its value in the catalogue, or null."""
+        rows = self.catalogue.filter(table_name=table, column_name=column)
+        values = rows["name" if column == "name" else "value"]
+        return pl.col(ids).replace_strict(
+            rows["id"], values, default=None, return_dtype=values.dtype
+        )
+
+    def name_of(self, ids: str) -> pl.Expr:
+        """Give the names for a column of ids. A `partner_id` goes by its order's `kind`."""
+        if ids == "partner_id":
+            theirs = (self.figure(table, "name", ids) for table in ("suppliers", "stores"))
+            return pl.when(kind="purchase").then(next(theirs)).otherwise(next(theirs))
+        return self.figure(_NAMED[ids], "name", ids)
+
+    def named(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Put each name behind its id, for people to read."""
+        ids = [name for name in (*_NAMED, "partner_id") if name in rows]
+        return rows.with_columns(
+            pl.concat_str(name, self.name_of(name), separator=" ", ignore_nulls=True).replace(
+                "", None
+            )
+            for name in ids
+        )
 
     @property
     def title(self) -> str:

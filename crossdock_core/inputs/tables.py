@@ -47,6 +47,7 @@ _ACTIVE = column("boolean", "False keeps it out of every plan. Default: true")
 _ASSUMED = column(
     "text", "Values that are guesses, as `order_cost=40`. Plans warn until they change"
 )
+_NAME = column("text", "Shown beside its id")
 _ITEM, _STORE, _LOCATION = _id("An item"), _id("A store"), _id("A store or a warehouse")
 
 WAREHOUSES = table(
@@ -84,6 +85,7 @@ STORES = table(
     truck_capacity=_number("The most `volume` that one delivery carries", 1e-6),
     assumed=_ASSUMED,
     count_cost=_number("Cost of counting one item on request"),
+    name=_NAME,
 )
 ITEMS = table(
     "items",
@@ -120,6 +122,7 @@ ITEMS = table(
     case_size=_number(
         "Units in which it is bought, a multiple of `pack_size`. Default: that", 1e-6, MOST_UNITS
     ),
+    name=_NAME,
 )
 SUPPLIERS = table(
     "suppliers",
@@ -132,6 +135,7 @@ SUPPLIERS = table(
     min_order_value=_number("The least that one purchase may be worth, at the prices paid"),
     assumed=_ASSUMED,
     working_days=_weekdays("Lead times count only these, less its `closures`. Default: every day"),
+    name=_NAME,
 )
 OFFERS = table(
     "offers",

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import polars as pl
 
@@ -33,6 +33,8 @@ class Memory(Protocol):
 
     The stages read what earlier nights left, and write new rows where no reader sees them.
     """
+
+    keeps_results: ClassVar[bool]  # the weeks' sales, losses and stock
 
     def last_grouping(self) -> Grouping | None:
         """Give last night's tables and groups if they are at hand, as checking anew takes time."""

@@ -10,7 +10,7 @@ from crossdock_core.demand.forecast import SalesSoFar, forecast_demand
 from crossdock_core.demand.interface import Demand
 from crossdock_core.demand.learnt import Learnt, settled_day, versions
 from crossdock_core.findings import capped, combine
-from crossdock_core.frames import SPANS
+from crossdock_core.frames import RESULTS, SPANS
 from crossdock_core.inputs.history import selling_days
 from crossdock_core.inputs.pair_index import pair_keys
 from crossdock_core.inputs.pairs import PairTables, checked_rows, older_sales, read_rows
@@ -23,6 +23,7 @@ from crossdock_core.stock.belief import with_beliefs
 from crossdock_core.stock.counts import with_counts_and_arrivals
 from crossdock_core.stock.empty_shelves import empty_spans
 from crossdock_core.stock.ledger import Ledger, first_unabsorbed_day
+from crossdock_core.stock.results import sales_results
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Forecasted:
     learnt: Learnt | None
     ledger: Ledger
     findings: pl.DataFrame
+    results: pl.DataFrame  # of the last weeks' sales
 
     def __len__(self) -> int:
         return self.pairs.height
@@ -184,15 +186,21 @@ def forecast(context: Context, past: Recalled) -> Forecasted:
     inputs, master, history = past.inputs, context.master, context.history
     ahead = forecast_demand(inputs.rows, past.sales, master, history, context.rules)
     context.memory.keep_forecast(ahead)
+    pairs, results = pairs_of(ahead.rates, context.grouping), RESULTS.empty()
+    if context.memory.keeps_results:
+        results = sales_results(
+            pairs, ahead.demand, inputs.rows, past.ledger, history, context.grouping
+        )
     return Forecasted(
         inputs.batch,
         inputs.fingerprints,
         inputs.unchanged,
-        pairs_of(ahead.rates, context.grouping),
+        pairs,
         ahead.demand,
         ahead.settled,
         past.ledger.without_old_sales(master.plan_date),
         combine([inputs.rows.findings, ahead.findings]),
+        results,
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from typing import ClassVar
 
 import polars as pl
 
@@ -57,6 +58,8 @@ class FrameMemory:
 
     Rows are named by ids, since numbers shift when a row is added.
     """
+
+    keeps_results: ClassVar[bool] = False
 
     rules: Rules | None = None
     grouping: Grouping | None = None

@@ -21,6 +21,7 @@ from crossdock_core.orders.drafts import (
 from crossdock_core.orders.edits import Edits, edits_of
 from crossdock_core.orders.inputs import OrderInputs, order_inputs
 from crossdock_core.orders.lanes import lanes_of
+from crossdock_core.orders.reserves import reserves
 from crossdock_core.pipeline.context import Context
 from crossdock_core.pipeline.demand_stages import Forecasted
 from crossdock_core.pipeline.results import Placed
@@ -36,6 +37,7 @@ from crossdock_core.schedule.totals import with_paid_holding
 from crossdock_core.stock.belief import with_doubt
 from crossdock_core.stock.excess import excess_stock
 from crossdock_core.stock.opening import open_stock
+from crossdock_core.stock.results import stock_results
 from crossdock_core.stock.sell_through import has_endings, sold_out_warnings, with_endings
 from crossdock_core.stock.warnings import stock_warnings
 
@@ -67,7 +69,7 @@ def project_stock(
     safety = context.policy.safety_stock(plan, demand, master)
     findings = [shelf_life_warnings(plan, safety, master)]
     costs = buffer_costs(plan, safety, waste_costs(plan, demand, master, safety))
-    so_far = Placed(batch, state.learnt, costs, findings[0])
+    so_far = Placed(batch, state.learnt, costs, findings[0], results=state.results)
     held = holds.held_groups(groups.plan.findings, grouping)
     is_held = np.isin(batch.groups["group"].to_numpy(), held.to_numpy())
     if not horizon or is_held.all():
@@ -89,6 +91,9 @@ def project_stock(
     opening = open_for(plan)
     findings.append(holds.assign_groups(ledger.findings, plan, Previous(), grouping))
     so_far = replace(so_far, projections=opening.projections, listings=ledger.listings)
+    if context.memory.keeps_results:
+        morning = stock_results(opening, ledger, grouping)
+        so_far = replace(so_far, results=pl.concat([so_far.results, morning]))
     if plan.groups.is_empty():
         excess = excess_stock(plan, demand, opening, master, frozen)
         return Drafted(replace(so_far, excess=excess, findings=combine(findings)))
@@ -154,7 +159,11 @@ def place_orders(
         return so_far
     orders, shortages, findings = finish_orders(state.draft, _of_others(by_truck, so_far.batch))
     return replace(
-        so_far, orders=orders, shortages=shortages, findings=combine([so_far.findings, findings])
+        so_far,
+        orders=orders,
+        shortages=shortages,
+        findings=combine([so_far.findings, findings]),
+        reserves=reserves(state.draft.inputs, orders),
     )
 
 

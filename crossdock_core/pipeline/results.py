@@ -16,6 +16,8 @@ from crossdock_core.frames import (
     LISTINGS,
     ORDERS,
     PROJECTIONS,
+    RESERVES,
+    RESULTS,
     SHORTAGES,
 )
 from crossdock_core.inputs.checks import schema_errors
@@ -63,10 +65,12 @@ ITEM_SCHEDULES = pa.DataFrameSchema(
     _GROUP
     | _each(_TEXT, "item_id", "supplier_id")
     | _CYCLE
-    | {"unit_cost": _AMOUNT, "offers": pa.Column(pl.String, nullable=True)},
+    | {"unit_cost": _AMOUNT, "offers": pa.Column(pl.String, nullable=True)}
+    | {"reserve": pa.Column(pl.Float64, nullable=True)},
     name="item_schedules",
     unique=["group_id", "item_id"],
 )
+UNSHOWN = ("offers", "reserve")  # of those columns
 STORE_SCHEDULES = pa.DataFrameSchema(
     _GROUP | {"store_id": _TEXT} | _CYCLE, name="store_schedules", unique=["group_id", "store_id"]
 )
@@ -103,6 +107,8 @@ class Placed:
     count_requests: pl.DataFrame = field(default_factory=COUNT_REQUESTS.empty)
     orders: pl.DataFrame = field(default_factory=ORDERS.empty)
     shortages: pl.DataFrame = field(default_factory=SHORTAGES.empty)
+    results: pl.DataFrame = field(default_factory=RESULTS.empty)
+    reserves: pl.DataFrame = field(default_factory=RESERVES.empty)
 
     def __len__(self) -> int:
         return count_lines(self.orders)

@@ -9,14 +9,16 @@ import polars as pl
 from crossdock_core.demand.forecast import daily_forecasts
 from crossdock_core.errors import CrossdockError, OutdatedError
 from crossdock_core.findings import IS_ERROR
-from crossdock_core.frames import DAILY_FORECASTS, SUPPLIER_PERFORMANCE
+from crossdock_core.frames import DAILY_FORECASTS, SUPPLIER_FORECAST, SUPPLIER_PERFORMANCE
 from crossdock_core.inputs.settings import Rules
 from crossdock_core.inputs.source import Source
 from crossdock_core.pipeline.batches import one_batch
 from crossdock_core.pipeline.context import prepare
 from crossdock_core.pipeline.frame_memory import FrameMemory
 from crossdock_core.pipeline.publish import conclude, publish
+from crossdock_core.pipeline.results import UNSHOWN
 from crossdock_core.pipeline.stages import run_pipeline
+from crossdock_core.pipeline.supplier_forecast import supplier_forecast
 from crossdock_core.policy.count_requests import most_valuable
 from crossdock_core.progress import StageRunner
 from crossdock_core.schedule.offers import weighed_offers
@@ -31,6 +33,7 @@ ORDER_FRAMES = (
     "count_requests",
     "supplier_performance",
     "offers",
+    "supplier_forecast",
 )
 
 
@@ -106,6 +109,23 @@ class Solution:
         return daily_forecasts(ahead.rates, ahead.demand, master, carried.rules.horizon_days)
 
     @property
+    def supplier_forecast(self) -> pl.DataFrame:
+        """These are thirteen weeks of expected purchases, computed when read."""
+        carried = self._carried
+        if not (
+            carried.forecast is not None
+            and carried.grouping
+            and carried.rules
+            and carried.schedules
+        ):
+            return SUPPLIER_FORECAST.empty()
+        (policies, items, _), horizon = carried.schedules, carried.rules.horizon_days
+        lines = self.purchase_order_lines
+        return supplier_forecast(
+            lines, items, policies, carried.forecast, carried.grouping, horizon
+        )
+
+    @property
     def overview(self) -> pl.DataFrame:
         """These are the policies, with `supplier_days` and `store_days` as text such as "14–56"."""
         days, policies = pl.col("cycle_days"), self.policies
@@ -156,6 +176,6 @@ def solve_source(
     assert result is not None, "without a database, every partition is planned anew"
     new = publish(context, conclude(context, [result], warnings), memory)
     policies, items, stores = memory.new_schedules[0]
-    solution = Solution(policies, items.drop("offers"), stores, new.findings)
+    solution = Solution(policies, items.drop(UNSHOWN), stores, new.findings)
     solution._carried = replace(memory)  # without what tonight has written
     return solution

@@ -25,6 +25,7 @@ class Written:
     """A batch has stored its results. What it has left are its parts of whole groups."""
 
     buffer_costs: pl.DataFrame
+    reserves: pl.DataFrame
     count_totals: pl.DataFrame
     shortage_totals: pl.DataFrame
     findings: pl.DataFrame
@@ -46,6 +47,7 @@ def write(context: Context, placed: Placed, shared_group_ids: list[str]) -> Writ
     context.memory.write(replace(placed, orders=own))
     return Written(
         placed.buffer_costs,
+        placed.reserves,
         placed.count_totals,
         shortage_totals(placed.shortages),
         capped(placed.findings),
@@ -75,7 +77,9 @@ def write_schedules(
     plan, orders = groups.plan, [each.orders for each in totals]
     costs = pl.concat(each.buffer_costs for each in totals)
     priced = with_buffer_costs(plan.groups, costs, context.policy.weighs_money)
-    schedules = schedules_of(replace(plan, groups=priced))
+    reserves = pl.concat(each.reserves for each in totals)
+    items = plan.items.join(reserves, on=["group_id", "item_id"], how="left")
+    schedules = schedules_of(replace(plan, groups=priced, items=items))
 
     def whole_orders() -> Iterator[pl.DataFrame]:
         parts = -(-sum(each.shared_lines for each in totals) // MERGED_LINES)

@@ -10,6 +10,7 @@ import polars as pl
 
 from crossdock_core.db.connection import Transaction
 from crossdock_core.db.published import releasable, release
+from crossdock_core.db.run.catalogue import update_catalogue
 from crossdock_core.db.run.outcome import Outcome, outcome_of
 from crossdock_core.db.run.run import Run
 from crossdock_core.findings import found, note
@@ -23,6 +24,7 @@ from crossdock_core.stock.ledger import REPLAYED_DAYS
 from crossdock_core.stock.suppliers import RECORD_DAYS, supplier_performance
 
 LATE_SECONDS = 6 * 3600
+MEMBER_DAYS = 98  # for which the weeks of single items and stores are kept
 
 
 def finish(run: Run, results: Sequence[Result]) -> Outcome:
@@ -113,6 +115,7 @@ class PostgresArchive:
         lock.run("clear_supplier_performance")
         performance = supplier_performance(self._run.context.master)
         lock.copy_in("crossdock.supplier_performance", performance)
+        self._take_in_results()
         lock.run("consume_changes", run_id=run_id, change_ids=self._change_ids)
         lock.run("date_run", run_id=run_id, plan_date=outcome.plan_date)
         lock.run("finish_run", run_id=run_id, status=outcome.status, message=None)
@@ -121,6 +124,7 @@ class PostgresArchive:
     def replace_orders(self, new: NewPlan) -> None:
         lock, run_id = self._lock, self._run_id
         corrections = self._run.own.frame("pending_corrections").to_series().to_list()
+        lock.run("keep_superseded_orders", run_id=run_id, plan_date=self.outcome.plan_date)
         lock.run("publish_order_plans", run_id=run_id, horizon_days=self.outcome.rules.horizon_days)
         lock.run("retire_projections", run_id=run_id, correction_ids=corrections)
 
@@ -152,6 +156,14 @@ class PostgresArchive:
         days = {"keep_days": keep_days, "replayed_days": REPLAYED_DAYS, "record_days": RECORD_DAYS}
         for step in ("prune_run_groups", "prune_policies", "prune_runs", "prune_orders"):
             lock.run(step, run_id=run_id, before=before, **days)
+
+    def _take_in_results(self) -> None:
+        today, master = self.outcome.plan_date, self._run.context.master
+        update_catalogue(self._lock, self._run.own.frame("catalogue"), master, today)
+        night = {"run_id": self._run_id, "plan_date": today, "weekday": today.isoweekday()}
+        for step in ("merge_member_weeks", "merge_group_weeks", "add_waste", "close_weeks"):
+            self._lock.run(step, **night)
+        self._lock.run("sweep_results", days=MEMBER_DAYS, **night)
 
     def _record_findings(self, transaction: Transaction) -> None:
         findings = self.outcome.findings.with_columns(run_id=self._run_id)

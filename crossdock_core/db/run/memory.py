@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import partial
 from threading import Lock
-from typing import Any
+from typing import Any, ClassVar
 
 import polars as pl
 
@@ -65,6 +65,8 @@ class SharedReads:
 @dataclass(frozen=True)
 class PostgresMemory:
     """`Memory` describes the methods."""
+
+    keeps_results: ClassVar[bool] = True
 
     own: ArrowConnection  # reads the run's snapshot
     database: Database  # is written to
@@ -190,6 +192,7 @@ class PostgresMemory:
                 connection.append("listings", placed.listings, run_id=run_id)
                 connection.append("excess", placed.excess, run_id=run_id)
                 connection.append("count_requests", placed.count_requests, run_id=run_id)
+                connection.append("staged_results", placed.results, run_id=run_id)
                 write_projections(connection, placed.projections, master, run_id, number)
                 if placed.learnt is not None:
                     write_learnt(connection, placed.learnt, run_id, number)

@@ -38,6 +38,8 @@ class OfferedLines:
             arrival = lanes.last_free(
                 lane, np.minimum(lanes.arrival(lane, ordered), day).clip(soonest)
             )
+            # Today's transfers are decided, so nothing more may come for them.
+            arrival = np.where((arrival == 0) & (day > 0), lanes.next_free(lane, 0), arrival)
             in_time = arrival < until[row]
             late = np.maximum(arrival - day, 0) / (until[row] - day)
             chosen, arrival, quantity = self._best(
