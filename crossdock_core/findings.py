@@ -14,6 +14,8 @@ SUBJECTS = ("item_id", "location_id", "supplier_id")  # these decide which group
 _NONE = FINDINGS.to_frame()
 MOST_ALIKE = 1000
 IS_ERROR = pl.col("severity") == "error"
+# What is left of a message without its names and numbers, which like findings have in common.
+KIND = pl.col("message").str.replace_all(r"'.*'|\S*\d\S*", "").str.head(24)
 
 
 def found(

@@ -17,16 +17,16 @@ from crossdock_core.db.connection import Database
 from crossdock_core.db.published import published
 from crossdock_core.db.run.outcome import Outcome
 from crossdock_core.db.run.request import Request
-from crossdock_core.desk.attention import attention
+from crossdock_core.desk.to_do import morning
 from crossdock_core.errors import reason_of
 from crossdock_core.inputs.settings import load_settings
 from crossdock_core.progress import log
 from crossdock_core.report import words
+from crossdock_core.report.desk_tables import release_sentence, to_do_entries
 from crossdock_core.report.findings import digest
 
 ARTIFACT_KEY = "crossdock-plan"
 MOST_GROUPS = 50
-MOST_OF_A_KIND = 3
 
 
 def of_outcome(outcome: Outcome, request: Request) -> None:
@@ -41,7 +41,7 @@ def of_outcome(outcome: Outcome, request: Request) -> None:
     if outcome.newly_held or not request.is_triggered:
         errors, to_do = [line for line in findings if line.startswith("error")], []
         with _at_best("list what is to be done"):
-            to_do = _to_do(outcome)
+            to_do = _to_do()
         if outcome.held or to_do:
             subject = "Crossdock holds some groups" if outcome.held else "Crossdock needs you today"
             _notify(subject, "\n".join([outcome.headline, *errors, *to_do]))
@@ -56,15 +56,15 @@ def of_outcome(outcome: Outcome, request: Request) -> None:
                 write_report(plan, settings, settings.report_path)
 
 
-def _to_do(outcome: Outcome) -> list[str]:
+def _to_do() -> list[str]:
     if not (settings := load_settings()).notification_block:
         return []
     with published(settings) as plan:
-        rows = attention(plan, settings, MOST_OF_A_KIND)
-    if not (to_do := words.to_do_list(rows, outcome.due)):
+        today = morning(plan, settings)
+    if today.orders.is_empty() and today.to_do.is_empty():
         return []
-    lines = [words.to_do_line(row) for row in rows.to_dicts() if row["what"] != "held group"]
-    return [f"To do today: {to_do}. Run `crossdock review`.", *lines]
+    entries = map(" ".join, to_do_entries(today.to_do.remove(what="held group")))
+    return [f"{release_sentence(today)} Run `crossdock review`.", *entries]
 
 
 def of_failure(error: Exception) -> None:

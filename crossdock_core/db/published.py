@@ -71,8 +71,9 @@ class Published:
     @cached_property
     def solution(self) -> Solution:
         def schedules(name: str, key: str) -> pl.DataFrame:
-            rows = self.policies.select(GROUP_COLUMNS).join(self._of_run(name), on="group_id")
-            return rows.drop("run_id", *UNSHOWN, strict=False).sort("group_id", key)
+            return (
+                self.with_groups(name).drop("run_id", *UNSHOWN, strict=False).sort("group_id", key)
+            )
 
         return Solution(
             self.policies,
@@ -80,6 +81,25 @@ class Published:
             schedules("run_store_schedules", "store_id"),
             self.findings,
         )
+
+    @cached_property
+    def named_solution(self) -> Solution:
+        policies, items, stores, findings = vars(self.solution).values()
+        return Solution(policies, self.named(items), self.named(stores), findings)
+
+    def with_groups(self, query_name: str) -> pl.DataFrame:
+        return self.policies.select(GROUP_COLUMNS).join(self._of_run(query_name), on="group_id")
+
+    def shortages(self) -> pl.DataFrame:
+        """Give the projected shortages with their `cost`, the dearest first."""
+        worth = (self.figure("items", name, "item_id") for name in ("lost_sale_cost", "unit_cost"))
+        rows = self.current("shortages").with_columns(cost=pl.col("quantity") * pl.coalesce(worth))
+        return rows.sort(
+            -pl.col("cost"), -pl.col("quantity"), "item_id", "store_id", nulls_last=True
+        )
+
+    def excess(self) -> pl.DataFrame:
+        return self.current("excess").sort(-pl.col("value"), "item_id", "location_id")
 
     @cached_property
     def findings(self) -> pl.DataFrame:

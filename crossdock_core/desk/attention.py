@@ -1,20 +1,25 @@
-"""The to-do list says what needs a person today, dearest first, with worth at `unit_cost`."""
+"""These are the single groups, orders and items behind the to-do list, with worth at `unit_cost`."""
 
 import polars as pl
 
 from crossdock_core.db.published import Published
+from crossdock_core.desk.explain import explained_lines
 from crossdock_core.findings import number
 from crossdock_core.frames import ATTENTION
 from crossdock_core.inputs.settings import Settings
+from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.stock.arrivals import GRACE_DAYS
 
-UNUSUAL = 3  # times what a line's days should sell
+MOST_OF_A_KIND = 200
+UNUSUAL = 3  # times what its days need, and what its item is usually bought in
 
 
-def attention(
-    plan: Published, settings: Settings, most: int, lines: pl.DataFrame | None = None
-) -> pl.DataFrame:
-    """Return the `most` dearest rows of each kind. Today's explained `lines` add unusual ones."""
+def dearest(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.filter(pl.int_range(pl.len()).over("what") < MOST_OF_A_KIND)
+
+
+def attention(plan: Published, settings: Settings, most: int) -> pl.DataFrame:
+    """Return the `most` dearest rows of each kind."""
     own, run = plan.connection, plan.run
     where = {"group_ids": plan.group_ids, "most": most}
     held = plan.held()
@@ -57,16 +62,7 @@ def attention(
             )
         ),
     }
-    if lines is not None:
-        is_unusual = (pl.col("quantity") > UNUSUAL * pl.col("demand")) & (pl.col("packs") > UNUSUAL)
-        message = pl.format(
-            "Is {} units, where its {} days need {}. Check it before you approve it.",
-            number("quantity", 6),
-            "cover_days",
-            number("demand", 1),
-        )
-        unusual = lines.filter(is_unusual).with_columns(message=message, in_all=pl.len())
-        kinds["unusual line"] = unusual.top_k(most, by="value")
+    kinds["unusual line"] = _unusual_lines(plan, settings).top_k(most, by="value")
     parts = [ATTENTION.empty()]
     for what, rows in kinds.items():
         rows = rows.rename({"value": "worth"}).with_columns(what=pl.lit(what))
@@ -74,3 +70,26 @@ def attention(
     rows = pl.concat(parts, how="diagonal")
     is_unbounded = (pl.col("what") == "held group") & pl.col("worth").is_null()
     return rows.sort(is_unbounded, "worth", descending=True, nulls_last=True, maintain_order=True)
+
+
+def _unusual_lines(plan: Published, settings: Settings) -> pl.DataFrame:
+    """List today's large purchase lines that no minimum, break or rise in price accounts for."""
+    due = plan.due_orders(settings.release_fence_days).filter(kind="purchase")
+    lines, *_ = explained_lines(plan.connection, due["order_id"].to_list())
+    usual = pl.col("annual_demand") * pl.col("cycle_days") / DAYS_PER_YEAR
+    usual_ = plan.solution.item_schedules.select("group_id", "item_id", usual=usual)
+    message = pl.format(
+        "Is {} units, where its {} days need {}. Check it before you approve it.",
+        number("quantity", 6),
+        "cover_days",
+        number("demand", 1),
+    )
+    return (
+        lines.join(usual_, on=["group_id", "item_id"])
+        .filter(
+            pl.col("quantity") > UNUSUAL * pl.max_horizontal("demand", "usual", "pack_size"),
+            ~pl.col("is_minimum") & pl.col("adjusted_for").is_null()
+            | pl.col("edited_by").is_not_null(),
+        )
+        .with_columns(message=message, in_all=pl.len())
+    )

@@ -10,15 +10,14 @@ from crossdock_core.dates import local_date
 from crossdock_core.db.connection import Database, Transaction
 from crossdock_core.db.migrate import as_planner
 from crossdock_core.db.published import published, releasable, release
-from crossdock_core.desk.attention import attention
+from crossdock_core.desk.attention import dearest
 from crossdock_core.desk.overdrafts import Overdrafts
 from crossdock_core.desk.revisit import revisit
+from crossdock_core.desk.to_do import morning
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.history import SILENT_STORE
 from crossdock_core.inputs.settings import Settings
-
-MOST_LISTED = 200
 
 
 def announce(database: Database, source: str, item_ids: list[str] | None = None) -> None:
@@ -105,7 +104,7 @@ def status(settings: Settings) -> dict[str, Any]:
     with published(settings) as plan:
         latest = plan.connection.frame("recent_runs", most=1).row(0, named=True)
         changes = plan.connection.frame("change_queue").row(0, named=True)
-        held, to_do = plan.held(), attention(plan, settings, MOST_LISTED)
+        held, today = plan.held(), morning(plan, settings)
         due = plan.due_orders(settings.release_fence_days).height
         silent = plan.findings.filter(pl.col("message").str.starts_with(SILENT_STORE))
 
@@ -128,7 +127,10 @@ def status(settings: Settings) -> dict[str, Any]:
         "held": held,
         "silent_stores": silent.select("row_key", "message"),
         "orders_to_release": due,
-        "attention": to_do,
+        "attention": dearest(today.details),
+        "to_release": today.orders,
+        "shelves_to_count": today.shelves_to_count,
+        "to_do": today.to_do,
         "latest_run": latest,
         "changes_waiting": changes["waiting"],
         "changes_waiting_since": changes["since"],

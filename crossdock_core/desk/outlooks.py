@@ -1,6 +1,6 @@
 """The current plan's forecast is made again from today's inputs, for people to look at."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -9,11 +9,13 @@ import polars as pl
 from crossdock_core.analysis.money import as_published, service_curves, trades
 from crossdock_core.analysis.outlook import Outlook, breakdown, outlook
 from crossdock_core.demand.forecast import daily_forecasts
-from crossdock_core.desk.revisit import Revisit, revisit
+from crossdock_core.desk.revisit import Revisit, Revisited, revisit
 from crossdock_core.errors import CrossdockError, UsageError, reason_of
+from crossdock_core.frames import SUPPLIER_FORECAST
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import look_up
 from crossdock_core.inputs.settings import Settings
+from crossdock_core.pipeline.supplier_forecast import supplier_forecast
 from crossdock_core.policy.service import follows_forecast
 from crossdock_core.progress import log
 
@@ -45,8 +47,28 @@ def forecasts(current: Revisit) -> pl.DataFrame:
     return pl.concat(parts)
 
 
+def supplier_weeks(current: Revisit, supplier_id: str | None = None) -> pl.DataFrame:
+    """Give the `SUPPLIER_FORECAST` of one supplier, or of all."""
+    plan, grouping = current.plan, current.context.grouping
+    schedules = plan.with_groups("run_item_schedules")
+    lines = plan.current("coming_purchases")
+    if supplier_id is not None:
+        if supplier_id not in (known := grouping.master.suppliers["supplier_id"].unique().sort()):
+            raise UsageError(
+                f"There is no supplier {supplier_id!r}. Some that exist: {', '.join(known.head(5))}."
+            )
+        schedules, lines = (rows.filter(supplier_id=supplier_id) for rows in (schedules, lines))
+    group_ids = sorted({*schedules["group_id"], *lines["group_id"]})
+    parts = [
+        supplier_forecast(lines, schedules, plan.policies, ahead, grouping, plan.rules.horizon_days)
+        for _, _, ahead, _ in (current.batches(group_ids) if group_ids else ())
+    ]
+    key = SUPPLIER_FORECAST.names()[:3]
+    return pl.concat([SUPPLIER_FORECAST.empty(), *parts]).group_by(key).sum().sort(key)
+
+
 def outlooks(
-    current: Revisit, group_ids: list[str], chosen: Sequence[Pair]
+    current: Revisit, parts: Iterable[Revisited], group_ids: list[str], chosen: Sequence[Pair]
 ) -> tuple[dict[str, list[Outlook]], dict[str, pl.DataFrame]]:
     """Give each group's forecasts to draw, and its curve of cost against service.
 
@@ -55,7 +77,9 @@ def outlooks(
     grouping, history = current.context.grouping, current.context.history
     master, found, unknown = grouping.master, {}, set(chosen)
     curves: dict[str, pl.DataFrame] = {}
-    for _, plan, ahead, ledger in current.batches(group_ids):
+    for _, plan, ahead, ledger in parts:
+        if not plan.groups["group_id"].is_in(group_ids).any():
+            continue
         if current.context.policy.weighs_money:
             plan = as_published(plan, current.plan.solution, grouping)
             if follows_forecast(plan, master).any():

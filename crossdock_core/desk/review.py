@@ -10,12 +10,13 @@ import polars as pl
 
 from crossdock_core.db.migrate import as_planner
 from crossdock_core.db.published import published, releasable, release
-from crossdock_core.desk.attention import attention
+from crossdock_core.desk.attention import dearest
 from crossdock_core.desk.counts import COUNT_SHEET, apply_counts, count_sheet
 from crossdock_core.desk.edits import Change, Draft, apply_changes, read_drafts, refuse_all
 from crossdock_core.desk.explain import explained_lines
-from crossdock_core.desk.operations import MOST_LISTED, refuse_stale
+from crossdock_core.desk.operations import refuse_stale
 from crossdock_core.desk.revisit import revisit
+from crossdock_core.desk.to_do import Morning, morning
 from crossdock_core.errors import CrossdockError, UsageError
 from crossdock_core.inputs.files.read import read_one
 from crossdock_core.inputs.schema import column, table
@@ -38,6 +39,7 @@ _ANSWERS = table(
 @dataclass(frozen=True)
 class Review:
     title: str
+    morning: Morning
     attention: pl.DataFrame
     lines: pl.DataFrame  # explained, with their order's `version`
     counts: pl.DataFrame
@@ -54,8 +56,15 @@ def review(settings: Settings, groups: Sequence[str] = ()) -> Review:
     with published(settings, groups=groups) as plan:
         due = plan.due_orders(settings.release_fence_days)
         lines, *_ = explained_lines(plan.connection, due["order_id"].to_list())
-        to_do = attention(plan, settings, MOST_LISTED, lines)
+        lines = lines.with_columns(
+            item_name=plan.name_of("item_id"), partner_name=plan.name_of("partner_id")
+        )
+        today = morning(plan, settings)
+        details = dearest(today.details).with_columns(item_name=plan.name_of("item_id"))
         counts = count_sheet(plan.connection)
+        counts = counts.with_columns(
+            item_name=plan.name_of("item_id"), store_name=plan.name_of("store_id")
+        )
         if groups:
             counts = counts.join(plan.solution.store_schedules, on="store_id", how="semi")
             counts = counts.join(plan.solution.item_schedules, on="item_id", how="semi")
@@ -68,7 +77,9 @@ def review(settings: Settings, groups: Sequence[str] = ()) -> Review:
         orders.select("order_id", version=pl.Series(versions, dtype=pl.String)), on="order_id"
     )
     dearest = -pl.sum("value").over("order_id")
-    return Review(plan.title, to_do, lines.sort("kind", dearest, "order_id", "item_id"), counts)
+    return Review(
+        plan.title, today, details, lines.sort("kind", dearest, "order_id", "item_id"), counts
+    )
 
 
 def apply_review(

@@ -16,6 +16,7 @@ from crossdock_core.db.run.request import Job, recorded_receipts_since, recorded
 from crossdock_core.demand.forecast import Forecast, forecast_demand
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.settings import Settings
+from crossdock_core.inputs.source import Source
 from crossdock_core.orders.documents import with_loads
 from crossdock_core.pipeline.batches import packed
 from crossdock_core.pipeline.context import Context, prepare
@@ -26,6 +27,8 @@ from crossdock_core.schedule.plan import Plan
 from crossdock_core.schedule.totals import plan_of
 from crossdock_core.stock.ledger import Ledger
 
+Revisited = tuple[Batch, Plan, Forecast, Ledger]
+
 
 @dataclass(frozen=True)
 class Revisit:
@@ -34,6 +37,7 @@ class Revisit:
     plan: Published
     context: Context
     batch_pairs: int
+    source: Source  # as it is, with its item codes
 
     def pair_schedules(self) -> tuple[pl.DataFrame, list[str]]:
         """Give each pair's D_ij·T/a, and the groups left out as their demand has changed since."""
@@ -86,9 +90,7 @@ class Revisit:
             groups.sort("group_id"), shortages.filter(pl.col("group_id").is_in(self.plan.group_ids))
         )
 
-    def batches(
-        self, group_ids: Sequence[str] = ()
-    ) -> Iterator[tuple[Batch, Plan, Forecast, Ledger]]:
+    def batches(self, group_ids: Sequence[str] = ()) -> Iterator[Revisited]:
         """Take the partitions of these groups, or of all, through the stages up to the forecast."""
         context, grouping = self.context, self.context.grouping
         groups = grouping.groups.filter(pl.col("group_id").is_in(group_ids or self.plan.group_ids))
@@ -119,7 +121,7 @@ def revisit(
         # Regrouping leaves out the published groups whose rows are gone.
         job = Job(None, rules, when, now, True, databases.own.address, since)
         context = prepare(source, PostgresMemory(source.own, databases.own, job), rules, when)
-        yield Revisit(plan, context, settings.batch_pairs)
+        yield Revisit(plan, context, settings.batch_pairs, source)
 
 
 def shipments(current: Revisit, warehouse_ids: list[str]) -> pl.DataFrame:

@@ -17,6 +17,7 @@ from crossdock_core.model.weekdays import WEEK, weekday_of
 STALE_DAYS = 3
 FEWEST_WEEKS = 3  # without a sale on some weekday, before the store is taken to be shut on it
 SILENT_STORE = "The store has no sales"  # how `status` knows these findings
+SHORT_HISTORY = "The history is short"
 MOST_NAMED = 3  # stores with the same finding; more get one between them
 
 
@@ -113,7 +114,7 @@ def _doubts(window: Window, plan_date: date, history_days: int) -> list[pl.DataF
     messages = []
     if (days := (window.last - window.first).days + 1) < history_days:
         messages.append(
-            f"The history is short: {days} days ({window.first} to {window.last}) where "
+            f"{SHORT_HISTORY}: {days} days ({window.first} to {window.last}) where "
             f"history_days asks for {history_days}. Load more sales, or lower the setting."
         )
     if (age := (plan_date - window.last).days) > STALE_DAYS:

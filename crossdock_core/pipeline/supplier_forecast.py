@@ -55,6 +55,7 @@ def supplier_forecast(
     is_own = pl.col("supplier_id") == look_up(master.items, "supplier_id", "item")
     own_lead = look_up(master.suppliers, "lead_days", look_up(master.items, "supplier", "item"))
     items = items.with_columns(lead_days=pl.when(is_own).then(own_lead).otherwise("lead_days"))
+    lines = lines.join(pairs, on=_LINE, how="semi")
     pairs = pairs.join(items.select(_LINE).with_row_index("row"), on=_LINE)
     pair, row, road = (pairs[name].to_numpy() for name in ("pair", "row", "lead_days"))
     lead, cycle, reserve, case = (
@@ -79,7 +80,7 @@ def supplier_forecast(
         items.select("supplier_id", "item_id", "unit_cost", order_date=monday, quantity=quantity)
         for monday, quantity in zip(mondays, later, strict=False)
     ]
-    lines = lines.join(pairs, on="item_id", how="semi").filter(pl.col("order_date") < mondays[-1])
+    lines = lines.filter(pl.col("order_date") < mondays[-1])
     rows = pl.concat([*parts, lines[parts[0].columns]]).filter(pl.col("quantity") > 0)
     totals = rows.group_by(
         "supplier_id", "item_id", week=pl.col("order_date").dt.truncate("1w")

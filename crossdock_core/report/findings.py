@@ -4,6 +4,7 @@ from typing import Any
 
 import polars as pl
 
+from crossdock_core.findings import KIND
 from crossdock_core.inputs.master_rules import ASSUMED
 from crossdock_core.report import words
 from crossdock_core.report.terminal import say
@@ -15,13 +16,12 @@ def digest(findings: pl.DataFrame, most_alike: int = 3) -> list[dict[str, Any]]:
     """Return one entry for all the groups of a row, and only the first few entries of a kind.
 
     The last entry of a kind carries the number of the rest as `more`."""
-    kind = pl.col("message").str.replace_all(r"'.*'|-?\d[\d.,:-]*", "").str.head(24)
     alike = ("severity", "table_name", "column_name", "kind")
     position = pl.int_range(1, pl.len() + 1).over(alike)
     return (
         findings.group_by(pl.exclude("group_id"), maintain_order=True)
         .agg(groups=pl.col("group_id").drop_nulls())
-        .with_columns(kind=kind)
+        .with_columns(kind=KIND)
         .with_columns(
             position=position, more=(position == most_alike) * (pl.len().over(alike) - position)
         )

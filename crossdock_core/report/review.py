@@ -11,13 +11,14 @@ from openpyxl.worksheet.datavalidation import DataValidation
 
 from crossdock_core.desk.review import COUNTS, SHEET, Review
 from crossdock_core.errors import CrossdockError
+from crossdock_core.report.desk_tables import release_sentence
 from crossdock_core.report.export import MOST_SHEET_ROWS, replacing, sheet_cell
 from crossdock_core.report.order_tables import remark
-from crossdock_core.report.words import amount, count, to_do_list
+from crossdock_core.report.words import amount, count
 
 _YOURS = ("quantity", "approve", "comment", "counted", "counted_on")
 _WIDTHS = {"message": 120, "reason": 70, "comment": 24, "approve": 11}
-_FORMATS = dict.fromkeys(("worth", "value"), "#,##0.00")
+_FORMATS = dict.fromkeys(("worth", "value", "at_stake"), "#,##0.00")
 _FORMATS |= dict.fromkeys(("stock", "forecast", "expected_on_hand"), "#,##0.0")
 _OF_COUNTS = (
     f"The sheet {COUNTS} has the shelves worth counting. Enter what is there before the day's "
@@ -32,12 +33,13 @@ def write_review(review: Review, path: Path) -> None:
     if lines.height > MOST_SHEET_ROWS:
         raise CrossdockError("Today has more lines than a sheet can hold. Choose a --group.")
     book = openpyxl.Workbook(write_only=True)
-    to_do = to_do_list(review.attention, lines["order_id"].n_unique())
-    unlisted = (review.attention["in_all"] > review.attention.height).any()
+    to_do = review.morning.to_do
     notes = [
         review.title,
-        f"To do: {to_do or 'nothing'}. Dearest first, at unit "
-        f"cost{', and only the dearest of each kind' * unlisted}.",
+        release_sentence(review.morning),
+        "Below is what needs a person, with its dearest case. The sheet Cases has more of them."
+        if to_do.height
+        else "Nothing needs a person.",
         f"On the sheet {SHEET}, change the yellow cells and save. Then run: crossdock review "
         f"--apply {path.name}",
         "A quantity of 0 drops a line, and a new row adds one. Yes on any of an order's rows "
@@ -45,15 +47,17 @@ def write_review(review: Review, path: Path) -> None:
         *[_OF_COUNTS] * bool(review.counts.height),
         "",
     ]
-    _fill(book.create_sheet("Attention"), review.attention.drop("in_all"), notes)
+    _fill(book.create_sheet("Attention"), to_do, notes)
     rows = lines.select(
         "order_id",
         "item_id",
         "quantity",
         approve=pl.lit(None, pl.String),
         comment=pl.lit(None, pl.String),
+        item_name="item_name",
         kind="kind",
         partner="partner_id",
+        partner_name="partner_name",
         due="due_date",
         planned="quantity",
         pack="pack_size",
@@ -67,11 +71,20 @@ def write_review(review: Review, path: Path) -> None:
     choice = DataValidation("list", '"yes,no"', allow_blank=True)
     choice.add(f"D2:D{rows.height + 100}")
     sheet.data_validations.append(choice)
-    _fill(sheet, rows, [])
+    _fill(sheet, _without_empty_names(rows), [])
     if review.counts.height:
-        _fill(book.create_sheet(COUNTS), review.counts.head(MOST_SHEET_ROWS), [])
+        _fill(
+            book.create_sheet(COUNTS), _without_empty_names(review.counts.head(MOST_SHEET_ROWS)), []
+        )
+    if review.attention.height:
+        cases = review.attention.select(pl.exclude("in_all", "message"), "message")
+        _fill(book.create_sheet("Cases"), _without_empty_names(cases), [])
     with replacing(path) as draft:
         book.save(draft)
+
+
+def _without_empty_names(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.drop(c.name for c in rows if c.name.endswith("_name") and not c.count())
 
 
 def _reason(line: dict[str, Any]) -> str:

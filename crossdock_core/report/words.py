@@ -1,10 +1,7 @@
 """These functions put numbers, findings and policies into words, wherever people read them."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:  # the command line imports this module as it starts
-    import polars as pl
+from typing import Any
 
 Row = Mapping[str, Any]
 COST_NAMES = {
@@ -72,16 +69,3 @@ def place(finding: Row) -> str:
 
 def some(names: list[str], most: int = 3) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
-
-
-def to_do_list(attention: "pl.DataFrame", due: int) -> str:
-    """Sum up the day's work in a phrase such as "3 orders to release, 2 shortages"."""
-    kinds = attention.unique("what", maintain_order=True).select("what", "in_all").rows()
-    parts = [f"{count(due, 'order')} to release"] * (due > 0)
-    return ", ".join([*parts, *(count(number, what) for what, number in kinds)])
-
-
-def to_do_line(row: Row) -> str:
-    subject = ", ".join(filter(None, (row["order_id"] or row["group_id"], row["item_id"])))
-    worth = f" (worth {amount(row['worth'], 0)})" if row["worth"] else ""
-    return f"{row['what'].capitalize()}: {subject}{worth}. {row['message']}"

@@ -13,7 +13,7 @@ import typer
 from crossdock_core.errors import CrossdockError
 
 from .. import collect_rarely
-from . import analysis, data, operations, orders, plans, show
+from . import analysis, data, desk, operations, orders, plans, show
 from .output import fail
 
 app = typer.Typer(
@@ -24,30 +24,34 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # its tracebacks would show local variables
 )
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Plan": (plans.demo, plans.plan, plans.solve, show.show),
-    "Data": (data.template, data.load, data.check, data.init),
-    "Orders": (
-        orders.review,
+    "To start": (plans.demo, data.template, data.load, data.check, plans.plan),
+    "For the planner": (
+        operations.status,
+        analysis.report,
+        desk.item,
+        show.show,
+        desk.results,
+        analysis.what_if,
         orders.explain,
+        orders.review,
         orders.edit,
         orders.release,
-        orders.exchange,
-        orders.replay,
+        operations.accept,
         orders.export,
     ),
-    "Analyse": (analysis.report, analysis.what_if, analysis.backtest),
-    "Operate": (
+    "For the analyst": (plans.solve, analysis.backtest, orders.replay),
+    "For the data engineer": (
+        data.init,
         operations.serve,
         operations.watch,
-        operations.status,
         operations.trigger,
-        operations.accept,
+        orders.exchange,
     ),
 }
 for panel, commands in _PANELS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
-app.add_typer(data.db, name="db", rich_help_panel="Data")
+app.add_typer(data.db, name="db", rich_help_panel="For the data engineer")
 
 
 @app.callback(invoke_without_command=True)

@@ -23,7 +23,7 @@ def report(
     ] = None,
     json: Json = False,
 ) -> None:
-    """Write a run as one HTML page. With --json, also print its sensitivities."""
+    """Write the morning, every item and the results as one HTML page."""
     from crossdock_core.analysis.sensitivity import scenarios, sensitivity
     from crossdock_core.db.published import published
     from crossdock_core.report.page import write_report
@@ -47,6 +47,13 @@ def what_if(
     store_holding_cost: Factor = 1,
     a: Annotated[int | None, Option("--a", help="Force the deliveries per cycle.")] = None,
     cycle_days: Annotated[float | None, Option(help="Force the supplier cycle T.")] = None,
+    fill_rate: Annotated[
+        float | None, Option(help="Plan for this availability, such as 0.99.")
+    ] = None,
+    lead_days: Annotated[
+        list[str] | None,
+        Option(metavar="SUPPLIER=N", help="Plan with this lead time, or with +N more. Repeatable."),
+    ] = None,
     run: RunId = None,
     group: Groups = None,
     json: Json = False,
@@ -56,6 +63,18 @@ def what_if(
     from crossdock_core.db.published import published
     from crossdock_core.report.plan_tables import show_what_if
 
+    if fill_rate is not None or lead_days:
+        factors = (
+            demand,
+            warehouse_ordering_cost,
+            store_ordering_cost,
+            warehouse_holding_cost,
+            store_holding_cost,
+        )
+        if set(factors) != {1} or (a, cycle_days, run) != (None, None, None):
+            raise UsageError("--fill-rate and --lead-days go only with each other and --group.")
+        _trial(fill_rate, lead_days or [], group or [], json)
+        return
     with published(settings_with(), run, group or ()) as plan:
         result = sensitivity.what_if(
             plan.require_policies(),
@@ -70,6 +89,20 @@ def what_if(
     if json:
         exit_with_json({"groups": result})
     show_what_if(result)
+
+
+def _trial(fill_rate: float | None, lead_days: list[str], groups: list[str], as_json: bool) -> None:
+    from crossdock_core.desk.revisit import revisit
+    from crossdock_core.desk.trials import trial
+    from crossdock_core.report.item_tables import show_trial
+
+    if not all("=" in text for text in lead_days):
+        raise UsageError("--lead-days: name the supplier too, as in V01=12 or V01=+7.")
+    with working(), revisit(settings_with(), groups=groups) as current:
+        figures = trial(current, fill_rate, dict(text.rpartition("=")[::2] for text in lead_days))
+    if as_json:
+        exit_with_json({"figures": figures})
+    show_trial(figures)
 
 
 def backtest(

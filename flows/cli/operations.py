@@ -14,8 +14,6 @@ from crossdock_core.report.terminal import MOST_ROWS, say, say_rest, table
 from .options import Json, settings_with
 from .output import HELD, exit_with_json
 
-MOST_OF_A_KIND = 10
-
 
 def _log(line: str) -> None:
     print(f"{datetime.now():%F %T} {line}", flush=True)
@@ -87,8 +85,10 @@ def accept(
 
 
 def status(json: Json = False) -> None:
-    """Say how fresh the plan is, and what to do. Exits 1 if stale, and 3 if groups are held."""
+    """Say what needs you today, and how fresh the plan is. Exits 1 if stale, 3 if groups are held."""
     from crossdock_core.desk import operations
+    from crossdock_core.desk.to_do import Morning
+    from crossdock_core.report.desk_tables import show_morning
 
     state = operations.status(settings_with())
     exit_status = 1 if state["is_stale"] else HELD if state["held"].height else 0
@@ -118,13 +118,8 @@ def status(json: Json = False) -> None:
         orders = f"Its orders run out after {until}" if until else "It has no orders"
         say(f"Held: {group['group_id']}. {orders}. {words.place(group)}: {group['message']}", "red")
     say_rest(held, "held group")
-    for store, message in state["silent_stores"].head(MOST_ROWS).rows():
-        say(f"Sales feed, {store}: {message}", "yellow")
-    say_rest(state["silent_stores"], "store")
-    if to_do := words.to_do_list(state["attention"], state["orders_to_release"]):
-        say(f"To do today: {to_do}. `crossdock review` has them in a workbook.", "bold")
-    rows = [row for row in state["attention"].to_dicts() if row["what"] != "held group"]
-    for what in dict.fromkeys(row["what"] for row in rows):
-        for row in [row for row in rows if row["what"] == what][:MOST_OF_A_KIND]:
-            say(words.to_do_line(row), "yellow")
+    show_morning(
+        Morning(*(state[key] for key in ("to_release", "shelves_to_count", "to_do", "attention")))
+    )
+    say("\n`crossdock review` writes these as a workbook, and `crossdock report` as a page.", "dim")
     raise Exit(exit_status)

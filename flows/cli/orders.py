@@ -50,8 +50,8 @@ def release(
         say(f"{nothing} `crossdock show --orders` lists every order with its status.")
         return
     say(f"{'Would release' if dry_run else 'Released'} {order_tables.tally(orders)}.", "bold")
-    order_tables.show_orders(with_values(settings, orders, MOST_ROWS))
     with published(settings) as plan:
+        order_tables.show_orders(plan.named(with_values(settings, orders, MOST_ROWS)))
         findings.show_findings(plan.findings.filter(findings.IS_ASSUMED))
     say(
         "\n`crossdock explain ORDER_ID` says why. `crossdock release` cannot be undone."
@@ -69,6 +69,7 @@ def explain(
     json: Json = False,
 ) -> None:
     """Say why an order's lines have their quantities."""
+    from crossdock_core.db.published import published
     from crossdock_core.desk.explain import explain as explained
     from crossdock_core.desk.explain import offers_behind
     from crossdock_core.desk.outlooks import if_readable, line_reasons
@@ -82,6 +83,9 @@ def explain(
         exit_with_json(
             {"lines": lines, "offers": offers, "forecasts": None, "trades": None} | reasons
         )
+    with published(settings_with()) as plan:
+        lines, offers = plan.named(lines), plan.named(offers)
+        reasons = {name: plan.named(rows) for name, rows in reasons.items()}
     order_tables.show_explanation(lines)
     order_tables.show_offers(offers)
     if "trades" in reasons:
@@ -116,7 +120,7 @@ def export(
     json: Json = False,
 ) -> None:
     """Write a published run's schedules and orders to CSV, Parquet or xlsx."""
-    from crossdock_core.desk.outlooks import forecasts
+    from crossdock_core.desk.outlooks import forecasts, supplier_weeks
     from crossdock_core.desk.revisit import revisit
     from crossdock_core.report.export import MOST_SHEET_ROWS, write_folder, write_workbook
 
@@ -126,6 +130,7 @@ def export(
         if result.plan.run["is_current"]:
             tables |= result.plan.order_tables()
             tables["forecasts"] = forecasts(result)
+            tables["supplier_forecast"] = supplier_weeks(result)
         else:
             remark("Orders are kept for the current plan only, so none are exported.")
         is_workbook = output.suffix.lower() == ".xlsx"
@@ -184,6 +189,7 @@ def review(
     """Write the morning's workbook, or apply it."""
     from crossdock_core.desk import review as reviews
     from crossdock_core.report import order_tables
+    from crossdock_core.report.desk_tables import show_morning
     from crossdock_core.report.review import write_review
 
     if apply:
@@ -209,9 +215,10 @@ def review(
         write_review(result, output)
     orders_due = result.lines["order_id"].n_unique()
     if json:
-        exit_with_json({"file": str(output), "orders": orders_due, "attention": result.attention})
-    say(f"To do: {words.to_do_list(result.attention, orders_due) or 'nothing'}.")
-    say(f"Wrote {output}. When you have saved it, run `crossdock review --apply {output}`.")
+        lists = {"attention": result.attention.drop("item_name"), "to_do": result.morning.to_do}
+        exit_with_json({"file": str(output), "orders": orders_due} | lists)
+    show_morning(result.morning)
+    say(f"\nWrote {output}. When you have saved it, run `crossdock review --apply {output}`.")
 
 
 def exchange(

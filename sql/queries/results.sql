@@ -184,3 +184,10 @@ from crossdock.order_lines
 where item_id = :item_id and group_id = any(:group_ids) and due_date >= :since
     and status not in ('rejected', 'cancelled')
 order by due_date, kind, partner_id collate "C";
+
+-- name: planned_today_before
+-- Whether a plan of an earlier day reached as far as a date.
+select exists (
+    select from crossdock.published_runs
+    where plan_date < :plan_date and plan_date + (settings ->> 'horizon_days')::int > :plan_date
+);

@@ -1,0 +1,117 @@
+"""An item's days run from its past sales, through its forecast, to where the orders take its stock."""
+
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.arrays import Floats, Ints, sum_by
+from crossdock_core.demand.interface import Demand
+from crossdock_core.demand.spans import Ramp
+from crossdock_core.fixed_point import to_fixed, to_units
+from crossdock_core.inputs.history import History
+from crossdock_core.inputs.master import MasterData
+from crossdock_core.model.reorder_point import quantile
+from crossdock_core.policy.echelon import pooled_variance
+from crossdock_core.schedule.plan import Plan
+from crossdock_core.stock.ledger import Ledger
+from crossdock_core.stock.opening import open_stock
+from crossdock_core.stock.sell_through import has_endings, with_endings
+from crossdock_core.stock.starts import spans_of
+from crossdock_core.stock.supply import Projection
+
+PAST_DAYS, FORECAST_DAYS = 56, 28
+BAND = (0.1, 0.9)
+FIGURES = (
+    "sold",
+    "forecast",
+    "low",
+    "high",
+    "in_stores",
+    "at_warehouse",
+    "arrives",
+    "short",
+    "expires",
+)
+
+
+def item_days(
+    plan: Plan,
+    demand: Demand,
+    ledger: Ledger,
+    master: MasterData,
+    history: History,
+    horizon: int,
+    by_store: bool = False,
+) -> pl.DataFrame:
+    """Give the `FIGURES` for each `item`, or each item and `location`, and each `day` from the plan
+    date. The `ledger` has the planned orders among its moves.
+
+    Stock is that of the morning, before the day's arrivals, and is known only within the `horizon`.
+    What `arrives` is the purchases of an item, or at a store its transfers.
+    """
+    open_for = partial(open_stock, demand=demand, master=master, ledger=ledger)
+    opening = open_for(plan)
+    if has_endings(plan, master):
+        opening, demand, _, _ = with_endings(plan, demand, opening, master, open_for)
+    index, size = opening.index, len(opening.index)
+    demand = demand.take(index.spread(opening.of_pairs, plan.pairs["pair"].to_numpy(), -1))
+    keys = index.pairs if by_store else index.pairs.select("item").unique(maintain_order=True)
+    row = index.pairs.join(keys.with_row_index(), on=keys.columns, maintain_order="left")["index"]
+    row, every, stores = (
+        row.cast(pl.Int64).to_numpy(),
+        np.arange(size),
+        np.flatnonzero(index.is_store),
+    )
+
+    def total(values: Ints) -> Floats:
+        return to_units(sum_by(row, values, keys.height))
+
+    sales = spans_of(index, ledger.sales.with_columns(value=pl.col("quantity").clip(-1e9, 1e9)))
+    sold = Ramp(sales, to_fixed(sales.value) // (sales.end - sales.start))
+    today = int(index.plan_day.max(initial=0))
+    known = (
+        range(max(history.first - today, -PAST_DAYS), history.end - today)
+        if history.windows
+        else ()
+    )
+    days = {day: {"sold": total(sold.between(every, day, day + 1))} for day in known}
+
+    stock = Projection(opening.supply, demand.expected, np.zeros(size, np.int64), index.is_store)
+    depots = np.flatnonzero(~index.is_store)
+    for day in range(max(horizon, FORECAST_DAYS)):
+        wanted = demand.expected(every, day, day + 1)
+        variance = demand.variance(every, 0, day + 1) - demand.variance(every, 0, day)
+        mean, variance = total(wanted), pooled_variance(row, variance.clip(0), keys.height)
+        low, high = (quantile(mean, variance, share) for share in BAND)
+        days[day] = {"forecast": mean, "low": np.minimum(low, mean), "high": np.maximum(high, mean)}
+        if day >= horizon:
+            continue
+        morning = stock.stock.clip(0)
+        due = opening.supply.coming[
+            (opening.supply.coming.day == day)
+            & (by_store | ~index.is_store)[opening.supply.coming.place]
+        ]
+        stock.receive(day)
+        before, expired = stock.stock.copy(), np.zeros(size, np.int64)
+        if lots := stock.lots:
+            fresh, lots.expired[:] = np.flatnonzero(lots.has(every)), 0
+            old = depots[lots.has(depots)]
+            stock.stock[old] -= lots.expire(old, day + 1)
+        stock.sell(stores, day + 1)
+        if lots:
+            expired[fresh] = lots.expired[lots.row[fresh]]
+        days[day] |= {
+            "in_stores": total(morning * index.is_store),
+            "at_warehouse": total(morning * ~index.is_store),
+            "arrives": total(sum_by(due.place, due.quantity.clip(0), size)),
+            "short": total(wanted - (before - stock.stock - expired) * index.is_store),
+            "expires": total(expired),
+        }
+    rows = pl.concat(
+        (keys.with_columns(day=day, **figures) for day, figures in days.items()), how="diagonal"
+    )
+    lacking = (pl.lit(None, pl.Float64).alias(name) for name in FIGURES if name not in rows)
+    return (
+        rows.with_columns(lacking).select(*keys.columns, "day", *FIGURES).sort(*keys.columns, "day")
+    )
