@@ -1,6 +1,7 @@
 """The current plan's forecast is made again from today's inputs, for people to look at."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -8,6 +9,7 @@ import polars as pl
 
 from crossdock_core.analysis.money import as_published, service_curves, trades
 from crossdock_core.analysis.outlook import Outlook, breakdown, outlook
+from crossdock_core.db.published import Published
 from crossdock_core.demand.forecast import daily_forecasts
 from crossdock_core.desk.revisit import Revisit, Revisited, revisit
 from crossdock_core.errors import CrossdockError, UsageError, reason_of
@@ -23,11 +25,14 @@ Pair = tuple[str, str]  # an item's id and a store's
 T = TypeVar("T")
 
 
-def if_readable(settings: Settings, work: Callable[[Revisit], T]) -> T | None:
-    """Do some work on today's inputs, or give None and a warning if they are out of reach."""
+def if_readable(
+    settings: Settings, work: Callable[[Revisit], T], plan: Published | None = None
+) -> T | None:
+    """Do some work on today's inputs, for the groups of a `plan` or else for all. Give None and a
+    warning if they are out of reach."""
     try:
         with revisit(settings) as current:
-            return work(current)
+            return work(replace(current, plan=plan or current.plan))
     except UsageError:
         raise
     except CrossdockError as error:

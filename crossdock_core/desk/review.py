@@ -76,9 +76,9 @@ def review(settings: Settings, groups: Sequence[str] = ()) -> Review:
     lines = lines.join(
         orders.select("order_id", version=pl.Series(versions, dtype=pl.String)), on="order_id"
     )
-    dearest = -pl.sum("value").over("order_id")
+    by_value = -pl.sum("value").over("order_id")
     return Review(
-        plan.title, today, details, lines.sort("kind", dearest, "order_id", "item_id"), counts
+        plan.title, today, details, lines.sort("kind", by_value, "order_id", "item_id"), counts
     )
 
 

@@ -1,7 +1,10 @@
-"""The report shows a published run as one HTML file, with no script and no outside reference."""
+"""The report shows a published run as one HTML file, with no outside reference."""
 
+from base64 import b64encode
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from datetime import date, timedelta
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +14,26 @@ import polars as pl
 from crossdock_core.analysis.outlook import Outlook
 from crossdock_core.analysis.sensitivity import FACTORS, scenarios, sensitivity
 from crossdock_core.db.published import Published
+from crossdock_core.desk.changes import changed_lines
+from crossdock_core.desk.items import days_of, summed_days
 from crossdock_core.desk.outlooks import Pair, if_readable, outlooks
-from crossdock_core.desk.revisit import shipments
+from crossdock_core.desk.results import edit_outcomes, results
+from crossdock_core.desk.revisit import Revisit, Revisited, shipments
+from crossdock_core.desk.to_do import morning
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.settings import Settings
 from crossdock_core.progress import progress
-from crossdock_core.report import words
+from crossdock_core.report import desk_tables, words
 from crossdock_core.report.charts import charts_of, load_charts, outlook_chart, service_chart
 from crossdock_core.report.export import replacing
-from crossdock_core.report.findings import IS_ASSUMED, digest
+from crossdock_core.report.findings import digest
+from crossdock_core.report.page_items import MOST_CHARTED, ranked_items, searchable
 
 MOST_DETAILED = 25
 MOST_LISTED = 2000
 MOST_MEMBERS = 50
 MOST_NOTICES = 10
+MOST_ROWS = 100
 MOST_WEEKS = 8
 PARAMETER_NAMES = {
     "demand": "Demand",
@@ -47,24 +56,77 @@ def write_report(
         lstrip_blocks=True,
     )
     environment.filters["amount"] = words.amount
-    content = _content(plan, settings, pairs)
-    page = environment.get_template("report.html").render(content, words=words)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    script = environment.get_template("items.js").render()
+    page = environment.get_template("report.html").render(
+        _content(plan, settings, pairs),
+        words=words,
+        script=script,
+        script_hash=b64encode(sha256(script.encode()).digest()).decode(),
+    )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")
 
 
+@dataclass(frozen=True)
+class _Live:
+    """This is what the page has from today's inputs, as no plan stores it."""
+
+    outlooks: dict[str, list[Outlook]] = field(default_factory=dict)
+    curves: dict[str, pl.DataFrame] = field(default_factory=dict)
+    loads: list[pl.DataFrame] = field(default_factory=list)  # by warehouse
+    item_days: pl.DataFrame = field(default_factory=pl.DataFrame)
+    edits: pl.DataFrame | None = None
+
+
+def _live(
+    now: Revisit, detailed: pl.DataFrame, item_ids: list[str], pairs: Sequence[Pair]
+) -> _Live:
+    group_ids, days = detailed["group_id"].to_list(), []
+    charted = now.plan.solution.item_schedules.filter(pl.col("item_id").is_in(item_ids))
+
+    def parts() -> Iterator[Revisited]:  # one pass serves the items and the groups
+        for part in now.batches(sorted({*group_ids, *charted["group_id"]})):
+            if (rows := days_of(now, part, item_ids)) is not None:
+                days.append(rows)
+            yield part
+
+    ahead, curves = outlooks(now, parts(), group_ids, pairs)
+    loads = shipments(now, detailed["warehouse_id"].unique().to_list())
+    return _Live(
+        ahead,
+        curves,
+        loads.partition_by("warehouse_id"),
+        summed_days(pl.concat(days)) if days else pl.DataFrame(),
+        edit_outcomes(now, MOST_WEEKS),
+    )
+
+
+def _desk(plan: Published, settings: Settings, edits: pl.DataFrame | None) -> dict[str, Any]:
+    today, past = morning(plan, settings), results(plan, MOST_WEEKS)
+    return {
+        "release": desk_tables.release_sentence(today),
+        "to_do": desk_tables.to_do_entries(today.to_do),
+        "stock": [
+            desk_tables.shortages(plan, plan.shortages()),
+            desk_tables.excess(plan, plan.excess()),
+            desk_tables.changes(plan, changed_lines(plan)),
+        ],
+        "results": [
+            desk_tables.weeks(past),
+            desk_tables.biases(plan, past),
+            desk_tables.suppliers(plan, past.suppliers),
+            *([] if edits is None else [desk_tables.edits(plan, edits)]),
+        ],
+    }
+
+
 def _content(plan: Published, settings: Settings, pairs: Sequence[Pair]) -> dict[str, Any]:
     policies = plan.solution.overview.sort(-pl.col("scheduled_annual_cost"), "group_id")
-    detailed = policies.head(MOST_DETAILED)
-    group_ids = detailed["group_id"].to_list()
-    warehouse_ids = detailed["warehouse_id"].unique().to_list()
-    live = None
-    if plan.run["is_current"] and group_ids:
-        live = if_readable(
-            settings, lambda now: (*outlooks(now, group_ids, pairs), shipments(now, warehouse_ids))
-        )
-    ahead, curves, loads = live or ({}, {}, None)
-    shortages = plan.current("shortage_totals")
+    detailed, items, live = policies.head(MOST_DETAILED), ranked_items(plan), _Live()
+    if plan.run["is_current"] and detailed.height:
+        charted = items["item_id"].head(MOST_CHARTED).to_list()
+        live = if_readable(settings, lambda now: _live(now, detailed, charted, pairs), plan) or live
     bounded = policies.drop_nulls("lower_bound")
     common = bounded.filter(policy="common")
     expecting = policies.drop_nulls("expected_fill_rate")
@@ -77,7 +139,6 @@ def _content(plan: Published, settings: Settings, pairs: Sequence[Pair]) -> dict
     warnings = plan.findings.filter(
         pl.col("severity") == "warning", ~pl.col("message").str.starts_with("Projected shortage")
     )
-    orders = plan.current("order_headers")
     return {
         "run": plan.run,
         "rules": plan.rules,
@@ -88,20 +149,23 @@ def _content(plan: Published, settings: Settings, pairs: Sequence[Pair]) -> dict
         "saving": savings.sum() if savings.count() else None,
         "fill_rate": expecting.select(filled).item() if expecting.height else 1,
         "held": plan.held().to_dicts(),
-        "has_orders": plan.run["is_current"] and plan.groups["orders_until"].count(),
-        "shortages": shortages.to_dicts(),
+        "desk": _desk(plan, settings, live.edits) if plan.run["is_current"] else None,
+        "items": searchable(items, live.item_days),
         "changes": _changes(plan),
-        "assumed": [words.place(row) for row in warnings.filter(IS_ASSUMED).to_dicts()],
-        "warnings": digest(warnings.filter(~IS_ASSUMED)),
-        "due": orders.filter(status="planned", start_date=plan.run["plan_date"]).height,
+        "warnings": digest(warnings),
         "policies": policies.head(MOST_LISTED).to_dicts(),
         "group_count": policies.height,
-        "details": list(_details(plan, detailed, ahead, curves)),
+        "details": list(_details(plan, detailed, live.outlooks, live.curves)),
         "warehouses": {
-            rows["warehouse_id"][0]: load_charts(rows, plan.run["plan_date"])
-            for rows in ([] if loads is None else loads.partition_by("warehouse_id"))
+            rows["warehouse_id"][0]: load_charts(rows, plan.run["plan_date"]) for rows in live.loads
         },
-        "most": {"notices": MOST_NOTICES, "members": MOST_MEMBERS, "weeks": MOST_WEEKS},
+        "most": {
+            "notices": MOST_NOTICES,
+            "members": MOST_MEMBERS,
+            "weeks": MOST_WEEKS,
+            "rows": MOST_ROWS,
+            "charted": MOST_CHARTED,
+        },
         "factors": FACTORS,
         "parameter_names": PARAMETER_NAMES,
     }

@@ -61,9 +61,10 @@ def sales_results(
         is_inside = (last_units.start >= start[last_units.pair]) & (
             last_units.start < end[last_units.pair]
         )
-        return np.bincount(spans.pair, each, len(index)) + np.bincount(
-            last_units.pair, last_units.value * is_inside, len(index)
-        )
+        lost = np.zeros(len(index))
+        np.add.at(lost, spans.pair, each)
+        np.add.at(lost, last_units.pair, last_units.value * is_inside)
+        return lost
 
     empty = _empty_days(index, rows, ledger, history, master)
     last_units = _after_selling_out(sold[days_within(empty, sold) > 0], demand)

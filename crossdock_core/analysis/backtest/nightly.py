@@ -62,8 +62,7 @@ class Nightly:
         news = {STOCK.name: counts.select(STOCK.dtypes.names())}
         if chain.suppliers and self._previous:
             news[OPEN_ORDERS.name] = self._astray(now, self._previous.transfer_order_lines)
-        source = FrameSource(self._tables | news)
-        plan = self._previous = plan_on(chain, now.day, source, self._rules, self._previous)
+        plan = self._previous = self._plan(now.day, FrameSource(self._tables | news))
         bought = _aligned(plan.purchase_order_lines, chain.lines, "group_id", "item_id")
         shipped = _aligned(plan.transfer_order_lines, self._pairs, "store_id", "item_id")
         counted = None
@@ -73,6 +72,9 @@ class Nightly:
         self._order_ids[now.day] = bought["order_id"]
         to_buy, to_ship = (rows["quantity"].fill_null(0).to_numpy() for rows in (bought, shipped))
         return Decision(to_buy, to_ship, counted)
+
+    def _plan(self, day: int, source: FrameSource) -> Solution:
+        return plan_on(self._chain, day, source, self._rules, self._previous)
 
     def _astray(self, now: Morning, transfers: pl.DataFrame) -> pl.DataFrame:
         """List the purchases that are overdue, and yesterday's transfers that the dock has cut."""

@@ -1,0 +1,65 @@
+"""A backtest's world, played night by night against a real database."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import polars as pl
+
+from crossdock_core.analysis.backtest.nightly import Nightly
+from crossdock_core.analysis.backtest.world import play
+from crossdock_core.db.connection import Database
+from crossdock_core.db.inputs.load import load_tables
+from crossdock_core.db.published import published
+from crossdock_core.inputs.tables import INPUT_TABLES
+
+
+class Played(Nightly):
+    """`mornings` keeps what the world showed, and `before_release` may play the planner."""
+
+    def __init__(self, site, chain, before_release=lambda day: None, **settings):
+        super().__init__(chain, site.settings(**settings).rules())
+        self.site, self.settings, self.before_release = site, settings, before_release
+        self.loaded, self.mornings = {}, []
+
+    def run(self):
+        return play(self._chain, self)
+
+    def __call__(self, now):
+        decision = super().__call__(now)
+        self.mornings.append(
+            SimpleNamespace(
+                date=self._chain.date_of(now.day),
+                sold_yesterday=now.sold.copy(),
+                shelves=np.array(now.shelves.on_hand),
+                skus=np.array(now.skus.on_hand),
+                wasted_yesterday=now.wasted.copy(),
+                shipped=decision.shipped,
+            )
+        )
+        return decision
+
+    def _plan(self, day, source):
+        today, database = self._chain.date_of(day), Database(self.site.url)
+        for table in INPUT_TABLES:
+            if (rows := source.frames.get(table.name)) is self.loaded.get(table.name):
+                continue
+            is_log = (
+                table.name in ("sales", "stockouts", "deliveries") and table.name in self.loaded
+            )
+            news = source.read(table).slice(self.loaded[table.name].height if is_log else 0)
+            if news.height or not is_log:
+                load_tables(database, {table.name: news}, is_log)
+            self.loaded[table.name] = rows
+        assert not self.site.plan(today, **self.settings).held
+        self.before_release(day)
+        self.site.release()
+        with published(self.site.settings()) as plan:
+            tables = plan.order_tables()
+        lines = {
+            f"{kind}_order_lines": tables[f"{kind}_orders"]
+            .filter(pl.col(start) == today)
+            .join(tables[f"{kind}_order_lines"], on="order_id")
+            .cast({"quantity": pl.Float64})
+            for kind, start in (("purchase", "order_date"), ("transfer", "ship_date"))
+        }
+        return SimpleNamespace(**lines, count_requests=tables["count_requests"])
