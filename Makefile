@@ -15,6 +15,8 @@ install: .venv/installed
 
 demo: .venv/installed
 	@$(BIN)/crossdock demo
+	@echo
+	@$(BIN)/crossdock demo --chain
 
 test: .venv/installed-dev $(TRYTON)/company.sqlite
 	POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 3 --dist loadgroup

@@ -1,4 +1,4 @@
-"""An item's days run from its past sales, through its forecast, to where the orders take its stock."""
+"""An item's days run from its past sales, through its forecast, to its stock under the plan."""
 
 from functools import partial
 
@@ -57,12 +57,9 @@ def item_days(
     index, size = opening.index, len(opening.index)
     demand = demand.take(index.spread(opening.of_pairs, plan.pairs["pair"].to_numpy(), -1))
     keys = index.pairs if by_store else index.pairs.select("item").unique(maintain_order=True)
-    row = index.pairs.join(keys.with_row_index(), on=keys.columns, maintain_order="left")["index"]
-    row, every, stores = (
-        row.cast(pl.Int64).to_numpy(),
-        np.arange(size),
-        np.flatnonzero(index.is_store),
-    )
+    keyed = index.pairs.join(keys.with_row_index(), on=keys.columns, maintain_order="left")
+    row = keyed["index"].cast(pl.Int64).to_numpy()
+    every, stores = np.arange(size), np.flatnonzero(index.is_store)
 
     def total(values: Ints) -> Floats:
         return to_units(sum_by(row, values, keys.height))

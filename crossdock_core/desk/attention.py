@@ -1,4 +1,4 @@
-"""These are the single groups, orders and items behind the to-do list, with worth at `unit_cost`."""
+"""These are the groups, orders and items behind the to-do list, with worth at `unit_cost`."""
 
 import polars as pl
 

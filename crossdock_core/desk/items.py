@@ -66,7 +66,8 @@ def item(current: Revisit, item_id: str, store_id: str | None) -> Item:
             parts += [each for each in [days_of(current, part, [item_id])] if each is not None]
     if not shelves:
         raise UsageError(
-            f"The plan has no demand for {item_id}. `crossdock show` lists the findings that say why."
+            f"The plan has no demand for {item_id}. `crossdock show` lists the findings that say "
+            "why."
         )
     places = (
         pl.concat(shelves)
@@ -80,7 +81,8 @@ def item(current: Revisit, item_id: str, store_id: str | None) -> Item:
     if store_id is not None:
         if store_id not in places["store_id"]:
             raise UsageError(
-                f"No store {store_id!r} has {item_id}. These do: {', '.join(places['store_id'].unique().sort().head(MOST_SUGGESTED))}."
+                f"No store {store_id!r} has {item_id}. These do: "
+                f"{', '.join(places['store_id'].unique().sort().head(MOST_SUGGESTED))}."
             )
         places, orders = (
             places.filter(store_id=store_id),
@@ -119,7 +121,7 @@ def summed_days(days: pl.DataFrame) -> pl.DataFrame:
 def _meant(current: Revisit, text: str) -> str:
     """Give the id of the one item that has this id or code, or these words in its name."""
     master = current.context.master
-    text = dict(master.item_codes["code", "item_id"].rows()).get(text, text)
+    text = str(dict(master.item_codes["code", "item_id"].rows()).get(text, text))
     if text in master.items["item_id"]:
         return text
     label = pl.concat_str("item_id", "name", separator=" ", ignore_nulls=True)

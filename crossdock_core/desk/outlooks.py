@@ -60,7 +60,8 @@ def supplier_weeks(current: Revisit, supplier_id: str | None = None) -> pl.DataF
     if supplier_id is not None:
         if supplier_id not in (known := grouping.master.suppliers["supplier_id"].unique().sort()):
             raise UsageError(
-                f"There is no supplier {supplier_id!r}. Some that exist: {', '.join(known.head(5))}."
+                f"There is no supplier {supplier_id!r}. Some that exist: "
+                f"{', '.join(known.head(5))}."
             )
         schedules, lines = (rows.filter(supplier_id=supplier_id) for rows in (schedules, lines))
     group_ids = sorted({*schedules["group_id"], *lines["group_id"]})

@@ -186,6 +186,9 @@ def _slips(plan: Published, stakes: _Stakes) -> pl.DataFrame:
         high >= SLIP * low,
         pl.when(is_days).then(high - low > WEEK).otherwise((low > 0) | (value == 0) & (was > 0)),
     )
+    # A lost sale's cost may follow from the price that slipped.
+    is_priced = (pl.col("column_name") == "unit_cost").any().over("table_name", "id")
+    rows = rows.filter(~is_priced | (pl.col("column_name") != "lost_sale_cost"))
     item, store, supplier = (
         pl.when(table_name=t).then("id") for t in ("items", "stores", "suppliers")
     )
@@ -207,7 +210,8 @@ def _slips(plan: Published, stakes: _Stakes) -> pl.DataFrame:
         kind=pl.lit(""),
         example=pl.coalesce("item_id", "store_id", "supplier_id"),
         message=pl.format(
-            "Went from {} to {}, and the plan uses that. If it is a slip, correct it and plan again.",
+            "Went from {} to {}, and the plan uses that. If it is a slip, correct it and plan "
+            "again.",
             number(was, 6),
             number(value, 6),
         ),

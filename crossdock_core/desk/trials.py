@@ -32,7 +32,7 @@ COSTS = (
 
 
 def trial(current: Revisit, fill_rate: float | None, lead_days: Mapping[str, str]) -> pl.DataFrame:
-    """Give each `figure` as it is `now`, and as it is `then`. A lead time such as "+7" is a change."""
+    """Give each `figure` as it is `now` and `then`. A lead time such as "+7" is a change."""
     context, changed = current.context, _changed_tables(current.context, fill_rate, lead_days)
     rules = (
         context.rules
@@ -73,7 +73,8 @@ def _changed_tables(
     for supplier_id, text in lead_days.items():
         if supplier_id not in usual:
             raise UsageError(
-                f"--lead-days: there is no supplier {supplier_id!r}. Some that exist: {', '.join(list(usual)[:5])}."
+                f"--lead-days: there is no supplier {supplier_id!r}. Some that exist: "
+                f"{', '.join(list(usual)[:5])}."
             )
         try:
             days = int(text) + usual[supplier_id] * text.startswith(("+", "-"))
@@ -81,7 +82,8 @@ def _changed_tables(
             days = -1
         if not 0 <= days <= tables.MOST_LEAD_DAYS:
             raise UsageError(
-                f"--lead-days: write {supplier_id}=12 for 12 days, or {supplier_id}=+7 for a week more."
+                f"--lead-days: write {supplier_id}=12 for 12 days, or {supplier_id}=+7 for a week "
+                "more."
             )
         if supplier_id not in suppliers["supplier_id"]:
             suppliers = pl.concat(

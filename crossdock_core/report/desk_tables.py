@@ -92,7 +92,8 @@ def shortages(plan: Published, rows: pl.DataFrame) -> Section:
     if rows.height:
         lead = (
             f"{count(rows['item_id'].n_unique(), 'item')} will run out on {rows.height:,} shelves, "
-            f"which loses {amount(float(rows['quantity'].sum()), 0)} units and {amount(float(rows['cost'].sum()), 0)}."
+            f"which loses {amount(float(rows['quantity'].sum()), 0)} units and "
+            f"{amount(float(rows['cost'].sum()), 0)}."
         )
     columns: Columns = {
         "Item": "{item_id}",
@@ -102,7 +103,10 @@ def shortages(plan: Published, rows: pl.DataFrame) -> Section:
         "Units": amount_of("quantity", 1),
         "Cost": amount_of("cost"),
     }
-    note = "If sales follow the forecast, within the plan's days. A lost sale costs its lost_sale_cost, or else its unit_cost."
+    note = (
+        "If sales follow the forecast, within the plan's days. A lost sale costs its "
+        "lost_sale_cost, or else its unit_cost."
+    )
     return Section("What will run out", lead, plan.named(rows), columns, 4, note)
 
 
@@ -111,7 +115,10 @@ def excess(plan: Published, rows: pl.DataFrame) -> Section:
         rows.group_by("reason").agg(pl.sum("value")).sort("value", "reason", descending=True)
     )
     parts = "; ".join(f"{reason}, {amount(value, 0)}" for reason, value in by_reason.rows())
-    lead = f"{amount(float(rows['value'].sum()), 0)} sits in stock that no planned demand will use: {parts}."
+    lead = (
+        f"{amount(float(rows['value'].sum()), 0)} sits in stock that no planned demand will use: "
+        f"{parts}."
+    )
     columns: Columns = {
         "Item": "{item_id}",
         "Where": "{location_id}",
@@ -119,7 +126,10 @@ def excess(plan: Published, rows: pl.DataFrame) -> Section:
         "Units": amount_of("quantity", 0),
         "Value": amount_of("value"),
     }
-    note = "At unit cost. More than will sell means beyond half a year's demand, or the item's cycle if that is longer."
+    note = (
+        "At unit cost. More than will sell means beyond half a year's demand, or the item's "
+        "cycle if that is longer."
+    )
     return Section(
         "Stock that will not sell",
         lead if rows.height else "There is none.",
@@ -135,7 +145,8 @@ def changes(plan: Published, rows: pl.DataFrame | None) -> Section:
     if rows is None:
         return Section(title, "No plan of an earlier day reached today.", pl.DataFrame(), {})
     parts = [
-        f"{count(some.height, f'{kind} line')} by {float(some['value_change'].sum()):+,.0f} in value"
+        f"{count(some.height, f'{kind} line')} by {float(some['value_change'].sum()):+,.0f} in "
+        "value"
         for (kind,), some in rows.sort("kind").group_by("kind", maintain_order=True)
     ]
     lead = f"Of today's orders, {' and '.join(parts)} differ from what it had for today."
@@ -168,8 +179,10 @@ def weeks(results: Results) -> Section:
         "Lines\nedited": _whole("lines_edited"),
     }
     note = (
-        "Stock is the mean of the planned mornings, by the books, at unit cost. Availability is sold "
-        "÷ (sold + lost). Forecast error adds up each item's miss, for a forecast made before the week."
+        "Stock is the mean of the planned mornings, by the books, at unit cost. Availability is "
+        "sold "
+        "÷ (sold + lost). Forecast error adds up each item's miss, for a forecast made before "
+        "the week."
     )
     return Section("How the weeks went", _trend(results.weeks), results.weeks, columns, 1, note)
 
@@ -209,7 +222,8 @@ def biases(plan: Published, results: Results) -> Section:
             bias=pl.sum("forecast") / demand.sum() - 1,
         ).row(0)
         lead = (
-            f"Over {count(judged.height, 'week')}, an item's week was missed by {error:.0%} on average, and "
+            f"Over {count(judged.height, 'week')}, an item's week was missed by {error:.0%} on "
+            "average, and "
             f"the total was {abs(bias):.1%} too {'high' if bias > 0 else 'low'}. "
             + (
                 "These lean one way:"
@@ -247,8 +261,10 @@ def edits(plan: Published, rows: pl.DataFrame) -> Section:
     gain, lead = rows["gain"].drop_nulls(), "No edited line has been released in these weeks."
     if rows.height:
         lead = (
-            f"Of {count(rows.height, 'edit')}, {int((gain > 0).sum())} helped, {int((gain < 0).sum())} did not, and "
-            f"{rows.height - len(gain)} cannot be judged yet. Together they {'gained' if gain.sum() >= 0 else 'cost'} about {abs(float(gain.sum())):,.2f}."
+            f"Of {count(rows.height, 'edit')}, {int((gain > 0).sum())} helped, "
+            f"{int((gain < 0).sum())} did not, and "
+            f"{rows.height - len(gain)} cannot be judged yet. Together they "
+            f"{'gained' if gain.sum() >= 0 else 'cost'} about {abs(float(gain.sum())):,.2f}."
         )
     columns: Columns = {
         "Item": "{item_id}",
@@ -261,7 +277,10 @@ def edits(plan: Published, rows: pl.DataFrame) -> Section:
         "Sales\nsaved": _whole("saved"),
         "Gain": amount_of("gain"),
     }
-    note = "An estimate: the sales that the change saved or lost in the line's own days, less holding what it left over."
+    note = (
+        "An estimate: the sales that the change saved or lost in the line's own days, less "
+        "holding what it left over."
+    )
     return Section("Whether edits helped", lead, plan.named(rows), columns, 3, note)
 
 
@@ -269,8 +288,14 @@ def supplier_weeks(name: str, rows: pl.DataFrame) -> list[Section]:
     """Give one supplier's forecast by week, and by item."""
     sums = pl.sum("quantity", "value")
     money: Columns = {"Units": _whole("quantity"), "Value": _whole("value")}
-    lead = f"In the next 13 weeks: {float(rows['quantity'].sum()):,.0f} units, worth {float(rows['value'].sum()):,.0f}."
-    note = "By the week of ordering. `crossdock export` writes each item's weeks as supplier_forecast, to send on."
+    lead = (
+        f"In the next 13 weeks: {float(rows['quantity'].sum()):,.0f} units, worth "
+        f"{float(rows['value'].sum()):,.0f}."
+    )
+    note = (
+        "By the week of ordering. `crossdock export` writes each item's weeks as "
+        "supplier_forecast, to send on."
+    )
     by_item = rows.group_by("item_id").agg(sums).sort("value", "item_id", descending=[True, False])
     return [
         Section(

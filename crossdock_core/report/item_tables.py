@@ -76,7 +76,10 @@ def show_item(plan: Published, item: Item) -> None:
         "Short": _units("short", 1, ""),
         "Expires": _units("expires", zero=""),
     }
-    lead = "Stock is that of the morning, before arrivals, as it is believed to be and if the plan is followed."
+    lead = (
+        "Stock is that of the morning, before arrivals, as it is believed to be and if the plan "
+        "is followed."
+    )
     Section("Day by day", lead, item.days.filter(is_shown), columns).show(400)
     columns = {
         "Store": "{store_id}",

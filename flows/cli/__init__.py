@@ -13,7 +13,7 @@ import typer
 from crossdock_core.errors import CrossdockError
 
 from .. import collect_rarely
-from . import analysis, data, desk, operations, orders, plans, show
+from . import analysis, data, demo, desk, operations, orders, plans, show
 from .output import fail
 
 app = typer.Typer(
@@ -24,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # its tracebacks would show local variables
 )
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
-    "To start": (plans.demo, data.template, data.load, data.check, plans.plan),
+    "To start": (demo.demo, data.template, data.load, data.check, plans.plan),
     "For the planner": (
         operations.status,
         analysis.report,

@@ -1,6 +1,5 @@
 """These commands make plans."""
 
-import os
 from collections import Counter
 from datetime import UTC, datetime
 from pathlib import Path
@@ -23,34 +22,6 @@ Policy = Annotated[str | None, Option(help="common (default) or tailored.")]
 Compare = Annotated[
     bool | None, Option("--compare", help="Also record the lower bound and the tailored cost.")
 ]
-
-
-def demo(json: Json = False) -> None:
-    """Plan the paper's example with the real flow, in a database of its own."""
-    from crossdock_core.db.connection import Database
-    from crossdock_core.db.embedded import throwaway_postgres
-    from crossdock_core.db.inputs.load import load_tables
-    from crossdock_core.db.published import published
-    from crossdock_core.inputs.settings import CONFIG_VARIABLE, PREFIX
-    from crossdock_core.inputs.template import example
-    from crossdock_core.report import order_tables, plan_tables
-
-    from ..attended import run_plan_flow
-
-    with working(), throwaway_postgres() as server:
-        for name in [name for name in os.environ if name.startswith(PREFIX)]:
-            del os.environ[name]
-        os.environ.update({CONFIG_VARIABLE: os.devnull, "CROSSDOCK_DATABASE_URL": server.url})
-        load_tables(Database(server.url), example().frames)
-        run_plan_flow({})
-        with published(settings_with()) as result:
-            solution, orders = result.solution, result.current("order_headers")
-    if json:
-        exit_with_json(vars(solution))
-    say("The example of Khakbaz et al. (2024): 20 items, 10 stores, one warehouse.")
-    plan_tables.show_group(solution)
-    say(f"From empty shelves, the next 14 days take {order_tables.tally(orders)}.")
-    say("\nTo plan your own data, start with: crossdock template")
 
 
 def plan(

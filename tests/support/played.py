@@ -10,7 +10,7 @@ from crossdock_core.analysis.backtest.world import play
 from crossdock_core.db.connection import Database
 from crossdock_core.db.inputs.load import load_tables
 from crossdock_core.db.published import published
-from crossdock_core.inputs.tables import INPUT_TABLES
+from crossdock_core.inputs.tables import TABLES
 
 
 class Played(Nightly):
@@ -40,7 +40,7 @@ class Played(Nightly):
 
     def _plan(self, day, source):
         today, database = self._chain.date_of(day), Database(self.site.url)
-        for table in INPUT_TABLES:
+        for table in TABLES.values():
             if (rows := source.frames.get(table.name)) is self.loaded.get(table.name):
                 continue
             is_log = (

@@ -35,12 +35,6 @@ def update_catalogue(lock: Transaction, old: pl.DataFrame, master: MasterData, t
         *KEY, "name", "value", was=pl.coalesce(earlier, "value"), changed_on=today
     )
     if changed.height:
-        keys = dict(
-            zip(
-                ("tables", "ids", "columns"),
-                changed[KEY].to_dict(as_series=False).values(),
-                strict=True,
-            )
-        )
-        lock.run("replace_catalogue_rows", **keys)
+        names, ids, columns = (column.to_list() for column in changed[KEY])
+        lock.run("replace_catalogue_rows", tables=names, ids=ids, columns=columns)
         lock.copy_in("crossdock.catalogue", changed)
