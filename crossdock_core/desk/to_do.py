@@ -277,6 +277,6 @@ def _orders(plan: Published, details: pl.DataFrame) -> pl.DataFrame:
         "message",
         kind=pl.lit(""),
         example=pl.concat_str(
-            "order_id", "item_id", "supplier_id", separator=", ", ignore_nulls=True
+            "order_id", "item_id", "from " + pl.col("supplier_id"), separator=" ", ignore_nulls=True
         ),
     )

@@ -28,7 +28,7 @@ ITEMS = (
     ("Saffron", "Pantry", 6.0, 6, None, 0.2),
 )
 # Days of sales in stock, where a planner would have something to look at.
-ODD_COVER = {"Ground coffee": 1.5, "Soft cheese": 30, "Saffron": 400}
+ODD_COVER = {"Ground coffee": 1.5, "Soft cheese": 16, "Saffron": 200}
 
 
 def grocery_chain(today: date) -> dict[str, pl.DataFrame]:
@@ -59,13 +59,13 @@ def grocery_chain(today: date) -> dict[str, pl.DataFrame]:
     sales = sales.select(
         "sale_date", "store_id", "item_id", quantity=np.random.default_rng(7).poisson(mean)
     )
-    usual = (pl.col("shelf_life_days") / 2).clip(upper_bound=9).fill_null(14)
+    usual = (pl.col("shelf_life_days") / 2).fill_null(7).clip(upper_bound=7) / pl.col("size")
     cover = pl.col("name").replace_strict(ODD_COVER, default=usual, return_dtype=pl.Float64)
     stock = shelves.select(
         "item_id", location_id="store_id", on_hand=(pl.col("rate") * cover).ceil()
     )
     depot = stock.group_by("item_id", maintain_order=True).agg(
-        location_id=pl.lit("DC"), on_hand=pl.sum("on_hand") // 4
+        location_id=pl.lit("DC"), on_hand=pl.sum("on_hand") // 2
     )
     suppliers = pl.DataFrame({"name": list(SUPPLIERS), "lead_days": list(SUPPLIERS.values())})
     return {

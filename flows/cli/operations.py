@@ -85,7 +85,7 @@ def accept(
 
 
 def status(json: Json = False) -> None:
-    """Say what needs you today, and how fresh the plan is. Exits 1 if stale, 3 if groups are held."""
+    """Say what needs you today. Exits 1 if the plan is stale, and 3 if groups are held."""
     from crossdock_core.desk import operations
     from crossdock_core.desk.to_do import Morning
     from crossdock_core.report.desk_tables import show_morning

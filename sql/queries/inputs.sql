@@ -101,28 +101,10 @@ where (location_id, item_id, coalesce(reference, due_date::text)) in (
     select location_id, item_id, coalesce(reference, due_date::text) from incoming
 );
 
--- name: replace_closures
--- Before an append: a closure that is loaded again is not doubled.
-delete from retail.closures
-where (closed_date, coalesce(location_id, ''), coalesce(supplier_id, '')) in (
-    select closed_date, coalesce(location_id, ''), coalesce(supplier_id, '') from incoming
-);
-
--- name: replace_stockouts
--- Before an append: a pair's stockout is known by its first day.
-delete from retail.stockouts
-where (item_id, store_id, start_date) in (select item_id, store_id, start_date from incoming);
-
--- name: replace_promotions
--- Before an append: so is a promotion.
-delete from retail.promotions
-where (item_id, coalesce(store_id, ''), start_date) in (
-    select item_id, coalesce(store_id, ''), start_date from incoming
-);
-
--- name: replace_events
--- Before an append: an event that is loaded again is not doubled.
-delete from retail.events where (event_date, name) in (select event_date, name from incoming);
+-- name: replace_lots
+-- Before an append: a place's lots of an item go together, as they date one count.
+delete from retail.lots
+where (location_id, item_id) in (select location_id, item_id from incoming);
 
 -- name: gone_sales
 -- What an append has removed, and which of that the file has nothing in place of.

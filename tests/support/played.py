@@ -53,6 +53,10 @@ class Played(Nightly):
         assert not self.site.plan(today, **self.settings).held
         self.before_release(day)
         self.site.release()
+        self.site.sql(
+            "select erp.acknowledge(order_id, 'accepted') from crossdock.orders where status = "
+            "'released'"
+        )
         with published(self.site.settings()) as plan:
             tables = plan.order_tables()
         lines = {

@@ -44,11 +44,13 @@ def displace(transaction: Transaction, table: Table, merge: bool) -> int:
     Keyless rows are deleted too. The others stay, for `upsert` to change."""
     target = f"retail.{table.name}"
     transaction.script(f"create temporary table gone (like {target})")
-    likes = (
-        f"select t.* from {target} t join incoming using ({listed(table.key)})"
-        if table.key
-        else rendered(f"replace_{table.name}", merge=merge) + " returning *"
-    )
+    if table.key:
+        likes = f"select t.* from {target} t join incoming using ({listed(table.key)})"
+    elif table.name in ("sales", "open_orders", "lots"):
+        likes = rendered(f"replace_{table.name}", merge=merge) + " returning *"
+    else:
+        name = ", ".join(f"coalesce({identifier(n)}::text, '')" for n in table.named_by)
+        likes = f"delete from {target} where ({name}) in (select {name} from incoming) returning *"
     return transaction.script(f"with likes as ({likes}) insert into gone table likes").rowcount
 
 

@@ -26,7 +26,7 @@ const dateOf = (day) =>
 function panel(parent, title, first, end, highest, keys) {
   const box = make(parent, "div");
   make(box, "h3", {}, title);
-  const width = box.clientWidth, [left, top, bottom] = [44, 8, 190];
+  const width = Math.max(box.clientWidth, 200), [left, top, bottom] = [44, 8, 190];
   const svg = make(box, "svg", { viewBox: `0 0 ${width} 212`, role: "img", "aria-label": title });
   const power = 10 ** Math.floor(Math.log10(Math.max(highest, 2) / 2));
   const step = power * [1, 2, 5, 10].find((factor) => 5 * factor * power >= highest);
