@@ -22,7 +22,7 @@ from crossdock_core.model.weekdays import WEEK
 MOST_ENTRIES = 20
 EVERY_CASE = 100_000
 SLIP = 3  # a figure that has moved by this factor overnight is doubted
-ODD_DAY = 1.7  # and so is a day's total of sales that is this far from its forecast
+ODD_DAY = 1.5  # and so is a day's total of sales that is this far from its forecast
 _WEEKLY = WEEK / DAYS_PER_YEAR
 _TABLE, _MESSAGE = pl.col("table_name"), pl.col("message")
 # The plan deals with these itself, nobody can change them, or another entry has them.

@@ -178,6 +178,13 @@ def _stored(lots: Lots, fresh: Ints, age: Ints, index: PairIndex) -> pl.Series:
     return rows.gather(pl.Series(lots.row).replace(-1, None))
 
 
+def past_their_date(stored: pl.Series, day: Ints) -> Ints:
+    """Give the units of each place's stored lots that cannot be sold on its `day`."""
+    values = stored.explode().to_numpy().reshape(-1, 3 + 2 * MOST_LOTS)
+    units: Ints = (values[:, -MOST_LOTS:] * (values[:, 3:-MOST_LOTS] < day[:, None])).sum(axis=1)
+    return units
+
+
 def unsold_in_time(
     supply: Supply, demand: Demand, plan: Plan, shelves: Ints, of_items: Ints
 ) -> Ints:

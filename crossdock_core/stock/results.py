@@ -21,6 +21,7 @@ from crossdock_core.inputs.pairs import PairTables
 from crossdock_core.model.reorder_point import chance_above, shortfall
 from crossdock_core.model.weekdays import WEEK
 from crossdock_core.schedule.groups import Grouping
+from crossdock_core.stock.ages import past_their_date
 from crossdock_core.stock.ledger import Ledger
 from crossdock_core.stock.opening import Opening
 from crossdock_core.stock.starts import moves_of, sold_since, spans_of
@@ -64,9 +65,12 @@ def sales_results(
         lost = np.zeros(len(index))
         np.add.at(lost, spans.pair, each)
         np.add.at(lost, last_units.pair, last_units.value * is_inside)
-        return lost
+        return lost + unseen * to_units(demand.expected(every, start, end))
 
     empty = _empty_days(index, rows, ledger, history, master)
+    # Shelves that are bare though the books say otherwise lose sales too. Likely ones are `empty`.
+    doubted = index.numbered(ledger.beliefs.filter(pl.col("empty").is_between(1e-9, 0.5)))
+    unseen = index.spread(doubted["pair"].to_numpy(), doubted["empty"].to_numpy(), 0.0)
     last_units = _after_selling_out(sold[days_within(empty, sold) > 0], demand)
     places = index.pairs.select(
         "item", store="location", group=grouping.group_of("item", "location")
@@ -126,11 +130,16 @@ def stock_results(opening: Opening, ledger: Ledger, grouping: Grouping) -> pl.Da
         at = index.find(old)
         since = index.spread(at, old["as_of"].to_numpy() - index.plan_day[at], 0)
         was_expired = old["ages"].list.get(1).to_numpy()
-        moved = moves_of(index, ledger.firm_moves).total(len(index), since, 0)[at]
+        moves = moves_of(index, ledger.firm_moves)
+        moved = moves.total(len(index), since, 0)[at]
         moved -= sold_since(since, index, ledger).between(at, since[at], 0)
         # It has left the books unsold, or has expired and is still on them.
         is_new = opening.counted_on[at] > old["counted_on"].to_numpy() - index.plan_day[at]
         gone = (old["stock"].to_numpy() + moved - book[at]).clip(0) * is_new
+        # At a warehouse it may be a short delivery instead, so there the dates must bear it out.
+        came = moves[moves.quantity > 0].total(len(index), since, 0)[at]
+        stale = was_expired + past_their_date(old["ages"], index.plan_day[at]) + moved - came
+        gone = np.where(index.is_store[at], gone, np.maximum(gone - came, stale.clip(0, gone)))
         figures["waste"][at] = to_units(gone + opening.expired[at] - was_expired)
     # A warehouse's stock counts for the group of its first store.
     first = master.stores.group_by("warehouse").agg(pl.min("store"))

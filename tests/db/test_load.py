@@ -184,3 +184,15 @@ def test_a_terminal_is_asked_and_a_script_is_warned(site):
     assert "--append" in warning and "load --undo" in warning
     site.cli("load", "--undo", "sales.csv", status=2)
     assert site.json("load", "--undo")["rows"] == {"sales": 30} and inputs(site) == before
+
+
+@pytest.mark.parametrize("name", [name for name, table in TABLES.items() if not table.key])
+def test_rows_without_a_key_can_be_appended_twice_and_are_there_once(site, name):
+    values = {"text": "A", "date": day(0), "number": 1.0, "integer": 1, "boolean": True}
+    row = pl.DataFrame([{column: values[kind] for column, kind in TABLES[name].kinds.items()}])
+    other = row.with_columns(pl.col(pl.String) + "2")
+    for rows in (row, other, row):
+        load(site, "append", **{name: rows})
+    assert len(inputs(site)[name]) == 2
+    undo(site)
+    assert len(inputs(site)[name]) == 2

@@ -32,7 +32,8 @@ def test_a_browser_shows_hostile_names_as_text_with_no_error_request_or_sideways
         pytest.skip("needs Chromium on the PATH")
     names = ["<script>", "</script>", "<img src=x onerror=alert(1)>", "{{ 7 * 7 }}"]
     site.load(
-        paper(family=pl.Series(names * 5)) | {"suppliers": {"supplier_id": ["V01"], "lead_days": 3}}
+        paper(family=pl.Series(names * 5), name=pl.Series(names * 5) + " Café")
+        | {"suppliers": {"supplier_id": ["V01"], "lead_days": 3}}
     ).plan()
     site.sql("update retail.items set pack_size = 0 where item_id = 'I02'")
     site.sql("update retail.demand set annual_demand = annual_demand * 1.1")
@@ -48,13 +49,23 @@ def test_a_browser_shows_hostile_names_as_text_with_no_error_request_or_sideways
                 "request", lambda request: request.url == address or troubles.append(request.url)
             )
             page.goto(address)
+            page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
             text = page.inner_text("body")
+            for asked, title in (("i06", "I06 </script> Café"), ("onerror CAFE", "<img src=x")):
+                page.fill("#find", asked)
+                assert title in page.inner_text("#item b")
             assert page.evaluate("document.documentElement.scrollWidth") == width
-            assert (page.locator("script, img").count(), page.locator("svg").count()) == (0, 14)
+            assert [page.locator(tag).count() for tag in ("script", "img", "svg")] == [2, 0, 16]
     assert not troubles
     for shown in ("CW/<script>", "CW/<%2Fscript>", "{{ 7 * 7 }}", "family </script>"):
         assert shown in text
-    sections = ("Held groups", "Projected shortages", "Since the last run", "Groups, dearest first")
+    sections = (
+        "This morning",
+        "Held group",
+        "What will run out",
+        "Results",
+        "Groups, dearest first",
+    )
     assert sorted(sections, key=text.index) == list(sections)
     assert "tailored cycles would save" in text
 

@@ -1,12 +1,14 @@
 """A backtest's world, played night by night against a real database."""
 
+from datetime import timedelta
+from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
 
 from crossdock_core.analysis.backtest.nightly import Nightly
-from crossdock_core.analysis.backtest.world import play
+from crossdock_core.analysis.backtest.world import COSTS, play
 from crossdock_core.db.connection import Database
 from crossdock_core.db.inputs.load import load_tables
 from crossdock_core.db.published import published
@@ -67,3 +69,31 @@ class Played(Nightly):
             for kind, start in (("purchase", "order_date"), ("transfer", "ship_date"))
         }
         return SimpleNamespace(**lines, count_requests=tables["count_requests"])
+
+
+def true_weeks(chain, mornings, score):
+    """What the world did in each whole week that the last morning looks back on."""
+    cost = chain.unit_cost[chain.sku[chain.line]]
+    days = [
+        {
+            "week": today.date - timedelta(today.date.weekday()),
+            "sales": after.sold_yesterday.sum(),
+            "lost": chain.demand(day, day + 1).sum() - after.sold_yesterday.sum(),
+            "stock_value": today.shelves.clip(0) @ cost + today.skus @ chain.unit_cost,
+            "waste_value": score.costs[day, COSTS.index("waste_cost")],
+            "deliveries": len(
+                {
+                    truck
+                    for sent, morning in enumerate(mornings)
+                    for truck in chain.truck[
+                        (morning.shipped > 0) & (sent + chain.store_lead == day)
+                    ]
+                }
+            ),
+        }
+        for day, (today, after) in enumerate(pairwise(mornings))
+    ]
+    weeks = pl.DataFrame(days).group_by("week", maintain_order=True)
+    return weeks.agg(pl.exclude("stock_value").sum(), pl.mean("stock_value"), pl.len()).filter(
+        len=7
+    )

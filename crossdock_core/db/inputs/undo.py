@@ -46,12 +46,20 @@ def displace(transaction: Transaction, table: Table, merge: bool) -> int:
     transaction.script(f"create temporary table gone (like {target})")
     if table.key:
         likes = f"select t.* from {target} t join incoming using ({listed(table.key)})"
-    elif table.name in ("sales", "open_orders", "lots"):
-        likes = rendered(f"replace_{table.name}", merge=merge) + " returning *"
     else:
-        name = ", ".join(f"coalesce({identifier(n)}::text, '')" for n in table.named_by)
-        likes = f"delete from {target} where ({name}) in (select {name} from incoming) returning *"
+        likes = _deleting_likes(table, merge)
     return transaction.script(f"with likes as ({likes}) insert into gone table likes").rowcount
+
+
+def _deleting_likes(table: Table, merge: bool) -> str:
+    """Give the statement that deletes and returns the keyless rows that `incoming` stands for."""
+    if table.name in ("sales", "open_orders", "lots"):
+        return rendered(f"replace_{table.name}", merge=merge) + " returning *"
+    name = ", ".join(f"coalesce({identifier(column)}::text, '')" for column in table.named_by)
+    return (
+        f"delete from retail.{table.name} where ({name}) in (select {name} from incoming) "
+        "returning *"
+    )
 
 
 def upsert(
@@ -132,7 +140,7 @@ def _restore(transaction: Transaction, table: Table, names: list[str], is_loaded
         rivals = f"select {key} from {target} t join incoming using ({key}) where not {is_loaded}"
     else:
         transaction.script(f"delete from {target} t where {is_loaded}")
-        rivals = rendered(f"replace_{table.name}", merge=True) + " returning *"
+        rivals = _deleting_likes(table, merge=True)
     if rival := transaction.script(
         f"with rivals as ({rivals}) "
         "select count(*) over () as total, r::text as example from rivals r limit 1"
