@@ -1215,7 +1215,8 @@ CREATE TABLE crossdock.member_weeks (
     store_id text NOT NULL,
     sold double precision,
     lost double precision,
-    forecast double precision
+    forecast double precision,
+    stock double precision
 )
 WITH (fillfactor='70');
 

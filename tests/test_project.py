@@ -99,7 +99,7 @@ def test_the_manual_lists_the_columns_that_the_views_have(site):
                 for column in connection.execute(f"select * from {relation}").description
             ]
 
-    for page, schema, count in (("erp.md", "erp", 6), ("tables.md", "crossdock", 9)):
+    for page, schema, count in (("erp.md", "erp", 6), ("tables.md", "crossdock", 10)):
         text = PAGES[page].partition("### `current_policies`")[0]
         rows = re.findall(r"^\| `(\w+)` \| (`.*`) \|$", text, re.M)
         assert len(rows) == count

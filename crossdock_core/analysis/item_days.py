@@ -78,8 +78,8 @@ def item_days(
     depots = np.flatnonzero(~index.is_store)
     for day in range(max(horizon, FORECAST_DAYS)):
         wanted = demand.expected(every, day, day + 1)
-        variance = demand.variance(every, 0, day + 1) - demand.variance(every, 0, day)
-        mean, variance = total(wanted), pooled_variance(row, variance.clip(0), keys.height)
+        variance = demand.variance(every, day, day + 1)
+        mean, variance = total(wanted), pooled_variance(row, variance, keys.height)
         low, high = (quantile(mean, variance, share) for share in BAND)
         days[day] = {"forecast": mean, "low": np.minimum(low, mean), "high": np.maximum(high, mean)}
         if day >= horizon:

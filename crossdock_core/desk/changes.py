@@ -76,7 +76,7 @@ def _why(is_old_truck: pl.Expr, is_new_truck: pl.Expr) -> pl.Expr:
         pl.when(pl.col("edited_by").is_not_null())
         .then("edited by " + pl.col("edited_by"))
         .when(is_new & ~is_old_truck)
-        .then("an extra order, which pays: " + need)
+        .then("a new order, which now pays: " + need)
         .when(is_new)
         .then("now needed: " + need)
         .when(is_gone & ~is_new_truck)

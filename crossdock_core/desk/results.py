@@ -15,6 +15,7 @@ from crossdock_core.orders.documents import unpacked_reasons
 
 FEWEST_WEEKS = 3  # before a forecast is called biased
 BIAS, AGREEMENT = 0.15, 0.8  # its least size, and the share of the weeks that must lean its way
+SLOW_WEEKS = 13
 _DEMAND = pl.col("sales") + pl.col("estimated_lost_sales").fill_null(0)
 
 
@@ -81,6 +82,19 @@ def _biases(weeks: pl.DataFrame) -> pl.DataFrame:
         )
         .with_columns(pl.col("item_id", "store_id").replace("", None))
         .sort(-error.abs(), "item_id", "store_id")
+    )
+
+
+def slow_stock(plan: Published) -> pl.DataFrame:
+    """List the items whose stock would last over a quarter at the pace of their last sales."""
+    weeks = pl.col("quantity") / pl.col("sold").clip(0) * pl.col("days") / WEEK
+    rows = plan.current("stock_against_sales").with_columns(
+        weeks_of_stock=weeks,
+        value=pl.col("quantity") * plan.figure("items", "unit_cost", "item_id"),
+    )
+    rows = rows.filter(pl.col("quantity") > 0, pl.col("days") >= WEEK, weeks > SLOW_WEEKS)
+    return rows.with_columns(pl.col("weeks_of_stock").replace(float("inf"), None)).sort(
+        -pl.col("value"), "item_id", nulls_last=True
     )
 
 

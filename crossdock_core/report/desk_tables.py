@@ -88,11 +88,12 @@ def show_morning(morning: Morning) -> None:
 
 
 def shortages(plan: Published, rows: pl.DataFrame) -> Section:
+    rows = rows.filter(pl.col("quantity") >= 0.05)
     lead = "No store is expected to run out before supply can reach it."
     if rows.height:
         lead = (
             f"{count(rows['item_id'].n_unique(), 'item')} will run out on {rows.height:,} shelves, "
-            f"which loses {amount(float(rows['quantity'].sum()), 0)} units and "
+            f"which loses {amount(float(rows['quantity'].sum()), 0)} units of sales, at a cost of "
             f"{amount(float(rows['cost'].sum()), 0)}."
         )
     columns: Columns = {
@@ -140,6 +141,32 @@ def excess(plan: Published, rows: pl.DataFrame) -> Section:
     )
 
 
+def slow_stock(plan: Published, rows: pl.DataFrame) -> Section:
+    lead = (
+        f"{amount(float(rows['value'].sum()), 0)} sits in {count(rows.height, 'item')} whose "
+        "stock would last over 13 weeks at the pace of their last sales."
+    )
+    columns: Columns = {
+        "Item": "{item_id}",
+        "Units": _whole("quantity"),
+        "Value": amount_of("value"),
+        "Sold": _whole("sold"),
+        "In days": "{days}",
+        "Weeks\nof stock": _whole("weeks_of_stock"),
+    }
+    note = (
+        "At all places together, by the books. This goes by sales, whatever the forecast expects."
+    )
+    return Section(
+        "Stock that is hardly moving",
+        lead if rows.height else "There is none.",
+        plan.named(rows),
+        columns,
+        1,
+        note,
+    )
+
+
 def changes(plan: Published, rows: pl.DataFrame | None) -> Section:
     title = "What changed since the last day's plan"
     if rows is None:
@@ -149,7 +176,7 @@ def changes(plan: Published, rows: pl.DataFrame | None) -> Section:
         "value"
         for (kind,), some in rows.sort("kind").group_by("kind", maintain_order=True)
     ]
-    lead = f"Of today's orders, {' and '.join(parts)} differ from what it had for today."
+    lead = f"Against what it had for today, these differ: {' and '.join(parts)}."
     columns: Columns = {
         "Item": "{item_id}",
         "Supplier or store": "{partner_id}",
@@ -226,7 +253,7 @@ def biases(plan: Published, results: Results) -> Section:
             "average, and "
             f"the total was {abs(bias):.1%} too {'high' if bias > 0 else 'low'}. "
             + (
-                "These lean one way:"
+                f"Forecasts that lean one way: {results.biases.height:,}."
                 if results.biases.height
                 else "No item or store leans one way yet."
             )

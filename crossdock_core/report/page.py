@@ -17,7 +17,7 @@ from crossdock_core.db.published import Published
 from crossdock_core.desk.changes import changed_lines
 from crossdock_core.desk.items import days_of, summed_days
 from crossdock_core.desk.outlooks import Pair, if_readable, outlooks
-from crossdock_core.desk.results import edit_outcomes, results
+from crossdock_core.desk.results import edit_outcomes, results, slow_stock
 from crossdock_core.desk.revisit import Revisit, Revisited, shipments
 from crossdock_core.desk.to_do import morning
 from crossdock_core.errors import CrossdockError
@@ -110,6 +110,7 @@ def _desk(plan: Published, settings: Settings, edits: pl.DataFrame | None) -> di
         "stock": [
             desk_tables.shortages(plan, plan.shortages()),
             desk_tables.excess(plan, plan.excess()),
+            desk_tables.slow_stock(plan, slow_stock(plan)),
             desk_tables.changes(plan, changed_lines(plan)),
         ],
         "results": [

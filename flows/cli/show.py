@@ -1,6 +1,6 @@
 """`crossdock show` prints what has been published."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -73,13 +73,19 @@ def show(
 
 def _show_list(plan: "Published", name: str, as_json: bool) -> None:
     from crossdock_core.desk.changes import changed_lines
+    from crossdock_core.desk.results import slow_stock
     from crossdock_core.report import desk_tables
 
-    rows = changed_lines(plan) if name == "changes" else getattr(plan, name)()
+    lists: Mapping[str, object]
+    if name == "excess":
+        lists = {name: plan.excess(), "slow_stock": slow_stock(plan)}
+    else:
+        lists = {name: changed_lines(plan) if name == "changes" else plan.shortages()}
     if as_json:
-        exit_with_json({"run": plan.run, name: rows})
+        exit_with_json({"run": plan.run, **lists})
     say(f"{plan.title}.")
-    getattr(desk_tables, name)(plan, rows).show()
+    for each, rows in lists.items():
+        getattr(desk_tables, each)(plan, rows).show()
 
 
 def _show_supplier(supplier_id: str, groups: Sequence[str], as_json: bool) -> None:

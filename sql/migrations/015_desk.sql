@@ -43,6 +43,7 @@ create table crossdock.member_weeks (
     sold double precision,
     lost double precision,
     forecast double precision,
+    stock double precision,  -- on the week's last planned morning
     primary key (week, group_id, item_id, store_id)
 ) with (fillfactor = 70);
 

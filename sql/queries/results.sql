@@ -2,14 +2,14 @@
 -- Takes in a run's figures by item and by store. A figure that it lacks stays as it was.
 insert into crossdock.member_weeks as w
 select week, group_id, coalesce(item_id, ''), coalesce(store_id, ''), sum(sold), sum(lost),
-    sum(forecast)
+    sum(forecast), sum(stock)
 from crossdock.staged_results where run_id = :run_id
-group by 1, 2, 3, 4 having coalesce(sum(sold), sum(forecast)) is not null
+group by 1, 2, 3, 4 having coalesce(sum(sold), sum(forecast), sum(stock)) is not null
 on conflict (week, group_id, item_id, store_id) do update
 set sold = coalesce(excluded.sold, w.sold), lost = coalesce(excluded.lost, w.lost),
-    forecast = coalesce(excluded.forecast, w.forecast)
+    forecast = coalesce(excluded.forecast, w.forecast), stock = coalesce(excluded.stock, w.stock)
 where (w.sold, w.lost) is distinct from (excluded.sold, excluded.lost)
-    or excluded.forecast is not null;
+    or coalesce(excluded.forecast, excluded.stock) is not null;
 
 -- name: merge_group_weeks
 -- The same by group. Each run finds only the waste since the last, so that adds up.
@@ -120,6 +120,15 @@ from crossdock.member_weeks
 where week >= :since and week + 7 <= :plan_date and group_id = any(:group_ids)
     and forecast is not null and sold is not null
 group by 1, 2, 3;
+
+-- name: stock_against_sales
+-- Each item's stock this morning, and what it sold in the four whole weeks before and in this one.
+select item_id, sum(stock) filter (where week > cast(:since as date) - 7) as quantity,
+    sum(sold) as sold, cast(:since as date) - min(week) filter (where sold is not null) as days
+from crossdock.member_weeks
+where week between cast(:since as date) - 34 and :since and store_id = ''
+    and group_id = any(:group_ids)
+group by item_id;
 
 -- name: yesterday
 -- What some groups sold on the day before the plan, and were expected to, at cost.

@@ -10,7 +10,7 @@ from crossdock_core.db.published import published
 from crossdock_core.desk.changes import changed_lines
 from crossdock_core.desk.items import item
 from crossdock_core.desk.outlooks import supplier_weeks
-from crossdock_core.desk.results import edit_outcomes, results
+from crossdock_core.desk.results import edit_outcomes, results, slow_stock
 from crossdock_core.desk.revisit import revisit
 from crossdock_core.desk.trials import trial
 from crossdock_core.errors import UsageError
@@ -67,6 +67,14 @@ def test_an_items_days_agree_with_its_sales_its_orders_and_its_shortages(grocer)
         ahead["in_stores"][0] - ahead["forecast"][0] + ahead["short"][0]
     )
     assert (ahead["low"] <= ahead["forecast"]).all() and (ahead["forecast"] <= ahead["high"]).all()
+
+
+def test_stock_that_hardly_moves_is_listed_with_its_value(grocer):
+    with published(grocer.settings()) as plan:
+        [saffron] = slow_stock(plan).to_dicts()
+    held = grocer.value("select sum(on_hand) from retail.stock where item_id = '1015'")
+    assert (saffron["item_id"], saffron["quantity"], saffron["value"]) == ("1015", held, 6 * held)
+    assert "1015 Saffron" in grocer.cli("show", "--excess").stdout
 
 
 def test_a_trial_gives_the_figures_of_a_real_plan_with_that_change_and_publishes_nothing(grocer):

@@ -78,7 +78,7 @@ function draw(item) {
   sales.band(of("low"), of("high"));
   sales.line(of("forecast"), BLUE);
   const stock = panel(coming, "Stock each morning", 0, of("in_stores").length, highest("in_stores", "at_warehouse", "arrives"),
-    [[BLUE, "━ in stores"], [GREY, "╍ at the warehouse"], [GREEN, "▮ purchase arrives"], [RED, "✖ runs out"], [PURPLE, "◆ expires"]]);
+    [[BLUE, "━ in stores"], [GREY, "╍ at the warehouse"], [GREEN, "▮ purchase arrives"], [RED, "✖ a store is out"], [PURPLE, "◆ expires"]]);
   stock.bars(some("arrives"), GREEN, 0.4);
   stock.line(of("at_warehouse"), GREY, "5 3");
   stock.line(of("in_stores"), BLUE);
