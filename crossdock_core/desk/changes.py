@@ -17,9 +17,8 @@ _CAUSES = {
 def changed_lines(plan: Published) -> pl.DataFrame | None:
     """Give the lines that differ, the dearest change first, or None if no such plan is known."""
     where = {"plan_date": plan.run["plan_date"], "group_ids": plan.group_ids}
-    lines, orders = (
-        plan.connection.frame(f"{n}_then_and_now", **where) for n in ("lines", "reasons")
-    )
+    lines = plan.connection.frame("lines_then_and_now", **where)
+    orders = plan.connection.frame("reasons_then_and_now", **where)
     if not (
         orders["is_old"].any() or plan.connection.frame("planned_today_before", **where).item()
     ):

@@ -70,7 +70,7 @@ def sales_results(
     empty = _empty_days(index, rows, ledger, history, master)
     # Shelves that are bare though the books say otherwise lose sales too. Likely ones are `empty`.
     doubted = index.numbered(ledger.beliefs.filter(pl.col("empty").is_between(1e-9, 0.5)))
-    unseen = index.spread(doubted["pair"].to_numpy(), doubted["empty"].to_numpy(), 0.0)
+    unseen = np.bincount(doubted["pair"].to_numpy(), doubted["empty"].to_numpy(), len(index))
     last_units = _after_selling_out(sold[days_within(empty, sold) > 0], demand)
     places = index.pairs.select(
         "item", store="location", group=grouping.group_of("item", "location")

@@ -103,13 +103,6 @@ select s.group_id, s.item_id, s.offers
 from crossdock.orders o join crossdock.item_schedules s using (run_id, group_id)
 where o.order_id = :order_id and s.item_id = any(:item_ids) order by s.item_id collate "C";
 
--- name: shortage_totals
--- The projected shortages by group, largest first.
-select group_id, count(*) as pairs, sum(quantity) as units, min(first_date) as first_date,
-    max(last_date) as last_date
-from crossdock.current_shortages where group_id = any(:group_ids)
-group by group_id order by units desc;
-
 -- name: explain_orders
 -- Some orders' lines, in the order of their stored reasons.
 select o.order_id, o.kind, o.status, o.run_id, o.group_id, o.warehouse_id, o.partner_id,
