@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import re
+import tomllib
 
 import psycopg
 import sqlalchemy
@@ -145,3 +146,10 @@ def test_links_lead_somewhere():
                 assert anchor in [
                     re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
                 ]
+
+
+def test_every_folder_of_source_is_packaged():
+    packages = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"][
+        "packages"
+    ]
+    assert {module.rpartition(".")[0] for module in MODULES} <= set(packages)

@@ -66,7 +66,7 @@ def _why(is_old_truck: pl.Expr, is_new_truck: pl.Expr) -> pl.Expr:
         for name, words in _CAUSES.items()
     )
     need = pl.format(
-        "stock of {} against a forecast of {} and safety stock of {}",
+        "{} left on arrival, for a need of {} and safety stock of {}",
         *(number(name, 1) for name in ("stock", "demand", "safety_stock")),
     )
     days = pl.format("it must last {} days, not {}", "cover_days", "cover_days_old")
@@ -75,7 +75,7 @@ def _why(is_old_truck: pl.Expr, is_new_truck: pl.Expr) -> pl.Expr:
         pl.when(pl.col("edited_by").is_not_null())
         .then("edited by " + pl.col("edited_by"))
         .when(is_new & ~is_old_truck)
-        .then("a new order, which now pays: " + need)
+        .then("off the schedule, so decided only today: " + need)
         .when(is_new)
         .then("now needed: " + need)
         .when(is_gone & ~is_new_truck)

@@ -25,6 +25,7 @@ class Results:
     groups: pl.DataFrame  # the rows of `weekly_results`
     biases: pl.DataFrame
     suppliers: pl.DataFrame
+    losses: pl.DataFrame
 
 
 def first_week(plan: Published, weeks: int) -> date:
@@ -62,6 +63,7 @@ def results(plan: Published, weeks: int) -> Results:
         groups,
         _biases(own.frame("member_weeks", **where)),
         suppliers,
+        own.frame("worst_losses", since=where["since"], group_ids=plan.group_ids),
     )
 
 

@@ -11,6 +11,7 @@ import polars as pl
 
 from crossdock_core.db.published import Published
 from crossdock_core.desk.attention import attention
+from crossdock_core.desk.results import slow_stock
 from crossdock_core.findings import IS_ERROR, KIND, number
 from crossdock_core.frames import TO_DO
 from crossdock_core.inputs.history import SHORT_HISTORY
@@ -23,6 +24,7 @@ MOST_ENTRIES = 20
 EVERY_CASE = 100_000
 SLIP = 3  # a figure that has moved by this factor overnight is doubted
 ODD_DAY = 1.5  # and so is a day's total of sales that is this far from its forecast
+YEAR_WEEKS = 52
 _WEEKLY = WEEK / DAYS_PER_YEAR
 _TABLE, _MESSAGE = pl.col("table_name"), pl.col("message")
 # The plan deals with these itself, nobody can change them, or another entry has them.
@@ -51,6 +53,7 @@ def morning(plan: Published, settings: Settings) -> Morning:
         _slips(plan, stakes),
         _yesterday(plan),
         _expiring(plan),
+        _unsold_purchases(plan),
         _orders(plan, details),
     ]
     at_stake = pl.col("at_stake")
@@ -253,6 +256,28 @@ def _expiring(plan: Published) -> pl.DataFrame:
         message=pl.format(
             "{} units will not sell in time. Mark them down; `crossdock show --excess` lists all.",
             number("quantity", 0),
+        ),
+    )
+
+
+def _unsold_purchases(plan: Published) -> pl.DataFrame:
+    """List the planned purchases of items whose stock would last a year at their present pace."""
+    still = slow_stock(plan).filter(pl.col("weeks_of_stock").fill_null(YEAR_WEEKS) >= YEAR_WEEKS)
+    lines = plan.current("coming_purchases").group_by("item_id")
+    bought = lines.agg(pl.min("order_date"), at_stake=pl.col("quantity").dot("unit_cost"))
+    return plan.named(still.join(bought, on="item_id")).select(
+        "at_stake",
+        what=pl.lit("bought, but hardly selling"),
+        kind=pl.lit(""),
+        example="item_id",
+        message=pl.format(
+            "It sold {} in {} days and has {} in stock, but the forecast expects more, and a "
+            "purchase is due on {}. Check that it is on display. If it has ended, set its "
+            "buy_until.",
+            number("sold", 0),
+            "days",
+            number("quantity", 0),
+            "order_date",
         ),
     )
 

@@ -33,6 +33,7 @@ ForecastKind = Literal["auto", "average"]
 Constant = bool | int | float | date | str
 # Kubernetes describes every service in such variables, and one may be called crossdock-something.
 _OF_A_SERVICE = re.compile(r"(_SERVICE_(HOST|PORT\w*)|_PORT_\d+_\w+)=|_PORT=(tcp|udp|sctp)://")
+_FOR_FILES = ("sheet", "fill_down", "across", "spellings", "negative", "latest", "updates")
 _STRICT = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
@@ -60,18 +61,36 @@ class Mapping(FileOptions):
 
     table: str | None = None
     query: str | None = None
-    file: str | None = None
+    file: str | list[str] | None = None
     columns: dict[str, str] = {}
     constants: dict[str, Constant] = {}
     sheet: str | None = None
     where: dict[str, Constant | list[Constant]] = {}
+    unless: dict[str, Constant | list[Constant]] = {}
     sum: bool = False
+    fill_down: list[str] = []
+    across: Literal["item_id", "store_id"] | None = None
+    spellings: dict[str, str] = {}
+    negative: bool = False
+    latest: bool = False
+    updates: bool = False
 
     @property
-    def wanted_values(self) -> dict[str, list[str]]:
-        """Return the values of `where` as they are compared: trimmed text in lower case."""
-        lists = {k: v if isinstance(v, list) else [v] for k, v in self.where.items()}
-        return {name: [str(v).strip().lower() for v in values] for name, values in lists.items()}
+    def files(self) -> list[str]:
+        return [self.file] if isinstance(self.file, str) else self.file or []
+
+    @property
+    def conditions(self) -> list[tuple[str, list[str], bool]]:
+        """List each column of `where` and `unless`, its trimmed values, and whether they stay."""
+        return [
+            (
+                name,
+                [str(v).strip() for v in (values if isinstance(values, list) else [values])],
+                stay,
+            )
+            for rules, stay in ((self.where, True), (self.unless, False))
+            for name, values in rules.items()
+        ]
 
     @property
     def is_in_database(self) -> bool:
@@ -164,8 +183,13 @@ class Settings(Rules, FileOptions):
                 raise ValueError(f"{name} has no quantity to add up; remove sum")
             if mapping.sales_period and name != "sales":
                 raise ValueError(f"sales_period is for sales, and not for {name}")
-            if mapping.sheet and mapping.is_in_database:
-                raise ValueError(f"{name} is in a database, which has no sheet")
+            for key in _FOR_FILES if mapping.is_in_database else ():
+                if getattr(mapping, key):
+                    raise ValueError(f"{name} is in a database, and {key} is only for files")
+            if (mapping.negative or mapping.across) and name != "sales":
+                raise ValueError(f"negative and across are for sales, and not for {name}")
+            if mapping.updates and not TABLES[name].key:
+                raise ValueError(f"{name} has no key to update by; remove updates")
         if (sales := inputs.get("sales")) and not sales.sales_period:
             period = {"sales_period": earlier.data.get("sales_period")}
             inputs = inputs | {"sales": sales.model_copy(update=period)}

@@ -81,7 +81,7 @@ def to_do_entries(to_do: pl.DataFrame) -> list[tuple[str, str]]:
 def show_morning(morning: Morning) -> None:
     say(f"\n{release_sentence(morning)}", "bold")
     if morning.to_do.is_empty():
-        say("Nothing needs a person.")
+        say("Nothing else needs a person.")
     for number, (heading, text) in enumerate(to_do_entries(morning.to_do), start=1):
         say(f"{number}. {heading}", "yellow")
         say(f"   {text}")
@@ -117,7 +117,8 @@ def excess(plan: Published, rows: pl.DataFrame) -> Section:
     )
     parts = "; ".join(f"{reason}, {amount(value, 0)}" for reason, value in by_reason.rows())
     lead = (
-        f"{amount(float(rows['value'].sum()), 0)} sits in stock that no planned demand will use: "
+        f"{amount(float(rows['value'].sum()), 0)} at cost sits in stock that no planned demand "
+        "will use: "
         f"{parts}."
     )
     columns: Columns = {
@@ -132,7 +133,7 @@ def excess(plan: Published, rows: pl.DataFrame) -> Section:
         "cycle if that is longer."
     )
     return Section(
-        "Stock that will not sell",
+        "Stock beyond the forecast",
         lead if rows.height else "There is none.",
         plan.named(rows),
         columns,
@@ -143,7 +144,8 @@ def excess(plan: Published, rows: pl.DataFrame) -> Section:
 
 def slow_stock(plan: Published, rows: pl.DataFrame) -> Section:
     lead = (
-        f"{amount(float(rows['value'].sum()), 0)} sits in {count(rows.height, 'item')} whose "
+        f"{amount(float(rows['value'].sum()), 0)} at cost sits in {count(rows.height, 'item')} "
+        "whose "
         "stock would last over 13 weeks at the pace of their last sales."
     )
     columns: Columns = {
@@ -152,7 +154,7 @@ def slow_stock(plan: Published, rows: pl.DataFrame) -> Section:
         "Value": amount_of("value"),
         "Sold": _whole("sold"),
         "In days": "{days}",
-        "Weeks\nof stock": _whole("weeks_of_stock"),
+        "Weeks\nof stock": lambda row: amount(row["weeks_of_stock"], 0).replace("–", "no end"),
     }
     note = (
         "At all places together, by the books. This goes by sales, whatever the forecast expects."
@@ -230,13 +232,31 @@ def _trend(weeks: pl.DataFrame) -> str:
     waste = (
         f", and waste from {before[2]:,.0f} to {after[2]:,.0f} a week"
         if before[2] or after[2]
-        else ". Nothing expired"
+        else ""
     )
     span = "whole week against the one" if half == 1 else f"{half} whole weeks against the {half}"
     return (
         f"The last {span} before: availability went from {before[0]:.1%} to {after[0]:.1%}, "
         f"stock from {before[1]:,.0f} to {after[1]:,.0f}{waste}."
+    ) + "".join(
+        f" This week so far, it is {share:.1%}."
+        for share in weeks.filter(pl.col("days") < 7)["availability"].drop_nulls()
     )
+
+
+def losses(plan: Published, results: Results) -> Section:
+    columns: Columns = {
+        "Item or store": lambda row: row["item_id"] or f"Store {row['store_id']}",
+        "Lost, units\n(estimate)": _whole("lost"),
+        "Sold": _whole("sold"),
+        "Worst\nweek": "{week}",
+    }
+    lead = (
+        "The five items and the three stores that lost most."
+        if results.losses.height
+        else "None is known."
+    )
+    return Section("Where sales were lost", lead, plan.named(results.losses), columns)
 
 
 def biases(plan: Published, results: Results) -> Section:

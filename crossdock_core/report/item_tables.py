@@ -92,7 +92,10 @@ def show_item(plan: Published, item: Item) -> None:
     }
     if item.about["store_id"] is None:
         Section(
-            "Store by store", "`--store` gives one store's days.", plan.named(item.stores), columns
+            "Store by store",
+            f"Over the plan's {plan.rules.horizon_days} days. `--store` gives one store's.",
+            plan.named(item.stores),
+            columns,
         ).show()
     columns = {
         "Order": "{order_id}",
@@ -111,7 +114,19 @@ def show_item(plan: Published, item: Item) -> None:
     Section("Orders", lead, plan.named(item.orders), columns, 6).show()
 
 
-def show_trial(figures: pl.DataFrame) -> None:
+def show_trial(figures: pl.DataFrame, fill_rate: float | None, lead_days: list[str]) -> None:
+    if fill_rate is not None:
+        say(
+            f"With at least {100 * fill_rate:g}% on every shelf, which lifts those below it, and "
+            "so the whole.",
+            "bold",
+        )
+    if lead_days:
+        say(
+            f"With lead times of {', '.join(lead_days)} days. Today's purchases may rise once, to "
+            "cover the longer wait.",
+            "bold",
+        )
     rows = []
     for name, title in _TRIAL.items():
         _, now, then = figures.row(by_predicate=pl.col("figure") == name)

@@ -11,7 +11,7 @@ from crossdock_core.report.terminal import MOST_ROWS, Columns, amount_of, listin
 from crossdock_core.report.words import Row, amount, count, some
 
 _TROUBLES = {
-    SETBACKS: "this supplier is often late or short",
+    SETBACKS: "in case this supplier is late or short",
     CLEARED: "they would grow old at the warehouse",
     DOUBT: "the shelf may hold less than the books say",
 }
@@ -162,7 +162,8 @@ def show_forecasts(forecasts: pl.DataFrame) -> None:
     listing(forecasts, "row", columns, 3)
     say()
     say(
-        "The level blends those means with what the item sells elsewhere. Other is promotions, "
+        "4 times in 5 is the range in which demand should fall. The level blends those means "
+        "with what the item sells elsewhere. Other is promotions, "
         "your own forecasts, and days on which it is not on sale.",
         "dim",
     )

@@ -115,6 +115,7 @@ def _desk(plan: Published, settings: Settings, edits: pl.DataFrame | None) -> di
         ],
         "results": [
             desk_tables.weeks(past),
+            desk_tables.losses(plan, past),
             desk_tables.biases(plan, past),
             desk_tables.suppliers(plan, past.suppliers),
             *([] if edits is None else [desk_tables.edits(plan, edits)]),

@@ -39,7 +39,7 @@ def write_review(review: Review, path: Path) -> None:
         release_sentence(review.morning),
         "Below is what needs a person, with its dearest case. The sheet Cases has more of them."
         if to_do.height
-        else "Nothing needs a person.",
+        else "Nothing else needs a person.",
         f"On the sheet {SHEET}, change the yellow cells and save. Then run: crossdock review "
         f"--apply {path.name}",
         "A quantity of 0 drops a line, and a new row adds one. Yes on any of an order's rows "

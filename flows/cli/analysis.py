@@ -102,7 +102,7 @@ def _trial(fill_rate: float | None, lead_days: list[str], groups: list[str], as_
         figures = trial(current, fill_rate, dict(text.rpartition("=")[::2] for text in lead_days))
     if as_json:
         exit_with_json({"figures": figures})
-    show_trial(figures)
+    show_trial(figures, fill_rate, lead_days)
 
 
 def backtest(

@@ -137,8 +137,12 @@ def template(
         Path | None,
         Argument(help=f"An .xlsx file or a folder. Default: {WORKBOOK}; with --from, this folder."),
     ] = None,
-    sales_file: Annotated[
-        Path | None, Option("--from", help="Write the other inputs for this export of sales.")
+    exports: Annotated[
+        list[Path] | None,
+        Option(
+            "--from",
+            help="Exports of sales, stock, prices or purchases: a file or a folder. Repeatable.",
+        ),
     ] = None,
     item_column: Annotated[str | None, _column("items")] = None,
     store_column: Annotated[str | None, _column("stores, or none for a single store")] = None,
@@ -151,18 +155,18 @@ def template(
     sales_period: SalesPeriod = None,
     json: Json = False,
 ) -> None:
-    """Write input files to fill in: the paper's example, or a start from your own sales."""
+    """Write input files to fill in: the paper's example, or a start from your own exports."""
     from crossdock_core.inputs.template import column_guide, template_tables
     from crossdock_core.report.export import write_folder, write_workbook
 
     named = {"item_id": item_column, "store_id": store_column}
     named |= {"sale_date": date_column, "quantity": quantity_column}
     columns = {name: title for name, title in named.items() if title}
-    if sales_file:
+    if exports:
         settings = settings_with(
             decimal=decimal, date_order=date_order, encoding=encoding, sales_period=sales_period
         )
-        _start_from(sales_file, path or Path(), settings, columns, sheet, json)
+        _start_from(exports, path or Path(), settings, columns, sheet, json)
         return
     if columns or sheet:
         raise UsageError("Columns and sheets can be named only with --from.")
@@ -179,39 +183,52 @@ def template(
 
 
 def _start_from(
-    sales_file: Path,
+    exports: list[Path],
     folder: Path,
     settings: "Settings",
     columns: dict[str, str],
     sheet: str | None,
     as_json: bool,
 ) -> None:
-    from crossdock_core.inputs.files.recognise import recognise
+    from crossdock_core.inputs.exports.recognise import recognise
+    from crossdock_core.inputs.exports.starter import settings_text, starter_tables
     from crossdock_core.inputs.settings import CONFIG_NAME
-    from crossdock_core.inputs.starter import settings_text, starter_tables
     from crossdock_core.report.export import replacing, write_folder
 
     if folder.suffix.lower() == ".xlsx" or folder.is_file():
         raise UsageError("With --from, PATH must be a folder.")
     with working():
-        export = recognise(sales_file, settings, columns, sheet)
+        export = recognise(exports, settings, columns, sheet)
     tables, assumed = starter_tables(export)
     toml = folder / CONFIG_NAME
     for file in filter(Path.exists, (toml, *(folder / f"{name}.csv" for name in tables))):
         raise CrossdockError(f"{file} already exists, and is left as it is. Name another folder.")
     written = write_folder(tables, folder, "csv")
     with replacing(toml) as draft:
-        draft.write_text(settings_text(export, sales_file, folder), encoding="utf-8")
+        draft.write_text(settings_text(export, folder), encoding="utf-8")
     files = [str(file) for file in (*written, toml)]
     if as_json:
-        exit_with_json({"files": files, "recognised": export.findings, "assumed": assumed})
-    say(f"Recognised in {sales_file}:", "bold")
-    say("\n".join(f"  {line}" for line in export.findings))
-    say("\nAssumed, and marked so in the column `assumed` until you change them:", "bold")
+        found = [
+            line for each in export.readings.values() for line in (*each.lines, *each.cautions)
+        ]
+        exit_with_json(
+            {"files": files, "recognised": found, "assumed": assumed, "skipped": export.skipped}
+        )
+    for heading, reading in export.readings.items():
+        say(f"Recognised {heading}:", "bold")
+        for line in reading.lines:
+            say(f"  {line}")
+        for line in reading.cautions:
+            say(f"  {line}", "yellow")
+        say()
+    for line in export.skipped:
+        say(f"Not used: {line}\n", "yellow")
+    say("Assumed, and marked so in the column `assumed` until you change them:", "bold")
     say("\n".join(f"  {line}" for line in assumed), "yellow")
-    say(f"\nWrote {', '.join(files)}. For a first plan, with no database, run:")
-    say(f"  crossdock solve {shlex.quote(str(folder))} --date {export.next_day}")
-    say("For orders to release, correct those files, and then `load` and `plan`.")
+    say(f"\nWrote {', '.join(files)}. For first orders, run:")
+    say(f"  crossdock load {shlex.quote(str(folder))}")
+    say(f"  crossdock plan --date {export.sales.next_day}")
+    say("Correct what is assumed before you release one.")
 
 
 @db.command()

@@ -47,6 +47,7 @@ def results(
             exit_with_json(vars(found) | {"edits": edits})
         say(f"Results up to {plan.run['plan_date']}.")
         desk_tables.weeks(found).show(weeks + 1)
+        desk_tables.losses(plan, found).show()
         desk_tables.biases(plan, found).show(MOST_LISTED)
         desk_tables.suppliers(plan, found.suppliers).show(MOST_LISTED)
         desk_tables.edits(plan, edits).show(MOST_LISTED)

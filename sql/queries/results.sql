@@ -121,6 +121,21 @@ where week >= :since and week + 7 <= :plan_date and group_id = any(:group_ids)
     and forecast is not null and sold is not null
 group by 1, 2, 3;
 
+-- name: worst_losses
+-- The items and the stores that have lost most sales, each with its worst week.
+select nullif(item_id, '') as item_id, nullif(store_id, '') as store_id, lost, sold, week from (
+    select item_id, store_id, sum(lost) as lost, sum(sold) as sold,
+        (array_agg(week order by lost desc nulls last, week))[1] as week,
+        row_number() over (partition by item_id = '' order by sum(lost) desc, item_id, store_id)
+    from (
+        select week, item_id, store_id, sum(lost) as lost, sum(sold) as sold
+        from crossdock.member_weeks where week >= :since and group_id = any(:group_ids)
+        group by 1, 2, 3
+    ) weeks group by 1, 2 having sum(lost) >= 1
+) ranked
+where row_number <= case when item_id = '' then 3 else 5 end
+order by ranked.item_id = '', row_number;
+
 -- name: stock_against_sales
 -- Each item's stock this morning, and what it sold in the four whole weeks before and in this one.
 select item_id, sum(stock) filter (where week > cast(:since as date) - 7) as quantity,

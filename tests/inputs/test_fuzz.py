@@ -18,8 +18,8 @@ from pathlib import Path
 import polars as pl
 
 from crossdock_core import CrossdockError
+from crossdock_core.inputs.exports.recognise import recognise
 from crossdock_core.inputs.files.read import read_files
-from crossdock_core.inputs.files.recognise import recognise
 from crossdock_core.inputs.settings import Settings
 from crossdock_core.report.export import write_workbook
 
@@ -96,7 +96,7 @@ def fuzz(folder, rounds):
         with suppress(CrossdockError):
             read_files([path], Settings())
         with suppress(CrossdockError):
-            recognise(path, Settings(), {}, None)
+            recognise([path], Settings(), {}, None)
 
 
 def test_no_damaged_file_gives_a_traceback_or_a_hang():

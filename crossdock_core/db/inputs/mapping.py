@@ -115,14 +115,18 @@ def mapped_relation(
         else:
             values[ours] = sa.cast(sa.null(), _TYPES.get(table.kinds[ours], sa.Double))
     conditions = []
-    for title, kept in mapping.wanted_values.items():
+    for title, listed, stay in mapping.conditions:
         if not (theirs := their_name(title)):
             raise CrossdockError(
                 f"inputs.{table.name} has no column {title!r} for its `where`; it has "
                 f"{', '.join(types)}."
             )
         text = sa.func.lower(sa.func.btrim(_column(theirs).cast(sa.Text)))
-        conditions.append(sa.func.coalesce(text, "") == sa.func.any(quoted(kept, "text[]")))
+        # Postgres folds both sides, as what it does to an Ö depends on its locale.
+        is_listed = sa.func.coalesce(text, "").in_(
+            [sa.func.lower(quoted(v, "text")) for v in listed]
+        )
+        conditions.append(is_listed if stay else ~is_listed)
     if mapping.sales_period == "week":
         values["days"] = sa.func.coalesce(values["days"], quoted(7, "float8"))
     elif mapping.sales_period == "month":

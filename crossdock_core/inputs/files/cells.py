@@ -12,15 +12,15 @@ from crossdock_core.inputs.settings import FileOptions
 
 _NOTHING = ("", "-", "–", "—", "na", "n/a", "null", "none", "\\n")
 _MAY_NEED_TIDYING = r"^$|^[ \x01#=N\\]| $|[^ -~]|[Ee]\+|00:00:00$"
-_CURRENCY = r"(?i)(US|CA|AU|NZ|R)?\p{Sc}|\b(USD|EUR|GBP|CHF|CAD|AUD|SEK|NOK|DKK|PLN|JPY|kr\.?|zł)"
+CURRENCY = r"(?i)(US|CA|AU|NZ|R)?\p{Sc}|\b(USD|EUR|GBP|CHF|CAD|AUD|SEK|NOK|DKK|PLN|JPY|kr\.?|zł)"
 _SPACES = r"[\s'’]"
 _SPECIAL = r"(?i)^[+-]?(nan|inf|infinity)$"
 _FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "active"), True),
     **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "inactive"), False),
 }
-_TIME = r"[T, ]\s*\d{1,2}:\d{2}.*$"
-_IN_UTC = r"(?i)\d\s*(Z|UTC|GMT|\+00(:?00)?)$"
+TIME = r"[T, ]\s*\d{1,2}:\d{2}.*$"
+IN_UTC = r"(?i)\d\s*(Z|UTC|GMT|\+00(:?00)?)$"
 _SEPARATED = {
     "dmy": ("%d %m %Y", "%d %m %y"),
     "mdy": ("%m %d %Y", "%m %d %y"),
@@ -59,7 +59,7 @@ class Cells:
             return (values.cast(pl.String) if narrow else values).cast(pl.Float64)
         if values.dtype == pl.Date and kind == "date":
             return values
-        text = _as_text(values)
+        text = as_text(values)
         if kind == "text":
             return self._text(text)
         # Millions of cells hold few distinct texts.
@@ -74,7 +74,7 @@ class Cells:
 
     def _refuse(self, texts: pl.Series, message: str, first_only: bool = False) -> None:
         if len(texts):
-            rows = _as_text(self.values).is_in(texts.implode()).arg_true()
+            rows = as_text(self.values).is_in(texts.implode()).arg_true()
             rows = rows.head(1) if first_only else rows
             self.log.refuse_cells(self.title, self.lines[rows], self.values[rows], message)
 
@@ -106,16 +106,7 @@ class Cells:
         return numbers
 
     def _numbers(self, raw: pl.Series, text: pl.Series) -> pl.Series:
-        is_exact = text.str.starts_with(EXACT) | text.str.contains(_SPECIAL)
-        exact = text.str.strip_chars(EXACT).cast(pl.Float64, strict=False)
-        is_percent = text.str.ends_with("%")
-        digits = text.str.strip_suffix("%").str.replace_all(_CURRENCY, "").str.strip_chars()
-        digits = digits.str.replace("−", "-").str.replace(r"^\((.*)\)$|^(.*)-$", "-$1$2")
-        digits = digits.str.replace(r"^([+-])\s+", "$1").str.strip_chars()
-        point, comma = (
-            exact.zip_with(is_exact, _number(digits, decimal, thousands))
-            for decimal, thousands in ((".", ","), (",", "."))
-        )
+        is_percent, (point, comma) = text.str.ends_with("%"), both_readings(text)
         decimal = self._decimal(raw, point, comma)
         numbers = comma if decimal == "comma" else point
         if self.name.endswith("_rate"):
@@ -125,7 +116,15 @@ class Cells:
         else:
             self._refuse(raw.filter(is_percent), "is a percentage, which only a rate can be.")
         mark = f" with a decimal {decimal}" if point.null_count() != comma.null_count() else ""
-        self._refuse(raw.filter(numbers.is_null()), f"is not a number{mark}. Correct or empty it.")
+        is_word = numbers.is_null() & ~text.str.contains(r"[1-9]") & (self.name == "on_hand")
+        if is_word.any() and numbers.count():
+            self.log.note(
+                f"in {self.title}, words such as {raw.filter(is_word)[0]!r} are no count."
+            )
+            raw, is_wrong = raw.filter(~is_word), numbers.filter(~is_word).is_null()
+        else:
+            is_wrong = numbers.is_null()
+        self._refuse(raw.filter(is_wrong), f"is not a number{mark}. Correct or empty it.")
         return numbers
 
     def _decimal(self, raw: pl.Series, point: pl.Series, comma: pl.Series) -> str:
@@ -150,7 +149,7 @@ class Cells:
 
     def _dates(self, raw: pl.Series, text: pl.Series) -> pl.Series:
         text = text.str.replace(r"^([3-6]\d{4}(\.\d+)?)$", EXACT + "$1")  # a spreadsheet's number
-        days = text.str.replace(_TIME, "")
+        days = text.str.replace(TIME, "")
         distinct = days.unique().to_list()
         orders = [self.options.date_order] if self.options.date_order else list(_SEPARATED)
         readings = {
@@ -175,7 +174,7 @@ class Cells:
     def _local(self, raw: pl.Series, text: pl.Series, dates: pl.Series) -> pl.Series:
         """Return the dates where the warehouse is, as a time in UTC may fall on another day."""
         clock = text.str.extract(r"[T ](\d{2}:\d{2})").str.to_time("%H:%M", strict=False)
-        in_utc = (text.str.contains(_IN_UTC) & clock.is_not_null()).fill_null(False)
+        in_utc = (text.str.contains(IN_UTC) & clock.is_not_null()).fill_null(False)
         # A count from noon on stands for the start of the next day.
         later = timedelta(hours=12 * (self.name in ("as_of", "counted_on")))
         hour = text.str.extract(r"[T, ]\s*(\d{1,2}):\d{2}").cast(pl.Int64)
@@ -187,7 +186,7 @@ class Cells:
         if not (clock.filter(in_utc).cast(pl.Int64) > 0).any():
             return local
         if self.timezone is None:
-            message = "is in UTC, so its local date is ambiguous. Set CROSSDOCK_TIMEZONE."
+            message = "is in UTC, so its local date is ambiguous. Set CROSSDOCKTIMEZONE."
             self._refuse(raw.filter(in_utc), message, first_only=True)
             return dates
         instants = (
@@ -197,6 +196,20 @@ class Cells:
         )
         there = instants.dt.convert_time_zone(self.timezone).dt.replace_time_zone(None)
         return (there + later).dt.date().zip_with(in_utc, local)
+
+
+def both_readings(text: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """Read some texts with a decimal point, and with a decimal comma. What fails is null."""
+    is_exact = text.str.starts_with(EXACT) | text.str.contains(_SPECIAL)
+    exact = text.str.strip_chars(EXACT).cast(pl.Float64, strict=False)
+    digits = text.str.strip_suffix("%").str.replace_all(CURRENCY, "").str.strip_chars()
+    digits = digits.str.replace("−", "-").str.replace(r"^\((.*)\)$|^(.*)-$", "-$1$2")
+    digits = digits.str.replace(r"^([+-])\s+", "$1").str.strip_chars()
+    point, comma = (
+        exact.zip_with(is_exact, _number(digits, decimal, thousands))
+        for decimal, thousands in ((".", ","), (",", "."))
+    )
+    return point, comma
 
 
 def is_whole(numbers: pl.Series) -> pl.Series:
@@ -212,7 +225,7 @@ def is_tidy_text(texts: pl.Series) -> bool:
     return cells.parsed().equals(texts) and not log.problems
 
 
-def _as_text(values: pl.Series) -> pl.Series:
+def as_text(values: pl.Series) -> pl.Series:
     if values.dtype.is_float() or values.dtype.is_decimal():
         values = values.fill_nan(None) if values.dtype.is_float() else values
         return EXACT + values.cast(pl.String).str.replace(r"\.0+$", "")

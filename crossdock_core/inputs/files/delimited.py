@@ -12,7 +12,7 @@ from pathlib import Path
 
 import polars as pl
 
-from crossdock_core.inputs.files.header import Layout
+from crossdock_core.inputs.files.header import Layout, headers_among
 from crossdock_core.inputs.files.sheet import (
     HEADER_ROWS,
     LINE,
@@ -49,9 +49,11 @@ def read_delimited(path: Path, options: FileOptions, log: Log, layout: Layout) -
 
     start = content[:_BLOCK]
     heads = {d: list(islice(_records(start, d, strict=False), HEADER_ROWS)) for d in DELIMITERS}
-    scores = {d: layout.header_score([row for _, _, row in heads[d]]) for d in DELIMITERS}
+    headers = {d: headers_among([row for _, _, row in heads[d]]) for d in DELIMITERS}
+    scores = {d: layout.header_score(headers[d]) for d in DELIMITERS}
     delimiter = max(DELIMITERS, key=lambda d: scores[d][:2])
-    _, header_end, header = heads[delimiter][scores[delimiter][2]]
+    at = scores[delimiter][2]
+    header_end, header = heads[delimiter][at][1], headers[delimiter][at]
     check_width(len(header))
     while len(header) > 1 and not header[-1].strip() and not layout.is_matrix(header):
         header.pop()
@@ -59,11 +61,11 @@ def read_delimited(path: Path, options: FileOptions, log: Log, layout: Layout) -
     body = b"".join(content.split(b"\n", header_end)[header_end:])
     del content
     width = len(header) + 1  # one more, to see rows that have spilled over
-    cells = (
-        _split(body, delimiter, width)
-        if b'"' not in body
-        else _parse(body, delimiter, width, header_end)
-    )
+    if b'"' not in body or (delimiter == "\t" and _quotes_nothing(body, len(header))):
+        cells = _split(body, delimiter, width)
+    else:
+        cells = _parse(body, delimiter, width, header_end)
+        _name_swallowed_rows(cells, delimiter, header_end, log)
     cells = cells.with_columns(pl.col(LINE) + header_end)
     extra = str(len(header))
     spilled = cells.filter(pl.col(extra).str.strip_chars() != "")
@@ -72,6 +74,27 @@ def read_delimited(path: Path, options: FileOptions, log: Log, layout: Layout) -
     if re.search(rb"'[=+@-]", body):
         cells = cells.with_columns(NOT_INERT)
     return Sheet(header, cells.drop(extra), is_plain_csv=delimiter == ",")
+
+
+def _quotes_nothing(body: bytes, width: int) -> bool:
+    """Say whether every line is a whole row, and has quotes that no writer of CSV would make."""
+    lines = [line for line in body.split(b"\n") if line]
+    cells = (cell for line in lines if b'"' in line for cell in line.split(b"\t"))
+    return all(line.count(b"\t") == width - 1 for line in lines) and any(
+        cell.startswith(b'"') and not re.fullmatch(rb'"([^"]|"")*"', cell) for cell in cells
+    )
+
+
+def _name_swallowed_rows(cells: pl.DataFrame, delimiter: str, lines_before: int, log: Log) -> None:
+    gaps, text = cells.width - 3, pl.col(pl.String)
+    holds_a_row = text.str.contains("\n", literal=True) & (
+        text.str.count_matches(delimiter, literal=True) >= max(gaps, 2)
+    )
+    for line in cells.filter(pl.any_horizontal(holds_a_row))[LINE].head(3):
+        log.note(
+            f"line {line + lines_before} has a quoted value that spans lines and may hold whole "
+            "rows, which are then not read. If so, take its quote away."
+        )
 
 
 def _split(body: bytes, delimiter: str, width: int) -> pl.DataFrame:

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import polars as pl
 
@@ -22,7 +22,7 @@ from crossdock_core.inputs.files.sheet import (
     UnreadableError,
     check_width,
 )
-from crossdock_core.inputs.files.workbook import OtherWorkbook, Workbook
+from crossdock_core.inputs.files.workbook import open_workbook
 from crossdock_core.inputs.settings import FileOptions
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -60,11 +60,9 @@ def sheets_of(path: Path, options: FileOptions, log: Log) -> Sheets:
         return {"": (lambda _: _read_parquet(path), log.about(log.origin, "row"))}
     if kind == "zip":
         raise UnreadableError("is an archive inside an archive. Unpack it.")
-    book = (Workbook if kind == "xlsx" else OtherWorkbook)(path)
-    return {
-        name: (partial(book.read, name), log.about(f"{log.origin}, sheet {name}", "row"))
-        for name in book.sheet_names
-    }
+    book = open_workbook(path, kind == "xlsx")
+    logs = {name: log.about(f"{log.origin}, sheet {name}", "row") for name in book.sheet_names}
+    return {name: (partial(book.read, name, its_log), its_log) for name, its_log in logs.items()}
 
 
 @contextmanager
@@ -77,7 +75,9 @@ def unpacked(path: Path) -> Iterator[dict[str, Path]]:
         files = {}
         try:
             with zipfile.ZipFile(path) as archive:
-                members = [m for m in archive.infolist() if is_data(PurePosixPath(m.filename).name)]
+                members = [
+                    m for m in archive.infolist() if is_data(PureWindowsPath(m.filename).name)
+                ]
                 if sum(m.file_size for m in members) > MOST_BYTES or len(members) > MOST_MEMBERS:
                     raise UnreadableError(
                         f"unpacks to more than {MOST_BYTES >> 30} GiB or {MOST_MEMBERS:,} files. "
@@ -88,7 +88,7 @@ def unpacked(path: Path) -> Iterator[dict[str, Path]]:
                     target = Path(folder, f"{number}{PurePosixPath(member.filename).suffix}")
                     with archive.open(member) as packed, target.open("wb") as file:
                         shutil.copyfileobj(packed, file)
-                    files[member.filename] = target
+                    files[member.filename.replace("\\", "/")] = target
         except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError):
             raise UnreadableError("is a damaged or locked zip file. Pack it again.") from None
         yield files

@@ -1,15 +1,17 @@
 """This module finds the header among a sheet's first rows, and our columns and units in it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate, zip_longest
 
-from crossdock_core.inputs.files.sheet import UnreadableError, simplified
+from crossdock_core.inputs.files.sheet import EXACT, UnreadableError, simplified
 from crossdock_core.inputs.schema import Table
 from crossdock_core.inputs.settings import FileOptions, Mapping
 from crossdock_core.inputs.tables import DEMAND
 
 Row = Sequence[str | None]
+JOINT = r" ([+-]) "  # between the headers of a mapping's column that is made of several
 _MONEY = r"[$€£¥₹]|\b(usd|eur|gbp|chf|cad|aud|sek|nok|dkk|pln|jpy|dollars?|euros?|value|revenue)\b"
 _BULK = r"\b(case|pack|carton|box|pallet|tray|crate|ctn|cs|karton|colli)(e?s)?\b"
 _SCALES = {
@@ -29,6 +31,7 @@ class Layout:
 
     table: Table
     mapping: Mapping
+    has_our_ids: bool = False  # as in a file that we wrote, so an id such as Total is no sum
 
     def options(self, usual: FileOptions) -> FileOptions:
         own = {n: getattr(self.mapping, n) or getattr(usual, n) for n in FileOptions.model_fields}
@@ -64,8 +67,13 @@ class Layout:
 
     def header_score(self, rows: Sequence[Row]) -> tuple[int, int, int]:
         """Return how many of our columns the likeliest header has, its width, and its index."""
+        parts = {p for title in self.mapping.columns.values() for p in re.split(JOINT, title)[::2]}
         scores = [
-            (len(self.positions(row)), sum(bool(cell and cell.strip()) for cell in row[1:]), -index)
+            (
+                len(self.positions(row)) + len(parts & {*row}),
+                sum(bool(cell and cell.strip()) for cell in row[1:]),
+                -index,
+            )
             for index, row in enumerate(rows)
         ]
         known, width, index = max(scores, default=(0, 0, 0))
@@ -81,9 +89,12 @@ class Layout:
         if twice := [name for name, at in found.items() if len(at) > 1]:
             raise UnreadableError(f"has more than one column for {twice[0]}. Keep one.")
         given = found.keys() | self.mapping.constants.keys() | set(but)
-        wanted = [c.name for c in table.columns if c.required or c.name in self.mapping.columns]
+        needed = (
+            table.key if self.mapping.updates else [c.name for c in table.columns if c.required]
+        )
+        wanted = [name for name in table.kinds if name in (*needed, *self.mapping.columns)]
         missing = [self.mapping.columns.get(name, name) for name in wanted if name not in given]
-        if table.one_of and not given & set(table.one_of):
+        if table.one_of and not self.mapping.updates and not given & set(table.one_of):
             missing.append(" or ".join(table.one_of))
         if missing:
             seen = ", ".join(repr(cell[:40]) for cell in header[:30] if cell) or "nothing"
@@ -92,6 +103,47 @@ class Layout:
                 f"map them under [inputs.{table.name}.columns] in crossdock.toml."
             )
         return {name: at[0] for name, at in found.items()}
+
+
+def headers_among(rows: Sequence[Row]) -> list[list[str]]:
+    """Give each of a sheet's first rows as a header. Two that are stacked become the lower.
+
+    >>> headers_among([["Item", "Stock", ""], ["", "Units", "Value"], ["A", "1", "9"]])[:2]
+    [[], ['Item', 'Stock Units', 'Stock Value']]
+    """
+    found = [[(cell or "").removeprefix(EXACT) for cell in row] for row in rows]
+    for at in range(1, len(found) - 1):
+        upper, lower, data = (
+            zip(*zip_longest(*found[at - 1 : at + 2], fillvalue=""), strict=True)
+            if found[at]
+            else ((), (), ())
+        )
+        spanned = [
+            n
+            for n in range(1, len(lower))
+            if upper[n - 1] and not upper[n] and lower[n - 1] and lower[n]
+        ]
+        needs_upper = len(set(lower)) < len(lower) or any(
+            u and not w for u, w in zip(upper, lower, strict=True)
+        )
+        if (
+            needs_upper
+            and sum(map(bool, upper)) > 1
+            and any(_is_figure(data[n]) for n in spanned)
+            and not any(map(_is_figure, lower))
+        ):
+            above: Iterable[str] = accumulate(upper, lambda left, cell: cell or left)
+            titles = (
+                f"{top} {low}" if low else own
+                for top, own, low in zip(above, upper, lower, strict=True)
+            )
+            found[at - 1 : at + 1] = [], [title.strip() for title in titles]
+            break
+    return found
+
+
+def _is_figure(cell: str) -> bool:
+    return bool(re.fullmatch(r"\W*\d[\d\W]*", cell))
 
 
 def factor_of(title: str, name: str) -> float:

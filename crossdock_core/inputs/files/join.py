@@ -1,11 +1,18 @@
 """The files of one table become one frame, in which nothing counts twice."""
 
+import re
+from contextlib import suppress
+from datetime import date
+
 import polars as pl
 
 from crossdock_core.inputs.files.header import Layout
 from crossdock_core.inputs.files.sheet import LINE, Log
+from crossdock_core.inputs.schema import Table
 from crossdock_core.inputs.tables import SALES
 
+# A date in a file's name, perhaps with a time or a second date.
+DATED = re.compile(r"(?<!\d)(\d{4}[-_.]?\d\d[-_.]?\d\d|\d\d[-_.]?\d\d[-_.]?\d{4})([-_ T.]*\d)*")
 _ORIGIN = "\0origin"
 
 
@@ -31,6 +38,38 @@ def joined(parts: list[tuple[Log, pl.DataFrame]], layout: Layout, check_keys: bo
         if check_keys and table.key:
             _refuse_repeats(rows, layout, logs)
     return rows.drop(LINE, _ORIGIN)
+
+
+def updated(rows: pl.DataFrame, news: pl.DataFrame, table: Table, log: Log) -> pl.DataFrame:
+    """Put the values of `news` in place of those that the same keys have in `rows`."""
+    news, key = news.drop(LINE), table.key
+    names = [name for name in news.columns if name not in key]
+    # A price list has 0 where it knows no price, and may list an item twice.
+    news = news.with_columns(pl.when(pl.col(pl.Float64) > 0).then(pl.col(pl.Float64)))
+    news = news.group_by(key).agg(pl.all().drop_nulls().unique())
+    differs = pl.any_horizontal(False, *(pl.col(name).list.len() > 1 for name in names))
+    if (twice := news.filter(differs).join(rows, on=key, how="semi").sort(key)).height:
+        log.note(
+            f"has several values for {twice.height:,} of {table.name}, such as {twice[0, 0]}. "
+            "Those are not used."
+        )
+    only = (pl.when(pl.col(n).list.len() == 1).then(pl.col(n).list.first()) for n in names)
+    rows = pl.concat([rows, table.empty()[names]], how="diagonal")
+    return rows.update(news.select(*key, *only), on=key)
+
+
+def dated(stock: pl.DataFrame, sales: pl.DataFrame | None, log: Log) -> pl.DataFrame:
+    """Date a report of stock that has no dates: by its name, the sales read with it, or today."""
+    day, why = date.today(), "today"
+    if sales is not None and sales["sale_date"].count():
+        days = pl.col("days").fill_null(1).cast(pl.Int64) if "days" in sales else 1
+        day = sales.select((pl.col("sale_date") + pl.duration(days=days)).max()).item()
+        why = "the day after the last sales"
+    if found := re.search(r"(?<!\d)(20\d\d)[-_.]?(\d\d)[-_.]?(\d\d)[^/]*$", log.origin):
+        with suppress(ValueError):
+            day, why = date(*map(int, found.groups())), "the date in its name"
+    log.note(f"is taken as the stock on the morning of {day}, {why}.")
+    return stock.with_columns(as_of=day)
 
 
 def _shared_days_once(rows: pl.DataFrame, logs: list[Log]) -> pl.DataFrame:

@@ -92,18 +92,30 @@ def date_columns(header: list[str], period: Period | None) -> dict[int, str]:
     }
 
 
-def one_row_per_date(
-    sheet: Sheet, dates: dict[int, str], kept: dict[str, int], name: str, log: Log
+def stacked_dates(header: list[str]) -> dict[str, dict[int, str]]:
+    """Find headers such as "Oct 2026 Quantity", and give each figure's dates by position."""
+    figures: dict[str, dict[int, str]] = {}
+    for at, title in enumerate(header):
+        if (found := re.fullmatch(r"(.*\d) (\D+)", title)) and date_columns([found[1]], None):
+            figures.setdefault(found[2], {})[at] = found[1]
+    return {figure: dates for figure, dates in figures.items() if len(dates) > 1}
+
+
+def unpivoted(
+    sheet: Sheet, labelled: dict[int, str], kept: dict[str, int], name: str, log: Log
 ) -> Sheet:
-    """Turn a column per date into a row per date. `kept` has the columns that say whose it is."""
+    """Turn a column for each value of `name` into rows. `kept` has the columns that stay."""
     unused = [
         title
         for at, title in enumerate(sheet.header)
-        if title and at not in dates and at not in kept.values() and not is_total_label(title)
+        if title and at not in labelled and at not in kept.values() and not is_total_label(title)
     ]
     log.note_unused(unused)
-    log.note(f"read with a column for each of {len(dates):,} dates.")
-    labels = {str(at): label for at, label in dates.items()}
+    log.note(
+        f"read with a column for each of {len(labelled):,} "
+        f"{re.sub('.*_date', 'date', name).removesuffix('_id')}s."
+    )
+    labels = {str(at): label for at, label in labelled.items()}
     values = (
         pl.col(at).cast(pl.String)
         if sheet.cells[at].dtype == pl.String

@@ -20,9 +20,9 @@ from crossdock_core.inputs.files.formats import (
     unpacked,
 )
 from crossdock_core.inputs.files.header import Layout
-from crossdock_core.inputs.files.join import joined
+from crossdock_core.inputs.files.join import DATED, dated, joined, updated
 from crossdock_core.inputs.files.sheet import LINE, Log, Sheet, UnreadableError, simplified
-from crossdock_core.inputs.files.typed import already_typed, typed
+from crossdock_core.inputs.files.typed import EXPORT_DAY, already_typed, typed
 from crossdock_core.inputs.schema import Table
 from crossdock_core.inputs.source import FrameSource
 from crossdock_core.inputs.tables import SALES, TABLES
@@ -52,7 +52,7 @@ def read_files(paths: Sequence[Path], settings: config.Settings, table: str | No
         reader.read_file(path, is_named)
     if not table and any(path.is_dir() for path in paths):
         reader.complete([path.name for path in files])
-    if not reader.parts and not reader.log.problems:
+    if not (reader.parts or reader.updates or reader.log.problems):
         nothing = (
             f"No file in {', '.join(map(str, paths))} is named like a table: {', '.join(TABLES)}."
         )
@@ -85,7 +85,7 @@ def read_one(
 
     A `sheet` that `is_optional` has no rows if it is missing.
     """
-    layout = Layout(table, config.Mapping(sheet=sheet))
+    layout = Layout(table, config.Mapping(sheet=sheet), has_our_ids=True)
     settings, log = config.Settings(**dict(layout.options(options))), Log(path.name)
     rows = table.empty()
     with refusing(log):
@@ -143,10 +143,14 @@ def _listed(paths: Sequence[Path], settings: config.Settings) -> dict[Path, bool
             raise UsageError(f"There is no file or folder {path}.")
         found = sorted(path.iterdir()) if path.is_dir() else [path]
         if (path / config.CONFIG_NAME).is_file():
-            for pattern in (
-                Path(m.file) for m in settings.inputs.values() if m.file and "/" in m.file
-            ):
-                found += sorted((path / pattern.parent).glob(pattern.name))
+            for mapping in settings.inputs.values():
+                own = [
+                    f
+                    for p in map(Path, mapping.files)
+                    for f in sorted((path / p.parent).glob(p.name))
+                ]
+                older = sorted(own, key=lambda f: (f.stat().st_mtime, f.name))[:-1] * mapping.latest
+                found = [file for file in (*found, *own) if file not in older]
         for file in found:
             if file is path or (is_data(file.name) and file.is_file()):
                 files[file.resolve()] = file, file is path
@@ -158,14 +162,23 @@ class _Reader:
         self._settings, self._table = settings, table
         self.log = Log()
         self.parts: dict[str, list[tuple[Log, pl.DataFrame]]] = {}
+        self.updates: dict[str, list[tuple[Log, pl.DataFrame]]] = {}
+        self._whole_table: Table | None = None  # that the file in hand is, though others update it
 
     def layout(self, table: Table) -> Layout:
         mapping = self._settings.inputs.get(table.name, config.Mapping())
-        return Layout(table, config.Mapping() if mapping.is_in_database else mapping)
+        is_plain = mapping.is_in_database or (mapping.updates and table is self._whole_table)
+        return Layout(table, config.Mapping() if is_plain else mapping)
 
     def read_file(self, path: Path, is_named: bool) -> None:
         log = self.log.about(str(path))
         tables = [self._table] if self._table else self._tables_named(path.name)
+        if is_named and not tables:
+            tables = self._tables_named(DATED.sub("", path.name))
+        is_beside_settings = (path.parent / config.CONFIG_NAME).is_file()
+        self._whole_table = (
+            _BY_SIMPLE_NAME.get(simplified(path.stem)) if is_beside_settings else None
+        )
         if not (tables or is_named or path.suffix.lower() in (".zip", *WORKBOOKS)):
             log.note("skipped, as it is not named like a table.")
             return
@@ -215,26 +228,27 @@ class _Reader:
             TABLES[table]
             for table, mapping in self._settings.inputs.items()
             if name
-            and mapping.file
-            and fnmatch(name.lower(), PurePosixPath(mapping.file).name.lower())
+            and any(fnmatch(name.lower(), PurePosixPath(p).name.lower()) for p in mapping.files)
         ]
         own = _BY_SIMPLE_NAME.get(simplified(name.partition(".")[0] if is_file else name))
         return mapped or ([own] if own else [])
 
     def take(self, sheet: Sheet, table: Table, log: Log) -> None:
         rows = typed(sheet, self.layout(table), self._settings, log)
-        self.parts.setdefault(table.name, []).append((log, rows))
+        into = self.updates if self.layout(table).mapping.updates else self.parts
+        into.setdefault(table.name, []).append((log, rows))
 
     def complete(self, file_names: list[str]) -> None:
         """For each mapping that found no file, add a note or the row that its constants make."""
         for name, mapping in self._settings.inputs.items():
             table, log = TABLES[name], self.log.about(f"inputs.{name}")
-            if name in self.parts or mapping.is_in_database:
+            if name in (self.updates if mapping.updates else self.parts) or mapping.is_in_database:
                 continue
-            if mapping.file:
-                close = difflib.get_close_matches(mapping.file, file_names, n=1)
-                hint = f" Did you mean {close[0]}?" if close and close[0] != mapping.file else ""
-                log.note(f"no file matches {mapping.file}, so {name} is not read.{hint}")
+            if pattern := " or ".join(mapping.files):
+                close = difflib.get_close_matches(pattern, file_names, n=1)
+                hint = f" Did you mean {close[0]}?" if close and close[0] != pattern else ""
+                what = "updated" if mapping.updates else "read"
+                log.note(f"no file matches {pattern}, so {name} is not {what}.{hint}")
             elif mapping.constants and all(
                 c.name in mapping.constants for c in table.columns if c.required
             ):
@@ -242,15 +256,25 @@ class _Reader:
                     self.take(Sheet([], pl.DataFrame({LINE: [1]})), table, log)
 
     def result(self, check_keys: bool) -> Files:
-        frames = {}
-        for name, parts in self.parts.items():
+        frames: dict[str, pl.DataFrame] = {}
+        self._whole_table = None
+        for name, parts in sorted(self.parts.items(), key=lambda each: each[0] != SALES.name):
             layout = self.layout(TABLES[name])
-            if len(parts) > 1 and not (self._table or layout.mapping.file):
+            if layout.mapping.constants.get("as_of") == EXPORT_DAY:
+                parts = [(log, dated(rows, frames.get(SALES.name), log)) for log, rows in parts]
+            are_days = name == SALES.name and all(DATED.search(log.origin) for log, _ in parts)
+            if len(parts) > 1 and not (self._table or layout.mapping.file or are_days):
                 parts[1][0].refuse(
                     f"{parts[0][0].origin} is {name} too. Keep one, or join them by --table."
                 )
             else:
                 frames[name] = joined(parts, layout, check_keys)
+        for name, parts in self.updates.items():
+            for log, rows in parts:
+                if name in frames:
+                    frames[name] = updated(frames[name], rows, TABLES[name], log)
+                else:
+                    log.refuse(f"only updates {name}. Load it together with {name}.csv.")
         if self.log.problems:
             raise CrossdockError("\n".join(["Nothing was loaded.", *self.log.problems]))
         return Files(frames, self.log.notes)

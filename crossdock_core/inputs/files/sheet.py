@@ -1,7 +1,7 @@
 """A sheet is a rectangle of cells from any kind of file, and a log collects complaints about it."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -33,6 +33,28 @@ class Sheet:
     header: list[str]
     cells: pl.DataFrame
     is_plain_csv: bool = False
+    shows_formats: bool = True
+
+    def position(self, title: str) -> int:
+        """Find the one column of plain values that a mapping names."""
+        found = [at for at, name in enumerate(self.header) if name.strip() == title] or [
+            at for at, name in enumerate(self.header) if simplified(name) == simplified(title)
+        ]
+        if len(found) != 1 or not is_plain(self.cells[str(found[0])]):
+            raise UnreadableError(f"needs one column {title} for its mapping. Check the name.")
+        return found[0]
+
+    def text(self, at: int) -> pl.Series:
+        """Give a column as trimmed text, with null for an empty cell."""
+        return (
+            self.cells[str(at)].cast(pl.String).str.strip_chars(EXACT + " \t\xa0").replace("", None)
+        )
+
+    def with_column(self, title: str, values: pl.Series) -> "Sheet":
+        cells = self.cells.with_columns(values.alias(str(len(self.header))))
+        return replace(
+            self, header=[*self.header, title], cells=cells.select(pl.exclude(LINE), pl.col(LINE))
+        )
 
 
 @dataclass
@@ -67,6 +89,10 @@ class Log:
             self.problems.append(f"{self.origin}, {self.unit} {line}, {column}: {shown}{message}")
         if (more := len(lines) - MOST_PROBLEMS_PER_COLUMN) > 0:
             self.problems.append(f"{self.origin}, {column}: and {more:,} more like these.")
+
+
+def is_plain(values: pl.Series) -> bool:
+    return not values.dtype.is_nested() and values.dtype not in (pl.Binary, pl.Duration, pl.Object)
 
 
 def simplified(name: str) -> str:

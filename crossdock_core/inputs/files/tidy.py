@@ -13,7 +13,6 @@ from crossdock_core.inputs.files.sheet import (
     Sheet,
     UnreadableError,
     is_total_label,
-    simplified,
 )
 
 _ONLY_A_TOTAL = r"(?i)^(grand |sub-? ?)?totals?:?$"
@@ -41,23 +40,21 @@ def without_blank_rows(sheet: Sheet) -> Sheet:
 
 
 def only_wanted(sheet: Sheet, layout: Layout, log: Log) -> Sheet:
-    """Return the sheet with only the rows that the mapping's `where` keeps."""
+    """Return the sheet with only the rows that the mapping's `where` and `unless` keep."""
     cells = sheet.cells
-    for title, values in layout.mapping.wanted_values.items():
-        theirs = simplified(layout.mapping.columns.get(title, title))
-        found = [at for at, name in enumerate(sheet.header) if simplified(name) == theirs]
-        if len(found) != 1 or cells[str(found[0])].dtype.is_nested():
-            raise UnreadableError(f"needs one column {title} for its `where`. Check the name.")
-        text = cells.select(_text(found[0])).to_series()
-        cells = cells.filter(text.str.to_lowercase().is_in(values))
-        if len(text) and cells.is_empty():
+    for title, values, stay in layout.mapping.conditions:
+        at = sheet.position(layout.mapping.columns.get(title, title))
+        text = cells.select(_text(at)).to_series()
+        cells = cells.filter(text.str.to_lowercase().is_in([v.lower() for v in values]) == stay)
+        if stay and len(text) and cells.is_empty():
             seen = ", ".join(map(repr, text.unique().sort().head(8)))
             raise UnreadableError(
                 f"has no row whose {title} is {' or '.join(values)}, only {seen}. Check its "
                 "`where`."
             )
     if left_out := sheet.cells.height - cells.height:
-        log.note(f"`where` leaves out {left_out:,} of {sheet.cells.height:,} rows.")
+        key = "where" if layout.mapping.where else "unless"
+        log.note(f"`{key}` leaves out {left_out:,} of {sheet.cells.height:,} rows.")
     return replace(sheet, cells=cells)
 
 
@@ -108,6 +105,9 @@ def without_totals(sheet: Sheet, layout: Layout, positions: dict[str, int], log:
         | pl.all_horizontal(_text(at) == sheet.header[at].strip() for at in positions.values())
     )
     rows = [*totals["row"], *range(end, cells.height)]
+    if layout.has_our_ids:
+        is_whole = cells.select(~pl.any_horizontal(is_empty)).to_series()
+        rows = [row for row in rows if not is_whole[row] or len(ids) == 1]
     if not rows:
         return sheet
     lines = ", ".join(map(str, cells[LINE].gather(rows[:8]))) + f" and {len(rows) - 8:,} more" * (

@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from crossdock_core.inputs.files import periods
+from crossdock_core.inputs.files import periods, shape
 from crossdock_core.inputs.files.cells import Cells, is_tidy_text, is_whole
 from crossdock_core.inputs.files.header import Layout, factor_of
 from crossdock_core.inputs.files.matrix import unpivoted
@@ -19,6 +19,7 @@ from crossdock_core.inputs.files.tidy import (
 from crossdock_core.inputs.settings import Period, Settings
 from crossdock_core.inputs.tables import FORECASTS, OFFERS, SALES
 
+EXPORT_DAY = "export"
 FEW_ROWS = 1000  # up to here, checking every text is quicker than finding the distinct ones
 _FIRST_DAY = {SALES: "sale_date", FORECASTS: "start_date"}  # of the tables that have totals
 
@@ -26,16 +27,23 @@ _FIRST_DAY = {SALES: "sale_date", FORECASTS: "start_date"}  # of the tables that
 def typed(sheet: Sheet, layout: Layout, settings: Settings, log: Log) -> pl.DataFrame:
     table, options = layout.table, layout.options(settings)
     period, first_day = options.sales_period if table is SALES else None, _FIRST_DAY.get(table)
-    sheet = only_wanted(without_blank_rows(sheet), layout, log)
+    mapping = layout.mapping
+    sheet = only_wanted(
+        shape.filled_down(without_blank_rows(sheet), mapping.fill_down), layout, log
+    )
+    sheet = shape.with_joint_columns(sheet, layout, options, log)
+    sheet, layout = shape.one_figure_per_date(sheet, layout)
     is_wide, titles = False, " ".join(sheet.header)
     if layout.is_matrix(sheet.header) and (pairs := unpivoted(sheet, log)):
         sheet, layout = pairs, layout.with_our_names()
+    elif mapping.across:
+        sheet, layout = shape.one_row_per_heading(sheet, layout, mapping.across, log)
     elif table is OFFERS:
         sheet, layout = one_row_per_offer(sheet, layout, log)
     elif first_day and (dates := wide_dates(sheet, layout, period)):
         kept = layout.require_columns(sheet.header, but=(first_day, "quantity"))
         kept = {name: at for name, at in kept.items() if name != "quantity"}
-        sheet = periods.one_row_per_date(
+        sheet = periods.unpivoted(
             without_totals(sheet, layout, kept, log), dates, kept, first_day, log
         )
         layout, is_wide = layout.with_our_names(), True
@@ -51,6 +59,8 @@ def typed(sheet: Sheet, layout: Layout, settings: Settings, log: Log) -> pl.Data
     columns, days = {LINE: lines}, None
     for name, kind in table.kinds.items():
         if name in layout.mapping.constants:
+            if name == "as_of" and mapping.constants[name] == EXPORT_DAY:
+                continue  # the reader knows the file's name and the other files
             title = f"the constant {name}"
             values = pl.Series([layout.mapping.constants[name]]).new_from_index(0, len(lines))
         elif name in positions:
@@ -79,13 +89,31 @@ def typed(sheet: Sheet, layout: Layout, settings: Settings, log: Log) -> pl.Data
     if first_day and days is None:
         if is_wide and not period and (period := periods.period_of(columns[first_day])) != "day":
             log.note(f"each column is read as a {period}'s total.")
+        if not (period or sheet.shows_formats) and table is SALES:
+            period = _if_months(columns[first_day], log)
         if period and period != "day":
             title = sheet.header[positions[first_day]] if first_day in positions else ""
             is_last_day = bool(re.search(periods.ENDS_ITS_WEEK, titles if is_wide else title))
             columns[first_day], days = periods.as_totals(columns[first_day], period, is_last_day)
     if days is not None:
         columns["days"] = columns["days"].fill_null(days) if "days" in columns else days
-    return pl.DataFrame(columns)
+    rows = pl.DataFrame(columns)
+    if mapping.spellings:
+        rows = rows.with_columns(pl.col("^.*_id$").replace(mapping.spellings))
+    if mapping.negative:
+        rows = rows.filter(pl.col("quantity") < 0).with_columns(-pl.col("quantity"))
+    return rows
+
+
+def _if_months(dates: pl.Series, log: Log) -> Period | None:
+    """A cell that shows a month holds its first day, and some files hide what is shown."""
+    if not dates.count() or (dates.dt.day() != 1).any():
+        return None
+    if dates.n_unique() > 1:
+        log.note("every date is a month's first, so each row is read as that month's total.")
+        return "month"
+    log.note("its one date is read as a day. If it stands for a month, pass --sales-period month.")
+    return None
 
 
 def already_typed(frame: pl.DataFrame, layout: Layout, log: Log) -> pl.DataFrame | None:

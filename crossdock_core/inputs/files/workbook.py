@@ -9,16 +9,21 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import openpyxl
+import polars as pl
+from openpyxl.utils import range_boundaries
+from openpyxl.utils.escape import unescape
 
-from crossdock_core.inputs.files.header import Layout
+from crossdock_core.inputs.files.header import Layout, headers_among
 from crossdock_core.inputs.files.sheet import (
     EXACT,
     HEADER_ROWS,
     MOST_WORKBOOK_BYTES,
+    Log,
     Sheet,
     UnreadableError,
     check_width,
@@ -27,7 +32,7 @@ from crossdock_core.inputs.files.sheet import (
 
 MOST_CELLS = 20_000_000
 MOST_SECONDS = 120
-_STREAMED_FROM_BYTES = 20 * 1024**2  # streaming saves memory, but cannot see merged cells
+_STREAMED_FROM_BYTES = 20 * 1024**2
 _UNCALCULATED = "#formula never calculated"
 
 
@@ -40,11 +45,17 @@ class Workbook:
                     raise UnreadableError(
                         f"unpacks to more than {MOST_WORKBOOK_BYTES >> 20} MiB. Save it as CSV."
                     )
-                has_formulas = False
-                for sheet in (archive.read(n) for n in archive.namelist() if "worksheets/" in n):
+                has_formulas, self._merged = False, {}
+                for name in (name for name in archive.namelist() if "worksheets/" in name):
+                    sheet = archive.read(name)
+                    self._merged[name] = re.findall(rb'mergeCell ref="(\w+:\w+)"', sheet)
                     has_formulas |= b"<f>" in sheet or b"<f " in sheet
                     # A sheet need not state its size, and reading one this large takes minutes.
                     _check_cells(sum(map(sheet.count, (b"<c ", b"<c>", b"<c/", b":c ", b":c>"))))
+                # Libraries that cannot calculate store a 0, and ask for this.
+                self._is_stale = re.search(
+                    rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")
+                )
             self._is_streamed = size > _STREAMED_FROM_BYTES
             self._values = openpyxl.load_workbook(path, self._is_streamed, data_only=True)
             self._formulas = (
@@ -55,15 +66,25 @@ class Workbook:
     def sheet_names(self) -> list[str]:
         """List the sheets that hold anything."""
         sheets = self._values.worksheets
-        return [s.title for s in sheets if (s.max_row or 2) > 1 or (s.max_column or 2) > 1]
+        return [sheet.title for sheet in sheets if self._holds_anything(sheet)]
 
-    def read(self, name: str, layout: Layout) -> Sheet:
+    def _holds_anything(self, sheet: Any) -> bool:
+        if (sheet.max_row or 2) > 1 or (sheet.max_column or 2) > 1:
+            return True
+        if not self._is_streamed:
+            return False
+        with _as_unreadable():
+            sheet.reset_dimensions()  # some programs state every sheet's size as A1
+            return sum(map(len, islice(sheet.iter_rows(), 2))) > 1
+
+    def read(self, name: str, log: Log, layout: Layout) -> Sheet:
         with _as_unreadable():
             rows = self._rows(name)
         rows = rows or [[]]
         width = max(map(len, rows))
-        at = layout.header_score(rows[:HEADER_ROWS])[2]
-        header = [(cell or "").removeprefix(EXACT) for cell in (rows[at] + [None] * width)[:width]]
+        headers = headers_among(rows[:HEADER_ROWS])
+        at = layout.header_score(headers)[2]
+        header = (headers[at] + [""] * width)[:width]
         return Sheet(header, text_frame(rows[at + 1 :], list(range(at + 2, len(rows) + 1)), width))
 
     def _rows(self, name: str) -> list[list[str | None]]:
@@ -78,17 +99,20 @@ class Workbook:
             check_width(width := max(width, len(row)))
             _check_cells(len(rows) * width)
         if self._formulas:
+            if self._is_streamed:
+                self._formulas[name].reset_dimensions()
             for texts, cells, formulas in zip(
                 rows, sheet.iter_rows(), self._formulas[name].iter_rows(), strict=False
             ):
                 for index, (cell, formula) in enumerate(zip(cells, formulas, strict=False)):
-                    if formula.data_type == "f" and cell.value is None and cell.data_type == "n":
+                    is_blank = cell.value is None or (self._is_stale and cell.value == 0)
+                    if formula.data_type == "f" and is_blank and cell.data_type == "n":
                         texts[index] = _UNCALCULATED
-        for merged in () if self._is_streamed else sheet.merged_cells.ranges:
-            if merged.min_col == merged.max_col:  # a label that stands for several rows
-                for texts in rows[merged.min_row : merged.max_row]:
-                    texts[merged.min_col - 1] = rows[merged.min_row - 1][merged.min_col - 1]
-        return rows
+        if self._is_streamed:
+            merged = [range_boundaries(ref.decode()) for ref in self._merged[sheet._worksheet_path]]
+        else:
+            merged = [each.bounds for each in sheet.merged_cells.ranges]
+        return _unmerged(rows, merged)
 
 
 class OtherWorkbook(Workbook):
@@ -100,19 +124,54 @@ class OtherWorkbook(Workbook):
             done = subprocess.run(
                 command, stdin=file, capture_output=True, check=True, timeout=MOST_SECONDS
             )
-            self._sheets: dict[str, list[list[Any]]] = json.loads(done.stdout)
+            self._sheets, self._merged = json.loads(done.stdout)
 
     @property
     def sheet_names(self) -> list[str]:
         return [name for name, rows in self._sheets.items() if sum(map(len, rows)) > 1]
 
+    def read(self, name: str, log: Log, layout: Layout) -> Sheet:
+        """Formats are lost here, so under a header with a % the values must tell what they are."""
+        sheet = super().read(name, log, layout)
+        cells = sheet.cells
+        for at in (str(at) for at, title in enumerate(sheet.header) if "%" in title):
+            numbers = cells[at].str.extract(f"^{EXACT}(.*)").cast(pl.Float64, strict=False)
+            if numbers.count() and (numbers <= 1).all():
+                log.note(
+                    f"{sheet.header[int(at)]!r} has no value above 1, so 0.25 is read as 25%. If "
+                    "it means 0.25%, save the file as xlsx."
+                )
+                cells = cells.with_columns(
+                    (cells[at] + EXACT).zip_with(numbers.is_not_null(), cells[at])
+                )
+        return Sheet(sheet.header, cells, shows_formats=False)
+
     def _rows(self, name: str) -> list[list[str | None]]:
         check_width(max(map(len, self._sheets[name])))
-        # Formats are lost here. Under a header with a %, a number up to 1 is surely a share.
-        return [
-            [_shown(v, "%" if isinstance(v, float) and v <= 1 else "") for v in row]
-            for row in self._sheets[name]
-        ]
+        rows = [[_shown(value, "") for value in row] for row in self._sheets[name]]
+        return _unmerged(rows, self._merged.get(name, []))
+
+
+def _unmerged(rows: list[list[str | None]], merged: list[Any]) -> list[list[str | None]]:
+    """Repeat each label that stands for several rows. The bounds count from 1."""
+    for left, top, right, bottom in merged:
+        if left == right and top <= len(rows) and left <= len(rows[top - 1]):
+            for texts in rows[top:bottom]:
+                texts += [None] * (left - len(texts))
+                texts[left - 1] = rows[top - 1][left - 1]
+    return rows
+
+
+def open_workbook(path: Path, is_xlsx: bool) -> Workbook:
+    """Only calamine reads a strict xlsx, or one whose paths have backslashes."""
+    if is_xlsx:
+        with _as_unreadable(), zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+            is_xlsx = not any("\\" in name for name in names)
+            if is_xlsx and "xl/workbook.xml" in names:
+                with archive.open("xl/workbook.xml") as content:
+                    is_xlsx = b"purl.oclc.org" not in content.read(2000)
+    return Workbook(path) if is_xlsx else OtherWorkbook(path)
 
 
 def _check_cells(cells: int) -> None:
@@ -132,7 +191,7 @@ def _shown(value: object, style: str) -> str | None:
     ):
         return f"{value:%Y-%m}"
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return str(value) or None
+        return unescape(str(value)) or None
     if value % 1 == 0 and abs(value) < 1e15:
         # An id such as 007 is often the number 7, shown with three digits.
         digits = len(style) if re.fullmatch("0+", style) else 0

@@ -68,7 +68,7 @@ function draw(item) {
   make(caption, "p", {}, [
     sold.length && `Sold ${units(sum(sold))} in the last ${sold.length} days.`,
     `Forecast: ${units(sum(forecast))} in the next ${forecast.length}.`,
-    short.length ? `A store runs out on ${dateOf(short[0][0])}; ${units(sum(short))} will be short in all.` : "No store runs out.",
+    short.length ? `A store runs out on ${dateOf(short[0][0])}; ${units(sum(short))} will be short in these ${of("short").length} days.` : "No store runs out.",
     expires.length && `${units(sum(expires))} will expire, from ${dateOf(expires[0][0])}.`,
   ].filter(Boolean).join(" "));
   const both = make(figure, "div", { class: "columns" }), [past, coming] = [make(both, "div"), make(both, "div")];

@@ -3,14 +3,14 @@
 A mark such as `order_cost=40` in the column `assumed` holds until that value is changed.
 """
 
-import glob
 import json
 import os
+import re
 from pathlib import Path
 
 import polars as pl
 
-from crossdock_core.inputs.files.recognise import Export
+from crossdock_core.inputs.exports.recognise import Export, pattern_of
 
 MARGIN = 0.3  # of the price, where only that is known
 USUAL_UNIT_COST = 10.0
@@ -37,13 +37,9 @@ def starter_tables(export: Export) -> tuple[dict[str, pl.DataFrame], list[str]]:
         pl.when(price > cost.fill_null(0)).then(price),  # with no margin, nothing would be stocked
         assumed=pl.when(cost.is_null()).then(pl.format("unit_cost={}", guessed)),
     )
-    stores = export.sales.select("store_id").unique().sort("store_id")
-    warehouse = "DC"
-    while warehouse in stores["store_id"]:
-        warehouse += "1"
     tables = {
-        "warehouses": pl.DataFrame({"warehouse_id": [warehouse]}),
-        "stores": stores,
+        "warehouses": pl.DataFrame({"warehouse_id": [export.warehouse]}),
+        "stores": export.stores.to_frame(),
         "items": items,
         "suppliers": items.select("supplier_id").unique().sort("supplier_id"),
     }
@@ -67,13 +63,30 @@ def starter_tables(export: Export) -> tuple[dict[str, pl.DataFrame], list[str]]:
     return tables, lines
 
 
-def settings_text(export: Export, sales_file: Path, folder: Path) -> str:
-    def toml(value: object) -> str:
-        if isinstance(value, dict):
-            return "{ " + ", ".join(f"{name} = {toml(each)}" for name, each in value.items()) + " }"
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+def settings_text(export: Export, folder: Path) -> str:
+    """Give the `crossdock.toml` that reads these exports, and tomorrow's."""
+    sections = ['timezone = "UTC"\n'] * export.sales.is_in_utc
+    for table, (paths, mapping) in export.mappings.items():
+        places = (Path(os.path.relpath(path.parent.resolve(), folder.resolve())) for path in paths)
+        files = sorted(
+            {
+                (to / pattern_of(path.name)).as_posix()
+                for to, path in zip(places, paths, strict=True)
+            }
+        )
+        keys = {"file": files if files[1:] else files[0]} | mapping.model_dump(
+            exclude_defaults=True
+        )
+        lines = (f"{name} = {_toml(value)}\n" for name, value in keys.items())
+        sections.append(f"[inputs.{table}]\n{''.join(lines)}")
+    return "\n".join(sections)
 
-    place = Path(os.path.relpath(sales_file.parent.resolve(), folder.resolve()))
-    keys = {"file": (place / glob.escape(sales_file.name)).as_posix()}
-    keys |= export.mapping.model_dump(exclude_defaults=True)
-    return "[inputs.sales]\n" + "".join(f"{name} = {toml(value)}\n" for name, value in keys.items())
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        pairs = (
+            f"{k if re.fullmatch('[A-Za-z_]+', k) else _toml(k)} = {_toml(v)}"
+            for k, v in value.items()
+        )
+        return "{ " + ", ".join(pairs) + " }"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

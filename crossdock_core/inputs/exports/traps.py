@@ -1,0 +1,162 @@
+"""Some things change what an export's rows mean. Each is named, and mapped where that is clear."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from crossdock_core.inputs.exports.columns import MOSTLY, Column, follows
+from crossdock_core.inputs.exports.words import plain
+from crossdock_core.inputs.files.sheet import Sheet
+from crossdock_core.inputs.settings import Mapping
+
+_UNDONE = re.compile(
+    r"\W*(cancel+(ed|ad[oa]|ation)|void(ed)?|draft|quot(e|ation)( sent)?|failed|rejected|declined|"
+    r"deleted|refund(ed)?|return(ed)?|storn\w+|entwurf|annul+\w+|anulad[oa]|brouillon|borrador|"
+    r"rascunho|devol\w+|geannuleerd|iptal\w*|отмен\w+|возврат|.*取消.*|退货|wc-(cancelled|failed|refunded))\W*"
+)
+_YES = ("true", "yes", "y", "1")
+MOST_STATES, WILD = 15, 1000
+
+
+@dataclass
+class Reading:
+    """A reading has the keys of a mapping, and the lines that tell the user about them."""
+
+    columns: dict[str, str] = field(default_factory=dict)
+    keys: dict[str, Any] = field(default_factory=dict)
+    lines: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+
+    @property
+    def mapping(self) -> Mapping:
+        return Mapping(columns=self.columns, **self.keys)
+
+    def take(self, name: str, column: Column) -> None:
+        self.columns[name] = column.title
+        self.lines.append(f"{name}: {column.title} ({column.examples})")
+
+    def leave_out(self, title: str, values: list[str]) -> None:
+        self.keys.setdefault("unless", {}).setdefault(title, []).extend(values)
+
+    def fill_down(self, title: str) -> None:
+        self.keys.setdefault("fill_down", []).append(title)
+        self.cautions.append(f"An empty {title} is taken from the row above.")
+
+
+def statuses(
+    reading: Reading,
+    sheet: Sheet,
+    others: list[Column],
+    quantity: Column | None,
+    counts_as: str = "sold",
+) -> None:
+    """Leave out drafts and what was cancelled. Returns that are below zero net off, and stay."""
+    for column in (c for c in others if c.distinct <= MOST_STATES):
+        values = sheet.text(sheet.position(column.title)).drop_nulls().unique().sort().to_list()
+        undone = [value for value in values if _UNDONE.fullmatch(plain(value))]
+        if _UNDONE.fullmatch(re.sub(r"^is\W?_?", "", plain(column.title))) and column.distinct <= 2:
+            undone = [value for value in values if value.lower() in _YES]
+        if quantity and (units := quantity.numbers) is not None:
+            undone = [v for v in undone if not (units.filter(column.text == v) < 0).any()]
+        if undone and (len(undone) < len(values) or column.filled < 1):
+            first = sheet.text(0)
+            is_same_order = (first == first.shift()).filter(
+                sheet.text(sheet.position(column.title)).is_null()
+            )
+            if len(is_same_order) and is_same_order.all() and len(undone) < len(values):
+                reading.fill_down(column.title)
+            reading.leave_out(column.title, undone)
+            counted = ", ".join(value for value in values if value not in undone) or "the others"
+            reading.cautions.append(
+                f"Rows whose {column.title} is {' or '.join(undone)} are left out. These count: "
+                f"{counted}."
+            )
+        elif (
+            column.says("status")
+            and len(values) > 1
+            and not (column.says("other") and len(values) > 6)
+        ):
+            reading.cautions.append(
+                f"Every {column.title} counts as {counts_as}: {', '.join(values)}. If some are "
+                "not, list them under `unless`."
+            )
+
+
+def signs(reading: Reading, quantity: Column, others: list[Column]) -> None:
+    if quantity.numbers is None or not (below := (is_below := quantity.numbers < 0).sum()):
+        return
+    share = int(below) / int((quantity.numbers != 0).sum())
+    if share <= 0.5:
+        reading.cautions.append(
+            f"{share:.1%} of {quantity.title} is negative, and counts as returns. If those rows "
+            "are the sales, set negative = true."
+        )
+        return
+    reading.keys["negative"] = True
+    kinds = [
+        f" They are those whose {c.title} is "
+        f"{', '.join(c.text.filter(is_below).drop_nulls().unique().sort())}: keep only sales with "
+        "`where`."
+        for c in others
+        if c.distinct <= MOST_STATES
+        and follows(is_below.fill_null(False).cast(pl.Int64).to_numpy(), c.codes) > MOSTLY
+    ]
+    reading.cautions.append(
+        f"Most of {quantity.title} is negative, so only those rows count, as "
+        f"sales.{''.join(kinds[:1])}"
+    )
+
+
+def variations(reading: Reading, item: Column, others: list[Column]) -> None:
+    """Tell apart the sizes and colours of an item that has no code, and name mixed units."""
+    for column in (c for c in others if c.says("variation", "unit") and c.numbers is None):
+        pairs = pl.DataFrame({"item": item.text, "kind": column.text}).unique()
+        if pairs.height == pairs["item"].n_unique() or column.says("store", "other"):
+            continue
+        if column.says("variation") and not item.says("id"):
+            reading.columns["item_id"] += f" + {column.title}"
+            reading.cautions.append(
+                f"Each {column.title} ({column.examples}) is an item of its own."
+            )
+        else:
+            reading.cautions.append(
+                f"Some items have more than one {column.title} ({column.examples}), and their "
+                "quantities are added up. To part them, write "
+                f'item_id = "{item.title} + {column.title}".'
+            )
+
+
+def spellings(reading: Reading, ids: pl.Series, noun: str) -> None:
+    """Take ids that differ only in case or spacing for the most frequent of them."""
+    counts = ids.alias("id").value_counts().sort("count", "id", descending=True)
+    alike = pl.col("id").str.to_lowercase().str.replace_all(r"\s+", " ")
+    rare = counts.select("id", usual=pl.first("id").over(alike)).filter(
+        pl.col("id") != pl.col("usual")
+    )
+    if rare.height:
+        reading.keys.setdefault("spellings", {}).update(rare.rows())
+        some = "; ".join(f"{odd!r} is {usual!r}" for odd, usual in rare.head(3).rows())
+        reading.cautions.append(f"{noun} in two spellings count as one ({rare.height:,}): {some}.")
+
+
+def wild_quantities(sales: pl.DataFrame) -> Iterator[str]:
+    units = sales["quantity"].abs().drop_nulls()
+    usual = max(units.quantile(0.9, "lower") or 0, 1)
+    for row in sales.filter(pl.col("quantity").abs() > WILD * usual).head(3).to_dicts():
+        yield "{item_id} has a wild quantity on {sale_date}, {quantity:,.0f}. Check it.".format_map(
+            row
+        )
+
+
+def without_wild_prices(items: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    for name in (name for name in ("unit_cost", "unit_price") if name in items):
+        is_wild = pl.col(name) > WILD * pl.col(name).quantile(0.75, "lower")
+        for item_id, value in items.filter(is_wild)["item_id", name].head(5).rows():
+            reading.cautions.append(
+                f"{item_id} has a wild {name}, {value:,.2f}, which is not used."
+            )
+        items = items.with_columns(pl.when(~is_wild).then(name))
+    return items
