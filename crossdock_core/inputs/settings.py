@@ -33,7 +33,7 @@ ForecastKind = Literal["auto", "average"]
 Constant = bool | int | float | date | str
 # Kubernetes describes every service in such variables, and one may be called crossdock-something.
 _OF_A_SERVICE = re.compile(r"(_SERVICE_(HOST|PORT\w*)|_PORT_\d+_\w+)=|_PORT=(tcp|udp|sctp)://")
-_FOR_FILES = ("sheet", "fill_down", "across", "spellings", "negative", "latest", "updates")
+_FOR_FILES = ("sheet", "fill_down", "across", "skip", "spellings", "negative", "latest", "updates")
 _STRICT = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
@@ -70,6 +70,7 @@ class Mapping(FileOptions):
     sum: bool = False
     fill_down: list[str] = []
     across: Literal["item_id", "store_id"] | None = None
+    skip: list[str] = []
     spellings: dict[str, str] = {}
     negative: bool = False
     latest: bool = False

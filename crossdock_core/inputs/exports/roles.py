@@ -27,7 +27,11 @@ def chosen(scores: Scores, same: bool = False) -> Choice:
     others = [
         c for c in ranked[1:] if not (best.cells.equals(c.cells) or (same and are_alike(best, c)))
     ]
-    if scores[best] < ENOUGH or (others and scores[best] - scores[others[0]] < MARGIN):
+    # Two codes of the item, both named so, are as good as each other.
+    close = [
+        c for c in others if not all(each.says("item") and each.says("id") for each in (best, c))
+    ]
+    if scores[best] < ENOUGH or (close and scores[best] - scores[close[0]] < MARGIN):
         return Choice(None, [c for c in ranked if scores[c] > scores[best] - 3])
     return Choice(best, [c for c in others if scores[c] >= max(scores[best] - 2.5, ENOUGH)])
 
@@ -166,7 +170,9 @@ class Roles:
 
     def item(self, taken: list[Column | None]) -> Choice:
         labels = [c for c in self.labels if c not in taken]
-        unnamed = [c for c in labels if not c.says("store", "other", "document") or c.says("item")]
+        unnamed = [
+            c for c in labels if not c.says("store", "other", "area", "document") or c.says("item")
+        ]
         finest = self._finest(unnamed)
         prices = [
             c for c in self.columns if c.numbers is not None and c not in taken and c not in labels
@@ -179,11 +185,15 @@ class Roles:
             )
             scores[c] = (
                 (4 if is_only_named else 1.5) * c.says("item")
-                + is_only_named * c.says("name", "id") * (not c.says("item"))
+                + is_only_named * (2 * c.says("name") + c.says("id")) * (not c.says("item"))
+                + 0.2 * ("sku" in c.title.lower())
                 + (c in finest) * (1 + 1.5 * (c.distinct >= 2 * max(fewer, default=0)))
-                + 2 * any(follows(price.codes, c.codes) > 0.6 for price in prices) * (c in finest)
+                + 2 * any(follows(price.codes, c.codes) > 0.35 for price in prices) * (c in finest)
                 - 3
-                * (c.says("store", "other", "supplier", "status", "unit") and not c.says("item"))
+                * (
+                    c.says("store", "other", "area", "supplier", "status", "unit")
+                    and not c.says("item")
+                )
                 - 2 * c.says("document")
                 - 3 * (self._goes_with_the_date(c) and len(c.cells) > 20)
                 - 3 * (bool(self.date.column) and len(c.values) == len(c.cells) > 20)
@@ -207,7 +217,7 @@ class Roles:
         if named := [
             c
             for c in named
-            if c.filled > 0.5 and (c.says("id", "name") or not c.says("other", "extra"))
+            if c.filled > 0.5 and (c.says("id", "name") or not c.says("other", "area", "extra"))
         ]:
             most = max(c.distinct for c in named)
             scores = {c: 4 + 1.5 * (c.distinct >= most / 2) + self._as_an_id(c) for c in named}
@@ -225,7 +235,7 @@ class Roles:
             "pack",
         )
         finest = self._finest([c for c in labels if not c.says(*known) and c.filled > MOSTLY])
-        unnamed = [c for c in finest if not c.says("other")]
+        unnamed = [c for c in finest if not c.says("other", "area")]
         if item and not item.says("item") and len(labels) == 1 == labels[0].distinct:
             unnamed = labels
         best = chosen({c: 3 + self._as_an_id(c) for c in unnamed}, same=True)
@@ -235,7 +245,7 @@ class Roles:
             and (not item.says("item") or self._completes_the_key(best.column, item))
         ):
             return best
-        return Choice(None, sorted(finest, key=lambda c: c.says("other")))
+        return Choice(None, [c for c in finest if not c.says("other")])
 
     def _completes_the_key(self, store: Column, item: Column) -> bool:
         """Say whether each item has one row a day at each of these, and several without them."""

@@ -22,6 +22,7 @@ from crossdock_core.inputs.settings import Mapping, Settings
 from crossdock_core.inputs.tables import SALES
 
 FLAGS = {"item_id": "item", "store_id": "store", "sale_date": "date", "quantity": "quantity"}
+_NO_ITEM = ("year", "month", "week", "day", "hour", "sold", "money", "document")
 ONLY_STORE = "STORE"
 
 
@@ -169,7 +170,10 @@ def _find_roles(
         and _has_items_across(roles)
     ):
         reading.keys["across"] = "item_id"
-        reading.lines.append("item_id: each of the other columns")
+        figures = [c for c in roles.columns if c.numbers is not None and c is not roles.date.column]
+        reading.keys["skip"] = [c.title for c in figures if c.says(*_NO_ITEM)]
+        items = [c.title for c in figures if not c.says(*_NO_ITEM)]
+        reading.lines.append(f"item_id: {len(items):,} headers ({', '.join(items[:12])})")
         store = next((c for c in roles.columns if c.says("store") and c.numbers is None), None)
         stores = Choice(store, [])
     else:
@@ -202,7 +206,9 @@ def _find_roles(
             )
     else:
         reading.keys["constants"] = {"store_id": ONLY_STORE}
-        rivals = " or ".join(c.title for c in stores.rivals[:4] if "store_id" not in asked)
+        rivals = " or ".join(
+            c.title for c in stores.rivals[:4] if "store_id" not in asked and c.distinct <= 500
+        )
         reading.cautions.append(
             f"No column of stores, so all sales are at one, {ONLY_STORE}."
             + f" If {rivals} is the store, pass --store-column." * bool(rivals)

@@ -77,7 +77,7 @@ def statuses(
         elif (
             column.says("status")
             and len(values) > 1
-            and not (column.says("other") and len(values) > 6)
+            and not (column.says("area") and len(values) > 6)
         ):
             reading.cautions.append(
                 f"Every {column.title} counts as {counts_as}: {', '.join(values)}. If some are "

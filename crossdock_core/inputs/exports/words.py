@@ -16,7 +16,8 @@ _STEMS = {
     "store": (
         "store* shop* branch* location* site outlet* filia* magasin* boutique* tienda* "
         "sucursal* loja* negozio sklep* magaza* sube butik* winkel* vestiging* toko cabang "
-        "prodejn* plant werk standort* warehouse* almacen* restaurant* магазин* филиал* склад* "
+        "prodejn* plant werk standort* warehouse* almacen* restaurant* machine kiosk* магазин* "
+        "филиал* склад* "
         "*门店* *店舗* *店铺* *매장*"
     ),
     "date": (
@@ -59,7 +60,7 @@ _STEMS = {
     ),
     "family": (
         "famil* categor* *kategori* depart* dept class* *group* *grupp* grup* rayon* seccion "
-        "line type категор* групп* *分类* *类别* *カテゴリ*"
+        "line категор* групп* *分类* *类别* *カテゴリ*"
     ),
     "supplier": (
         "supplier* vendor* lieferant* fournisseur* proveedor* fornecedor* fornitor* leveran* "
@@ -74,9 +75,10 @@ _STEMS = {
     "other": (
         "customer* client* kund* cust buyer* member* user* employee* staff cashier* seller* "
         "salesperson payment* currency gender email phone address zip postal channel brand* "
-        "manufactur* note* comment* country city state region* county segment promo* клиент* "
+        "manufactur* note* comment* segment promo* клиент* "
         "*客户*"
     ),
+    "area": "country city state region* county territory place",
     "status": ("*status* state statut* estado* situacao stato durum* статус* *状态*"),
     "variation": (
         "variant* variation* option* point size colo*r groesse grosse farbe taille talla tamanho"
@@ -95,6 +97,7 @@ _STEMS = {
     "year": ("year yr jahr annee ano anno jaar rok yil год 年"),
     "month": ("month monat mois mes mese maand ay месяц 月"),
     "week": ("week* wk kw woche semaine semana settimana неделя 周"),
+    "hour": "hour* stunde heure hora ora",
     "day": ("day tag jour dia giorno день 日"),
 }
 

@@ -6,6 +6,7 @@ from datetime import date, datetime, timedelta
 
 import polars as pl
 
+from crossdock_core.inputs.files.months import date_words
 from crossdock_core.inputs.files.sheet import EXACT, Log
 from crossdock_core.inputs.schema import DTYPES, Kind
 from crossdock_core.inputs.settings import FileOptions
@@ -246,9 +247,7 @@ def parse_date(text: str, order: str) -> date | None:
         return _EXCEL_EPOCH + timedelta(int(serial[1]))
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text.removeprefix(EXACT).lower())
     text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b", "", text)
-    words = " ".join(
-        word[:3] if word.isalpha() else word for word in re.findall(r"\d+|[a-z]+", text)
-    )
+    words = " ".join(date_words(text))
     for pattern in (*_CLEAR, *_SEPARATED[order]):
         try:
             return datetime.strptime(words, pattern).date()

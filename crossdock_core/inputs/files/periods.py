@@ -7,11 +7,12 @@ from datetime import date, datetime
 import polars as pl
 
 from crossdock_core.inputs.files.cells import parse_date
+from crossdock_core.inputs.files.months import date_words
 from crossdock_core.inputs.files.sheet import EXACT, LINE, Log, Sheet, is_total_label
 from crossdock_core.inputs.settings import Period
 from crossdock_core.model.weekdays import WEEK
 
-_WEEK = r"(?:w|wk|week|kw|cw) ?(?P<week>\d\d?)"
+_WEEK = r"(?:w|wk|wee|kw|cw) ?(?P<week>\d\d?)"
 _WEEKS = (rf"(?P<year>\d{{4}}) ?{_WEEK}", rf"{_WEEK} (?P<year>\d{{4}})")
 _MONTHS = ("%Y %m", "%m %Y", "%b %Y", "%Y %b", "%b %y", "%Y m %m")
 _BESIDE_A_DATE = r"(?i)^(w/[ecb]|week|wk)\.? *(of|end\w*|start\w*|comm\w*|beg\w*)?:? *(?=\d.{5})"
@@ -24,7 +25,7 @@ def labelled(text: str, period: Period | None) -> tuple[date, int] | None:
     >>> labelled("Feb 2026", None), labelled("2026-W02", None)
     ((datetime.date(2026, 2, 1), 28), (datetime.date(2026, 1, 5), 7))
     """
-    words = re.findall(r"\d+|[a-z]+", text.lower())
+    words = date_words(text)
     if len(words) == 1 and len(words[0]) == 6 and period:  # 202602 could be either
         words = [words[0][:4], words[0][4:]]
     if period == "week" and len(words) == 2 and "".join(words).isdigit():
@@ -37,9 +38,7 @@ def labelled(text: str, period: Period | None) -> tuple[date, int] | None:
         return None
     for pattern in _MONTHS:
         try:
-            first = datetime.strptime(
-                " ".join(w[:3] if w.isalpha() else w for w in words), pattern
-            ).date()
+            first = datetime.strptime(" ".join(words), pattern).date()
         except ValueError:
             continue
         return first, monthrange(first.year, first.month)[1]
@@ -96,8 +95,10 @@ def stacked_dates(header: list[str]) -> dict[str, dict[int, str]]:
     """Find headers such as "Oct 2026 Quantity", and give each figure's dates by position."""
     figures: dict[str, dict[int, str]] = {}
     for at, title in enumerate(header):
-        if (found := re.fullmatch(r"(.*\d) (\D+)", title)) and date_columns([found[1]], None):
-            figures.setdefault(found[2], {})[at] = found[1]
+        for gap in reversed([*re.finditer(r" (?=[^\W\d]{2})", title[:60])]):
+            if date_columns([title[: gap.start()]], None):
+                figures.setdefault(title[gap.end() :], {})[at] = title[: gap.start()]
+                break
     return {figure: dates for figure, dates in figures.items() if len(dates) > 1}
 
 

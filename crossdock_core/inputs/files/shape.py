@@ -82,6 +82,7 @@ def one_row_per_heading(sheet: Sheet, layout: Layout, name: str, log: Log) -> tu
         at: title.strip().removeprefix(EXACT)
         for at, title in enumerate(sheet.header)
         if at not in kept.values()
+        and title.strip() not in layout.mapping.skip
         and title.strip()
         and not is_total_label(title)
         and not sheet.text(at).str.contains(r"\p{L}{2}").all()
