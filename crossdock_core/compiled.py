@@ -52,9 +52,24 @@ def _machine_code(loop: Callable[..., Any]) -> Any:
         register(error_model="numpy", forceinline=True, _nrt=False)(_parts.pop())
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, **options)(loop)
+        machine_code: Any = numba.njit(cache=True, **options)(loop)
     except RuntimeError:  # there is no folder to cache it in
         return numba.njit(**options)(loop)
+    for step in ("load_overload", "save_overload"):
+        setattr(machine_code._cache, step, _or_none(getattr(machine_code._cache, step)))
+    return machine_code
+
+
+def _or_none(step: Callable[..., Any]) -> Callable[..., Any]:
+    """A cache that is full or damaged only costs the time to compile."""
+
+    def attempt(*arguments: Any) -> Any:
+        try:
+            return step(*arguments)
+        except Exception:  # a damaged pickle can fail in any way
+            return None
+
+    return attempt
 
 
 def _plain(arguments: tuple[Any, ...]) -> list[Any]:

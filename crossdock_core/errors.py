@@ -33,6 +33,10 @@ class OutdatedError(CrossdockError):
     """The run is for an earlier date than the published plan's."""
 
 
+class CancelledError(CrossdockError):
+    """Someone has cancelled the run in Prefect."""
+
+
 class NothingToDoError(CrossdockError):
     """A triggered run found its changes already planned."""
 

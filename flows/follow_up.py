@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 from uuid import UUID
 
@@ -10,7 +10,7 @@ from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.blocks.core import Block
 from prefect.client.orchestration import get_client
-from prefect.exceptions import ObjectNotFound
+from prefect.exceptions import MissingContextError, ObjectNotFound
 from prefect.states import Crashed
 
 from crossdock_core.db.connection import Database
@@ -74,6 +74,15 @@ def of_failure(error: Exception) -> None:
     _notify("Crossdock failed", f"{reason} The last published plan stands.")
 
 
+def of_crash(flow: object, flow_run: object, state: object) -> None:
+    """Prefect calls this from the process that started the run, so it outlives a kill."""
+    _notify(
+        "Crossdock crashed",
+        "The run's process died, perhaps for want of memory. It publishes whole or not at all, "
+        "and `crossdock status` says which plan stands.",
+    )
+
+
 def _notify(subject: str, body: str) -> None:
     with _at_best("notify through notification_block"):
         if name := load_settings().notification_block:
@@ -120,5 +129,6 @@ def _at_best(action: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        for logger in (get_run_logger(), log):
-            logger.warning("Could not %s: %s", action, reason_of(error))
+        log.warning("Could not %s: %s", action, reason_of(error))
+        with suppress(MissingContextError):
+            get_run_logger().warning("Could not %s: %s", action, reason_of(error))

@@ -16,13 +16,19 @@ import psutil
 from prefect import flow
 from prefect.client.schemas.objects import State
 from prefect.runtime import flow_run
-from prefect.states import Completed, Failed
+from prefect.states import Cancelled, Completed, Failed
 
 from crossdock_core.db.connection import Database
 from crossdock_core.db.run.outcome import Outcome
 from crossdock_core.db.run.request import Request
 from crossdock_core.desk.operations import announce
-from crossdock_core.errors import CrossdockError, NothingToDoError, OutdatedError, reason_of
+from crossdock_core.errors import (
+    CancelledError,
+    CrossdockError,
+    NothingToDoError,
+    OutdatedError,
+    reason_of,
+)
 from crossdock_core.inputs.settings import config_path, load_settings
 
 from . import follow_up
@@ -36,7 +42,7 @@ on_published: ContextVar[Callable[[Outcome], None]] = ContextVar(
 )
 
 
-@flow(name="crossdock-plan", persist_result=False)
+@flow(name="crossdock-plan", persist_result=False, on_crashed=[follow_up.of_crash])
 def plan(
     plan_date: date | None = None,
     by: str | None = None,
@@ -51,13 +57,13 @@ def plan(
     return _run(flags, Request(plan_date, changed, force))
 
 
-@flow(name="crossdock-nightly", persist_result=False)
+@flow(name="crossdock-nightly", persist_result=False, on_crashed=[follow_up.of_crash])
 def nightly() -> State[Any]:
     """Plan every group for the night that this run was scheduled for."""
     return _unattended(Request(flow_run.scheduled_start_time, trigger="nightly"))
 
 
-@flow(name="crossdock-on-change", persist_result=False)
+@flow(name="crossdock-on-change", persist_result=False, on_crashed=[follow_up.of_crash])
 def on_change(announced: bool = True) -> State[Any]:
     """Replan the groups whose inputs changed. An announced change may be anywhere."""
     if announced:
@@ -84,6 +90,8 @@ def _run(flags: dict[str, Any], request: Request, announced: bool = False) -> St
     except Exception as error:
         if isinstance(error, NothingToDoError | OutdatedError) and request.trigger != "manual":
             return Completed(name="Skipped", message=str(error))
+        if isinstance(error, CancelledError):
+            return Cancelled(message=str(error), data=error)
         follow_up.of_failure(error)
         if not isinstance(error, CrossdockError):
             raise

@@ -71,6 +71,10 @@ def started_server(home: Path, lasting_port: int | None) -> Iterator[str]:
             "choose another CROSSDOCK_PREFECT_PORT."
         ) from None
     url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
+    # No proxy can reach it. The runs that `serve` starts inherit this.
+    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
+    if direct != "*" and "127.0.0.1" not in direct.split(","):
+        os.environ |= dict.fromkeys(("no_proxy", "NO_PROXY"), f"{direct},127.0.0.1".lstrip(","))
     home.mkdir(parents=True, exist_ok=True)
     log = home / "crossdock-server.log"
     # Prefect copies its UI into its own package by default, where only root may be able to write.

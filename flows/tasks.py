@@ -5,14 +5,18 @@ Tasks read passwords from their own settings, and hand Prefect only ids and summ
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import ExitStack, suppress
 from functools import partial
 from threading import Lock
 from typing import Any, TypeVar
+from uuid import UUID
 
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
+from prefect.client.orchestration import get_client
 from prefect.context import TaskRunContext
+from prefect.exceptions import ObjectNotFound
+from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from crossdock_core.db.connection import Database
@@ -22,9 +26,12 @@ from crossdock_core.db.run.outcome import Outcome
 from crossdock_core.db.run.request import Job, Request
 from crossdock_core.db.run.run import Run, open_run
 from crossdock_core.db.run.workers import Reply, Task, Worker, plan_batches
-from crossdock_core.errors import TransientError, UsageError, reason_of
+from crossdock_core.errors import CancelledError, CrossdockError, TransientError, reason_of
 from crossdock_core.inputs.settings import Settings, load_settings
 from crossdock_core.progress import P, Rows, StageRunner, StageSummary, progress
+
+from . import cluster
+from .prefect_server import is_reachable
 
 T = TypeVar("T")
 RETRY_SECONDS = [2.0, 10.0, 30.0, 60.0]
@@ -45,41 +52,77 @@ def retried(work: Callable[[], T]) -> T:
 
 def plan_and_publish(settings: Settings, request: Request) -> Outcome:
     """Prepare, run the pipeline on each batch, and publish them all in one transaction."""
-    with open_run(settings, request, StagesAsTasks()) as run:
-        if sum(map(len, run.batches[1])) == 1 and not settings.dask_address:
-            return finish(run, plan_batches(run))  # the UI then shows every stage at once
-        with _task_runner(settings) as runner:
-            return finish(run, plan_batches(run, partial(_submit, run, runner)))
+    with ExitStack() as stack:
+        dask = settings.dask_address and stack.enter_context(
+            cluster.connected(settings.dask_address)
+        )
+        run = stack.enter_context(open_run(settings, request, StagesAsTasks()))
+        if dask:
+            results = plan_batches(run, partial(_on_dask, run, dask))
+        elif sum(map(len, run.batches[1])) == 1:
+            results = plan_batches(run)  # the UI then shows every stage at once
+        else:
+            with ThreadPoolTaskRunner[Any](max_workers=settings.parallel_batches) as runner:
+                results = plan_batches(run, partial(_in_threads, run, runner))
+        _refuse_if_cancelled(request.prefect_run_id)
+        return finish(run, results)
+
+
+def _refuse_if_cancelled(flow_run_id: str | None) -> None:
+    """Only a runner stops a cancelled run, and `crossdock plan` has none."""
+    if not flow_run_id or not is_reachable():
+        return
+    with get_client(sync_client=True) as client, suppress(ObjectNotFound):
+        state = client.read_flow_run(UUID(flow_run_id)).state
+        if state and (state.is_cancelling() or state.is_cancelled()):
+            raise CancelledError("The run was cancelled in Prefect. Nothing changed.")
+
+
+def _in_threads(
+    run: Run, runner: TaskRunner[Any], worker: Worker, tasks: Sequence[Task]
+) -> Iterator[Reply]:
+    futures = [_submit(runner, each, partial(worker.do, each, run.databases)) for each in tasks]
+    _ = run.context.strays  # looked for while the batches work
+    return (future.result() for future in futures)
+
+
+def _on_dask(
+    run: Run, runner: TaskRunner[Any], _: Worker, tasks: Sequence[Task]
+) -> Iterator[Reply]:
+    needs = cluster.code_version(), Database.source_of(run.settings) is not None
+    submits = [
+        (each.number, partial(_submit, runner, each, partial(_do_there, each, *needs)))
+        for each in tasks
+    ]
+    most = run.settings.dask_batches or max(run.own.frame("free_connections").item() // 2, 1)
+    return cluster.replies(runner, submits, most)
 
 
 def _submit(
-    run: Run, runner: TaskRunner[Any], worker: Worker, tasks: Sequence[Task]
-) -> Iterator[Reply]:
-    # Threads share this process's worker. One on Dask is made there, and keeps its own batches.
-    is_remote, futures = bool(run.settings.dask_address), []
-    for each in tasks:
-        with _same_worker(runner, each.number) if is_remote and each.report else nullcontext():
-            # A function hides its contents, as Prefect and Dask both take collections apart.
-            work = partial(_do, each, None if is_remote else worker)
-            futures.append(runner.submit(plan_batch, {"number": each.number, "work": work}))
-    _ = run.context.strays  # looked for while the batches work
-    return (future.result() for future in futures)
+    runner: TaskRunner[Any], each: Task, do: Callable[[StageRunner], Reply]
+) -> PrefectFuture[Reply]:
+    # A function hides its contents, as Prefect and Dask both take collections apart.
+    return runner.submit(plan_batch, {"number": each.number, "work": do})
 
 
 @task(
     name="plan-batch", task_run_name="batch {number}", cache_policy=NO_CACHE, persist_result=False
 )
-def plan_batch(number: int, work: Callable[[], Reply]) -> Reply:
+def plan_batch(number: int, work: Callable[[StageRunner], Reply]) -> Reply:
     """Take one batch through its next stages."""
-    return work()
+    return work(StagesAsTasks())
 
 
-def _do(task: Task, worker: Worker | None) -> Reply:
+def _do_there(task: Task, code_version: str, needs_source: bool, run: StageRunner) -> Reply:
+    """A Dask process reads its own settings, for the passwords, and keeps its own batches."""
     job, settings = task.job, load_settings()
+    if code_version != cluster.code_version():
+        raise cluster.other_version("A Dask worker")
     own = Database.of(settings) if settings.database_url else Database(job.database_address)
-    settings = settings.model_copy(update={"inputs": job.snapshot.mappings})
-    databases = Databases(own, Database.source_of(settings))
-    return (worker or _worker_here(job)).do(task, databases, StagesAsTasks())
+    source = Database.source_of(settings.model_copy(update={"inputs": job.snapshot.mappings}))
+    if needs_source and not source:
+        raise CrossdockError("A Dask worker has no CROSSDOCK_SOURCE_URL. Give it the planner's.")
+    return _worker_here(job).do(task, Databases(own, source if needs_source else None), run)
 
 
 class StagesAsTasks(StageRunner):
@@ -108,27 +151,6 @@ class StagesAsTasks(StageRunner):
 
         run_stage(self.summaries[-1:])
         return results.pop()
-
-
-def _task_runner(settings: Settings) -> TaskRunner[Any]:
-    if not settings.dask_address:
-        return ThreadPoolTaskRunner(max_workers=settings.parallel_batches)
-    try:
-        from prefect_dask.task_runners import DaskTaskRunner
-    except ImportError:
-        raise UsageError("dask_address needs Crossdock's `dask` extra. Install it.") from None
-    return DaskTaskRunner(address=settings.dask_address)
-
-
-def _same_worker(runner: Any, batch: int) -> AbstractContextManager[None]:
-    """Send a batch's steps to one worker while that lasts, as any other would start it again."""
-    from dask.base import annotate
-
-    threads = [
-        name for name, count in sorted(runner.client.nthreads().items()) for _ in range(count)
-    ]
-    chosen = threads[batch % len(threads) :][:1] if threads else None
-    return annotate(workers=chosen, allow_other_workers=bool(chosen))
 
 
 def _worker_here(job: Job) -> Worker:

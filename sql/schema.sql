@@ -1878,157 +1878,311 @@ CREATE TRIGGER guard_table BEFORE TRUNCATE ON crossdock.released_orders FOR EACH
 
 CREATE TRIGGER note_answer AFTER INSERT ON crossdock.corrections REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_answer();
 
+ALTER TABLE crossdock.corrections ENABLE ALWAYS TRIGGER note_answer;
+
 CREATE TRIGGER note_delete AFTER DELETE ON retail.assortment REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.assortment ENABLE ALWAYS TRIGGER note_delete;
 
 CREATE TRIGGER note_delete AFTER DELETE ON retail.closures REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.closures ENABLE ALWAYS TRIGGER note_delete;
+
 CREATE TRIGGER note_delete AFTER DELETE ON retail.deliveries REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.deliveries ENABLE ALWAYS TRIGGER note_delete;
 
 CREATE TRIGGER note_delete AFTER DELETE ON retail.demand REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.demand ENABLE ALWAYS TRIGGER note_delete;
+
 CREATE TRIGGER note_delete AFTER DELETE ON retail.events REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.events ENABLE ALWAYS TRIGGER note_delete;
 
 CREATE TRIGGER note_delete AFTER DELETE ON retail.forecasts REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.forecasts ENABLE ALWAYS TRIGGER note_delete;
+
 CREATE TRIGGER note_delete AFTER DELETE ON retail.item_codes REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.item_codes ENABLE ALWAYS TRIGGER note_delete;
 
 CREATE TRIGGER note_delete AFTER DELETE ON retail.items REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.items ENABLE ALWAYS TRIGGER note_delete;
+
 CREATE TRIGGER note_delete AFTER DELETE ON retail.lots REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.lots ENABLE ALWAYS TRIGGER note_delete;
 
 CREATE TRIGGER note_delete AFTER DELETE ON retail.offers REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.offers ENABLE ALWAYS TRIGGER note_delete;
+
 CREATE TRIGGER note_delete AFTER DELETE ON retail.open_orders REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.open_orders ENABLE ALWAYS TRIGGER note_delete;
 
 CREATE TRIGGER note_delete AFTER DELETE ON retail.promotions REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.promotions ENABLE ALWAYS TRIGGER note_delete;
+
 CREATE TRIGGER note_delete AFTER DELETE ON retail.sales REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.sales ENABLE ALWAYS TRIGGER note_delete;
 
 CREATE TRIGGER note_delete AFTER DELETE ON retail.stock REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.stock ENABLE ALWAYS TRIGGER note_delete;
+
 CREATE TRIGGER note_delete AFTER DELETE ON retail.stockouts REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.stockouts ENABLE ALWAYS TRIGGER note_delete;
 
 CREATE TRIGGER note_delete AFTER DELETE ON retail.stores REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.stores ENABLE ALWAYS TRIGGER note_delete;
+
 CREATE TRIGGER note_delete AFTER DELETE ON retail.suppliers REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.suppliers ENABLE ALWAYS TRIGGER note_delete;
 
 CREATE TRIGGER note_delete AFTER DELETE ON retail.warehouses REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.warehouses ENABLE ALWAYS TRIGGER note_delete;
+
 CREATE TRIGGER note_insert AFTER INSERT ON retail.assortment REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.assortment ENABLE ALWAYS TRIGGER note_insert;
 
 CREATE TRIGGER note_insert AFTER INSERT ON retail.closures REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.closures ENABLE ALWAYS TRIGGER note_insert;
+
 CREATE TRIGGER note_insert AFTER INSERT ON retail.deliveries REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.deliveries ENABLE ALWAYS TRIGGER note_insert;
 
 CREATE TRIGGER note_insert AFTER INSERT ON retail.demand REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.demand ENABLE ALWAYS TRIGGER note_insert;
+
 CREATE TRIGGER note_insert AFTER INSERT ON retail.events REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.events ENABLE ALWAYS TRIGGER note_insert;
 
 CREATE TRIGGER note_insert AFTER INSERT ON retail.forecasts REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.forecasts ENABLE ALWAYS TRIGGER note_insert;
+
 CREATE TRIGGER note_insert AFTER INSERT ON retail.item_codes REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.item_codes ENABLE ALWAYS TRIGGER note_insert;
 
 CREATE TRIGGER note_insert AFTER INSERT ON retail.items REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.items ENABLE ALWAYS TRIGGER note_insert;
+
 CREATE TRIGGER note_insert AFTER INSERT ON retail.lots REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.lots ENABLE ALWAYS TRIGGER note_insert;
 
 CREATE TRIGGER note_insert AFTER INSERT ON retail.offers REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.offers ENABLE ALWAYS TRIGGER note_insert;
+
 CREATE TRIGGER note_insert AFTER INSERT ON retail.open_orders REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.open_orders ENABLE ALWAYS TRIGGER note_insert;
 
 CREATE TRIGGER note_insert AFTER INSERT ON retail.promotions REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.promotions ENABLE ALWAYS TRIGGER note_insert;
+
 CREATE TRIGGER note_insert AFTER INSERT ON retail.sales REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.sales ENABLE ALWAYS TRIGGER note_insert;
 
 CREATE TRIGGER note_insert AFTER INSERT ON retail.stock REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.stock ENABLE ALWAYS TRIGGER note_insert;
+
 CREATE TRIGGER note_insert AFTER INSERT ON retail.stockouts REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.stockouts ENABLE ALWAYS TRIGGER note_insert;
 
 CREATE TRIGGER note_insert AFTER INSERT ON retail.stores REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.stores ENABLE ALWAYS TRIGGER note_insert;
+
 CREATE TRIGGER note_insert AFTER INSERT ON retail.suppliers REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.suppliers ENABLE ALWAYS TRIGGER note_insert;
 
 CREATE TRIGGER note_insert AFTER INSERT ON retail.warehouses REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.warehouses ENABLE ALWAYS TRIGGER note_insert;
+
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.assortment FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.assortment ENABLE ALWAYS TRIGGER note_truncate;
 
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.closures FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.closures ENABLE ALWAYS TRIGGER note_truncate;
+
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.deliveries FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.deliveries ENABLE ALWAYS TRIGGER note_truncate;
 
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.demand FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.demand ENABLE ALWAYS TRIGGER note_truncate;
+
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.events FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.events ENABLE ALWAYS TRIGGER note_truncate;
 
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.forecasts FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.forecasts ENABLE ALWAYS TRIGGER note_truncate;
+
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.item_codes FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.item_codes ENABLE ALWAYS TRIGGER note_truncate;
 
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.items FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.items ENABLE ALWAYS TRIGGER note_truncate;
+
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.lots FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.lots ENABLE ALWAYS TRIGGER note_truncate;
 
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.offers FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.offers ENABLE ALWAYS TRIGGER note_truncate;
+
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.open_orders FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.open_orders ENABLE ALWAYS TRIGGER note_truncate;
 
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.promotions FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.promotions ENABLE ALWAYS TRIGGER note_truncate;
+
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.sales FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.sales ENABLE ALWAYS TRIGGER note_truncate;
 
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.stock FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.stock ENABLE ALWAYS TRIGGER note_truncate;
+
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.stockouts FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.stockouts ENABLE ALWAYS TRIGGER note_truncate;
 
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.stores FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.stores ENABLE ALWAYS TRIGGER note_truncate;
+
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.suppliers FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.suppliers ENABLE ALWAYS TRIGGER note_truncate;
 
 CREATE TRIGGER note_truncate AFTER TRUNCATE ON retail.warehouses FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.warehouses ENABLE ALWAYS TRIGGER note_truncate;
+
 CREATE TRIGGER note_update AFTER UPDATE ON retail.assortment REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.assortment ENABLE ALWAYS TRIGGER note_update;
 
 CREATE TRIGGER note_update AFTER UPDATE ON retail.closures REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.closures ENABLE ALWAYS TRIGGER note_update;
+
 CREATE TRIGGER note_update AFTER UPDATE ON retail.deliveries REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.deliveries ENABLE ALWAYS TRIGGER note_update;
 
 CREATE TRIGGER note_update AFTER UPDATE ON retail.demand REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.demand ENABLE ALWAYS TRIGGER note_update;
+
 CREATE TRIGGER note_update AFTER UPDATE ON retail.events REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.events ENABLE ALWAYS TRIGGER note_update;
 
 CREATE TRIGGER note_update AFTER UPDATE ON retail.forecasts REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.forecasts ENABLE ALWAYS TRIGGER note_update;
+
 CREATE TRIGGER note_update AFTER UPDATE ON retail.item_codes REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.item_codes ENABLE ALWAYS TRIGGER note_update;
 
 CREATE TRIGGER note_update AFTER UPDATE ON retail.items REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.items ENABLE ALWAYS TRIGGER note_update;
+
 CREATE TRIGGER note_update AFTER UPDATE ON retail.lots REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.lots ENABLE ALWAYS TRIGGER note_update;
 
 CREATE TRIGGER note_update AFTER UPDATE ON retail.offers REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.offers ENABLE ALWAYS TRIGGER note_update;
+
 CREATE TRIGGER note_update AFTER UPDATE ON retail.open_orders REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.open_orders ENABLE ALWAYS TRIGGER note_update;
 
 CREATE TRIGGER note_update AFTER UPDATE ON retail.promotions REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.promotions ENABLE ALWAYS TRIGGER note_update;
+
 CREATE TRIGGER note_update AFTER UPDATE ON retail.sales REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.sales ENABLE ALWAYS TRIGGER note_update;
 
 CREATE TRIGGER note_update AFTER UPDATE ON retail.stock REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.stock ENABLE ALWAYS TRIGGER note_update;
+
 CREATE TRIGGER note_update AFTER UPDATE ON retail.stockouts REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.stockouts ENABLE ALWAYS TRIGGER note_update;
 
 CREATE TRIGGER note_update AFTER UPDATE ON retail.stores REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.stores ENABLE ALWAYS TRIGGER note_update;
+
 CREATE TRIGGER note_update AFTER UPDATE ON retail.suppliers REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
+
+ALTER TABLE retail.suppliers ENABLE ALWAYS TRIGGER note_update;
 
 CREATE TRIGGER note_update AFTER UPDATE ON retail.warehouses REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_change();
 
+ALTER TABLE retail.warehouses ENABLE ALWAYS TRIGGER note_update;
+
 CREATE TRIGGER revise_delete AFTER DELETE ON retail.sales REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_revision();
+
+ALTER TABLE retail.sales ENABLE ALWAYS TRIGGER revise_delete;
 
 CREATE TRIGGER revise_insert AFTER INSERT ON retail.sales REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_revision();
 
+ALTER TABLE retail.sales ENABLE ALWAYS TRIGGER revise_insert;
+
 CREATE TRIGGER revise_truncate AFTER TRUNCATE ON retail.sales FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_revision();
 
+ALTER TABLE retail.sales ENABLE ALWAYS TRIGGER revise_truncate;
+
 CREATE TRIGGER revise_update AFTER UPDATE ON retail.sales REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION crossdock.note_revision();
+
+ALTER TABLE retail.sales ENABLE ALWAYS TRIGGER revise_update;
 
 ALTER TABLE ONLY crossdock.confirmations
     ADD CONSTRAINT confirmations_order_id_fkey FOREIGN KEY (order_id) REFERENCES crossdock.released_orders(order_id) ON DELETE CASCADE;

@@ -25,11 +25,12 @@ from crossdock_core.inputs.settings import Settings
 from crossdock_core.progress import progress
 
 _DEFAULTS = {"connect_timeout": "10", "keepalives_idle": "60", "application_name": "crossdock"}
-_TRANSIENT_STATES = ("08", "40", "53300", "57P")  # connection, rollback, server full, shutdown
+_TRANSIENT_STATES = ("08", "40", "57P")  # connection, rollback, shutdown
 _PASSING = re.compile("terminating connection|conflict with recovery|deadlock detected")
 _LOST_SNAPSHOT = re.compile(
     r'invalid snapshot identifier|snapshot "[-\dA-F]+" does not|could not import the'
 )
+_FULL = re.compile("too many (connections|clients)|remaining connection slots")
 _REFUSALS = re.compile("password|authentication|does not exist|pg_hba|not permitted|denied for")
 
 
@@ -162,6 +163,11 @@ class Database:
         is_lost &= "libpq" in text or isinstance(error, psycopg.OperationalError)
         if is_lost and _REFUSALS.search(reason):
             return CrossdockError(f"{server} refused the login: {reason}. Check {self._setting}.")
+        if state == "53300" or (is_lost and _FULL.search(reason)):
+            return TransientError(
+                f"{server} has no connection left: {reason}. Raise that limit, or lower "
+                "parallel_batches or dask_batches."
+            )
         if state == "55P03":
             return LockedError(f"{server} has a table locked by another job. Try again.")
         if is_lost or state.startswith(_TRANSIENT_STATES) or _LOST_SNAPSHOT.match(reason):

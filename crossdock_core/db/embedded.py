@@ -86,6 +86,13 @@ class EmbeddedPostgres:
             shutil.rmtree(self.sockets, ignore_errors=True)
         return True
 
+    def dump(self, path: Path) -> None:
+        """Write a backup by the wheel's own `pg_dump`, as an older one refuses this server."""
+        command = [str(binaries() / "pg_dump"), "--file", str(path), "--dbname", self.start()]
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        if done.returncode:
+            raise CrossdockError(f"No backup was made: {done.stderr.strip()}")
+
     def _pid_file(self) -> list[str]:
         try:
             return (self.data / "postmaster.pid").read_text().splitlines()

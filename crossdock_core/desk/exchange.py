@@ -7,6 +7,10 @@ Whatever a kill leaves half done, the next exchange finishes.
 
 import os
 import re
+import shutil
+import time
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from hashlib import file_digest
 from itertools import count
@@ -33,7 +37,8 @@ ANSWERS = table(
     quantity=column("number", ""),
     received_on=column("date", ""),
 )
-UNFINISHED = (".tmp", ".part", ".filepart")
+UNFINISHED = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".uploading")
+QUIET_SECONDS = 2  # for which a file must stay the same before it is read
 
 
 @dataclass
@@ -44,21 +49,17 @@ class Exchanged:
     set_aside: dict[str, str] = field(default_factory=dict)  # with the reason
 
 
-def exchange(settings: Settings, folder: Path) -> Exchanged:
+def exchange(settings: Settings, folder: Path, resend: Sequence[str] = ()) -> Exchanged:
     database, result = current_database(settings), Exchanged()
     try:
-        for name in ("in", "out", "done", "failed", "counts", ".ready"):
-            (folder / name).mkdir(parents=True, exist_ok=True)
+        _open(database, folder)
         with database.transaction() as lock:
             lock.run("wait_patiently")
             lock.run("lock_exchange")
-            inbox = folder / "in"
-            files = (f for f in inbox.iterdir() if f.is_file() and f.suffix not in UNFINISHED)
-            for file in sorted(files, key=lambda file: (file.stat().st_mtime, file.name)):
-                if not file.name.startswith((".", "~$")):
-                    _take(database, settings, file, result)
-            result.written = _write_orders(database, folder)
-            draft = folder / ".ready" / "counts"
+            for file in _finished_files(folder / "in"):
+                _take(database, settings, file, result)
+            result.written = _write_orders(database, folder, resend)
+            draft = folder / "counts" / ".counts.tmp"
             count_sheet(lock).with_columns(INERT).write_csv(draft)
             draft.replace(folder / "counts" / "counts.csv")
     except OSError as error:
@@ -69,16 +70,60 @@ def exchange(settings: Settings, folder: Path) -> Exchanged:
     return result
 
 
-def _write_orders(database: Database, folder: Path) -> list[str]:
-    ready = folder / ".ready"
+def _open(database: Database, folder: Path) -> None:
+    """Make the folders, unless they were here before: then this is a share that is not mounted."""
     with database.transaction() as transaction:
-        orders = transaction.frame("orders_to_exchange").partition_by("order_id")
+        is_new = transaction.run(
+            "claim_file", name=ascii(str(folder.absolute())), sha256="folder"
+        ).rowcount
+        if not is_new and not (folder / "out").is_dir():
+            raise CrossdockError(
+                f"{folder} has been used before, but its folder `out` is gone, so nothing was "
+                "written. If it is a share, mount it. To start afresh there, make that folder "
+                "yourself."
+            )
+        for name in ("in", "out", "done", "failed", "counts", ".ready"):
+            (folder / name).mkdir(parents=True, exist_ok=True)
+
+
+def _finished_files(inbox: Path) -> list[Path]:
+    """List the files that nobody is still writing, the oldest first."""
+
+    def states() -> dict[Path, tuple[float, int]]:
+        found = {}
+        for file in inbox.iterdir():
+            if not (file.name.startswith((".", "~$")) or file.name.lower().endswith(UNFINISHED)):
+                with suppress(FileNotFoundError):
+                    if file.is_file():
+                        found[file] = file.stat().st_mtime, file.stat().st_size
+        return found
+
+    before = states()
+    newest = max((written for written, _ in before.values()), default=0)
+    time.sleep(min(max(newest + QUIET_SECONDS - time.time(), 0), QUIET_SECONDS))
+    same = before.items() & states().items()
+    return [file for file, _ in sorted(same, key=lambda each: (each[1][0], each[0]))]
+
+
+def _write_orders(database: Database, folder: Path, resend: Sequence[str]) -> list[str]:
+    ready = folder / ".ready"
+    if ready.stat().st_dev != (folder / "out").stat().st_dev:  # only a rename is a single step
+        (ready := folder / "out" / ".ready").mkdir(exist_ok=True)
+    with database.transaction() as transaction:
+        orders = transaction.frame("orders_to_exchange", resend=list(resend)).partition_by(
+            "order_id"
+        )
+        order_ids = [lines["order_id"][0] for lines in orders]
+        for order_id in sorted({*resend} - {*order_ids}):
+            raise CrossdockError(
+                f"{order_id} cannot be sent again: only a released order that the ERP has not "
+                "answered can. `crossdock show --orders` gives each one's status."
+            )
         for lines in orders:
             with (ready / f"{lines['order_id'][0]}.csv").open("wb") as file:
                 file.write(lines.with_columns(INERT).write_csv().encode())
                 file.flush()
                 os.fsync(file.fileno())
-        order_ids = [lines["order_id"][0] for lines in orders]
         transaction.run("record_exchanged_orders", order_ids=order_ids)
         files = {file.stem: file for file in sorted(ready.glob("*.csv"))}
         recorded = set(transaction.run("exchanged_orders", order_ids=list(files)).scalars())
@@ -113,7 +158,7 @@ def _take(database: Database, settings: Settings, file: Path, result: Exchanged)
     except BadCountError as error:
         return _set_aside(file, str(error), result)
     (result.applied if is_new else result.repeated).append(file.name)
-    file.replace(_free_name(file, "done"))
+    shutil.move(file, _free_name(file, "done"))
     return None
 
 
@@ -144,7 +189,7 @@ def _answer(transaction: Transaction, row: dict[str, Any], in_receipts_file: boo
 def _set_aside(file: Path, reason: str, result: Exchanged) -> None:
     target = _free_name(file, "failed")
     target.with_name(target.name + ".reason.txt").write_text(reason + "\n", "utf-8", "replace")
-    file.replace(target)
+    shutil.move(file, target)
     result.set_aside[file.name] = reason
 
 

@@ -156,6 +156,7 @@ class Settings(Rules, FileOptions):
     notification_block: str | None = None
     report_path: Path | None = None
     dask_address: str | None = None
+    dask_batches: Annotated[int, Field(ge=1)] | None = None
     parallel_batches: Annotated[int, Field(ge=1)] = 2
     batch_pairs: Annotated[int, Field(ge=1)] = 400_000
     inputs: dict[str, Mapping] = {}

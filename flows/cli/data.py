@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from crossdock_core.inputs.settings import Settings
 
 WORKBOOK = Path("crossdock-inputs.xlsx")
-db = Typer(help="Reach or stop the embedded database.", no_args_is_help=True)
+db = Typer(help="Reach, back up or stop the embedded database.", no_args_is_help=True)
 
 
 def init(json: Json = False) -> None:
@@ -243,6 +243,24 @@ def url(json: Json = False) -> None:
     if json:
         exit_with_json({"url": address})
     print(address)
+
+
+@db.command()
+def dump(
+    file: Annotated[Path, Argument(help="The SQL file to write.")], json: Json = False
+) -> None:
+    """Back the embedded database up."""
+    from crossdock_core.db.embedded import EmbeddedPostgres
+    from crossdock_core.report.export import replacing
+
+    settings = settings_with()
+    if settings.database_url:
+        raise CrossdockError("CROSSDOCK_DATABASE_URL is set. Use that server's own pg_dump.")
+    with working(), replacing(file) as draft:
+        EmbeddedPostgres(settings.home).dump(draft)
+    if json:
+        exit_with_json({"file": str(file)})
+    print(f"Wrote {file}")
 
 
 @db.command()

@@ -223,13 +223,16 @@ def review(
 
 def exchange(
     folder: Annotated[Path, Argument(help="It gets the folders in, out, done and failed.")],
+    resend: Annotated[
+        list[str] | None, Option(metavar="ORDER_ID", help="Write a lost file again. Repeatable.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Write released orders to FOLDER/out, and apply the ERP's answers from FOLDER/in."""
     from crossdock_core.desk.exchange import exchange as run_exchange
 
     with working():
-        result = run_exchange(settings_with(), folder)
+        result = run_exchange(settings_with(), folder, resend or ())
     status = HELD if result.set_aside else 0
     if json:
         exit_with_json(vars(result), status)

@@ -146,7 +146,7 @@ from crossdock.valued_orders where status = 'planned' and group_id = any(:group_
 select pg_advisory_xact_lock(1129466699, 3);
 
 -- name: orders_to_exchange
--- The lines of released orders that have not been written to a file.
+-- The lines of released orders that have not been written to a file, or are to be again.
 select order_id, kind, shipment_id, warehouse_id, supplier_id, store_id, order_date, due_date,
     item_id, quantity::text, packs, unit_cost::text, value::text
 from (
@@ -164,20 +164,24 @@ from (
     where l.order_id = o.order_id
     offset 0
 ) l
-where not exists (select from crossdock.exchanged_orders x where x.order_id = o.order_id)
+where (
+        order_id = any(cast(:resend as text[]))
+        or not exists (select from crossdock.exchanged_orders x where x.order_id = o.order_id)
+    )
     and not exists (select from erp.receipts r where r.order_id = o.order_id)
 order by order_id, item_id;
 
 -- name: record_exchanged_orders
--- From now on these orders' files exist, and are never written again.
-insert into crossdock.exchanged_orders (order_id) select unnest(cast(:order_ids as text[]));
+-- From now on these orders' files exist, and are written again only on request.
+insert into crossdock.exchanged_orders (order_id) select unnest(cast(:order_ids as text[]))
+on conflict do nothing;
 
 -- name: exchanged_orders
 -- Those of some orders whose files exist.
 select order_id from crossdock.exchanged_orders where order_id = any(:order_ids);
 
 -- name: claim_file
--- Affects no row if this very file has been applied before.
+-- Affects no row if this very file has been applied before, or this folder has been used.
 insert into crossdock.exchanged_files (name, sha256) values (:name, :sha256) on conflict do nothing;
 
 -- name: acknowledge
@@ -199,3 +203,14 @@ select * from crossdock.count_sheet order by store_id collate "C", value desc, i
 -- name: count
 -- What somebody found on a shelf.
 select erp.count(:store_id, :item_id, :counted, :counted_on);
+
+-- name: free_connections
+-- How many more this login can open, by the limits of the server, the database and the role.
+select least(
+    current_setting('max_connections')::int - current_setting('superuser_reserved_connections')::int
+        - count(*),
+    (select nullif(datconnlimit, -1) from pg_database where datname = current_database())
+        - count(*) filter (where datname = current_database()),
+    (select nullif(rolconnlimit, -1) from pg_roles where rolname = session_user)
+        - count(*) filter (where usename = session_user)
+) from pg_stat_activity where datname is not null and usename is not null;

@@ -17,6 +17,7 @@ from crossdock_core.inputs.files.periods import labelled
 from crossdock_core.inputs.files.sheet import EXACT, Sheet, is_plain
 
 SAMPLE_ROWS, SAMPLE_DATES, MOST_FACTORS = 30_000, 300, 14
+BLANKS = ("", "-", "--", "NULL", "#N/A")
 MOSTLY = 0.9
 _KEY_WORDS = frozenset(("item", "store", "date", "quantity", "price", "stock", "cost"))
 
@@ -153,7 +154,7 @@ def columns_of(sheet: Sheet) -> list[Column]:
     columns = []
     for at, title in enumerate(sheet.header):
         if title.strip() and sheet.header.count(title) == 1 and is_plain(sample[str(at)]):
-            cells = as_text(sample[str(at)]).str.strip_chars().replace("", None)
+            cells = as_text(sample[str(at)]).str.strip_chars().replace(list(BLANKS), None)
             distinct = sheet.cells[str(at)].drop_nulls().n_unique()
             if cells.count():
                 columns.append(Column(title.strip(), cells, distinct, sheet.is_plain_csv))

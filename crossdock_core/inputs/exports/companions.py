@@ -8,7 +8,7 @@ import polars as pl
 
 from crossdock_core.inputs.exports.columns import Column, follows, loosely, overlap
 from crossdock_core.inputs.exports.sales import Sales
-from crossdock_core.inputs.exports.traps import Reading, statuses
+from crossdock_core.inputs.exports.traps import Reading, gaps, statuses
 from crossdock_core.inputs.exports.words import meanings
 from crossdock_core.inputs.files.sheet import Sheet
 from crossdock_core.inputs.files.typed import EXPORT_DAY
@@ -133,6 +133,7 @@ class Companion:
             for name, column in {"item_id": item, **facts}.items():
                 reading.take(name, column)
             self._spell(reading, item, sold)
+            gaps(reading, self.sheet, [item])
             yield "items", reading
 
     def _purchases(self, others: list[Column], figures: list[Column]) -> Reading | None:
@@ -165,9 +166,8 @@ class Companion:
         if received and not quantity.says("open"):
             reading.columns["quantity"] += f" - {received.title}"
             reading.cautions.append(f"What is still to come is {reading.columns['quantity']}.")
-        if number := next(
-            (c for c in others if c.says("document") and not c.dates and c not in figures), None
-        ):
+        numbers = (c for c in others if c.says("document") and not c.dates and c not in figures)
+        if number := max(numbers, key=lambda c: c.distinct, default=None):
             reading.take("reference", number)
         for c in (c for c in others if c.says("status")):
             if closed := [v for v in c.text.drop_nulls().unique().sort() if v.lower() in _CLOSED]:
@@ -220,8 +220,8 @@ class Companion:
     def _placed(self, reading: Reading, item: Column, place: Column | None, only: str) -> Reading:
         reading.take("item_id", item)
         self._spell(reading, item, self.sales.rows["item_id"])
-        if item.filled < 1:
-            reading.leave_out(item.title, [""])
+        needed = (item.title, reading.columns.get("on_hand"))
+        gaps(reading, self.sheet, [c for c in self.columns if c.title in needed])
         is_one_shop = "store_id" in self.sales.mapping.constants and place and place.distinct == 1
         if place and not is_one_shop:
             reading.take("location_id", place)

@@ -17,7 +17,7 @@ from crossdock_core.inputs.exports.words import meanings
 from crossdock_core.inputs.files.formats import is_data, sheets_of, unpacked
 from crossdock_core.inputs.files.header import Layout
 from crossdock_core.inputs.files.join import DATED, updated
-from crossdock_core.inputs.files.periods import date_columns
+from crossdock_core.inputs.files.periods import date_columns, stacked_dates
 from crossdock_core.inputs.files.read import refusing
 from crossdock_core.inputs.files.sheet import LINE, Log, Sheet, UnreadableError, simplified
 from crossdock_core.inputs.files.tidy import without_blank_rows
@@ -42,17 +42,18 @@ class _Source:
         return f"{self.path.stem} {self.sheet_name or ''}"
 
     @property
-    def as_sales(self) -> tuple[bool, int, int]:
-        """Sales have many dates, and no name that says otherwise."""
-        days = max(
-            [len(date_columns(self.sheet.header, None)), *(len(c.dates) for c in self.columns)]
+    def as_sales(self) -> tuple[bool, float, int]:
+        """Sales have many dates, and no name or column that says otherwise."""
+        across = len(date_columns(self.sheet.header, None)) + 2 * len(
+            stacked_dates(self.sheet.header)
         )
         words = meanings(self.name)
-        return (
-            days > 1,
-            ("sold" in words) - bool(words & {"stock", "price", "cost", "open"}),
-            self.sheet.cells.height,
+        evidence = ("sold" in words) - bool(words & {"stock", "price", "cost", "open"})
+        is_a_list = "item" in words or any(
+            c.says("stock") and c.says("quantity") for c in self.columns
         )
+        days = max([across, *(len(c.dates) for c in self.columns)])
+        return days > 1, evidence - is_a_list / 2, self.sheet.cells.height
 
 
 @dataclass
@@ -119,7 +120,7 @@ def recognise(
         warehouse += "1"
     export = Export(sales, _items(whole, sales, settings), stores, warehouse, skipped=skipped)
     sales.reading.lines += _summary(sales.rows)
-    sales.reading.cautions += (note.removeprefix(f"{main.log.origin}: ") for note in main.log.notes)
+    sales.reading.cautions += _notes(main.log)
     export.add(SALES.name, parts, sales.mapping, sales.reading)
     for source in sorted(others, key=lambda source: source.path.stat().st_mtime, reverse=True):
         _add_companion(export, source, settings)
@@ -147,6 +148,12 @@ def _sources(paths: Sequence[Path], settings: Settings, skipped: list[str]) -> I
                 sheet = without_blank_rows(read(AnyLayout(SALES, Mapping())))
                 its_log = Log(its_log.origin, its_log.unit, own.problems[:], own.notes[:])
                 yield _Source(path, name if len(sheets) > 1 else None, sheet, its_log)
+
+
+def _notes(log: Log) -> list[str]:
+    """Give the reader's notes, but for the one that a caution has explained."""
+    notes = (note.removeprefix(f"{log.origin}: ") for note in log.notes)
+    return [note for note in notes if not note.startswith("`unless`")][:8]
 
 
 def _summary(rows: pl.DataFrame) -> list[str]:
@@ -233,7 +240,7 @@ def _add_companion(export: Export, source: _Source, settings: Settings) -> None:
             reading.cautions.append("At each load, its values replace those of items.csv.")
         else:
             _name_the_places(export, rows.drop(LINE), reading)
-        reading.cautions += (note.removeprefix(f"{log.origin}: ") for note in log.notes)
+        reading.cautions += _notes(log)
         export.add(table, [source], mapping, reading)
         is_used = True
     if not (is_used or problems):

@@ -122,6 +122,7 @@ class Roles:
             is_skewed = counts.max() > 1.5 * np.median(counts) and sizes.mean() >= np.median(sizes)
             scores[c] = (
                 4 * c.says("quantity")
+                + 1.5 * (c.title.isalpha() and c.says("quantity"))
                 + 1.5 * c.says("sold")
                 + c.says("document") * c.says("quantity")
                 + 2 * any(c is factor for factor, _, _ in self.products)
@@ -130,7 +131,10 @@ class Roles:
                 + is_skewed
                 - 2 * (is_fixed and not c.says("quantity"))
                 - 5 * (c.is_money or c.says("price", "cost", "id"))
-                - 3 * c.says("extra", "stock", "pack", "later", "received", "year", "month", "week")
+                - 3
+                * c.says(
+                    "extra", "open", "stock", "pack", "later", "received", "year", "month", "week"
+                )
                 - (0.5 if c.says("quantity") else 3)
                 * c.says("money", "item", "store", "other", "family", "supplier")
                 - 3 * (not c.says("quantity") and (c.is_code or self._goes_with_the_date(c)))

@@ -83,10 +83,12 @@ def read_sales(
         traps.signs(reading, found["quantity"], others)
     if "item_id" in found:
         traps.variations(reading, found["item_id"], others)
-    _gaps(reading, sheet, found)
+    traps.gaps(reading, sheet, [*found.values()])
     dated = [found["sale_date"]] if "sale_date" in found else []
     reading.keys = {"sales_period": settings.sales_period} | reading.keys
     reading.keys |= file_options(columns, dated, settings)
+    if dated and "date_order" not in reading.keys:
+        _by_their_spacing(reading, dated[0])
     if (
         is_in_utc := any(c.values.str.contains(IN_UTC).any() for c in dated)
         and "timezone" not in settings.model_fields_set
@@ -188,9 +190,8 @@ def _find_roles(
         settle("item_id", roles.item([*taken, store]))
         stores = roles.store(taken, found.get("item_id"))
     item = found.get("item_id")
-    is_open = stores.rivals and (
-        not item or not item.says("item") or stores.rivals[0].says("store")
-    )
+    is_named = item and item.says("item", "name")
+    is_open = any(c.says("store") or not (is_named or meanings(c.title)) for c in stores.rivals)
     if asked.get("store_id", "").lower() != "none" and (
         "store_id" in asked or stores.column or is_open
     ):
@@ -290,10 +291,16 @@ def _has_items_across(roles: Roles) -> bool:
     return is_one_each and len(unknown) > max(len(figures) / 2, 1) and not words
 
 
-def _gaps(reading: Reading, sheet: Sheet, found: dict[str, Column]) -> None:
-    """Leave out rows with no item or no store, such as tips and postage."""
-    for column in (found[name] for name in ("item_id", "store_id", "sale_date") if name in found):
-        empty = sheet.text(sheet.position(column.title)).null_count()
-        if empty and column.title not in reading.keys.get("fill_down", ()):
-            reading.leave_out(column.title, [""])
-            reading.cautions.append(f"Rows with no {column.title} are left out: {empty:,}.")
+def _by_their_spacing(reading: Reading, dates: Column) -> None:
+    """Settle the order if one reading has days in a row, and the other the 11th of each month."""
+    days = {
+        order: set(filter(None, dates.date_readings.get(order, ()))) for order in ("dmy", "mdy")
+    }
+    for order, other in (("dmy", "mdy"), ("mdy", "dmy")):
+        of_month = {day.day for day in days[other]}
+        if len(days[order]) > 2 and len(of_month) == 1 and of_month != {1}:
+            reading.keys["date_order"] = order
+            reading.cautions.append(
+                f"Dates are read as {order}, or each would be in another month: --date-order "
+                "decides."
+            )

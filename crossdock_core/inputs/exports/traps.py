@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from crossdock_core.inputs.exports.columns import MOSTLY, Column, follows
+from crossdock_core.inputs.exports.columns import BLANKS, MOSTLY, Column, follows
 from crossdock_core.inputs.exports.words import plain
 from crossdock_core.inputs.files.sheet import Sheet
 from crossdock_core.inputs.settings import Mapping
@@ -127,6 +127,16 @@ def variations(reading: Reading, item: Column, others: list[Column]) -> None:
                 "quantities are added up. To part them, write "
                 f'item_id = "{item.title} + {column.title}".'
             )
+
+
+def gaps(reading: Reading, sheet: Sheet, needed: list[Column]) -> None:
+    """Leave out rows that lack what is needed, as tips, postage and fees do."""
+    for column in needed:
+        text = sheet.text(sheet.position(column.title)).fill_null("")
+        blanks = text.filter(text.is_in(BLANKS))
+        if len(blanks) and column.title not in reading.keys.get("fill_down", ()):
+            reading.leave_out(column.title, blanks.unique().sort().to_list())
+            reading.cautions.append(f"Rows with no {column.title} are left out: {len(blanks):,}.")
 
 
 def spellings(reading: Reading, ids: pl.Series, noun: str) -> None:

@@ -25,7 +25,8 @@ _STEMS = {
         "week* month* period* дата *日期* *日付* *年月日* *时间* *일자* *날짜*"
     ),
     "quantity": (
-        "qty* qnt* quant* units pieces pcs bottles *menge* anzahl stuck stk qte* qtd* qta cant* "
+        "qty* qnt* quant* units pieces pcs bottles *menge* anzahl stuck stk cnt qte* qtd* qta "
+        "cant* "
         "unidades aantal antal* ilosc adet* miktar* mnozstvi pocet maara jumlah luong absatz "
         "количеств* кол *数量* *销量* *個数* *수량*"
     ),
@@ -46,7 +47,8 @@ _STEMS = {
         "*金額* *금액* turnover"
     ),
     "extra": (
-        "tax* vat discount* profit margin* fee* tip* shipping freight refund* return* cancel* "
+        "tax* vat gst dto discount* profit margin* fee* tip* shipping freight refund* return* "
+        "cancel* "
         "percent* mwst rabatt* iva tva descuento* desconto* remise* weight liters litres "
         "gallons rating age reorder* min* max* safety reserved *折扣*"
     ),
@@ -74,6 +76,7 @@ _STEMS = {
     ),
     "other": (
         "customer* client* kund* cust buyer* member* user* employee* staff cashier* seller* "
+        "vende*r "
         "salesperson payment* currency gender email phone address zip postal channel brand* "
         "manufactur* note* comment* segment promo* клиент* "
         "*客户*"
@@ -90,7 +93,7 @@ _STEMS = {
     ),
     "stock": (
         "stock* *inventor* inventar* hand onhand soh *bestand* balance closing available "
-        "existenc* estoque giacenz* voorraad stan stok* остат* *库存* *在庫* *재고*"
+        "existenc* estoque giacenz* voorraad stan stok* остат* наличи* *库存* *在庫* *재고*"
     ),
     "open": ("open outstanding remaining pending offen* backorder* reliquat pendiente*"),
     "received": ("received delivered geliefert* recu* recibid*"),

@@ -11,7 +11,7 @@ from crossdock_core.inputs.files.sheet import EXACT, Log
 from crossdock_core.inputs.schema import DTYPES, Kind
 from crossdock_core.inputs.settings import FileOptions
 
-_NOTHING = ("", "-", "–", "—", "na", "n/a", "null", "none", "\\n")
+NOTHING = ("", "-", "--", "–", "—", "na", "n/a", "null", "none", "\\n")
 _MAY_NEED_TIDYING = r"^$|^[ \x01#=N\\]| $|[^ -~]|[Ee]\+|00:00:00$"
 CURRENCY = r"(?i)(US|CA|AU|NZ|R)?\p{Sc}|\b(USD|EUR|GBP|CHF|CAD|AUD|SEK|NOK|DKK|PLN|JPY|kr\.?|zł)"
 _SPACES = r"[\s'’]"
@@ -67,7 +67,7 @@ class Cells:
         distinct = text.drop_nulls().unique(maintain_order=True)
         tidy = distinct.str.normalize("NFKC").str.strip_chars()
         distinct, tidy = (
-            s.filter(~tidy.str.to_lowercase().is_in(_NOTHING)) for s in (distinct, tidy)
+            s.filter(~tidy.str.to_lowercase().is_in(NOTHING)) for s in (distinct, tidy)
         )
         reader = {"date": self._dates, "boolean": self._flags}.get(kind, self._numbers)
         meanings = reader(distinct, tidy) if len(distinct) else pl.Series(dtype=DTYPES[kind])
