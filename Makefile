@@ -28,13 +28,13 @@ faults: .venv/installed-dev
 	FAULTS=1000 FLOW_FAULTS=10 $(BIN)/pytest --quiet --capture no tests/*/test_faults.py
 
 # Tryton is no dependency of ours, so it gets an environment of its own.
-$(TRYTON)/company.sqlite: tests/tryton/requirements.txt
+$(TRYTON)/company.sqlite: tests/tryton/requirements.txt tests/tryton/company/work.py
 	$(PYTHON) -m venv $(TRYTON)
 	$(TRYTON)/bin/pip install --quiet --quiet --requirement $<
 	cd $(TRYTON) && : > new.sqlite && echo unused-in-tests > password && \
 		TRYTONPASSFILE=password TRYTOND_DATABASE__PATH="$$PWD" bin/trytond-admin --database new \
 		--email admin@example.com --update purchase --activate-dependencies
-	$(TRYTON)/bin/python tests/tryton/company.py $(TRYTON)/new.sqlite
+	$(TRYTON)/bin/python tests/tryton/company $(TRYTON)/new.sqlite
 	mv $(TRYTON)/new.sqlite $@
 
 lint: .venv/installed-dev

@@ -102,7 +102,8 @@ def _submit(
     runner: TaskRunner[Any], each: Task, do: Callable[[StageRunner], Reply]
 ) -> PrefectFuture[Reply]:
     # A function hides its contents, as Prefect and Dask both take collections apart.
-    return runner.submit(plan_batch, {"number": each.number, "work": do})
+    future: PrefectFuture[Reply] = runner.submit(plan_batch, {"number": each.number, "work": do})
+    return future
 
 
 @task(

@@ -147,13 +147,13 @@ class Column:
 
 
 def columns_of(sheet: Sheet) -> list[Column]:
-    """Describe the columns that have a header of their own, and anything in them."""
+    """Describe the columns that have a header, and anything in them."""
     # Blocks of rows from all over, so that lines of one receipt stay together.
     step = sheet.cells.height // SAMPLE_ROWS + 1
     sample = sheet.cells.filter(pl.int_range(pl.len()) // 20 % step == 0)
     columns = []
     for at, title in enumerate(sheet.header):
-        if title.strip() and sheet.header.count(title) == 1 and is_plain(sample[str(at)]):
+        if title.strip() and is_plain(sample[str(at)]):
             cells = as_text(sample[str(at)]).str.strip_chars().replace(list(BLANKS), None)
             distinct = sheet.cells[str(at)].drop_nulls().n_unique()
             if cells.count():

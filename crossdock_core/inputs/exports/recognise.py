@@ -19,6 +19,7 @@ from crossdock_core.inputs.files.header import Layout
 from crossdock_core.inputs.files.join import DATED, updated
 from crossdock_core.inputs.files.periods import date_columns, stacked_dates
 from crossdock_core.inputs.files.read import refusing
+from crossdock_core.inputs.files.shape import numbered
 from crossdock_core.inputs.files.sheet import LINE, Log, Sheet, UnreadableError, simplified
 from crossdock_core.inputs.files.tidy import without_blank_rows
 from crossdock_core.inputs.files.typed import typed
@@ -145,7 +146,7 @@ def _sources(paths: Sequence[Path], settings: Settings, skipped: list[str]) -> I
                 raise UnreadableError(f"holds {len(members)} files. Unpack it.")
             sheets = sheets_of(next(iter(members.values())), settings, own := Log(str(path)))
             for name, (read, its_log) in sheets.items():
-                sheet = without_blank_rows(read(AnyLayout(SALES, Mapping())))
+                sheet = numbered(without_blank_rows(read(AnyLayout(SALES, Mapping()))))
                 its_log = Log(its_log.origin, its_log.unit, own.problems[:], own.notes[:])
                 yield _Source(path, name if len(sheets) > 1 else None, sheet, its_log)
 

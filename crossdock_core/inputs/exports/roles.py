@@ -139,6 +139,7 @@ class Roles:
                 * c.says("money", "item", "store", "other", "family", "supplier")
                 - 3 * (not c.says("quantity") and (c.is_code or self._goes_with_the_date(c)))
                 - 2 * any(c is total for _, _, total in self.products)
+                - 2 * (not c.is_whole and not c.says("quantity"))
                 - 3 * (1 - c.filled)
                 - 3 * (not sizes.any())
             )

@@ -12,11 +12,13 @@ from crossdock_core.inputs.exports.words import plain
 from crossdock_core.inputs.files.sheet import Sheet
 from crossdock_core.inputs.settings import Mapping
 
-_UNDONE = re.compile(
-    r"\W*(cancel+(ed|ad[oa]|ation)|void(ed)?|draft|quot(e|ation)( sent)?|failed|rejected|declined|"
-    r"deleted|refund(ed)?|return(ed)?|storn\w+|entwurf|annul+\w+|anulad[oa]|brouillon|borrador|"
-    r"rascunho|devol\w+|geannuleerd|iptal\w*|отмен\w+|возврат|.*取消.*|退货|wc-(cancelled|failed|refunded))\W*"
+# Words for a sale that never happened, and for one that was undone later.
+_VOID = re.compile(
+    r"\b(cancel+(ed|ad[oa]|ation)|void(ed)?|draft|quot(e|ation)|failed|rejected|declined|deleted|"
+    r"storn\w+|entwurf|annul+\w+|anulad[oa]|brouillon|borrador|rascunho|geannuleerd|iptal\w*|"
+    r"dibatalkan|huy|отмен\w+)\b|取消|취소|キャンセル"
 )
+_RETURN = re.compile(r"\W*(wc-)?(refund(ed)?|return(ed)?|devol\w+|возврат|退货)\W*")
 _YES = ("true", "yes", "y", "1")
 MOST_STATES, WILD = 15, 1000
 
@@ -54,13 +56,22 @@ def statuses(
     counts_as: str = "sold",
 ) -> None:
     """Leave out drafts and what was cancelled. Returns that are below zero net off, and stay."""
-    for column in (c for c in others if c.distinct <= MOST_STATES):
+    for column in (c for c in others if c.distinct <= MOST_STATES * (1 + 2 * c.says("status"))):
         values = sheet.text(sheet.position(column.title)).drop_nulls().unique().sort().to_list()
-        undone = [value for value in values if _UNDONE.fullmatch(plain(value))]
-        if _UNDONE.fullmatch(re.sub(r"^is\W?_?", "", plain(column.title))) and column.distinct <= 2:
+        units = quantity.numbers if quantity else None
+        undone = [
+            value
+            for value in values
+            if (_VOID.search(plain(value)) and (column.says("status") or len(value) < 20))
+            or (
+                _RETURN.fullmatch(plain(value))
+                and (units is None or not (units.filter(column.text == value) < 0).any())
+            )
+        ]
+        if _VOID.search(plain(re.sub(r"^[Ii]s|_", " ", column.title))) and column.distinct <= 2:
             undone = [value for value in values if value.lower() in _YES]
-        if quantity and (units := quantity.numbers) is not None:
-            undone = [v for v in undone if not (units.filter(column.text == v) < 0).any()]
+        if column.says("item", "name", "family", "other"):
+            undone *= column.says("status")  # as in Draft beer
         if undone and (len(undone) < len(values) or column.filled < 1):
             first = sheet.text(0)
             is_same_order = (first == first.shift()).filter(

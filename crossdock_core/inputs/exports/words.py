@@ -9,13 +9,14 @@ _STEMS = {
     "item": (
         "item* sku* *artikel* articl* articul* articol* artigo* artikl* artykul* product* "
         "produ*t* produto* produit* prodott* produk* prod material* part goods stockcode "
-        "lineitem towar* urun* vare* vara tuote* zbozi barang drug* medic* upc ean gtin plu "
+        "lineitem towar* urun* vare* vara tuote* zbozi barang pham mon drug* medic* upc ean gtin "
+        "plu "
         "barcode asin matnr товар* номенклатур* артикул* продукт* *商品* *产品* *货品* *品名* "
         "*单品* *상품* *품목*"
     ),
     "store": (
         "store* shop* branch* location* site outlet* filia* magasin* boutique* tienda* "
-        "sucursal* loja* negozio sklep* magaza* sube butik* winkel* vestiging* toko cabang "
+        "sucursal* loja* negozio sklep* magaza* sube butik* winkel* vestiging* toko cabang cua "
         "prodejn* plant werk standort* warehouse* almacen* restaurant* machine kiosk* магазин* "
         "филиал* склад* "
         "*门店* *店舗* *店铺* *매장*"
@@ -47,7 +48,8 @@ _STEMS = {
         "*金額* *금액* turnover"
     ),
     "extra": (
-        "tax* vat gst dto discount* profit margin* fee* tip* shipping freight refund* return* "
+        "tax* tarifa* imposto* phi vat gst dto discount* profit margin* fee* tip* shipping "
+        "freight refund* return* "
         "cancel* "
         "percent* mwst rabatt* iva tva descuento* desconto* remise* weight liters litres "
         "gallons rating age reorder* min* max* safety reserved *折扣*"
@@ -57,7 +59,7 @@ _STEMS = {
         "ean gtin plu barcode asin stockcode matnr код артикул* *编码* *编号* *コード* *코드*"
     ),
     "name": (
-        "*name nom nombre nome naam nazwa nama adi desc* *bezeichnung* design* libelle title "
+        "*name nom nombre nome naam nazwa nama ten adi desc* *bezeichnung* design* libelle title "
         "particulars detail наименован* назван* *名称* *名*"
     ),
     "family": (
@@ -82,9 +84,9 @@ _STEMS = {
         "*客户*"
     ),
     "area": "country city state region* county territory place",
-    "status": ("*status* state statut* estado* situacao stato durum* статус* *状态*"),
+    "status": ("*status* state statut* estado* situacao stato thai durum* статус* *状态*"),
     "variation": (
-        "variant* variation* option* point size colo*r groesse grosse farbe taille talla tamanho"
+        "variant* variation* point size colo*r groesse grosse farbe taille talla tamanho"
     ),
     "unit": ("uom unit units einheit* unite unidad* unidade me"),
     "later": (

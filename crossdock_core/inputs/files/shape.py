@@ -12,6 +12,16 @@ from crossdock_core.inputs.files.sheet import EXACT, LINE, Log, Sheet, is_total_
 from crossdock_core.inputs.settings import FileOptions
 
 
+def numbered(sheet: Sheet) -> Sheet:
+    """Tell columns of one header apart, as "Units #1" and "Units #2"."""
+    header = sheet.header
+    titles = [
+        f"{title} #{header[: at + 1].count(title)}" if title and header.count(title) > 1 else title
+        for at, title in enumerate(header)
+    ]
+    return replace(sheet, header=titles)
+
+
 def filled_down(sheet: Sheet, titles: list[str]) -> Sheet:
     """Let a label hold for the rows below it, but for those that are a total."""
     if not titles:

@@ -28,6 +28,9 @@ def typed(sheet: Sheet, layout: Layout, settings: Settings, log: Log) -> pl.Data
     table, options = layout.table, layout.options(settings)
     period, first_day = options.sales_period if table is SALES else None, _FIRST_DAY.get(table)
     mapping = layout.mapping
+    named = (*mapping.columns.values(), *mapping.where, *mapping.unless, *mapping.fill_down)
+    if any(re.search(r" #\d", title) for title in named):
+        sheet = shape.numbered(sheet)
     sheet = only_wanted(
         shape.filled_down(without_blank_rows(sheet), mapping.fill_down), layout, log
     )

@@ -1,31 +1,15 @@
-"""A company that works in a real Tryton. It runs in Tryton's own environment.
+"""A company that works in a real Tryton: its set-up, and a day of its buyer and its warehouse."""
 
-python company.py NEW.sqlite                   sets up the company
-python company.py COPY.sqlite CROSSDOCK_URL    takes lines of "FUNCTION DATE"
-"""
-
-import json
 import os
 import random
-import signal
-import sys
-import time
-import traceback
 from collections import Counter
-from datetime import date, timedelta
+from datetime import timedelta
 from decimal import Decimal
-from pathlib import Path
 
-DATABASE = Path(sys.argv[1]).resolve()
-os.environ |= {"TRYTOND_DATABASE__PATH": str(DATABASE.parent), "TRYTOND_DATABASE__URI": "sqlite://"}
-sys.path.insert(0, str(Path(__file__).parents[2] / "deployments"))
+from proteus import Model, Wizard, config
+from trytond.transaction import Transaction
 
-import tryton_connector as connector  # noqa: E402
-from proteus import Model, Wizard, config  # noqa: E402
-from tryton_connector import one, site  # noqa: E402
-from trytond.backend import Database  # noqa: E402
-from trytond.transaction import Transaction  # noqa: E402
-
+PASSWORD = "s3cret/@word"
 ITEMS, STORES, DAILY, OPENING = "ABC", ("S", "T"), 10, 30
 rng, done = random.Random(int(os.environ.get("SEED", "0"))), Counter()
 
@@ -40,10 +24,14 @@ def find(model, *domain):
     return Model.get(model).find(list(domain), order=[("id", "ASC")])
 
 
-def start():
-    settings = config.set_trytond(f"sqlite:///{DATABASE.stem}")
-    settings.skip_warning = True
-    return settings
+def one(model, field, value):
+    [record] = find(model, (field, "=", value))
+    return record
+
+
+def site(code):
+    [record] = find("stock.location", ("code", "=", code), ("type", "=", "warehouse"))
+    return record
 
 
 def set_up(settings):
@@ -80,10 +68,29 @@ def set_up(settings):
         warehouse_to=site("T"),
         lead_time=timedelta(1),
     )
+    company = one("company.company", "party.name", "Chain")
+    login = Model.get("res.user")(name="Crossdock", login="crossdock", password=PASSWORD)
+    login.groups.extend(find("res.group", ("name", "in", ["Purchase", "Stock"])))
+    login.companies.append(company)
+    login.company = company
+    login.save()
 
 
 def stock(today):
-    return {f"{place} {item}": units for place, item, units, _ in connector.counts(today)}
+    """At the start of the day, counted from the moves."""
+    places = {site(code).storage_location.id: code for code in ("W", *STORES)}
+    units = {f"{place} {item}": 0 for place in places.values() for item in ITEMS}
+    for each in find("stock.move", ("state", "=", "done"), ("effective_date", "<", today)):
+        for location, sign in ((each.to_location, 1), (each.from_location, -1)):
+            if location.id in places:
+                units[f"{places[location.id]} {each.product.code}"] += sign * each.quantity
+    return units
+
+
+def look(today):
+    models = ("purchase.purchase", "stock.shipment.internal")
+    references = [record.reference for model in models for record in find(model)]
+    return {"stock": stock(today), "references": list(filter(None, references)), "done": done}
 
 
 def move(item, quantity, origin, destination, today):
@@ -92,7 +99,9 @@ def move(item, quantity, origin, destination, today):
     record.from_location, record.to_location, record.effective_date = origin, destination, today
     record.unit_price, record.currency = Decimal(1), record.company.currency
     record.save()
-    with Transaction().start(DATABASE.stem, 0):  # no button sells without a shipment
+    with Transaction().start(
+        config.get_config().database_name, 0
+    ):  # no button sells without a shipment
         moves = config.get_config().pool.get("stock.move")
         moves.do([moves(record.id)])
 
@@ -191,45 +200,9 @@ def work(today):
     return {"own_order_came": is_own}
 
 
-def connect(today):
-    """Killed once or twice after a random time, and then left to finish."""
-    for is_doomed in [True] * rng.randint(1, 2) + [False]:
-        Database(DATABASE.stem).close()
-        began, patience = time.monotonic(), rng.uniform(1e-3, done["seconds"] or 0.5)
-        if not (child := os.fork()):
-            try:
-                signal.setitimer(signal.ITIMER_REAL, patience * is_doomed)  # its signal kills
-                problems = connector.synchronise(sys.argv[2], today)
-                assert not problems, problems
-                os._exit(0)
-            except Exception:
-                traceback.print_exc()
-                os._exit(1)
-        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-        assert status in (0, -signal.SIGALRM * is_doomed)
-        done["kill"] += status != 0
-        if status == 0:
-            done["seconds"] = max(time.monotonic() - began, 0.8 * done["seconds"])
-            break
-    references = [r.reference for model in connector.MODELS.values() for r in find(model)]
-    return {"stock": stock(today), "references": list(filter(None, references)), "done": done}
-
-
 def open_shops(today):
     suppliers = one("stock.location", "type", "supplier")
     for store in STORES:
         for item in ITEMS:
             move(item, OPENING, suppliers, site(store).storage_location, today)
     return {}
-
-
-if __name__ == "__main__":
-    settings = start()
-    if len(sys.argv) == 2:
-        set_up(settings)
-        sys.exit()
-    for command in sys.stdin:
-        name, day = command.split()
-        today = date.fromisoformat(day)
-        settings.pool.get("ir.date").today = classmethod(lambda *_, today=today, **__: today)
-        print(json.dumps(globals()[name](today)), flush=True)
