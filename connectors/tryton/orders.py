@@ -33,7 +33,8 @@ def _fill_purchase(purchase: Any, order: Any, lines: list[Any]) -> None:
     purchase.party = one("party.party", "code", order.origin)
     purchase.warehouse, purchase.purchase_date = site(order.destination), order.start_date
     for ours in lines:
-        line = purchase.lines.new(product=(goods := product(ours.item_id)))
+        line = purchase.lines.new()  # first, or it would not know its supplier's prices
+        line.product = goods = product(ours.item_id)
         each = goods.purchase_uom.factor / goods.default_uom.factor
         if round(float(ours.quantity) / each, 6) % 1:  # no whole number of its purchase unit
             line.unit, each = goods.default_uom, 1
@@ -105,7 +106,7 @@ def _confirm(crossdock: Connection, order: Any, theirs: list[Arrival]) -> None:
         )
         if (
             not line
-            or quantity != float(known)
+            or quantity != float(known or 0)
             or due not in (None, line.confirmed_due_date or order.due_date)
         ):
             arguments = order.order_id, item_id, quantity, due and max(due, order.start_date)

@@ -4,7 +4,9 @@ import re
 import xmlrpc.client
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from http.client import HTTPException
+from types import SimpleNamespace
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
@@ -56,7 +58,11 @@ def logged_in(settings: Mapping[str, str]) -> Iterator[None]:
     headers: list[tuple[str, str]] = []  # proteus puts its session here
     options = {"transport": _transport(url.scheme == "https", headers), "headers": headers}
     try:
-        with config.set_xmlrpc_session(address, user, password, **options):
+        with config.set_xmlrpc_session(address, user, password, **options) as session:
+            # proteus would ask for this long list again with each model.
+            session.server.system = SimpleNamespace(
+                listMethods=cache(session.server.system.listMethods)
+            )
             _require_company(settings.get("TRYTON_COMPANY"))
             yield
     except (OSError, HTTPException, xmlrpc.client.Error) as error:

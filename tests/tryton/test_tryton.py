@@ -1,4 +1,4 @@
-"""Nights against a real Tryton server, whose buyer meddles, with the connector killed at random points.
+"""Nights against a real Tryton server, whose buyer meddles, with the connector killed at random.
 
 `make tryton` runs thirty. Tryton has an environment of its own, which `make test` builds.
 """
@@ -8,12 +8,15 @@ import json
 import os
 import random
 import shutil
+import signal
 import subprocess
 import time
 from urllib.parse import quote
 
 import polars as pl
 import pytest
+from crossdock_tryton.run import synchronise
+from crossdock_tryton.session import logged_in
 
 from crossdock_core.fixed_point import FIXED_PER_UNIT
 from support.chains import ROOT, day
@@ -51,20 +54,29 @@ class Tryton:
         print(name, day(night), file=self.company.stdin, flush=True)
         return json.loads(self.company.stdout.readline())
 
-    def connect(self, status=0, **environment):
+    def run_the_command(self, status=0, **environment):
         options = self.environment | environment
         return self.site.cli(program="crossdock-tryton", status=status, **options).stderr
 
+    def connect(self, *expected):
+        """A run in the test's own session, which spares it learning Tryton's models again."""
+        problems = synchronise(self.environment["CROSSDOCK_DATABASE_URL"])
+        assert len(problems) == len(expected), problems
+        assert all(words in problem for words, problem in zip(expected, problems, strict=True))
+
     def connect_after_a_kill(self, night):
         self("look", night)
-        doomed = self.site.start(program="crossdock-tryton", **self.environment)
-        time.sleep(self.rng.uniform(0.2, 0.9) * self.seconds)
-        doomed.kill()
-        doomed.communicate()
-        self.kills += doomed.returncode < 0
+        patience = self.rng.uniform(0.05, 0.9) * self.seconds
+        if not (child := os.fork()):
+            try:
+                signal.setitimer(signal.ITIMER_REAL, patience)  # its signal kills
+                self.connect()
+            finally:
+                os._exit(0)
+        self.kills += os.waitpid(child, 0)[1] != 0
         began = time.monotonic()
         self.connect()
-        self.seconds = time.monotonic() - began
+        self.seconds = max(time.monotonic() - began, 0.8 * self.seconds)
         return self("look", night)
 
 
@@ -80,7 +92,9 @@ def tryton(site, tmp_path):
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as company:
-        yield Tryton(site, company)
+        tryton = Tryton(site, company)
+        with logged_in(tryton.environment):
+            yield tryton
 
 
 def our_stock(site):
@@ -152,10 +166,13 @@ def test_a_purchase_keeps_trytons_terms_and_survives_a_lost_reply_and_all_its_mi
     tryton("agree_terms")
     release(site, tryton)
     tryton("lose_a_reply")
-    assert "is not sent" in tryton.connect(status=1)
+    tryton.connect("is not sent")
     tryton.connect()
     state = tryton("look")
-    assert len(state["references"]) == len({*state["references"]}) == 2 == state["done"]["logins"]
+    assert (
+        len(state["references"]) == len({*state["references"]}) == 2
+        and state["done"]["logins"] == 1
+    )
     ours = dict(
         site.sql(
             "select item_id, quantity::float8 from crossdock.order_lines where kind = 'purchase' "
@@ -211,18 +228,20 @@ def test_shelves_outside_orders_wrong_logins_and_muddled_codes(site, tryton):
     site.load({"stock": {"location_id": "W", "item_id": [*"ABC"], "on_hand": 600, "as_of": day(0)}})
     release(site, tryton)
     before = site.sql("select * from retail.stock")
-    assert "TRYTON_COMPANY is Sister" in tryton.connect(status=1, TRYTON_COMPANY="Sister")
+    assert "TRYTON_COMPANY is Sister" in tryton.run_the_command(status=1, TRYTON_COMPANY="Sister")
     in_url = tryton.server["url"].replace("//", "//crossdock:{}@")
     apart = {"TRYTON_USER": "", "TRYTON_PASSWORD": ""}
-    refused = tryton.connect(status=1, TRYTON_URL=in_url.format("sesame"), **apart)
+    refused = tryton.run_the_command(status=1, TRYTON_URL=in_url.format("sesame"), **apart)
     assert "TRYTON_PASSWORD" in refused and "sesame" not in refused
     assert site.sql("select * from retail.stock") == before
 
-    tryton.connect(TRYTON_URL=in_url.format(quote(tryton.server["password"], safe="")), **apart)
+    tryton.run_the_command(
+        TRYTON_URL=in_url.format(quote(tryton.server["password"], safe="")), **apart
+    )
     order_id = tryton("receive_onto_a_shelf", 1)
     tryton("raise_others", 1)
     tryton("muddle_the_codes", 1)
-    assert tryton.connect(status=1).strip().endswith("whose code is T, so none is counted.")
+    tryton.connect("whose code is T, so none is counted")
     assert (
         site.value("select status from erp.transfer_orders where order_id = %s", order_id)
         == "received"
