@@ -38,6 +38,7 @@ def _isolated(tmp_path_factory):
         patch.setenv("CROSSDOCK_HOME", str(tmp_path_factory.mktemp("home")))
         patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
         patch.setenv("DO_NOT_TRACK", "1")
+        patch.setattr("crossdock_core.desk.exchange.QUIET_SECONDS", 0)  # our files are whole
         patch.chdir(tmp_path_factory.mktemp("cwd"))
         yield
 

@@ -1,5 +1,8 @@
 """What real ERPs do to orders. Each case runs through SQL and through a folder."""
 
+import os
+import tempfile
+
 import polars as pl
 import psycopg
 import pytest
@@ -271,3 +274,36 @@ def test_a_bad_file_is_set_aside_whole_and_an_old_one_is_not_applied_again(site,
     give(d=f"{ordered};A;70")
     assert give(c=f"{ordered};A;60").repeated == ["c.csv"]
     assert site.sql("select item_id, quantity from crossdock.confirmations") == [("A", 70)]
+
+
+def test_a_share_that_has_gone_is_refused_and_a_lost_file_is_sent_again(site, ordered, tmp_path):
+    share = tmp_path / "share"
+    exchange(site.settings(), share)
+    content = (file := share / "out" / f"{ordered}.csv").read_bytes()
+    file.unlink()
+    away = share.rename(tmp_path / "away")
+    with pytest.raises(CrossdockError, match="mount it"):
+        exchange(site.settings(), share, [ordered])
+    away.rename(share)
+    assert exchange(site.settings(), share, [ordered]).written == [ordered]
+    assert file.read_bytes() == content
+    site.sql("select erp.acknowledge(%s, 'accepted')", ordered)
+    with pytest.raises(CrossdockError, match="cannot be sent again"):
+        exchange(site.settings(), share, [ordered])
+
+
+def test_files_that_are_unfinished_or_growing_wait_and_done_may_be_elsewhere(
+    site, ordered, tmp_path, monkeypatch
+):
+    exchange(site.settings(), tmp_path)
+    for name in ("a.csv.TMP", "b.partial", "c.csv"):
+        (file := tmp_path / "in" / name).write_text("order_id,status\n")
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            "time.sleep", lambda _: file.write_text(f"order_id,status\n{ordered},accepted\n")
+        )
+        assert not exchange(site.settings(), tmp_path).applied
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as other_disk:
+        (tmp_path / "done").rmdir()
+        (tmp_path / "done").symlink_to(other_disk)
+        assert exchange(site.settings(), tmp_path).applied == os.listdir(other_disk) == ["c.csv"]

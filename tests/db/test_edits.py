@@ -185,3 +185,16 @@ def test_a_workbook_with_a_wild_quantity_is_applied_with_a_warning(site, workboo
     workbook.save(site.folder / "review.xlsx")
     result = site.json("review", "--apply", "review.xlsx")
     assert result["changed_lines"] == 1 and "row 2: " in result["warnings"][0]
+
+
+def test_an_item_named_total_is_no_sum_in_the_review_workbook(site):
+    tables = {
+        name: rows.with_columns(pl.col("^item_id$").replace("I", "Total"))
+        for name, rows in tiny().items()
+    }
+    site.load(tables).plan()
+    write_review(review(site.settings()), file := site.folder / "review.xlsx")
+    book = openpyxl.load_workbook(file)
+    book["Orders"]["C2"] = book["Orders"]["C2"].value + 10
+    book.save(file)
+    assert apply_review(site.settings(), file)[0] == 1

@@ -114,3 +114,12 @@ def test_timestamps_become_the_warehouses_local_dates(site):
     sales = f"select 'I' item_id, 'S' store_id, timestamptz '{MONDAY} 02:00Z' sale_date, 3 quantity"
     outcome = site.load(tables).plan(inputs={"sales": {"query": sales}})
     assert outcome.policies["annual_demand"].item() == 3 * 365
+
+
+def test_where_and_unless_match_a_value_as_it_is_spelt_in_any_locale(site):
+    rows = "(values ('Ödendi', 100), ('PAID', 20), ('İptal', 3)) as t (status, annual_demand)"
+    query = f"select 'I' as item_id, 'S' as store_id, * from {rows}"
+    site.load(tiny())
+    for rule in ({"where": {"status": ["Ödendi", "Paid"]}}, {"unless": {"status": "İptal"}}):
+        outcome = site.plan(inputs={"demand": {"query": query, "sum": True} | rule})
+        assert outcome.policies["annual_demand"].item() == 120

@@ -281,3 +281,13 @@ def test_a_connection_cut_in_mid_stream_is_never_taken_for_the_end(site):
     )
     with pytest.raises(TransientError), Database(site.url).reading() as frames:
         frames.select(cut)
+
+
+def test_a_change_by_a_replicas_session_is_noted(site):
+    site.load(tiny()).plan()
+    site.sql(
+        "set session_replication_role = replica; update retail.demand set annual_demand = 5000"
+    )
+    assert site.plan(changed=True).policies["annual_demand"].to_list() == [5000]
+    lazy = "select from pg_trigger where tgname ~ '^(note|revise)_' and tgenabled <> 'A'"
+    assert not site.sql(lazy)

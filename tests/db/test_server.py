@@ -33,6 +33,8 @@ def test_the_embedded_server_is_private_keeps_its_data_and_opens_no_folder(tmp_p
             [url] = set(pool.map(lambda _: EmbeddedPostgres(server.home).start(), range(3)))
         site = Site(url, parent)
         site.sql("create table kept as select 42 as answer")
+        server.dump(parent / "backup.sql")
+        assert "CREATE TABLE public.kept" in (parent / "backup.sql").read_text()
         assert site.value("show listen_addresses") == ""
         assert {stat.S_IMODE(f.stat().st_mode) for f in (server.home, server.sockets)} == {0o700}
         assert (server.stop(), server.stop()) == (True, False)

@@ -3,15 +3,15 @@
 import socket
 import subprocess
 import sys
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import httpx
 import openpyxl
 import polars as pl
+import psycopg
 import pytest
 
 from support.chains import EXAMPLE, day, save, tiny, two_families
+from support.hook import notifications
 from support.nights import sales, selling
 from support.site import eventually
 
@@ -92,29 +92,12 @@ def test_a_planners_day_from_template_to_export(new_site, prefect_url):
 def test_a_held_group_shows_in_prefect_and_notifies_without_leaking_the_password(
     online, prefect_url
 ):
-    received = []
-
-    class Hook(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(self.rfile.read(int(self.headers["Content-Length"])).decode())
-            self.send_response(200 if len(received) == 1 else 404)
-            self.end_headers()
-
-    hook = HTTPServer(("127.0.0.1", 0), Hook)
-    threading.Thread(target=hook.serve_forever, daemon=True).start()
-    block = (
-        "from prefect.blocks.notifications import MattermostWebhook as B;"
-        f"B(hostname='127.0.0.1', port={hook.server_port}, token='t', "
-        "secure=False).save('planners')"
-    )
-    online.cli("-c", block, program="python")
     online.load(two_families()).sql("update retail.items set pack_size = 0 where item_id = 'I01'")
     online.environment["CROSSDOCK_DATABASE_URL"] += "&password=sesame"
-    online.environment["CROSSDOCK_NOTIFICATION_BLOCK"] = "mattermost-webhook/planners"
-    assert online.json("plan", *DATE, status=3)["held"] == ["CW/A"]
-    refused = online.cli("plan", "--date", day(-1), status=1).stderr
+    with notifications(online) as received:
+        assert online.json("plan", *DATE, status=3)["held"] == ["CW/A"]
+        refused = online.cli("plan", "--date", day(-1), status=1).stderr
     assert "--force" in refused and "Could not notify" in refused
-    hook.shutdown()
 
     assert "items.pack_size, item_id=I01" in received[0] and "--force" in received[1]
     held, failed = (
@@ -190,3 +173,17 @@ def test_text_that_looks_like_a_formula_stays_text_in_every_export(site):
         for cell in row
     ]
     assert {cell.data_type for cell in cells if cell.value in ("=1+1", "@SUM(A1)")} == {"s"}
+
+
+def test_a_run_that_is_cancelled_in_prefect_changes_nothing(online, prefect_url):
+    online.load(tiny())
+    with psycopg.connect(online.url) as blocker:
+        blocker.execute("lock crossdock.planned_orders in share mode")
+        process = online.start("plan", *DATE, CROSSDOCK_AUTO_RELEASE="true")
+        [(run,)] = eventually(lambda: online.sql("select prefect_run_id from crossdock.run_log"))
+        httpx.post(
+            f"{prefect_url}/flow_runs/{run}/set_state", json={"state": {"type": "CANCELLING"}}
+        )
+    assert "cancelled in Prefect" in process.communicate(timeout=100)[1] and process.returncode == 1
+    assert not online.lines()
+    assert httpx.get(f"{prefect_url}/flow_runs/{run}").json()["state_name"] == "Cancelled"

@@ -9,9 +9,11 @@ from zoneinfo import ZoneInfo
 
 import httpx
 import psutil
+import psycopg
 import pytest
 
 from support.chains import ROOT, two_families
+from support.hook import notifications
 from support.site import Site, eventually
 
 NUDGE = "update retail.demand set annual_demand = annual_demand + 1 where item_id = %s"
@@ -51,9 +53,13 @@ def test_serve_replans_after_changes_fires_its_schedule_and_survives_a_restart(s
         free.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]
     api = f"http://127.0.0.1:{port}/api"
+    (proxy := socket.socket()).bind(("127.0.0.1", 0))
     site.environment |= {
         "CROSSDOCK_PREFECT_PORT": str(port),
         "PREFECT_HOME": str(tmp_path / "prefect"),
+        # A proxy that refuses: the port is ours, and nothing listens on it.
+        "http_proxy": f"http://127.0.0.1:{proxy.getsockname()[1]}",
+        **dict.fromkeys(("no_proxy", "NO_PROXY"), ""),
     }
     # Noon there, so that the plan date stays the same throughout.
     zone = site.environment["CROSSDOCK_TIMEZONE"] = f"Etc/GMT{datetime.now(UTC).hour - 12:+d}"
@@ -77,7 +83,7 @@ def test_serve_replans_after_changes_fires_its_schedule_and_survives_a_restart(s
             "from prefect.events import emit_event as e; "
             "[e('crossdock.inputs.changed', {'prefect.resource.id': 'feed'}) for _ in range(20)]"
         )
-        site.cli("-c", emit, program="python", PREFECT_API_URL=api)
+        site.cli("-c", emit, program="python", PREFECT_API_URL=api, http_proxy="")
         assert eventually(lambda: replanned(site, 2)) == [("change", ["CW/B"])]
     assert server.returncode == 0 and "Traceback" not in server.output
 
@@ -105,10 +111,10 @@ def test_the_shipped_prefect_yaml_runs_on_a_process_worker(online, prefect_url):
     online.cli("--no-prompt", "deploy", "--all", "--prefect-file", file, program="prefect")
     deployment = httpx.get(f"{prefect_url}/deployments/name/crossdock-nightly/nightly").json()
     state = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2026-01-05T02:00:00Z"}}
-    httpx.post(
-        f"{prefect_url}/deployments/{deployment['id']}/create_flow_run", json={"state": state}
-    )
-    online.cli("worker", "start", "--pool", "crossdock", "--run-once", program="prefect")
+    create = f"{prefect_url}/deployments/{deployment['id']}/create_flow_run"
+    worker = ("worker", "start", "--pool", "crossdock", "--run-once")
+    httpx.post(create, json={"state": state})
+    online.cli(*worker, program="prefect")
     assert online.sql("select trigger, plan_date, status from crossdock.runs")[0] == (
         "nightly",
         date(2026, 1, 5),
@@ -117,6 +123,17 @@ def test_the_shipped_prefect_yaml_runs_on_a_process_worker(online, prefect_url):
     assert online.sql(
         "select settings ->> 'by', settings ->> 'config_file' from crossdock.runs"
     ) == [("region", str(online.folder / "crossdock.toml"))]
+
+    # A run that is killed cannot tell anyone, so its worker does.
+    httpx.post(create, json={"state": state})
+    with notifications(online) as received, psycopg.connect(online.url) as blocker:
+        blocker.execute("lock crossdock.planned_orders in share mode")
+        process = online.start(*worker, program="prefect")
+        eventually(lambda: len(online.sql("select from crossdock.run_log")) == 2)
+        for run in filter(is_a_run, psutil.Process(process.pid).children(recursive=True)):
+            run.kill()
+        process.communicate(timeout=100)
+    assert len(received) == 1 and "process died" in received[0]
 
 
 def test_a_change_that_is_announced_while_postgres_refuses_is_not_lost(online, postgres):

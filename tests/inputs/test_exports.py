@@ -11,11 +11,11 @@ import pytest
 from crossdock_core import CrossdockError, solve
 from crossdock_core.db.connection import Database
 from crossdock_core.db.inputs.load import load_tables
+from crossdock_core.inputs.exports.recognise import recognise
+from crossdock_core.inputs.exports.starter import starter_tables
 from crossdock_core.inputs.files import workbook
 from crossdock_core.inputs.files.read import read_files
-from crossdock_core.inputs.files.recognise import recognise
 from crossdock_core.inputs.settings import Settings
-from crossdock_core.inputs.starter import starter_tables
 from crossdock_core.report.export import write_workbook
 from support.chains import ROOT, day, tiny
 from support.nights import sales, selling
@@ -266,9 +266,9 @@ def test_a_tills_export_is_recognised_and_its_missing_shelf_lives_are_said(tmp_p
     file = tmp_path / "till.csv"
     rows = (f"{n}/03/2026,001,High Street,000101,Milk,26" for n in range(13, 29))
     file.write_text("\n".join(["Trans Date,Branch No,Branch Name,PLU,Description,Qty Sold", *rows]))
-    export = recognise(file, Settings(), {}, None)
+    export = recognise([file], Settings(), {}, None)
     tables, assumed = starter_tables(export)
-    assert export.sales["quantity"].sum() == 16 * 26
+    assert export.sales.rows["quantity"].sum() == 16 * 26
     assert tables["items"]["shelf_life_days"].to_list() == [None] and "for ever" in assumed[-1]
 
 
@@ -286,14 +286,14 @@ def test_one_export_gives_a_plan_in_two_commands_and_says_what_is_assumed(site):
 
 def test_a_mark_lapses_with_its_value_and_an_unclear_column_is_asked_for(tmp_path):
     file = tmp_path / "x.csv"
-    file.write_text("SKU,Where,Date,Qty,Units\nA,S,2026-01-04,10,10\n")
+    file.write_text("SKU,Where,Date,Qty,Units\nA,S,2026-01-04,10,60\n")
     with pytest.raises(
         CrossdockError,
-        match=r"(?s)--store-column with one of: Where.*--quantity-column with one of: Qty, Units",
+        match=r"--quantity-column with one of: Qty \(10\); Units \(60\)",
     ):
-        recognise(file, Settings(), {}, None)
-    export = recognise(file, Settings(), {"store_id": "Where", "quantity": "Qty"}, None)
-    tables = starter_tables(export)[0] | {"sales": export.sales}
+        recognise([file], Settings(), {}, None)
+    export = recognise([file], Settings(), {"store_id": "Where", "quantity": "Qty"}, None)
+    tables = starter_tables(export)[0] | {"sales": export.sales.rows}
 
     def assumed():
         findings = solve(tables, plan_date=day(0)).findings.filter(table_name="items")

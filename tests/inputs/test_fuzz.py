@@ -19,14 +19,23 @@ import polars as pl
 
 from crossdock_core import CrossdockError
 from crossdock_core.inputs.exports.recognise import recognise
+from crossdock_core.inputs.exports.starter import settings_text, starter_tables
 from crossdock_core.inputs.files.read import read_files
 from crossdock_core.inputs.settings import Settings
 from crossdock_core.report.export import write_workbook
 
 TEXTS = {
     "sales.csv": b"Title\nitem_id,store_id,sale_date,quantity (000s)\n"
-    b'007,S,2026-01-05,"1,5"\nB,S,2026-01-06,2\nTotal,,,3\n',
+    b'A,S,2026-01-05,"1,5"\nB,S,2026-01-06,2\nTotal,,,3\n',
     "sales.tsv": b"item_id\tstore_id\t2026-W01\tJan 2026\tTotal\nA\tS\t1\t2\t3\nB\tS\t\t4\t4\n",
+    "till.csv": b"Report\n,,,Sold,\nDate,Shop,Item,Qty,Value,Status,Size\n13/01/2026,N,A,2,5.0,Paid,S\n"
+    b",N,B,-1,-3.5,Void,L\n14/01/2026,n,A,3,7.5,Paid,L\n15/01/2026,S,B,2,7.0,Paid,S\n",
+    "across.csv": b"Date,A,B,Year\n2026-01-05,1,2,2026\n2026-01-06,3,,2026\n2026-01-07,1,1,2026\n",
+    "on hand.csv": b"SKU;Shop;Stock;Cost\nA;N;3;1,5\nB;S;none;2\n",
+    "po.csv": b"PO,SKU,Ordered,Received,Due\n1,A,9,2,2026-02-01\n2,B,4,,2026-02-03\n",
+    "offers.csv": b"Item,Supplier,1+,100+\nA,V,2.5,2.2\nB,V,3,\n",
+    "item_codes.csv": b"code,item_id,units\n401,A,6\n402,B,\n",
+    "lots.csv": b"location_id,item_id,expires_on,quantity\nS,A,2026-01-09,4\n",
     "demand.csv": b"Item;S1;S2\nA;1,5;2\nB;3;4\n;4,5;6\n",
     "stock.csv": b"location_id,item_id,on_hand,as_of\nS,A,3,2026-01-05T22:00Z\nS,B,$8,5 Jan 2026\n",
 }
@@ -96,7 +105,8 @@ def fuzz(folder, rounds):
         with suppress(CrossdockError):
             read_files([path], Settings())
         with suppress(CrossdockError):
-            recognise([path], Settings(), {}, None)
+            export = recognise([path, folder / "sales.csv"][: 1 + seed % 2], Settings(), {}, None)
+            starter_tables(export), settings_text(export, folder)
 
 
 def test_no_damaged_file_gives_a_traceback_or_a_hang():
