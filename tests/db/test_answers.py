@@ -1,6 +1,5 @@
 """What real ERPs do to orders. Each case runs through SQL and through a folder."""
 
-import os
 import tempfile
 
 import polars as pl
@@ -306,4 +305,5 @@ def test_files_that_are_unfinished_or_growing_wait_and_done_may_be_elsewhere(
     with tempfile.TemporaryDirectory(dir="/dev/shm") as other_disk:
         (tmp_path / "done").rmdir()
         (tmp_path / "done").symlink_to(other_disk)
-        assert exchange(site.settings(), tmp_path).applied == os.listdir(other_disk) == ["c.csv"]
+        assert exchange(site.settings(), tmp_path).applied == ["c.csv"]
+        assert (tmp_path / "done/c.csv").is_file() and not file.exists()

@@ -115,8 +115,10 @@ def applied(site, workbook):
 
 
 def test_the_workbook_opens_on_the_dearest_trouble_and_keeps_text_as_text(workbook):
-    rows = list(workbook.active.iter_rows(min_row=7))
-    assert [(row[0].value, row[1].value, row[4].value) for row in rows] == [
+    *_, (what, count, at_stake, example, _) = workbook.active.values
+    assert (what, count, at_stake, example) == ("shortage", 2, 60, f"{FORMULA} from V")
+    header, *rows = workbook["Cases"].values
+    assert [(row[0], row[1], row[header.index("item_id")]) for row in rows] == [
         ("shortage", 50, FORMULA),
         ("shortage", 10, "007"),
     ]

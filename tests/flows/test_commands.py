@@ -16,7 +16,14 @@ from support.nights import sales, selling
 from support.site import eventually
 
 STAGES = ["prepare", "extract", "validate", "drop_unchanged", "recall", "forecast", "aggregate"]
-STAGES += ["solve", "schedule", "project_stock", "draft_purchases", "draft_transfers"]
+STAGES += [
+    "choose_offers",
+    "solve",
+    "schedule",
+    "project_stock",
+    "draft_purchases",
+    "draft_transfers",
+]
 STAGES += ["place_orders", "write", "write_schedules", "publish"]
 DATE = ("--date", day(0))
 

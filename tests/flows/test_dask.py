@@ -15,7 +15,7 @@ from support.site import eventually
 
 IMPATIENT = """
 import sys, crossdock_flows.prefect_server as server; server.quieten()
-import crossdock_flows.cluster as cluster, crossdock_flows.tasks as tasks, crossdock_flows.cli as cli
+from crossdock_flows import cli, cluster, tasks
 cluster.PATIENCE_SECONDS, tasks.RETRY_SECONDS = 1, [0]
 {}
 sys.argv[1:] = ["plan", "--date", "2026-01-05"]

@@ -28,7 +28,8 @@ TEXTS = {
     "sales.csv": b"Title\nitem_id,store_id,sale_date,quantity (000s)\n"
     b'A,S,2026-01-05,"1,5"\nB,S,2026-01-06,2\nTotal,,,3\n',
     "sales.tsv": b"item_id\tstore_id\t2026-W01\tJan 2026\tTotal\nA\tS\t1\t2\t3\nB\tS\t\t4\t4\n",
-    "till.csv": b"Report\n,,,Sold,\nDate,Shop,Item,Qty,Value,Status,Size\n13/01/2026,N,A,2,5.0,Paid,S\n"
+    "till.csv": b"Report\n,,,Sold,\nDate,Shop,Item,Qty,Value,Status,Size\n"
+    b"13/01/2026,N,A,2,5.0,Paid,S\n"
     b",N,B,-1,-3.5,Void,L\n14/01/2026,n,A,3,7.5,Paid,L\n15/01/2026,S,B,2,7.0,Paid,S\n",
     "across.csv": b"Date,A,B,Year\n2026-01-05,1,2,2026\n2026-01-06,3,,2026\n2026-01-07,1,1,2026\n",
     "on hand.csv": b"SKU;Shop;Stock;Cost\nA;N;3;1,5\nB;S;none;2\n",

@@ -15,7 +15,7 @@ from crossdock_core.inputs.tables import TABLES
 NAN, INF = float("nan"), float("inf")
 SOUND = {"text": ["A", "B", "C"], "boolean": [True, False], "date": [date(2026, 1, 5)]}
 SOUND |= {"number": [0.5], "integer": [1.0, 7.0]}
-SOUND_TEXTS = {"delivery_days": ["Mon-Fri"], "timezone": ["UTC"]}
+SOUND_TEXTS = {"delivery_days": ["Mon-Fri"], "working_days": ["Mon-Fri"], "timezone": ["UTC"]}
 ODD = {
     "text": [
         *("", " A", "A ", "A\t", "\xa0A", "A\u200b", "e\u0301", "é", "NY", "NULL", "\\N", "#N/A"),

@@ -1,4 +1,4 @@
-"""Other programs' exports are read with no flag, today's and tomorrow's, or one question is asked."""
+"""Other programs' exports are read with no flag, tomorrow's too, or one question is asked."""
 
 import os
 from datetime import date

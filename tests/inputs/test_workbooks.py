@@ -58,7 +58,8 @@ def ods(path, rows):
         archive.writestr("META-INF/manifest.xml", "<manifest/>")
         archive.writestr(
             "content.xml",
-            f'<office:document-content {spaces}><office:body><office:spreadsheet><table:table table:name="S">'
+            f"<office:document-content {spaces}><office:body><office:spreadsheet>"
+            '<table:table table:name="S">'
             f"{body}</table:table></office:spreadsheet></office:body></office:document-content>",
         )
     return path
@@ -108,7 +109,7 @@ def test_an_ods_gives_the_percentages_months_and_merged_cells_of_an_xlsx(tmp_pat
     ]
     stores = read(ods(tmp_path / "stores.ods", rows)).frames["stores"]
     assert stores["region", "holding_rate"].rows() == [("N", 0.01), ("N", 0.008), ("N", 0.02)]
-    assert "no value above 1" in read(ods(tmp_path / "stores.ods", rows[:3])).notes[0]
+    assert "read as a share" in read(ods(tmp_path / "stores.ods", rows[:3])).notes[0]
     rows = [
         ("item_id", "store_id", "sale_date", "quantity"),
         *(("A", "S", date(2026, n, 1), 9) for n in (1, 2)),

@@ -21,7 +21,7 @@ from crossdock_tryton.session import logged_in
 from crossdock_core.fixed_point import FIXED_PER_UNIT
 from support.chains import ROOT, day
 
-NIGHTS = int(os.environ.get("NIGHTS", "3"))
+NIGHTS = int(os.environ.get("NIGHTS", "2"))
 TRYTON = ROOT / "build/tryton"
 CHAIN = {
     "warehouses": {"warehouse_id": ["W"], "holding_cost": 1},

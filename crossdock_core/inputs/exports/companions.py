@@ -228,7 +228,8 @@ class Companion:
             self._spell(reading, place, self.sales.rows["store_id"])
         else:
             reading.keys.setdefault("constants", {})["location_id"] = only
-            reading.cautions.append(f"All of it is taken to be for {only}.")
+            where = "the warehouse" if only == self.warehouse else only
+            reading.cautions.append(f"All of it is taken to be for {where}.")
         return reading
 
     @staticmethod

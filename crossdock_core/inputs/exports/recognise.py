@@ -254,16 +254,10 @@ def _add_companion(export: Export, source: _Source, settings: Settings) -> None:
 def _name_the_places(export: Export, rows: pl.DataFrame, reading: Reading) -> None:
     """One place that sells nothing is the warehouse."""
     others = sorted(set(rows["location_id"]) - {*export.stores, export.warehouse})
-    is_free = all(
-        "location_id" in m.columns or m.constants.get("location_id") != export.warehouse
-        for _, m in export.mappings.values()
-    )
-    if (
-        len(others) == 1
-        and export.warehouse == "DC"
-        and is_free
-        and "DC" not in rows["location_id"]
-    ):
+    if len(others) == 1 and export.warehouse == "DC" and "DC" not in rows["location_id"]:
+        for _, mapping in export.mappings.values():
+            if mapping.constants.get("location_id") == export.warehouse:
+                mapping.constants["location_id"] = others[0]
         export.warehouse = others[0]
         reading.cautions.append(f"{others[0]} has no sales, so it is taken to be the warehouse.")
     elif others:

@@ -199,7 +199,7 @@ class Roles:
                     c.says("store", "other", "area", "supplier", "status", "unit")
                     and not c.says("item")
                 )
-                - 2 * c.says("document")
+                - 2 * c.says("document", "variation")
                 - 3 * (self._goes_with_the_date(c) and len(c.cells) > 20)
                 - 3 * (bool(self.date.column) and len(c.values) == len(c.cells) > 20)
                 + self._as_an_id(c)

@@ -83,7 +83,7 @@ def typed(sheet: Sheet, layout: Layout, settings: Settings, log: Log) -> pl.Data
         columns[name] = Cells(
             name, kind, required, title, values, lines, options, timezone, sheet.is_plain_csv, log
         ).parsed(factor)
-        if required and len(log.problems) == before:
+        if required and len(log.problems) == before and name != "on_hand":
             # An empty number holds only the groups that use it.
             into = log if kind in ("text", "date") else log.as_notes()
             empty, message = columns[name].is_null(), "is empty. Fill it in, or remove the row."

@@ -1,6 +1,7 @@
 """This module reads workbooks, xlsx by openpyxl, which alone shows formats, errors and formulas."""
 
 import json
+import math
 import re
 import subprocess
 import sys
@@ -136,14 +137,15 @@ class OtherWorkbook(Workbook):
         cells = sheet.cells
         for at in (str(at) for at, title in enumerate(sheet.header) if "%" in title):
             numbers = cells[at].str.extract(f"^{EXACT}(.*)").cast(pl.Float64, strict=False)
-            if numbers.count() and (numbers <= 1).all():
+            # A cell shown as 25% holds 0.25. Beside a plain 2, though, 0.8 is plain too.
+            usual = numbers.filter(numbers > 1).quantile(0.5) or math.inf
+            is_share = ((numbers <= 1) & (10 * numbers < usual)).fill_null(False)
+            if is_share.any():
                 log.note(
-                    f"{sheet.header[int(at)]!r} has no value above 1, so 0.25 is read as 25%. If "
-                    "it means 0.25%, save the file as xlsx."
+                    f"under {sheet.header[int(at)]!r}, {numbers.filter(is_share)[0]:g} is read as "
+                    "a share, in which 1 is 100%. If that is wrong, save the file as xlsx."
                 )
-                cells = cells.with_columns(
-                    (cells[at] + EXACT).zip_with(numbers.is_not_null(), cells[at])
-                )
+                cells = cells.with_columns((cells[at] + EXACT).zip_with(is_share, cells[at]))
         return Sheet(sheet.header, cells, shows_formats=False)
 
     def _rows(self, name: str) -> list[list[str | None]]:
