@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 TRYTON := build/tryton
 
-.PHONY: install demo test lint benchmark schema lock tryton faults
+.PHONY: install demo test thorough lint benchmark schema lock tryton faults
 
 install: .venv/installed
 
@@ -20,6 +20,9 @@ demo: .venv/installed
 
 test: .venv/installed-dev $(TRYTON)/company.sqlite
 	POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 3 --dist loadgroup
+
+thorough: export THOROUGH := 1
+thorough: test
 
 tryton: .venv/installed-dev $(TRYTON)/company.sqlite
 	NIGHTS=30 $(BIN)/pytest --quiet --capture no tests/tryton

@@ -11,6 +11,7 @@ from crossdock_core.pipeline import batches, write_stages
 from crossdock_core.schedule import groups
 from support.chains import day
 from support.nights import night
+from support.seeds import sample
 from support.site import assert_same_nights, lines
 
 STORES = 4
@@ -47,17 +48,19 @@ def small_partitions(monkeypatch):
     monkeypatch.setattr(write_stages, "MERGED_LINES", 20)
 
 
+KINDS = [
+    ({}, {}),
+    ({}, {"policy": "tailored"}),
+    ({}, {"level_days": True}),
+    ({"table": "suppliers", "min_order_value": 900}, {}),
+    ({"table": "stores", "truck_capacity": 30}, {}),
+]
+
+
 @pytest.mark.parametrize(
-    "limit, settings",
-    [
-        ({}, {}),
-        ({}, {"policy": "tailored"}),
-        ({}, {"level_days": True}),
-        ({"table": "suppliers", "min_order_value": 900}, {}),
-        ({"table": "stores", "truck_capacity": 30}, {}),
-    ],
+    "by, limit, settings",
+    sample([(("family", "warehouse")[n % 2], *KINDS[n % 5]) for n in range(10)], 5),
 )
-@pytest.mark.parametrize("by", ["family", "warehouse"])
 def test_batches_of_one_partition_each_plan_as_one_batch_does(
     site, small_partitions, by, limit, settings
 ):

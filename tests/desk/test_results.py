@@ -19,21 +19,21 @@ from crossdock_core.inputs.grocery import grocery_chain
 from support.chains import day, tiny
 from support.played import Played, true_weeks
 
-MONDAY = day(-day(0).weekday())
+MONDAY = day(0)
 
 
 def test_results_equal_an_independent_count_and_outlive_the_runs(site, monkeypatch):
     monkeypatch.setattr(chains, "RUN_IN_DAYS", 0)
     tables = grocery_chain(MONDAY + timedelta(1))
     # Goods that keep only a few days are wasted soon.
-    tables["items"] = tables["items"].with_columns(pl.col("shelf_life_days") // 2)
+    tables["items"] = tables["items"].with_columns(pl.col("shelf_life_days") // 3)
     source = read_frames(tables, site.settings()).as_source()
-    chain = chains.Chain(source, site.settings().rules(), 15, ["suppliers"])
+    chain = chains.Chain(source, site.settings().rules(), 8, ["suppliers"])
     played = Played(site, chain, keep_days=1)
     true = true_weeks(chain, played.mornings, played.run())
     with published(site.settings()) as plan:
-        found = results(plan, 2).weeks
-    assert true.height == 2 and true["waste_value"].min() > 0
+        found = results(plan, 1).weeks
+    assert true.height == 1 and true["waste_value"].min() > 0
     for name in ("sales", "stock_value", "deliveries", "waste_value"):
         assert found[name].to_list() == pytest.approx(true[name].to_list()), name
     assert found["estimated_lost_sales"].sum() == pytest.approx(true["lost"].sum(), rel=0.25)

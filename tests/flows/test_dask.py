@@ -11,6 +11,7 @@ from distributed import Client
 from crossdock_core.errors import UsageError
 from crossdock_flows.cluster import refuse_unreachable_prefect
 from support.chains import day, paper
+from support.seeds import sample
 from support.site import eventually
 
 IMPATIENT = """
@@ -76,7 +77,7 @@ def test_a_remote_scheduler_needs_a_prefect_that_its_workers_can_reach():
         refuse_unreachable_prefect("tls://dask.example:8786", "http://127.0.0.1:4200/api")
 
 
-@pytest.mark.parametrize("fleet", [None, "ambient"])
+@pytest.mark.parametrize("fleet", sample(["ambient", None], 1))
 def test_dask_gives_the_tables_of_a_local_run_even_if_a_worker_is_killed(
     online, new_site, prefect_url, fleet
 ):

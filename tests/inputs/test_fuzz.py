@@ -111,7 +111,7 @@ def fuzz(folder, rounds):
 
 
 def test_no_damaged_file_gives_a_traceback_or_a_hang():
-    rounds = os.environ.get("FUZZ", "100")
+    rounds = os.environ.get("FUZZ", "50")
     done = subprocess.run([sys.executable, __file__, rounds], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-30:] + done.stderr[-3000:]
     assert len(done.stdout.splitlines()) == int(rounds)

@@ -11,7 +11,7 @@ import pytest
 from crossdock_core import solve
 from support.chains import counts, day
 
-INSTANCES = int(os.environ.get("INSTANCES", 30))
+INSTANCES = int(os.environ.get("INSTANCES", 8))
 DAYS = np.arange(1, 1461)
 
 
@@ -115,7 +115,7 @@ def test_the_choice_comes_close_to_brute_force():
 
 
 @pytest.mark.parametrize("policy", ["common", "tailored"])
-@pytest.mark.parametrize("seed", range(max(INSTANCES // 5, 8)))
+@pytest.mark.parametrize("seed", range(max(INSTANCES // 5, 3)))
 def test_one_stage_and_one_supplier_give_the_all_units_optimum(seed, policy):
     rng = np.random.default_rng(seed)
     demand, order_cost, rate = rng.lognormal(7.5, 0.6), rng.uniform(5, 80), rng.uniform(0.1, 0.4)

@@ -11,6 +11,7 @@ from crossdock_core.model.bound import relax
 from crossdock_core.model.network import Network
 from crossdock_core.model.tailored import best_tailored
 from support.chains import EXAMPLE, paper, random_chain
+from support.seeds import sample
 
 
 def network(seed, items, stores, scale=1):
@@ -44,7 +45,7 @@ def plain_cost(net, t, u):
     )
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", sample(range(25), 8))
 def test_the_bound_is_true_and_within_a_thousandth_of_a_convex_solvers_minimum(seed):
     net = network(seed, 2 + seed % 11, 1 + seed % 6, scale=10.0 ** (seed % 4))
     t, u, v = (
@@ -64,7 +65,7 @@ def test_the_bound_is_true_and_within_a_thousandth_of_a_convex_solvers_minimum(s
     assert minimum * 0.999 <= relax(net).bound <= minimum * (1 + 1e-6)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", sample(range(12), 4))
 def test_tiny_cases_lie_between_the_bound_and_enumeration(seed):
     net = network(seed, 2, 2, scale=100)
     best = min(
@@ -109,7 +110,7 @@ def test_published_joint_replenishment_instances(
     )
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", sample(range(10), 4))
 def test_tailored_keeps_the_rules_and_is_never_dearer_than_common(seed):
     tables = random_chain(seed)
     lives = np.random.default_rng(seed).choice([9, 15, 400], tables["items"].height)

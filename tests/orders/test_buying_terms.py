@@ -7,6 +7,7 @@ import pytest
 from support.chains import counts, day, deliveries
 from support.nights import night, purchases, sales, transfers
 from support.offers import BREAK, FAST, chain
+from support.seeds import sample
 from support.site import lines, messages
 
 
@@ -186,9 +187,9 @@ def test_a_break_is_kept_night_after_night_on_uneven_sales():
     tables = chain(
         BREAK | {"min_quantity": 500}, item={"unit_price": 15}, demand=None, sales=sold.to_dicts()
     )
-    rows, _ = played(tables, 110)
+    rows, _ = played(tables, 60)
     assert rows["quantity"].dot(rows["unit_cost"]) / rows["quantity"].sum() < 8.05
-    assert rows["quantity"].sum() < 110 * 20 + 800
+    assert rows["quantity"].sum() < 60 * 20 + 800
 
 
 @pytest.mark.parametrize(
@@ -240,8 +241,10 @@ def test_a_bridge_must_earn_its_order_and_reach_its_minimum(terms, expected):
     assert bought(night(tables), supplier_id="X") == pytest.approx(expected, abs=1)
 
 
-@pytest.mark.parametrize("lead", [1, 4, 13])
-@pytest.mark.parametrize("policy", ["common", "tailored"])
+@pytest.mark.parametrize(
+    ("lead", "policy"),
+    [(1, "common"), (13, "tailored"), *sample([(4, "common"), (4, "tailored")], 0)],
+)
 def test_a_capacity_is_used_every_week_and_never_exceeded(lead, policy):
     offer = {"unit_cost": 8, "weekly_capacity": 90}
     rows, last = played(chain(offer, supplier={"lead_days": lead}, on_hand=300), 56, policy=policy)

@@ -7,6 +7,7 @@ import pytest
 from crossdock_core.stock.lots import FRESHEST_ONE_IN, MOST_LOTS, Lots
 from support.chains import counts, day, tiny
 from support.nights import daily, night, purchases, sales, selling, transfers
+from support.seeds import sample
 from support.site import lines, messages
 
 PRICED = {"unit_cost": 4, "lost_sale_cost": 3, "order_cost": 0.01}
@@ -25,7 +26,7 @@ def excess(plan):
     return sorted(plan.excess.select("location_id", "quantity", "reason").rows())
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", sample(range(20), 10))
 def test_lots_agree_with_a_list_of_single_units(seed):
     rng, place = np.random.default_rng(seed), np.array([0])
     lots, units = Lots.none(np.array([True])), []

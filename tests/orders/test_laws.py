@@ -9,9 +9,10 @@ from crossdock_core.inputs.tables import OFFERS
 from support.chains import day
 from support.combined import combined_chain, with_another_warehouse
 from support.nights import night
+from support.seeds import sample
 from support.site import lines
 
-SEEDS = range(int(os.environ.get("LAWS", 24)))
+SEEDS = range(int(os.environ.get("LAWS", 0))) or sample(range(24), 10)
 
 
 def todays(solution, number):

@@ -265,7 +265,7 @@ def test_explain_prices_a_line_as_summing_over_its_demand_does(site):
         assert saved == pytest.approx(sold, rel=0.03) and value == pytest.approx(2 * saved)
         assert 0 < holding < value
     with revisit(site.settings()) as current:
-        [curve] = outlooks(current, current.plan.group_ids, ())[1].values()
+        [curve] = outlooks(current, current.batches(), current.plan.group_ids, ())[1].values()
     assert curve["fill_rate"].is_sorted(descending=True)
     cheapest = curve.sort(pl.col("lost_sales_cost") + pl.col("safety_stock_cost"))
     assert cheapest["holding_factor"][0] in (0.5, 1, 2)

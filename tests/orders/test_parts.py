@@ -49,7 +49,7 @@ def test_the_rule_tops_up_on_schedule_and_otherwise_only_what_would_run_out(
     stock, is_scheduled, packs
 ):
     one, pack, five = np.array([0]), fixed(6), fixed(5)
-    of_pairs, of_items = (one, pack, five, 0, None, None, None), (pack, five, 0, fixed(40))
+    of_pairs, of_items = (one, pack, five, 0, None, None, None), (pack, pack, five, 0, fixed(40))
     rule = FixedBuffer(None, steady(3650), *of_pairs, *of_items)
     safety = rule.store_safety_stock(one, 0, np.array([2]))
     assert rule.transfer_packs(one, fixed(20), safety, fixed(stock), is_scheduled) == packs

@@ -12,6 +12,7 @@ from crossdock_core.model.rationing import share_out
 from crossdock_core.model.weekdays import parse_weekdays
 from support.chains import day, paper, random_chain
 from support.nights import night
+from support.seeds import sample
 from support.site import assert_same_nights
 from support.site import lines as all_lines
 
@@ -44,7 +45,7 @@ def first_arrival(tables, partner, earliest):
     return earliest + timedelta(partner["lead_days"])
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", sample(range(36), 12))
 def test_units_are_conserved_packs_are_whole_and_reachable_stores_never_run_short(request, seed):
     tables = random_chain(seed, with_stock=seed % 4 > 0)
     solution = night(tables, horizon_days=HORIZON, **variant(seed))
@@ -166,7 +167,7 @@ def with_limits(seed):
     }
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", sample(range(24), 6))
 def test_no_shipment_passes_a_capacity_or_misses_a_minimum_and_units_are_conserved(seed):
     tables = with_limits(seed)
     if seed % 4 == 3:
@@ -220,7 +221,7 @@ def test_no_shipment_passes_a_capacity_or_misses_a_minimum_and_units_are_conserv
     assert days.select(pl.col("quantity").cum_sum().over("item_id").min()).item() > -1e-6
 
 
-@pytest.mark.parametrize("seed", range(201, 208))
+@pytest.mark.parametrize("seed", sample([201, 204, 207, 202, 203, 205, 206], 3))
 def test_with_limits_too_nightly_planning_equals_one_long_plan(seed):
     tables, settings = (
         with_limits(seed),

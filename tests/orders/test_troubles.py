@@ -10,6 +10,7 @@ from crossdock_core.policy.risk_period import RiskPeriod
 from crossdock_core.stock.suppliers import Setbacks
 from support.chains import counts, day, deliveries, tiny
 from support.nights import daily, night, purchases, sales, selling, transfers
+from support.seeds import sample
 from support.site import messages
 
 PRICED = {"unit_cost": 50, "lost_sale_cost": 30}
@@ -52,7 +53,7 @@ def test_the_worse_the_record_the_sooner_goods_are_bought(forecast):
     assert ahead[0] < ahead[1] < ahead[2] < ahead[0] + 150
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", sample(range(10), 4))
 def test_the_buffer_for_setbacks_is_near_that_which_a_search_finds(seed):
     rng = np.random.default_rng(seed)
     mean, variance = rng.uniform(50, 200, 1), rng.uniform(200, 900, 1)

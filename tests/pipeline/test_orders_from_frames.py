@@ -9,10 +9,11 @@ import pytest
 from crossdock_core import CrossdockError, schemas, solve
 from crossdock_core.pipeline import schedule_stages as stages
 from support.chains import counts, day, paper, random_chain, tiny, two_families
+from support.seeds import sample
 from support.site import assert_same_nights, lines, messages
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", sample(range(3), 1))
 def test_chained_nights_equal_the_databases_with_counts_and_changes_in_between(site, seed):
     tables = random_chain(seed + 10)
     settings = {"horizon_days": 5, "release_fence_days": seed % 2, "fill_rate": seed * 0.45}

@@ -7,6 +7,7 @@ from polars.testing import assert_frame_equal
 
 from crossdock_core import CrossdockError, solve
 from support.chains import MONDAY, paper, random_chain, tiny, two_families
+from support.seeds import sample
 from support.site import messages
 
 
@@ -17,7 +18,7 @@ def changed(tables, name, row, **values):
 
 
 @pytest.mark.parametrize("by", ["family", "region", "family,region", "warehouse"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", sample(range(3), 1))
 def test_totals_agree_with_plain_sums_over_the_rows(seed, by):
     tables = random_chain(seed)
     items, stores, suppliers = (

@@ -73,7 +73,9 @@ class Quotes:
         )
         self.is_regular: Bools = self.lane == rows["regular_lane"].to_numpy()
         self.is_last_resort: Bools = rows["is_last_resort"].to_numpy()
-        self.is_break: Bools = (rows["min_quantity"] > rows["min_order_quantity"]).to_numpy()
+        # The item's own minimum, as the plan's is that of its regular offer.
+        least = look_up(master.items, "min_order_quantity", "item")
+        self.is_break: Bools = rows.select(pl.col("min_quantity") > least).to_series().to_numpy()
         today = epoch_days(rows["plan_date"])
         self.first, self.last = (rows[name].to_numpy() - today for name in ("first", "last"))
         self.pack, self.case, self._least = (
