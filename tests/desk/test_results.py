@@ -25,8 +25,9 @@ MONDAY = day(0)
 def test_results_equal_an_independent_count_and_outlive_the_runs(site, monkeypatch):
     monkeypatch.setattr(chains, "RUN_IN_DAYS", 0)
     tables = grocery_chain(MONDAY + timedelta(1))
-    # Goods that keep only a few days are wasted soon.
-    tables["items"] = tables["items"].with_columns(pl.col("shelf_life_days") // 3)
+    # Goods that keep only a few days are wasted soon. None expires on the road, which we
+    # would see only on arrival.
+    tables["items"] = tables["items"].with_columns(pl.col("shelf_life_days") // 2)
     source = read_frames(tables, site.settings()).as_source()
     chain = chains.Chain(source, site.settings().rules(), 8, ["suppliers"])
     played = Played(site, chain, keep_days=1)
