@@ -66,7 +66,7 @@ def _why(is_old_truck: pl.Expr, is_new_truck: pl.Expr) -> pl.Expr:
         for name, words in _CAUSES.items()
     )
     need = pl.format(
-        "{} left on arrival, for a need of {} and safety stock of {}",
+        "{} left on arrival, for demand of {} and safety stock of {}",
         *(number(name, 1) for name in ("stock", "demand", "safety_stock")),
     )
     days = pl.format("it must last {} days, not {}", "cover_days", "cover_days_old")

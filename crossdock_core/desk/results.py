@@ -72,11 +72,13 @@ def _biases(weeks: pl.DataFrame) -> pl.DataFrame:
     error = pl.col("forecast") - pl.col("demand")
     rows = weeks.group_by("item_id", "store_id").agg(
         pl.sum("forecast", "demand"),
+        is_still=error.sort_by("week").last().sign() == error.sum().sign(),
         weeks=pl.len().cast(pl.Int64),
         weeks_that_way=(error.sign() == error.sum().sign()).sum().cast(pl.Int64),
     )
     return (
         rows.filter(
+            "is_still",
             pl.col("weeks") >= FEWEST_WEEKS,
             pl.col("weeks_that_way") >= AGREEMENT * pl.col("weeks"),
             error.abs() >= BIAS * pl.col("demand"),
@@ -84,6 +86,7 @@ def _biases(weeks: pl.DataFrame) -> pl.DataFrame:
         )
         .with_columns(pl.col("item_id", "store_id").replace("", None))
         .sort(-error.abs(), "item_id", "store_id")
+        .drop("is_still")
     )
 
 

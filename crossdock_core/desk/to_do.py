@@ -272,7 +272,7 @@ def _unsold_purchases(plan: Published) -> pl.DataFrame:
         example="item_id",
         message=pl.format(
             "It sold {} in {} days and has {} in stock, but the forecast expects more, and a "
-            "purchase is due on {}. Check that it is on display. If it has ended, set its "
+            "purchase is planned for {}. Check that it is on display. If it has ended, set its "
             "buy_until.",
             number("sold", 0),
             "days",

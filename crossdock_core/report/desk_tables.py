@@ -134,7 +134,7 @@ def excess(plan: Published, rows: pl.DataFrame) -> Section:
     )
     return Section(
         "Stock beyond the forecast",
-        lead if rows.height else "There is none.",
+        lead if rows.height else "None, if sales follow the forecast.",
         plan.named(rows),
         columns,
         3,
@@ -157,7 +157,8 @@ def slow_stock(plan: Published, rows: pl.DataFrame) -> Section:
         "Weeks\nof stock": lambda row: amount(row["weeks_of_stock"], 0).replace("–", "no end"),
     }
     note = (
-        "At all places together, by the books. This goes by sales, whatever the forecast expects."
+        "At all places together, by the books; `crossdock item` has each store. This goes by "
+        "sales, whatever the forecast expects."
     )
     return Section(
         "Stock that is hardly moving",
@@ -297,7 +298,8 @@ def suppliers(plan: Published, rows: pl.DataFrame) -> Section:
         "Delivered\nof ordered": _share("delivered_share"),
     }
     lead = (
-        "Over the last year's finished lines, the worst first."
+        "By finished lines, of up to a year. One late truck can be many. Ranked by weeks late "
+        "plus the share missing."
         if rows.height
         else "No receipt or row of deliveries is known yet."
     )

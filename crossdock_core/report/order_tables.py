@@ -85,7 +85,8 @@ def show_explanation(lines: pl.DataFrame) -> None:
     say(
         f"{demand} and days run until the next {'arrival' if is_purchase else 'delivery'}. Stock "
         "is projected to the due date, and includes other open orders as far as they come in time. "
-        "The need is rounded up to whole packs, and the surplus lowers the next order."
+        "The need is rounded up to whole packs, and the surplus lowers the next order. Packs "
+        "that a remark calls more are within the quantity."
         + " Stock and safety stock are the warehouse's; the stores' are in their transfers."
         * is_purchase,
         "dim",

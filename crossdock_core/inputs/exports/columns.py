@@ -82,7 +82,7 @@ class Column:
 
     @cached_property
     def numbers(self) -> pl.Series | None:
-        """Give its numbers, if that is what nearly all of its cells are."""
+        """Give its numbers, if that is what most of its cells are."""
         best = max(self.readings, key=pl.Series.count)
         if not best.count():
             return None
@@ -90,7 +90,7 @@ class Column:
             self.values, best, default=None, return_dtype=pl.Float64
         )
         numbers = numbers.set(~numbers.is_finite(), None)
-        return numbers if numbers.count() >= 0.7 * self.cells.count() else None
+        return numbers if numbers.count() >= 0.6 * self.cells.count() else None
 
     @cached_property
     def is_whole(self) -> bool:

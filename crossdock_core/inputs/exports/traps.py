@@ -153,7 +153,7 @@ def gaps(reading: Reading, sheet: Sheet, needed: list[Column]) -> None:
 def spellings(reading: Reading, ids: pl.Series, noun: str) -> None:
     """Take ids that differ only in case or spacing for the most frequent of them."""
     counts = ids.alias("id").value_counts().sort("count", "id", descending=True)
-    alike = pl.col("id").str.to_lowercase().str.replace_all(r"\s+", " ")
+    alike = pl.col("id").str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ")
     rare = counts.select("id", usual=pl.first("id").over(alike)).filter(
         pl.col("id") != pl.col("usual")
     )
