@@ -2,7 +2,6 @@
 
 import openpyxl
 import polars as pl
-import pytest
 
 from crossdock_core.db.published import published
 from crossdock_core.desk.to_do import MOST_ENTRIES, morning
@@ -28,12 +27,13 @@ def first_night(site):
     return site
 
 
-@pytest.mark.parametrize("name", PROBLEMS)
-def test_a_planted_problem_is_among_the_first_five(site, name):
-    changed, words = PROBLEMS[name]
-    assert not rank(to_do(first_night(site)), words)
-    site.load(CHAIN | changed).plan(1)
-    assert rank(to_do(site), words) in range(1, 6), to_do(site).rows()
+def test_each_planted_problem_is_among_the_first_five(site, new_site):
+    healthy, original = to_do(first_night(site)), site.value("select current_database()")
+    assert healthy.height <= 5
+    for name, (changed, words) in PROBLEMS.items():
+        assert not rank(healthy, words), name
+        (copy := new_site(original)).load(CHAIN | changed).plan(1)
+        assert rank(to_do(copy), words) in range(1, 6), name
 
 
 def test_like_cases_are_one_entry_and_the_terminal_and_the_workbook_have_the_same_list(site):
