@@ -70,6 +70,19 @@ def _fill_shipment(shipment: Any, order: Any, lines: list[Any]) -> None:
         move.from_location, move.to_location = origin, destination
 
 
+def unsettled(live: list[Any]) -> list[Any]:
+    """List our accepted orders, and the received ones that Tryton no longer calls so."""
+    reopened: set[tuple[str, str]] = set()
+    for kind, is_open in (
+        ("purchase", ("shipment_state", "!=", "received")),
+        ("transfer", ("state", "!=", "done")),
+    ):
+        numbers = [o.erp_reference for o in live if (o.kind, o.status) == (kind, "received")]
+        found = Model.get(MODELS[kind]).find([("number", "in", numbers), is_open])
+        reopened |= {(kind, record.number) for record in found}
+    return [o for o in live if o.status == "accepted" or (o.kind, o.erp_reference) in reopened]
+
+
 def answer(crossdock: Connection, order: Any) -> None:
     # People may change a reference, but not a number.
     field, value = (

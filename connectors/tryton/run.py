@@ -10,17 +10,14 @@ from psycopg.rows import namedtuple_row
 from . import inputs, orders
 from .session import reason_of
 
-REREAD_DAYS = 14  # for which a receipt can still be taken back
 _ORDERS = """
-    select *, status = 'accepted' or status = 'received'
-        and changed_at > now() - make_interval(days => %(days)s) as needs_answer
-    from (
+    select * from (
         select order_id, 'purchase' as kind, supplier_id as origin, warehouse_id as destination,
-            order_date as start_date, due_date, erp_reference, status, changed_at
+            order_date as start_date, due_date, erp_reference, status
         from erp.purchase_orders
         union all
         select order_id, 'transfer', warehouse_id, store_id, ship_date, due_date, erp_reference,
-            status, changed_at
+            status
         from erp.transfer_orders
     ) o where status in ('released', 'accepted', 'received') order by order_id"""
 
@@ -32,7 +29,7 @@ def synchronise(url: str, today: date | None = None) -> list[str]:
     with psycopg.connect(url, autocommit=True, row_factory=namedtuple_row) as crossdock:
 
         def live() -> list[Any]:
-            return crossdock.execute(_ORDERS, {"days": REREAD_DAYS}).fetchall()
+            return crossdock.execute(_ORDERS).fetchall()
 
         crossdock.execute("select pg_advisory_lock(hashtext('tryton connector'))")
         for order in (order for order in live() if order.status == "released"):
@@ -41,7 +38,7 @@ def synchronise(url: str, today: date | None = None) -> list[str]:
             except Exception as error:  # Tryton may refuse it in any way, or its reply be lost
                 problems.append(f"{order.order_id} is not sent: {reason_of(error)}.")
         with crossdock.transaction():  # so that no plan sees a count without its receipts
-            for order in (order for order in live() if order.needs_answer):
+            for order in orders.unsettled(live()):
                 try:
                     with crossdock.transaction():
                         orders.answer(crossdock, order)

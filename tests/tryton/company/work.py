@@ -80,10 +80,15 @@ def stock(today):
     """At the start of the day, counted from the moves."""
     places = {site(code).storage_location.id: code for code in ("W", *STORES)}
     units = {f"{place} {item}": 0 for place in places.values() for item in ITEMS}
-    for each in find("stock.move", ("state", "=", "done"), ("effective_date", "<", today)):
-        for location, sign in ((each.to_location, 1), (each.from_location, -1)):
-            if location.id in places:
-                units[f"{places[location.id]} {each.product.code}"] += sign * each.quantity
+    domain = [("state", "=", "done"), ("effective_date", "<", today)]
+    fields, context = (
+        ["from_location", "to_location", "quantity", "product.code"],
+        config.get_config().context,
+    )
+    for each in Model.get("stock.move").search_read(domain, 0, None, None, fields, context):
+        for location, sign in ((each["to_location"], 1), (each["from_location"], -1)):
+            if location in places:
+                units[f"{places[location]} {each['product.']['code']}"] += sign * each["quantity"]
     return units
 
 
