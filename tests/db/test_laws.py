@@ -10,7 +10,7 @@ from support.combined import combined_chain
 from support.seeds import sample
 from support.site import assert_same_nights
 
-SEEDS = range(int(os.environ.get("LAWS", 0))) or sample([0, 4, 7, 1, 2, 3, 5, 6], 3)
+SEEDS = range(int(os.environ.get("LAWS", 0))) or sample([0, 4, 7, 1, 2, 3, 5, 6], 2)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

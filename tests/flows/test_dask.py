@@ -1,5 +1,6 @@
 """Batches on a real Dask cluster, and what a cluster can lack."""
 
+import hashlib
 from contextlib import contextmanager
 
 import httpx
@@ -8,18 +9,17 @@ import psycopg
 import pytest
 from distributed import Client
 
-from crossdock_core.errors import UsageError
+from crossdock_core.errors import CrossdockError, TransientError, UsageError
+from crossdock_flows import cluster as checks
 from crossdock_flows.cluster import refuse_unreachable_prefect
 from support.chains import day, paper
 from support.seeds import sample
 from support.site import eventually
 
-IMPATIENT = """
+NO_RETRY = """
 import sys, crossdock_flows.prefect_server as server; server.quieten()
-from crossdock_flows import cli, cluster, tasks
-cluster.PATIENCE_SECONDS, tasks.RETRY_SECONDS = 1, [0]
-{}
-sys.argv[1:] = ["plan", "--date", "2026-01-05"]
+from crossdock_flows import cli, tasks
+tasks.RETRY_SECONDS, sys.argv[1:] = [], ["plan", "--date", "2026-01-05"]
 cli.main()"""
 
 
@@ -44,30 +44,34 @@ def cluster(site):
             process.communicate()
 
 
-def test_a_cluster_that_lacks_something_is_named_and_one_with_many_threads_is_held_back(online):
-    def plan(status=1, change="", **environment):
+def test_a_cluster_that_lacks_something_is_named_and_one_with_many_threads_is_held_back(
+    online, monkeypatch
+):
+    def plan(status, **environment):
         environment |= {"CROSSDOCK_DASK_ADDRESS": address, "CROSSDOCK_BATCH_PAIRS": "1"}
-        script = IMPATIENT.format(change)
-        return online.cli("-c", script, program="python", status=status, **environment).stderr
+        return online.cli("-c", NO_RETRY, program="python", status=status, **environment).stderr
 
-    online.load(
-        paper(family=pl.col("item_id").str.slice(-1), fleet=pl.col("item_id").str.slice(-1))
-    )
+    def refused(error, words, patience):
+        monkeypatch.setattr(checks, "PATIENCE_SECONDS", patience)
+        with pytest.raises(error, match=words), checks.connected(address):
+            pass
+
+    last_digit = pl.col("item_id").str.slice(-1)
+    online.load(paper(family=last_digit, fleet=last_digit))
     online.sql("create role few login connection limit 8 in role crossdock")
     few = online.url.replace("crossdock@", "few@")
     with cluster(online) as (address, start_worker, processes):
-        assert "has no worker" in plan() and not online.sql("select from crossdock.runs")
+        refused(TransientError, "has no worker", 3)
         start_worker(few, threads=8)
-        patient = "cluster.PATIENCE_SECONDS = 60"
-        assert "another version" in plan(
-            change=f"{patient}; cluster.blake2b = __import__('hashlib').blake2s"
-        )
+        monkeypatch.setattr(checks, "blake2b", hashlib.blake2s)  # as if our code were another
+        refused(CrossdockError, "another version", 90)
+        checks.code_version.cache_clear()
         (online.folder / "mapped.toml").write_text('[inputs.demand]\ntable = "retail.demand"')
         mapped = {"CROSSDOCK_CONFIG": "mapped.toml", "CROSSDOCK_SOURCE_URL": online.url}
-        assert "worker has no CROSSDOCK_SOURCE_URL" in plan(change=patient, **mapped)
-        plan(0, f"{patient}; tasks.RETRY_SECONDS = []", CROSSDOCK_DATABASE_URL=few)
+        assert "worker has no CROSSDOCK_SOURCE_URL" in plan(1, **mapped)
+        plan(0, CROSSDOCK_DATABASE_URL=few)
         processes[0].kill()
-        assert "check dask_address" in plan()
+        refused(TransientError, "check dask_address", 1)
 
 
 def test_a_remote_scheduler_needs_a_prefect_that_its_workers_can_reach():

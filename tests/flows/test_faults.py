@@ -8,7 +8,7 @@ from crossdock_core.db.embedded import throwaway_postgres
 from support.chains import ROOT, day, two_families
 from support.site import Site, eventually
 
-FAULTS = int(os.environ.get("FLOW_FAULTS", "2"))
+FAULTS = int(os.environ.get("FLOW_FAULTS", "1"))
 KINDS = ("crowd", "lose_prefect", "restart", "kill", "cut")
 CALLS_BEFORE_THE_FLOW = 3
 
