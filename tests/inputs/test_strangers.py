@@ -224,3 +224,12 @@ def test_a_named_file_may_have_a_date_in_its_name(user):
             "item_id,store_id,sale_date,quantity", [("A", "S", day(n), n)], f"sales_{day(n)}.csv"
         )
     assert read_files(sorted(user.exports.iterdir()), Settings()).frames["sales"].height == 2
+
+
+def test_a_customer_is_no_cost_and_neither_is_a_stock_lines_value(user):
+    user.write(PLAIN, LINES, "customer orders.csv")
+    user.write("SKU,Due,Qty", [("T1", day(n), 5) for n in range(1, 700)], "purchases.csv")
+    tables = user.write(
+        "SKU,Stock,X,Y", [("T1", 9, 27.5, 40.5), ("T2", 3, 6.5, 9.5)], "stock.csv"
+    ).start()
+    assert tables["sales"].height == len(LINES) and set(tables["items"]["unit_cost"]) == {10}

@@ -126,6 +126,8 @@ class Companion:
             item,
             is_list=True,
         )
+        if reading:  # beside stock, figures of no known meaning may be a whole line's value
+            facts = {name: column for name, column in facts.items() if meanings(column.title)}
         if facts.keys() & {"unit_cost", "unit_price", "pack_size", "supplier_id"} or (
             facts and not reading
         ):

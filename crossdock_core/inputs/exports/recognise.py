@@ -50,11 +50,9 @@ class _Source:
         )
         words = meanings(self.name)
         evidence = ("sold" in words) - bool(words & {"stock", "price", "cost", "open"})
-        is_a_list = "item" in words or any(
-            c.says("stock") and c.says("quantity") for c in self.columns
-        )
+        has_stock = any(c.says("stock") and c.says("quantity") for c in self.columns)
         days = max([across, *(len(c.dates) for c in self.columns)])
-        return days > 1, evidence - is_a_list / 2, self.sheet.cells.height
+        return days > 1, evidence - (("item" in words) + has_stock) / 2, self.sheet.cells.height
 
 
 @dataclass

@@ -39,8 +39,8 @@ _STEMS = {
         "retail rrp msrp uvp vk unitprice unitario цена *单价* *単価* *价格* *단가*"
     ),
     "cost": (
-        "cost* cout* custo* *einkauf* ek achat compra* acquisto inkoop* zakup* alis maliyet* "
-        "purchase wholesale buy* закуп* себестоим* *成本* *进价* *原価*"
+        "cost* cout* custo custos *einkauf* ek achat compra* acquisto inkoop* zakup* alis maliyet* "
+        "purchase* wholesale buy* закуп* себестоим* *成本* *进价* *原価*"
     ),
     "money": (
         "total* amount value revenue gross net subtotal *umsatz* *betrag* *wert* montant valor* "
