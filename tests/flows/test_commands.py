@@ -77,12 +77,13 @@ def test_a_planners_day_from_template_to_export(new_site, prefect_url):
     assert "no Crossdock tables" in site.cli("check", status=1).stderr
     site.cli("template", "inputs.xlsx")
     assert site.json("load", "inputs.xlsx")["rows"]["demand"] == 200
-    planned = site.cli("plan", *DATE, CROSSDOCK_REPORT_PATH="report.html")
+    # A slow run would say now and then where it is.
+    quiet = "from crossdock_flows import cli; cli.output._LOG_EVERY_SECONDS = 1e9; cli.main()"
+    planned = site.cli(
+        "-c", quiet, "plan", *DATE, program="python", CROSSDOCK_REPORT_PATH="report.html"
+    )
     assert "62,098.20" in planned.stdout and "`crossdock release`" in planned.stdout
-    # A slow run says now and then where it is. Anything else would be a warning.
-    progress = ("Starting", "Reading", "Planning", "Publishing", "Drawing")
-    assert all(line.startswith(progress) for line in planned.stderr.splitlines())
-    assert "62,098.20" in (site.folder / "report.html").read_text()
+    assert planned.stderr == "" and "62,098.20" in (site.folder / "report.html").read_text()
     assert "122.69" in site.cli("show").stdout
     assert "20 purchases and 10 transfers" in site.cli("release").stdout
     transfer = site.lines("partner_id = 'S01'")[0][0]
