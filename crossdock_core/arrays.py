@@ -37,6 +37,21 @@ def sum_by(index: Ints, values: NDArray[Any], size: int) -> NDArray[Any]:
     return totals
 
 
+def least_by(index: Ints, values: Ints) -> Ints:
+    """Return the least of the `values` at each index up to the largest.
+
+    >>> least_by(np.array([1, 0, 1]), np.array([7, 5, 3])).tolist()
+    [5, 3]
+    """
+    least = np.full(index.max(initial=-1) + 1, NO_LIMIT)
+    np.minimum.at(least, index, values)
+    return least
+
+
+def most_by(index: Ints, values: Ints) -> Ints:
+    return -least_by(index, -values)
+
+
 def running_totals(rows: NDArray[Any]) -> NDArray[Any]:
     """Return each row's cumulative sums, after a first column of zeros."""
     totals = np.cumsum(rows, axis=1)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Floats, Ints, sum_by
+from crossdock_core.arrays import Bools, Floats, Ints, most_by, sum_by
 from crossdock_core.findings import combine
 from crossdock_core.fixed_point import to_units
 from crossdock_core.orders.buying.extras import with_extras
@@ -71,12 +71,11 @@ def weigh_purchases(inputs: OrderInputs) -> PurchaseDraft:
         )
     is_scheduled = lanes.next_free_scheduled(lane, soonest - 1, cycle) == soonest
     later = lanes.next_free_scheduled(lane, soonest, cycle)
-    ends = np.zeros(len(inputs.skus.stock), np.int64)
     reach = lanes.next_scheduled(lane, soonest, cycle)  # whether that day's is released or not
-    np.maximum.at(ends, sku, reach)
-    # Today's transfers are taken back, so that releasing them does not change this decision.
-    sent, level = inputs.sent_today, inputs.items["annual_level"].to_numpy()
-    stock = inputs.skus.position(before=ends) + sum_by(sku[inputs.group_item], sent, len(ends))
+    # Transfers that have not left are taken back, so that releasing them changes nothing here.
+    sent, level = inputs.unshipped, inputs.items["annual_level"].to_numpy()
+    stock = inputs.skus.unpromised(before=most_by(sku, reach))
+    stock += sum_by(sku[inputs.group_item], sent, len(stock))
     on_shelves = inputs.shelves.position() - sent
     if inputs.skus.lots:
         stock, on_shelves = stock - inputs.expiring[0], on_shelves - inputs.expiring[1]

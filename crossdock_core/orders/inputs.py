@@ -45,7 +45,7 @@ class OrderInputs:
     group_item: Ints
     shelves: Supply
     missing: Ints  # what the books show beyond the stock of the `shelves`
-    sent_today: Ints  # on a transfer that is already released
+    unshipped: Ints  # on released or edited transfers that ship today or later
     expiring: tuple[Ints, Ints]  # the stock of each sku and each pair that will not sell in time
     trucks: Trucks | None  # None where no truck or dock has a capacity
     edits: Edits
@@ -105,7 +105,7 @@ def order_inputs(
         group_item=plan.item_of,
         shelves=opening.supply.take(opening.of_pairs),
         missing=opening.missing[opening.of_pairs],
-        sent_today=_sent_today(plan, opening, outbound),
+        unshipped=_unshipped(plan, opening, outbound),
         expiring=(opening.expiring[skus], opening.expiring[opening.of_pairs]),
         trucks=trucks,
         edits=edits,
@@ -115,14 +115,11 @@ def order_inputs(
     )
 
 
-def _sent_today(plan: Plan, opening: Opening, lanes: Lanes) -> Ints:
-    if not (is_sent := lanes.is_taken(lanes.all, 0)).any():
-        return np.zeros(plan.pairs.height, np.int64)
-    day = np.where(is_sent, lanes.lead, NEVER)[plan.store_of]
-    day, size = opening.index.spread(opening.of_pairs, day, NEVER), len(opening.index)
-    every, outside = (m.total(size, day, day + 1) for m in (opening.supply.coming, opening.outside))
-    sent: Ints = (every - outside)[opening.of_pairs]
-    return sent
+def _unshipped(plan: Plan, opening: Opening, lanes: Lanes) -> Ints:
+    first = opening.index.spread(opening.of_pairs, lanes.lead[plan.store_of], NEVER)
+    every, outside = (m.total(len(first), first) for m in (opening.supply.coming, opening.outside))
+    ours: Ints = (every - outside)[opening.of_pairs]
+    return ours
 
 
 def _ending_days(master: MasterData, items: pl.DataFrame, lanes: Lanes) -> list[pl.Expr]:

@@ -146,7 +146,7 @@ class Purchases:
         self._buy(rows, day, quantity // warehouse.pack[rows])
         rest[rows] -= quantity
         if (is_short := rest[turn] > 0).any():
-            for extra in offered.overflow(day, rest, self._committed):
+            for extra in offered.overflow(day, rest, self._reasons[2], self._committed):
                 rows = quotes.group_item[extra.quote]
                 warehouse.buy(rows, extra.day, extra.quantity // warehouse.pack[rows])
                 self._bought.append(np.array([warehouse.sku[rows], extra.day, extra.quantity]))

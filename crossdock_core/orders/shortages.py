@@ -62,7 +62,7 @@ def uncovered_warnings(warehouse: Warehouse, plan: Plan) -> pl.DataFrame:
     """Warn of released transfers that the warehouse cannot supply. New ones never overdraw it."""
     days = np.arange(warehouse.days)
     balance = warehouse.balance(warehouse.sku)
-    is_owed = (balance < 0) & (days < warehouse.limited_until[:, None])
+    is_owed = (balance < 0) & (days < warehouse.limited_until[warehouse.sku, None])
     rows = np.flatnonzero(is_owed.any(axis=1))
     if not rows.size:
         return combine([])

@@ -42,6 +42,8 @@ class Transfers:
         np.maximum.at(self._needed_until, inputs.lane, warehouse.needed_until[inputs.group_item])
         self._edited = inputs.edits.days("transfer")
         self._covered = lanes.covered_until(-1)
+        # A full truck or dock may leave no order on which to note what is owed, so these ask daily.
+        self._is_limited = inputs.trucks.capacity.is_limited if inputs.trucks else lanes.all < 0
         # Pairs that got less than they asked for ask again on every open day.
         self._is_cut = np.full(len(inputs), inputs.any_day)
         if not inputs.any_day:
@@ -82,7 +84,8 @@ class Transfers:
         usual = lanes.next_scheduled(lanes.all, day)
         if (usual < until).any():  # a pair that can order on any day need only reach its next one
             usual = usual[inputs.lane[pairs]] - day
-            cover_days = np.where(policy.is_uncertain(pairs), usual, cover_days)
+            asks_daily = policy.is_uncertain(pairs) | self._is_limited[inputs.lane[pairs]]
+            cover_days = np.where(asks_daily, usual, cover_days)
 
         stock = on_shelf = self._shelves.sell(pairs, day)
         life = np.broadcast_to(NEVER, len(pairs))
@@ -140,7 +143,7 @@ class Transfers:
 
     def _who_asks(self, day: int) -> tuple[Ints, Ints]:
         """Give the pairs that ask on this day, and the lanes that are open for an order."""
-        inputs, lanes, trucks = self._inputs, self._inputs.outbound, self._inputs.trucks
+        inputs, lanes = self._inputs, self._inputs.outbound
         if (released := np.flatnonzero(lanes.live["day"].to_numpy() == day)).size:
             lane, reach = (lanes.live[n].to_numpy()[released] for n in ("lane", "covers_until"))
             self._covered[lane] = reach
@@ -150,8 +153,7 @@ class Transfers:
         lane = lane[lanes.is_free(lane, day)]
         is_due = lanes.next_scheduled(lane, day - 1) == day
         is_due |= lanes.next_open(lane, day) > self._covered[lane]
-        # A full truck or dock may have left no order on which to note what is still owed.
-        due = lane[is_due | trucks.capacity.is_limited[lane] if trucks else is_due]
+        due = lane[is_due | self._is_limited[lane]]
         self._covered[due] = lanes.next_scheduled(due, day)
         asks, may_ask = np.zeros((2, len(lanes.all)), bool)
         asks[due], may_ask[lane] = True, True

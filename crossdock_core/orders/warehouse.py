@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, sum_by
+from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, least_by, most_by, sum_by
 from crossdock_core.fixed_point import to_fixed
 from crossdock_core.model.weekdays import WEEK
 from crossdock_core.orders.expiry import Expiry
@@ -15,28 +15,23 @@ MOST_DAYS = 365  # ahead, for which stock is kept back for a transfer that is al
 class Warehouse:
     """A `sku` is one item at one warehouse. Groups that share it each have a `group_item`.
 
-    Until a group's first new purchase of an item can arrive, its transfers must make do with firm
+    Until any group's first new purchase of a sku can arrive, its transfers must make do with firm
     stock. From then on they get what they ask for, and `purchases.py` buys it. Nothing that
     decides a day's orders depends on the horizon.
     """
 
     def __init__(self, inputs: OrderInputs, supplied_from: Ints, gain: Floats) -> None:
         """`gain` is that of an item's first shipment if that comes because it pays, or else 0."""
-        items, skus, lanes = inputs.items, inputs.skus, inputs.inbound
+        items, skus = inputs.items, inputs.skus
         self._inputs, self.supplied_from, self.gain = inputs, supplied_from, gain
         self.lane, self.sku, self.cycle, self.final_arrival, self._handover, fill_days = (
             items[name].to_numpy()
             for name in ("lane", "sku", "cycle_days", "final_arrival", "handover", "fill_days")
         )
         self.pack = to_fixed(items["pack_size"].to_numpy())
-        # This is the last arrival of a purchase that is placed within the horizon.
-        last = lanes.last_arrival(self.lane, inputs.horizon - 1)
-        if quotes := inputs.quotes:  # or that a slower supplier's may have to come with
-            rows = quotes.of(quotes.group_item[quotes.is_limited])
-            theirs = lanes.last_arrival(quotes.lane[rows], inputs.horizon + 2 * WEEK)
-            np.maximum.at(last, quotes.group_item[rows], theirs)
-        self.last_arrival = np.minimum(self.final_arrival, last)
-        self.limited_until = np.where(supplied_from <= self.final_arrival, supplied_from, NEVER)
+        self.last_arrival = np.minimum(self.final_arrival, _last_arrivals(inputs))
+        first = np.where(supplied_from <= self.final_arrival, supplied_from, NEVER)
+        self.limited_until = least_by(self.sku, first)  # per sku
 
         # Transfers must be known as far as the last purchase in the horizon has to reach.
         is_buying = np.zeros(len(skus.stock), bool)
@@ -53,29 +48,28 @@ class Warehouse:
 
         self.change = skus.daily_changes(self.days)
         self.shipped = np.zeros((items.height, self.days), np.int64)
-        self._relief = np.full(len(skus.stock), NEVER)
-        np.minimum.at(self._relief, self.sku, self.limited_until)
-        self._firm = self._bought = _unpromised(self.change, self._relief)
-        self._drawn_early, self._drawn = np.zeros((2, len(skus.stock)), np.int64)
+        self._firm = self._bought = _unpromised(self.change, self.limited_until)
+        self._drawn = np.zeros_like(skus.stock)
         self._short_from = np.full(len(skus.stock), NEVER)
         self.expiry, self._supplied = None, self.change
         if skus.lots:
-            life, road = np.zeros_like(skus.stock), np.full(len(skus.stock), NEVER)
-            life[self.sku] = items["shelf_life_days"].to_numpy()
-            np.minimum.at(road, self.sku, items["road_days"].to_numpy())
+            life, road = (
+                least_by(self.sku, items[name].to_numpy())
+                for name in ("shelf_life_days", "road_days")
+            )
             self.expiry = Expiry(skus, skus.lots, life, road, self.days)
             self._supplied = self.change.copy()
 
     def is_limited(self, day: int) -> Bools:
         """Say for each group item whether no further purchase can serve that day's transfers."""
-        is_limited: Bools = (day < self.limited_until) | (day >= self._short_from[self.sku])
-        return is_limited
+        is_limited: Bools = (day < self.limited_until) | (day >= self._short_from)
+        return is_limited[self.sku]
 
     def available(self, day: int) -> Ints:
-        """Give each sku's packs that the groups which are limited may still draw."""
-        is_bought = day >= np.maximum(self._short_from, self._relief)
-        firm, bought = self._firm[:, day] - self._drawn_early, self._bought[:, day] - self._drawn
-        left: Ints = (np.where(is_bought, bought, firm) - self._expired(day)).clip(0)
+        """Give the packs of each sku that may still be drawn, if it is limited."""
+        is_bought = day >= np.maximum(self._short_from, self.limited_until)
+        supplied = np.where(is_bought, self._bought[:, day], self._firm[:, day])
+        left: Ints = (supplied - self._drawn - self._expired(day)).clip(0)
         left[self.sku] //= self.pack
         return left
 
@@ -95,16 +89,14 @@ class Warehouse:
 
     def next_supply(self) -> Ints:
         """Give each group item's first later day on which more can arrive, or 0 if it can today."""
-        coming, firm = self._inputs.skus.coming, np.full(len(self._drawn), NEVER)
+        coming, day = self._inputs.skus.coming, least_by(self.sku, self.supplied_from)
         comes = coming[(coming.day > 0) & (coming.quantity > 0)]
-        np.minimum.at(firm, comes.place, comes.day)
-        day: Ints = np.minimum(self.supplied_from, firm[self.sku])
-        return day
+        np.minimum.at(day, comes.place, comes.day)
+        return day[self.sku]
 
     def ship(self, day: int, group_item: Ints, quantity: Ints) -> None:
         self.shipped[:, day] = totals = sum_by(group_item, quantity, len(self.sku))
         np.add.at(self._drawn, self.sku, totals)
-        np.add.at(self._drawn_early, self.sku, totals * (day < self.limited_until))
 
     def balance(self, skus: Ints) -> Ints:
         """Give the stock at the end of each day, with the orders that are committed so far."""
@@ -126,9 +118,7 @@ class Warehouse:
         """
         inputs, other = self._inputs, Warehouse(self._inputs, self.supplied_from, self.gain)
         location = inputs.items["location"].to_numpy()
-        first = np.full(location.max() + 1, NEVER)
-        np.minimum.at(first, location, short_from[self.sku])
-        other._short_from[self.sku] = first[location]
+        other._short_from[self.sku] = least_by(location, short_from[self.sku])[location]
         changes = inputs.skus.daily_changes(self.days, purchases)
         other._bought = _unpromised(changes, np.full(len(changes), NEVER))
         if other.expiry:
@@ -136,6 +126,24 @@ class Warehouse:
             other._supplied = changes
         other.needed_until = np.full_like(self.sku, inputs.horizon)
         return other
+
+
+def _last_arrivals(inputs: OrderInputs) -> Ints:
+    """Give each group item the last arrival that may bear on an order of the horizon."""
+    lanes, items = inputs.inbound, inputs.items
+    lane, sku = items["lane"].to_numpy(), items["sku"].to_numpy()
+    last = lanes.last_arrival(lane, inputs.horizon - 1)
+    if quotes := inputs.quotes:  # a slower supplier's overflow is ordered before the regular line
+        rows = quotes.of(quotes.group_item[quotes.is_limited])
+        theirs = lanes.last_arrival(quotes.lane[rows], inputs.horizon + 2 * WEEK)
+        np.maximum.at(last, quotes.group_item[rows], theirs)
+    # A line counts on what comes sooner for another region, and on what fills its minimum.
+    truck, has_minimum = lanes.truck[lane], items["min_order_value"].to_numpy() > 0
+    while True:
+        later = np.maximum(most_by(sku, last)[sku], most_by(truck, last)[truck] * has_minimum)
+        if (later == last).all():
+            return last
+        last = later
 
 
 def _unpromised(changes: Ints, relief: Ints) -> Ints:

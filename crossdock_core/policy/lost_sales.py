@@ -14,8 +14,8 @@ from crossdock_core.demand.interface import Demand
 from crossdock_core.fixed_point import to_fixed, to_units
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.model.rationing import likeliest_packs
-from crossdock_core.model.reorder_point import critical_ratio_point
-from crossdock_core.policy.echelon import echelon_of, expected_buffers
+from crossdock_core.model.reorder_point import critical_ratio_point, shortfall
+from crossdock_core.policy.echelon import Echelon, echelon_of, expected_buffers
 from crossdock_core.policy.fixed_buffer import FixedBuffer, fixed_safety_stock
 from crossdock_core.policy.interface import Policy, SafetyStock
 from crossdock_core.policy.old_stock import OldStock
@@ -25,8 +25,9 @@ from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.opening import Opening
 from crossdock_core.stock.supply import NEVER, Supply
 
-# Off the schedule, a shortage that is only feared counts this much: it may turn out to be none.
-EARLY_RISK_WEIGHT = 0.2
+# Waiting may show a shortage to be none, so a purchase leaves its schedule only if waiting these
+# days would lose more than it costs.
+WAITING_DAYS = 7
 
 
 @dataclass(frozen=True)
@@ -125,13 +126,23 @@ class LostSalesTrade(Policy):
         saving = period.saving(position, units, cost)
         if late := echelon.late:
             saving, position = late.saving(period, position, units, cost), position - late.usual
-        foreseen = np.clip(period.mean - position, 0, units) * cost
-        saving -= (saving - foreseen).clip(0) * (1 - EARLY_RISK_WEIGHT) * ~is_scheduled
+        # A line that could wait still rides along, but does not help to pay for the truck.
+        at_stake = cost * self._lost_by_waiting(echelon, day, cover_days, position)
+        saving = np.where(is_scheduled, saving, np.minimum(saving, service.line_cost + at_stake))
         has_floor, is_certain = (
             np.bincount(service.item, flags, len(day)) > 0
             for flags in (service.has_floor | service.is_short_lived, ~service.is_uncertain)
         )
         return np.where(~self.item_follows | is_certain | has_floor & is_scheduled, np.inf, saving)
+
+    def _lost_by_waiting(
+        self, echelon: Echelon, day: Ints, cover_days: Ints, position: Floats
+    ) -> Floats:
+        period, pairs, row = echelon.period, echelon.pairs, echelon.row
+        arrival = day[row] + self.service.lead[pairs]
+        sold = self.service.mean(pairs, arrival, arrival + cover_days[row].clip(0, WAITING_DAYS))
+        mean = period.mean - period.covered + np.bincount(row, sold, len(day))
+        return shortfall(mean, period.variance * mean / period.mean.clip(1e-9), position).clip(1e-6)
 
     def fair_shares(self, pairs: Ints, source: Ints, available: Ints, days: Ints) -> Ints:
         most, rows = np.full(len(pairs), NO_LIMIT), np.flatnonzero(self.is_uncertain(pairs))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Ints
+from crossdock_core.arrays import Ints, ceil_div
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.settings import Rules
 from crossdock_core.model.bound import relax
@@ -49,13 +49,13 @@ def tailor(plan: Plan, master: MasterData, rules: Rules) -> Plan:
             relaxed = relax(real)
         # Estimates of risk move from night to night, so they must save more to move a cycle.
         saving = rules.switch_saving * (1 if real is network else RISK_STEADINESS)
-        best = Cycles(_old_days(items, common.item_days), _old_days(stores, common.store_days))
+        best = _old_cycles(items, stores, network, common)
         is_all_known = not (items["old_days"].has_nulls() or stores["old_days"].has_nulls())
         # Where the bound shows that no cycles could save that much, there is nothing to search for.
         is_steady = is_all_known and real is not network and is_tailored
         if not is_steady or real.cost(best) * (1 - saving) > relaxed.bound:
             best = best_tailored(real, relaxed, common) or common
-        old = Cycles(_old_days(items, best.item_days), _old_days(stores, best.store_days))
+        old = _old_cycles(items, stores, network, best)
         old_cost = real.cost(old) if items["old_days"].count() else np.inf
         keep = bool(
             np.isfinite(old_cost)
@@ -125,9 +125,19 @@ def _each_group(plan: Plan) -> Iterator[list[pl.DataFrame]]:
         yield [f[start[index] : start[index + 1]] for f, start in zip(frames, starts, strict=True)]
 
 
-def _old_days(members: pl.DataFrame, for_newcomers: Ints) -> Ints:
-    old = members["old_days"]
-    return (old.fill_null(pl.Series(for_newcomers)) if old.has_nulls() else old).to_numpy()
+def _old_cycles(items: pl.DataFrame, stores: pl.DataFrame, network: Network, new: Cycles) -> Cycles:
+    """Give last night's cycles. A newcomer gets its `new` one, fitted to its supplier's old days,
+    so that one more item does not move all the others."""
+    item_days, store_days = (rows["old_days"].fill_null(0).to_numpy() for rows in (items, stores))
+    supplier, is_known = network.supplier_of, item_days > 0
+    step = np.zeros(len(network.supplier_cost), np.int64)
+    np.gcd.at(step, supplier, item_days)
+    fitted = np.where(is_known, item_days, new.item_days)
+    if (rows := np.flatnonzero(step[supplier] * ~is_known)).size:
+        each = step[supplier[rows]]
+        fewest = ceil_div(np.broadcast_to(network.least_days, len(fitted))[rows], each)
+        fitted[rows] = each * np.maximum(fitted[rows] // each, fewest.clip(1))
+    return Cycles(fitted, np.where(store_days > 0, store_days, new.store_days))
 
 
 def _network(

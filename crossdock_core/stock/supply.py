@@ -70,9 +70,15 @@ class Supply:
         coming = replace(coming, day=coming.day - shift, last_day=last_day)
         return Supply(self.stock, coming, self.lots and self.lots.of(np.arange(len(days)), days))
 
-    def position(self, before: Days = NEVER) -> Ints:
-        """Give each place's stock together with all that comes before some day."""
-        return self.stock + self.coming.total(len(self.stock), end=before)
+    def position(self) -> Ints:
+        """Give each place's stock, with all that will come or leave."""
+        return self.stock + sum_by(self.coming.place, self.coming.quantity, len(self.stock))
+
+    def unpromised(self, before: Ints) -> Ints:
+        """Give each place's stock with what comes before its day, less all that will leave."""
+        coming = self.coming
+        is_due = (coming.day < before[coming.place]) | (coming.quantity < 0)
+        return Supply(self.stock, coming[is_due]).position()
 
     def daily_changes(self, days: int, *more: Moves) -> Ints:
         """Give a row for each place and a column for each day, whose running sum is the stock.

@@ -27,7 +27,7 @@ class OfferedLines:
         quote = np.flatnonzero(quotes.is_regular & (need[quotes.group_item] > 0))
         return self._best(quote, np.full(len(quote), day), need, safety, until, is_alone=False)[::2]
 
-    def overflow(self, day: int, need: Ints, until: Ints) -> list[Extra]:
+    def overflow(self, day: int, need: Ints, safety: Ints, until: Ints) -> list[Extra]:
         """Buy the rest from others: ordered with the regular line, or sooner to come with it."""
         quotes, lanes, need, extras = self.quotes, self.quotes.lanes, need.copy(), []
         quote = np.flatnonzero(~quotes.is_regular & (need[quotes.group_item] > 0))
@@ -43,7 +43,7 @@ class OfferedLines:
             in_time = arrival < until[row]
             late = np.maximum(arrival - day, 0) / (until[row] - day)
             chosen, arrival, quantity = self._best(
-                quote[in_time], arrival[in_time], need, need * 0, until, True, late[in_time]
+                quote[in_time], arrival[in_time], need, safety, until, True, late[in_time]
             )
             if not chosen.size:
                 break
@@ -76,6 +76,8 @@ class OfferedLines:
         if is_alone:
             cost += quotes.line_cost[quote] + quotes.supplier_cost[quote]
             cost, unmet = cost / met.clip(1e-9), late_share + 0 * met
+            # Safety stock can wait for the regular supplier, so it is worth no large minimum.
+            quantity *= (surplus <= need[row] + quotes.case[quote]) | (need[row] > safety[row])
         cost += (unmet + quotes.is_last_resort[quote]) * UNMET * quotes.regular_price[quote]
         is_large = (surplus >= quotes.case[quote]) & quotes.is_break[quote]
         if (rows := np.flatnonzero(is_large)).size:

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Ints, sum_by
+from crossdock_core.arrays import Ints, sum_by
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.stock.supply import NEVER
 
@@ -17,9 +17,9 @@ class Needs:
     def __init__(self, inputs: OrderInputs) -> None:
         self._inputs, self.size = inputs, len(inputs.skus.stock)
         self._sku: Ints = inputs.items["sku"].to_numpy()[inputs.group_item]
-        # Today's transfers are taken back, so that releasing them changes nothing.
-        self._shelves = inputs.shelves.position() - inputs.sent_today - inputs.expiring[1]
-        self._more = sum_by(self._sku, inputs.sent_today, self.size) - inputs.expiring[0]
+        # Transfers that have not left are taken back, so that releasing them changes nothing.
+        self._shelves = inputs.shelves.position() - inputs.unshipped - inputs.expiring[1]
+        self._more = sum_by(self._sku, inputs.unshipped, self.size) - inputs.expiring[0]
 
     def pairs_of(self, skus: Ints) -> Ints:
         return np.flatnonzero(np.isin(self._sku, skus))
@@ -47,12 +47,8 @@ class Needs:
 
     def lacking(self, pairs: Ints, before: Ints) -> Ints:
         """Give what these pairs would lack before a day, if only firm goods came and could wait."""
-        inputs = self._inputs
         short = sum_by(self._sku[pairs], self.short(pairs, before), self.size)
-        coming = inputs.skus.coming
-        is_due: Bools = (coming.day < before[coming.place]) | (coming.quantity < 0)
-        firm = inputs.skus.stock + self._more + coming[is_due].total(self.size)
-        lacking: Ints = short - firm
+        lacking: Ints = short - self._inputs.skus.unpromised(before) - self._more
         return lacking
 
 
