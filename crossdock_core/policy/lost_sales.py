@@ -25,9 +25,9 @@ from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.opening import Opening
 from crossdock_core.stock.supply import NEVER, Supply
 
-# Waiting may show a shortage to be none, so a purchase leaves its schedule only if waiting these
-# days would lose more than it costs.
-WAITING_DAYS = 7
+# Waiting may show a shortage to be none. So a purchase leaves its schedule only if waiting these
+# days would lose more than it costs, and a later shortage that is only feared counts this much.
+WAITING_DAYS, EARLY_RISK_WEIGHT = 7, 0.2
 
 
 @dataclass(frozen=True)
@@ -126,9 +126,11 @@ class LostSalesTrade(Policy):
         saving = period.saving(position, units, cost)
         if late := echelon.late:
             saving, position = late.saving(period, position, units, cost), position - late.usual
-        # A line that could wait still rides along, but does not help to pay for the truck.
         at_stake = cost * self._lost_by_waiting(echelon, day, cover_days, position)
-        saving = np.where(is_scheduled, saving, np.minimum(saving, service.line_cost + at_stake))
+        sure = np.maximum(np.clip(period.mean - position, 0, units) * cost, at_stake)
+        early = saving - (saving - sure).clip(0) * (1 - EARLY_RISK_WEIGHT)
+        # A line that could wait may ride along, but does not help to pay for the truck.
+        saving = np.where(is_scheduled, saving, np.minimum(early, service.line_cost + at_stake))
         has_floor, is_certain = (
             np.bincount(service.item, flags, len(day)) > 0
             for flags in (service.has_floor | service.is_short_lived, ~service.is_uncertain)

@@ -59,6 +59,9 @@ def with_cycles(
     stores = _with_old_days(plan.stores, previous.stores, continuing, "store_id")
     plan = replace(plan, items=items, stores=stores)
     totals = totals_of(plan.groups)
+    is_priced = look_up(master.items, "lost_sale_cost", "item").is_not_null() & bool(risks)
+    priced = plan.items.filter(is_priced)["group"].implode()
+    plan = plan.with_group_columns(has_risk=pl.col("group").is_in(priced))
     common = _with_common_cycles(plan, totals, previous, rules)
     if risks and (rules.tailors or master.has_fresh):
         plan = _with_risks(plan, risks(common.without_pairs()), master)
@@ -95,9 +98,11 @@ def _with_common_cycles(plan: Plan, totals: Totals, previous: Previous, rules: R
             old_cost = common_cost(totals, limits, old_item_days, old_store_days)
             old_cost += own.extra_cost(old_item_days)
             kept = (old_item_days > 0) & np.isfinite(old_cost)
-            kept &= cost >= old_cost * (
-                1 - rules.switch_saving * np.where(is_estimate, RISK_STEADINESS, 1)
-            )
+            # Longer cycles also need more safety stock, which the paper's cost leaves out.
+            is_longer = (store_days > old_store_days) | (item_days > old_item_days)
+            is_unsure = is_estimate | is_longer & plan.groups["has_risk"].to_numpy()
+            saving = rules.switch_saving * np.where(is_unsure, RISK_STEADINESS, 1)
+            kept &= cost >= old_cost * (1 - saving)
         item_days = np.where(kept, old_item_days, item_days)
         store_days = np.where(kept, old_store_days, store_days)
         cost = np.where(kept, old_cost, cost)

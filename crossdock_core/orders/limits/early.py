@@ -76,7 +76,10 @@ class EarlyGoods:
             room_today - each.total(every, loaded * capacity.size)
             for each, room_today in zip(self._limits, capacity.room(day), strict=True)
         ]
-        most = self._policy.shelf_room(pairs, stock) * capacity.lanes.is_free(lane, day)
+        # Nothing joins a truck early once a part of its load is released.
+        lanes = capacity.lanes
+        is_closed = np.bincount(lanes.truck, lanes.is_taken(lanes.all, day))[lanes.truck[lane]] > 0
+        most = self._policy.shelf_room(pairs, stock) * (lanes.is_free(lane, day) & ~is_closed)
         for (ends, packs), whole_excess in zip(needs(), excesses, strict=True):
             excess = whole_excess - limit.total(pairs, taken * size)
             if not (excess > 1e-9).any():
