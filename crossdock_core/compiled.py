@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Arrays = TypeVar("Arrays")
+Arrays = TypeVar("Arrays", bound=tuple[Any, ...])
 _parts: list[Callable[..., Any]] = []  # that Numba has yet to be told of
 _lock = Lock()
 
@@ -32,7 +32,7 @@ def _wrapped(loop: Function, changed: int) -> Function:
     def call(*arguments: Any) -> Any:
         with _lock:
             machine_code = _machine_code(loop)
-        return machine_code(*arguments[:changed], *_plain(arguments[changed:]))
+        return machine_code(*arguments[:changed], *map(_plain, arguments[changed:]))
 
     return cast(Function, call)
 
@@ -72,22 +72,14 @@ def _or_none(step: Callable[..., Any]) -> Callable[..., Any]:
     return attempt
 
 
-def _plain(arguments: tuple[Any, ...]) -> list[Any]:
-    """Return the arguments with every array contiguous and read-only.
-
-    Numba would otherwise compile again for each mix of strided and read-only arrays.
-    """
-    plain = list(arguments)
-    for at, value in enumerate(arguments):
-        if isinstance(value, np.ndarray):
-            if value.flags.writeable or not value.flags.c_contiguous:
-                plain[at] = np.ascontiguousarray(value).view()
-                plain[at].setflags(write=False)
-        elif isinstance(value, tuple):
-            plain[at] = type(value)(*_plain(value))
-    return plain
+def _plain(value: Any) -> Any:
+    """Make an array contiguous and read-only, or Numba would compile again for each mix."""
+    if isinstance(value, np.ndarray) and (value.flags.writeable or not value.flags.c_contiguous):
+        value = np.ascontiguousarray(value).view()
+        value.setflags(write=False)
+    return value
 
 
 def read_only(arrays: Arrays) -> Arrays:
-    """Return a named tuple of arrays as loops take it, which spares each call the conversion."""
-    return cast(Arrays, _plain((arrays,))[0])
+    """Return a named tuple of arrays as loops take it. It is converted once, not in each call."""
+    return cast(Arrays, type(arrays)(*map(_plain, arrays)))

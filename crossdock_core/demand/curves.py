@@ -55,7 +55,7 @@ class Curve(NamedTuple):
             rate = np.zeros_like(spans.start)
         if not spans.pair.size:
             return self
-        low, high = (_totals_at(self, spans.pair, day) for day in (spans.start, spans.end))
+        low, high = (_totals_at(read_only(self), spans.pair, d) for d in (spans.start, spans.end))
         size, days = high - low, spans.end - spans.start
         added = (spans.value * size).astype(np.int64) - size + rate * days
         after = np.searchsorted(spans.pair, spans.pair, "right") - np.arange(len(low))
@@ -97,17 +97,17 @@ class Curved:
         """Return the demand of all the curve's pairs but the last, which sells nothing."""
         pairs = np.arange(len(curve.daily) - 1)
         view = _View(pairs, np.zeros_like(pairs))
-        return cls(read_only(curve), read_only(plain), read_only(spread), view)
+        return cls(read_only(curve), plain and read_only(plain), read_only(spread), read_only(view))
 
     def take(self, pairs: Ints, shift: Days = 0) -> "Curved":
         own = np.append(self.view.pairs, len(self.curve.daily) - 1)[pairs]
         shifts = np.append(self.view.shift, 0)[pairs] + shift
-        return replace(self, view=self.view._replace(pairs=own, shift=shifts))
+        return replace(self, view=read_only(self.view._replace(pairs=own, shift=shifts)))
 
     def sharing(self, pairs: Ints, after: Ints, up_to: Ints) -> "Curved":
         low, high = np.zeros_like(self.curve.daily), np.full_like(self.curve.daily, 2**62)
         low[self.view.pairs[pairs]], high[self.view.pairs[pairs]] = after, up_to
-        return replace(self, view=self.view._replace(after=low, up_to=high))
+        return replace(self, view=read_only(self.view._replace(after=low, up_to=high)))
 
     def expected(self, pairs: Ints, first: Days, end: Days) -> Ints:
         return _expected(self.curve, self.view, pairs, _days(first), _days(end))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from crossdock_core.arrays import Floats, Ints, Reals
+from crossdock_core.compiled import read_only
 from crossdock_core.demand.day import Day, Sums, add_day, by_family, by_store
 from crossdock_core.demand.errors import Errors
 from crossdock_core.demand.gather import Evidence
@@ -250,6 +251,7 @@ class _Week:
         is_special[promotions.pair] = True
         counted, is_one_off = self._without_one_offs(day, sold, shape, is_special)
         today = Day(sold, counted, level, shape, self._season, uplift, period, on_sale, is_one_off)
+        today = read_only(today)  # its `on_sale` is a view, and so follows the changes below
 
         if event is not None:
             sums = [

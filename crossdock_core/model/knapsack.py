@@ -35,10 +35,11 @@ def _front(parts: Iterable[_Choices], most_price: float, most_gain: float = np.i
     for part in parts:
         price = np.add.outer(front.price, part.price).ravel()
         gain = np.minimum(np.add.outer(front.gain, part.gain).ravel(), most_gain)
-        order = np.lexsort((-gain, price))
-        order = order[price[order] <= most_price]
+        order = np.flatnonzero(price <= most_price)
+        order = order[np.lexsort((-gain[order], price[order]))]
         order = order[np.diff(np.maximum.accumulate(gain[order]), prepend=-1) > 0]
-        order = order[np.unique(np.linspace(0, len(order) - 1, MOST_CHOICES).astype(int))]
+        if len(order) > MOST_CHOICES:
+            order = order[np.linspace(0, len(order) - 1, MOST_CHOICES).astype(int)]
         old, new = np.divmod(order, len(part.price))
         front = _Choices(price[order], gain[order], front.packs[old] + part.packs[new])
     return front

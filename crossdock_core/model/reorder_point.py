@@ -33,14 +33,15 @@ def fill_point(mean: Floats, variance: Floats, pack: Floats, shortfall: Floats) 
 
 def shortfall(mean: Floats, variance: Floats, stock: Floats) -> Floats:
     """Return the expected unmet demand, E max(demand − stock, 0)."""
-    scale = np.maximum(variance, 1e-9 * mean**2 + 1e-18) / np.maximum(mean, 1e-12)
-    return scale * _losses(np.maximum(mean, 1e-12) / scale, stock / scale, _quick_tails)[0]
+    shape, scale = _gamma(mean, variance)
+    tail, step = _quick_tails(shape, np.maximum(x := stock / scale, 0))
+    return scale * np.maximum(shape * (tail + step) - x * tail, 0)
 
 
 def chance_above(mean: Floats, variance: Floats, stock: Floats) -> Floats:
     """Return the chance that demand exceeds the stock."""
-    scale = np.maximum(variance, 1e-9 * mean**2 + 1e-18) / np.maximum(mean, 1e-12)
-    return _quick_tails(np.maximum(mean, 1e-12) / scale, (stock / scale).clip(0))[0]
+    shape, scale = _gamma(mean, variance)
+    return _quick_tails(shape, (stock / scale).clip(0))[0]
 
 
 def capped(mean: Floats, variance: Floats, stock: Floats) -> tuple[Floats, Floats]:
@@ -66,6 +67,12 @@ def quantile(mean: Floats, variance: Floats, share: float) -> Floats:
     excess = np.maximum(variance / mean - 1, 1e-3)
     units: Floats = nbinom.ppf(share, mean / excess, 1 / (1 + excess))
     return units
+
+
+def _gamma(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """Return the shape and the scale."""
+    scale = np.maximum(variance, 1e-9 * mean**2 + 1e-18) / np.maximum(mean, 1e-12)
+    return np.maximum(mean, 1e-12) / scale, scale
 
 
 def _exact_tails(shape: Floats, x: Floats) -> tuple[Floats, Floats]:

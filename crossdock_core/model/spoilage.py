@@ -44,16 +44,18 @@ class Spoilage:
         return charge
 
 
-def last_paying(gain: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
-    """Give the stock between `low` and `high` at which a falling `gain` reaches zero, or 0 if it
-    is not even positive at `low`."""
-    at_low, at_high = gain(low), gain(high)
-    pays = at_low > 0
+def last_paying(gain: Callable[[Ints, Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """Give the stock between `low` and `high` at which the falling `gain` of some rows reaches
+    zero, or 0 if it is not even positive at `low`."""
+    level, at_low = np.zeros(len(low)), gain(np.arange(len(low)), low)
+    rows = np.flatnonzero(at_low > 0)
+    level[rows], at_high = high[rows], gain(rows, high[rows])
+    rows, at_high = rows[at_high <= 0], at_high[at_high <= 0]
+    low, high, at_low = low[rows], high[rows], at_low[rows]
     for _ in range(HALVINGS):
         middle = (low + high) / 2
-        is_up = (at_middle := gain(middle)) > 0
+        is_up = (at_middle := gain(rows, middle)) > 0
         low, at_low = np.where(is_up, (middle, at_middle), (low, at_low))
         high, at_high = np.where(is_up, (high, at_high), (middle, at_middle))
-    share = (at_low / (at_low - at_high).clip(1e-12)).clip(0, 1)
-    level: Floats = (low + (high - low) * share) * pays
+    level[rows] = low + (high - low) * (at_low / (at_low - at_high).clip(1e-12)).clip(0, 1)
     return level

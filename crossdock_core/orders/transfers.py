@@ -99,7 +99,8 @@ class Transfers:
             stock = stock + self._usable_arrivals(day, pairs, cover_days, safety)
         tops_up = is_scheduled if day else is_scheduled | policy.is_uncertain(pairs)
         wanted = policy.transfer_packs(pairs, demand, safety, stock, tops_up)
-        if (rows := np.flatnonzero(self._is_small(pairs, day) & ~is_scheduled)).size:
+        rows = np.flatnonzero(~is_scheduled)
+        if (rows := rows[self._is_small(pairs[rows], day)]).size:
             wanted[rows] *= self._runs_low(pairs[rows], day, stock[rows])
         offered = wanted = wanted * (life > 0)
         if inputs.trucks:
@@ -157,15 +158,14 @@ class Transfers:
         self._covered[due] = lanes.next_scheduled(due, day)
         asks, may_ask = np.zeros((2, len(lanes.all)), bool)
         asks[due], may_ask[lane] = True, True
-        pairs = np.flatnonzero(
-            np.repeat(asks, self._sizes) | (np.repeat(may_ask, self._sizes) & self._is_cut)
-        )
-        self._is_cut[pairs] = False
+        asks, may_ask = (np.repeat(each, self._sizes) for each in (asks, may_ask))
+        asks |= may_ask & self._is_cut
+        self._is_cut &= ~asks
         if inputs.policy.max_stock is not None or self._shelves.lots:
-            others = np.flatnonzero(np.repeat(may_ask, self._sizes))
-            pairs = np.union1d(pairs, others[self._is_small(others, day)])
-        if day in self._edited:
-            pairs = np.setdiff1d(pairs, self._edited[day], assume_unique=True)
+            others = np.flatnonzero(may_ask & ~asks)
+            asks[others] = self._is_small(others, day)
+        asks[self._edited.get(day, [])] = False
+        pairs = np.flatnonzero(asks)
         if day >= inputs.horizon:
             pairs = pairs[day < self.warehouse.needed_until[inputs.group_item[pairs]]]
         return pairs, lane

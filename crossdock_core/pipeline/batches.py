@@ -121,6 +121,12 @@ class _Pickler(pickle.Pickler):
     def persistent_id(self, value: object) -> int | None:
         return self._numbers.get(id(value))
 
+    def reducer_override(self, value: object) -> Any:
+        if not isinstance(value, pl.DataFrame):
+            return NotImplemented
+        # This is several times as fast as Polars' own pickling, and takes less disk.
+        return pl.read_ipc, (value.write_ipc(None, compression="lz4").getvalue(),)
+
 
 class _Unpickler(pickle.Unpickler):
     def __init__(self, file: IO[bytes], batch: Batch) -> None:

@@ -9,7 +9,7 @@ from crossdock_core.findings import IS_ERROR, capped, combine
 from crossdock_core.frames import PLAN_GROUPS, PLAN_ITEMS, PLAN_PAIRS, PLAN_STORES
 from crossdock_core.pipeline.context import Context
 from crossdock_core.pipeline.demand_stages import DemandTotals, Forecasted
-from crossdock_core.policy.cycle_risks import pair_risks
+from crossdock_core.policy.cycle_risks import pair_risks, waste_risks
 from crossdock_core.policy.offer_risks import offer_risks
 from crossdock_core.schedule import holds
 from crossdock_core.schedule.cycles import (
@@ -156,4 +156,5 @@ def _reached(context: Context, groups: Groups) -> Groups:
 
 def cycle_risks(context: Context, state: Forecasted, fleets: Plan) -> pl.DataFrame:
     """Report what uncertainty adds to the cost of these fleets' cycles, for one batch's pairs."""
-    return pair_risks(fleets, state.pairs, state.demand, context.master)
+    risks = pair_risks if context.rules.tailors else waste_risks
+    return risks(fleets, state.pairs, state.demand, context.master)

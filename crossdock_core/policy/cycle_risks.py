@@ -10,7 +10,7 @@ import polars as pl
 from crossdock_core.arrays import Floats, Ints
 from crossdock_core.demand.interface import Demand
 from crossdock_core.frames import PAIR_TOTALS
-from crossdock_core.inputs.master import MasterData
+from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.policy.echelon import echelon_of
 from crossdock_core.policy.fresh import cycle_waste
 from crossdock_core.policy.risk_period import RiskPeriod
@@ -26,6 +26,23 @@ UNBUFFERED_SHARE = 0.15
 TYPICAL_DAYS = 28  # costs are taken at these days' pace, so that no promotion moves a cycle
 
 
+def _within(fleets: Plan, pairs: pl.DataFrame, master: MasterData) -> Plan:
+    leads = fleets.groups.select("members", "group").explode("members")
+    pairs = pairs.with_columns(pl.col("group").replace_strict(*leads, default=None))
+    return with_paid_holding(fleets.with_pairs(pairs.drop_nulls("group")), master)
+
+
+def waste_risks(
+    fleets: Plan, pairs: pl.DataFrame, demand: Demand, master: MasterData
+) -> pl.DataFrame:
+    """Give just the `waste_risk` of the fresh pairs, which is all that common cycles count."""
+    is_fresh = look_up(master.items, "shelf_life_days", "item").is_not_null()
+    plan = _within(fleets, pairs.filter(is_fresh), master)
+    service = ServiceModel(plan, demand, master, follows_forecast(plan, master))
+    waste = cycle_waste(service, plan, demand)
+    return plan.pairs["group", "store", "item"].with_columns(waste_risk=waste)
+
+
 def pair_risks(
     fleets: Plan, pairs: pl.DataFrame, demand: Demand, master: MasterData
 ) -> pl.DataFrame:
@@ -33,9 +50,7 @@ def pair_risks(
 
     Each is the slope of safety stock and lost sales, from half of the `common` cycle to the whole.
     """
-    leads = fleets.groups.select("members", "group").explode("members")
-    pairs = pairs.with_columns(pl.col("group").replace_strict(*leads, default=None))
-    plan = with_paid_holding(fleets.with_pairs(pairs.drop_nulls("group")), master)
+    plan = _within(fleets, pairs, master)
     pairs = plan.pairs
     follows = follows_forecast(plan, master)
     if not follows.any():

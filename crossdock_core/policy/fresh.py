@@ -1,6 +1,7 @@
 """What fresh goods cost in ordinary weeks: in waste, and for each day of a longer cycle."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -18,6 +19,7 @@ from crossdock_core.policy.interface import SafetyStock
 from crossdock_core.policy.risk_period import RiskPeriod
 from crossdock_core.policy.service import OLDER_SHARE, ServiceModel, shelf_days
 from crossdock_core.schedule.plan import Plan
+from crossdock_core.stock.supply import NEVER
 
 IDLE_SHARE = 0.1  # of a wasted pack in each shelf life
 
@@ -35,9 +37,10 @@ class FreshShelves:
     unit_cost: Floats
 
     @classmethod
-    def of(cls, plan: Plan, demand: Demand, master: MasterData, waits: bool) -> "FreshShelves":
-        life = shelf_days(plan, master, waits)
-        pairs = np.flatnonzero(plan.pairs.select(_life(master).is_not_null()).to_series())
+    def of(cls, plan: Plan, demand: Demand, master: MasterData, waits: bool) -> Self | None:
+        if (life := shelf_days(plan, master, waits)) is None:
+            return None
+        pairs = np.flatnonzero(life < NEVER)
         own, item = (plan.pairs[name].to_numpy()[pairs] for name in ("pair", "item"))
         week = to_units(demand.expected(own, 0, WEEK))
         pack, cost = (master.items[n].to_numpy()[item] for n in ("pack_size", "unit_cost"))
@@ -68,15 +71,10 @@ class FreshShelves:
         return waste
 
 
-def _life(master: MasterData) -> pl.Expr:
-    return look_up(master.items, "shelf_life_days", "item")
-
-
 def waste_costs(plan: Plan, demand: Demand, master: MasterData, safety: SafetyStock) -> Floats:
     """Give each pair's cost of waste in a year."""
     costs = np.zeros(plan.pairs.height)
-    if master.has_fresh:
-        shelves = FreshShelves.of(plan, demand, master, waits=True)
+    if shelves := FreshShelves.of(plan, demand, master, waits=True):
         cycle = plan.stores["cycle_days"].to_numpy()[plan.store_of[shelves.pairs]]
         fixed = safety.in_stores[shelves.pairs] + shelves.pace * np.minimum(cycle, shelves.life)
         follows = safety.follows_forecast[shelves.pairs]
@@ -91,9 +89,8 @@ def waste_costs(plan: Plan, demand: Demand, master: MasterData, safety: SafetySt
 def cycle_waste(service: ServiceModel, plan: Plan, demand: Demand) -> Floats:
     """Give what one more day of its cycle costs each pair in a year, in waste and lost sales."""
     slopes = np.zeros(plan.pairs.height)
-    if not service.master.has_fresh:
+    if not (shelves := FreshShelves.of(plan, demand, service.master, waits=False)):
         return slopes
-    shelves = FreshShelves.of(plan, demand, service.master, waits=False)
     pairs, pack = shelves.pairs, shelves.pack
 
     def daily_cost(cycle: Ints) -> Floats:
@@ -123,7 +120,7 @@ def unstocked_fresh_warnings(plan: Plan, is_stocked: Bools, master: MasterData) 
     if not master.has_fresh:
         return combine([])
     pairs = plan.pair_ids().with_columns(
-        plan.pairs.select(_life(master)).to_series(),
+        plan.pairs.select(look_up(master.items, "shelf_life_days", "item")).to_series(),
         plan.items["pack_size"][plan.item_of],
         plan.stores["lead_days"][plan.store_of],
         is_stocked=is_stocked,

@@ -102,7 +102,7 @@ class Policy(ABC):
             pack=item_pack[plan.item_of],
             in_stores=to_fixed(safety.in_stores),
             for_doubt=to_fixed(np.minimum(safety.for_doubt, safety.in_stores)),
-            life=shelf_days(plan, master) if master.has_fresh else None,
+            life=shelf_days(plan, master),
             min_stock=limit("min_stock", -1e10),
             max_stock=limit("max_stock", 1e10),
             item_pack=item_pack,

@@ -66,7 +66,7 @@ class LostSalesTrade(Policy):
             **vars(fixed),
             service=ServiceModel(plan, demand, master, safety.follows_forecast),
             shelves=opening.supply.take(opening.of_pairs),
-            depots=opening.supply.take(opening.of_items) if master.has_fresh else None,
+            depots=None if fixed.life is None else opening.supply.take(opening.of_items),
             item_follows=safety.item_follows_forecast,
         )
 

@@ -37,12 +37,13 @@ SHORT_LIFE = 20  # days on the shelf, up to which a warehouse keeps no stock to 
 LONGEST_LIFE = 182  # days; a longer one is priced as if it were this
 
 
-def shelf_days(plan: Plan, master: MasterData, waits: bool = True) -> Ints:
+def shelf_days(plan: Plan, master: MasterData, waits: bool = True) -> Ints | None:
     """Give the days that each pair's goods have left on arrival, after their usual wait at the
-    warehouse, or `NEVER` if they keep."""
-    life = (
-        master.items["shelf_life_days"].fill_null(NEVER).to_numpy()[plan.pairs["item"].to_numpy()]
-    )
+    warehouse, or `NEVER` if they keep. Give None if they all keep."""
+    life = master.items["shelf_life_days"].fill_null(NEVER).to_numpy()[plan.items["item"]]
+    if (life == NEVER).all():
+        return None
+    life = life[plan.item_of]
     lead, cycle = (plan.stores[n].to_numpy()[plan.store_of] for n in ("lead_days", "cycle_days"))
     wait = (longest_age(plan.items["cycle_days"].to_numpy()[plan.item_of], cycle) - cycle) // 2
     days: Ints = np.where(life < NEVER, life - lead - wait * waits, NEVER)
@@ -107,7 +108,7 @@ class ServiceModel:
         self.worth: Floats = np.maximum(self.lost_sale_cost, self.holding * self.cycle * cycles)
         # What may be missing from a shelf is as much a risk as what may be sold from it.
         self.doubt: Floats = pairs["doubt"].to_numpy() if "doubt" in pairs else np.zeros(len(cost))
-        self.life = shelf_days(plan, master) if master.has_fresh else None
+        self.life = shelf_days(plan, master)
         self.is_short_lived = (
             np.zeros(len(cost), bool) if self.life is None else self.life <= SHORT_LIFE
         )
@@ -121,13 +122,13 @@ class ServiceModel:
     @cached_property
     def is_worth_stocking(self) -> Bools:
         """Say which pairs' goods keep, or would sell well enough from an empty shelf this week."""
-        every, is_worth = np.arange(len(self.pack)), self.has_floor.copy()
-        if self.life is None:
-            return is_worth | True
+        life = np.broadcast_to(NEVER if self.life is None else self.life, len(self.pack))
+        is_worth: Bools = (self.has_floor | (life == NEVER)) & (life > 0)
         for day in range(0, WEEK, 2):
-            is_worth |= self.reorder_point(every, self.transfer(every, day, self.cycle)) > 0
-        worth: Bools = (is_worth | (self.life == NEVER)) & (self.life > 0)
-        return worth
+            if (rest := np.flatnonzero(~is_worth & (life > 0))).size:
+                period = self.transfer(rest, day, self.cycle[rest])
+                is_worth[rest] = self.reorder_point(rest, period) > 0
+        return is_worth
 
     def mean(self, pairs: Ints, first: Days, end: Days) -> Floats:
         return to_units(self.demand.expected(pairs, first, end))
@@ -264,8 +265,13 @@ class ServiceModel:
         """Lower a `level` until the next pack saves more than its holding and its waste."""
         pack, worth = self.pack[pairs], self.lost_sale_cost[pairs] / self._holding_factor
         empty = np.minimum(period.planned - period.covered, level).clip(1e-6)
-        level = last_paying(lambda stock: period.saving(stock, pack, worth), empty, level)
+
+        def gain(rows: Ints, stock: Floats, weight: float = 1) -> Floats:
+            return period[rows].saving(stock, pack[rows], worth[rows] * weight)
+
+        level = last_paying(gain, empty, level)
         # An empty shelf teaches nothing, so its first pack is worth more than its sales.
-        is_tried = period.saving(empty, pack, worth * TRIAL_WORTH) > 0
-        tried: Floats = np.maximum(level, (empty + LAST_UNIT) * is_tried)
-        return tried
+        rows = np.flatnonzero(level < empty + LAST_UNIT)
+        rows = rows[gain(rows, empty[rows], TRIAL_WORTH) > 0]
+        level[rows] = empty[rows] + LAST_UNIT
+        return level

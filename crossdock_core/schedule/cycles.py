@@ -1,6 +1,6 @@
 """Each group gets its exact optimum, and the whole-day cycles that its orders will follow."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -64,18 +64,16 @@ def with_cycles(
     plan = plan.with_group_columns(has_risk=pl.col("group").is_in(priced))
     common = _with_common_cycles(plan, totals, previous, rules)
     if risks and (rules.tailors or master.has_fresh):
-        plan = _with_risks(plan, risks(common.without_pairs()), master)
-        group = np.searchsorted(plan.groups["group"].to_numpy(), plan.pairs["group"].to_numpy())
-        if (waste := DAYS_PER_YEAR * np.bincount(group, plan.pairs["waste_risk"], len(plan))).any():
+        pairs = in_order(pl.concat(risks(common.without_pairs())), master)
+        group = np.searchsorted(plan.groups["group"].to_numpy(), pairs["group"].to_numpy())
+        if (waste := DAYS_PER_YEAR * np.bincount(group, pairs["waste_risk"], len(plan))).any():
             totals = replace(
                 totals,
                 store_holding=totals.store_holding + waste,
                 warehouse_holding=totals.warehouse_holding + waste * WAREHOUSE_WASTE,
             )
             common = _with_common_cycles(plan, totals, previous, rules)
-        common = replace(
-            common, pairs=plan.pairs, items=common.items.with_columns(plan.items["line_cost"])
-        )
+        common = _with_risks(common, pairs) if rules.tailors else common
     return tailor(common, master, rules) if rules.tailors else common
 
 
@@ -171,7 +169,7 @@ def _with_old_days(
     return members.join(old, on=["group_id", key], how="left", maintain_order="left")
 
 
-def _with_risks(plan: Plan, risks: Sequence[pl.DataFrame], master: MasterData) -> Plan:
+def _with_risks(plan: Plan, pairs: pl.DataFrame) -> Plan:
     """Add the pairs with their risks, and each item's `line_cost`, which a longer cycle saves."""
     # Where a case or a minimum exceeds the economic quantity, it decides how often a line is paid.
     least = pl.max_horizontal("case_size", "min_order_quantity")
@@ -179,7 +177,7 @@ def _with_risks(plan: Plan, risks: Sequence[pl.DataFrame], master: MasterData) -
     economic = (2 * cost * pl.col("annual_demand") / pl.col("warehouse_unit_holding")).sqrt()
     line_cost = pl.when(least > economic).then(0.0).otherwise(cost)
     line_cost = pl.when(pl.col("least_days") > 1).then(cost).otherwise(line_cost)
-    plan = replace(plan, pairs=in_order(pl.concat(risks), master))
+    plan = replace(plan, pairs=pairs)
     setbacks = pl.Series(np.bincount(plan.item_of, plan.pairs["setback_cost"], plan.items.height))
     return replace(plan, items=plan.items.with_columns(line_cost=line_cost + setbacks))
 
