@@ -1,5 +1,6 @@
 """The `auto` forecast carries the learner's levels and patterns into the coming days."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -94,24 +95,28 @@ class Auto:
 
 def learn(
     index: PairIndex,
+    pairs: pl.DataFrame,
+    earlier: Iterable[tuple[int, Evidence]],
     evidence: Evidence,
     known: Learnt | None,
-    partition: pl.Expr,
     partitions: pl.DataFrame,
-    master: MasterData,
     history: History,
 ) -> tuple[Auto, Learnt | None]:
-    """Learn from the sales, going on from what is `known`, if anything.
+    """Go on from what is `known`, if anything: by the `earlier` evidence, each part up to its day,
+    and then by the latest. `pairs` are those of the `index`, each with its `partition`.
 
     Return the forecast and what is newly settled, which is to be stored.
     """
-    pairs = index.pairs.with_columns(partition=partition)
+    master = index.master
     classes, labels = classes_of(pairs, master)
     learner, settled = Learner(classes, master.events["name"].n_unique(), history.origin), None
     if known is not None:
         resume(learner, known, index, labels, partitions, master)
+    is_behind = learner.day < settled_day(history)
+    for end, part in earlier:
+        learner.advance(part.since(learner.day), end)
     evidence = evidence.since(learner.day)
-    if learner.day < settled_day(history):
+    if is_behind:
         learner.advance(evidence, settled_day(history))
         settled = saved(learner, pairs, labels, partitions, master)
     learner.advance(evidence, history.end)

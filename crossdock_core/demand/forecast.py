@@ -5,7 +5,7 @@ A new kind of forecast gives each pair a level in `_from_sales` and a profile in
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -25,6 +25,7 @@ from crossdock_core.demand.gather import (
 )
 from crossdock_core.demand.interface import Demand
 from crossdock_core.demand.learnt import Learnt
+from crossdock_core.demand.old_sales import OldSales
 from crossdock_core.demand.patterns import USUAL_UPLIFT
 from crossdock_core.demand.spans import Spans
 from crossdock_core.demand.spread import Spread
@@ -50,6 +51,7 @@ class SalesSoFar:
     partitions: pl.DataFrame  # with each one's `partition_id` and its settled past's `version`
     partition: pl.Expr
     item_ids: Sequence[str]  # of these partitions
+    old: OldSales = field(default_factory=OldSales)  # before those `sales`, and not yet learnt
 
 
 @dataclass(frozen=True)
@@ -124,8 +126,13 @@ def _from_sales(
     columns = {"annual_level": mean, "has_sales": pl.lit(has_sales)}
     columns["learnt_as"] = pl.lit(None, pl.Int64)
     if rules.forecast == "auto":
+        earlier = (
+            (end, evidence.with_sales(index.numbered(as_successors(part, master))))
+            for end, part in past.old
+        )
+        pairs = index.pairs.with_columns(partition=past.partition)
         auto, settled = learn(
-            index, evidence, past.learnt, past.partition, past.partitions, master, history
+            index, pairs, earlier, evidence, past.learnt, past.partitions, history
         )
         is_listed = np.isin(index.keys, pair_keys(rows.assortment, master))
         is_heard = history.has_rows.any(axis=1) | history.is_closed.all(axis=1)

@@ -31,6 +31,16 @@ class Evidence:
     listed_on: Ints  # the first day on which each pair is known to have been on sale, or else 0
     end: int  # the day after the last one with sales
 
+    def with_sales(self, rows: pl.DataFrame) -> "Evidence":
+        """Return the evidence with these sales, which have their `pair`, in place of its own."""
+        sold = Spans.of(rows, "quantity")
+        # A total was sold on those of its days on which the shelf was not empty.
+        days = sold.end - sold.start
+        selling, totals = days.copy(), np.flatnonzero(days > 1)
+        selling[totals] -= days_within(self.empty + self.absent, sold[totals])
+        daily = replace(sold, value=sold.value / np.where(selling > 0, selling, days))
+        return replace(self, sales=daily, longest_sale=int(days.max(initial=1)))
+
     def since(self, day: int) -> "Evidence":
         """Return the evidence with only the sales from `day` on, in the order of their starts."""
         sales = self.sales[np.flatnonzero(self.sales.end > day)]
@@ -114,16 +124,6 @@ def gather(
     floors = Spans.of(index.numbered(out)).disjoint()
     absent = absent_spans(rows, pairs, master, first)
 
-    sold = Spans.of(index.numbered(sales), "quantity")
-    # A total was sold on those of its days on which the shelf was not empty.
-    days = sold.end - sold.start
-    totals = np.flatnonzero(days > 1)
-    selling = days.copy()
-    selling[totals] -= days_within(floors + absent, sold[totals])
-    # The days since a pair's last whole period are in a total that has yet to come.
-    latest = totals[sold.end[totals] == _last_ends(sold, pairs.height)[sold.pair[totals]]]
-    since = history_end - (history_end - sold.end[latest]).clip(0) % days[latest]
-    absent += Spans(sold.pair[latest], since, since + ALWAYS, sold.value[latest])
     listed_on = np.zeros(pairs.height, np.int64)
     if rows.assortment.height:
         listed = index.numbered(rows.assortment.drop_nulls("listed_on"))
@@ -133,9 +133,9 @@ def gather(
         epoch_days(master.events["event_date"]).tolist(), master.events["event"], strict=True
     ):
         events.setdefault(day, event)
-    return Evidence(
-        sales=replace(sold, value=sold.value / np.where(selling > 0, selling, days)),
-        longest_sale=int(days.max(initial=1)),
+    evidence = Evidence(
+        sales=Spans.none(),
+        longest_sale=1,
         empty=floors,
         absent=absent,
         promotions=promotion_spans(rows, pairs, master, first),
@@ -147,10 +147,16 @@ def gather(
         location=pairs["location"].to_numpy(),
         listed_on=listed_on,
         end=history_end,
-    )
+    ).with_sales(index.numbered(sales))
+    return replace(evidence, absent=absent + _awaited(evidence.sales, pairs.height, history_end))
 
 
-def _last_ends(sales: Spans, pairs: int) -> Ints:
+def _awaited(sold: Spans, pairs: int, history_end: int) -> Spans:
+    """Give the days since each pair's last whole period, which are in a total yet to come."""
+    if not (totals := sold[sold.end - sold.start > 1]).pair.size:
+        return Spans.none()
     ends = np.zeros(pairs, np.int64)
-    np.maximum.at(ends, sales.pair, sales.end)
-    return ends
+    np.maximum.at(ends, sold.pair, sold.end)
+    latest = totals[totals.end == ends[totals.pair]]
+    since = history_end - (history_end - latest.end).clip(0) % (latest.end - latest.start)
+    return Spans(latest.pair, since, since + ALWAYS, latest.value)

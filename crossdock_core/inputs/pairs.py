@@ -7,6 +7,7 @@ from datetime import timedelta
 import numpy as np
 import polars as pl
 
+from crossdock_core.dates import epoch_date
 from crossdock_core.findings import IS_ERROR, combine, note, number
 from crossdock_core.inputs import tables
 from crossdock_core.inputs.checks import Rule, broken_rules, findings_of, set_aside
@@ -204,13 +205,12 @@ def netted(sales: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     return spans[order[firsts]].with_columns(quantity=pl.lit(pl.Series(quantity)).round(6))
 
 
-def older_sales(
-    source: Source, master: MasterData, history: History, scope: Scope, since: int
+def sales_starting(
+    source: Source, master: MasterData, scope: Scope, first: int, end: int
 ) -> pl.DataFrame:
-    """Return the sales from the day `since` on that `read_rows` left out, skipping bad rows."""
-    last = _reach(history).first - timedelta(1)
-    window = Window(last - timedelta(history.first - since - 1), last)
-    return netted(_sound(source.sales(window, scope), tables.SALES, master)[0], master)
+    """Return the netted sales that start from the day `first` until before `end`, but no bad row."""
+    rows = source.sales(Window(epoch_date(first), epoch_date(end - 1)), scope)
+    return netted(_sound(rows, tables.SALES, master)[0], master)
 
 
 def unknown_items(source: Source, master: MasterData, table: Table) -> pl.DataFrame:

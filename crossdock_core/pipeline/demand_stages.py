@@ -9,12 +9,14 @@ from crossdock_core.dates import epoch_date, epoch_day, epoch_days
 from crossdock_core.demand.forecast import SalesSoFar, forecast_demand
 from crossdock_core.demand.interface import Demand
 from crossdock_core.demand.learnt import Learnt, settled_day, versions
+from crossdock_core.demand.old_sales import OldSales
 from crossdock_core.findings import capped, combine
-from crossdock_core.frames import RESULTS, SPANS
+from crossdock_core.frames import NET_SALES, RESULTS, SPANS
 from crossdock_core.inputs.history import selling_days
 from crossdock_core.inputs.pair_index import pair_keys
-from crossdock_core.inputs.pairs import PairTables, checked_rows, older_sales, read_rows
+from crossdock_core.inputs.pairs import PairTables, checked_rows, read_rows, sales_starting
 from crossdock_core.inputs.source import Window
+from crossdock_core.model.weekdays import WEEK
 from crossdock_core.pipeline.context import Context
 from crossdock_core.schedule.groups import Batch
 from crossdock_core.schedule.holds import assign_groups
@@ -134,15 +136,33 @@ def recall(context: Context, inputs: Inputs) -> Recalled:
     if not history.windows:
         return Recalled(inputs, ledger, sales)
 
-    since = history.first
+    unlearnt = history.first
     if context.rules.forecast == "auto":
         learnt, ids = _still_learnt(context, inputs, ids)
         sales = replace(sales, learnt=learnt, partitions=ids)
-        since = min(since, history.origin if learnt is None else learnt.partitions["day"][0])
-    if since < history.first:
-        earlier = Window(epoch_date(since), epoch_date(history.first - 1))
+        unlearnt = min(unlearnt, history.origin if learnt is None else learnt.partitions["day"][0])
+    if unlearnt < history.first:
+        earlier = Window(epoch_date(unlearnt), epoch_date(history.first - 1))
         earlier_rows = selling_days(context.source, master, earlier, history.longest_period)
-        sales = replace(sales, has_rows=(since, np.hstack([earlier_rows, history.has_rows])))
+        sales = replace(sales, has_rows=(unlearnt, np.hstack([earlier_rows, history.has_rows])))
+    old, older = _older_sales(context, batch, ledger, unlearnt)
+    every, sales = pl.concat([old.latest, older, rows.sales]), replace(sales, old=old)
+    empty = empty_spans(ledger, every, master)
+    ledger = replace(ledger, sales=every, sold_until=history.covered_until, empty_shelves=empty)
+    ledger = with_beliefs(ledger, master, history, partition)
+    return Recalled(inputs, ledger, replace(sales, sales=every, empty=ledger.empty_shelves))
+
+
+def _older_sales(
+    context: Context, batch: Batch, ledger: Ledger, unlearnt: int
+) -> tuple[OldSales, pl.DataFrame]:
+    """Read the sales before the window: those that only the learner needs, and the rest."""
+    master, history = context.master, context.history
+    since, before = history.first, history.longest_period - 1
+
+    def starting(first: int, end: int) -> pl.DataFrame:
+        return batch.within(sales_starting(context.source, master, batch.scope, first, end))
+
     if context.rules.horizon_days:  # stock moves by the sales since its count
         unabsorbed = first_unabsorbed_day(
             ledger.projections, ledger.counts, master, master.plan_date
@@ -150,14 +170,11 @@ def recall(context: Context, inputs: Inputs) -> Recalled:
         starts = (epoch_days(each["as_of"]) for each in (ledger.counts, ledger.projections))
         oldest = min((int(days.min()) for days in starts if days.size), default=since)
         since = min(since, max(epoch_day(unabsorbed), oldest, history.origin))
-    every = rows.sales
-    if since < history.first:
-        older = older_sales(context.source, master, history, batch.scope, since)
-        every = pl.concat([batch.within(older), every])
-    empty = empty_spans(ledger, every, master)
-    ledger = replace(ledger, sales=every, sold_until=history.covered_until, empty_shelves=empty)
-    ledger = with_beliefs(ledger, master, history, partition)
-    return Recalled(inputs, ledger, replace(sales, sales=every, empty=ledger.empty_shelves))
+    end = unlearnt + max(min(since, settled_day(history)) - unlearnt, 0) // WEEK * WEEK
+    old = OldSales.of(lambda first, end: starting(first - before, end), unlearnt, end, before + 1)
+    if (since := min(since, end)) == history.first:
+        return old, NET_SALES.empty()
+    return old, starting(since - before, history.first - before)
 
 
 def _still_learnt(

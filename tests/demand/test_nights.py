@@ -9,8 +9,9 @@ from scipy import stats
 from benchmarks.lumpy import lumpy_chain
 from crossdock_core import solve
 from crossdock_core.db.inputs.source import PostgresSource
+from crossdock_core.demand import old_sales
 from crossdock_core.pipeline.solution import carried_by
-from support.chains import MONDAY, day
+from support.chains import MONDAY, counts, day
 from support.nights import night
 from support.site import assert_same_nights, messages
 
@@ -69,6 +70,20 @@ def test_stored_learning_gives_the_forecast_of_the_whole_history(change):
         tables["items"][0, "family"] = "1"
     stored, whole = (night(known_on(tables, 19), 19, previous) for previous in (solution, None))
     assert_frame_equal(stored.forecasts, whole.forecasts, check_exact=True)
+
+
+@pytest.mark.parametrize("period", [1, 10])
+def test_old_sales_that_are_learnt_in_parts_teach_what_they_do_at_once(period, monkeypatch):
+    tables = known_on(chain(), 0)
+    start = pl.col("sale_date").dt.truncate(f"{period}d")
+    totals = tables["sales"].group_by("item_id", "store_id", start).sum()
+    is_quiet = (pl.col("item_id") == "I0004") & (pl.col("sale_date") > day(-85))
+    tables["sales"] = totals.remove(is_quiet).with_columns(days=period)
+    tables["stock"] = pl.DataFrame(counts(item="I0004", S01=0))
+    at_once = night(tables, history_days=PAST + period).forecasts
+    monkeypatch.setattr(old_sales, "PART_DAYS", 14)
+    in_parts = night(tables, history_days=21).forecasts
+    assert_frame_equal(in_parts, at_once, check_exact=True)
 
 
 def test_the_database_agrees_with_frames_and_reads_old_sales_only_when_they_change(
