@@ -45,7 +45,7 @@ class OrderInputs:
     group_item: Ints
     shelves: Supply
     missing: Ints  # what the books show beyond the stock of the `shelves`
-    unshipped: Ints  # on released or edited transfers that ship today or later
+    unshipped: Ints  # on our released or edited transfers that ship today or later
     expiring: tuple[Ints, Ints]  # the stock of each sku and each pair that will not sell in time
     trucks: Trucks | None  # None where no truck or dock has a capacity
     edits: Edits
@@ -105,7 +105,7 @@ def order_inputs(
         group_item=plan.item_of,
         shelves=opening.supply.take(opening.of_pairs),
         missing=opening.missing[opening.of_pairs],
-        unshipped=_unshipped(plan, opening, outbound),
+        unshipped=opening.unshipped[opening.of_pairs],
         expiring=(opening.expiring[skus], opening.expiring[opening.of_pairs]),
         trucks=trucks,
         edits=edits,
@@ -113,13 +113,6 @@ def order_inputs(
         bought=bought,
         quotes=quotes,
     )
-
-
-def _unshipped(plan: Plan, opening: Opening, lanes: Lanes) -> Ints:
-    first = opening.index.spread(opening.of_pairs, lanes.lead[plan.store_of], NEVER)
-    every, outside = (m.total(len(first), first) for m in (opening.supply.coming, opening.outside))
-    ours: Ints = (every - outside)[opening.of_pairs]
-    return ours
 
 
 def _ending_days(master: MasterData, items: pl.DataFrame, lanes: Lanes) -> list[pl.Expr]:

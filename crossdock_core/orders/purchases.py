@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import NO_LIMIT, Bools, Ints, ceil_div, sum_by
+from crossdock_core.arrays import NO_LIMIT, Bools, Ints, ceil_div, least_by, sum_by
 from crossdock_core.demand.interface import Days
 from crossdock_core.orders.buying.lines import OfferedLines
 from crossdock_core.orders.documents import (
@@ -83,10 +83,9 @@ class Purchases:
                 if (is_fixed := np.isin(turn, fixed)).any():
                     self._give_up(turn[is_fixed], day, again[is_fixed])
                 self._buy_as_offered(turn, day, packs * ~is_fixed, safety - lowest, again)
-                if warehouse.expiry:
-                    ends = day + warehouse.expiry.days_usable[warehouse.sku[turn]]
-                    self._give_up(turn[ends < again], day, again[ends < again])
                 upcoming[turn], own_day[turn] = again, until
+                if expiry := warehouse.expiry:
+                    self._give_up_gaps(turn, day, day + expiry.days_usable[warehouse.sku[turn]])
             self._note_terms(day)
             for shipment, gap in self.minimums.shortfalls(day, due, self._packs):
                 if (shipment := np.setdiff1d(shipment, fixed)).size:
@@ -180,6 +179,13 @@ class Purchases:
         self._buy(lines, day, -self._packs[lines])
         self._upcoming[lines] = until
         self._give_up(lines, day, until)
+
+    def _give_up_gaps(self, turn: Ints, day: int, expiry: Ints) -> None:
+        """Give up the days between the `expiry` of today's goods and any group's next purchase."""
+        warehouse, upcoming = self._warehouse, self._upcoming
+        will_buy = np.where(upcoming <= warehouse.last_arrival, upcoming, NEVER)
+        until = np.minimum(upcoming[turn], least_by(warehouse.sku, will_buy)[warehouse.sku[turn]])
+        self._give_up(turn[expiry < until], day, until[expiry < until])
 
     def _give_up(self, lines: Ints, day: int, until: Ints) -> None:
         """Give up the transfers that will go without, so that no later purchase buys for them."""

@@ -32,7 +32,7 @@ class Opening:
     expired: Ints  # and what they show that can no longer be sold
     expiring: Ints  # the part of the supply that will not sell in time
     age: Ints  # of the fresh goods that its warehouse ships today
-    outside: Moves  # the arrivals of orders that were raised elsewhere
+    unshipped: Ints  # a store's, on our released or edited transfers that ship today or later
     counted_on: Ints  # or -NEVER
     of_pairs: Ints  # the row of each of the plan's pairs
     of_items: Ints  # and of each of its group items, at their warehouse
@@ -141,6 +141,7 @@ def open_stock(
         )
     of_items = index.find(plan.items)
     expiring = unsold_in_time(fresh.supply, demand, plan, of_pairs, of_items)
+    road = np.append(master.stores["lead_days"], [NEVER] * master.warehouses.height)[index.location]
     return Opening(
         index,
         fresh.supply,
@@ -148,7 +149,7 @@ def open_stock(
         fresh.expired,
         expiring,
         fresh.age,
-        outside,
+        fresh.supply.coming.total(size, road) - outside.total(size, road),
         counted_on,
         of_pairs,
         of_items,

@@ -64,15 +64,17 @@ def _stock_left(ending: pl.DataFrame, opening: Opening, master: MasterData) -> I
     out the stores' cover."""
     index, on_hand, coming = opening.index, opening.supply.stock, opening.supply.coming
     coming = coming[_is_in_time(ending, opening, master)]
-    stock = np.maximum(Supply(on_hand, coming).position(), 0)
     warehouse = look_up(master.stores, "warehouse", "store") + master.stores.height
-    skus, sku = np.unique(
-        index.find(ending.select("item", location=warehouse)), return_inverse=True
-    )
+    depots = index.find(ending.select("item", location=warehouse))
+    shelves = opening.of_pairs[ending["row"].to_numpy()]
+    skus, sku = np.unique(depots, return_inverse=True)
+    # Transfers that have not left are taken back, so that releasing them changes no share.
+    stock = Supply(on_hand, coming).position() - opening.unshipped
+    stock = (stock + sum_by(depots, opening.unshipped[shelves], len(stock))).clip(0)
     pack = to_fixed(master.items["pack_size"].to_numpy()[ending["item"].to_numpy()])
     available = np.zeros(len(skus), np.int64)
     available[sku] = stock[skus][sku] // pack
-    own = stock[opening.of_pairs[ending["row"].to_numpy()]]
+    own = stock[shelves]
     daily = daily_fixed(ending["annual_level"].to_numpy())
     left: Ints = own + pack * share_out(
         sku, available, available[sku] + 1, own / daily, pack / daily
@@ -86,7 +88,7 @@ def _is_in_time(ending: pl.DataFrame, opening: Opening, master: MasterData) -> B
     A purchase that comes after the stock has run out must not keep the successor waiting, unless
     that could not be there any sooner.
     """
-    index, supply, stores = opening.index, opening.supply, master.stores.height
+    index, supply = opening.index, opening.supply
     home = master.locations["warehouse"].to_numpy()
     size, sku = (
         master.items.height * (home.max() + 1),
@@ -96,11 +98,13 @@ def _is_in_time(ending: pl.DataFrame, opening: Opening, master: MasterData) -> B
     a_day = sum_by(sku[opening.of_pairs[ending["row"].to_numpy()]], daily, size).clip(1)
     successor = master.items["successor"].to_numpy()[index.item]
     lead = master.suppliers["lead_days"].to_numpy()[master.items["supplier"].to_numpy()[successor]]
-    at_warehouse = sum_by(sku, supply.position() * (index.location >= stores), size)
-    soonest = lead * (at_warehouse[sku - index.item + successor] <= 0)
+    place, day, quantity = supply.coming.place, supply.coming.day, supply.coming.quantity
+    there, comes = np.full(size, NEVER), (quantity > 0) & ~index.is_store[place]
+    there[sku[(supply.stock > 0) & ~index.is_store]] = 0
+    np.minimum.at(there, sku[place[comes]], day[comes])
+    soonest = np.minimum(lead, there[sku - index.item + successor])
     soonest[successor == index.item] = NEVER
 
-    place, day, quantity = supply.coming.place, supply.coming.day, supply.coming.quantity
     counts: Bools = (quantity < 0) | index.is_store[place] | (day <= soonest[place])
     while True:
         left = sum_by(sku, supply.stock, size) + sum_by(sku[place], quantity * counts, size)

@@ -115,9 +115,7 @@ def test_the_laws_hold_on_frames(seed):
         "nor the counts that it asks for": again.count_requests["store_id", "item_id"].equals(
             later.count_requests["store_id", "item_id"]
         ),
-        # What is left of an ending item is shared out anew after each transfer.
-        "releasing changes no later quantity": lines(again) == lines(later)
-        or "replaces" in tables["items"],
+        "releasing changes no later quantity": lines(again) == lines(later),
         "another warehouse changes nothing": lines(first)
         == [line for line in lines(beside) if "W" in line[2:4]],
     }
