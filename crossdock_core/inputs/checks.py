@@ -33,7 +33,8 @@ def schema_errors(rows: pl.DataFrame, schema: pa.DataFrameSchema) -> list[Schema
 
 def broken_rules(rows: pl.DataFrame, table: Table, may_repeat: bool = True) -> list[Rule]:
     """Return the parts of the table's schema that some of `rows` break, each with its remedy."""
-    if rows.is_empty() or (not (may_repeat and table.key) and table.surely_accepts(rows)):
+    repeats = may_repeat and table.key and rows[list(table.key)].is_duplicated().any()
+    if rows.is_empty() or (not repeats and table.surely_accepts(rows)):
         return []
     schema = table.schema if may_repeat else table.schema_without_key
     return [_as_rule(error, table) for error in schema_errors(rows, schema)]

@@ -129,8 +129,9 @@ class LostSalesTrade(Policy):
         at_stake = cost * self._lost_by_waiting(echelon, day, cover_days, position)
         sure = np.maximum(np.clip(period.mean - position, 0, units) * cost, at_stake)
         early = saving - (saving - sure).clip(0) * (1 - EARLY_RISK_WEIGHT)
-        # A line that could wait may ride along, but does not help to pay for the truck.
-        saving = np.where(is_scheduled, saving, np.minimum(early, service.line_cost + at_stake))
+        # A line that could wait may ride along on a truck, but does not help to pay for it.
+        ride = np.minimum(service.supplier_cost, service.line_cost)
+        saving = np.where(is_scheduled, saving, np.minimum(early, at_stake + ride))
         has_floor, is_certain = (
             np.bincount(service.item, flags, len(day)) > 0
             for flags in (service.has_floor | service.is_short_lived, ~service.is_uncertain)

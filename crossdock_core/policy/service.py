@@ -115,8 +115,8 @@ class ServiceModel:
         # These are its rows of `master.items` and `master.suppliers`.
         self.bought: Ints = items["item", "supplier"].to_numpy().T
         self.supplier_lead: Ints = items["lead_days"].to_numpy()
-        self.line_cost: Floats = items["order_cost"].to_numpy()
-        self.purchase_cost: Floats = items["supplier_cost"].to_numpy() + self.line_cost
+        self.supplier_cost, self.line_cost = items["supplier_cost", "order_cost"].to_numpy().T
+        self.purchase_cost: Floats = self.supplier_cost + self.line_cost
         self.warehouse_holding: Floats = items["warehouse_unit_holding"].to_numpy() / DAYS_PER_YEAR
 
     @cached_property

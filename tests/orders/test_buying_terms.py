@@ -300,3 +300,15 @@ def test_doubtful_offers_are_named(offers, words, price):
 def test_a_broken_offer_or_a_broken_supplier_of_one_holds_the_group():
     for tables in (chain({"unit_cost": -1}), chain({"unit_cost": 9}, other={"lead_days": -1})):
         assert night(tables).held_groups == ["W/(none)"]
+
+
+@pytest.mark.parametrize(("capacity", "is_worth"), [(200, False), (130, True)])
+def test_only_a_lasting_lack_of_capacity_is_worth_anothers_large_minimum(capacity, is_worth):
+    offers = (
+        {"supplier_id": "V", "unit_cost": 10, "weekly_capacity": capacity},
+        {"unit_cost": 12, "min_quantity": 3000},
+    )
+    tables = chain(*offers, item={"lost_sale_cost": 40})
+    lines = night(tables, horizon_days=28).purchase_order_lines
+    assert lines.filter(supplier_id="V")["quantity"].max() == capacity
+    assert lines.filter(supplier_id="X")["quantity"].to_list() == [3000] * is_worth

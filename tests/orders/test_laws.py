@@ -12,7 +12,9 @@ from support.nights import night
 from support.seeds import sample
 from support.site import lines
 
-SEEDS = range(int(os.environ.get("LAWS", 0))) or sample(range(24), 10)
+# Each of these broke a law once: by regions, endings, offers, a fence, a dock or a truck.
+FOUND = [68, 101, 110, 1034, 1234, 661, 66, 76, 762, 878, 1851]
+SEEDS = range(int(os.environ.get("LAWS", 0))) or sample([0, 1, 2, *FOUND, *range(3, 24)], 10)
 
 
 def todays(solution, number):

@@ -269,3 +269,34 @@ def test_explain_prices_a_line_as_summing_over_its_demand_does(site):
     assert curve["fill_rate"].is_sorted(descending=True)
     cheapest = curve.sort(pl.col("lost_sales_cost") + pl.col("safety_stock_cost"))
     assert cheapest["holding_factor"][0] in (0.5, 1, 2)
+
+
+def test_an_extra_purchase_waits_until_the_shortage_is_near():
+    def tables(number, **on_hand):
+        item = {"order_cost": 60, "lost_sale_cost": 5}
+        return tiny(item=item, stock=counts(day(number), **on_hand))
+
+    plan, bought = night(tables(0, S=0, W=0), horizon_days=1), []
+    assert plan.item_schedules["cycle_days"].item() > 60
+    for number in range(3, 33):  # what is counted on day 3 lasts until day 33
+        plan = night(tables(3, S=20, W=280), number, plan, 1)
+        bought += purchases(plan)
+        assert plan.shortages.is_empty()
+    [(ordered, _)] = bought
+    assert 33 - 14 < ordered < 33
+
+
+@pytest.mark.parametrize(
+    ("lost_sale_cost", "daily", "moves"),
+    [(None, 7, True), (5, 7, False), (5, 5, True), (5, 16, True)],
+)
+def test_uncertain_demand_lengthens_a_common_cycle_only_for_a_clear_saving(
+    lost_sale_cost, daily, moves
+):
+    tables = tiny(
+        item={"lost_sale_cost": lost_sale_cost, "order_cost": 14}, store={"order_cost": 4}
+    )
+    first = night(tables)
+    later = night(tables | {"demand": tiny(daily)["demand"]}, 1, first)
+    before, after = (plan.item_schedules["cycle_days"].item() for plan in (first, later))
+    assert (before != after) == moves

@@ -5,7 +5,7 @@ import pytest
 
 from support.chains import counts, day, paper, tiny, two_families
 from support.nights import night, purchases, sales, selling, transfers
-from support.site import assert_same_nights, messages
+from support.site import assert_same_nights, lines, messages
 
 
 def released(tables, nights, **settings):
@@ -184,3 +184,43 @@ def test_a_purchase_without_a_receipt_is_named_only_where_most_get_one(site):
     named = site.plan(2).findings.filter(table_name="purchase_orders")["row_key"].to_list()
     order_id = site.value("select order_id from erp.purchase_orders where status = 'released'")
     assert named == [f"order_id={order_id}"]
+
+
+def two_regions(**more):
+    """North is served by a purchase every 8 days, and the slower south by one every 25."""
+    tables = tiny(supplier={"lead_days": 2}, **more)
+    north = tables["stores"].with_columns(region=pl.lit("N"))
+    south = north.with_columns(store_id=pl.lit("T"), region=pl.lit("S"))
+    slow = tables["demand"].with_columns(
+        store_id=pl.lit("T"), annual_demand=pl.col("annual_demand") // 10
+    )
+    return tables | {
+        "stores": pl.concat([north, south]),
+        "demand": pl.concat([tables["demand"], slow]),
+    }
+
+
+def test_a_region_that_runs_short_is_served_from_the_next_purchase_of_another():
+    settings = {"by": "region", "forecast": "average"}
+    first = night(two_regions(stock=counts(S=20, T=2, W=0)), **settings)
+    emptied = two_regions(stock=counts(day(8), S=20, T=0, W=0))
+    later = night(emptied, 8, first, **settings)
+    # The north needs 80 a cycle. The south gets 4 + 6 + 6 before its own purchase comes.
+    assert purchases(later) == [(8, 96), (16, 80)]
+    assert transfers(later, store_id="T") == [(10, 4), (14, 6), (20, 6)]
+    assert lines(night(emptied, 8, later, **settings)) == lines(later)
+
+
+def test_a_new_item_leaves_the_tailored_cycles_of_the_others():
+    tables = paper(supplier_id=pl.lit("V"))
+    tables["suppliers"] = pl.DataFrame({"supplier_id": ["V"], "order_cost": [2000]})
+    is_new, is_slow = pl.col("item_id") == "I20", pl.col("item_id") > "I10"
+    tables["demand"] = tables["demand"].with_columns(pl.col("annual_demand") / (1 + 99 * is_slow))
+    first = night(tables | {"demand": tables["demand"].remove(is_new)}, policy="tailored")
+    busier = tables["demand"].with_columns(pl.col("annual_demand") * 1.15)
+    old, new = (
+        plan.item_schedules["item_id", "cycle_days"]
+        for plan in (first, night(tables | {"demand": busier}, 1, first))
+    )
+    assert new.remove(is_new).equals(old)
+    assert new.filter(is_new)["cycle_days"].item() % old["cycle_days"].min() == 0

@@ -70,14 +70,17 @@ class OfferedLines:
         quantity = quotes.quantities(quote, day, need[row], is_alone)
         surplus = quantity - need[row]
         met = to_units(np.minimum(quantity, need[row]))
-        cost = met * quotes.price[quote] + quotes.surplus_cost(quote, surplus, until[row] - day)
+        of_surplus = quotes.surplus_cost(quote, surplus, until[row] - day)
+        cost = met * quotes.price[quote] + of_surplus
         unmet = to_units(need[row]) - met * (1 - late_share)
         # Of several others, each takes what it can, and so the cheapest goes first.
         if is_alone:
             cost += quotes.line_cost[quote] + quotes.supplier_cost[quote]
             cost, unmet = cost / met.clip(1e-9), late_share + 0 * met
-            # Safety stock can wait for the regular supplier, so it is worth no large minimum.
-            quantity *= (surplus <= need[row] + quotes.case[quote]) | (need[row] > safety[row])
+            # Where the regular supplier will catch up, a large minimum must pay for itself.
+            at_stake = to_units(need[row] - safety[row]) * quotes.sale_worth[quote]
+            is_dear = (surplus > need[row] + quotes.case[quote]) & (of_surplus > at_stake)
+            quantity *= ~(is_dear & quotes.catches_up[quote])
         cost += (unmet + quotes.is_last_resort[quote]) * UNMET * quotes.regular_price[quote]
         is_large = (surplus >= quotes.case[quote]) & quotes.is_break[quote]
         if (rows := np.flatnonzero(is_large)).size:

@@ -98,11 +98,17 @@ class Quotes:
             to_fixed(capacity.fill_null(0).to_numpy()),
             weekday_of(today),
         )
-        # The regular supplier may not bring all that is needed.
-        is_sure = ~self.has_capacity & (self.first <= 0) & (self.last > FOR_GOOD // 2)
-        is_sure &= ~self.is_break
-        is_sure = np.bincount(self.group_item, is_sure & self.is_regular)[self.group_item] > 0
-        self.is_limited: Bools = ~is_sure
+        is_lasting = (self.first <= 0) & (self.last > FOR_GOOD // 2)
+        is_lasting &= self.is_regular & ~self.is_break
+
+        def of_any_lasting(flags: Bools) -> Bools:
+            return np.bincount(self.group_item, is_lasting & flags)[self.group_item] > 0
+
+        # The regular supplier may not bring all that is needed, or only not this week.
+        self.is_limited = ~of_any_lasting(~self.has_capacity)
+        self.catches_up = of_any_lasting(to_units(self._capacity) > WEEK * self.daily)
+        worth = look_up(master.items, "lost_sale_cost", "item").fill_null(pl.col("regular_cost"))
+        self.sale_worth: Floats = rows.select(worth).to_series().to_numpy()
         self._used: dict[tuple[int, int], int] = {}  # by meter and week
         self._is_metered = np.bincount(self._meter, self.has_capacity)[self._meter] > 0
         firm = bought.with_columns(partner_key=PARTNER_KEY).join(
