@@ -109,6 +109,9 @@ class Curved:
         low[self.view.pairs[pairs]], high[self.view.pairs[pairs]] = after, up_to
         return replace(self, view=read_only(self.view._replace(after=low, up_to=high)))
 
+    def unpromoted(self) -> "Curved":
+        return replace(self, curve=self.plain or self.curve, plain=None)
+
     def expected(self, pairs: Ints, first: Days, end: Days) -> Ints:
         return _expected(self.curve, self.view, pairs, _days(first), _days(end))
 

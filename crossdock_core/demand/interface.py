@@ -26,6 +26,9 @@ class Demand(Protocol):
         The totals count from the plan date.
         """
 
+    def unpromoted(self) -> Self:
+        """Return the demand that there would be without promotions."""
+
     def expected(self, pairs: Ints, first: Days, end: Days) -> Ints: ...
 
     def variance(self, pairs: Ints, first: Days, end: Days, mean: Floats | None = None) -> Floats:

@@ -62,7 +62,9 @@ def weigh_purchases(inputs: OrderInputs) -> PurchaseDraft:
     )
     soonest = lanes.first_free_day(lanes.lead, inputs.any_day)[lane]
     life, road = (inputs.items[name].to_numpy() for name in ("shelf_life_days", "road_days"))
-    if (is_outlasted := (life > 0) & (life - road < cycle)).any():  # by its own cycle
+    due = lanes.next_scheduled(lane, lanes.lead[lane] - 1, cycle)
+    longest = cycle + due - 1 - lanes.last_open(lane, due - 1)  # closed days may stretch this one
+    if (is_outlasted := (life > 0) & (life - road < longest)).any():
         soonest = np.where(is_outlasted, lanes.next_free(lane, lanes.lead[lane] - 1), soonest)
     if not inputs.any_day:
         nothing = np.zeros(size)

@@ -63,6 +63,9 @@ class Warehouse:
     def is_limited(self, day: int) -> Bools:
         """Say for each group item whether no further purchase can serve that day's transfers."""
         is_limited: Bools = (day < self.limited_until) | (day >= self._short_from)
+        if self.expiry:  # or whether what comes last before that day will be too old by then
+            came = self._inputs.inbound.last_open(self.lane, np.full_like(self.lane, day))
+            is_limited |= day - most_by(self.sku, came) >= self.expiry.days_usable
         return is_limited[self.sku]
 
     def available(self, day: int) -> Ints:

@@ -23,7 +23,7 @@ from crossdock_core.stock.suppliers import setbacks
 STORE_RISK_SHARE = 0.5
 # Each purchase may be late or short, and safety stock leaves this share of that as lost sales.
 UNBUFFERED_SHARE = 0.15
-TYPICAL_DAYS = 28  # costs are taken at these days' pace, so that no promotion moves a cycle
+TYPICAL_DAYS = 28  # risk is priced at these days' pace without promotions, so none moves a cycle
 
 
 def _within(fleets: Plan, pairs: pl.DataFrame, master: MasterData) -> Plan:
@@ -62,7 +62,7 @@ def pair_risks(
             setback_cost=0.0,
             waste_risk=0.0,
         )
-    service = ServiceModel(plan, demand, master, follows)
+    service = ServiceModel(plan, demand.unpromoted(), master, follows)
     every, items = np.arange(pairs.height), np.arange(plan.items.height)
     pace = service.transfer(every, 0, np.full(pairs.height, TYPICAL_DAYS)).covered / TYPICAL_DAYS
 

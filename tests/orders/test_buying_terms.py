@@ -302,13 +302,12 @@ def test_a_broken_offer_or_a_broken_supplier_of_one_holds_the_group():
         assert night(tables).held_groups == ["W/(none)"]
 
 
-@pytest.mark.parametrize(("capacity", "is_worth"), [(200, False), (130, True)])
-def test_only_a_lasting_lack_of_capacity_is_worth_anothers_large_minimum(capacity, is_worth):
+@pytest.mark.parametrize(("minimum", "bought"), [(3000, []), (100, [100])])
+def test_what_exceeds_a_capacity_for_one_week_is_worth_no_large_minimum(minimum, bought):
     offers = (
-        {"supplier_id": "V", "unit_cost": 10, "weekly_capacity": capacity},
-        {"unit_cost": 12, "min_quantity": 3000},
+        {"supplier_id": "V", "unit_cost": 10, "weekly_capacity": 200},
+        {"unit_cost": 12, "min_quantity": minimum},
     )
-    tables = chain(*offers, item={"lost_sale_cost": 40})
-    lines = night(tables, horizon_days=28).purchase_order_lines
-    assert lines.filter(supplier_id="V")["quantity"].max() == capacity
-    assert lines.filter(supplier_id="X")["quantity"].to_list() == [3000] * is_worth
+    lines = night(chain(*offers, item={"lost_sale_cost": 40})).purchase_order_lines
+    assert lines.filter(supplier_id="V")["quantity"].max() == 200  # of the 224 that it needs
+    assert lines.filter(supplier_id="X")["quantity"].to_list() == bought

@@ -124,3 +124,18 @@ def test_lots_that_cannot_be_used_are_named_and_change_no_order():
     assert lines(dated) == lines(night(tables)) and not dated.held_groups
     for text in ("Has no shelf_life_days", "Has no row in stock", "The lots add up to 60"):
         assert text in messages(dated)
+
+
+def test_fresh_goods_are_bought_before_a_weekend_and_refill_the_shelf_after_it():
+    tables = tiny(
+        item={"shelf_life_days": 2, "unit_cost": 1},
+        supplier={"lead_days": 3, "delivery_days": "Mon-Fri"},
+        stock=counts(S=0, W=0),
+    )
+    long = night(tables, forecast="average")
+    plan, bought = None, []
+    for number in range(14):
+        plan = night(tables, number, plan, 1, forecast="average")
+        bought += purchases(plan)
+    assert bought == purchases(long)
+    assert (1, 20) in bought  # it comes on Friday, as its scheduled Saturday is shut

@@ -4,7 +4,7 @@ bring, for its capacity or as its offer has ended, goes to the next."""
 import numpy as np
 
 from crossdock_core.arrays import Bools, Floats, Ints
-from crossdock_core.fixed_point import to_units
+from crossdock_core.fixed_point import FIXED_PER_UNIT, to_units
 from crossdock_core.orders.buying.needs import Needs, last_sale_day
 from crossdock_core.orders.buying.quotes import Extra, Quotes, cheapest
 from crossdock_core.orders.documents import OVERFLOW
@@ -77,10 +77,10 @@ class OfferedLines:
         if is_alone:
             cost += quotes.line_cost[quote] + quotes.supplier_cost[quote]
             cost, unmet = cost / met.clip(1e-9), late_share + 0 * met
-            # Where the regular supplier will catch up, a large minimum must pay for itself.
-            at_stake = to_units(need[row] - safety[row]) * quotes.sale_worth[quote]
-            is_dear = (surplus > need[row] + quotes.case[quote]) & (of_surplus > at_stake)
-            quantity *= ~(is_dear & quotes.catches_up[quote])
+            # A large minimum must cost less than the sales that it saves, now and while it lasts.
+            saved = need[row] - safety[row] + surplus * quotes.lacking_share[quote]
+            pays = of_surplus <= saved / FIXED_PER_UNIT * quotes.sale_worth[quote]
+            quantity *= pays | (surplus <= need[row] + quotes.case[quote])
         cost += (unmet + quotes.is_last_resort[quote]) * UNMET * quotes.regular_price[quote]
         is_large = (surplus >= quotes.case[quote]) & quotes.is_break[quote]
         if (rows := np.flatnonzero(is_large)).size:

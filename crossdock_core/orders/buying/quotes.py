@@ -98,15 +98,14 @@ class Quotes:
             to_fixed(capacity.fill_null(0).to_numpy()),
             weekday_of(today),
         )
+        # The regular supplier may not bring all that is needed: in some weeks, or on average.
         is_lasting = (self.first <= 0) & (self.last > FOR_GOOD // 2)
         is_lasting &= self.is_regular & ~self.is_break
-
-        def of_any_lasting(flags: Bools) -> Bools:
-            return np.bincount(self.group_item, is_lasting & flags)[self.group_item] > 0
-
-        # The regular supplier may not bring all that is needed, or only not this week.
-        self.is_limited = ~of_any_lasting(~self.has_capacity)
-        self.catches_up = of_any_lasting(to_units(self._capacity) > WEEK * self.daily)
+        most = np.zeros(items.height)
+        weekly = capacity.fill_null(np.inf).to_numpy()
+        np.maximum.at(most, self.group_item[is_lasting], weekly[is_lasting])
+        self.is_limited: Bools = np.isfinite(most[self.group_item])
+        self.lacking_share: Floats = (1 - most[self.group_item] / (WEEK * self.daily)).clip(0)
         worth = look_up(master.items, "lost_sale_cost", "item").fill_null(pl.col("regular_cost"))
         self.sale_worth: Floats = rows.select(worth).to_series().to_numpy()
         self._used: dict[tuple[int, int], int] = {}  # by meter and week
