@@ -208,7 +208,7 @@ def netted(sales: pl.DataFrame, master: MasterData) -> pl.DataFrame:
 def sales_starting(
     source: Source, master: MasterData, scope: Scope, first: int, end: int
 ) -> pl.DataFrame:
-    """Return the netted sales that start from the day `first` until before `end`, but no bad row."""
+    """Return the sound sales that start from the day `first` until before `end`, netted."""
     rows = source.sales(Window(epoch_date(first), epoch_date(end - 1)), scope)
     return netted(_sound(rows, tables.SALES, master)[0], master)
 

@@ -62,10 +62,8 @@ def weigh_purchases(inputs: OrderInputs) -> PurchaseDraft:
     )
     soonest = lanes.first_free_day(lanes.lead, inputs.any_day)[lane]
     life, road = (inputs.items[name].to_numpy() for name in ("shelf_life_days", "road_days"))
-    due = lanes.next_scheduled(lane, lanes.lead[lane] - 1, cycle)
-    longest = cycle + due - 1 - lanes.last_open(lane, due - 1)  # closed days may stretch this one
-    if (is_outlasted := (life > 0) & (life - road < longest)).any():
-        soonest = np.where(is_outlasted, lanes.next_free(lane, lanes.lead[lane] - 1), soonest)
+    if life.any():  # fresh goods are bought at the last moment, on whatever day that is
+        soonest = np.where(life > 0, lanes.next_free(lane, lanes.lead[lane] - 1), soonest)
     if not inputs.any_day:
         nothing = np.zeros(size)
         return PurchaseDraft(
@@ -84,7 +82,7 @@ def weigh_purchases(inputs: OrderInputs) -> PurchaseDraft:
     share = level / np.bincount(sku, level)[sku]  # regions share a sku as they share its demand
     stocks = to_units(stock[sku]) * share, to_units(on_shelves)
     saving = inputs.policy.purchase_saving(soonest, reach - soonest, *stocks, is_scheduled)
-    saving[is_outlasted] = np.inf
+    saving[(life > 0) & (life - road < cycle)] = np.inf  # its own cycle outlasts it
     saving[soonest > inputs.items["final_arrival"].to_numpy()] = 0
     must = np.isinf(saving)
     # Once today's order is released, the next is weighed when its own day comes.

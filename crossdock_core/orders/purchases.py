@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import NO_LIMIT, Bools, Ints, ceil_div, least_by, sum_by
+from crossdock_core.arrays import NO_LIMIT, Bools, Ints, ceil_div, least_by, most_by, sum_by
 from crossdock_core.demand.interface import Days
 from crossdock_core.orders.buying.lines import OfferedLines
 from crossdock_core.orders.documents import (
@@ -112,13 +112,7 @@ class Purchases:
     def _weigh(self, turn: Ints, day: int) -> tuple[Ints, Ints]:
         """Give the safety stock, and where the stock would fall to without a purchase."""
         warehouse, days = self._warehouse, np.arange(self._warehouse.days)
-        ends = np.zeros(len(warehouse.change), np.int64)
-        np.maximum.at(ends, warehouse.sku, self._committed)
-        skus, until = warehouse.sku[turn], self._committed[turn]
-        inside = (days >= day) & (days < ends[skus, None])
-        if warehouse.expiry:  # a purchase cannot serve the days after its own expiry
-            inside &= days < day + warehouse.expiry.days_usable[skus, None]
-        lowest = np.where(inside, warehouse.balance(skus), NO_LIMIT).min(axis=1)
+        until, lowest = self._committed[turn], self._lowest_from(turn, day)[:, day]
         demand = (warehouse.shipped[turn] * ((days >= day) & (days < until[:, None]))).sum(axis=1)
         # A purchase that is released ahead brings the safety stock of its own days.
         own = self._lanes.next_scheduled(warehouse.lane[turn], day, warehouse.cycle[turn])
@@ -129,6 +123,16 @@ class Purchases:
         for reason, values in zip(self._reasons, (demand, lowest + demand, safety), strict=True):
             reason[turn] = values
         return safety, lowest
+
+    def _lowest_from(self, turn: Ints, day: int) -> Ints:
+        """Give the lowest stock from each day on, among the days that this purchase must serve."""
+        warehouse, days = self._warehouse, np.arange(self._warehouse.days)
+        skus = warehouse.sku[turn]
+        ends = most_by(warehouse.sku, self._committed)[skus]
+        if warehouse.expiry:  # it cannot serve the days after its own expiry
+            ends = np.minimum(ends, day + warehouse.expiry.days_usable[skus])
+        balance = np.where(days < ends[:, None], warehouse.balance(skus), NO_LIMIT // 2)
+        return np.minimum.accumulate(balance[:, ::-1], axis=1)[:, ::-1]
 
     def _buy_as_offered(self, turn: Ints, day: int, packs: Ints, need: Ints, again: Ints) -> None:
         """Buy these `packs`, or for an item that has offers, what meets its `need` best."""
@@ -145,7 +149,12 @@ class Purchases:
         self._buy(rows, day, quantity // warehouse.pack[rows])
         rest[rows] -= quantity
         if (is_short := rest[turn] > 0).any():
-            for extra in offered.overflow(day, rest, self._reasons[2], self._committed):
+            short, needs = turn[is_short], np.zeros_like(warehouse.shipped)
+            lowest = self._lowest_from(short, day)
+            needs[short] = rest[short, None] - (lowest - lowest[:, [day]]).clip(
+                0, rest[short, None]
+            )
+            for extra in offered.overflow(day, needs, self._reasons[2], self._committed):
                 rows = quotes.group_item[extra.quote]
                 warehouse.buy(rows, extra.day, extra.quantity // warehouse.pack[rows])
                 self._bought.append(np.array([warehouse.sku[rows], extra.day, extra.quantity]))
@@ -188,9 +197,14 @@ class Purchases:
         self._give_up(turn[expiry < until], day, until[expiry < until])
 
     def _give_up(self, lines: Ints, day: int, until: Ints) -> None:
-        """Give up the transfers that will go without, so that no later purchase buys for them."""
-        lacking = np.maximum.accumulate(self._note_shortage(lines, day, until), axis=1)
-        self._warehouse.change[self._warehouse.sku[lines]] += np.diff(lacking, prepend=0)
+        """Give up the transfers that will go without, so that no later purchase buys for them.
+
+        What comes before `until`, though late, is still sent on.
+        """
+        warehouse, lacking = self._warehouse, self._note_shortage(lines, day, until)
+        in_the_end = lacking[np.arange(len(lines)), until.clip(1, warehouse.days) - 1]
+        lacking = np.minimum(np.maximum.accumulate(lacking, axis=1), in_the_end[:, None])
+        warehouse.change[warehouse.sku[lines]] += np.diff(lacking, prepend=0)
 
     def _note_shortage(self, lines: Ints, first: Days, end: Days) -> Ints:
         """Note from when these lines' skus lack something in a span, and give how much by day."""

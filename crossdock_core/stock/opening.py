@@ -19,7 +19,7 @@ from crossdock_core.stock.ages import Aged, Books, aged, unsold_in_time
 from crossdock_core.stock.empty_shelves import as_bits
 from crossdock_core.stock.ledger import REPLAYED_DAYS, Ledger
 from crossdock_core.stock.starts import moves_of, sold_since, spans_of, starting_points
-from crossdock_core.stock.supply import NEVER, Moves, Selling, Supply, rolled
+from crossdock_core.stock.supply import NEVER, Selling, Supply, rolled
 
 
 @dataclass(frozen=True)

@@ -311,3 +311,13 @@ def test_what_exceeds_a_capacity_for_one_week_is_worth_no_large_minimum(minimum,
     lines = night(chain(*offers, item={"lost_sale_cost": 40})).purchase_order_lines
     assert lines.filter(supplier_id="V")["quantity"].max() == 200  # of the 224 that it needs
     assert lines.filter(supplier_id="X")["quantity"].to_list() == bought
+
+
+def test_an_overflow_that_comes_late_is_sent_on_and_not_counted_twice():
+    offers = (
+        {"supplier_id": "V", "unit_cost": 10, "weekly_capacity": 130},
+        {"unit_cost": 10.2, "lead_days": 6},
+    )
+    first = night(tables := chain(*offers, on_hand=80), forecast="average")
+    assert purchases(first, supplier_id="X") == [(0, 10), (5, 10), (12, 10)]  # of 140 a week
+    assert lines(night(tables, 0, first)) == lines(first)

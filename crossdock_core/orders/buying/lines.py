@@ -25,12 +25,16 @@ class OfferedLines:
         """Give the regular supplier's quotes that best meet the needs, and their quantities."""
         quotes = self.quotes
         quote = np.flatnonzero(quotes.is_regular & (need[quotes.group_item] > 0))
-        return self._best(quote, np.full(len(quote), day), need, safety, until, is_alone=False)[::2]
+        days, need = np.full(len(quote), day), need[quotes.group_item[quote]]
+        return self._best(quote, days, need, safety, until, is_alone=False)[::2]
 
-    def overflow(self, day: int, need: Ints, safety: Ints, until: Ints) -> list[Extra]:
-        """Buy the rest from others: ordered with the regular line, or sooner to come with it."""
-        quotes, lanes, need, extras = self.quotes, self.quotes.lanes, need.copy(), []
-        quote = np.flatnonzero(~quotes.is_regular & (need[quotes.group_item] > 0))
+    def overflow(self, day: int, needs: Ints, safety: Ints, until: Ints) -> list[Extra]:
+        """Buy the rest from others: ordered with the regular line, or sooner to come with it.
+
+        `needs` has a column for each day of arrival, as firm goods may come before a late line.
+        """
+        quotes, lanes, needs, extras = self.quotes, self.quotes.lanes, needs.copy(), []
+        quote = np.flatnonzero(~quotes.is_regular & (needs[quotes.group_item, day] > 0))
         while quote.size:
             lane, row = quotes.lane[quote], quotes.group_item[quote]
             ordered = lanes.order_day(self._items["lane"].to_numpy()[row], day)
@@ -42,6 +46,7 @@ class OfferedLines:
             arrival = np.where((arrival == 0) & (day > 0), lanes.next_free(lane, 0), arrival)
             in_time = arrival < until[row]
             late = np.maximum(arrival - day, 0) / (until[row] - day)
+            need = needs[row[in_time], arrival[in_time].clip(day)]
             chosen, arrival, quantity = self._best(
                 quote[in_time], arrival[in_time], need, safety, until, True, late[in_time]
             )
@@ -49,10 +54,10 @@ class OfferedLines:
                 break
             row = quotes.group_item[chosen]
             extras.append(quotes.extra(chosen, arrival, quantity, until[row], OVERFLOW))
-            need[row] -= quantity
+            needs[row] -= quantity[:, None]
             lines = quotes.group_item * len(lanes.all) + quotes.lane
             quote = quote[
-                (need[quotes.group_item[quote]] > 0) & ~np.isin(lines[quote], lines[chosen])
+                (needs[quotes.group_item[quote], day] > 0) & ~np.isin(lines[quote], lines[chosen])
             ]
         return extras
 
@@ -66,21 +71,22 @@ class OfferedLines:
         is_alone: bool,
         late_share: Floats | float = 0,
     ) -> tuple[Ints, Ints, Ints]:
+        """Choose one quote for each group item. The `need` is per quote."""
         quotes, row = self.quotes, self.quotes.group_item[quote]
-        quantity = quotes.quantities(quote, day, need[row], is_alone)
-        surplus = quantity - need[row]
-        met = to_units(np.minimum(quantity, need[row]))
+        quantity = quotes.quantities(quote, day, need, is_alone)
+        surplus = quantity - need
+        met = to_units(np.minimum(quantity, need))
         of_surplus = quotes.surplus_cost(quote, surplus, until[row] - day)
         cost = met * quotes.price[quote] + of_surplus
-        unmet = to_units(need[row]) - met * (1 - late_share)
+        unmet = to_units(need) - met * (1 - late_share)
         # Of several others, each takes what it can, and so the cheapest goes first.
         if is_alone:
             cost += quotes.line_cost[quote] + quotes.supplier_cost[quote]
             cost, unmet = cost / met.clip(1e-9), late_share + 0 * met
             # A large minimum must cost less than the sales that it saves, now and while it lasts.
-            saved = need[row] - safety[row] + surplus * quotes.lacking_share[quote]
+            saved = need - safety[row] + surplus * quotes.lacking_share[quote]
             pays = of_surplus <= saved / FIXED_PER_UNIT * quotes.sale_worth[quote]
-            quantity *= pays | (surplus <= need[row] + quotes.case[quote])
+            quantity *= pays | (surplus <= need + quotes.case[quote])
         cost += (unmet + quotes.is_last_resort[quote]) * UNMET * quotes.regular_price[quote]
         is_large = (surplus >= quotes.case[quote]) & quotes.is_break[quote]
         if (rows := np.flatnonzero(is_large)).size:
