@@ -1,9 +1,10 @@
-"""python -m benchmarks [SCENARIO...]   By default: usual and peer. `all` takes an hour."""
+"""python -m benchmarks [SCENARIO...]   By default: usual, plain, slow and peer."""
 
 import statistics
 import sys
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.against_peer import forecasters
@@ -13,7 +14,12 @@ from crossdock_core.inputs import template
 from crossdock_flows.prefect_server import started_server
 
 TENTH = Shape(items=1000, families=5)
+DEFAULT = ["usual", "plain", "slow", "peer"]
 DEPENDENCIES = "numba, numpy, pandera.polars, polars, pydantic, rich.console, typer"
+OUR_BYTES = (
+    "select sum(pg_total_relation_size(oid)) from pg_class "
+    "where relnamespace = 'crossdock'::regnamespace and relkind = 'r'"
+)
 
 
 def say(title: str, text: object) -> None:
@@ -49,8 +55,17 @@ def changed(rig: Rig, title: str, change: Callable[[], object], full: Measure) -
 
 
 def usual(prefect_url: str) -> None:
+    with rig_with(Shape(offered=0.1, is_troubled=True), prefect_url) as rig:
+        two_nights(rig, with_floor=True)
+
+
+def slow(prefect_url: str) -> None:
+    with rig_with(Shape(is_slow=True), prefect_url) as rig:
+        two_nights(rig, with_floor=True)
+
+
+def plain(prefect_url: str) -> None:
     with rig_with(TENTH, prefect_url) as rig:
-        rig.plan(0, "--dry-run")  # so that no timed run has to compile the loops
         tenth = two_nights(rig, "a tenth, ")
     with rig_with(Shape(), prefect_url) as rig:
         runs = two_nights(rig, with_floor=True)
@@ -100,12 +115,17 @@ def small_groups(prefect_url: str) -> None:
         two_nights(rig)
 
 
+def capacities(prefect_url: str) -> None:
+    with rig_with(replace(TENTH, has_capacities=True), prefect_url) as rig:
+        full_run(rig, "a tenth, first night", 0)
+
+
 def history(prefect_url: str) -> None:
     seconds = []
-    for days in (56, 560):
-        with rig_with(Shape(TENTH.items, TENTH.stores, TENTH.families, days), prefect_url) as rig:
-            seconds.append(two_nights(rig, f"{days} days, ")[1].seconds)
-    say("ten times the history", f"later night {seconds[1] / seconds[0]:.2f}")
+    for days in (56, 728):
+        with rig_with(replace(TENTH, sales_days=days), prefect_url) as rig:
+            seconds.append(two_nights(rig, f"a tenth, {days} days, ")[1].seconds)
+    say("thirteen times the history", f"later night {seconds[1] / seconds[0]:.2f}")
 
 
 def peer(_: str) -> None:
@@ -126,21 +146,21 @@ def start_up(_: str) -> None:
 def nights(prefect_url: str) -> None:
     """Every order is released, and closed by a stand-in for the ERP once it is due."""
     with rig_with(TENTH, prefect_url) as rig:
-        for week in range(3):
-            runs = []
-            for night in range(7 * week, 7 * week + 7):
-                runs.append(rig.plan(night, keep_days="7"))
-                rig.sql(
-                    "alter table crossdock.released_orders disable trigger guard_rows",
-                    "update crossdock.released_orders set status = 'received' "
-                    f"where status = 'released' and due_date <= date '{FIRST_NIGHT}' + {night}",
-                    "alter table crossdock.released_orders enable trigger guard_rows",
-                )
-                rig.add(rig.chain.sales(night))
-            seconds = statistics.median(run.seconds for run in runs)
-            stored = int(rig.sql("select pg_database_size(current_database())")) / 1e6
-            peak = max(run.gigabytes for run in runs)
-            say(f"week {week + 1}", f"{seconds:.1f} s, {peak:.2f} GB, database {stored:.0f} MB")
+        runs = []
+        for night in range(28):
+            runs.append(rig.plan(night, keep_days="7"))
+            rig.sql(
+                "alter table crossdock.released_orders disable trigger guard_rows",
+                "update crossdock.released_orders set status = 'received' "
+                f"where status = 'released' and due_date <= date '{FIRST_NIGHT}' + {night}",
+                "alter table crossdock.released_orders enable trigger guard_rows",
+            )
+            rig.add(rig.chain.sales(night))
+            if night % 7 == 6:
+                seconds = statistics.median(run.seconds for run in runs[-7:])
+                peak, stored = max(run.gigabytes for run in runs[-7:]), int(rig.sql(OUR_BYTES))
+                say(f"week {night // 7 + 1}", f"{seconds:.1f} s, {peak:.2f} GB, {stored >> 20} MB")
+        say("twentieth night against the second", f"{runs[19].seconds / runs[1].seconds:.2f}")
 
 
 def watching(prefect_url: str) -> None:
@@ -165,12 +185,15 @@ SCENARIOS: dict[str, Callable[[str], None]] = {
     scenario.__name__: scenario
     for scenario in (
         usual,
+        plain,
+        slow,
         peer,
         demand,
         one_group,
         tailored,
         offers,
         small_groups,
+        capacities,
         history,
         start_up,
         nights,
@@ -179,10 +202,12 @@ SCENARIOS: dict[str, Callable[[str], None]] = {
 }
 
 if __name__ == "__main__":
-    names = list(SCENARIOS) if sys.argv[1:] == ["all"] else sys.argv[1:] or ["usual", "peer"]
+    names = list(SCENARIOS) if sys.argv[1:] == ["all"] else sys.argv[1:] or DEFAULT
     if set(names) - SCENARIOS.keys():
         sys.exit(f"Choose from: all, {', '.join(SCENARIOS)}")
     with tempfile.TemporaryDirectory() as home, started_server(Path(home), lasting_port=0) as url:
+        with rig_with(Shape(20, 5, 5, offered=0.1, is_troubled=True), url) as rig:
+            rig.plan(0)  # so that no timed run has to compile the loops
         for name in names:
             print(name, flush=True)
             SCENARIOS[name](url)

@@ -131,11 +131,7 @@ class Rig:
             pids = [worker.pid for worker in cluster.workers.values()]
             yield (
                 cluster.scheduler_address,
-                lambda: [
-                    f"{psutil.Process(pid).cpu_times().user:.0f} s and {_peak_gigabytes(pid):.2f} "
-                    "GB"
-                    for pid in pids
-                ],
+                lambda: list(map(_usage, pids)),
             )
 
 

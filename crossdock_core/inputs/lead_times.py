@@ -7,7 +7,7 @@
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools, Ints
+from crossdock_core.arrays import Ints
 from crossdock_core.inputs.checks import Rule
 from crossdock_core.model.weekdays import EVERY_DAY, WEEK, parse_weekdays
 
@@ -70,9 +70,6 @@ class LeadTimes:
             for mask, closed, members in alike.rows():
                 self._calendar_of[members] = len(self._calendars)
                 self._calendars.append(([mask >> day & 1 for day in range(WEEK)], closed or []))
-
-    def counts_working_days(self, supplier: Ints) -> Bools:
-        return np.asarray(self._calendar_of[supplier] >= 0)
 
     def due(self, supplier: Ints, ordered: Ints) -> Ints:
         """Give the day on which an order can arrive. On a closure, it waits for a working day."""

@@ -101,7 +101,6 @@ class Sourcing:
 
     chosen: Ints  # per item
     cycle_days: Ints
-    cycle_cost: Floats  # infinite if no cycle suits it
     shared_cost: Floats  # its part of its supplier's orders, or all of those of an unused one
 
 
@@ -231,4 +230,4 @@ class _Search:
         chosen = order[np.unique(market.item[order], return_index=True)[1]]
         sharers = np.bincount(market.supplier[chosen], minlength=len(self.step))[market.supplier]
         sharers += market.supplier != market.supplier[chosen][market.item]
-        return Sourcing(chosen, self.cycle_days[rows, step], cost, orders[rows, step] / sharers)
+        return Sourcing(chosen, self.cycle_days[rows, step], orders[rows, step] / sharers)

@@ -55,7 +55,7 @@ def with_cycles(
 ) -> Plan:
     """Add `cycle_days`. A group keeps its cycles until new ones save more than `switch_saving`."""
     continuing = previous.groups.filter(policy=rules.policy)
-    items = _with_old_days(plan.items, previous.items, continuing, "item_id")
+    items = _with_old_days(plan.items, previous.items, continuing, "item_id", "supplier_id")
     stores = _with_old_days(plan.stores, previous.stores, continuing, "store_id")
     plan = replace(plan, items=items, stores=stores)
     totals = totals_of(plan.groups)
@@ -162,11 +162,13 @@ def without_schedule(plan: Plan) -> pl.DataFrame:
 
 
 def _with_old_days(
-    members: pl.DataFrame, old: pl.DataFrame, continuing: pl.DataFrame, key: str
+    members: pl.DataFrame, old: pl.DataFrame, continuing: pl.DataFrame, *key: str
 ) -> pl.DataFrame:
-    old = old["group_id", key, "cycle_days"].join(continuing, on="group_id", how="semi")
+    old = old["group_id", *key, "cycle_days"].join(continuing, on="group_id", how="semi")
     old = old.rename({"cycle_days": "old_days"})
-    return members.join(old, on=["group_id", key], how="left", maintain_order="left")
+    return members.join(
+        old, on=["group_id", *key], how="left", nulls_equal=True, maintain_order="left"
+    )
 
 
 def _with_risks(plan: Plan, pairs: pl.DataFrame) -> Plan:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Ints, ceil_div
+from crossdock_core.arrays import NO_LIMIT, Ints, ceil_div, least_by
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.settings import Rules
 from crossdock_core.model.bound import relax
@@ -126,18 +126,15 @@ def _each_group(plan: Plan) -> Iterator[list[pl.DataFrame]]:
 
 
 def _old_cycles(items: pl.DataFrame, stores: pl.DataFrame, network: Network, new: Cycles) -> Cycles:
-    """Give last night's cycles. A newcomer gets its `new` one, fitted to its supplier's old days,
-    so that one more item does not move all the others."""
+    """Give last night's cycles. An item that is new to its supplier gets its `new` one. It is
+    fitted to that supplier's days, as is any that no longer suits, so that it moves no other."""
     item_days, store_days = (rows["old_days"].fill_null(0).to_numpy() for rows in (items, stores))
-    supplier, is_known = network.supplier_of, item_days > 0
-    step = np.zeros(len(network.supplier_cost), np.int64)
-    np.gcd.at(step, supplier, item_days)
-    fitted = np.where(is_known, item_days, new.item_days)
-    if (rows := np.flatnonzero(step[supplier] * ~is_known)).size:
-        each = step[supplier[rows]]
-        fewest = ceil_div(np.broadcast_to(network.least_days, len(fitted))[rows], each)
-        fitted[rows] = each * np.maximum(fitted[rows] // each, fewest.clip(1))
-    return Cycles(fitted, np.where(store_days > 0, store_days, new.store_days))
+    step = least_by(network.supplier_of, np.where(item_days > 0, item_days, NO_LIMIT))
+    item_days = np.where(item_days > 0, item_days, new.item_days)
+    step = np.where(step < NO_LIMIT, step, network.supplier_days(item_days))[network.supplier_of]
+    fewest = ceil_div(np.maximum(network.least_days, step), step)
+    item_days = step * np.maximum(item_days // step, fewest)
+    return Cycles(item_days, np.where(store_days > 0, store_days, new.store_days))
 
 
 def _network(

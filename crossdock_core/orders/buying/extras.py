@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Floats, Ints
+from crossdock_core.arrays import Floats, Ints, least_by, positions
 from crossdock_core.fixed_point import to_units
 from crossdock_core.orders.buying.needs import Needs, last_sale_day
 from crossdock_core.orders.buying.quotes import Extra, Quotes, cheapest
@@ -27,12 +27,17 @@ def with_extras(inputs: OrderInputs) -> OrderInputs:
     # Where regions share a sku, the first buys for all.
     firsts = np.unique(inputs.items["sku"].to_numpy(), return_index=True)[1]
     usable = quotes.of(firsts)
-    untried = usable[~quotes.is_regular[usable] & ~quotes.is_last_resort[usable]]
-    while bridge := _bridge(inputs, quotes, untried):
+    others = usable[~quotes.is_regular[usable] & ~quotes.is_last_resort[usable]]
+    lanes, line = inputs.inbound, quotes.sku * NEVER + quotes.lane
+    soonest = lanes.next_free(quotes.lane, lanes.lead[quotes.lane] - 1)
+    while bridge := _bridge(inputs, quotes, others, soonest):
+        # One may not be enough, for its capacity or its goods' life. The next comes later.
         inputs = _with(inputs, quotes, bridge)
-        untried = untried[np.isin(quotes.sku[untried], quotes.sku[bridge.quote])]
-        lines = quotes.sku * NEVER + quotes.lane
-        untried = untried[~np.isin(lines[untried], lines[bridge.quote])]
+        others = others[np.isin(quotes.sku[others], quotes.sku[bridge.quote])]
+        order = np.argsort(line[bridge.quote])
+        at = positions(line[bridge.quote][order], line[others])
+        same = others[at >= 0]
+        soonest[same] = lanes.next_free(quotes.lane[same], bridge.day[order][at[at >= 0]])
     ahead = _ahead(inputs, quotes, usable[quotes.is_regular[usable]])
     return _with(inputs, quotes, ahead) if ahead else inputs
 
@@ -50,12 +55,13 @@ def _with(inputs: OrderInputs, quotes: Quotes, extra: Extra) -> OrderInputs:
     return replace(inputs, skus=replace(inputs.skus, coming=coming), extras=(*inputs.extras, extra))
 
 
-def _bridge(inputs: OrderInputs, quotes: Quotes, quote: Ints) -> Extra | None:
-    """Give each sku the bridge that gains most, if any does. It comes on the day it is needed."""
+def _bridge(inputs: OrderInputs, quotes: Quotes, quote: Ints, soonest: Ints) -> Extra | None:
+    """Give each sku the bridge that gains most, if any does. It comes on the day it is needed, or
+    else on its quote's `soonest`."""
     lanes, items, needs = inputs.inbound, inputs.items, Needs(inputs)
-    soonest, regular = lanes.next_free(lanes.all, lanes.lead - 1), np.full(needs.size, NEVER)
-    np.minimum.at(regular, items["sku"].to_numpy(), soonest[items["lane"].to_numpy()])
-    quote = quote[soonest[quotes.lane[quote]] < regular[quotes.sku[quote]]]
+    own = items["lane"].to_numpy()
+    regular = least_by(items["sku"].to_numpy(), lanes.next_free(own, lanes.lead[own] - 1))
+    quote = quote[soonest[quote] < regular[quotes.sku[quote]]]
     pairs = needs.pairs_of(quotes.sku[quote])
     if not (pairs := pairs[needs.short(pairs, regular) > 0]).size:
         return None
@@ -66,9 +72,9 @@ def _bridge(inputs: OrderInputs, quotes: Quotes, quote: Ints) -> Extra | None:
     lost = _lost_by_day(needs, pairs, regular)
     quote = quote[np.isin(quotes.sku[quote], needs.skus_of(pairs))]
     sku, lane, row = quotes.sku[quote], quotes.lane[quote], quotes.group_item[quote]
-    too_soon = lost[sku, soonest[lane]]
+    too_soon = lost[sku, soonest[quote]]
     needed = (lost[sku] > too_soon[:, None]).argmax(1) - 1
-    day = lanes.last_free(lane, needed.clip(soonest[lane]))
+    day = lanes.last_free(lane, needed.clip(soonest[quote]))
     until = np.minimum(regular[sku], last_sale_day(items[row], day).clip(day))
     gap, worth = lost[sku, until] - too_soon, np.zeros(needs.size)
     quantity = quotes.quantities(quote, day, gap, is_alone=True)
@@ -81,9 +87,8 @@ def _bridge(inputs: OrderInputs, quotes: Quotes, quote: Ints) -> Extra | None:
     gain -= to_units(quantity - gap).clip(0) * quotes.price[quote] * is_fresh
 
     # The lines of one order share its cost. No batch cuts a slice, so none can change that.
-    order = (lane * NEVER + day) * (items["slice"].to_numpy().max() + 1) + items[
-        "slice"
-    ].to_numpy()[row]
+    slices = items["slice"].to_numpy()
+    order = (lane * NEVER + day) * (slices.max() + 1) + slices[row]
     order, is_wanted = np.unique(order, return_inverse=True)[1], (quantity > 0) & (gain > 0)
     lines = cheapest(order * needs.size + sku, np.where(is_wanted, -gain, np.inf))
     riders = np.bincount(order[lines], minlength=order.max() + 1).clip(1)
