@@ -17,8 +17,8 @@ from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.sourcing import CycleCosts, Market, best_sourcing
 from crossdock_core.model.weekdays import SHORTEST_GAP, WEEK
 from crossdock_core.schedule.groups import Grouping
-from crossdock_core.schedule.plan import Plan, Previous, sums
-from crossdock_core.schedule.totals import PairSums, more_store_holding, summed, with_paid_holding
+from crossdock_core.schedule.plan import Plan, Previous, position_in, sums
+from crossdock_core.schedule.totals import PairSums, in_order, summed, with_paid_holding
 
 # Last night's supplier and price each stay until a change saves this share of the costs other than
 # the goods, as those rest on estimates.
@@ -37,7 +37,10 @@ def with_best_offers(
     plan: Plan, offered: pl.DataFrame, previous: Previous, grouping: Grouping, risks: OfferRisks
 ) -> Plan:
     """Add the plan up again on the chosen terms. `offered` has the `OFFERED_PAIRS`."""
-    master, offered = grouping.master, offered.sort(*_LINE, "store")
+    master = grouping.master
+    offered = in_order(offered, master)  # so that any batching adds them in the same order
+    offered = offered.with_columns(line=position_in(plan.items, offered, "item"))
+    offered = offered.filter(pl.col("line") >= 0)
     if (rows := _options(plan, offered, previous, master)).is_empty():
         return plan
     rows = _with_overflow(_with_cycle_limits(rows, master))
@@ -54,14 +57,15 @@ def with_best_offers(
     ).unique(_LINE, keep="first")
     choices = choices.with_columns(offers="[" + pl.col("offers") + "]")
     items = plan.items[*_LINE, "annual_demand", "annual_level"].join(
-        choices[*_LINE, *CHOICE], on=_LINE, how="left"
+        choices[*_LINE, *CHOICE, "unit_cost"], on=_LINE, how="left", maintain_order="left"
     )
     # The stores' holding is charged on the price that is paid.
-    offered = offered.join(choices[*_LINE, "unit_cost"], on=_LINE, maintain_order="left")
-    more = offered.select(
-        "group", "store", store_holding=more_store_holding(master) * pl.col("annual_demand") / 2
-    )
-    stores = pl.concat([plan.stores, more], how="diagonal").with_columns(part=row_number())
+    dearer = (items["unit_cost"] - plan.items["unit_cost"]).fill_null(0).gather(offered["line"])
+    rate = look_up(master.stores, "holding_rate", "store")
+    each = offered.select(rate * dearer * pl.col("annual_demand") / 2).to_series()
+    more = np.bincount(position_in(plan.stores, offered, "store"), each, plan.stores.height)
+    stores = plan.stores.with_columns(pl.col("store_holding") + more, part=0)
+    items = items.drop("unit_cost")
     plan = replace(summed(PairSums(items, stores, plan.pairs), grouping), findings=plan.findings)
     return with_paid_holding(plan, master)
 
@@ -71,14 +75,16 @@ def _options(
 ) -> pl.DataFrame:
     """Give a row for each offer of each group item, and for the other items of those suppliers."""
     demand, holding = pl.col("annual_demand"), ("holding_cost", "holding_rate")
-    shelves = offered.with_columns(
-        (demand * look_up(master.stores, name, "store")).alias(f"store_{name}") for name in holding
+    totals = offered.select(
+        "variance",
+        *((demand * look_up(master.stores, n, "store")).alias(f"store_{n}") for n in holding),
+        has_offers=pl.lit(1),
     )
-    shelves = sums(shelves, _LINE, "variance", "store_holding_cost", "store_holding_rate")
-    items = plan.with_group(plan.items, "fleet_id", "warehouse", "plan_date").filter(demand > 0)
-    items = items.join(shelves, on=_LINE, how="left").with_columns(
-        has_offers=pl.col("variance").is_not_null(), own_cost="unit_cost"
+    line, size = offered["line"].to_numpy(), plan.items.height
+    items = plan.with_group(plan.items, "fleet_id", "warehouse", "plan_date").with_columns(
+        pl.Series(each.name, np.bincount(line, each, size)) for each in totals
     )
+    items = items.filter(demand > 0).with_columns(pl.col("has_offers") > 0, own_cost="unit_cost")
     terms = [name for name in master.offers.columns if name != "item" and name in items]
     offers = master.offers.with_columns(offer=row_number())
     rows = items.filter("has_offers").drop("offer", *terms).join(offers, on="item")
@@ -101,7 +107,7 @@ def _options(
         return cost + rate * pl.col("unit_cost")
 
     here = holding_cost(*(look_up(master.warehouses, name, "warehouse") for name in holding))
-    there = holding_cost(*(pl.col(f"store_{name}") for name in holding))
+    there = pl.when("has_offers").then(holding_cost(*(pl.col(f"store_{n}") for n in holding)))
     return (
         pl.concat([rows, others], how="diagonal")
         .filter(pl.col("last").fill_null(today) >= today)

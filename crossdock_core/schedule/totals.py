@@ -51,7 +51,7 @@ class PairSums:
         offered = OFFERED_PAIRS.empty()
         if (offers := grouping.master.offers).height:
             variance = pl.col("annual_level") * pl.col("dispersion") * ~pl.col("is_stated")
-            offered = pairs.join(offers, on="item", how="semi")
+            offered = pairs.filter(pl.col("item").is_in(offers["item"].implode()))
             offered = offered.with_columns(variance=variance.fill_null(0) / DAYS_PER_YEAR)
         return cls(
             sums(pairs, ["group", "item"], "annual_demand", "annual_level"),
@@ -86,12 +86,6 @@ def _holding_cost(places: pl.DataFrame, number: str | pl.Expr, unit_cost: pl.Exp
 
 def _own_cost(master: MasterData) -> pl.Expr:
     return look_up(master.items, "unit_cost", "item")
-
-
-def more_store_holding(master: MasterData) -> pl.Expr:
-    """Give what a pair's `unit_cost` adds to holding a unit for a year, beyond its item's own."""
-    rate = look_up(master.stores, "holding_rate", "store")
-    return rate * (pl.col("unit_cost") - _own_cost(master))
 
 
 def with_paid_holding(plan: Plan, master: MasterData) -> Plan:

@@ -67,9 +67,10 @@ def _bridge(inputs: OrderInputs, quotes: Quotes, quote: Ints, soonest: Ints) -> 
         return None
     lost = _lost_by_day(needs, pairs, regular)
     pairs = pairs[lost[needs.skus_of(pairs), -1] > 0]
-    if not (pairs := pairs[inputs.policy.is_stocked(pairs, 0)]).size:
+    if not (is_stocked := inputs.policy.is_stocked(pairs, 0)).any():
         return None
-    lost = _lost_by_day(needs, pairs, regular)
+    if not is_stocked.all():
+        lost = _lost_by_day(needs, pairs := pairs[is_stocked], regular)
     quote = quote[np.isin(quotes.sku[quote], needs.skus_of(pairs))]
     sku, lane, row = quotes.sku[quote], quotes.lane[quote], quotes.group_item[quote]
     too_soon = lost[sku, soonest[quote]]
