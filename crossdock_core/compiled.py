@@ -82,4 +82,4 @@ def _plain(value: Any) -> Any:
 
 def read_only(arrays: Arrays) -> Arrays:
     """Return a named tuple of arrays as loops take it. It is converted once, not in each call."""
-    return cast(Arrays, type(arrays)(*map(_plain, arrays)))
+    return type(arrays)(*map(_plain, arrays))

@@ -150,10 +150,8 @@ class Purchases:
         rest[rows] -= quantity
         if (is_short := rest[turn] > 0).any():
             short, needs = turn[is_short], np.zeros_like(warehouse.shipped)
-            lowest = self._lowest_from(short, day)
-            needs[short] = rest[short, None] - (lowest - lowest[:, [day]]).clip(
-                0, rest[short, None]
-            )
+            lowest, lacking = self._lowest_from(short, day), rest[short, None]
+            needs[short] = lacking - (lowest - lowest[:, [day]]).clip(0, lacking)
             for extra in offered.overflow(day, needs, self._reasons[2], self._committed):
                 rows = quotes.group_item[extra.quote]
                 warehouse.buy(rows, extra.day, extra.quantity // warehouse.pack[rows])

@@ -66,7 +66,7 @@ class Warehouse:
         if self.expiry:  # or whether what comes last before that day will be too old by then
             came = self._inputs.inbound.last_open(self.lane, np.full_like(self.lane, day))
             is_limited |= day - most_by(self.sku, came) >= self.expiry.days_usable
-        return is_limited[self.sku]
+        return is_limited.take(self.sku)
 
     def available(self, day: int) -> Ints:
         """Give the packs of each sku that may still be drawn, if it is limited."""
@@ -95,7 +95,7 @@ class Warehouse:
         coming, day = self._inputs.skus.coming, least_by(self.sku, self.supplied_from)
         comes = coming[(coming.day > 0) & (coming.quantity > 0)]
         np.minimum.at(day, comes.place, comes.day)
-        return day[self.sku]
+        return day.take(self.sku)
 
     def ship(self, day: int, group_item: Ints, quantity: Ints) -> None:
         self.shipped[:, day] = totals = sum_by(group_item, quantity, len(self.sku))

@@ -72,7 +72,8 @@ class Supply:
 
     def position(self) -> Ints:
         """Give each place's stock, with all that will come or leave."""
-        return self.stock + sum_by(self.coming.place, self.coming.quantity, len(self.stock))
+        coming: Ints = sum_by(self.coming.place, self.coming.quantity, len(self.stock))
+        return self.stock + coming
 
     def unpromised(self, before: Ints) -> Ints:
         """Give each place's stock with what comes before its day, less all that will leave."""

@@ -321,3 +321,12 @@ def test_an_overflow_that_comes_late_is_sent_on_and_not_counted_twice():
     first = night(tables := chain(*offers, on_hand=80), forecast="average")
     assert purchases(first, supplier_id="X") == [(0, 10), (5, 10), (12, 10)]  # of 140 a week
     assert lines(night(tables, 0, first)) == lines(first)
+
+
+def test_an_overflow_does_not_fill_a_suppliers_minimum_with_goods_that_will_expire():
+    offers = ({"supplier_id": "V", "unit_cost": 10, "weekly_capacity": 60}, {"unit_cost": 11})
+    item = {"shelf_life_days": 5, "lost_sale_cost": 500}
+    for minimum, is_bought in ((550, True), (5500, False)):
+        tables = chain(*offers, item=item, other={"min_order_value": minimum})
+        bought = [units for _, units in purchases(night(tables), supplier_id="X")]
+        assert bool(bought) == is_bought and max(bought, default=0) < 150

@@ -88,7 +88,8 @@ class OfferedLines:
             pays = of_surplus <= saved / FIXED_PER_UNIT * quotes.sale_worth[quote]
             quantity *= pays | (surplus <= need + quotes.case[quote])
         cost += (unmet + quotes.is_last_resort[quote]) * UNMET * quotes.regular_price[quote]
-        is_large = (surplus >= quotes.case[quote]) & quotes.is_break[quote]
+        # A break, or another supplier's minimum, is not taken on more than will sell in time.
+        is_large = (surplus >= quotes.case[quote]) & (quotes.is_break[quote] | is_alone)
         if (rows := np.flatnonzero(is_large)).size:
             sold = self._sold_later(row[rows], day[rows], until[row[rows]])
             quantity[rows] *= surplus[rows] + safety[row[rows]].clip(0) <= sold
