@@ -22,7 +22,9 @@ def test_the_laws_hold_in_the_database(site, seed):
 
     if planned := site.lines("status = 'planned'") if seed % 2 else None:
         order_id, item_id, _, _, quantity, _ = planned[rng.integers(len(planned))]
-        edit(site.settings(), order_id, item_id, float(quantity) * (seed % 3), "A reason.")
+        # More on a transfer is rightly refused if the warehouse lacks it.
+        factor = seed % 3 if order_id.startswith("P") else seed % 3 % 2
+        edit(site.settings(), order_id, item_id, float(quantity) * factor, "A reason.")
     else:
         site.sql("update retail.demand set annual_demand = annual_demand * 4 where item_id = 'I0'")
         site.sql("update retail.sales set quantity = quantity * 4 where item_id = 'I0'")

@@ -60,7 +60,8 @@ def _bridge(inputs: OrderInputs, quotes: Quotes, quote: Ints, soonest: Ints) -> 
     else on its quote's `soonest`."""
     lanes, items, needs = inputs.inbound, inputs.items, Needs(inputs)
     own = items["lane"].to_numpy()
-    regular = least_by(items["sku"].to_numpy(), lanes.next_free(own, lanes.lead[own] - 1))
+    # Releasing that day's order must not lengthen the gap. Tomorrow's plan looks a day further.
+    regular = least_by(items["sku"].to_numpy(), lanes.next_open(own, lanes.lead[own] - 1))
     quote = quote[soonest[quote] < regular[quotes.sku[quote]]]
     pairs = needs.pairs_of(quotes.sku[quote])
     if not (pairs := pairs[needs.short(pairs, regular) > 0]).size:
