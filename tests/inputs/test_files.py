@@ -152,7 +152,7 @@ def test_dates_that_their_column_settles(tmp_path, texts):
         (
             "sale_date",
             "2026-03-04T02:00:00Z",
-            "TIMEZONE",
+            "CROSSDOCK_TIMEZONE",
             {"timezone": "America/Chicago"},
             date(2026, 3, 3),
         ),

@@ -187,7 +187,7 @@ class Cells:
         if not (clock.filter(in_utc).cast(pl.Int64) > 0).any():
             return local
         if self.timezone is None:
-            message = "is in UTC, so its local date is ambiguous. Set CROSSDOCKTIMEZONE."
+            message = "is in UTC, so its local date is ambiguous. Set CROSSDOCK_TIMEZONE."
             self._refuse(raw.filter(in_utc), message, first_only=True)
             return dates
         instants = (
