@@ -34,6 +34,8 @@ _NAMED = {
 
 
 class Published:
+    """One run, by default the current plan, with all of its groups or only the named ones."""
+
     def __init__(
         self, connection: ArrowConnection, run_id: int | None = None, groups: Sequence[str] = ()
     ):
@@ -88,6 +90,7 @@ class Published:
         return Solution(policies, self.named(items), self.named(stores), findings)
 
     def with_groups(self, query_name: str) -> pl.DataFrame:
+        """Give a query's rows of this run, each with the columns that describe its group."""
         return self.policies.select(GROUP_COLUMNS).join(self._of_run(query_name), on="group_id")
 
     def shortages(self) -> pl.DataFrame:
@@ -107,10 +110,11 @@ class Published:
 
     @cached_property
     def catalogue(self) -> pl.DataFrame:
+        """These are the names and figures of items, stores and suppliers, as last planned."""
         return self.connection.frame("catalogue")
 
     def figure(self, table: str, column: str, ids: str) -> pl.Expr:
-        """Give each of some `ids` its value in the catalogue, or null."""
+        """Look up `table.column` in the catalogue for the column `ids`; null if unknown."""
         rows = self.catalogue.filter(table_name=table, column_name=column)
         values = rows["name" if column == "name" else "value"]
         return pl.col(ids).replace_strict(
@@ -120,8 +124,8 @@ class Published:
     def name_of(self, ids: str) -> pl.Expr:
         """Give the names for a column of ids. A `partner_id` goes by its order's `kind`."""
         if ids == "partner_id":
-            theirs = (self.figure(table, "name", ids) for table in ("suppliers", "stores"))
-            return pl.when(kind="purchase").then(next(theirs)).otherwise(next(theirs))
+            supplier, store = (self.figure(table, "name", ids) for table in ("suppliers", "stores"))
+            return pl.when(kind="purchase").then(supplier).otherwise(store)
         return self.figure(_NAMED[ids], "name", ids)
 
     def named(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -157,7 +161,7 @@ class Published:
         return held.join(reasons, on="group_id", how="left", maintain_order="left")
 
     def current(self, query_name: str, group_ids: list[str] | None = None) -> pl.DataFrame:
-        """Return a query's orders or shortages, of which only the current plan has any."""
+        """Run a query of orders, shortages or the like. Only the current plan has such rows."""
         group_ids = (group_ids or self.group_ids) if self.run["is_current"] else []
         return self.connection.frame(query_name, group_ids=group_ids, since=self.run["plan_date"])
 

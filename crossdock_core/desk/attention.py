@@ -1,4 +1,4 @@
-"""These are the groups, orders and items behind the to-do list, with worth at `unit_cost`."""
+"""The held groups, shortages and order lines behind the to-do list, each valued at `unit_cost`."""
 
 import polars as pl
 
@@ -10,26 +10,24 @@ from crossdock_core.inputs.settings import Settings
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.stock.arrivals import GRACE_DAYS
 
-MOST_OF_A_KIND = 200
+MOST_READ, MOST_SHOWN = 100_000, 200  # cases of each kind
 UNUSUAL = 3  # times what its days need, and what its item is usually bought in
+# The table and column of a finding, such as "items.pack_size".
+PLACE = pl.concat_str("table_name", "column_name", separator=".", ignore_nulls=True)
 
 
 def dearest(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.filter(pl.int_range(pl.len()).over("what") < MOST_OF_A_KIND)
+    """Keep as many of each kind of `attention` as people are shown."""
+    return rows.filter(pl.int_range(pl.len()).over("what") < MOST_SHOWN)
 
 
-def attention(plan: Published, settings: Settings, most: int) -> pl.DataFrame:
-    """Return the `most` dearest rows of each kind."""
+def attention(plan: Published, settings: Settings) -> pl.DataFrame:
+    """Give the `ATTENTION` rows, the dearest first."""
     own, run = plan.connection, plan.run
-    where = {"group_ids": plan.group_ids, "most": most}
+    where = {"group_ids": plan.group_ids, "most": MOST_READ}
     held = plan.held()
     values = own.frame("planned_values", group_ids=held["group_id"].to_list())
-    place = pl.concat_str(
-        pl.concat_str("table_name", "column_name", separator=".", ignore_nulls=True),
-        "row_key",
-        separator=", ",
-        ignore_nulls=True,
-    )
+    place = pl.concat_str(PLACE, "row_key", separator=", ", ignore_nulls=True)
     stores = pl.when(stores=1).then("store_id").otherwise(pl.format("{} stores", "stores"))
     kinds = {
         "held group": held.join(values, on="group_id", how="left").with_columns(
@@ -61,8 +59,8 @@ def attention(plan: Published, settings: Settings, most: int) -> pl.DataFrame:
                 "due_date",
             )
         ),
+        "unusual line": _unusual_lines(plan, settings).top_k(MOST_READ, by="value"),
     }
-    kinds["unusual line"] = _unusual_lines(plan, settings).top_k(most, by="value")
     parts = [ATTENTION.empty()]
     for what, rows in kinds.items():
         rows = rows.rename({"value": "worth"}).with_columns(what=pl.lit(what))
@@ -77,7 +75,7 @@ def _unusual_lines(plan: Published, settings: Settings) -> pl.DataFrame:
     due = plan.due_orders(settings.release_fence_days).filter(kind="purchase")
     lines, *_ = explained_lines(plan.connection, due["order_id"].to_list())
     usual = pl.col("annual_demand") * pl.col("cycle_days") / DAYS_PER_YEAR
-    usual_ = plan.solution.item_schedules.select("group_id", "item_id", usual=usual)
+    sizes = plan.solution.item_schedules.select("group_id", "item_id", usual=usual)
     message = pl.format(
         "Is {} units, where its {} days need {}. Check it before you approve it.",
         number("quantity", 6),
@@ -85,7 +83,7 @@ def _unusual_lines(plan: Published, settings: Settings) -> pl.DataFrame:
         number("demand", 1),
     )
     return (
-        lines.join(usual_, on=["group_id", "item_id"])
+        lines.join(sizes, on=["group_id", "item_id"])
         .filter(
             pl.col("quantity") > UNUSUAL * pl.max_horizontal("demand", "usual", "pack_size"),
             ~pl.col("is_minimum") & pl.col("adjusted_for").is_null()

@@ -1,4 +1,4 @@
-"""Today's lines are held against what the last plan of an earlier day had meant for today."""
+"""Today's lines are compared with those that the last plan of an earlier day had for today."""
 
 import polars as pl
 
@@ -55,6 +55,8 @@ def changed_lines(plan: Published) -> pl.DataFrame | None:
 
 
 def _why(is_old_truck: pl.Expr, is_new_truck: pl.Expr) -> pl.Expr:
+    """Name the cause of a change. The flags say whether each plan has the line's order at all."""
+
     def moved(name: str) -> pl.Expr:
         return (pl.col(name) - pl.col(f"{name}_old")).abs()
 

@@ -1,8 +1,7 @@
-"""Requests for counts go out as a sheet to fill in, and the counts that come back become stock."""
+"""The counts that come back on a sheet, in the workbook or through the exchange, become stock."""
 
 import polars as pl
 
-from crossdock_core.db.arrow import ArrowConnection
 from crossdock_core.db.connection import Database, Transaction
 from crossdock_core.errors import CrossdockError, RefusedError
 from crossdock_core.inputs.schema import column, table
@@ -20,11 +19,6 @@ COUNT_SHEET = table(
 
 class BadCountError(CrossdockError):
     """A sheet has a count that cannot be used."""
-
-
-def count_sheet(connection: Transaction | ArrowConnection) -> pl.DataFrame:
-    """Give the current requests, each with an empty `counted` and the plan's date."""
-    return connection.frame("count_sheet")
 
 
 def apply_counts(

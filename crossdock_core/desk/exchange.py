@@ -19,7 +19,7 @@ from typing import Any
 
 from crossdock_core.db.connection import Database, Transaction
 from crossdock_core.db.migrate import current_database
-from crossdock_core.desk.counts import COUNT_SHEET, BadCountError, apply_counts, count_sheet
+from crossdock_core.desk.counts import COUNT_SHEET, BadCountError, apply_counts
 from crossdock_core.errors import CrossdockError, RefusedError
 from crossdock_core.inputs.files.read import read_one
 from crossdock_core.inputs.files.sheet import INERT
@@ -50,6 +50,7 @@ class Exchanged:
 
 
 def exchange(settings: Settings, folder: Path, resend: Sequence[str] = ()) -> Exchanged:
+    """Apply the answers in `in`, and then write the new orders and the shelves to count."""
     database, result = current_database(settings), Exchanged()
     try:
         _open(database, folder)
@@ -60,7 +61,7 @@ def exchange(settings: Settings, folder: Path, resend: Sequence[str] = ()) -> Ex
                 _take(database, settings, file, result)
             result.written = _write_orders(database, folder, resend)
             draft = folder / "counts" / ".counts.tmp"
-            count_sheet(lock).with_columns(INERT).write_csv(draft)
+            lock.frame("count_sheet").with_columns(INERT).write_csv(draft)
             draft.replace(folder / "counts" / "counts.csv")
     except OSError as error:
         raise CrossdockError(
@@ -110,21 +111,19 @@ def _write_orders(database: Database, folder: Path, resend: Sequence[str]) -> li
     if ready.stat().st_dev != (folder / "out").stat().st_dev:  # only a rename is a single step
         (ready := folder / "out" / ".ready").mkdir(exist_ok=True)
     with database.transaction() as transaction:
-        orders = transaction.frame("orders_to_exchange", resend=list(resend)).partition_by(
-            "order_id"
-        )
-        order_ids = [lines["order_id"][0] for lines in orders]
-        for order_id in sorted({*resend} - {*order_ids}):
+        rows = transaction.frame("orders_to_exchange", resend=list(resend))
+        orders = {lines["order_id"][0]: lines for lines in rows.partition_by("order_id")}
+        if unknown := {*resend} - {*orders}:
             raise CrossdockError(
-                f"{order_id} cannot be sent again: only a released order that the ERP has not "
+                f"{min(unknown)} cannot be sent again: only a released order that the ERP has not "
                 "answered can. `crossdock show --orders` gives each one's status."
             )
-        for lines in orders:
-            with (ready / f"{lines['order_id'][0]}.csv").open("wb") as file:
+        for order_id, lines in orders.items():
+            with (ready / f"{order_id}.csv").open("wb") as file:
                 file.write(lines.with_columns(INERT).write_csv().encode())
                 file.flush()
                 os.fsync(file.fileno())
-        transaction.run("record_exchanged_orders", order_ids=order_ids)
+        transaction.run("record_exchanged_orders", order_ids=list(orders))
         files = {file.stem: file for file in sorted(ready.glob("*.csv"))}
         recorded = set(transaction.run("exchanged_orders", order_ids=list(files)).scalars())
     for order_id, draft in files.items():
@@ -150,9 +149,10 @@ def _take(database: Database, settings: Settings, file: Path, result: Exchanged)
             is_new = transaction.run("claim_file", name=ascii(file.name), sha256=digest).rowcount
             if is_new and has_counts:
                 apply_counts(transaction, settings, rows, file.name)
-            for row in rows.to_dicts() if is_new and not has_counts else ():
-                where = f"{file.name}, line {row.pop('line')}"
-                _answer(transaction, row, in_receipts_file="recei" in file.name.lower())
+            elif is_new:
+                for row in rows.to_dicts():
+                    where = f"{file.name}, line {row.pop('line')}"
+                    _answer(transaction, row, in_receipts_file="recei" in file.name.lower())
     except RefusedError as error:
         return _set_aside(file, f"{where}: {error.reason}", result)
     except BadCountError as error:
@@ -163,6 +163,7 @@ def _take(database: Database, settings: Settings, file: Path, result: Exchanged)
 
 
 def _answer(transaction: Transaction, row: dict[str, Any], in_receipts_file: bool) -> None:
+    """Call the `erp` functions that one row asks for, or refuse a row that is ambiguous."""
     status, has_line = (row["status"] or "").lower(), row["item_id"] is not None
     if has_line != (row["quantity"] is not None):
         raise RefusedError("A line needs both its item_id and its quantity.")

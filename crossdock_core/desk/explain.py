@@ -17,20 +17,24 @@ _ADJUSTMENTS = pl.Schema(
 )
 
 
+def no_such_order(order_id: str) -> CrossdockError:
+    return CrossdockError(
+        f"There is no order {order_id}. List them with `crossdock show --orders`."
+    )
+
+
 def explain(settings: Settings, order_id: str, item_id: str | None) -> pl.DataFrame:
+    """Give an order's lines, or one item's, with their reasons. Raise with why there is none."""
     with current_database(settings).reading() as connection:
         lines, order, edits = explained_lines(connection, [order_id])
-    for edit in edits.filter(
-        pl.lit(order.is_empty()) | (pl.col("item_id") == pl.lit(item_id, pl.String)), quantity=0
-    ).to_dicts():
-        raise CrossdockError(
-            f"{edit['edited_by']} has dropped {edit['item_id']} from order {order_id}. "
-            "`crossdock edit --undo` brings it back."
-        )
+    for edit in edits.filter(quantity=0).to_dicts():
+        if order.is_empty() or edit["item_id"] == item_id:
+            raise CrossdockError(
+                f"{edit['edited_by']} has dropped {edit['item_id']} from order {order_id}. "
+                "`crossdock edit --undo` brings it back."
+            )
     if order.is_empty():
-        raise CrossdockError(
-            f"There is no order {order_id}. List them with `crossdock show --orders`."
-        )
+        raise no_such_order(order_id)
     left_behind = _adjustments(order).join(lines, on=_LINE, how="anti")
     left_behind = left_behind.filter(pl.col("adjusted_packs") < 0)
     if item_id is not None and item_id not in lines["item_id"]:
@@ -68,6 +72,7 @@ def explained_lines(connection: ArrowConnection, order_ids: list[str]) -> tuple[
 
 
 def _adjustments(orders: pl.DataFrame, are_allowances: bool = False) -> pl.DataFrame:
+    """Sum each line's packs that limits have added or taken, or else those of its allowances."""
     rows = [
         (order_id, note["item_id"], note["packs"], note["cause"])
         for order_id, notes in orders.select("order_id", "adjustments").drop_nulls().rows()

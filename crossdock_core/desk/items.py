@@ -8,6 +8,7 @@ import polars as pl
 
 from crossdock_core.analysis.item_days import item_days
 from crossdock_core.db.item_codes import decoded_lines
+from crossdock_core.desk.results import sum_or_null
 from crossdock_core.desk.revisit import Revisit, Revisited
 from crossdock_core.errors import UsageError
 from crossdock_core.frames import MOVES
@@ -43,9 +44,8 @@ def days_of(
     orders = orders.filter("is_planned")
     lines = decoded_lines(own, orders, master, items["item_id"].to_list())
     planned = MOVES.of(batch.within(order_moves(orders, lines, master)))
-    ledger = replace(ledger.only(is_wanted), sales=ledger.sales.filter(is_wanted)).with_moves(
-        planned
-    )
+    ledger = replace(ledger.only(is_wanted), sales=ledger.sales.filter(is_wanted))
+    ledger = ledger.with_moves(planned)
     history, horizon = current.context.history, current.plan.rules.horizon_days
     rows = item_days(
         plan.with_pairs(pairs), ahead.demand, ledger, master, history, horizon, by_store
@@ -54,6 +54,7 @@ def days_of(
 
 
 def item(current: Revisit, item_id: str, store_id: str | None) -> Item:
+    """Give one item's days and orders, at one store or at all together."""
     plan, master = current.plan, current.context.master
     item_id = _meant(current, item_id)
     schedules = plan.solution.item_schedules.filter(item_id=item_id)
@@ -63,7 +64,8 @@ def item(current: Revisit, item_id: str, store_id: str | None) -> Item:
             shelves.append(
                 rows.with_columns(store_id=look_up(master.locations, "location_id", "location"))
             )
-            parts += [each for each in [days_of(current, part, [item_id])] if each is not None]
+            if (whole := days_of(current, part, [item_id])) is not None:
+                parts.append(whole)
     if not shelves:
         raise UsageError(
             f"The plan has no demand for {item_id}. `crossdock show` lists the findings that say "
@@ -84,10 +86,8 @@ def item(current: Revisit, item_id: str, store_id: str | None) -> Item:
                 f"No store {store_id!r} has {item_id}. These do: "
                 f"{', '.join(places['store_id'].unique().sort().head(MOST_SUGGESTED))}."
             )
-        places, orders = (
-            places.filter(store_id=store_id),
-            orders.filter(kind="transfer", partner_id=store_id),
-        )
+        places = places.filter(store_id=store_id)
+        orders = orders.filter(kind="transfer", partner_id=store_id)
         days = places.drop("store_id", "at_warehouse")
     day, date = pl.col("day"), (plan.run["plan_date"] + pl.duration(days="day")).alias("date")
     stores = (
@@ -112,10 +112,8 @@ def item(current: Revisit, item_id: str, store_id: str | None) -> Item:
 
 def summed_days(days: pl.DataFrame) -> pl.DataFrame:
     """Add up each item's days over the warehouses that were read apart."""
-    figures = pl.exclude("item_id", "day")
-    return days.group_by("item_id", "day", maintain_order=True).agg(
-        pl.when(figures.count() > 0).then(figures.sum())
-    )
+    key = ("item_id", "day")
+    return days.group_by(key, maintain_order=True).agg(sum_or_null(pl.exclude(key)))
 
 
 def _meant(current: Revisit, text: str) -> str:
@@ -132,7 +130,6 @@ def _meant(current: Revisit, text: str) -> str:
     exact = found.filter(pl.col("name").str.to_lowercase() == text.lower())
     if 1 in (exact.height, found.height):
         return str((exact if exact.height == 1 else found)["item_id"][0])
-    some = f" Did you mean one of these? {'; '.join(found['label'].head(MOST_SUGGESTED))}." * bool(
-        found.height
-    )
-    raise UsageError(f"There is no item {text!r}.{some}")
+    some = "; ".join(found["label"].head(MOST_SUGGESTED))
+    hint = f" Did you mean one of these? {some}." if found.height else ""
+    raise UsageError(f"There is no item {text!r}.{hint}")

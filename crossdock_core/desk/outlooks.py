@@ -41,9 +41,10 @@ def if_readable(
 
 
 def forecasts(current: Revisit) -> pl.DataFrame:
+    """Give the `DAILY_FORECASTS` of the plan's groups, over its horizon."""
     grouping, days = current.context.grouping, current.plan.rules.horizon_days
     parts = []
-    for _, plan, ahead, *_ in current.batches():
+    for _, plan, ahead, _ in current.batches():
         groups = plan.groups.filter(is_listed("group_id", current.plan.group_ids))["group"]
         is_wanted = grouping.group_of("item", "location").is_in(groups.implode())
         parts.append(
@@ -55,7 +56,7 @@ def forecasts(current: Revisit) -> pl.DataFrame:
 def supplier_weeks(current: Revisit, supplier_id: str | None = None) -> pl.DataFrame:
     """Give the `SUPPLIER_FORECAST` of one supplier, or of all."""
     plan, grouping = current.plan, current.context.grouping
-    schedules = plan.with_groups("run_item_schedules")
+    schedules, horizon = plan.with_groups("run_item_schedules"), plan.rules.horizon_days
     lines = plan.current("coming_purchases")
     if supplier_id is not None:
         if supplier_id not in (known := grouping.master.suppliers["supplier_id"].unique().sort()):
@@ -66,8 +67,8 @@ def supplier_weeks(current: Revisit, supplier_id: str | None = None) -> pl.DataF
         schedules, lines = (rows.filter(supplier_id=supplier_id) for rows in (schedules, lines))
     group_ids = sorted({*schedules["group_id"], *lines["group_id"]})
     parts = [
-        supplier_forecast(lines, schedules, plan.policies, ahead, grouping, plan.rules.horizon_days)
-        for _, _, ahead, _ in (current.batches(group_ids) if group_ids else ())
+        supplier_forecast(lines, schedules, plan.policies, part.ahead, grouping, horizon)
+        for part in (current.batches(group_ids) if group_ids else ())
     ]
     key = SUPPLIER_FORECAST.names()[:3]
     return pl.concat([SUPPLIER_FORECAST.empty(), *parts]).group_by(key).sum().sort(key)
@@ -102,9 +103,9 @@ def outlooks(
         ):
             pairs = rates.filter(group=group)
             picked = [pairs.filter(item_id=item, store_id=store) for item, store in chosen]
-            picked = [pair for pair in picked if pair.height] or [
-                pairs.top_k(1, by=["annual_level", "pair"])
-            ] * (pairs.height > 1)
+            picked = [pair for pair in picked if pair.height]
+            if not picked and pairs.height > 1:
+                picked = [pairs.top_k(1, by=["annual_level", "pair"])]
             names = [pair.select("item_id", "store_id").row(0) for pair in picked]
             unknown -= set(names)
             titles = ["The whole group", *(f"{item} at {store}" for item, store in names)]
@@ -113,7 +114,8 @@ def outlooks(
                 for title, rows in zip(titles, [pairs, *picked], strict=True)
             )
             found[group_id] = list(filter(None, drawn))
-    for item, store in sorted(unknown):
+    if unknown:
+        item, store = min(unknown)
         raise UsageError(
             f"No group on the page forecasts item {item!r} at store {store!r} from sales. Check "
             "the ids, or choose its group with --group."
@@ -126,7 +128,7 @@ def line_reasons(current: Revisit, lines: pl.DataFrame) -> dict[str, pl.DataFram
     order, grouping = lines.row(0, named=True), current.context.grouping
     master = grouping.master
     lines = lines.with_columns(pl.col("cover_days").clip(1))  # a planner's own line has none
-    _, plan, ahead, *_ = next(current.batches([order["group_id"]]))
+    _, plan, ahead, _ = next(current.batches([order["group_id"]]))
     pairs = master.named(ahead.rates, "store_id").join(
         lines.select("item_id", "cover_days"), on="item_id"
     )

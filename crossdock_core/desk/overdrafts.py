@@ -24,7 +24,7 @@ _PLANNED = Frame(
 
 @dataclass(frozen=True)
 class Overdrafts:
-    """This checks some items, at the warehouses of some groups. It reads them only when asked."""
+    """This checks some items at the warehouses of some groups. It reads stock on first use."""
 
     current: Revisit
     group_ids: Collection[str]
@@ -56,6 +56,7 @@ class Overdrafts:
         return self._read[1]
 
     def planned(self, transaction: Transaction) -> pl.DataFrame:
+        """Give the items' planned lines, with the edits that this transaction has made."""
         where = {"group_ids": self.current.plan.group_ids, "item_ids": list(self.item_ids)}
         return _PLANNED.of(transaction.frame("planned_lines", **where)).cast(_PLANNED)
 

@@ -16,7 +16,12 @@ from crossdock_core.orders.documents import unpacked_reasons
 FEWEST_WEEKS = 3  # before a forecast is called biased
 BIAS, AGREEMENT = 0.15, 0.8  # its least size, and the share of the weeks that must lean its way
 SLOW_WEEKS = 13
-_DEMAND = pl.col("sales") + pl.col("estimated_lost_sales").fill_null(0)
+DEMAND = pl.col("sales") + pl.col("estimated_lost_sales").fill_null(0)
+_ERROR = pl.col("forecast_error")
+# The forecast's error over the rows that have one, weighted by their demand.
+MEAN_ERROR = pl.when(_ERROR.count() > 0).then(
+    _ERROR.dot(DEMAND) / DEMAND.filter(_ERROR.is_not_null()).sum()
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,11 @@ class Results:
     biases: pl.DataFrame
     suppliers: pl.DataFrame
     losses: pl.DataFrame
+
+
+def sum_or_null(values: pl.Expr) -> pl.Expr:
+    """Sum the values, but give null where none is known. Polars would give 0."""
+    return pl.when(values.count() > 0).then(values.sum())
 
 
 def first_week(plan: Published, weeks: int) -> date:
@@ -38,15 +48,9 @@ def results(plan: Published, weeks: int) -> Results:
     today, own = plan.run["plan_date"], plan.connection
     where = {"since": first_week(plan, weeks), "group_ids": plan.group_ids, "plan_date": today}
     groups = own.frame("weekly_results", **where)
-    figures = [
-        name for name in groups.columns if name not in ("week", "group_id", "forecast_error")
-    ]
-    error = pl.col("forecast_error")
+    figures = pl.exclude("week", "group_id", "forecast_error")
     totals = groups.group_by("week", maintain_order=True).agg(
-        *(pl.when(pl.col(name).count() > 0).then(pl.sum(name)) for name in figures),
-        forecast_error=pl.when(error.count() > 0).then(
-            error.dot(_DEMAND) / _DEMAND.filter(error.is_not_null()).sum()
-        ),
+        sum_or_null(figures), forecast_error=MEAN_ERROR
     )
     totals = totals.with_columns(
         days=(today - pl.col("week")).dt.total_days().clip(0, WEEK),
@@ -104,7 +108,7 @@ def slow_stock(plan: Published) -> pl.DataFrame:
 
 
 def edit_outcomes(current: Revisit, weeks: int) -> pl.DataFrame:
-    """Hold each released edit against what was then sold in the days that its line was to cover.
+    """Compare each released edit with what was then sold in the days that its line was to cover.
 
     `saved` is the sales that the change saved, or lost if negative, and `spare` the units that it
     added to the stock, or spared if negative. Both are null until those days are over.
@@ -118,9 +122,8 @@ def edit_outcomes(current: Revisit, weeks: int) -> pl.DataFrame:
     )
     edits = edits.hstack(unpacked_reasons(b"".join(edits["line_reasons"]))).drop("line_reasons")
     days = pl.col("cover_days").cast(pl.Int64).replace(0, WEEK)
-    edits = edits.with_columns(until=pl.col("due_date") + pl.duration(days=days)).with_row_index(
-        "edit"
-    )
+    until = pl.col("due_date") + pl.duration(days=days)
+    edits = edits.with_columns(until=until).with_row_index("edit")
     sales = tables.SALES.empty()
     if edits.height:
         window = Window(*edits.select(pl.min("due_date"), pl.max("until")).row(0))

@@ -11,8 +11,9 @@ import polars as pl
 from crossdock_core.db.migrate import as_planner
 from crossdock_core.db.published import published, releasable, release
 from crossdock_core.desk.attention import dearest
-from crossdock_core.desk.counts import COUNT_SHEET, apply_counts, count_sheet
-from crossdock_core.desk.edits import Change, Draft, apply_changes, read_drafts, refuse_all
+from crossdock_core.desk.counts import COUNT_SHEET, apply_counts
+from crossdock_core.desk.drafts import Change, Draft, read_drafts
+from crossdock_core.desk.edits import apply_changes, refuse_all
 from crossdock_core.desk.explain import explained_lines
 from crossdock_core.desk.operations import refuse_stale
 from crossdock_core.desk.revisit import revisit
@@ -46,6 +47,7 @@ class Review:
 
 
 def version_of(order_id: str, due_date: date, quantities: Mapping[str, float]) -> str:
+    """Give a digest of an order, which tells whether it has changed since a workbook showed it."""
     lines = sorted(
         (item_id, round(float(units), 6)) for item_id, units in quantities.items() if units
     )
@@ -61,8 +63,7 @@ def review(settings: Settings, groups: Sequence[str] = ()) -> Review:
         )
         today = morning(plan, settings)
         details = dearest(today.details).with_columns(item_name=plan.name_of("item_id"))
-        counts = count_sheet(plan.connection)
-        counts = counts.with_columns(
+        counts = plan.connection.frame("count_sheet").with_columns(
             item_name=plan.name_of("item_id"), store_name=plan.name_of("store_id")
         )
         if groups:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import polars as pl
 
@@ -27,7 +28,14 @@ from crossdock_core.schedule.plan import Plan
 from crossdock_core.schedule.totals import plan_of
 from crossdock_core.stock.ledger import Ledger
 
-Revisited = tuple[Batch, Plan, Forecast, Ledger]
+
+class Revisited(NamedTuple):
+    """One batch, taken through the stages as far as its forecast."""
+
+    batch: Batch
+    plan: Plan
+    ahead: Forecast
+    ledger: Ledger
 
 
 @dataclass(frozen=True)
@@ -39,13 +47,18 @@ class Revisit:
     batch_pairs: int
     source: Source  # as it is, with its item codes
 
+    def pair_demand(
+        self, group_ids: Sequence[str] = (), is_wanted: pl.Expr | bool = True
+    ) -> pl.DataFrame:
+        """Give the ids and the `annual_demand` of the pairs in the batches of some groups."""
+        return pl.concat(
+            plan.pair_ids().with_columns(plan.pairs["annual_demand"]).filter(is_wanted)
+            for _, plan, _, _ in self.batches(group_ids)
+        )
+
     def pair_schedules(self) -> tuple[pl.DataFrame, list[str]]:
         """Give each pair's D_ij·T/a, and the groups left out as their demand has changed since."""
-        solution = self.plan.solution
-        pairs = pl.concat(
-            plan.pair_ids().with_columns(plan.pairs["annual_demand"])
-            for _, plan, *_ in self.batches()
-        )
+        solution, pairs = self.plan.solution, self.pair_demand()
         changed: set[str] = set()
         for key, sums in (
             ("item_id", solution.item_schedules),
@@ -64,6 +77,7 @@ class Revisit:
         return sized.drop("years").sort("group_id", "store_id", "item_id"), left_out
 
     def replay(self, skip_days: int = 0) -> Replay:
+        """Play the published orders day by day, and score all but the first `skip_days`."""
         master, own = self.context.master, self.plan.connection
         scheduled = self.plan.require_policies().select("group_id", "scheduled_annual_cost")
         horizons = self.plan.groups.drop_nulls("orders_until").select("group_id", "orders_until")
@@ -103,7 +117,7 @@ class Revisit:
             ahead = forecast_demand(
                 rows, past.sales, context.master, context.history, context.rules
             )
-            yield batch, plan_of(ahead.rates, grouping), ahead, past.ledger
+            yield Revisited(batch, plan_of(ahead.rates, grouping), ahead, past.ledger)
 
 
 @contextmanager

@@ -10,9 +10,9 @@ from datetime import timedelta
 import polars as pl
 
 from crossdock_core.db.published import Published
-from crossdock_core.desk.attention import attention
+from crossdock_core.desk.attention import PLACE, attention
 from crossdock_core.desk.results import slow_stock
-from crossdock_core.findings import IS_ERROR, KIND, number
+from crossdock_core.findings import IS_ERROR, KIND, SUBJECTS, number
 from crossdock_core.frames import TO_DO
 from crossdock_core.inputs.history import SHORT_HISTORY
 from crossdock_core.inputs.master_rules import ASSUMED
@@ -21,7 +21,6 @@ from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.weekdays import WEEK
 
 MOST_ENTRIES = 20
-EVERY_CASE = 100_000
 SLIP = 3  # a figure that has moved by this factor overnight is doubted
 ODD_DAY = 1.5  # and so is a day's total of sales that is this far from its forecast
 YEAR_WEEKS = 52
@@ -46,8 +45,9 @@ class Morning:
 
 
 def morning(plan: Published, settings: Settings) -> Morning:
+    """Gather the cases, and make one entry of those that have the same `what` and `kind`."""
     due = plan.due_orders(settings.release_fence_days)["order_id"].to_list()
-    details, stakes = attention(plan, settings, EVERY_CASE), _Stakes(plan)
+    details, stakes = attention(plan, settings), _Stakes(plan)
     cases = [
         _findings(plan, stakes),
         _slips(plan, stakes),
@@ -58,7 +58,7 @@ def morning(plan: Published, settings: Settings) -> Morning:
     ]
     at_stake = pl.col("at_stake")
     to_do = (
-        pl.concat(cases, how="diagonal_relaxed")
+        pl.concat(cases, how="diagonal_relaxed")  # `kind` is null for all but findings
         .sort(at_stake, "example", descending=[True, False], nulls_last=True)
         .group_by("what", "kind", maintain_order=True)
         .agg(
@@ -86,7 +86,7 @@ def morning(plan: Published, settings: Settings) -> Morning:
 
 
 class _Stakes:
-    """This gives a week's sales at cost, of all that a row's ids stand for."""
+    """This values a problem at a week's sales, at cost, of the goods that it touches."""
 
     def __init__(self, plan: Published) -> None:
         solution, cost = plan.solution, plan.figure("items", "unit_cost", "item_id")
@@ -106,16 +106,15 @@ class _Stakes:
         return ids.replace_strict(*totals, default=None, return_dtype=pl.Float64)
 
     def of(self, item: pl.Expr, place: pl.Expr, supplier: pl.Expr, group: pl.Expr) -> pl.Expr:
+        """Go by the first of these ids that a row has. An item at a place gets that one's share."""
         at_place = pl.coalesce(
             self._sum(self._stores, "store_id", place),
             self._sum(self._items, "warehouse_id", place),
         )
-        of_item = self._sum(self._items, "item_id", item) * (at_place / self.whole).fill_nan(
-            1
-        ).fill_null(1)
+        share = (at_place / self.whole).fill_nan(1).fill_null(1)
         return (
             pl.when(item.is_not_null())
-            .then(of_item)
+            .then(self._sum(self._items, "item_id", item) * share)
             .when(place.is_not_null())
             .then(at_place)
             .when(supplier.is_not_null())
@@ -125,6 +124,8 @@ class _Stakes:
 
 
 def _findings(plan: Published, stakes: _Stakes) -> pl.DataFrame:
+    """List the errors that hold groups, and the warnings that a person can act on."""
+
     def key(name: str) -> pl.Expr:
         return pl.col("row_key").str.extract(rf"(?:^|, )(?:{name})_id=(.*?)(?:, \w+=|$)")
 
@@ -145,8 +146,8 @@ def _findings(plan: Published, stakes: _Stakes) -> pl.DataFrame:
     )
     excess = plan.current("excess").group_by("item_id", "location_id").agg(counted=pl.sum("value"))
     rows = rows.join(excess, on=["item_id", "location_id"], how="left", maintain_order="left")
-    ids = (pl.when(~IS_ERROR).then(name) for name in ("item_id", "location_id", "supplier_id"))
-    stake = stakes.of(*ids, pl.col("group_id"))  # type: ignore[call-arg]
+    item, place, supplier = (pl.when(~IS_ERROR).then(name) for name in SUBJECTS)
+    stake = stakes.of(item, place, supplier, pl.col("group_id"))
     unknown = (
         _MESSAGE.str.extract(r"hold (\d+)% of the units").cast(pl.Float64) / 100 * stakes.whole
     )
@@ -156,9 +157,8 @@ def _findings(plan: Published, stakes: _Stakes) -> pl.DataFrame:
         unknown / pl.len().over("table_name", KIND),
     )
     rows = plan.named(rows.with_columns(at_stake=stake))
-    place = pl.concat_str(_TABLE, "column_name", separator=".", ignore_nulls=True)
-    ids_ = pl.concat_str("item_id", "location_id", "supplier_id", separator=", ", ignore_nulls=True)
-    subject = pl.coalesce(ids_.replace("", None), pl.col("row_key").str.strip_prefix("group_id="))
+    ids = pl.concat_str(SUBJECTS, separator=", ", ignore_nulls=True)
+    subject = pl.coalesce(ids.replace("", None), pl.col("row_key").str.strip_prefix("group_id="))
     is_assumed = _MESSAGE.str.starts_with(ASSUMED)
     return rows.select(
         "at_stake",
@@ -167,11 +167,11 @@ def _findings(plan: Published, stakes: _Stakes) -> pl.DataFrame:
         .then(pl.lit("held group"))
         .when(is_assumed)
         .then(pl.lit("assumed values"))
-        .otherwise("check " + place),
-        kind=pl.when(is_assumed).then(pl.lit(ASSUMED)).otherwise(place + KIND),
+        .otherwise("check " + PLACE),
+        kind=pl.when(is_assumed).then(pl.lit(ASSUMED)).otherwise(PLACE + KIND),
         example=pl.concat_str(
             pl.when(IS_ERROR).then("group_id"),
-            pl.when(IS_ERROR | is_assumed).then(place),
+            pl.when(IS_ERROR | is_assumed).then(PLACE),
             pl.when(~IS_ERROR | (subject != pl.col("group_id"))).then(subject),
             separator=", ",
             ignore_nulls=True,
@@ -210,7 +210,6 @@ def _slips(plan: Published, stakes: _Stakes) -> pl.DataFrame:
     return rows.select(
         "at_stake",
         what="jump in " + _TABLE + "." + pl.col("column_name"),
-        kind=pl.lit(""),
         example=pl.coalesce("item_id", "store_id", "supplier_id"),
         message=pl.format(
             "Went from {} to {}, and the plan uses that. If it is a slip, correct it and plan "
@@ -222,6 +221,7 @@ def _slips(plan: Published, stakes: _Stakes) -> pl.DataFrame:
 
 
 def _yesterday(plan: Published) -> pl.DataFrame:
+    """List yesterday, if its total of sales is far from the forecast."""
     today, sold, expected = plan.run["plan_date"], pl.col("sold"), pl.col("expected")
     rows = plan.connection.frame("yesterday", plan_date=today, group_ids=plan.group_ids)
     # A small chain's days differ more by chance.
@@ -233,7 +233,6 @@ def _yesterday(plan: Published) -> pl.DataFrame:
         what=pl.when(is_low)
         .then(pl.lit("sales missing"))
         .otherwise(pl.lit("sales far above forecast")),
-        kind=pl.lit(""),
         example=pl.lit(str(today - timedelta(1))),
         message=pl.format(
             "Sales were {} at cost, against a forecast of {}. ",
@@ -251,7 +250,6 @@ def _expiring(plan: Published) -> pl.DataFrame:
     return rows.select(
         at_stake="value",
         what=pl.lit("will expire"),
-        kind=pl.lit(""),
         example=pl.format("{} at {}", "item_id", "location_id"),
         message=pl.format(
             "{} units will not sell in time. Mark them down; `crossdock show --excess` lists all.",
@@ -268,7 +266,6 @@ def _unsold_purchases(plan: Published) -> pl.DataFrame:
     return plan.named(still.join(bought, on="item_id")).select(
         "at_stake",
         what=pl.lit("bought, but hardly selling"),
-        kind=pl.lit(""),
         example="item_id",
         message=pl.format(
             "It sold {} in {} days and has {} in stock, but the forecast expects more, and a "
@@ -300,7 +297,6 @@ def _orders(plan: Published, details: pl.DataFrame) -> pl.DataFrame:
         "at_stake",
         "what",
         "message",
-        kind=pl.lit(""),
         example=pl.concat_str(
             "order_id", "item_id", "from " + pl.col("supplier_id"), separator=" ", ignore_nulls=True
         ),

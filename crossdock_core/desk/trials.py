@@ -34,11 +34,9 @@ COSTS = (
 def trial(current: Revisit, fill_rate: float | None, lead_days: Mapping[str, str]) -> pl.DataFrame:
     """Give each `figure` as it is `now` and `then`. A lead time such as "+7" is a change."""
     context, changed = current.context, _changed_tables(current.context, fill_rate, lead_days)
-    rules = (
-        context.rules
-        if fill_rate is None
-        else context.rules.model_copy(update={"fill_rate": fill_rate})
-    )
+    rules = context.rules
+    if fill_rate is not None:
+        rules = rules.model_copy(update={"fill_rate": fill_rate})
     memory = cast(PostgresMemory, context.memory)
     figures = []
     for source, its_rules in (
@@ -58,6 +56,7 @@ def trial(current: Revisit, fill_rate: float | None, lead_days: Mapping[str, str
 def _changed_tables(
     context: Context, fill_rate: float | None, lead_days: Mapping[str, str]
 ) -> dict[str, pl.DataFrame]:
+    """Give the input tables as they would be with the change."""
     items, suppliers, offers = (
         context.source.read(t) for t in (tables.ITEMS, tables.SUPPLIERS, tables.OFFERS)
     )
@@ -65,11 +64,8 @@ def _changed_tables(
         if not 0 < fill_rate <= 0.9999:
             raise UsageError("--fill-rate: give a share such as 0.99, and at most 0.9999.")
         items = items.with_columns(fill_rate=pl.lit(None, pl.Float64))
-    usual = dict(
-        context.master.suppliers.filter(pl.col("own_lead_days").is_null())[
-            "supplier_id", "quoted_days"
-        ].rows()
-    )
+    regular = context.master.suppliers.filter(pl.col("own_lead_days").is_null())
+    usual = dict(regular["supplier_id", "quoted_days"].rows())
     for supplier_id, text in lead_days.items():
         if supplier_id not in usual:
             raise UsageError(
@@ -100,6 +96,8 @@ def _changed_tables(
 
 @dataclass(frozen=True)
 class _Changed:
+    """This is a `Source` with some of its tables replaced."""
+
     source: Source
     frames: dict[str, pl.DataFrame]
 
@@ -150,6 +148,7 @@ class _Tally(PostgresMemory):
 
 
 def _figures(context: Context, tally: _Tally, current: Revisit) -> dict[str, float | None]:
+    """Run the pipeline for the plan's groups, and sum up its costs and today's orders."""
     grouping, run, results = context.grouping, StageRunner(), []
     is_shown = pl.col("group_id").is_in(current.plan.group_ids)
     whole = grouping.batch(grouping.groups.filter(is_shown.any().over("shared_schedule")))
