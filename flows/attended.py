@@ -17,6 +17,7 @@ PATIENCE_SECONDS = 3
 
 
 def run_plan_flow(parameters: dict[str, Any]) -> "Outcome":
+    """Run the flow in a thread, which can be left behind if Prefect stops answering."""
     with prefect_server():
         from .plan import on_published, plan
 

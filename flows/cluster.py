@@ -81,10 +81,10 @@ def _lost() -> TransientError:
 def replies(
     runner: Any, submits: Sequence[tuple[int, Callable[[], Any]]], most: int
 ) -> Iterator[Any]:
-    """Yield the replies of some batches in order, with at `most` so many in progress.
+    """Yield the replies of some batches in order, with no more than `most` in progress.
 
-    Each is its number, and the function that submits it. A batch's steps go to one worker while
-    that lasts, as any other would start it again.
+    `submits` has each batch's number and the function that submits it. A batch's steps go to the
+    same worker for as long as that lives, since any other would have to start the batch again.
     """
     from dask.base import annotate
 

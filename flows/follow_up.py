@@ -126,6 +126,7 @@ def _inert(text: str) -> str:
 
 @contextmanager
 def _at_best(action: str) -> Iterator[None]:
+    """Turn any failure of the block into a warning."""
     try:
         yield
     except Exception as error:

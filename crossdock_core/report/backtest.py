@@ -51,15 +51,16 @@ def _period(result: Backtest) -> str:
 
 def show_backtest(result: Backtest) -> None:
     say(f"{_period(result)}. Costs are for a year.")
+    rows = _rows(result)
     columns: Columns = {
         "Strategy": lambda row: _label(row["strategy"]),
         "Fill\nrate": "{fill_rate:.1%}",
         "Average\nstock": amount_of("average_stock", 0),
-        **{name.replace(" ", "\n"): amount_of(name, 0) for name in _parts(_rows(result))},
+        **{name.replace(" ", "\n"): amount_of(name, 0) for name in _parts(rows)},
         "Total": amount_of("annual_cost", 0),
         "Of\nmin/max": "{ratio:.2f}",
     }
-    listing(_rows(result), None, columns)
+    listing(rows, None, columns)
     say()
     if result.uncosted_share:
         say(

@@ -7,9 +7,9 @@ import polars as pl
 from crossdock_core.db.published import Published
 from crossdock_core.desk.items import Item
 from crossdock_core.findings import units
-from crossdock_core.report.desk_tables import Section
+from crossdock_core.report.sections import Section, units_of
 from crossdock_core.report.terminal import Cell, Columns, say, table
-from crossdock_core.report.words import amount, every
+from crossdock_core.report.words import Row, amount, every
 
 PAST_DAYS = 14
 _TRIAL = {
@@ -29,21 +29,19 @@ _TRIAL = {
 }
 
 
-def _units(name: str, decimals: int = 0, zero: str = "0") -> Cell:
-    def cell(row: dict[str, float | None]) -> str:
-        value = row[name]
-        return (
-            "" if value is None else f"{value:z,.{decimals}f}" if round(value, decimals) else zero
-        )
+def _rounded(name: str, decimals: int = 0, zero: str = "0") -> Cell:
+    def cell(row: Row) -> str:
+        if (value := row[name]) is None:
+            return ""
+        return f"{value:z,.{decimals}f}" if round(value, decimals) else zero
 
-    return cell  # type: ignore[return-value]
+    return cell
 
 
 def show_item(plan: Published, item: Item) -> None:
     today: date = plan.run["plan_date"]
-    about = plan.named(pl.DataFrame([item.about], schema_overrides={"store_id": pl.String})).row(
-        0, named=True
-    )
+    one_row = pl.DataFrame([item.about], schema_overrides={"store_id": pl.String})
+    about = plan.named(one_row).row(0, named=True)
     say(about["item_id"] + f", at {about['store_id']}" * bool(about["store_id"]), "bold")
     say(
         f"Bought from {about['supplier_id']} {every(str(about['cycle_days']))} at "
@@ -60,21 +58,22 @@ def show_item(plan: Published, item: Item) -> None:
         if totals := weeks[name].drop_nulls().to_list():
             say(f"{text}: {', '.join(f'{total:,.0f}' for total in totals)}.")
 
-    is_shown = (pl.col("date") >= today - timedelta(PAST_DAYS)) & (
-        pl.col("date") < today + timedelta(max(plan.rules.horizon_days, 7))
-    )
+    first, end = today - timedelta(PAST_DAYS), today + timedelta(max(plan.rules.horizon_days, 7))
+    is_shown = pl.col("date").is_between(first, end, closed="left")
     columns: Columns = {
         "Date": "{date:%a %F}",
-        "Sold": _units("sold"),
-        "Forecast": _units("forecast", 1),
+        "Sold": _rounded("sold"),
+        "Forecast": _rounded("forecast", 1),
         "4 days\nin 5": lambda day: (
             "" if day["low"] is None else f"{day['low']:,.0f}–{day['high']:,.0f}"
         ),
-        "Stock in\nstores": _units("in_stores"),
-        **({"Stock at\nwarehouse": _units("at_warehouse")} if "at_warehouse" in item.days else {}),
-        "Arrives": _units("arrives", zero=""),
-        "Short": _units("short", 1, ""),
-        "Expires": _units("expires", zero=""),
+        "Stock in\nstores": _rounded("in_stores"),
+        **(
+            {"Stock at\nwarehouse": _rounded("at_warehouse")} if "at_warehouse" in item.days else {}
+        ),
+        "Arrives": _rounded("arrives", zero=""),
+        "Short": _rounded("short", 1, ""),
+        "Expires": _rounded("expires", zero=""),
     }
     lead = (
         "Stock is that of the morning, before arrivals, as it is believed to be and if the plan "
@@ -83,20 +82,16 @@ def show_item(plan: Published, item: Item) -> None:
     Section("Day by day", lead, item.days.filter(is_shown), columns).show(400)
     columns = {
         "Store": "{store_id}",
-        "Sold in\n4 weeks": _units("sold_in_four_weeks"),
-        "Forecast,\n4 weeks": _units("forecast_for_four_weeks"),
-        "Stock": _units("stock"),
-        "Arriving": _units("arriving"),
-        "Short": _units("short", 1, ""),
+        "Sold in\n4 weeks": _rounded("sold_in_four_weeks"),
+        "Forecast,\n4 weeks": _rounded("forecast_for_four_weeks"),
+        "Stock": _rounded("stock"),
+        "Arriving": _rounded("arriving"),
+        "Short": _rounded("short", 1, ""),
         "Runs out": lambda store: store["runs_out_on"] or "",
     }
     if item.about["store_id"] is None:
-        Section(
-            "Store by store",
-            f"Over the plan's {plan.rules.horizon_days} days. `--store` gives one store's.",
-            plan.named(item.stores),
-            columns,
-        ).show()
+        lead = f"Over the plan's {plan.rules.horizon_days} days. `--store` gives one store's."
+        Section("Store by store", lead, plan.named(item.stores), columns).show()
     columns = {
         "Order": "{order_id}",
         "Kind": "{kind}",
@@ -104,7 +99,7 @@ def show_item(plan: Published, item: Item) -> None:
         "Status": "{status}",
         "Order or\nship on": "{start_date}",
         "Due": "{due_date}",
-        "Units": lambda line: units(line["quantity"]),
+        "Units": units_of("quantity"),
     }
     lead = (
         "`crossdock explain ORDER_ID ITEM_ID` says why."

@@ -7,6 +7,7 @@ from crossdock_core.analysis.replay import COSTS, Replay
 from crossdock_core.findings import units
 from crossdock_core.orders.documents import CLEARED, DOUBT, SETBACKS
 from crossdock_core.pipeline.solution import Solution
+from crossdock_core.report.sections import units_of
 from crossdock_core.report.terminal import MOST_ROWS, Columns, amount_of, listing, say
 from crossdock_core.report.words import Row, amount, count, some
 
@@ -73,7 +74,7 @@ def show_explanation(lines: pl.DataFrame) -> None:
         "− Stock": amount_of("stock"),
         "= Need": amount_of("need"),
         "Packs": lambda line: f"{line['packs']:,} × {units(line['pack_size'])}",
-        "Quantity": lambda line: units(line["quantity"]),
+        "Quantity": units_of("quantity"),
     }
     if is_purchase and lines["unit_cost"].count():
         columns["Price"] = lambda line: units(line["unit_cost"]) if line["unit_cost"] else ""
@@ -103,8 +104,8 @@ def show_offers(offers: pl.DataFrame) -> None:
         "Item": "{item_id}",
         "Supplier": "{supplier_id}",
         "Lead\ndays": "{lead_days}",
-        "From": lambda offer: units(offer["min_quantity"]),
-        "Price": lambda offer: units(offer["unit_cost"]),
+        "From": units_of("min_quantity"),
+        "Price": units_of("unit_cost"),
         "Every\ndays": "{cycle_days}",
         **{title: amount_of(f"{name}_cost") for title, name in costs.items()},
         "= Total": amount_of("total"),
@@ -164,13 +165,14 @@ def show_forecasts(forecasts: pl.DataFrame) -> None:
     say()
     say(
         "4 times in 5 is the range in which demand should fall. The level blends those means "
-        "with what the item sells elsewhere. Other is promotions, "
-        "your own forecasts, and days on which it is not on sale.",
+        "with what the item sells elsewhere. Other is promotions, your own forecasts, and days on "
+        "which it is not on sale.",
         "dim",
     )
 
 
 def remark(line: Row) -> str:
+    """Say why a line differs from its plain need, if it does."""
     if line["edited_by"]:
         reason = f": {line['edit_reason']}" if line["edit_reason"] else ""
         return f"edited from {units(line['planned_quantity'])} by {line['edited_by']}{reason}"

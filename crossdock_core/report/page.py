@@ -23,7 +23,7 @@ from crossdock_core.desk.to_do import morning
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.settings import Settings
 from crossdock_core.progress import progress
-from crossdock_core.report import desk_tables, words
+from crossdock_core.report import desk_tables, result_tables, words
 from crossdock_core.report.charts import charts_of, load_charts, outlook_chart, service_chart
 from crossdock_core.report.export import replacing
 from crossdock_core.report.findings import digest
@@ -70,7 +70,7 @@ def write_report(
 
 @dataclass(frozen=True)
 class _Live:
-    """This is what the page has from today's inputs, as no plan stores it."""
+    """No plan stores these parts of the page, so they are worked out from today's inputs."""
 
     outlooks: dict[str, list[Outlook]] = field(default_factory=dict)
     curves: dict[str, pl.DataFrame] = field(default_factory=dict)
@@ -114,11 +114,11 @@ def _desk(plan: Published, settings: Settings, edits: pl.DataFrame | None) -> di
             desk_tables.changes(plan, changed_lines(plan)),
         ],
         "results": [
-            desk_tables.weeks(past),
-            desk_tables.losses(plan, past),
-            desk_tables.biases(plan, past),
-            desk_tables.suppliers(plan, past.suppliers),
-            *([] if edits is None else [desk_tables.edits(plan, edits)]),
+            result_tables.weeks(past),
+            result_tables.losses(plan, past),
+            result_tables.biases(plan, past),
+            result_tables.suppliers(plan, past.suppliers),
+            *([] if edits is None else [result_tables.edits(plan, edits)]),
         ],
     }
 
@@ -157,7 +157,7 @@ def _content(plan: Published, settings: Settings, pairs: Sequence[Pair]) -> dict
         "warnings": digest(warnings),
         "policies": policies.head(MOST_LISTED).to_dicts(),
         "group_count": policies.height,
-        "details": list(_details(plan, detailed, live.outlooks, live.curves)),
+        "details": list(_details(plan, detailed, live)),
         "warehouses": {
             rows["warehouse_id"][0]: load_charts(rows, plan.run["plan_date"]) for rows in live.loads
         },
@@ -183,12 +183,7 @@ def _changes(plan: Published) -> list[dict[str, Any]] | None:
         return None
 
 
-def _details(
-    plan: Published,
-    policies: pl.DataFrame,
-    ahead: dict[str, list[Outlook]],
-    curves: dict[str, pl.DataFrame],
-) -> Iterator[dict[str, Any]]:
+def _details(plan: Published, policies: pl.DataFrame, live: _Live) -> Iterator[dict[str, Any]]:
     solution, volume = plan.solution, plan.current("daily_volume", policies["group_id"].to_list())
     slopes, cases = sensitivity(policies), scenarios(policies)
     for policy in policies.to_dicts():
@@ -202,8 +197,8 @@ def _details(
         yield {
             "policy": policy,
             "charts": charts_of(policy),
-            "outlooks": [outlook_chart(each) for each in ahead.get(group_id, ())],
-            "service": [service_chart(curves[group_id])] if group_id in curves else [],
+            "outlooks": [outlook_chart(each) for each in live.outlooks.get(group_id, ())],
+            "service": [service_chart(live.curves[group_id])] if group_id in live.curves else [],
             "members": members,
             "slopes": {row["parameter"]: row for row in slopes.filter(is_its).to_dicts()},
             "cases": {(c["parameter"], c["factor"]): c for c in cases.filter(is_its).to_dicts()},
@@ -213,6 +208,7 @@ def _details(
 
 
 def _weeks(volume: pl.DataFrame, first: date) -> list[list[dict[str, Any]]]:
+    """Lay the units in and out of a warehouse on a calendar, with a row for each week."""
     units = {(kind, day): amount for _, kind, day, amount in volume.rows() if day >= first}
     monday = first - timedelta(first.weekday())
     weeks = max(((day - monday).days // 7 + 1 for _, day in units), default=0)

@@ -1,5 +1,6 @@
 """The morning's workbook lists what needs a person, then today's orders and counts."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -71,20 +72,14 @@ def write_review(review: Review, path: Path) -> None:
     choice = DataValidation("list", '"yes,no"', allow_blank=True)
     choice.add(f"D2:D{rows.height + 100}")
     sheet.data_validations.append(choice)
-    _fill(sheet, _without_empty_names(rows), [])
+    _fill(sheet, rows)
     if review.counts.height:
-        _fill(
-            book.create_sheet(COUNTS), _without_empty_names(review.counts.head(MOST_SHEET_ROWS)), []
-        )
+        _fill(book.create_sheet(COUNTS), review.counts.head(MOST_SHEET_ROWS))
     if review.attention.height:
         cases = review.attention.select(pl.exclude("in_all", "message"), "message")
-        _fill(book.create_sheet("Cases"), _without_empty_names(cases), [])
+        _fill(book.create_sheet("Cases"), cases)
     with replacing(path) as draft:
         book.save(draft)
-
-
-def _without_empty_names(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.drop(c.name for c in rows if c.name.endswith("_name") and not c.count())
 
 
 def _reason(line: dict[str, Any]) -> str:
@@ -93,7 +88,9 @@ def _reason(line: dict[str, Any]) -> str:
     return "; ".join(filter(None, (covers, remark(line))))
 
 
-def _fill(sheet: Any, rows: pl.DataFrame, notes: list[str]) -> None:
+def _fill(sheet: Any, rows: pl.DataFrame, notes: Sequence[str] = ()) -> None:
+    """Write the notes, and below them the rows, without any column of names that is empty."""
+    rows = rows.drop(c.name for c in rows if c.name.endswith("_name") and not c.count())
     header = len(notes) + 1
     sheet.freeze_panes = f"A{header + 1}" if notes else "C2"
     sheet.auto_filter.ref = f"A{header}:{get_column_letter(rows.width)}{header + rows.height}"

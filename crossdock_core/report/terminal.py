@@ -38,6 +38,13 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns:
     Console(width=10_000).print(grid)  # a number is never cut short to fit
 
 
+def cells_of(frame: "pl.DataFrame", columns: Columns) -> list[list[object]]:
+    return [
+        [cell(row) if callable(cell) else cell.format_map(row) for cell in columns.values()]
+        for row in frame.to_dicts()
+    ]
+
+
 def listing(
     frame: "pl.DataFrame",
     noun: str | None,
@@ -46,10 +53,7 @@ def listing(
     total: Sequence[str] = (),
 ) -> None:
     """Print a frame's first rows and any `total`. With a `noun`, say how many are left out."""
-    rows = [
-        [cell(row) if callable(cell) else cell.format_map(row) for cell in columns.values()]
-        for row in frame.head(MOST_ROWS).to_dicts()
-    ]
+    rows = cells_of(frame.head(MOST_ROWS), columns)
     table(list(columns), [*rows, total] if total else rows, text_columns)
     if noun:
         say_rest(frame, noun)

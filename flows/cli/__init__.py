@@ -71,6 +71,7 @@ def main() -> None:
     try:
         _run()
     except SystemExit as end:
+        # Once Prefect is given up, its threads would hold up a normal exit for minutes.
         server = sys.modules.get("crossdock_flows.prefect_server")
         if server and server.abandoned.is_set():
             sys.stdout.flush()

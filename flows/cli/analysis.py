@@ -63,29 +63,20 @@ def what_if(
     from crossdock_core.db.published import published
     from crossdock_core.report.plan_tables import show_what_if
 
+    factors = {
+        "demand": demand,
+        "warehouse_ordering_cost": warehouse_ordering_cost,
+        "store_ordering_cost": store_ordering_cost,
+        "warehouse_holding_cost": warehouse_holding_cost,
+        "store_holding_cost": store_holding_cost,
+    }
     if fill_rate is not None or lead_days:
-        factors = (
-            demand,
-            warehouse_ordering_cost,
-            store_ordering_cost,
-            warehouse_holding_cost,
-            store_holding_cost,
-        )
-        if set(factors) != {1} or (a, cycle_days, run) != (None, None, None):
+        if set(factors.values()) != {1} or (a, cycle_days, run) != (None, None, None):
             raise UsageError("--fill-rate and --lead-days go only with each other and --group.")
         _trial(fill_rate, lead_days or [], group or [], json)
         return
     with published(settings_with(), run, group or ()) as plan:
-        result = sensitivity.what_if(
-            plan.require_policies(),
-            demand=demand,
-            warehouse_ordering_cost=warehouse_ordering_cost,
-            store_ordering_cost=store_ordering_cost,
-            warehouse_holding_cost=warehouse_holding_cost,
-            store_holding_cost=store_holding_cost,
-            a=a,
-            cycle_days=cycle_days,
-        )
+        result = sensitivity.what_if(plan.require_policies(), **factors, a=a, cycle_days=cycle_days)
     if json:
         exit_with_json({"groups": result})
     show_what_if(result)

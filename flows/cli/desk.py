@@ -38,7 +38,7 @@ def results(
     """Say how the last weeks went: availability, stock, waste, forecast, suppliers and edits."""
     from crossdock_core.desk import results as past
     from crossdock_core.desk.revisit import revisit
-    from crossdock_core.report import desk_tables
+    from crossdock_core.report import result_tables
 
     with revisit(settings_with(), groups=group or ()) as current:
         plan = current.plan
@@ -46,8 +46,8 @@ def results(
         if json:
             exit_with_json(vars(found) | {"edits": edits})
         say(f"Results up to {plan.run['plan_date']}.")
-        desk_tables.weeks(found).show(weeks + 1)
-        desk_tables.losses(plan, found).show()
-        desk_tables.biases(plan, found).show(MOST_LISTED)
-        desk_tables.suppliers(plan, found.suppliers).show(MOST_LISTED)
-        desk_tables.edits(plan, edits).show(MOST_LISTED)
+        result_tables.weeks(found).show(weeks + 1)
+        result_tables.losses(plan, found).show()
+        result_tables.biases(plan, found).show(MOST_LISTED)
+        result_tables.suppliers(plan, found.suppliers).show(MOST_LISTED)
+        result_tables.edits(plan, edits).show(MOST_LISTED)

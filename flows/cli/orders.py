@@ -75,15 +75,16 @@ def explain(
     from crossdock_core.desk.outlooks import if_readable, line_reasons
     from crossdock_core.report import order_tables
 
-    lines = explained(settings_with(), order_id, item_id)
+    settings = settings_with()
+    lines = explained(settings, order_id, item_id)
     with working():
-        reasons = if_readable(settings_with(), lambda current: line_reasons(current, lines)) or {}
-    offers = offers_behind(settings_with(), lines)
+        reasons = if_readable(settings, lambda current: line_reasons(current, lines)) or {}
+    offers = offers_behind(settings, lines)
     if json:
         exit_with_json(
             {"lines": lines, "offers": offers, "forecasts": None, "trades": None} | reasons
         )
-    with published(settings_with()) as plan:
+    with published(settings) as plan:
         lines, offers = plan.named(lines), plan.named(offers)
         reasons = {name: plan.named(rows) for name, rows in reasons.items()}
     order_tables.show_explanation(lines)

@@ -72,9 +72,10 @@ class _UnconfirmedError(Exception):
 def confirmed(
     work: Callable[[Callable[[list[str]], None]], Result], yes: bool, way_back: str
 ) -> tuple[Result, list[str]]:
-    """Do work that may warn before it commits. Return its result, and its warnings once printed.
+    """Run `work`, which may warn before it commits. Print its warnings, and return them too.
 
-    At a terminal and without `yes`, a warning stops the work, which starts again if allowed."""
+    At a terminal and without `yes`, a warning rolls the work back, and the user is asked whether
+    to do it again. `way_back` is printed after the warnings, and says how to undo the work."""
     warnings: list[str] = []
     must_ask = not yes and all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
 

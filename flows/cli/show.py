@@ -1,6 +1,6 @@
 """`crossdock show` prints what has been published."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -76,7 +76,7 @@ def _show_list(plan: "Published", name: str, as_json: bool) -> None:
     from crossdock_core.desk.results import slow_stock
     from crossdock_core.report import desk_tables
 
-    lists: Mapping[str, object]
+    lists: dict[str, object]  # by their JSON keys, which also name their sections
     if name == "excess":
         lists = {name: plan.excess(), "slow_stock": slow_stock(plan)}
     else:
@@ -91,7 +91,7 @@ def _show_list(plan: "Published", name: str, as_json: bool) -> None:
 def _show_supplier(supplier_id: str, groups: Sequence[str], as_json: bool) -> None:
     from crossdock_core.desk.outlooks import supplier_weeks
     from crossdock_core.desk.revisit import revisit
-    from crossdock_core.report import desk_tables
+    from crossdock_core.report import result_tables
 
     with revisit(settings_with(), groups=groups) as current:
         with working():
@@ -102,11 +102,9 @@ def _show_supplier(supplier_id: str, groups: Sequence[str], as_json: bool) -> No
         say(f"{plan.title}.")
         rows = plan.named(rows)
         name = rows["supplier_id"][0] if rows.height else supplier_id
-        for section in (
-            *desk_tables.supplier_weeks(name, rows),
-            desk_tables.suppliers(plan, record),
-        ):
+        for section in result_tables.supplier_weeks(name, rows):
             section.show()
+        result_tables.suppliers(plan, record).show()
 
 
 def _show_runs(as_json: bool) -> None:
