@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from crossdock_core.findings import units
-from crossdock_core.report.terminal import MOST_ROWS, Cell, Columns, cells_of, listing, say
+from crossdock_core.report.terminal import MOST_ROWS, Cell, Columns, cells_of, say, table
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Section:
         say(f"\n{self.title}", "bold")
         say(self.lead)
         if self.rows.height:
-            listing(self.rows.head(most), None, self.columns, self.text_columns)
+            table(list(self.columns), self.cells(most), self.text_columns)
             if self.rows.height > most:
                 say(f"... and {self.rows.height - most:,} more; --json has them all.", "dim")
             if self.note:
