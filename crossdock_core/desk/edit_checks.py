@@ -53,8 +53,8 @@ def objection(change: Change, master: MasterData, supply: Overdrafts) -> str | N
     unit, terms = "packs", _terms(order, item_id, master) if is_purchase else items.clear()
     cases = [case for case in terms["case_size"] if case > pack * (1 + 1e-9)]
     if cases and len(cases) == terms.height:
-        unit, pack = "cases", min(cases, key=lambda case: (quantity % case > 1e-7, case))
-    if abs(quantity / pack - round(quantity / pack)) * pack > 1e-7:
+        unit, pack = "cases", min(cases, key=lambda case: (not _is_whole(quantity, case), case))
+    if not _is_whole(quantity, pack):
         below = math.floor(quantity / pack) * pack
         return (
             f"{item_id} comes in {unit} of {units(pack)}, so {units(quantity)} cannot be ordered. "
@@ -66,6 +66,10 @@ def objection(change: Change, master: MasterData, supply: Overdrafts) -> str | N
             f"{units(math.ceil(least / pack - 1e-9) * pack)} or more, or 0."
         )
     return None
+
+
+def _is_whole(quantity: float, pack: float) -> bool:
+    return abs(quantity / pack - round(quantity / pack)) * pack <= 1e-7
 
 
 def _terms(order: dict[str, Any], item_id: str, master: MasterData) -> pl.DataFrame:
