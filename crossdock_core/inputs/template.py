@@ -21,6 +21,8 @@ def template_tables() -> dict[str, pl.DataFrame]:
 
 
 def column_guide() -> pl.DataFrame:
+    """Describe every input column, for the template and the manual."""
+
     def needed(table_name: str, name: str, required: bool) -> str:
         others = [other for other in TABLES[table_name].one_of if other != name]
         return "yes" if required else f"or {others[0]}" if len(others) == 1 else ""

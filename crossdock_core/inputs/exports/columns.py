@@ -11,7 +11,8 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.inputs.exports.words import meanings
-from crossdock_core.inputs.files.cells import CURRENCY, TIME, as_text, both_readings, parse_date
+from crossdock_core.inputs.files.cells import CURRENCY, as_text, both_readings
+from crossdock_core.inputs.files.dates import ORDERS, TIME, parse_date
 from crossdock_core.inputs.files.header import Layout, Row
 from crossdock_core.inputs.files.periods import labelled
 from crossdock_core.inputs.files.sheet import EXACT, Sheet, is_plain
@@ -23,7 +24,7 @@ _KEY_WORDS = frozenset(("item", "store", "date", "quantity", "price", "stock", "
 
 
 class AnyLayout(Layout):
-    """This finds a header with no names to look for: the first full row, unless words say more."""
+    """Here the header is the first full row, or one as full that has more of a header's words."""
 
     def header_score(self, rows: Sequence[Row]) -> tuple[int, int, int]:
         filled = [sum(bool(cell and cell.strip()) for cell in row) for row in rows]
@@ -33,11 +34,7 @@ class AnyLayout(Layout):
         def words(at: int) -> int:
             if any(re.fullmatch(r"\W*\d{1,3}([.,]\d+)?\W*", cell or "") for cell in rows[at]):
                 return 0  # it has figures, so it is data
-            short = (
-                cell
-                for cell in rows[at]
-                if cell and len(cell) < 40 and not re.search(r"\d|:$", cell)
-            )
+            short = (c for c in rows[at] if c and len(c) < 40 and not re.search(r"\d|:$", c))
             return len(_KEY_WORDS & {word for cell in short for word in meanings(cell)})
 
         first = next((at for at, count in enumerate(filled) if count >= max(full, 2)), 0)
@@ -52,13 +49,18 @@ class AnyLayout(Layout):
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """A column of an export, with what its header and a sample of its cells suggest."""
+
     title: str
     cells: pl.Series  # a sample of the rows as text, the same rows in each column
     distinct: int  # in the whole sheet
-    is_plain_csv: bool
 
     def says(self, *some: str) -> bool:
+        """Say whether its header has any of these meanings, which `words.py` lists."""
         return not meanings(self.title).isdisjoint(some)
+
+    def follows(self, cause: "Column") -> float:
+        return follows(self.codes, cause.codes)
 
     @cached_property
     def text(self) -> pl.Series:
@@ -73,8 +75,9 @@ class Column:
         return self.cells.count() / len(self.cells)
 
     @property
-    def examples(self) -> str:
-        return ", ".join(text.strip(EXACT)[:24].replace("\n", " ") for text in self.values.head(3))
+    def with_examples(self) -> str:
+        some = (text.strip(EXACT)[:24].replace("\n", " ") for text in self.values.head(3))
+        return f"{self.title} ({', '.join(some)})"
 
     @cached_property
     def readings(self) -> tuple[pl.Series, pl.Series]:
@@ -92,22 +95,25 @@ class Column:
         numbers = numbers.set(~numbers.is_finite(), None)
         return numbers if numbers.count() >= 0.6 * self.cells.count() else None
 
+    @property
+    def is_numeric(self) -> bool:
+        return self.numbers is not None
+
     @cached_property
     def is_whole(self) -> bool:
         return self.numbers is not None and bool((self.numbers % 1 == 0).all())
 
     @cached_property
     def is_money(self) -> bool:
-        return self.numbers is not None and self.values.str.contains(CURRENCY).any()
+        return self.is_numeric and self.values.str.contains(CURRENCY).any()
 
     @cached_property
     def is_code(self) -> bool:
         """Say whether its numbers look like labels: long and of one length, or padded with 0."""
         lengths = self.text.drop_nulls().str.len_chars()
-        is_even = (lengths == lengths.mode().max()).sum() >= MOSTLY * len(lengths) and lengths[
-            0
-        ] > 3
-        return self.is_whole and (is_even or self.text.str.contains(r"^0\d+$").any())
+        is_even = (lengths == lengths.mode().max()).sum() >= MOSTLY * len(lengths)
+        is_padded = self.text.str.contains(r"^0\d+$").any()
+        return self.is_whole and ((is_even and lengths[0] > 3) or is_padded)
 
     @cached_property
     def date_readings(self) -> dict[str, list[date | None]]:
@@ -116,17 +122,13 @@ class Column:
         texts = [re.sub(TIME, "", text) for text in some]
         if self.says("date"):
             texts = [re.sub(r"^([3-6]\d{4})$", EXACT + r"\1", text) for text in texts]
-        elif self.numbers is not None and not self.text.str.contains(r"^20\d{6}$").any():
+        elif self.is_numeric and not self.text.str.contains(r"^20\d{6}$").any():
             return {}
         readings = {}
-        for order in ("dmy", "mdy", "ymd"):
-            days = [
-                parse_date(text, order) or (labelled(text, None) or [None])[0] for text in texts
-            ]
+        for order in ORDERS:
+            days = (parse_date(t, order) or (labelled(t, None) or [None])[0] for t in texts)
             readings[order] = [day if day and 1980 < day.year < 2100 else None for day in days]
-            if readings[order].count(None) == len(texts) and not re.search(
-                r"\d\W\d+\W\d", texts[0]
-            ):
+            if not any(readings[order]) and not re.search(r"\d\W\d+\W\d", texts[0]):
                 return {}
         fewest = min(days.count(None) for days in readings.values())
         is_dates = fewest <= 0.3 * len(texts)
@@ -136,8 +138,13 @@ class Column:
     def dates(self) -> list[date]:
         return sorted(filter(None, next(iter(self.date_readings.values()), [])))
 
+    @property
+    def median_date(self) -> date:
+        return self.dates[len(self.dates) // 2]
+
     @cached_property
     def codes(self) -> np.ndarray:
+        """Number its distinct texts from 1, with 0 for an empty cell."""
         return self.text.rank("dense").fill_null(0).cast(pl.Int64).to_numpy()
 
     @cached_property
@@ -155,9 +162,9 @@ def columns_of(sheet: Sheet) -> list[Column]:
     for at, title in enumerate(sheet.header):
         if title.strip() and is_plain(sample[str(at)]):
             cells = as_text(sample[str(at)]).str.strip_chars().replace(list(BLANKS), None)
-            distinct = sheet.cells[str(at)].drop_nulls().n_unique()
+            distinct = sheet.column(at).drop_nulls().n_unique()
             if cells.count():
-                columns.append(Column(title.strip(), cells, distinct, sheet.is_plain_csv))
+                columns.append(Column(title.strip(), cells, distinct))
     return columns
 
 
@@ -183,9 +190,7 @@ def products(columns: list[Column]) -> list[tuple[Column, Column, Column]]:
     figures = {
         column: column.numbers.gather_every(len(column.cells) // 500 + 1).to_numpy()
         for column in columns
-        if (column.numbers is not None and not column.is_code | bool(column.dates))
-        or column.is_money
-        if column.numbers is not None
+        if column.numbers is not None and (column.is_money or not (column.is_code or column.dates))
     }
     found = []
     for one, other, total in permutations(list(figures)[-MOST_FACTORS:], 3):
@@ -203,6 +208,7 @@ def overlap(column: Column, ids: pl.Series) -> float:
 
 
 def loosely(ids: pl.Series) -> pl.Series:
+    """Give ids without the case, spacing and leading zeros in which programs differ."""
     return (
         ids.str.to_lowercase()
         .str.replace_all(r"\s+", " ")

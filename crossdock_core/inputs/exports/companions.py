@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from crossdock_core.inputs.exports.columns import Column, follows, loosely, overlap
+from crossdock_core.inputs.exports.columns import Column, loosely, overlap
+from crossdock_core.inputs.exports.reading import Reading
 from crossdock_core.inputs.exports.sales import Sales
-from crossdock_core.inputs.exports.traps import Reading, gaps, statuses
+from crossdock_core.inputs.exports.sources import Source
+from crossdock_core.inputs.exports.traps import gaps, statuses
 from crossdock_core.inputs.exports.words import meanings
-from crossdock_core.inputs.files.sheet import Sheet
 from crossdock_core.inputs.files.typed import EXPORT_DAY
 
 _MONEY = ("price", "cost", "money", "extra")
@@ -20,54 +21,32 @@ _CLOSED = ("closed", "received", "complete", "completed", "done", "delivered", "
 def item_facts(columns: list[Column], item: Column, is_list: bool) -> dict[str, Column]:
     """Find the columns that describe an item. In a list, the lesser of two prices is a cost."""
     columns = [c for c in columns if c is not item and not c.dates]
-    figures = [c for c in columns if c.numbers is not None and not c.says("extra", "id", "date")]
+    figures = [c for c in columns if c.is_numeric and not c.says("extra", "id", "date")]
+    is_one_row_each = is_list or item.distinct == len(item.cells)
     labels = [
         c
         for c in columns
         if not c.says("store", "other", "document")
-        and (
-            is_list
-            or c.distinct == 1
-            or item.distinct == len(item.cells)
-            or follows(c.codes, item.codes) > 0.8
-        )
+        and (is_one_row_each or c.distinct == 1 or c.follows(item) > 0.8)
     ]
-    each = [
+    each = [  # the figures that could be for one unit
         c
         for c in figures
         if not c.says("money", "pack")
         and (is_list or not c.says("quantity") or c.says("price", "cost"))
     ]
+    names = [c for c in labels if c.says("name", "item") and not c.is_numeric]
+    families = [c for c in labels if c.says("family") and not c.says("money", "price", "extra")]
+    suppliers = [c for c in labels if c.says("supplier") and not c.says("item", *_MONEY)]
+    costs = [c for c in each if c.says("cost") and not c.says("document")]
     candidates = {
-        "name": [
-            c
-            for c in labels
-            if c.numbers is None
-            and c.says("name", "item")
-            and not c.says("family", "supplier", "id", "variation", "status")
-        ],
+        "name": [c for c in names if not c.says("family", "supplier", "id", "variation", "status")],
         "family": sorted(
-            (
-                c
-                for c in labels
-                if c.says("family")
-                and c.distinct < max(item.distinct, 2)
-                and not c.says("money", "price", "extra")
-            ),
-            key=lambda c: c.numbers is not None,
+            (c for c in families if c.distinct < max(item.distinct, 2)), key=lambda c: c.is_numeric
         ),
-        "supplier_id": sorted(
-            (c for c in labels if c.says("supplier") and not c.says("item", *_MONEY)),
-            key=lambda c: not c.says("id"),
-        ),
+        "supplier_id": sorted(suppliers, key=lambda c: not c.says("id")),
         "pack_size": [c for c in figures if c.says("pack") and c.is_whole and not c.says(*_MONEY)],
-        "unit_cost": [
-            c
-            for c in each
-            if c.says("cost")
-            and not c.says("document")
-            and (is_list or follows(c.codes, item.codes) > 0.5 or c.says("unit"))
-        ],
+        "unit_cost": [c for c in costs if is_list or c.follows(item) > 0.5 or c.says("unit")],
         "unit_price": [c for c in each if c.says("price") and not c.says("cost")],
     }
     found = {name: some[0] for name, some in candidates.items() if some}
@@ -82,108 +61,93 @@ def item_facts(columns: list[Column], item: Column, is_list: bool) -> dict[str, 
 
 @dataclass(frozen=True)
 class Companion:
-    sheet: Sheet
-    columns: list[Column]
-    name: str  # of its file and its sheet
+    """A companion is a sheet beside the sales, which may hold stock, prices or purchases."""
+
+    source: Source
     sales: Sales
     warehouse: str
 
     def readings(self) -> Iterator[tuple[str, Reading]]:
         """Yield each table that the sheet can feed."""
-        sold = self.sales.rows["item_id"]
+        sold, stores = self.sales.rows["item_id"], self.sales.rows["store_id"]
         item = max(
-            self.columns,
+            self.source.columns,
             key=lambda c: (round(overlap(c, sold), 1), c.says("item"), c.distinct),
             default=None,
         )
         if not item or overlap(item, sold) < 0.3:
             return
-        others = [c for c in self.columns if c is not item]
-        stores = self.sales.rows["store_id"]
+        others = [c for c in self.source.columns if c is not item]
         places = [
-            c for c in others if c.says("store") or (overlap(c, stores) > 0.5 and c.numbers is None)
+            c for c in others if c.says("store") or (overlap(c, stores) > 0.5 and not c.is_numeric)
         ]
         place = max(places, key=lambda c: overlap(c, stores), default=None)
-        figures = [
-            c
-            for c in others
-            if c.numbers is not None
-            and c is not place
-            and not (c.dates or c.is_money or c.says("id", *_MONEY))
-        ]
+        numbers = (c for c in others if c.is_numeric and c is not place)
+        figures = [c for c in numbers if not (c.dates or c.is_money or c.says("id", *_MONEY))]
         if reading := self._purchases(others, figures):
             yield "open_orders", self._placed(reading, item, place, self.warehouse)
             return
-        if reading := self._stock(others, figures, place):
+        if stock := self._stock(others, figures, place):
             only = stores[0] if stores.n_unique() == 1 else self.warehouse
-            yield "stock", self._placed(reading, item, place, only)
-        facts = item_facts(
-            [
-                c
-                for c in others
-                if c is not place and c.title not in (reading.columns.values() if reading else ())
-            ],
-            item,
-            is_list=True,
-        )
-        if reading:  # beside stock, figures of no known meaning may be a whole line's value
-            facts = {name: column for name, column in facts.items() if meanings(column.title)}
-        if facts.keys() & {"unit_cost", "unit_price", "pack_size", "supplier_id"} or (
-            facts and not reading
-        ):
-            reading = Reading(keys={"updates": True})
-            for name, column in {"item_id": item, **facts}.items():
-                reading.take(name, column)
-            self._spell(reading, item, sold)
-            gaps(reading, self.sheet, [item])
+            yield "stock", self._placed(stock, item, place, only)
+        if reading := self._items(item, [c for c in others if c is not place], stock):
             yield "items", reading
 
+    def _items(self, item: Column, others: list[Column], stock: Reading | None) -> Reading | None:
+        taken = stock.columns.values() if stock else ()
+        facts = item_facts([c for c in others if c.title not in taken], item, is_list=True)
+        if stock:  # beside stock, figures of no known meaning may be a whole line's value
+            facts = {name: column for name, column in facts.items() if meanings(column.title)}
+        has_terms = facts.keys() & {"unit_cost", "unit_price", "pack_size", "supplier_id"}
+        if not facts or (stock and not has_terms):
+            return None
+        reading = Reading(keys={"updates": True})
+        for name, column in {"item_id": item, **facts}.items():
+            reading.take(name, column)
+        _spell(reading, item, self.sales.rows["item_id"])
+        gaps(reading, self.source.sheet, [item])
+        return reading
+
     def _purchases(self, others: list[Column], figures: list[Column]) -> Reading | None:
-        last = self.sales.next_day
+        words = meanings(self.source.name)
         dated = [
             c for c in others if c.dates and not c.says("stock") and "expir" not in c.title.lower()
         ]
-        due = max(dated, key=lambda c: (c.says("later"), c.dates[len(c.dates) // 2]), default=None)
-        is_named = bool(meanings(self.name) & {"document", "cost", "open"}) or any(
-            c.says("document") for c in others
-        )
-        if (
-            not due
-            or "stock" in meanings(self.name)
-            or not (due.says("later") or (is_named and due.dates[-1] > last))
-        ):
+        if not dated or "stock" in words:
+            return None
+        due = max(dated, key=lambda c: (c.says("later"), c.median_date))
+        is_named = words & {"document", "cost", "open"} or any(c.says("document") for c in others)
+        if not (due.says("later") or (is_named and due.dates[-1] > self.sales.next_day)):
             return None
         received = next((c for c in figures if c.says("received")), None)
         units = [c for c in figures if c is not received and not c.says("pack", "family")]
+        if not units:
+            return None
         quantity = max(
-            units,
-            key=lambda c: (c.says("open"), c.says("quantity"), c.says("document")),
-            default=None,
+            units, key=lambda c: (c.says("open"), c.says("quantity"), c.says("document"))
         )
-        if not quantity or (len(units) > 1 and not quantity.says("open", "quantity", "document")):
+        if len(units) > 1 and not quantity.says("open", "quantity", "document"):
             return None
         reading = Reading()
         reading.take("quantity", quantity)
         reading.take("due_date", due)
         if received and not quantity.says("open"):
             reading.columns["quantity"] += f" - {received.title}"
-            reading.cautions.append(f"What is still to come is {reading.columns['quantity']}.")
+            reading.caution(f"What is still to come is {reading.columns['quantity']}.")
         numbers = (c for c in others if c.says("document") and not c.dates and c not in figures)
         if number := max(numbers, key=lambda c: c.distinct, default=None):
             reading.take("reference", number)
         for c in (c for c in others if c.says("status")):
             if closed := [v for v in c.text.drop_nulls().unique().sort() if v.lower() in _CLOSED]:
                 reading.leave_out(c.title, closed)
-                reading.cautions.append(
-                    f"Rows whose {c.title} is {' or '.join(closed)} are left out."
-                )
-        statuses(reading, self.sheet, [c for c in others if c.numbers is None], None, "open")
+                reading.caution(f"Rows whose {c.title} is {' or '.join(closed)} are left out.")
+        statuses(reading, self.source.sheet, [c for c in others if not c.is_numeric], None, "open")
         return reading
 
     def _stock(
         self, others: list[Column], figures: list[Column], place: Column | None
     ) -> Reading | None:
-        is_likely = "stock" in meanings(self.name) or place is not None
+        is_likely = "stock" in meanings(self.source.name) or place is not None
         named = [c for c in figures if c.says("stock") and not c.says("document", "open")]
         units = named or [
             c for c in figures if c.says("quantity") and not c.says("pack", "sold", "document")
@@ -201,17 +165,13 @@ class Companion:
         reading = Reading(keys={"sum": True})
         reading.take("on_hand", best)
         if rivals:
-            reading.cautions.append(
+            reading.caution(
                 f"The stock could also be {' or '.join(c.title for c in rivals[:3])}: change "
                 "on_hand in the mapping."
             )
         day = next((c for c in others if c.dates and c.filled == 1 and not c.says("later")), None)
-        if (
-            day
-            and day.distinct > 1
-            and self.sheet.cells.height
-            > 3 * self.sales.rows.select("item_id", "store_id").n_unique()
-        ):
+        pairs = self.sales.rows.n_unique(["item_id", "store_id"])
+        if day and day.distinct > 1 and self.source.sheet.cells.height > 3 * pairs:
             return None  # a history of stock or of movements, and no count
         if day and day.distinct == 1:
             reading.take("as_of", day)
@@ -220,29 +180,30 @@ class Companion:
         return reading
 
     def _placed(self, reading: Reading, item: Column, place: Column | None, only: str) -> Reading:
+        """Add the item and the place to a reading. Without a column for it, the place is `only`."""
         reading.take("item_id", item)
-        self._spell(reading, item, self.sales.rows["item_id"])
+        _spell(reading, item, self.sales.rows["item_id"])
         needed = (item.title, reading.columns.get("on_hand"))
-        gaps(reading, self.sheet, [c for c in self.columns if c.title in needed])
+        gaps(reading, self.source.sheet, [c for c in self.source.columns if c.title in needed])
         is_one_shop = "store_id" in self.sales.mapping.constants and place and place.distinct == 1
         if place and not is_one_shop:
             reading.take("location_id", place)
-            self._spell(reading, place, self.sales.rows["store_id"])
+            _spell(reading, place, self.sales.rows["store_id"])
         else:
             reading.keys.setdefault("constants", {})["location_id"] = only
             where = "the warehouse" if only == self.warehouse else only
-            reading.cautions.append(f"All of it is taken to be for {where}.")
+            reading.caution(f"All of it is taken to be for {where}.")
         return reading
 
-    @staticmethod
-    def _spell(reading: Reading, column: Column, known: pl.Series) -> None:
-        """Spell ids as the sales do, where only the case or leading zeros differ."""
-        ours, theirs = known.unique().sort(), column.text.drop_nulls().unique().sort()
-        spelt = dict(zip(loosely(ours), ours, strict=True))
-        odd = theirs.filter(~theirs.is_in(ours.implode()))
-        if found := {a: spelt[b] for a, b in zip(odd, loosely(odd), strict=True) if b in spelt}:
-            reading.keys.setdefault("spellings", {}).update(found)
-            example = "{!r} is {!r}".format(*next(iter(found.items())))
-            reading.cautions.append(
-                f"{len(found):,} of {column.title} are spelt otherwise in the sales: {example}."
-            )
+
+def _spell(reading: Reading, column: Column, known: pl.Series) -> None:
+    """Spell ids as the sales do, where only the case or leading zeros differ."""
+    ours, theirs = known.unique().sort(), column.text.drop_nulls().unique().sort()
+    spelt = dict(zip(loosely(ours), ours, strict=True))
+    odd = theirs.filter(~theirs.is_in(ours.implode()))
+    if found := {a: spelt[b] for a, b in zip(odd, loosely(odd), strict=True) if b in spelt}:
+        reading.keys.setdefault("spellings", {}).update(found)
+        example = "{!r} is {!r}".format(*next(iter(found.items())))
+        reading.caution(
+            f"{len(found):,} of {column.title} are spelt otherwise in the sales: {example}."
+        )

@@ -10,6 +10,11 @@ from crossdock_core.inputs.exports.columns import MOSTLY, Column, follows, overl
 
 Scores = dict[Column, float]
 ENOUGH, MARGIN = 2, 1  # the score that a choice needs, and its lead over a different reading
+# Meanings of a header that speak against a role.
+_NO_QUANTITY = ("extra", "open", "stock", "pack", "later", "received", "year", "month", "week")
+_MORE_THAN_AN_ITEM = ("family", "supplier", "status", "variation", "unit", "other", "store")
+_NO_ITEM = ("store", "other", "area", "supplier", "status", "unit")
+_NO_STORE = ("item", "family", "document", "date", "supplier")
 
 
 @dataclass(frozen=True)
@@ -19,7 +24,7 @@ class Choice:
 
 
 def chosen(scores: Scores, same: bool = False) -> Choice:
-    """Take a column that is good and clearly best. Those that say the `same` are no rivals."""
+    """Take a column that is good and clearly best. With `same`, its synonyms are no rivals."""
     ranked = sorted(scores, key=lambda column: -scores[column])
     if not ranked:
         return Choice(None, [])
@@ -40,11 +45,13 @@ def are_alike(one: Column, other: Column) -> bool:
     """Say whether two columns name the same things, as an id and a name do."""
     if one.distinct == other.distinct in (1, len(one.cells)):
         return True
-    return min(follows(one.codes, other.codes), follows(other.codes, one.codes)) > 0.8
+    return min(one.follows(other), other.follows(one)) > 0.8
 
 
 @dataclass(frozen=True)
 class Roles:
+    """Each role gives every column a score, from its header and its values."""
+
     columns: list[Column]
     elsewhere: list[Column]  # those of the other files
 
@@ -56,7 +63,7 @@ class Roles:
     def date(self) -> Choice:
         dated = [column for column in self.columns if column.dates]
         # Of several, the day of the sale comes before those of shipping and paying.
-        by_age = sorted(dated, key=lambda column: column.dates[len(column.dates) // 2])
+        by_age = sorted(dated, key=lambda column: column.median_date)
         scores = {
             c: 3 * c.filled
             + c.says("date")
@@ -80,44 +87,31 @@ class Roles:
     @cached_property
     def labels(self) -> list[Column]:
         """List the columns that could name a thing, which is sold or sells on several days."""
-        totals = {column for product in self.products for column in product}
-        return [
-            c
-            for c in self.columns
-            if (
-                c.numbers is None
-                or (c.is_whole and not c.is_money and c not in totals)
-                or c.says("id")
-            )
-            and not (c.dates and (c.numbers is None or c is self.date.column))
-            and not c.text.str.contains(r"^\d\d?:\d\d").all()
-            and not (
-                c.numbers is not None
-                and c.says("quantity", "price", "cost", "money", "extra")
-                and not c.says("id")
-            )
-            and (
-                c.says("item", "store")
-                or not (
-                    self._goes_with_the_date(c)
-                    or (
-                        c.distinct > MOSTLY * c.cells.count() > 20
-                        and len(c.values) == c.cells.count()
-                    )
-                )
-            )
-        ]
+        return list(filter(self._is_label, self.columns))
+
+    def _is_label(self, c: Column) -> bool:
+        if c.is_numeric and not c.says("id"):
+            is_figure = c.says("quantity", "price", "cost", "money", "extra") or c.is_money
+            if is_figure or not c.is_whole or any(c in product for product in self.products):
+                return False
+        is_date = c.dates and (not c.is_numeric or c is self.date.column)
+        if is_date or c.text.str.contains(r"^\d\d?:\d\d").all():
+            return False
+        never_repeats = (
+            len(c.values) == c.cells.count() and c.distinct > MOSTLY * len(c.values) > 20
+        )
+        return c.says("item", "store") or not (self._goes_with_the_date(c) or never_repeats)
 
     @cached_property
     def quantity(self) -> Choice:
-        words = [c for c in self.labels if (c.numbers is None or c.is_code) and c.distinct > 1]
+        words = [c for c in self.labels if (not c.is_numeric or c.is_code) and c.distinct > 1]
         scores: Scores = {}
         for c in self.columns:
             if c.numbers is None or c is self.date.column:
                 continue
             sizes = c.numbers.abs().drop_nulls().to_numpy()
             # A pack or a price belongs to its item, and a quantity varies.
-            is_fixed = any(follows(c.codes, label.codes) > 0.8 for label in words)
+            is_fixed = any(c.follows(label) > 0.8 for label in words)
             counts = np.unique(sizes, return_counts=True)[1]
             is_skewed = counts.max() > 1.5 * np.median(counts) and sizes.mean() >= np.median(sizes)
             scores[c] = (
@@ -131,10 +125,7 @@ class Roles:
                 + is_skewed
                 - 2 * (is_fixed and not c.says("quantity"))
                 - 5 * (c.is_money or c.says("price", "cost", "id"))
-                - 3
-                * c.says(
-                    "extra", "open", "stock", "pack", "later", "received", "year", "month", "week"
-                )
+                - 3 * c.says(*_NO_QUANTITY)
                 - (0.5 if c.says("quantity") else 3)
                 * c.says("money", "item", "store", "other", "family", "supplier")
                 - 3 * (not c.says("quantity") and (c.is_code or self._goes_with_the_date(c)))
@@ -155,7 +146,7 @@ class Roles:
             if c.distinct > 1
             and not any(
                 other.distinct > c.distinct
-                and follows(c.codes, other.codes) > MOSTLY
+                and c.follows(other) > MOSTLY
                 and not are_alike(c, other)
                 for other in labels
             )
@@ -173,32 +164,24 @@ class Roles:
             - 0.6 * (c.filled < 0.97)
         )
 
-    def item(self, taken: list[Column | None]) -> Choice:
+    def item(self, taken: list[Column]) -> Choice:
         labels = [c for c in self.labels if c not in taken]
         unnamed = [
             c for c in labels if not c.says("store", "other", "area", "document") or c.says("item")
         ]
         finest = self._finest(unnamed)
-        prices = [
-            c for c in self.columns if c.numbers is not None and c not in taken and c not in labels
-        ]
+        prices = [c for c in self.columns if c.is_numeric and c not in taken and c not in labels]
         scores: Scores = {}
         for c in labels:
             fewer = [other.distinct for other in finest if not (other is c or are_alike(c, other))]
-            is_only_named = not c.says(
-                "family", "supplier", "status", "variation", "unit", "other", "store"
-            )
+            is_only_named = not c.says(*_MORE_THAN_AN_ITEM)
             scores[c] = (
                 (4 if is_only_named else 1.5) * c.says("item")
                 + is_only_named * (2 * c.says("name") + c.says("id")) * (not c.says("item"))
                 + 0.2 * ("sku" in c.title.lower())
                 + (c in finest) * (1 + 1.5 * (c.distinct >= 2 * max(fewer, default=0)))
-                + 2 * any(follows(price.codes, c.codes) > 0.35 for price in prices) * (c in finest)
-                - 3
-                * (
-                    c.says("store", "other", "area", "supplier", "status", "unit")
-                    and not c.says("item")
-                )
+                + 2 * any(price.follows(c) > 0.35 for price in prices) * (c in finest)
+                - 3 * (c.says(*_NO_ITEM) and not c.says("item"))
                 - 2 * c.says("document", "variation")
                 - 3 * (self._goes_with_the_date(c) and len(c.cells) > 20)
                 - 3 * (bool(self.date.column) and len(c.values) == len(c.cells) > 20)
@@ -206,49 +189,34 @@ class Roles:
             )
         return chosen(scores, same=True)
 
-    def store(self, taken: list[Column | None], item: Column | None) -> Choice:
-        """Give no column and no rivals if all sales are at one store."""
+    def store(self, taken: list[Column], item: Column | None) -> Choice:
+        """Choose the store. With no column and no rivals, all sales are at one."""
         labels = [
             c
             for c in self.labels
             if c not in (*taken, item)
-            and (c.says("store") or not (item and follows(c.codes, item.codes) > MOSTLY))
+            and (c.says("store") or not (item and c.follows(item) > MOSTLY))
         ]
         named = [
             c
             for c in labels
-            if c.says("store") and not c.says("item", "family", "document", "date", "supplier")
+            if c.says("store")
+            and not c.says(*_NO_STORE)
+            and c.filled > 0.5
+            and (c.says("id", "name") or not c.says("other", "area", "extra"))
         ]
-        if named := [
-            c
-            for c in named
-            if c.filled > 0.5 and (c.says("id", "name") or not c.says("other", "area", "extra"))
-        ]:
+        if named:
             most = max(c.distinct for c in named)
             scores = {c: 4 + 1.5 * (c.distinct >= most / 2) + self._as_an_id(c) for c in named}
             return chosen(scores, same=True)
-        known = (
-            "item",
-            "family",
-            "supplier",
-            "status",
-            "variation",
-            "unit",
-            "document",
-            "name",
-            "date",
-            "pack",
-        )
+        known = (*_NO_STORE, "status", "variation", "unit", "name", "pack")
         finest = self._finest([c for c in labels if not c.says(*known) and c.filled > MOSTLY])
         unnamed = [c for c in finest if not c.says("other", "area")]
         if item and not item.says("item") and len(labels) == 1 == labels[0].distinct:
             unnamed = labels
         best = chosen({c: 3 + self._as_an_id(c) for c in unnamed}, same=True)
-        if (
-            best.column
-            and item
-            and (not item.says("item") or self._completes_the_key(best.column, item))
-        ):
+        store = best.column
+        if store and item and (not item.says("item") or self._completes_the_key(store, item)):
             return best
         return Choice(None, [c for c in finest if not c.says("other")])
 

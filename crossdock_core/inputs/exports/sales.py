@@ -1,19 +1,19 @@
 """A sheet is read as sales: a list, or a table with a column for each date or each item."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import polars as pl
 
 from crossdock_core.inputs.exports import traps
 from crossdock_core.inputs.exports.columns import MOSTLY, Column, columns_of, follows
+from crossdock_core.inputs.exports.reading import Reading
 from crossdock_core.inputs.exports.roles import Choice, Roles
-from crossdock_core.inputs.exports.traps import Reading
 from crossdock_core.inputs.exports.words import meanings
 from crossdock_core.inputs.files import shape
-from crossdock_core.inputs.files.cells import IN_UTC
+from crossdock_core.inputs.files.dates import IN_UTC
 from crossdock_core.inputs.files.header import Layout
+from crossdock_core.inputs.files.join import day_after
 from crossdock_core.inputs.files.periods import date_columns, period_of, stacked_dates
 from crossdock_core.inputs.files.sheet import Log, Sheet, UnreadableError, simplified
 from crossdock_core.inputs.files.tidy import without_blank_rows
@@ -36,15 +36,13 @@ class Sales:
 
     @property
     def next_day(self) -> date:
-        ends = pl.col("sale_date") + pl.duration(days="days")
-        last: date = self.rows.select(ends.max()).item()
-        return last
+        return day_after(self.rows)
 
 
 def file_options(columns: list[Column], dated: list[Column], settings: Settings) -> dict[str, str]:
-    """Note what today's values settle, as tomorrow's may leave it open."""
+    """Give the decimal mark and date order that today's values settle, as tomorrow's may not."""
     options = settings.model_dump(include={"decimal", "date_order", "encoding"}, exclude_none=True)
-    readings = [c.readings for c in columns if c.numbers is not None]
+    readings = [c.readings for c in columns if c.is_numeric]
     point, comma = (
         sum(int((r[n].is_not_null() & r[1 - n].is_null()).sum()) for r in readings) for n in (0, 1)
     )
@@ -60,7 +58,7 @@ def file_options(columns: list[Column], dated: list[Column], settings: Settings)
 def read_sales(
     sheet: Sheet, asked: dict[str, str], elsewhere: list[Column], settings: Settings, log: Log
 ) -> Sales:
-    """`asked` has the columns that the user has named."""
+    """Find out how to read a sheet as sales, and read it. `asked` has the user's own choices."""
     sheet, reading = without_blank_rows(sheet), Reading()
     if sheet.cells.is_empty():
         raise UnreadableError("has no sales. Export it again.")
@@ -75,7 +73,7 @@ def read_sales(
     roles = Roles(
         [c for c in _as_filled(sheet, columns, reading) if c.title not in wide], elsewhere
     )
-    found = _find_roles(roles, sheet, asked, bool(across), reading)
+    found = _Search(roles, asked, reading).settle_all(sheet, has_dates_across=bool(across))
 
     others = [c for c in roles.columns if c not in found.values()]
     traps.statuses(reading, sheet, others, found.get("quantity"))
@@ -89,40 +87,32 @@ def read_sales(
     reading.keys |= file_options(columns, dated, settings)
     if dated and "date_order" not in reading.keys:
         _by_their_spacing(reading, dated[0])
-    if (
-        is_in_utc := any(c.values.str.contains(IN_UTC).any() for c in dated)
-        and "timezone" not in settings.model_fields_set
-    ):
+    has_zone = "timezone" in settings.model_fields_set
+    is_in_utc = not has_zone and any(c.values.str.contains(IN_UTC).any() for c in dated)
+    if is_in_utc:
         settings = settings.model_copy(update={"timezone": "UTC"})
-        reading.cautions.append(
-            "Its times are in UTC, and so are the days. Set your own `timezone`."
-        )
+        reading.caution("Its times are in UTC, and so are the days. Set your own `timezone`.")
 
-    def read(into: Log) -> tuple[Mapping, pl.DataFrame]:
-        mapping = reading.mapping
-        return mapping, typed(sheet, Layout(SALES, mapping), settings, into)
-
-    mapping, rows = read(log)
+    mapping = reading.mapping
+    rows = typed(sheet, Layout(SALES, mapping), settings, log)
     if not log.problems:
         if rows.is_empty():
             raise UnreadableError("has no sales. Export it again.")
-        if (
-            "days" not in rows
-            and not mapping.sales_period
-            and (period := period_of(rows["sale_date"])) != "day"
-        ):
+        has_period = "days" in rows or mapping.sales_period
+        if not has_period and (period := period_of(rows["sale_date"])) != "day":
             reading.keys["sales_period"] = period
         traps.spellings(reading, rows["store_id"], "Stores")
         traps.spellings(reading, rows["item_id"], "Items")
         if reading.mapping != mapping:
-            mapping, rows = read(Log())
-        reading.cautions += traps.wild_quantities(rows)
+            mapping = reading.mapping
+            rows = typed(sheet, Layout(SALES, mapping), settings, Log())
+        traps.wild_quantities(reading, rows)
     days = pl.col("days").fill_null(1) if "days" in rows else 1
     return Sales(mapping, rows.with_columns(days=days), reading, roles, is_in_utc)
 
 
 def _as_filled(sheet: Sheet, columns: list[Column], reading: Reading) -> list[Column]:
-    """A grouped report has a date, or a store, on each group's first row only."""
+    """Fill down the date or store that a grouped report has on each group's first row only."""
     titles = [
         c.title
         for c in columns
@@ -138,108 +128,104 @@ def _as_filled(sheet: Sheet, columns: list[Column], reading: Reading) -> list[Co
     return columns_of(shape.filled_down(sheet, titles)) if titles else columns
 
 
-def _find_roles(
-    roles: Roles, sheet: Sheet, asked: dict[str, str], has_dates_across: bool, reading: Reading
-) -> dict[str, Column]:
-    """Settle each role, or raise one question about all that are open."""
-    found: dict[str, Column] = {}
-    unclear: dict[str, list[str]] = {}
+@dataclass
+class _Search:
+    """A search gives each role its column, and writes what it has settled into the `reading`."""
 
-    def settle(name: str, choice: Choice) -> None:
-        if name in asked:
-            named = [c for c in roles.columns if simplified(c.title) == simplified(asked[name])]
-            named = [c for c in named if c.title == asked[name]] or named
-            choice = Choice(named[0], []) if len(named) == 1 else Choice(None, [])
-        if choice.column and choice.column not in found.values():
-            found[name] = choice.column
-            reading.take(name, choice.column)
-            if choice.rivals:
-                rivals = " or ".join(c.title for c in choice.rivals[:3])
-                reading.cautions.append(
-                    f"The {FLAGS[name]} could also be {rivals}: --{FLAGS[name]}-column decides."
-                )
+    roles: Roles
+    asked: dict[str, str]
+    reading: Reading
+    found: dict[str, Column] = field(default_factory=dict)
+    unclear: dict[str, list[str]] = field(default_factory=dict)  # with the possible answers
+
+    def settle_all(self, sheet: Sheet, has_dates_across: bool) -> dict[str, Column]:
+        """Return the column of each role, or raise one question about all that are open."""
+        roles, asked = self.roles, self.asked
+        if has_dates_across:
+            self._figure_under_each_date(sheet)
+            stores = self._item_column()
         else:
-            rest = choice.rivals or [c for c in roles.columns if c not in found.values()]
-            unclear[name] = [f"{c.title} ({c.examples})" for c in rest]
+            if "sale_date" in asked or not _date_in_parts(roles, self.reading):
+                self._settle("sale_date", roles.date)
+            if not asked.keys() & {"item_id", "quantity"} and _has_items_across(roles):
+                stores = self._items_across()
+            else:
+                self._settle("quantity", roles.quantity)
+                stores = self._item_column()
+        self._store(stores)
+        if self.unclear:
+            questions = (
+                f"\n  --{FLAGS[name]}-column with one of: {'; '.join(some[:12]) or 'nothing fits'}"
+                + (", or none if there is one store" if name == "store_id" else "")
+                for name, some in self.unclear.items()
+            )
+            raise UnreadableError(f"cannot tell which column is which. Pass{''.join(questions)}")
+        return self.found
 
-    if has_dates_across:
-        _stacked_figure(sheet, asked, reading, unclear)
-    elif "sale_date" in asked or not _date_in_parts(roles, reading):
-        settle("sale_date", roles.date)
-    if (
-        not has_dates_across
-        and not asked.keys() & {"item_id", "quantity"}
-        and _has_items_across(roles)
-    ):
-        reading.keys["across"] = "item_id"
-        figures = [c for c in roles.columns if c.numbers is not None and c is not roles.date.column]
-        reading.keys["skip"] = [c.title for c in figures if c.says(*_NO_ITEM)]
+    def _settle(self, name: str, choice: Choice) -> None:
+        columns, flag = self.roles.columns, FLAGS[name]
+        if name in self.asked:
+            named = [c for c in columns if simplified(c.title) == simplified(self.asked[name])]
+            named = [c for c in named if c.title == self.asked[name]] or named
+            choice = Choice(named[0] if len(named) == 1 else None, [])
+        if choice.column and choice.column not in self.found.values():
+            self.found[name] = choice.column
+            self.reading.take(name, choice.column)
+            if rivals := " or ".join(c.title for c in choice.rivals[:3]):
+                self.reading.caution(f"The {flag} could also be {rivals}: --{flag}-column decides.")
+        else:
+            rest = choice.rivals or [c for c in columns if c not in self.found.values()]
+            self.unclear[name] = [c.with_examples for c in rest]
+
+    def _figure_under_each_date(self, sheet: Sheet) -> None:
+        """Pick the quantity, if each date has several figures, such as units and value."""
+        figures = list(stacked_dates(sheet.header))
+        asked = [figure for figure in figures if figure == self.asked.get("quantity")]
+        units = asked or [figure for figure in figures if "quantity" in meanings(figure)] or figures
+        if len(units) == 1:
+            self.reading.columns["quantity"] = units[0]
+            self.reading.lines.append(f"quantity: {units[0]}, under each date")
+        elif figures:
+            self.unclear["quantity"] = figures
+
+    def _item_column(self) -> Choice:
+        """Settle the item, and give the choice of store that this leaves."""
+        columns, date_parts = self.roles.columns, self.reading.columns.get("sale_date", "")
+        taken = [*self.found.values(), *(c for c in columns if c.title in date_parts.split(" + "))]
+        store = [c for c in columns if c.title == self.asked.get("store_id")]
+        self._settle("item_id", self.roles.item([*taken, *store[:1]]))
+        return self.roles.store(taken, self.found.get("item_id"))
+
+    def _items_across(self) -> Choice:
+        """Take each column of figures for an item, and give the choice of store."""
+        columns, reading = self.roles.columns, self.reading
+        figures = [c for c in columns if c.is_numeric and c is not self.roles.date.column]
         items = [c.title for c in figures if not c.says(*_NO_ITEM)]
+        reading.keys["across"] = "item_id"
+        reading.keys["skip"] = [c.title for c in figures if c.says(*_NO_ITEM)]
         reading.lines.append(f"item_id: {len(items):,} headers ({', '.join(items[:12])})")
-        store = next((c for c in roles.columns if c.says("store") and c.numbers is None), None)
-        stores = Choice(store, [])
-    else:
-        if not has_dates_across:
-            settle("quantity", roles.quantity)
-        parts = re.split(r" \+ ", reading.columns.get("sale_date", ""))
-        taken: list[Column | None] = [
-            *found.values(),
-            *(c for c in roles.columns if c.title in parts),
-        ]
-        store = next((c for c in roles.columns if c.title == asked.get("store_id")), None)
-        settle("item_id", roles.item([*taken, store]))
-        stores = roles.store(taken, found.get("item_id"))
-    item = found.get("item_id")
-    is_named = item and item.says("item", "name")
-    is_open = any(c.says("store") or not (is_named or meanings(c.title)) for c in stores.rivals)
-    if asked.get("store_id", "").lower() != "none" and (
-        "store_id" in asked or stores.column or is_open
-    ):
-        settle("store_id", stores)
-        if (
-            item
-            and stores.column
-            and not (asked or item.says("item") or stores.column.says("store"))
-        ):
-            reading.cautions.append(
-                f"No header says so, and {item.title} and {stores.column.title} could be the "
-                "other way round: --item-column decides."
-            )
-    else:
-        reading.keys["constants"] = {"store_id": ONLY_STORE}
-        rivals = " or ".join(
-            c.title for c in stores.rivals[:4] if "store_id" not in asked and c.distinct <= 500
-        )
-        reading.cautions.append(
-            f"No column of stores, so all sales are at one, {ONLY_STORE}."
-            + f" If {rivals} is the store, pass --store-column." * bool(rivals)
-        )
-    if unclear:
-        raise UnreadableError(
-            "cannot tell which column is which. Pass"
-            + "".join(
-                f"\n  --{FLAGS[name]}-column with one of: "
-                f"{'; '.join(titles[:12]) or 'nothing fits'}"
-                + ", or none if there is one store"
-                * (name == "store_id")
-                for name, titles in unclear.items()
-            )
-        )
-    return found
+        return Choice(next((c for c in columns if c.says("store") and not c.is_numeric), None), [])
 
-
-def _stacked_figure(
-    sheet: Sheet, asked: dict[str, str], reading: Reading, unclear: dict[str, list[str]]
-) -> None:
-    if figures := list(stacked_dates(sheet.header)):
-        units = [f for f in figures if f == asked.get("quantity")] or [
-            f for f in figures if "quantity" in meanings(f)
-        ]
-        if len(units or figures) == 1:
-            reading.columns["quantity"] = (units or figures)[0]
-            reading.lines.append(f"quantity: {reading.columns['quantity']}, under each date")
-        else:
-            unclear["quantity"] = figures
+    def _store(self, choice: Choice) -> None:
+        """Settle the store, or put all sales at one if no column is likely to be it."""
+        item, store, asked = self.found.get("item_id"), choice.column, self.asked
+        is_named = item and item.says("item", "name")
+        is_open = any(c.says("store") or not (is_named or meanings(c.title)) for c in choice.rivals)
+        is_declined = asked.get("store_id", "").lower() == "none"
+        if not is_declined and ("store_id" in asked or store or is_open):
+            self._settle("store_id", choice)
+            if item and store and not (asked or item.says("item") or store.says("store")):
+                self.reading.caution(
+                    f"No header says so, and {item.title} and {store.title} could be the "
+                    "other way round: --item-column decides."
+                )
+            return
+        self.reading.keys["constants"] = {"store_id": ONLY_STORE}
+        rivals = " or ".join(c.title for c in choice.rivals[:4] if c.distinct <= 500)
+        hint = (
+            f" If {rivals} is the store, pass --store-column." if rivals and not is_declined else ""
+        )
+        self.reading.caution(f"No column of stores, so all sales are at one, {ONLY_STORE}.{hint}")
 
 
 def _date_in_parts(roles: Roles, reading: Reading) -> bool:
@@ -253,12 +239,8 @@ def _date_in_parts(roles: Roles, reading: Reading) -> bool:
         )
         return next((c for c in fits if c.says(name) and not c.says("quantity")), None)
 
-    year, week, month, day = (
-        part("year", 1980, 2100),
-        part("week", 1, 53),
-        part("month", 1, 12),
-        part("day", 1, 31),
-    )
+    year, week = part("year", 1980, 2100), part("week", 1, 53)
+    month, day = part("month", 1, 12), part("day", 1, 31)
     parts = [year, month, day] if month and day and day.is_whole else [year, week or month]
     if not all(parts):
         return False
@@ -266,29 +248,23 @@ def _date_in_parts(roles: Roles, reading: Reading) -> bool:
     reading.lines.append(f"sale_date: {reading.columns['sale_date']}")
     if parts[1] is week:
         reading.keys["sales_period"] = "week"
-        reading.cautions.append("Weeks are ISO weeks, which begin on Monday.")
+        reading.caution("Weeks are ISO weeks, which begin on Monday.")
     return True
 
 
 def _has_items_across(roles: Roles) -> bool:
     """Say whether each row is a day, and most other columns are numbers of no known meaning."""
     day, known = roles.date.column, ("item", "quantity", "price", "cost", "sold")
-    if not day or any(c.says(*known) for c in roles.columns if c is not day and c.numbers is None):
+    texts = [c for c in roles.columns if not c.is_numeric]
+    if not day or any(c.says(*known) for c in texts if c is not day):
         return False
-    stores = [c.codes for c in roles.columns if c.says("store") and c.numbers is None]
-    figures = [c for c in roles.columns if c.numbers is not None and c is not day]
+    stores = [c.codes for c in texts if c.says("store")]
+    figures = [c for c in roles.columns if c.is_numeric and c is not day]
     is_one_each = pl.DataFrame([day.codes, *stores]).n_unique() == len(day.cells) > 2
     unknown = [c for c in figures if not c.says(*known, "money", "store")]
-    words = [
-        c
-        for c in roles.columns
-        if c.numbers is None
-        and c is not day
-        and not c.says("store")
-        and c.distinct > 7
-        and follows(c.codes, day.day_codes) < 1
-    ]
-    return is_one_each and len(unknown) > max(len(figures) / 2, 1) and not words
+    may_be_items = (c for c in texts if c is not day and not c.says("store") and c.distinct > 7)
+    has_items_down = any(follows(c.codes, day.day_codes) < 1 for c in may_be_items)
+    return is_one_each and len(unknown) > max(len(figures) / 2, 1) and not has_items_down
 
 
 def _by_their_spacing(reading: Reading, dates: Column) -> None:
@@ -300,7 +276,7 @@ def _by_their_spacing(reading: Reading, dates: Column) -> None:
         of_month = {day.day for day in days[other]}
         if len(days[order]) > 2 and len(of_month) == 1 and of_month != {1}:
             reading.keys["date_order"] = order
-            reading.cautions.append(
+            reading.caution(
                 f"Dates are read as {order}, or each would be in another month: --date-order "
                 "decides."
             )

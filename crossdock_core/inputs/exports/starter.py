@@ -1,8 +1,9 @@
-"""This module makes small tables and settings for an export of sales, and marks what it assumes.
+"""An export becomes small tables and settings to start from, with all that is assumed marked.
 
 A mark such as `order_cost=40` in the column `assumed` holds until that value is changed.
 """
 
+import glob
 import json
 import os
 import re
@@ -10,7 +11,8 @@ from pathlib import Path
 
 import polars as pl
 
-from crossdock_core.inputs.exports.recognise import Export, pattern_of
+from crossdock_core.inputs.exports.recognise import Export
+from crossdock_core.inputs.files.join import DATED
 
 MARGIN = 0.3  # of the price, where only that is known
 USUAL_UNIT_COST = 10.0
@@ -67,19 +69,22 @@ def settings_text(export: Export, folder: Path) -> str:
     """Give the `crossdock.toml` that reads these exports, and tomorrow's."""
     sections = ['timezone = "UTC"\n'] * export.sales.is_in_utc
     for table, (paths, mapping) in export.mappings.items():
-        places = (Path(os.path.relpath(path.parent.resolve(), folder.resolve())) for path in paths)
-        files = sorted(
-            {
-                (to / pattern_of(path.name)).as_posix()
-                for to, path in zip(places, paths, strict=True)
-            }
-        )
-        keys = {"file": files if files[1:] else files[0]} | mapping.model_dump(
-            exclude_defaults=True
-        )
+        files = sorted({_pattern_of(path, folder) for path in paths})
+        keys = {"file": files if len(files) > 1 else files[0]}
+        keys |= mapping.model_dump(exclude_defaults=True)
         lines = (f"{name} = {_toml(value)}\n" for name, value in keys.items())
         sections.append(f"[inputs.{table}]\n{''.join(lines)}")
     return "\n".join(sections)
+
+
+def _pattern_of(path: Path, folder: Path) -> str:
+    """Give the pattern, seen from `folder`, that tomorrow's export of this file will match too.
+
+    >>> _pattern_of(Path("exports/till [1] 2026-12-18.csv"), Path("mine"))
+    '../exports/till [[]1] [0-9]*.csv'
+    """
+    place = os.path.relpath(path.parent.resolve(), folder.resolve())
+    return Path(place, DATED.sub("[0-9]*", glob.escape(path.name))).as_posix()
 
 
 def _toml(value: object) -> str:

@@ -1,16 +1,13 @@
 """Some things change what an export's rows mean. Each is named, and mapped where that is clear."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any
 
 import polars as pl
 
 from crossdock_core.inputs.exports.columns import BLANKS, MOSTLY, Column, follows
+from crossdock_core.inputs.exports.reading import Reading
 from crossdock_core.inputs.exports.words import plain
 from crossdock_core.inputs.files.sheet import Sheet
-from crossdock_core.inputs.settings import Mapping
 
 # Words for a sale that never happened, and for one that was undone later.
 _VOID = re.compile(
@@ -23,31 +20,6 @@ _YES = ("true", "yes", "y", "1")
 MOST_STATES, WILD = 15, 1000
 
 
-@dataclass
-class Reading:
-    """A reading has the keys of a mapping, and the lines that tell the user about them."""
-
-    columns: dict[str, str] = field(default_factory=dict)
-    keys: dict[str, Any] = field(default_factory=dict)
-    lines: list[str] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
-
-    @property
-    def mapping(self) -> Mapping:
-        return Mapping(columns=self.columns, **self.keys)
-
-    def take(self, name: str, column: Column) -> None:
-        self.columns[name] = column.title
-        self.lines.append(f"{name}: {column.title} ({column.examples})")
-
-    def leave_out(self, title: str, values: list[str]) -> None:
-        self.keys.setdefault("unless", {}).setdefault(title, []).extend(values)
-
-    def fill_down(self, title: str) -> None:
-        self.keys.setdefault("fill_down", []).append(title)
-        self.cautions.append(f"An empty {title} is taken from the row above.")
-
-
 def statuses(
     reading: Reading,
     sheet: Sheet,
@@ -56,52 +28,55 @@ def statuses(
     counts_as: str = "sold",
 ) -> None:
     """Leave out drafts and what was cancelled. Returns that are below zero net off, and stay."""
-    for column in (c for c in others if c.distinct <= MOST_STATES * (1 + 2 * c.says("status"))):
-        values = sheet.text(sheet.position(column.title)).drop_nulls().unique().sort().to_list()
-        units = quantity.numbers if quantity else None
-        undone = [
-            value
-            for value in values
-            if (_VOID.search(plain(value)) and (column.says("status") or len(value) < 20))
-            or (
-                _RETURN.fullmatch(plain(value))
-                and (units is None or not (units.filter(column.text == value) < 0).any())
-            )
-        ]
-        if _VOID.search(plain(re.sub(r"^[Ii]s|_", " ", column.title))) and column.distinct <= 2:
-            undone = [value for value in values if value.lower() in _YES]
-        if column.says("item", "name", "family", "other"):
-            undone *= column.says("status")  # as in Draft beer
-        if undone and (len(undone) < len(values) or column.filled < 1):
-            first = sheet.text(0)
-            is_same_order = (first == first.shift()).filter(
-                sheet.text(sheet.position(column.title)).is_null()
-            )
-            if len(is_same_order) and is_same_order.all() and len(undone) < len(values):
+    for column in others:
+        is_status = column.says("status")
+        if column.distinct > MOST_STATES * (3 if is_status else 1):
+            continue
+        text = sheet.text(sheet.position(column.title))
+        values = text.drop_nulls().unique().sort().to_list()
+        undone = _undone(column, values, quantity.numbers if quantity else None)
+        counted = [value for value in values if value not in undone]
+        if undone and (counted or column.filled < 1):
+            first = sheet.text(0)  # an order's status may stand on its first line only
+            is_same_order = (first == first.shift()).filter(text.is_null())
+            if len(is_same_order) and is_same_order.all() and counted:
                 reading.fill_down(column.title)
             reading.leave_out(column.title, undone)
-            counted = ", ".join(value for value in values if value not in undone) or "the others"
-            reading.cautions.append(
+            reading.caution(
                 f"Rows whose {column.title} is {' or '.join(undone)} are left out. These count: "
-                f"{counted}."
+                f"{', '.join(counted) or 'the others'}."
             )
-        elif (
-            column.says("status")
-            and len(values) > 1
-            and not (column.says("area") and len(values) > 6)
-        ):
-            reading.cautions.append(
+        elif is_status and len(values) > 1 and not (column.says("area") and len(values) > 6):
+            reading.caution(
                 f"Every {column.title} counts as {counts_as}: {', '.join(values)}. If some are "
                 "not, list them under `unless`."
             )
 
 
+def _undone(column: Column, values: list[str], units: pl.Series | None) -> list[str]:
+    """Pick those of a column's `values` that mark a row as no sale."""
+    if column.says("item", "name", "family", "other") and not column.says("status"):
+        return []  # as in Draft beer
+    if _VOID.search(plain(re.sub(r"^[Ii]s|_", " ", column.title))) and column.distinct <= 2:
+        return [value for value in values if value.lower() in _YES]  # as under IsCancelled
+    return [
+        value
+        for value in values
+        if (_VOID.search(plain(value)) and (column.says("status") or len(value) < 20))
+        or (
+            _RETURN.fullmatch(plain(value))
+            and (units is None or not (units.filter(column.text == value) < 0).any())
+        )
+    ]
+
+
 def signs(reading: Reading, quantity: Column, others: list[Column]) -> None:
+    """Take negative quantities for returns, or for the sales if most are negative."""
     if quantity.numbers is None or not (below := (is_below := quantity.numbers < 0).sum()):
         return
     share = int(below) / int((quantity.numbers != 0).sum())
     if share <= 0.5:
-        reading.cautions.append(
+        reading.caution(
             f"{share:.1%} of {quantity.title} is negative, and counts as returns. If those rows "
             "are the sales, set negative = true."
         )
@@ -115,7 +90,7 @@ def signs(reading: Reading, quantity: Column, others: list[Column]) -> None:
         if c.distinct <= MOST_STATES
         and follows(is_below.fill_null(False).cast(pl.Int64).to_numpy(), c.codes) > MOSTLY
     ]
-    reading.cautions.append(
+    reading.caution(
         f"Most of {quantity.title} is negative, so only those rows count, as "
         f"sales.{''.join(kinds[:1])}"
     )
@@ -123,18 +98,16 @@ def signs(reading: Reading, quantity: Column, others: list[Column]) -> None:
 
 def variations(reading: Reading, item: Column, others: list[Column]) -> None:
     """Tell apart the sizes and colours of an item that has no code, and name mixed units."""
-    for column in (c for c in others if c.says("variation", "unit") and c.numbers is None):
+    for column in (c for c in others if c.says("variation", "unit") and not c.is_numeric):
         pairs = pl.DataFrame({"item": item.text, "kind": column.text}).unique()
         if pairs.height == pairs["item"].n_unique() or column.says("store", "other"):
             continue
         if column.says("variation") and not item.says("id"):
             reading.columns["item_id"] += f" + {column.title}"
-            reading.cautions.append(
-                f"Each {column.title} ({column.examples}) is an item of its own."
-            )
+            reading.caution(f"Each {column.with_examples} is an item of its own.")
         else:
-            reading.cautions.append(
-                f"Some items have more than one {column.title} ({column.examples}), and their "
+            reading.caution(
+                f"Some items have more than one {column.with_examples}, and their "
                 "quantities are added up. To part them, write "
                 f'item_id = "{item.title} + {column.title}".'
             )
@@ -147,7 +120,7 @@ def gaps(reading: Reading, sheet: Sheet, needed: list[Column]) -> None:
         blanks = text.filter(text.is_in(BLANKS))
         if len(blanks) and column.title not in reading.keys.get("fill_down", ()):
             reading.leave_out(column.title, blanks.unique().sort().to_list())
-            reading.cautions.append(f"Rows with no {column.title} are left out: {len(blanks):,}.")
+            reading.caution(f"Rows with no {column.title} are left out: {len(blanks):,}.")
 
 
 def spellings(reading: Reading, ids: pl.Series, noun: str) -> None:
@@ -160,24 +133,20 @@ def spellings(reading: Reading, ids: pl.Series, noun: str) -> None:
     if rare.height:
         reading.keys.setdefault("spellings", {}).update(rare.rows())
         some = "; ".join(f"{odd!r} is {usual!r}" for odd, usual in rare.head(3).rows())
-        reading.cautions.append(f"{noun} in two spellings count as one ({rare.height:,}): {some}.")
+        reading.caution(f"{noun} in two spellings count as one ({rare.height:,}): {some}.")
 
 
-def wild_quantities(sales: pl.DataFrame) -> Iterator[str]:
-    units = sales["quantity"].abs().drop_nulls()
-    usual = max(units.quantile(0.9, "lower") or 0, 1)
-    for row in sales.filter(pl.col("quantity").abs() > WILD * usual).head(3).to_dicts():
-        yield "{item_id} has a wild quantity on {sale_date}, {quantity:,.0f}. Check it.".format_map(
-            row
-        )
+def wild_quantities(reading: Reading, sales: pl.DataFrame) -> None:
+    usual = max(sales["quantity"].abs().quantile(0.9, "lower") or 0, 1)
+    wild = sales.filter(pl.col("quantity").abs() > WILD * usual).head(3)
+    for item_id, day, units in wild["item_id", "sale_date", "quantity"].rows():
+        reading.caution(f"{item_id} has a wild quantity on {day}, {units:,.0f}. Check it.")
 
 
 def without_wild_prices(items: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     for name in (name for name in ("unit_cost", "unit_price") if name in items):
         is_wild = pl.col(name) > WILD * pl.col(name).quantile(0.75, "lower")
         for item_id, value in items.filter(is_wild)["item_id", name].head(5).rows():
-            reading.cautions.append(
-                f"{item_id} has a wild {name}, {value:,.2f}, which is not used."
-            )
+            reading.caution(f"{item_id} has a wild {name}, {value:,.2f}, which is not used.")
         items = items.with_columns(pl.when(~is_wild).then(name))
     return items

@@ -1,13 +1,13 @@
-"""This module reads numbers, dates and flags as people write them, and refuses ambiguous ones."""
+"""Numbers, dates and flags are read as people write them, and ambiguous ones are refused."""
 
 import re
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import timedelta
 
 import polars as pl
 
-from crossdock_core.inputs.files.months import date_words
-from crossdock_core.inputs.files.sheet import EXACT, Log
+from crossdock_core.inputs.files.dates import IN_UTC, ORDERS, TIME, parse_date
+from crossdock_core.inputs.files.sheet import EXACT, LINE, Log, Sheet, is_opaque
 from crossdock_core.inputs.schema import DTYPES, Kind
 from crossdock_core.inputs.settings import FileOptions
 
@@ -20,39 +20,34 @@ _FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "active"), True),
     **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "inactive"), False),
 }
-TIME = r"[T, ]\s*\d{1,2}:\d{2}.*$"
-IN_UTC = r"(?i)\d\s*(Z|UTC|GMT|\+00(:?00)?)$"
-_SEPARATED = {
-    "dmy": ("%d %m %Y", "%d %m %y"),
-    "mdy": ("%m %d %Y", "%m %d %y"),
-    "ymd": ("%y %m %d",),
-}
-_CLEAR = ("%Y %m %d", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y")
-_EXCEL_EPOCH = date(1899, 12, 30)
 
 
 @dataclass(frozen=True)
 class Cells:
     """This turns one column of a sheet into one of ours, and logs the cells that it refuses."""
 
-    name: str
-    kind: Kind
-    is_required: bool
-    title: str
+    sheet: Sheet
+    title: str  # their name for the column
     values: pl.Series
-    lines: pl.Series
+    name: str  # ours
+    kind: Kind
     options: FileOptions
-    timezone: str | None
-    is_plain_csv: bool
     log: Log
+    is_required: bool = False
+    timezone: str | None = None
 
     def parsed(self, factor: float = 1) -> pl.Series:
         values = self._as_written()
-        return self._whole((values * factor).round_sig_figs(15) if factor != 1 else values)
+        if factor != 1:
+            values = (values * factor).round_sig_figs(15)
+        if self.kind == "integer":
+            rows = (~is_whole(values)).arg_true()
+            self._refuse_rows(rows, "is not a whole number of days. Round it.")
+        return values
 
     def _as_written(self) -> pl.Series:
         values, kind = self.values, self.kind
-        if values.dtype.is_nested() or values.dtype == pl.Binary:
+        if is_opaque(values):
             self.log.refuse(f"column {self.title!r} holds {values.dtype}. Store it as {kind}.")
             return pl.Series([None] * len(values), dtype=DTYPES[kind])
         if values.dtype.is_numeric() and kind in ("number", "integer") and "%" not in self.title:
@@ -66,9 +61,8 @@ class Cells:
         # Millions of cells hold few distinct texts.
         distinct = text.drop_nulls().unique(maintain_order=True)
         tidy = distinct.str.normalize("NFKC").str.strip_chars()
-        distinct, tidy = (
-            s.filter(~tidy.str.to_lowercase().is_in(NOTHING)) for s in (distinct, tidy)
-        )
+        is_filled = ~tidy.str.to_lowercase().is_in(NOTHING)
+        distinct, tidy = distinct.filter(is_filled), tidy.filter(is_filled)
         reader = {"date": self._dates, "boolean": self._flags}.get(kind, self._numbers)
         meanings = reader(distinct, tidy) if len(distinct) else pl.Series(dtype=DTYPES[kind])
         return text.replace_strict(distinct, meanings, default=None, return_dtype=DTYPES[kind])
@@ -76,8 +70,10 @@ class Cells:
     def _refuse(self, texts: pl.Series, message: str, first_only: bool = False) -> None:
         if len(texts):
             rows = as_text(self.values).is_in(texts.implode()).arg_true()
-            rows = rows.head(1) if first_only else rows
-            self.log.refuse_cells(self.title, self.lines[rows], self.values[rows], message)
+            self._refuse_rows(rows.head(1) if first_only else rows, message)
+
+    def _refuse_rows(self, rows: pl.Series, message: str) -> None:
+        self.log.refuse_cells(self.title, self.sheet.cells[LINE][rows], self.values[rows], message)
 
     def _text(self, raw: pl.Series) -> pl.Series:
         if not raw.unique().str.contains(_MAY_NEED_TIDYING).any():
@@ -99,13 +95,6 @@ class Cells:
         self._refuse(raw.filter(flags.is_null()), "is neither true nor false. Write one of those.")
         return flags
 
-    def _whole(self, numbers: pl.Series) -> pl.Series:
-        if self.kind == "integer":
-            rows = (~is_whole(numbers)).arg_true()
-            message = "is not a whole number of days. Round it."
-            self.log.refuse_cells(self.title, self.lines[rows], self.values[rows], message)
-        return numbers
-
     def _numbers(self, raw: pl.Series, text: pl.Series) -> pl.Series:
         is_percent, (point, comma) = text.str.ends_with("%"), both_readings(text)
         decimal = self._decimal(raw, point, comma)
@@ -117,14 +106,11 @@ class Cells:
         else:
             self._refuse(raw.filter(is_percent), "is a percentage, which only a rate can be.")
         mark = f" with a decimal {decimal}" if point.null_count() != comma.null_count() else ""
-        is_word = numbers.is_null() & ~text.str.contains(r"[1-9]") & (self.name == "on_hand")
-        if is_word.any() and numbers.count():
-            self.log.note(
-                f"in {self.title}, words such as {raw.filter(is_word)[0]!r} are no count."
-            )
-            raw, is_wrong = raw.filter(~is_word), numbers.filter(~is_word).is_null()
-        else:
-            is_wrong = numbers.is_null()
+        is_wrong = numbers.is_null()
+        words = raw.filter(is_word := is_wrong & ~text.str.contains(r"[1-9]"))
+        if self.name == "on_hand" and len(words) and numbers.count():
+            self.log.note(f"in {self.title}, words such as {words[0]!r} are no count.")
+            is_wrong &= ~is_word
         self._refuse(raw.filter(is_wrong), f"is not a number{mark}. Correct or empty it.")
         return numbers
 
@@ -136,7 +122,7 @@ class Cells:
         if only_point or only_comma:
             return "point" if only_point >= only_comma else "comma"
         unclear = raw.filter(point != comma)
-        if self.is_plain_csv and len(unclear) and not unclear.str.contains(",").any():
+        if self.sheet.is_plain_csv and len(unclear) and not unclear.str.contains(",").any():
             self.log.note(
                 f"{unclear[0]!r} in {self.title} has a decimal point, as is usual in CSV."
             )
@@ -152,7 +138,7 @@ class Cells:
         text = text.str.replace(r"^([3-6]\d{4}(\.\d+)?)$", EXACT + "$1")  # a spreadsheet's number
         days = text.str.replace(TIME, "")
         distinct = days.unique().to_list()
-        orders = [self.options.date_order] if self.options.date_order else list(_SEPARATED)
+        orders = [self.options.date_order] if self.options.date_order else ORDERS
         readings = {
             order: days.replace_strict(
                 {day: parse_date(day, order) for day in distinct}, return_dtype=pl.Date
@@ -165,9 +151,8 @@ class Cells:
         if rivals := [order for order in fitting if not readings[order].equals(dates)]:
             options = " or ".join(f"--date-order {order}" for order in (fitting[0], *rivals))
             message = f"is ambiguous, and no date in the column settles it. Pass {options}."
-            self._refuse(
-                raw.filter(readings[rivals[0]].ne_missing(dates)), message, first_only=True
-            )
+            differs = readings[rivals[0]].ne_missing(dates)
+            self._refuse(raw.filter(differs), message, first_only=True)
         else:
             self._refuse(raw.filter(dates.is_null()), "is not a date. Write it as 2026-12-31.")
         return self._local(raw, text, dates)
@@ -190,13 +175,9 @@ class Cells:
             message = "is in UTC, so its local date is ambiguous. Set CROSSDOCK_TIMEZONE."
             self._refuse(raw.filter(in_utc), message, first_only=True)
             return dates
-        instants = (
-            pl.select(pl.lit(dates).dt.combine(pl.lit(clock)))
-            .to_series()
-            .dt.replace_time_zone("UTC")
-        )
-        there = instants.dt.convert_time_zone(self.timezone).dt.replace_time_zone(None)
-        return (there + later).dt.date().zip_with(in_utc, local)
+        instants = pl.select(pl.lit(dates).dt.combine(pl.lit(clock))).to_series()
+        there = instants.dt.replace_time_zone("UTC").dt.convert_time_zone(self.timezone)
+        return (there.dt.replace_time_zone(None) + later).dt.date().zip_with(in_utc, local)
 
 
 def both_readings(text: pl.Series) -> tuple[pl.Series, pl.Series]:
@@ -221,12 +202,13 @@ def is_tidy_text(texts: pl.Series) -> bool:
     """Say whether every text column, be it an id or optional, would take these as they are."""
     if not texts.str.contains(_MAY_NEED_TIDYING).any():
         return True
-    log = Log()
-    cells = Cells("any_id", "text", False, "", texts, texts, FileOptions(), None, False, log)
+    sheet, log = Sheet([], texts.to_frame(LINE)), Log()
+    cells = Cells(sheet, "", texts, "any_id", "text", FileOptions(), log)
     return cells.parsed().equals(texts) and not log.problems
 
 
 def as_text(values: pl.Series) -> pl.Series:
+    """Give a column of any type as text, with its fractional numbers marked as `EXACT`."""
     if values.dtype.is_float() or values.dtype.is_decimal():
         values = values.fill_nan(None) if values.dtype.is_float() else values
         return EXACT + values.cast(pl.String).str.replace(r"\.0+$", "")
@@ -240,17 +222,3 @@ def _number(digits: pl.Series, decimal: str, thousands: str) -> pl.Series:
     pattern = rf"^[+-]?(?:(?:\d+|{grouped})(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?$"
     plain = digits.str.replace_all(mark, "").str.replace(point, ".")
     return plain.cast(pl.Float64, strict=False).set(~digits.str.contains(pattern), None)
-
-
-def parse_date(text: str, order: str) -> date | None:
-    if serial := re.fullmatch(EXACT + r"(\d{5})(\.\d*)?", text):
-        return _EXCEL_EPOCH + timedelta(int(serial[1]))
-    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text.removeprefix(EXACT).lower())
-    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b", "", text)
-    words = " ".join(date_words(text))
-    for pattern in (*_CLEAR, *_SEPARATED[order]):
-        try:
-            return datetime.strptime(words, pattern).date()
-        except ValueError:
-            continue
-    return None

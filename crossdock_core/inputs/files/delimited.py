@@ -1,4 +1,4 @@
-"""This module reads CSV and TSV, plain or gzipped, in any encoding and with any usual delimiter."""
+"""CSV and TSV are read plain or gzipped, in any encoding and with any usual delimiter."""
 
 import codecs
 import csv
@@ -159,9 +159,8 @@ def _unpacked(path: Path) -> bytes:
 def _as_utf8(content: bytes, encoding: str | None, log: Log) -> bytes:
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), encoding)
     if encoding is None and content[:200].count(0) > len(content[:200]) // 3:
-        encoding = (
-            "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
-        )
+        is_little_endian = content[1:200:2].count(0) > content[:200:2].count(0)
+        encoding = "utf-16-le" if is_little_endian else "utf-16-be"
     if encoding is None and content.isascii():
         return content
     try:

@@ -1,4 +1,4 @@
-"""This module tells a file's kind by its content, and lists its sheets."""
+"""A file's kind is told by its content, and its sheets are listed."""
 
 import shutil
 import tempfile

@@ -25,16 +25,11 @@ def joined(parts: list[tuple[Log, pl.DataFrame]], layout: Layout, check_keys: bo
             # Lots that were counted on several days hold together from the last of them.
             total = pl.when(pl.col(table.amount).null_count() == 0).then(pl.sum(table.amount))
             others = pl.exclude(table.amount).max()
-            rows = (
-                rows.group_by(table.key, maintain_order=True)
-                .agg(total, others)
-                .select(rows.columns)
-            )
+            rows = rows.group_by(table.key, maintain_order=True).agg(total, others)[rows.columns]
     else:
         if len(parts) > 1:
-            rows = (
-                _shared_days_once(rows, logs) if table is SALES else _shared_rows_once(rows, logs)
-            )
+            without_copies = _shared_days_once if table is SALES else _shared_rows_once
+            rows = without_copies(rows, logs)
         if check_keys and table.key:
             _refuse_repeats(rows, layout, logs)
     return rows.drop(LINE, _ORIGIN)
@@ -62,9 +57,7 @@ def dated(stock: pl.DataFrame, sales: pl.DataFrame | None, log: Log) -> pl.DataF
     """Date a report of stock that has no dates: by its name, the sales read with it, or today."""
     day, why = date.today(), "today"
     if sales is not None and sales["sale_date"].count():
-        days = pl.col("days").fill_null(1).cast(pl.Int64) if "days" in sales else 1
-        day = sales.select((pl.col("sale_date") + pl.duration(days=days)).max()).item()
-        why = "the day after the last sales"
+        day, why = day_after(sales), "the day after the last sales"
     if found := re.search(r"(?<!\d)(20\d\d)[-_.]?(\d\d)[-_.]?(\d\d)[^/]*$", log.origin):
         with suppress(ValueError):
             day, why = date(*map(int, found.groups())), "the date in its name"
@@ -72,7 +65,15 @@ def dated(stock: pl.DataFrame, sales: pl.DataFrame | None, log: Log) -> pl.DataF
     return stock.with_columns(as_of=day)
 
 
+def day_after(sales: pl.DataFrame) -> date:
+    """Give the first day that no row of these sales covers any more."""
+    days = pl.col("days").fill_null(1).cast(pl.Int64) if "days" in sales else 1
+    day: date = sales.select((pl.col("sale_date") + pl.duration(days=days)).max()).item()
+    return day
+
+
 def _shared_days_once(rows: pl.DataFrame, logs: list[Log]) -> pl.DataFrame:
+    """Take a pair's day from the first file that has it, and refuse another that disagrees."""
     key, origin = ["item_id", "store_id", "sale_date"], pl.col(_ORIGIN)
     shared = rows.filter(origin.n_unique().over("sale_date") > 1)
     totals = (

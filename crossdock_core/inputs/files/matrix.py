@@ -6,12 +6,12 @@ import polars as pl
 from crossdock_core.inputs.files.sheet import EXACT, LINE, Log, Sheet, is_total_label, simplified
 
 
-def unpivoted(sheet: Sheet, log: Log) -> Sheet | None:
+def one_row_per_pair(sheet: Sheet, log: Log) -> Sheet | None:
     """Return a row for each pair, or None if the sheet does not look like a matrix after all."""
     names = {
         str(index): name.strip()
         for index, name in enumerate(sheet.header)
-        if name or sheet.cells[str(index)].count()
+        if name or sheet.column(index).count()
     }
     if len(names) < 2 or sheet.cells.is_empty():
         return None

@@ -1,14 +1,12 @@
-"""This module reads weeks and months, given as labels, as a setting, or as a column for each."""
+"""Weeks and months are read from labels, from a setting, or from a column for each."""
 
 import re
 from calendar import monthrange
-from datetime import date, datetime
+from datetime import date
 
 import polars as pl
 
-from crossdock_core.inputs.files.cells import parse_date
-from crossdock_core.inputs.files.months import date_words
-from crossdock_core.inputs.files.sheet import EXACT, LINE, Log, Sheet, is_total_label
+from crossdock_core.inputs.files.dates import date_words, first_fit, parse_date
 from crossdock_core.inputs.settings import Period
 from crossdock_core.model.weekdays import WEEK
 
@@ -36,13 +34,8 @@ def labelled(text: str, period: Period | None) -> tuple[date, int] | None:
                 return date.fromisocalendar(int(found["year"]), int(found["week"]), 1), WEEK
     except ValueError:
         return None
-    for pattern in _MONTHS:
-        try:
-            first = datetime.strptime(" ".join(words), pattern).date()
-        except ValueError:
-            continue
-        return first, monthrange(first.year, first.month)[1]
-    return None
+    first = first_fit(words, _MONTHS)
+    return (first, monthrange(first.year, first.month)[1]) if first else None
 
 
 def from_labels(values: pl.Series, period: Period | None) -> tuple[pl.Series, pl.Series] | None:
@@ -100,37 +93,3 @@ def stacked_dates(header: list[str]) -> dict[str, dict[int, str]]:
                 figures.setdefault(title[gap.end() :], {})[at] = title[: gap.start()]
                 break
     return {figure: dates for figure, dates in figures.items() if len(dates) > 1}
-
-
-def unpivoted(
-    sheet: Sheet, labelled: dict[int, str], kept: dict[str, int], name: str, log: Log
-) -> Sheet:
-    """Turn a column for each value of `name` into rows. `kept` has the columns that stay."""
-    unused = [
-        title
-        for at, title in enumerate(sheet.header)
-        if title and at not in labelled and at not in kept.values() and not is_total_label(title)
-    ]
-    log.note_unused(unused)
-    log.note(
-        f"read with a column for each of {len(labelled):,} "
-        f"{re.sub('.*_date', 'date', name).removesuffix('_id')}s."
-    )
-    labels = {str(at): label for at, label in labelled.items()}
-    values = (
-        pl.col(at).cast(pl.String)
-        if sheet.cells[at].dtype == pl.String
-        else EXACT + pl.col(at).cast(pl.String)
-        for at in labels
-    )
-    index = [LINE, *map(str, kept.values())]
-    rows = sheet.cells.select(*index, *(v.alias(at) for v, at in zip(values, labels, strict=True)))
-    rows = rows.unpivot(list(labels), index=index).filter(
-        ~pl.col("value").str.strip_chars().is_in(["", "-", "–"])
-    )
-    columns = [*map(pl.col, index[1:]), pl.col("variable").replace_strict(labels), pl.col("value")]
-    cells = rows.select(
-        pl.format("{}, column {}", LINE, columns[-2]).alias(LINE),
-        *(column.alias(str(at)) for at, column in enumerate(columns)),
-    )
-    return Sheet([*kept, name, "quantity"], cells, sheet.is_plain_csv)

@@ -40,18 +40,14 @@ def one_row_per_offer(sheet: Sheet, layout: Layout, log: Log) -> tuple[Sheet, La
     }
     breaks = _numbered_breaks(titles) or _titled_breaks(titles)
     header = list(sheet.header)
+    bare = {at: re.sub(r"[(\[].*", "", title) for at, title in titles.items() if at not in breaks}
+    settled = {*ours, *layout.mapping.constants, *layout.mapping.columns}
     for name, pattern in _HEADERS.items():
-        bare = {
-            at: re.sub(r"[(\[].*", "", title) for at, title in titles.items() if at not in breaks
-        }
         found = [at for at, title in bare.items() if re.fullmatch(pattern, simplified(title))]
-        if len(found) == 1 and name not in {
-            *ours,
-            *layout.mapping.constants,
-            *layout.mapping.columns,
-        }:
-            header[ours.setdefault(name, found[0])] = name + titles[found[0]][len(bare[found[0]]) :]
-            log.note(f"{titles[found[0]]!r} is read as {name}.")
+        if len(found) == 1 and name not in settled:
+            at = ours[name] = found[0]
+            header[at] = name + titles[at].removeprefix(bare[at])  # with its unit
+            log.note(f"{titles[at]!r} is read as {name}.")
     if not breaks or ("unit_cost" in ours and "min_quantity" in ours and len(breaks) < 2):
         return Sheet(header, sheet.cells, sheet.is_plain_csv), layout
 
@@ -59,9 +55,7 @@ def one_row_per_offer(sheet: Sheet, layout: Layout, log: Log) -> tuple[Sheet, La
     log.note(f"read with a column for each price break: {shown}.")
     least = ours.pop("min_quantity", None)
     if "unit_cost" in ours:
-        breaks = {
-            ours.pop("unit_cost"): _cell(least) if least is not None else pl.lit(None, pl.String)
-        } | breaks
+        breaks = {ours.pop("unit_cost"): _cell(least)} | breaks
     kept = [pl.col(str(at)).alias(str(number)) for number, at in enumerate(ours.values(), start=2)]
     parts = [
         sheet.cells.select(
@@ -73,13 +67,12 @@ def one_row_per_offer(sheet: Sheet, layout: Layout, log: Log) -> tuple[Sheet, La
         for at, quantity in breaks.items()
     ]
     names = [name + "".join(re.findall(r"\s*[(\[].*", header[at])) for name, at in ours.items()]
-    return Sheet(
-        ["unit_cost", "min_quantity", *names], pl.concat(parts), sheet.is_plain_csv
-    ), layout.with_our_names()
+    offers = Sheet(["unit_cost", "min_quantity", *names], pl.concat(parts), sheet.is_plain_csv)
+    return offers, layout.with_our_names()
 
 
-def _cell(at: int) -> pl.Expr:
-    return pl.col(str(at)).cast(pl.String)
+def _cell(at: int | None) -> pl.Expr:
+    return (pl.lit(None) if at is None else pl.col(str(at))).cast(pl.String)
 
 
 def _numbered_breaks(titles: dict[int, str]) -> dict[int, pl.Expr]:
@@ -96,8 +89,7 @@ def _numbered_breaks(titles: dict[int, str]) -> dict[int, pl.Expr]:
         raise UnreadableError(
             f"has {titles[prices[min(lacking)]]!r} but no quantity for it. Add one."
         )
-    nothing = pl.lit(None, pl.String)
-    return {at: _cell(quantities[n]) if n in quantities else nothing for n, at in prices.items()}
+    return {at: _cell(quantities.get(number)) for number, at in prices.items()}
 
 
 def _titled_breaks(titles: dict[int, str]) -> dict[int, pl.Expr]:

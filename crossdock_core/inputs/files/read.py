@@ -1,8 +1,7 @@
 """Files and folders become the input tables' frames, or one list of all that is wrong."""
 
 import difflib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from pathlib import Path, PurePosixPath
@@ -68,8 +67,8 @@ def read_frames(frames: Mapping[str, pl.DataFrame], settings: config.Settings) -
         if is_as_given and (rows := already_typed(frame, reader.layout(table), log)) is not None:
             tidy[name] = rows
         else:
-            with refusing(log):
-                reader.take(typed_sheet(frame), table, log)
+            with log.refusing():
+                reader.take(typed_sheet(frame), reader.layout(table), log)
     every = tidy | reader.result(check_keys=False).frames
     return Files({name: every[name] for name in frames}, reader.log.notes)
 
@@ -88,28 +87,18 @@ def read_one(
     layout = Layout(table, config.Mapping(sheet=sheet), has_our_ids=True)
     settings, log = config.Settings(**dict(layout.options(options))), Log(path.name)
     rows = table.empty()
-    with refusing(log):
+    with log.refusing():
         sheets = sheets_of(path, settings, log)
         if is_optional and sheet not in sheets:
             return rows
-        read, its_log = sheets[chosen_sheet(sheets, layout)]
+        read, its_log = sheets[_chosen_sheet(sheets, layout)]
         rows = pl.concat([rows, typed(read(layout), layout, settings, its_log)], how="diagonal")
     if log.problems:
         raise CrossdockError("\n".join(log.problems))
     return rows.rename({LINE: "line"})
 
 
-@contextmanager
-def refusing(log: Log) -> Iterator[None]:
-    try:
-        yield
-    except UnreadableError as error:
-        log.refuse(str(error))
-    except OSError as error:
-        log.refuse(f"cannot be read: {error.strerror or error}.")
-
-
-def chosen_sheet(sheets: Sheets, layout: Layout) -> str:
+def _chosen_sheet(sheets: Sheets, layout: Layout) -> str:
     """Name the sheet that the mapping names, or that is named like the table or has its columns."""
     table, wanted = layout.table, layout.mapping.sheet
 
@@ -118,7 +107,7 @@ def chosen_sheet(sheets: Sheets, layout: Layout) -> str:
             header = sheets[name][0](layout).header
         except UnreadableError:
             return False
-        return len(layout.positions(header)) >= min(2, sum(c.required for c in table.columns))
+        return len(layout.positions(header)) >= min(2, len(layout.required))
 
     found = [name for name in sheets if simplified(name) == simplified(wanted or table.name)]
     if not (found or wanted):
@@ -144,12 +133,10 @@ def _listed(paths: Sequence[Path], settings: config.Settings) -> dict[Path, bool
         found = sorted(path.iterdir()) if path.is_dir() else [path]
         if (path / config.CONFIG_NAME).is_file():
             for mapping in settings.inputs.values():
-                own = [
-                    f
-                    for p in map(Path, mapping.files)
-                    for f in sorted((path / p.parent).glob(p.name))
-                ]
-                older = sorted(own, key=lambda f: (f.stat().st_mtime, f.name))[:-1] * mapping.latest
+                patterns = map(Path, mapping.files)
+                own = [f for p in patterns for f in sorted((path / p.parent).glob(p.name))]
+                by_age = sorted(own, key=lambda f: (f.stat().st_mtime, f.name))
+                older = by_age[:-1] if mapping.latest else []
                 found = [file for file in (*found, *own) if file not in older]
         for file in found:
             if file is path or (is_data(file.name) and file.is_file()):
@@ -158,16 +145,23 @@ def _listed(paths: Sequence[Path], settings: config.Settings) -> dict[Path, bool
 
 
 class _Reader:
+    """A reader collects the rows of each table from any number of files, and then joins them."""
+
     def __init__(self, settings: config.Settings, table: Table | None) -> None:
         self._settings, self._table = settings, table
         self.log = Log()
         self.parts: dict[str, list[tuple[Log, pl.DataFrame]]] = {}
         self.updates: dict[str, list[tuple[Log, pl.DataFrame]]] = {}
-        self._whole_table: Table | None = None  # that the file in hand is, though others update it
 
-    def layout(self, table: Table) -> Layout:
+    def layout(self, table: Table, path: Path | None = None) -> Layout:
+        """A mapping that only `updates` a table is not for its own file, beside the settings."""
         mapping = self._settings.inputs.get(table.name, config.Mapping())
-        is_plain = mapping.is_in_database or (mapping.updates and table is self._whole_table)
+        is_own_file = (
+            path
+            and _BY_SIMPLE_NAME.get(simplified(path.stem)) is table
+            and (path.parent / config.CONFIG_NAME).is_file()
+        )
+        is_plain = mapping.is_in_database or (mapping.updates and is_own_file)
         return Layout(table, config.Mapping() if is_plain else mapping)
 
     def read_file(self, path: Path, is_named: bool) -> None:
@@ -175,25 +169,18 @@ class _Reader:
         tables = [self._table] if self._table else self._tables_named(path.name)
         if is_named and not tables:
             tables = self._tables_named(DATED.sub("", path.name))
-        is_beside_settings = (path.parent / config.CONFIG_NAME).is_file()
-        self._whole_table = (
-            _BY_SIMPLE_NAME.get(simplified(path.stem)) if is_beside_settings else None
-        )
         if not (tables or is_named or path.suffix.lower() in (".zip", *WORKBOOKS)):
             log.note("skipped, as it is not named like a table.")
             return
         # A file that nobody has asked for may be anything, and must not block the others.
         if_unreadable, is_used = log if tables or is_named else log.as_notes(), False
-        with refusing(if_unreadable), unpacked(path) as members:
+        with if_unreadable.refusing(), unpacked(path) as members:
             for name, member in members.items():
-                own = (
-                    self._tables_named(PurePosixPath(name).name) if name and not self._table else []
-                )
+                own = [] if self._table else self._tables_named(PurePosixPath(name).name)
                 its_log = self.log.about(f"{path}, {name}") if name else log
-                with refusing(its_log if own or tables or is_named else its_log.as_notes()):
-                    is_used |= self._read_sheets(
-                        sheets_of(member, self._settings, its_log), own or tables
-                    )
+                with (its_log if own or tables or is_named else its_log.as_notes()).refusing():
+                    sheets = sheets_of(member, self._settings, its_log)
+                    is_used |= self._read_sheets(path, sheets, own or tables)
             if not is_used and not log.problems:
                 remedy = f"Rename it or pass --table with one of {', '.join(TABLES)}."
                 if_unreadable.refuse(
@@ -201,7 +188,7 @@ class _Reader:
                     f"{remedy if is_named else 'It is skipped.'}"
                 )
 
-    def _read_sheets(self, sheets: Sheets, tables: list[Table]) -> bool:
+    def _read_sheets(self, path: Path, sheets: Sheets, tables: list[Table]) -> bool:
         """Read the sheets named like a table, and one for each of the file's own `tables`.
 
         Return whether there were any.
@@ -211,16 +198,17 @@ class _Reader:
             for name in sheets
             for table in self._tables_named(name, is_file=False)
             if self._table in (None, table)
-            and not (table in tables and self.layout(table).mapping.sheet)
+            and not (table in tables and self.layout(table, path).mapping.sheet)
         ]
         for table in (t for t in tables if t not in [found for _, found in wanted]):
-            wanted.append((chosen_sheet(sheets, self.layout(table)), table))
+            wanted.append((_chosen_sheet(sheets, self.layout(table, path)), table))
         for name, table in wanted:
-            read, log = sheets[name]
-            with refusing(log):
-                self.take(read(self.layout(table)), table, log)
-        for name in sheets.keys() - {"about", *dict(wanted)} if wanted else ():
-            sheets[name][1].note("skipped, as it is not named like a table.")
+            (read, log), layout = sheets[name], self.layout(table, path)
+            with log.refusing():
+                self.take(read(layout), layout, log)
+        for name, (_, log) in sheets.items():
+            if wanted and name not in ("about", *dict(wanted)):
+                log.note("skipped, as it is not named like a table.")
         return bool(wanted)
 
     def _tables_named(self, name: str, is_file: bool = True) -> list[Table]:
@@ -233,15 +221,15 @@ class _Reader:
         own = _BY_SIMPLE_NAME.get(simplified(name.partition(".")[0] if is_file else name))
         return mapped or ([own] if own else [])
 
-    def take(self, sheet: Sheet, table: Table, log: Log) -> None:
-        rows = typed(sheet, self.layout(table), self._settings, log)
-        into = self.updates if self.layout(table).mapping.updates else self.parts
-        into.setdefault(table.name, []).append((log, rows))
+    def take(self, sheet: Sheet, layout: Layout, log: Log) -> None:
+        rows = typed(sheet, layout, self._settings, log)
+        into = self.updates if layout.mapping.updates else self.parts
+        into.setdefault(layout.table.name, []).append((log, rows))
 
     def complete(self, file_names: list[str]) -> None:
         """For each mapping that found no file, add a note or the row that its constants make."""
         for name, mapping in self._settings.inputs.items():
-            table, log = TABLES[name], self.log.about(f"inputs.{name}")
+            layout, log = Layout(TABLES[name], mapping), self.log.about(f"inputs.{name}")
             if name in (self.updates if mapping.updates else self.parts) or mapping.is_in_database:
                 continue
             if pattern := " or ".join(mapping.files):
@@ -249,15 +237,12 @@ class _Reader:
                 hint = f" Did you mean {close[0]}?" if close and close[0] != pattern else ""
                 what = "updated" if mapping.updates else "read"
                 log.note(f"no file matches {pattern}, so {name} is not {what}.{hint}")
-            elif mapping.constants and all(
-                c.name in mapping.constants for c in table.columns if c.required
-            ):
-                with refusing(log):
-                    self.take(Sheet([], pl.DataFrame({LINE: [1]})), table, log)
+            elif mapping.constants and mapping.constants.keys() >= set(layout.required):
+                with log.refusing():
+                    self.take(Sheet([], pl.DataFrame({LINE: [1]})), layout, log)
 
     def result(self, check_keys: bool) -> Files:
         frames: dict[str, pl.DataFrame] = {}
-        self._whole_table = None
         for name, parts in sorted(self.parts.items(), key=lambda each: each[0] != SALES.name):
             layout = self.layout(TABLES[name])
             if layout.mapping.constants.get("as_of") == EXPORT_DAY:

@@ -1,4 +1,4 @@
-"""A report's layout becomes a plain list, as its mapping says."""
+"""A report's layout, such as a column for each date or item, becomes a plain list."""
 
 import re
 from dataclasses import replace
@@ -8,7 +8,8 @@ import polars as pl
 from crossdock_core.inputs.files import periods
 from crossdock_core.inputs.files.cells import Cells
 from crossdock_core.inputs.files.header import JOINT, Layout
-from crossdock_core.inputs.files.sheet import EXACT, LINE, Log, Sheet, is_total_label
+from crossdock_core.inputs.files.sheet import EXACT, LINE, Log, Sheet, is_total_label, trimmed
+from crossdock_core.inputs.files.tidy import without_totals
 from crossdock_core.inputs.settings import FileOptions
 
 
@@ -23,16 +24,16 @@ def numbered(sheet: Sheet) -> Sheet:
 
 
 def filled_down(sheet: Sheet, titles: list[str]) -> Sheet:
-    """Let a label hold for the rows below it, but for those that are a total."""
+    """Fill these columns' empty cells from above. Rows of totals neither give nor take."""
     if not titles:
         return sheet
     is_sum = pl.any_horizontal(
         False, pl.col(pl.String).str.contains(r"(?i)^\W*(sub|grand)?\W*total")
     )
     columns = (
-        pl.when(is_sum | sheet.text(at).is_not_null())
+        pl.when(is_sum | (trimmed(at) != ""))
         .then(str(at))
-        .otherwise(pl.when(sheet.text(at).is_not_null() & ~is_sum).then(str(at)).forward_fill())
+        .otherwise(pl.when((trimmed(at) != "") & ~is_sum).then(str(at)).forward_fill())
         for at in map(sheet.position, titles)
     )
     return replace(sheet, cells=sheet.cells.with_columns(columns))
@@ -49,28 +50,18 @@ def with_joint_columns(sheet: Sheet, layout: Layout, options: FileOptions, log: 
             joint = pl.concat_str(map(sheet.text, parts), separator=" ", ignore_nulls=True)
             values = pl.select(joint).to_series()
         else:
-            whole, *less = (
-                Cells(
-                    name,
-                    "number",
-                    False,
-                    sheet.header[at],
-                    sheet.cells[str(at)],
-                    sheet.cells[LINE],
-                    options,
-                    None,
-                    sheet.is_plain_csv,
-                    log,
-                ).parsed()
+            cells = (
+                Cells(sheet, sheet.header[at], sheet.column(at), name, "number", options, log)
                 for at in parts
             )
+            whole, *less = map(Cells.parsed, cells)
             values = (whole - sum(each.fill_null(0) for each in less)).clip(0)
         sheet = sheet.with_column(title, values)
     return sheet
 
 
 def one_figure_per_date(sheet: Sheet, layout: Layout) -> tuple[Sheet, Layout]:
-    """Where each date spans several figures, name the mapping's quantity by its date alone."""
+    """Of headers such as "Oct Units" and "Oct Value", keep the mapped quantity's, as "Oct"."""
     figure = layout.mapping.columns.get("quantity", "")
     dated = periods.stacked_dates(sheet.header)
     if figure not in dated or "quantity" in layout.positions(sheet.header):
@@ -85,16 +76,51 @@ def one_figure_per_date(sheet: Sheet, layout: Layout) -> tuple[Sheet, Layout]:
     return replace(sheet, header=header), replace(layout, mapping=mapping)
 
 
-def one_row_per_heading(sheet: Sheet, layout: Layout, name: str, log: Log) -> tuple[Sheet, Layout]:
+def one_row_per_heading(sheet: Sheet, layout: Layout, name: str, log: Log) -> Sheet:
     """Turn a column for each item or store into rows. A column of words is none of them."""
     kept = layout.require_columns(sheet.header, but=(name, "quantity"))
     headings = {
         at: title.strip().removeprefix(EXACT)
         for at, title in enumerate(sheet.header)
         if at not in kept.values()
-        and title.strip() not in layout.mapping.skip
-        and title.strip()
+        and title.strip() not in ("", *layout.mapping.skip)
         and not is_total_label(title)
         and not sheet.text(at).str.contains(r"\p{L}{2}").all()
     }
-    return periods.unpivoted(sheet, headings, kept, name, log), layout.with_our_names()
+    return _unpivoted(sheet, headings, kept, name, log)
+
+
+def one_row_per_date(
+    sheet: Sheet, layout: Layout, dates: dict[int, str], name: str, log: Log
+) -> Sheet:
+    """Turn the columns that have `dates` for headers into rows, with the date under `name`."""
+    kept = layout.require_columns(sheet.header, but=(name, "quantity"))
+    kept.pop("quantity", None)
+    return _unpivoted(without_totals(sheet, layout, kept, log), dates, kept, name, log)
+
+
+def _unpivoted(
+    sheet: Sheet, labels: dict[int, str], kept: dict[str, int], name: str, log: Log
+) -> Sheet:
+    """Give a row for each quantity in the columns of `labels`, with its label under `name`."""
+    used = {*labels, *kept.values()}
+    others = (title for at, title in enumerate(sheet.header) if at not in used)
+    log.note_unused([title for title in others if title and not is_total_label(title)])
+    noun = "date" if name.endswith("_date") else name.removesuffix("_id")
+    log.note(f"read with a column for each of {len(labels):,} {noun}s.")
+    names = {str(at): label for at, label in labels.items()}
+    index = [LINE, *map(str, kept.values())]
+    numbers = (at for at in names if sheet.cells[at].dtype != pl.String)
+    rows = (
+        sheet.cells.select(*index, *names)
+        .with_columns((EXACT + pl.col(at).cast(pl.String)).alias(at) for at in numbers)
+        .unpivot(list(names), index=index)
+        .filter(~pl.col("value").str.strip_chars().is_in(["", "-", "–"]))
+    )
+    label = pl.col("variable").replace_strict(names)
+    columns = [*map(pl.col, index[1:]), label, pl.col("value")]
+    cells = rows.select(
+        pl.format("{}, column {}", LINE, label).alias(LINE),
+        *(column.alias(str(at)) for at, column in enumerate(columns)),
+    )
+    return Sheet([*kept, name, "quantity"], cells, sheet.is_plain_csv)

@@ -1,6 +1,8 @@
 """A sheet is a rectangle of cells from any kind of file, and a log collects complaints about it."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import polars as pl
@@ -13,7 +15,7 @@ MOST_COLUMNS = 5_000
 MOST_ROWS = 200_000_000
 HEADER_ROWS = 50  # how far down a header may be
 MOST_PROBLEMS_PER_COLUMN = 20
-LINE = "\0line"
+LINE = "\0line"  # the column that says where each row stands in its file
 EXACT = "\x01"  # starts a spreadsheet's number, which unlike text cannot be ambiguous
 # A spreadsheet runs a CSV cell that starts so, even if it is quoted. An apostrophe stops it.
 _FORMULA = r"([=+\-@\t\r])"
@@ -32,28 +34,29 @@ class Sheet:
 
     header: list[str]
     cells: pl.DataFrame
-    is_plain_csv: bool = False
-    shows_formats: bool = True
+    is_plain_csv: bool = False  # separated by commas, so 1.234 most likely has a decimal point
+    shows_formats: bool = True  # if not, a cell that shows a month looks like its first day
+
+    def column(self, at: int) -> pl.Series:
+        return self.cells[str(at)]
 
     def position(self, title: str) -> int:
         """Find the one column of plain values that a mapping names."""
         found = [at for at, name in enumerate(self.header) if name.strip() == title] or [
             at for at, name in enumerate(self.header) if simplified(name) == simplified(title)
         ]
-        if len(found) != 1 or not is_plain(self.cells[str(found[0])]):
+        if len(found) != 1 or not is_plain(self.column(found[0])):
             raise UnreadableError(f"needs one column {title} for its mapping. Check the name.")
         return found[0]
 
     def text(self, at: int) -> pl.Series:
         """Give a column as trimmed text, with null for an empty cell."""
-        return (
-            self.cells[str(at)].cast(pl.String).str.strip_chars(EXACT + " \t\xa0").replace("", None)
-        )
+        return self.cells.select(trimmed(at).replace("", None)).to_series()
 
     def with_column(self, title: str, values: pl.Series) -> "Sheet":
         cells = self.cells.with_columns(values.alias(str(len(self.header))))
         return replace(
-            self, header=[*self.header, title], cells=cells.select(pl.exclude(LINE), pl.col(LINE))
+            self, header=[*self.header, title], cells=cells.select(pl.exclude(LINE), LINE)
         )
 
 
@@ -83,6 +86,16 @@ class Log:
     def refuse(self, message: str) -> None:
         self.problems.append(f"{self.origin}: {message}")
 
+    @contextmanager
+    def refusing(self) -> Iterator[None]:
+        """Log a file or sheet that turns out unreadable, and go on after the block."""
+        try:
+            yield
+        except UnreadableError as error:
+            self.refuse(str(error))
+        except OSError as error:
+            self.refuse(f"cannot be read: {error.strerror or error}.")
+
     def refuse_cells(self, column: str, lines: pl.Series, values: pl.Series, message: str) -> None:
         for line, value in zip(lines.head(MOST_PROBLEMS_PER_COLUMN), values, strict=False):
             shown = "" if value is None else repr(str(value).removeprefix(EXACT)[:60]) + " "
@@ -91,8 +104,18 @@ class Log:
             self.problems.append(f"{self.origin}, {column}: and {more:,} more like these.")
 
 
+def trimmed(at: int) -> pl.Expr:
+    """Give a sheet's column as text without padding, and with "" for an empty cell."""
+    return pl.col(str(at)).cast(pl.String).str.strip_chars(EXACT + " \t\xa0").fill_null("")
+
+
+def is_opaque(values: pl.Series) -> bool:
+    """Say whether a typed column holds lists, structs or bytes, which have no text."""
+    return values.dtype.is_nested() or values.dtype == pl.Binary
+
+
 def is_plain(values: pl.Series) -> bool:
-    return not values.dtype.is_nested() and values.dtype not in (pl.Binary, pl.Duration, pl.Object)
+    return not is_opaque(values) and values.dtype not in (pl.Duration, pl.Object)
 
 
 def simplified(name: str) -> str:

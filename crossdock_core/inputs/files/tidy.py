@@ -1,8 +1,9 @@
-"""This module leaves out the rows that are no data: blanks, totals, footers and unwanted ones."""
+"""Rows that are no data are left out: blanks, totals, footers and unwanted ones."""
 
 import re
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from crossdock_core.inputs.files.header import Layout
@@ -12,7 +13,9 @@ from crossdock_core.inputs.files.sheet import (
     Log,
     Sheet,
     UnreadableError,
+    is_opaque,
     is_total_label,
+    trimmed,
 )
 
 _ONLY_A_TOTAL = r"(?i)^(grand |sub-? ?)?totals?:?$"
@@ -22,10 +25,6 @@ _FOOTER = (
     r"|page \d|©|\(?\d+ (rows?|records?)\b|[-=*_`]{3}"
 )
 MOST_FOOTER_ROWS = 20
-
-
-def _text(at: int | str) -> pl.Expr:
-    return pl.col(str(at)).cast(pl.String).str.strip_chars(EXACT + " \t\xa0").fill_null("")
 
 
 def without_blank_rows(sheet: Sheet) -> Sheet:
@@ -44,7 +43,7 @@ def only_wanted(sheet: Sheet, layout: Layout, log: Log) -> Sheet:
     cells = sheet.cells
     for title, values, stay in layout.mapping.conditions:
         at = sheet.position(layout.mapping.columns.get(title, title))
-        text = cells.select(_text(at)).to_series()
+        text = cells.select(trimmed(at)).to_series()
         cells = cells.filter(text.str.to_lowercase().is_in([v.lower() for v in values]) == stay)
         if stay and len(text) and cells.is_empty():
             seen = ", ".join(map(repr, text.unique().sort().head(8)))
@@ -65,44 +64,38 @@ def without_totals(sheet: Sheet, layout: Layout, positions: dict[str, int], log:
     it is a total, or names nothing at all.
     """
     table, cells = layout.table, sheet.cells
-    named = [n for n in table.of_kind("text", "date") if n in positions]
-    ids = [positions[n] for n in named if table.schema.columns[n].required]
+    named = {name: positions[name] for name in table.of_kind("text", "date") if name in positions}
+    ids = [at for name, at in named.items() if name in layout.required]
     values = cells.drop(LINE)
     texts = [int(name) for name, dtype in values.schema.items() if dtype == pl.String]
-    if (
-        cells.height < 2
-        or not ids
-        or not texts
-        or any(cells[str(at)].dtype.is_nested() or cells[str(at)].dtype == pl.Binary for at in ids)
-    ):
+    if cells.height < 2 or not ids or not texts or any(is_opaque(sheet.column(at)) for at in ids):
         return sheet
-    end = cells.height
-    while end > max(cells.height - MOST_FOOTER_ROWS, 1) and _is_footer(
-        values, end - 1, layout, [positions[n] for n in named]
-    ):
+    end, least_end = cells.height, max(cells.height - MOST_FOOTER_ROWS, 1)
+    while end > least_end and _is_footer(values, end - 1, layout, [*named.values()]):
         end -= 1
+
+    def is_header(at: int) -> pl.Expr:
+        return trimmed(at) == sheet.header[at].strip()
+
+    def names_a_total(at: int) -> pl.Expr:
+        return trimmed(at).str.contains(_NAMES_A_TOTAL)
 
     def is_odd(at: int) -> pl.Expr:
         """Mark the ids that are blank, a total or the header, testing each distinct id once."""
         distinct = cells.select(pl.col(str(at)).unique())
-        odd = (
-            (_text(at) == "")
-            | _text(at).str.contains(_NAMES_A_TOTAL)
-            | (_text(at) == sheet.header[at].strip())
-        )
+        odd = (trimmed(at) == "") | names_a_total(at) | is_header(at)
         return pl.col(str(at)).is_in(distinct.filter(odd).to_series().implode(), nulls_equal=True)
 
     doubtful = cells.with_row_index("row").head(end).filter(pl.any_horizontal(map(is_odd, ids)))
-    is_empty = [_text(at) == "" for at in ids]
-    is_bare = pl.all_horizontal(_text(positions[name]) == "" for name in named)
-    says_total = pl.any_horizontal(_text(at).str.contains(_NAMES_A_TOTAL) for at in texts)
+    is_empty = [trimmed(at) == "" for at in ids]
+    is_bare = pl.all_horizontal(trimmed(at) == "" for at in named.values())
     dates = [positions[name] for name in table.of_kind("date") if name in positions]
     totals = doubtful.filter(
-        pl.any_horizontal(_text(at).str.contains(_ONLY_A_TOTAL) for at in ids)
-        | pl.any_horizontal(False, *(_text(at).str.contains(_NAMES_A_TOTAL) for at in dates))
-        | (says_total & pl.any_horizontal(is_empty))
+        pl.any_horizontal(trimmed(at).str.contains(_ONLY_A_TOTAL) for at in ids)
+        | pl.any_horizontal(False, *map(names_a_total, dates))
+        | (pl.any_horizontal(map(names_a_total, texts)) & pl.any_horizontal(is_empty))
         | (is_bare & (len(ids) > 1) & (pl.col("row") > 0))  # the first row may give units
-        | pl.all_horizontal(_text(at) == sheet.header[at].strip() for at in positions.values())
+        | pl.all_horizontal(map(is_header, positions.values()))
     )
     rows = [*totals["row"], *range(end, cells.height)]
     if layout.has_our_ids:
@@ -110,10 +103,9 @@ def without_totals(sheet: Sheet, layout: Layout, positions: dict[str, int], log:
         rows = [row for row in rows if not is_whole[row] or len(ids) == 1]
     if not rows:
         return sheet
-    lines = ", ".join(map(str, cells[LINE].gather(rows[:8]))) + f" and {len(rows) - 8:,} more" * (
-        len(rows) > 8
-    )
-    log.note(f"left out as totals or footers: {log.unit} {lines}.")
+    lines = ", ".join(map(str, cells[LINE].gather(rows[:8])))
+    more = f" and {len(rows) - 8:,} more" if len(rows) > 8 else ""
+    log.note(f"left out as totals or footers: {log.unit} {lines}{more}.")
     return replace(sheet, cells=cells.filter(~pl.int_range(pl.len()).is_in(rows)))
 
 
@@ -134,18 +126,17 @@ def _is_footer(cells: pl.DataFrame, number: int, layout: Layout, named: list[int
     row = ["" if value is None else str(value).strip(EXACT + " ") for value in cells.row(number)]
     filled = [text for text in row if text] or [""]
     labels = {row[at] for at in (0, *named)} - {""}
-    needs_more = sum(column.required for column in layout.table.columns) > 1
     if not labels:
         return any(_adds_up(cells[:number, at], text) for at, text in enumerate(row) if text)
     return (
         (len(labels) == 1 and is_total_label(labels.pop()))
-        or (len(filled) == 1 and " " in filled[0] and needs_more)
+        or (len(filled) == 1 and " " in filled[0] and len(layout.required) > 1)
         or bool(re.match(_FOOTER, filled[0]) and len(filled) * 2 <= max(len(row), 2))
     )
 
 
 def _adds_up(above: pl.Series, total: str) -> bool:
-    if len(above) < 2 or above.dtype.is_nested() or above.dtype == pl.Binary:
+    if len(above) < 2 or is_opaque(above):
         return False
     digits = above.cast(pl.String).append(pl.Series([total])).str.replace_all(r"[^\d.,-]", "")
     readings = (
@@ -153,4 +144,4 @@ def _adds_up(above: pl.Series, total: str) -> bool:
         digits.str.replace_all(r"\.", "").str.replace(",", "."),
     )
     numbers = (each.cast(pl.Float64, strict=False).to_numpy() for each in readings)
-    return any(n[-1] and abs(n[:-1][n[:-1] == n[:-1]].sum() / n[-1] - 1) < 1e-6 for n in numbers)
+    return any(n[-1] and abs(np.nansum(n[:-1]) / n[-1] - 1) < 1e-6 for n in numbers)

@@ -1,4 +1,4 @@
-"""This module reads workbooks, xlsx by openpyxl, which alone shows formats, errors and formulas."""
+"""An xlsx is read by openpyxl, which alone shows formats and formulas; others by calamine."""
 
 import json
 import math
@@ -37,7 +37,9 @@ _STREAMED_FROM_BYTES = 20 * 1024**2
 _UNCALCULATED = "#formula never calculated"
 
 
-class Workbook:
+class Xlsx:
+    """A large one is streamed. One with formulas is opened twice, to see those with no value."""
+
     def __init__(self, path: Path) -> None:
         with _as_unreadable():
             with zipfile.ZipFile(path) as archive:
@@ -66,8 +68,7 @@ class Workbook:
     @property
     def sheet_names(self) -> list[str]:
         """List the sheets that hold anything."""
-        sheets = self._values.worksheets
-        return [sheet.title for sheet in sheets if self._holds_anything(sheet)]
+        return [sheet.title for sheet in self._values.worksheets if self._holds_anything(sheet)]
 
     def _holds_anything(self, sheet: Any) -> bool:
         if (sheet.max_row or 2) > 1 or (sheet.max_column or 2) > 1:
@@ -80,13 +81,8 @@ class Workbook:
 
     def read(self, name: str, log: Log, layout: Layout) -> Sheet:
         with _as_unreadable():
-            rows = self._rows(name)
-        rows = rows or [[]]
-        width = max(map(len, rows))
-        headers = headers_among(rows[:HEADER_ROWS])
-        at = layout.header_score(headers)[2]
-        header = (headers[at] + [""] * width)[:width]
-        return Sheet(header, text_frame(rows[at + 1 :], list(range(at + 2, len(rows) + 1)), width))
+            rows = self._rows(name) or [[]]
+        return _as_sheet(rows, layout)
 
     def _rows(self, name: str) -> list[list[str | None]]:
         sheet = self._values[name]
@@ -116,7 +112,7 @@ class Workbook:
         return _unmerged(rows, merged)
 
 
-class OtherWorkbook(Workbook):
+class OtherWorkbook:
     """This reads xls, xlsb or ods in a process, as a damaged file can make calamine abort."""
 
     def __init__(self, path: Path) -> None:
@@ -133,7 +129,11 @@ class OtherWorkbook(Workbook):
 
     def read(self, name: str, log: Log, layout: Layout) -> Sheet:
         """Formats are lost here, so under a header with a % the values must tell what they are."""
-        sheet = super().read(name, log, layout)
+        check_width(max(map(len, self._sheets[name])))
+        with _as_unreadable():
+            rows = [[_shown(value, "") for value in row] for row in self._sheets[name]]
+            rows = _unmerged(rows, self._merged.get(name, []))
+        sheet = _as_sheet(rows, layout)
         cells = sheet.cells
         for at in (str(at) for at, title in enumerate(sheet.header) if "%" in title):
             numbers = cells[at].str.extract(f"^{EXACT}(.*)").cast(pl.Float64, strict=False)
@@ -148,10 +148,13 @@ class OtherWorkbook(Workbook):
                 cells = cells.with_columns((cells[at] + EXACT).zip_with(is_share, cells[at]))
         return Sheet(sheet.header, cells, shows_formats=False)
 
-    def _rows(self, name: str) -> list[list[str | None]]:
-        check_width(max(map(len, self._sheets[name])))
-        rows = [[_shown(value, "") for value in row] for row in self._sheets[name]]
-        return _unmerged(rows, self._merged.get(name, []))
+
+def _as_sheet(rows: list[list[str | None]], layout: Layout) -> Sheet:
+    width = max(map(len, rows))
+    headers = headers_among(rows[:HEADER_ROWS])
+    at = layout.header_score(headers)[2]
+    header = (headers[at] + [""] * width)[:width]
+    return Sheet(header, text_frame(rows[at + 1 :], list(range(at + 2, len(rows) + 1)), width))
 
 
 def _unmerged(rows: list[list[str | None]], merged: list[Any]) -> list[list[str | None]]:
@@ -164,8 +167,8 @@ def _unmerged(rows: list[list[str | None]], merged: list[Any]) -> list[list[str 
     return rows
 
 
-def open_workbook(path: Path, is_xlsx: bool) -> Workbook:
-    """Only calamine reads a strict xlsx, or one whose paths have backslashes."""
+def open_workbook(path: Path, is_xlsx: bool) -> Xlsx | OtherWorkbook:
+    """Open a workbook. Only calamine reads a strict xlsx, or one whose paths have backslashes."""
     if is_xlsx:
         with _as_unreadable(), zipfile.ZipFile(path) as archive:
             names = archive.namelist()
@@ -173,7 +176,7 @@ def open_workbook(path: Path, is_xlsx: bool) -> Workbook:
             if is_xlsx and "xl/workbook.xml" in names:
                 with archive.open("xl/workbook.xml") as content:
                     is_xlsx = b"purl.oclc.org" not in content.read(2000)
-    return Workbook(path) if is_xlsx else OtherWorkbook(path)
+    return Xlsx(path) if is_xlsx else OtherWorkbook(path)
 
 
 def _check_cells(cells: int) -> None:
@@ -186,6 +189,7 @@ def _text(cell: Any) -> str | None:
 
 
 def _shown(value: object, style: str) -> str | None:
+    """Give a cell as text. A number starts with `EXACT`, and a percentage also ends with it."""
     if (
         isinstance(value, datetime)
         and value.day == 1
