@@ -1,17 +1,17 @@
-"""An item's days run from its past sales, through its forecast, to its stock under the plan."""
+"""An item is shown day by day: its past sales, its forecast, and its stock under the plan."""
 
 from functools import partial
 
 import numpy as np
 import polars as pl
 
+from crossdock_core.analysis.outlook import band
 from crossdock_core.arrays import Floats, Ints, sum_by
 from crossdock_core.demand.interface import Demand
 from crossdock_core.demand.spans import Ramp
 from crossdock_core.fixed_point import to_fixed, to_units
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData
-from crossdock_core.model.reorder_point import quantile
 from crossdock_core.policy.echelon import pooled_variance
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.ledger import Ledger
@@ -21,18 +21,8 @@ from crossdock_core.stock.starts import spans_of
 from crossdock_core.stock.supply import Projection
 
 PAST_DAYS, FORECAST_DAYS = 56, 28
-BAND = (0.1, 0.9)
-FIGURES = (
-    "sold",
-    "forecast",
-    "low",
-    "high",
-    "in_stores",
-    "at_warehouse",
-    "arrives",
-    "short",
-    "expires",
-)
+_OF_STOCK = ("in_stores", "at_warehouse", "arrives", "short", "expires")
+FIGURES = ("sold", "forecast", "low", "high", *_OF_STOCK)
 
 
 def item_days(
@@ -75,20 +65,17 @@ def item_days(
     days = {day: {"sold": total(sold.between(every, day, day + 1))} for day in known}
 
     stock = Projection(opening.supply, demand.expected, np.zeros(size, np.int64), index.is_store)
-    depots = np.flatnonzero(~index.is_store)
+    depots, coming = np.flatnonzero(~index.is_store), opening.supply.coming
     for day in range(max(horizon, FORECAST_DAYS)):
         wanted = demand.expected(every, day, day + 1)
         variance = demand.variance(every, day, day + 1)
         mean, variance = total(wanted), pooled_variance(row, variance, keys.height)
-        low, high = (quantile(mean, variance, share) for share in BAND)
+        low, high = band(mean, variance)
         days[day] = {"forecast": mean, "low": np.minimum(low, mean), "high": np.maximum(high, mean)}
         if day >= horizon:
             continue
         morning = stock.stock.clip(0)
-        due = opening.supply.coming[
-            (opening.supply.coming.day == day)
-            & (by_store | ~index.is_store)[opening.supply.coming.place]
-        ]
+        due = coming[(coming.day == day) & (by_store | ~index.is_store)[coming.place]]
         stock.receive(day)
         before, expired = stock.stock.copy(), np.zeros(size, np.int64)
         if lots := stock.lots:

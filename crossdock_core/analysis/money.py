@@ -90,20 +90,18 @@ def service_curves(plan: Plan, demand: Demand, master: MasterData) -> pl.DataFra
     for holding_factor in HOLDING_FACTORS:
         service = ServiceModel(plan, demand, master, follows_forecast(plan, master), holding_factor)
         safety = expected_buffers(service, plan)
-        in_stores, at_warehouse, lost = safety.in_stores, safety.at_warehouse, safety.lost
         shelves = plan.pairs.select(
             "group",
             "annual_level",
-            lost=lost,
-            lost_sales_cost=lost * service.lost_sale_cost,
-            safety_stock_cost=pl.col("store_unit_holding") * pl.Series(in_stores),
+            lost=safety.lost,
+            lost_sales_cost=safety.lost * service.lost_sale_cost,
+            safety_stock_cost=pl.col("store_unit_holding") * pl.Series(safety.in_stores),
         )
-        warehouse = plan.items.select(
-            "group", safety_stock_cost=pl.col("warehouse_unit_holding") * pl.Series(at_warehouse)
+        held = pl.col("warehouse_unit_holding") * pl.Series(safety.at_warehouse)
+        both = pl.concat(
+            [shelves, plan.items.select("group", safety_stock_cost=held)], how="diagonal"
         )
-        totals = sums(
-            pl.concat([shelves, warehouse], how="diagonal"), ["group"], *shelves.columns[1:]
-        )
+        totals = sums(both, ["group"], *shelves.columns[1:])
         curves.append(
             totals.select(
                 plan.groups["group_id"],

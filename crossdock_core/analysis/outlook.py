@@ -1,4 +1,4 @@
-"""A planner sees what a forecast is made of, and its weeks beside those that were sold."""
+"""A forecast is shown to a planner: its weeks beside those that were sold, and its factors."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -22,7 +22,6 @@ from crossdock_core.model.weekdays import WEEK
 from crossdock_core.policy.echelon import pooled_variance
 
 WEEKS_AHEAD = 6
-BAND = (0.1, 0.9)
 MEANS = ("mean_of_days", "mean_of_weeks", "mean_of_months", "mean_of_year")
 
 
@@ -39,6 +38,11 @@ class Outlook:
     high: Floats
 
 
+def band(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """Give the low and high ends of the range that holds demand eight times in ten."""
+    return quantile(mean, variance, 0.1), quantile(mean, variance, 0.9)
+
+
 def outlook(
     title: str,
     pairs: pl.DataFrame,
@@ -47,7 +51,7 @@ def outlook(
     master: MasterData,
     history: History,
 ) -> Outlook | None:
-    """Return the summed outlook of `pairs`, rows of the forecast's rates, or None without sales."""
+    """Return one outlook for some `pairs` of the forecast together, or None if none has sold."""
     today = master.stores["plan_date"][pairs["location"][0]] if pairs.height else None
     sold = as_successors(sales, master).join(pairs, on=PAIR, how="semi")
     if today not in history.windows or sold.is_empty():
@@ -64,7 +68,7 @@ def outlook(
     # What each week adds to the variance so far, which grows with its distance.
     so_far = (ahead.demand.variance(own, 0, day + WEEK) for day in days)
     variance = np.diff([0, *(pooled_variance(item, each, 0).sum() for each in so_far)])
-    low, high = (quantile(mean, variance, share) for share in BAND)
+    low, high = band(mean, variance)
     return Outlook(title, today, to_units(weekly), window.last + timedelta(1), mean, low, high)
 
 
@@ -82,7 +86,7 @@ def breakdown(
     the user's forecasts, and days on which the pair is not on sale."""
     own, level = pairs["pair"].to_numpy(), pairs["annual_level"].to_numpy() / DAYS_PER_YEAR
     mean = to_units(ahead.demand.expected(own, first, first + days))
-    variance = ahead.demand.variance(own, first, first + days)
+    low, high = band(mean, ahead.demand.variance(own, first, first + days))
     parts: dict[str, Any] = {name: np.full(len(own), np.nan) for name in MEANS}
     parts |= {name: np.ones(len(own)) for name in ("weekday", "season", "event")}
     rows = np.flatnonzero(pairs["learnt_as"].is_not_null() & ~pairs["is_stated"])
@@ -111,6 +115,6 @@ def breakdown(
         **parts,
         other=np.where(ordinary > 0, mean / ordinary.clip(1e-12), 1),
         forecast=mean,
-        low=quantile(mean, variance, BAND[0]),
-        high=quantile(mean, variance, BAND[1]),
+        low=low,
+        high=high,
     ).fill_nan(None)

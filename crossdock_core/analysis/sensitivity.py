@@ -1,4 +1,4 @@
-"""The totals stored with policies are enough to give their sensitivity, what-ifs and changes."""
+"""Sensitivities, what-ifs and changes are worked out from the totals stored with policies."""
 
 import numpy as np
 import polars as pl

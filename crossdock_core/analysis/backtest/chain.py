@@ -1,10 +1,12 @@
-"""A user's tables become a chain to play on, with arrays of costs and sales as the true demand."""
+"""A user's tables become a chain to play on: arrays of costs, and the sales as true demand."""
 
 from collections.abc import Collection
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from crossdock_core.analysis.backtest.troubles import record_trouble, supplier_trouble
 from crossdock_core.arrays import Floats, Ints
@@ -23,10 +25,12 @@ YEAR_DAYS = 364
 LONGEST_WINDOW = 182  # of a moving average
 # These know the future, or tell of a present that the simulation replaces.
 UNUSED = ("demand", "forecasts", "stock", "open_orders", "deliveries", "lots")
+_PERIOD = pl.col("days").fill_nan(None).fill_null(1).clip(1, MOST_PERIOD)
 
 
 class Chain:
     """A `shelf` is an item at a store, a `sku` an item at a warehouse, and a `line` a group's item.
+    A `route` is a group's store.
 
     Days count from `start`, when the run-in begins. Those from `run_in` on are scored."""
 
@@ -66,6 +70,7 @@ class Chain:
         self.line: Ints = plan.item_of  # of each shelf
         self.route: Ints = plan.store_of
         self.sku: Ints = _classes(self.lines, "warehouse_id", "item")  # of each line
+        self.source: Ints = self.sku[self.line]  # the sku that each shelf is served from
         self.skus = int(self.sku.max()) + 1
         # Lines of one purchase share a fixed cost, and so do shelves of one truck.
         self.purchase: Ints = _classes(self.lines, "fleet_id", "supplier")
@@ -75,6 +80,7 @@ class Chain:
         self.pack, self.minimum, self.line_cost = (
             items[name].to_numpy() for name in ("pack_size", "min_order_quantity", "order_cost")
         )
+        self.shelf_pack: Floats = self.pack[self.line]
         self.supplier_lead: Ints = plan.items["lead_days"].to_numpy()
         self.purchase_cost: Floats = plan.items["supplier_cost"].to_numpy()
         self.store_lead, self.delivery_cost = (
@@ -82,15 +88,11 @@ class Chain:
         )
         self.lost_sale_cost: Floats = items["lost_sale_cost"].fill_null(0).to_numpy()[self.line]
         self.shelf_holding: Floats = plan.pairs["store_unit_holding"].to_numpy() / DAYS_PER_YEAR
-        self.sku_holding = np.zeros(self.skus)
-        self.sku_holding[self.sku] = plan.items["warehouse_unit_holding"].to_numpy() / DAYS_PER_YEAR
-
-        self.life, self.unit_cost = np.zeros(self.skus, np.int64), np.zeros(self.skus)  # by sku
-        life = items["shelf_life_days"].fill_null(0).to_numpy()
-        self.life[self.sku], self.unit_cost[self.sku] = (
-            life * (life <= self.days),
-            items["unit_cost"],
-        )
+        holding = plan.items["warehouse_unit_holding"].to_numpy()
+        self.sku_holding: Floats = self.by_sku(holding / DAYS_PER_YEAR)
+        self.unit_cost: Floats = self.by_sku(items["unit_cost"].to_numpy())
+        life = items["shelf_life_days"].fill_null(0).to_numpy().astype(np.int64)
+        self.life: Ints = self.by_sku(life * (life <= self.days))  # 0 if it outlasts the backtest
 
         self.known_days = min(-sold.select(pl.min("day")).item(), LONGEST_WINDOW)
         played = sold.filter(pl.col("day") >= -self.known_days)
@@ -110,15 +112,18 @@ class Chain:
         own = master.stores["count_cost"].to_numpy()[plan.pairs["store"].to_numpy()]
         self.count_cost = np.where(np.isnan(own), LINE_COST_SHARE * self.line_cost[self.line], own)
 
+    def by_sku(self, of_lines: NDArray[Any]) -> NDArray[Any]:
+        """Give each sku the value that its lines share."""
+        values = np.zeros(self.skus, of_lines.dtype)
+        values[self.sku] = of_lines
+        return values
+
     def date_of(self, day: int) -> date:
         return self.start + timedelta(day)
 
     def demand(self, first: int, end: int) -> Floats:
         """Return the demand of days `first` up to `end` by day and shelf, as far as it is known."""
         return self._demand[max(first + self.known_days, 0) : end + self.known_days]
-
-
-_PERIOD = pl.col("days").fill_nan(None).fill_null(1).clip(1, MOST_PERIOD)
 
 
 def _calendar(source: FrameSource, days: int | None) -> tuple[date, int, int]:
@@ -169,4 +174,5 @@ def _by_day(sales: pl.DataFrame, chain: Chain) -> pl.DataFrame:
 
 
 def _classes(rows: pl.DataFrame, *names: str) -> Ints:
+    """Number the rows from 0, so that those alike in these columns share a number."""
     return rows.select(pl.struct(names).rank("dense").cast(pl.Int64) - 1).to_series().to_numpy()

@@ -53,7 +53,7 @@ def backtest(
     target = rules.fill_rate or (USUAL_FILL_RATE if is_auto else AVERAGE_FILL_RATE)
     nightly = {"jump_factor": 0, "compare": False, "horizon_days": 1, "release_fence_days": 0}
     rules = rules.model_copy(update=nightly | ({} if is_auto else {"fill_rate": target}))
-    chain = Chain(on_plain_terms(source, rules), rules, days, troubles)
+    chain = Chain(_on_plain_terms(source, rules), rules, days, troubles)
     paper = rules.model_copy(update={"forecast": "average", "horizon_days": 0})
     cycles, known = {}, FrameSource(chain.tables)
     for policy in {"common", *policies}:
@@ -106,7 +106,7 @@ def _weeks(chain: Chain, strategy: str, score: Score) -> pl.DataFrame:
     )
 
 
-def on_plain_terms(source: FrameSource, rules: Rules) -> FrameSource:
+def _on_plain_terms(source: FrameSource, rules: Rules) -> FrameSource:
     """Leave out the buying terms that the rival rule has no answer to, and apply the item codes."""
     codes = read_master_data(source, rules).item_codes
     frames = {n: rows for n, rows in source.frames.items() if n not in ("offers", "item_codes")}

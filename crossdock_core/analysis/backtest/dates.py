@@ -1,4 +1,4 @@
-"""In the simulated chain, this follows when each unit really expires. No planner sees it."""
+"""The simulated chain knows when each unit really expires. No planner sees that."""
 
 from collections import defaultdict
 
@@ -17,11 +17,11 @@ class Dates:
     """
 
     def __init__(self, chain: Chain, at_warehouses: Floats, on_shelves: Floats) -> None:
-        self._chain, self._source = chain, chain.sku[chain.line]
+        self._chain = chain
         self._newest = np.where(chain.life > 0, chain.life - 1, chain.life.max())
         self._skus = np.zeros((chain.life.max() + 1, chain.skus))
         self._shelves = np.zeros((len(self._skus), len(on_shelves)))
-        self._shelves[self._newest[self._source], np.arange(len(on_shelves))] = on_shelves
+        self._shelves[self._newest[chain.source], np.arange(len(on_shelves))] = on_shelves
         self._road: dict[int, Floats] = defaultdict(lambda: np.zeros_like(self._shelves))
         self.receive(at_warehouses)
 
@@ -31,10 +31,11 @@ class Dates:
 
     def ship(self, day: int, shipped: Floats, arriving: Floats) -> None:
         """Load the oldest. Every store gets the same mix of them."""
-        total = np.bincount(self._source, shipped, self._chain.skus).astype(np.float64)
-        load = (_take(self._skus, total) / total.clip(1e-9))[:, self._source] * arriving
-        for lead in set(self._chain.store_lead.tolist()):
-            self._road[day + lead] += load * (self._chain.store_lead == lead)
+        chain = self._chain
+        total = np.bincount(chain.source, shipped, chain.skus).astype(np.float64)
+        load = (_take(self._skus, total) / total.clip(1e-9))[:, chain.source] * arriving
+        for lead in set(chain.store_lead.tolist()):
+            self._road[day + lead] += load * (chain.store_lead == lead)
 
     def sell(self, day: int, vanished: Floats | float, demand: Floats) -> Floats:
         self._shelves += self._road.pop(day, 0)
@@ -45,13 +46,15 @@ class Dates:
 
     def grow_old(self) -> tuple[Floats, Floats, Floats]:
         """Give what expires tonight at warehouses and on shelves, and what the shelves keep."""
-        expired = [stock[0].copy() for stock in (self._skus, self._shelves, *self._road.values())]
-        for stock in (self._skus, self._shelves, *self._road.values()):
+        stocks = (self._skus, self._shelves, *self._road.values())
+        expired = [stock[0].copy() for stock in stocks]
+        for stock in stocks:
             stock[:-2], stock[-2] = stock[1:-1].copy(), 0
         return expired[0], np.sum(expired[1:], axis=0), self._shelves.sum(0).round(6)
 
 
 def _take(stock: Floats, units: Floats | float) -> Floats:
+    """Remove these units from each column, from the first row on, and give what was taken."""
     taken: Floats = np.clip(units - (stock.cumsum(0) - stock), 0, stock)
     stock -= taken
     return taken

@@ -74,7 +74,6 @@ class MinMax:
         self._chain, self._tuning = chain, tuning
         self._shelf_days, self._line_days = _reviewed(chain, *cycles, tuning)
         self._reviews = set(self._shelf_days.tolist())
-        self._pack, self._source = chain.pack[chain.line], chain.sku[chain.line]
         # The window is a ring of days, with running sums for each shelf and each line.
         self._window = chain.demand(-tuning.window_days, 0).copy()
         self._of_lines = np.array([self._by_line(day) for day in self._window])
@@ -110,19 +109,19 @@ class MinMax:
         level = mean * (days + tuning.extra_cycles * self._shelf_days)
         level += tuning.store_sigmas * np.sqrt(variance * days)
         if tuning.most_of_life:
-            life = chain.life[self._source]
+            life = chain.life[chain.source]
             most = mean * (chain.store_lead + tuning.most_of_life * life)
             level = np.where(life > 0, np.minimum(level, most), level)
-        level = np.maximum(level, tuning.least_packs * self._pack)
+        level = np.maximum(level, tuning.least_packs * chain.shelf_pack)
         position = now.shelves.on_hand + now.shelves.on_order
         bought = self._buy(now, mean, level, position) * is_buying if is_buying.any() else None
         if not is_shipping:
             return bought, None
-        packs = _packs(level - position, self._pack) * (day % self._shelf_days == 0)
+        packs = _packs(level - position, chain.shelf_pack) * (day % self._shelf_days == 0)
         there = now.skus.on_hand + now.skus.due(day)
         if bought is not None:
             there += np.bincount(chain.sku, bought * (chain.supplier_lead == 0), chain.skus)
-        return bought, self._rationed(packs, there, position, mean) * self._pack
+        return bought, self._rationed(packs, there, position, mean) * chain.shelf_pack
 
     def _buy(self, now: Morning, mean: Floats, level: Floats, position: Floats) -> Floats:
         chain, tuning = self._chain, self._tuning
@@ -141,14 +140,15 @@ class MinMax:
 
     def _rationed(self, packs: Ints, there: Floats, position: Floats, mean: Floats) -> Ints:
         """Return the packs to ship. A short sku's go to the shelves with fewest days of cover."""
-        available = np.floor(there[self._source] / self._pack + 1e-9).astype(np.int64)
-        is_short = np.bincount(self._source, packs)[self._source] > available
+        source, pack = self._chain.source, self._chain.shelf_pack
+        available = np.floor(there[source] / pack + 1e-9).astype(np.int64)
+        is_short = np.bincount(source, packs)[source] > available
         short = np.flatnonzero(is_short & (packs > 0))
         asked = np.minimum(packs, available)[short]
         shelf = np.repeat(short, asked)
-        before = position[shelf] + ranges(asked * 0, asked) * self._pack[shelf]
-        shelf = shelf[np.lexsort((before / (mean[shelf] + 1e-9), self._source[shelf]))]
-        rank = np.arange(len(shelf)) - np.searchsorted(self._source[shelf], self._source[shelf])
+        before = position[shelf] + ranges(asked * 0, asked) * pack[shelf]
+        shelf = shelf[np.lexsort((before / (mean[shelf] + 1e-9), source[shelf]))]
+        rank = np.arange(len(shelf)) - np.searchsorted(source[shelf], source[shelf])
         granted = np.bincount(shelf[rank < available[shelf]], minlength=len(packs))
         return np.where(is_short, granted, packs)
 

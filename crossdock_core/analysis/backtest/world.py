@@ -158,7 +158,7 @@ def _ship(chain: Chain, now: Morning, asked: Floats | None, dates: Dates | None)
     if asked is None or not asked.any():
         return 0
     now.shipped += asked
-    source, pack, skus = chain.sku[chain.line], chain.pack[chain.line], now.skus
+    source, pack, skus = chain.source, chain.shelf_pack, now.skus
     while (is_short := np.bincount(source, now.shipped, chain.skus) > skus.real + 1e-4).any():
         assert chain.suppliers, "a warehouse shipped what it does not have"
         # The dock takes a pack from each short sku's largest line.
@@ -188,9 +188,7 @@ def _sell(chain: Chain, now: Morning, demand: Floats, dates: Dates | None) -> fl
     at_warehouses, now.wasted, shelves.real = dates.grow_old()
     now.skus.on_hand = now.skus.real = (now.skus.real - at_warehouses).round(6)
     shelves.on_hand = shelves.on_hand - now.wasted
-    return float(
-        at_warehouses @ chain.unit_cost + now.wasted @ chain.unit_cost[chain.sku[chain.line]]
-    )
+    return float(at_warehouses @ chain.unit_cost + now.wasted @ chain.unit_cost[chain.source])
 
 
 def _count(chain: Chain, now: Morning, asked: Bools | None) -> float:
@@ -208,14 +206,12 @@ def _count(chain: Chain, now: Morning, asked: Bools | None) -> float:
 
 def _first_morning(chain: Chain) -> Morning:
     days = np.where(chain.life > 0, np.minimum(chain.life / 3, OPENING_DAYS), OPENING_DAYS)
-    wanted = chain.demand(-OPENING_WINDOW, 0).mean(axis=0) * days[chain.sku[chain.line]]
-    pack = np.ones(chain.skus)
-    pack[chain.sku] = chain.pack
-    source = chain.sku[chain.line]
+    wanted = chain.demand(-OPENING_WINDOW, 0).mean(axis=0) * days[chain.source]
+    pack = chain.by_sku(chain.pack)
     return Morning(
         0,
-        Stock(np.ceil(wanted / pack[source]) * pack[source]),
-        Stock(np.ceil(np.bincount(source, wanted, chain.skus) / pack) * pack),
+        Stock(np.ceil(wanted / chain.shelf_pack) * chain.shelf_pack),
+        Stock(np.ceil(np.bincount(chain.source, wanted, chain.skus) / pack) * pack),
         sold=np.zeros_like(wanted),
         wasted=np.zeros_like(wanted),
         shipped=np.zeros_like(wanted),
