@@ -57,12 +57,11 @@ def _large_loss(transaction: Transaction, table: Table, rows: pl.DataFrame) -> s
     # A file of the same size loses rows too, if it is of other items, places or days of sales.
     ids = [name for name in table.key if table.kinds[name] == "text"]
     names = ["item_id", "store_id", "sale_date"] if table is SALES else ids
-    is_named = [
-        sa.column(name)
-        == sa.any_(sa.cast(rows[name].drop_nulls().unique().to_list(), sa.ARRAY(of)))
-        for name in names
-        for of in [sa.Date() if name == "sale_date" else sa.Text()]
-    ]
+    is_named = []
+    for name in names:
+        listed = sa.ARRAY(sa.Date() if name == "sale_date" else sa.Text())
+        values = rows[name].drop_nulls().unique().to_list()
+        is_named.append(sa.column(name) == sa.any_(sa.cast(values, listed)))
     counts = sa.select(sa.func.count(), sa.func.count().filter(sa.and_(sa.true(), *is_named)))
     old, named = transaction.connection.execute(
         counts.select_from(sa.table(table.name, schema="retail"))

@@ -1,4 +1,4 @@
-"""SQLAlchemy Core statements show any table, view or query under our names and types."""
+"""Any table, view or query is shown under our names and types, by SQLAlchemy Core."""
 
 import re
 from collections.abc import Callable
@@ -24,11 +24,13 @@ _TYPES: dict[str, Any] = {"text": sa.Text, "date": sa.Date, "boolean": sa.Boolea
 
 @dataclass(frozen=True)
 class Relation:
+    """A relation selects the rows of one input, from our own table or from a user's."""
+
     table: Table
     origin: sa.FromClause | sa.TextClause
     values: dict[str, Value]  # by our column name
     item_column: tuple[Value, str] | None  # and its type in the origin
-    wanted: tuple[Value, ...] = ()
+    wanted: tuple[Value, ...] = ()  # the mapping's `where` and `unless`
     adds_up: bool = False
 
     def rows(self, scope: Scope | None = None) -> sa.Subquery:

@@ -34,7 +34,7 @@ def keep(transaction: Transaction, table: Table, written: int, is_whole: bool) -
     ).scalar_one()
     transaction.script(
         f"insert into crossdock.replaced_rows select {literal(table.name)}, "
-        f"row({listed(names)})::text from {f'retail.{table.name}' if is_whole else 'gone'}"
+        f"row({_listed(names)})::text from {f'retail.{table.name}' if is_whole else 'gone'}"
     )
 
 
@@ -45,7 +45,7 @@ def displace(transaction: Transaction, table: Table, merge: bool) -> int:
     target = f"retail.{table.name}"
     transaction.script(f"create temporary table gone (like {target})")
     if table.key:
-        likes = f"select t.* from {target} t join incoming using ({listed(table.key)})"
+        likes = f"select t.* from {target} t join incoming using ({_listed(table.key)})"
     else:
         likes = _deleting_likes(table, merge)
     return transaction.script(f"with likes as ({likes}) insert into gone table likes").rowcount
@@ -66,17 +66,18 @@ def upsert(
     transaction: Transaction, table: Table, names: Iterable[str], given: Iterable[str]
 ) -> int:
     """Insert these columns of `incoming`. A row whose key is there gets only the `given` ones."""
-    columns = listed(names)
+    columns = _listed(names)
     updates = ", ".join(f"{name} = excluded.{name}" for name in map(identifier, given))
+    on_conflict = (
+        f" on conflict ({_listed(table.key)}) do update set {updates}" if table.key else ""
+    )
     return transaction.script(
         f"insert into retail.{table.name} ({columns}) overriding system value "
-        f"select {columns} from incoming"
-        + f" on conflict ({listed(table.key)}) do update set {updates}"
-        * bool(table.key)
+        f"select {columns} from incoming{on_conflict}"
     ).rowcount
 
 
-def listed(names: Iterable[str]) -> str:
+def _listed(names: Iterable[str]) -> str:
     return ", ".join(map(identifier, names))
 
 
@@ -124,9 +125,9 @@ def undo_load(
 
 def _restore(transaction: Transaction, table: Table, names: list[str], is_loaded: str) -> int:
     """Put the kept rows in place of the load's own, and count them."""
-    target, key = f"retail.{table.name}", listed(table.key)
+    target, key = f"retail.{table.name}", _listed(table.key)
     transaction.script(
-        f"create temporary table incoming as select {listed(names)} from {target} with no data"
+        f"create temporary table incoming as select {_listed(names)} from {target} with no data"
     )
     transaction.run("read_replaced_rows", table_name=table.name)
     transaction.script("analyze incoming")
