@@ -188,8 +188,15 @@ PLAN_GROUPS = _frame(
 )
 PLAN_ITEMS = _frame(ITEM_TOTALS, _CYCLE, supplier_days=DAYS)
 PLAN_STORES = _frame(STORE_TOTALS, _CYCLE)
-OFFERED_PAIRS = _frame(
-    group=NUMBER, item=NUMBER, store=NUMBER, annual_demand=UNITS_A_YEAR, variance=SQUARE_UNITS
+# A group item that has offers. The holding terms are its stores', weighted by their demand.
+OFFERED_ITEMS = _frame(
+    group=NUMBER,
+    item=NUMBER,
+    variance=SQUARE_UNITS,  # of a day's demand
+    store_holding_cost=MONEY_A_YEAR,
+    store_holding_rate=RATIO,
+    store=pl.List(pl.Int32),
+    rate_at_store=pl.List(RATIO),  # each of those stores' part of `store_holding_rate`
 )
 PAIR_TOTALS = _frame(
     group=NUMBER,

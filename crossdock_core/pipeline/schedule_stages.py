@@ -39,7 +39,7 @@ class Groups:
     unchanged: list[int]  # the partitions that are here only for the sake of their fleet
     batch_of: dict[int, int]  # by partition, if there are several batches
     is_weighed: bool  # some order may have to pay for its shipment
-    offered: pl.DataFrame  # `OFFERED_PAIRS`, until the offers are chosen
+    offered: pl.DataFrame  # `OFFERED_ITEMS`, until the offers are chosen
 
     def __len__(self) -> int:
         return len(self.plan)

@@ -18,7 +18,7 @@ from crossdock_core.model.sourcing import CycleCosts, Market, best_sourcing
 from crossdock_core.model.weekdays import SHORTEST_GAP, WEEK
 from crossdock_core.schedule.groups import Grouping
 from crossdock_core.schedule.plan import Plan, Previous, position_in, sums
-from crossdock_core.schedule.totals import PairSums, in_order, summed, with_paid_holding
+from crossdock_core.schedule.totals import PairSums, summed, with_paid_holding
 
 # Last night's supplier and price each stay until a change saves this share of the costs other than
 # the goods, as those rest on estimates.
@@ -28,6 +28,7 @@ LAST_RESORT = 1e12
 CHOSEN, DEARER, KEPT_OUT = "chosen", "costs more", "saves too little to change"
 TOO_LONG, NOT_IN_FORCE = "would not sell in time", "not in force today"
 _LINE = ["group", "item"]
+_ITEMS_AT_ONCE = 500  # whose stores are unpacked, to bound the memory
 # Gives the annual cost of risk of some offers, at their cycles in days.
 OfferRisks = Callable[[pl.DataFrame, Floats, MasterData], Floats]
 _DAILY = pl.col("annual_demand") / DAYS_PER_YEAR
@@ -36,11 +37,8 @@ _DAILY = pl.col("annual_demand") / DAYS_PER_YEAR
 def with_best_offers(
     plan: Plan, offered: pl.DataFrame, previous: Previous, grouping: Grouping, risks: OfferRisks
 ) -> Plan:
-    """Add the plan up again on the chosen terms. `offered` has the `OFFERED_PAIRS`."""
+    """Add the plan up again on the chosen terms. `offered` has the `OFFERED_ITEMS`."""
     master = grouping.master
-    offered = in_order(offered, master)  # so that any batching adds them in the same order
-    offered = offered.with_columns(line=position_in(plan.items, offered, "item"))
-    offered = offered.filter(pl.col("line") >= 0)
     if (rows := _options(plan, offered, previous, master)).is_empty():
         return plan
     rows = _with_overflow(_with_cycle_limits(rows, master))
@@ -59,15 +57,22 @@ def with_best_offers(
     items = plan.items[*_LINE, "annual_demand", "annual_level"].join(
         choices[*_LINE, *CHOICE, "unit_cost"], on=_LINE, how="left", maintain_order="left"
     )
-    # The stores' holding is charged on the price that is paid.
-    dearer = (items["unit_cost"] - plan.items["unit_cost"]).fill_null(0).gather(offered["line"])
-    rate = look_up(master.stores, "holding_rate", "store")
-    each = offered.select(rate * dearer * pl.col("annual_demand") / 2).to_series()
-    more = np.bincount(position_in(plan.stores, offered, "store"), each, plan.stores.height)
+    dearer = items.select(*_LINE, dearer=items["unit_cost"] - plan.items["unit_cost"])
+    more = _more_holding(plan, dearer.filter(pl.col("dearer") != 0), offered)
     stores = plan.stores.with_columns(pl.col("store_holding") + more, part=0)
     items = items.drop("unit_cost")
     plan = replace(summed(PairSums(items, stores, plan.pairs), grouping), findings=plan.findings)
     return with_paid_holding(plan, master)
+
+
+def _more_holding(plan: Plan, dearer: pl.DataFrame, offered: pl.DataFrame) -> Floats:
+    """Give what each store's holding rises by, as it is charged on the price that is paid."""
+    more, each = np.zeros(plan.stores.height), ["store", "rate_at_store"]
+    for some in dearer.iter_slices(_ITEMS_AT_ONCE):
+        pairs = some.join(offered[*_LINE, *each], on=_LINE, maintain_order="left").explode(each)
+        costs = pairs["rate_at_store"] * pairs["dearer"] / 2
+        np.add.at(more, position_in(plan.stores, pairs, "store"), costs.to_numpy())
+    return more
 
 
 def _options(
@@ -75,16 +80,14 @@ def _options(
 ) -> pl.DataFrame:
     """Give a row for each offer of each group item, and for the other items of those suppliers."""
     demand, holding = pl.col("annual_demand"), ("holding_cost", "holding_rate")
-    totals = offered.select(
-        "variance",
-        *((demand * look_up(master.stores, n, "store")).alias(f"store_{n}") for n in holding),
-        has_offers=pl.lit(1),
+    totals = offered.drop("store", "rate_at_store").with_columns(has_offers=True)
+    items = (
+        plan.with_group(plan.items, "fleet_id", "warehouse", "plan_date")
+        .filter(demand > 0)
+        .join(totals, on=_LINE, how="left", maintain_order="left")
+        .with_columns(pl.col("variance").fill_null(0), pl.col("has_offers").fill_null(False))
+        .with_columns(own_cost="unit_cost")
     )
-    line, size = offered["line"].to_numpy(), plan.items.height
-    items = plan.with_group(plan.items, "fleet_id", "warehouse", "plan_date").with_columns(
-        pl.Series(each.name, np.bincount(line, each, size)) for each in totals
-    )
-    items = items.filter(demand > 0).with_columns(pl.col("has_offers") > 0, own_cost="unit_cost")
     terms = [name for name in master.offers.columns if name != "item" and name in items]
     offers = master.offers.with_columns(offer=row_number())
     rows = items.filter("has_offers").drop("offer", *terms).join(offers, on="item")

@@ -8,7 +8,7 @@ import polars as pl
 
 from crossdock_core.dates import epoch_days
 from crossdock_core.findings import combine
-from crossdock_core.frames import CHOICE, OFFERED_PAIRS, PAIR_TOTALS, PLAN_PAIRS, SHELF_LIMITS
+from crossdock_core.frames import CHOICE, OFFERED_ITEMS, PAIR_TOTALS, PLAN_PAIRS, SHELF_LIMITS
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.weekdays import SHORTEST_GAP, WEEK
@@ -43,21 +43,16 @@ class PairSums:
     items: pl.DataFrame
     stores: pl.DataFrame
     pairs: pl.DataFrame | None  # where a schedule needs them one by one
-    offered: pl.DataFrame = field(default_factory=OFFERED_PAIRS.empty)  # of items that have offers
+    offered: pl.DataFrame = field(default_factory=OFFERED_ITEMS.empty)
 
     @classmethod
     def of(cls, pairs: pl.DataFrame, grouping: Grouping, with_pairs: bool) -> "PairSums":
         parts = pairs.with_columns(part=pl.lit(grouping.slice_of).gather("item"))
-        offered = OFFERED_PAIRS.empty()
-        if (offers := grouping.master.offers).height:
-            variance = pl.col("annual_level") * pl.col("dispersion") * ~pl.col("is_stated")
-            offered = pairs.filter(pl.col("item").is_in(offers["item"].implode()))
-            offered = offered.with_columns(variance=variance.fill_null(0) / DAYS_PER_YEAR)
         return cls(
             sums(pairs, ["group", "item"], "annual_demand", "annual_level"),
             sums(parts, ["group", "store", "part"], "annual_demand", "store_holding"),
             PAIR_TOTALS.of(pairs) if with_pairs else None,
-            OFFERED_PAIRS.of(offered),
+            _offered_items(pairs, grouping.master),
         )
 
     @classmethod
@@ -71,6 +66,32 @@ class PairSums:
             in_order(pl.concat(pairs), master) if pairs else None,
             pl.concat(each.offered for each in batches),
         )
+
+
+def _offered_items(pairs: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    if master.offers.is_empty():
+        return OFFERED_ITEMS.empty()
+    variance = pl.col("annual_level") * pl.col("dispersion") * ~pl.col("is_stated")
+    cost, rate = (
+        pl.col("annual_demand") * look_up(master.stores, name, "store")
+        for name in ("holding_cost", "holding_rate")
+    )
+    listed = (
+        pairs.filter(pl.col("item").is_in(master.offers["item"].implode()))
+        .select(
+            "group",
+            "item",
+            pl.col("store").cast(pl.Int32),
+            variance=variance.fill_null(0) / DAYS_PER_YEAR,
+            store_holding_cost=cost,
+            rate_at_store=rate,
+        )
+        .group_by("group", "item")
+        .all()
+    )
+    totals = pl.col("variance", "store_holding_cost").list.sum()
+    rates = pl.col("rate_at_store").list.sum()
+    return OFFERED_ITEMS.of(listed.with_columns(totals, store_holding_rate=rates))
 
 
 def plan_of(rates: pl.DataFrame, grouping: Grouping) -> Plan:
