@@ -37,6 +37,23 @@ def sum_by(index: Ints, values: NDArray[Any], size: int) -> NDArray[Any]:
     return totals
 
 
+@compiled
+def float_sum_by(index: Ints, values: NDArray[Any], size: int) -> Floats:
+    """Return the very totals of `bincount`, but sooner, above all if equal indexes lie together.
+
+    >>> float_sum_by(np.array([1, 1, 0, 1]), np.array([1, 2, 4, 8]), 3).tolist()
+    [4.0, 11.0, 0.0]
+    """
+    totals, last, total = np.zeros(size), 0, 0.0
+    for row in range(len(index)):
+        if index[row] != last:
+            totals[last] = total
+            last, total = index[row], totals[index[row]]
+        total += values[row]
+    totals[last : last + 1] = total
+    return totals
+
+
 def least_by(index: Ints, values: Ints) -> Ints:
     """Return the least of the `values` at each index up to the largest.
 

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Floats, Ints, running_totals
+from crossdock_core.arrays import Floats, Ints, float_sum_by, running_totals
 from crossdock_core.dates import epoch_day, epoch_days
 from crossdock_core.demand.gather import Evidence
 from crossdock_core.demand.spans import Spans, days_within
@@ -35,7 +35,7 @@ def window_means(
     units = sales.value * length
 
     def total(values: Floats | Ints, spans: Spans = sales) -> Floats:
-        return np.bincount(spans.pair, values, size).astype(np.float64)
+        return float_sum_by(spans.pair, values, size)
 
     # A sale proves that the pair could sell by then, whatever its dates say.
     listed_on = look_up(master.items, "listed_on", "item")

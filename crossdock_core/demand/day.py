@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crossdock_core.arrays import Bools, Floats, Ints, Reals
+from crossdock_core.arrays import Bools, Reals
 from crossdock_core.compiled import compiled, compiled_in_place
 
 _ZERO, _ONE, _TWO, _TINY = np.array([0, 1, 2, 1e-6], np.float32)
@@ -39,26 +39,25 @@ class Sums(NamedTuple):
 
 
 @compiled
-def by_store(day: Day, store: Ints, stores: int) -> Floats:
-    """Return each store's units and days on sale, from which today's weekday is learnt."""
-    totals = np.zeros((stores, 2))
-    for pair in range(len(store)):
-        if day.on_sale[pair] and not day.is_one_off[pair] and day.period[pair] == 1:
-            totals[store[pair], 0] += day.counted[pair] / day.uplift[pair] / day.season[pair]
-            totals[store[pair], 1] += 1
-    return totals
+def for_weekdays(day: Day) -> Reals:
+    """Return each pair's units and its day on sale, as far as today's weekday learns from them."""
+    parts = np.empty((2, len(day.sold)), np.float32)
+    for pair in range(len(day.sold)):
+        counts = day.on_sale[pair] & ~day.is_one_off[pair] & (day.period[pair] == 1)
+        units = day.counted[pair] / day.uplift[pair] / day.season[pair]
+        parts[0, pair], parts[1, pair] = units if counts else _ZERO, counts
+    return parts
 
 
 @compiled
-def by_family(day: Day, family: Ints, families: int) -> Floats:
-    """Return each family's units and days on sale, from which the season is learnt."""
-    totals = np.zeros((families, 2))
-    for pair in range(len(family)):
-        if day.on_sale[pair]:
-            uplift = max(day.uplift[pair], _ONE)
-            totals[family[pair], 0] += day.counted[pair] / uplift
-            totals[family[pair], 1] += day.shape[pair] / uplift / day.season[pair]
-    return totals
+def for_season(day: Day) -> Reals:
+    """Return each pair's units and its days on sale, from which the season is learnt."""
+    parts = np.empty((2, len(day.sold)), np.float32)
+    for pair in range(len(day.sold)):
+        uplift, counts = max(day.uplift[pair], _ONE), day.on_sale[pair]
+        units, days = day.counted[pair] / uplift, day.shape[pair] / uplift / day.season[pair]
+        parts[0, pair], parts[1, pair] = units if counts else _ZERO, days if counts else _ZERO
+    return parts
 
 
 @compiled_in_place

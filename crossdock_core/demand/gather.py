@@ -43,10 +43,10 @@ class Evidence:
 
     def since(self, day: int) -> "Evidence":
         """Return the evidence with only the sales from `day` on, in the order of their starts."""
-        sales = self.sales[np.flatnonzero(self.sales.end > day)]
-        days = sales.start - (day - self.longest_sale)
+        rows = np.flatnonzero(self.sales.end > day)
+        days = self.sales.start[rows] - (day - self.longest_sale)
         order = np.argsort(days.astype(np.min_scalar_type(days.max(initial=0))), kind="stable")
-        return replace(self, sales=sales[order])
+        return replace(self, sales=self.sales[rows[order]])
 
     def sales_during(self, first: int, end: int) -> Spans:
         """Return the sales that touch these days. They must have been sorted by `since`."""

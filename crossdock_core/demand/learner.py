@@ -10,7 +10,7 @@ import numpy as np
 
 from crossdock_core.arrays import Floats, Ints, Reals
 from crossdock_core.compiled import read_only
-from crossdock_core.demand.day import Day, Sums, add_day, by_family, by_store
+from crossdock_core.demand.day import Day, Sums, add_day, for_season, for_weekdays
 from crossdock_core.demand.errors import Errors
 from crossdock_core.demand.gather import Evidence
 from crossdock_core.demand.patterns import Classes, Patterns
@@ -237,19 +237,20 @@ class _Week:
             shape = shape * self._events[:, event].astype(np.float32)[classes.family]
         expected = level * shape
 
-        self._open(day, sold)
+        selling = np.flatnonzero(sold > 0)
+        self._open(day, sold, selling)
         self._open_seasons(day, sold)
         on_sale = (state[LAST_SALE] > 0) | ((evidence.listed_on > 0) & (evidence.listed_on <= day))
         on_sale[self._absent.during(day, day + 1).pair] = False
         empty = self._empty.during(day, day + 1).pair
         on_sale[empty] = False
-        on_sale |= sold > 0
+        on_sale[selling] = True
         if (empty := empty[sold[empty] > 0]).size:
             scatter = self.levels.scatter[empty]
             sold[empty] = _at_least(sold[empty], expected[empty], scatter, period[empty])
         is_special = np.full(len(sold), event is not None)
         is_special[promotions.pair] = True
-        counted, is_one_off = self._without_one_offs(day, sold, shape, is_special)
+        counted, is_one_off = self._without_one_offs(selling, sold, shape, is_special)
         today = Day(sold, counted, level, shape, self._season, uplift, period, on_sale, is_one_off)
         today = read_only(today)  # its `on_sale` is a view, and so follows the changes below
 
@@ -259,8 +260,8 @@ class _Week:
             ]
             patterns.by_event[:, :, event] += np.array([*sums, sums[1] > 0]).T
         else:
-            stores = len(patterns.by_weekday)
-            patterns.by_weekday[:, :, weekday] += by_store(today, classes.store, stores)
+            sums = [total(classes.store, each) for each in for_weekdays(today)]
+            patterns.by_weekday[:, :, weekday] += np.array(sums).T
         on_sale &= ~patterns.is_cut_off(evidence.silent.get(day), evidence.location, expected)
         promoted = promotions.pair[(on_sale & self.is_tested)[promotions.pair]]
         unpromoted = expected[promoted] / uplift[promoted].clip(1e-6)
@@ -272,15 +273,15 @@ class _Week:
         weight = on_sale / uplift.clip(1) * np.float32(1 if event is None else 0.2)
         weight[promotions.pair] *= self._trust[classes.item[promotions.pair]]
         add_day(self._sums, today, weight, DECAY)
-        self.by_family += by_family(today, classes.family, len(self.by_family))
+        self.by_family += np.array([total(classes.family, each) for each in for_season(today)]).T
 
-    def _open(self, day: int, sold: Reals) -> None:
+    def _open(self, day: int, sold: Reals, selling: Ints) -> None:
         """Start each pair at its first sale. A small sale was probably some days in coming."""
-        state, selling = self._state, np.flatnonzero(sold > 0)
+        state = self._state
         if (new := selling[state[EXPOSURE][YEAR][selling] == 0]).size:
             waited = np.minimum(2 * WEEK / np.maximum(sold[new], 1) ** 2, day - self._origin)
             state[EXPOSURE][:, new] += np.minimum(waited, HALF_LIVES[:, None])
-        state[LAST_SALE, selling] = day
+        state[LAST_SALE][selling] = day
 
     def _open_seasons(self, day: int, sold: Reals) -> None:
         """Start an item's new season at the pace of its last, and forget the silence between."""
@@ -291,19 +292,19 @@ class _Week:
             state[UNITS][:, pairs] = WEEK * self._learner.season_pace(day)[pairs]
 
     def _without_one_offs(
-        self, day: int, sold: Reals, shape: Reals, is_special: np.ndarray
+        self, selling: Ints, sold: Reals, shape: Reals, is_special: np.ndarray
     ) -> tuple[Reals, np.ndarray]:
         """Return the units that count, and which pairs are in a surge that may yet pass.
 
         A surge's first day is cut to what is no surprise. If it outlasts ONE_OFF_DAYS, the pair's
         past is mostly forgotten.
         """
-        state, rows = self._state, np.flatnonzero(sold > 2)
+        state, rows = self._state, selling[sold[selling] > 2]
         usual = self._usual[rows] * shape[rows]
         limit = 1.5 * usual + 4 * np.sqrt(self.levels.scatter[rows].clip(1) * (usual + 1.5))
         limit = np.where(is_special[rows], 10 * limit, limit)
-        is_first = state[SURGE, rows] < 1
-        is_high = sold[rows] > np.where(is_first, np.maximum(limit, state[PEAK, rows]), limit)
+        is_first = state[SURGE][rows] < 1
+        is_high = sold[rows] > np.where(is_first, np.maximum(limit, state[PEAK][rows]), limit)
         high, limit, is_first = rows[is_high], limit[is_high], is_first[is_high]
         surge = state[SURGE, high] + 1
         state[SURGE] *= 0.7

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from crossdock_core.arrays import Bools, Floats, Ints, Reals, running_totals
+from crossdock_core.arrays import Bools, Floats, Ints, Reals, float_sum_by, running_totals
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.model.weekdays import WEEK
 
@@ -40,7 +40,7 @@ class Classes:
         return int(of.max(initial=-1)) + 1
 
     def total(self, of: Ints, values: NDArray[Any]) -> Floats:
-        return np.bincount(of, values, self.count(of)).astype(np.float64)
+        return float_sum_by(of, values, self.count(of))
 
     def parent(self, of: Ints, above: Ints) -> Ints:
         """Return, for each class of `of`, its class in `above`."""
@@ -108,7 +108,7 @@ class Patterns:
         days += ~is_silent & (units > 0)
         was_silent[:] = is_silent
         is_odd: Bools = is_silent & (units >= SILENT_UNITS) & (spells < RARELY * days)
-        return is_odd[store]
+        return is_odd[store] if is_odd.any() else np.zeros(len(store), bool)
 
     def weekdays(self) -> Floats:
         """Return each store's weekday factors, Monday first, with a mean of 1.

@@ -16,6 +16,7 @@ from crossdock_core.compiled import compiled, inlined
 # In logs. Quantities are in units of √(shape + 1), which keeps the table flat.
 _AXES = (np.linspace(-7, 9, 49), np.linspace(-4.5, 6, 22), np.linspace(-15, 3, 73))
 _LONGEST_SERIES = 500  # the largest shape whose tail is summed here
+_LANES = 32  # series that are summed side by side, which the processor does in vectors
 
 
 def critical_ratio_point(mean: Floats, variance: Floats, pack: Floats, chance: Floats) -> Floats:
@@ -94,17 +95,26 @@ def _quick_tails(shape: Floats, x: Floats) -> tuple[Floats, Floats]:
 @compiled
 def _summed_tails(shapes: Floats, xs: Floats) -> tuple[Floats, Floats]:
     tails, steps = np.ones(len(xs)), np.zeros(len(xs))
-    for row in range(len(xs)):
-        shape, x = shapes[row], xs[row]
-        if x > 0 and shape <= _LONGEST_SERIES:
-            below = term = steps[row] = math.exp(shape * math.log(x) - x - math.lgamma(shape + 1))
-            if x > shape and term < 1e-17:
-                below, term = 1, 0
-            while term > 1e-16 * below:
-                shape += 1
-                term *= x / shape
-                below += term
-            tails[row] = max(1 - below, 0)
+    shape, x, term, below = np.zeros(_LANES), np.zeros(_LANES), np.zeros(_LANES), np.zeros(_LANES)
+    for first in range(0, len(xs), _LANES):
+        lanes = min(_LANES, len(xs) - first)
+        for i in range(lanes):
+            shape[i], x[i], term[i], below[i] = shapes[first + i], xs[first + i], 0, 0
+            if x[i] > 0 and shape[i] <= _LONGEST_SERIES:
+                step = math.exp(shape[i] * math.log(x[i]) - x[i] - math.lgamma(shape[i] + 1))
+                is_all = x[i] > shape[i] and step < 1e-17
+                steps[first + i], term[i], below[i] = step, 0 if is_all else step, max(is_all, step)
+        unfinished = lanes
+        while unfinished:
+            unfinished = 0
+            for i in range(lanes):
+                goes_on = term[i] > 1e-16 * below[i]
+                shape[i] += 1
+                term[i] = term[i] * (x[i] / shape[i]) if goes_on else 0.0
+                below[i] += term[i]
+                unfinished += goes_on
+        for i in range(lanes):
+            tails[first + i] = max(1 - below[i], 0)
     return tails, steps
 
 
