@@ -145,6 +145,7 @@ def between(low: float, high: float, whole: bool = False) -> pa.Check:
 
     least, most = (f"{bound:,f}".rstrip("0").rstrip(".") for bound in (low, high))
     span = f"of {least} or more" if low == 0 and len(most) > 8 else f"from {least} to {most}"
+    span = f"above 0, up to {most}" if low > 0 and least == "0" else span
     remedy = f"Enter a {'whole' if whole else 'finite'} number {span}."
     return _check(holds, "in_range", remedy, statistics={"max_value": high, "most": most})
 

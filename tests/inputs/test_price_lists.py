@@ -21,6 +21,7 @@ def offers(tmp_path, text, **settings):
         "1+,100+,1000+",
         '1-99,100-999,"1,000+"',
         "1,100,1000",
+        "1+,100+,1k+",
         "unit_cost,from 100,from 1000",
         "Price,Price 100+,Price (1000+)",
         "Unit price,≥ 100 pcs,>999",
@@ -45,6 +46,18 @@ def test_a_column_for_each_break(tmp_path, titles):
 )
 def test_other_layouts(tmp_path, text):
     assert offers(tmp_path, text) == BREAKS
+
+
+@pytest.mark.parametrize(
+    ("text", "breaks"),
+    [
+        ("MOQ,1+,100+\nA,V,24,2.5,2.4", [(24, 2.5), (100, 2.4)]),
+        ('MOQ,1+,2000+\nA,V,"1,200.0",2.5,2.4', [(1200, 2.5), (2000, 2.4)]),
+        ("min_quantity,unit_cost,100+\nA,V,24,2.5,2.4", [(24, 2.5), (100, 2.4)]),
+    ],
+)
+def test_a_minimum_beside_the_breaks_holds_for_them(tmp_path, text, breaks):
+    assert [row[2:] for row in offers(tmp_path, f"item_id,supplier_id,{text}\n")] == breaks
 
 
 def test_one_suppliers_list_needs_only_its_name(tmp_path):

@@ -17,10 +17,10 @@ _HEADERS = {
     "start_date": "valid(from)|from",
     "end_date": "valid(to|until)|until",
 }
-# Such as "100+", "100-499", "from 1,000 pcs" or "Price ≥ 500".
+# Such as "100+", "100-499", "1k+", "from 1,000 pcs" or "Price ≥ 500".
 _BREAK = re.compile(
     rf"(?:{_PRICE}[\W_]*?)?(?P<mark>from|ab|at|for|min\.?|{_QUANTITY}|@|>=?|≥)?[\W_]*?"
-    r"(?P<least>\d{1,3}(?:[,.' ]\d{3})+|\d+)\s*"
+    r"(?P<least>\d{1,3}(?:[,.' ]\d{3})+|\d+)(?P<k>k)?\s*"
     rf"(?P<more>\+|(?:[-–]|to)\s*[\d,.' ]+|{_QUANTITY}?\s*(?:and up|or more))?\s*{_QUANTITY}?\+?\)?"
 )
 # Such as "Qty 2" beside "Price 2".
@@ -38,7 +38,8 @@ def one_row_per_offer(sheet: Sheet, layout: Layout, log: Log) -> tuple[Sheet, La
         for at, title in enumerate(sheet.header)
         if at not in ours.values()
     }
-    breaks = _numbered_breaks(titles) or _titled_breaks(titles)
+    numbered = _numbered_breaks(titles)
+    breaks = numbered or _titled_breaks(titles)
     header = list(sheet.header)
     bare = {at: re.sub(r"[(\[].*", "", title) for at, title in titles.items() if at not in breaks}
     settled = {*ours, *layout.mapping.constants, *layout.mapping.columns}
@@ -48,12 +49,17 @@ def one_row_per_offer(sheet: Sheet, layout: Layout, log: Log) -> tuple[Sheet, La
             at = ours[name] = found[0]
             header[at] = name + titles[at].removeprefix(bare[at])  # with its unit
             log.note(f"{titles[at]!r} is read as {name}.")
-    if not breaks or ("unit_cost" in ours and "min_quantity" in ours and len(breaks) < 2):
+    # Beside a price and its quantity, a lone "Price 2" is no break, but a lone "100+" is.
+    is_stray = len(breaks) == 1 and not (numbered or _is_marked(titles[min(breaks)]))
+    if not breaks or (is_stray and "unit_cost" in ours and "min_quantity" in ours):
         return Sheet(header, sheet.cells, sheet.is_plain_csv), layout
 
     shown = ", ".join(titles[at] for at in breaks)
     log.note(f"read with a column for each price break: {shown}.")
+    log.note_unused([t for at, t in titles.items() if t and at not in {*breaks, *ours.values()}])
     least = ours.pop("min_quantity", None)
+    if least is not None:
+        breaks = {at: _at_least(quantity, _cell(least)) for at, quantity in breaks.items()}
     if "unit_cost" in ours:
         breaks = {ours.pop("unit_cost"): _cell(least)} | breaks
     kept = [pl.col(str(at)).alias(str(number)) for number, at in enumerate(ours.values(), start=2)]
@@ -73,6 +79,20 @@ def one_row_per_offer(sheet: Sheet, layout: Layout, log: Log) -> tuple[Sheet, La
 
 def _cell(at: int | None) -> pl.Expr:
     return (pl.lit(None) if at is None else pl.col(str(at))).cast(pl.String)
+
+
+def _at_least(quantity: pl.Expr, least: pl.Expr) -> pl.Expr:
+    """Raise a break to its row's minimum. Both are still text, in the file's own notation."""
+    units = [
+        text.str.replace_all(r"[,.' ](\d{3})\b", "$1").str.extract(r"\d+", 0).cast(pl.Float64)
+        for text in (quantity, least)
+    ]
+    return pl.when(units[1] > units[0].fill_null(0)).then(least).otherwise(quantity)
+
+
+def _is_marked(title: str) -> bool:
+    found = _BREAK.fullmatch(title.lower())
+    return bool(found and (found["mark"] or found["more"]))
 
 
 def _numbered_breaks(titles: dict[int, str]) -> dict[int, pl.Expr]:
@@ -95,8 +115,11 @@ def _numbered_breaks(titles: dict[int, str]) -> dict[int, pl.Expr]:
 def _titled_breaks(titles: dict[int, str]) -> dict[int, pl.Expr]:
     """Give each column of prices whose header says from which quantity they hold."""
     found = {at: m for at, title in titles.items() if (m := _BREAK.fullmatch(title.lower()))}
-    least = {at: int(re.sub(r"\D", "", m["least"])) + (m["mark"] == ">") for at, m in found.items()}
-    unmarked = sorted(least[at] for at, m in found.items() if not (m["mark"] or m["more"]))
+    least = {
+        at: int(re.sub(r"\D", "", m["least"])) * (1000 if m["k"] else 1) + (m["mark"] == ">")
+        for at, m in found.items()
+    }
+    unmarked = sorted(least[at] for at in found if not _is_marked(titles[at]))
     if unmarked[:2] == [1, 2] or any(2000 < n < 2100 for n in unmarked):  # a count, or a year
         raise UnreadableError(
             f"has the columns {', '.join(repr(titles[at]) for at in found)}, whose numbers may be "
