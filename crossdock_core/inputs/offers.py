@@ -101,6 +101,12 @@ def in_force(offers: pl.DataFrame, items: pl.DataFrame, suppliers: pl.DataFrame)
 
     A capacity limits the item's own row too, unless it is that of a lower price: an allotment.
     """
+    least, own = pl.col("min_quantity"), pl.col("min_quantity").filter("is_own").first()
+    # A list's "1+" is no break, so it competes with the item's own row.
+    is_any = pl.max_horizontal(least, own.over("item_id")) <= pl.col("case_size")
+    offers = offers.with_columns(
+        min_quantity=pl.when(is_any).then(own.over("item_id")).otherwise(least)
+    )
     tier = [*_TIER, "is_allotment"]
     is_open = pl.col("weekly_capacity").is_null()
     ends = [offers.select(*tier, day="first"), offers.select(*tier, day=pl.col("last") + 1)]

@@ -149,15 +149,19 @@ class Purchases:
         self._buy(rows, day, quantity // warehouse.pack[rows])
         rest[rows] -= quantity
         if (is_short := rest[turn] > 0).any():
-            short, needs = turn[is_short], np.zeros_like(warehouse.shipped)
-            lowest, lacking = self._lowest_from(short, day), rest[short, None]
-            needs[short] = lacking - (lowest - lowest[:, [day]]).clip(0, lacking)
-            for extra in offered.overflow(day, needs, self._reasons[2], self._committed):
-                rows = quotes.group_item[extra.quote]
-                warehouse.buy(rows, extra.day, extra.quantity // warehouse.pack[rows])
-                self._bought.append(np.array([warehouse.sku[rows], extra.day, extra.quantity]))
-                self._extras.append(extra)
+            self._buy_elsewhere(offered, turn[is_short], day, rest[turn[is_short]])
             self._give_up(turn[is_short], day, again[is_short])
+
+    def _buy_elsewhere(self, offered: OfferedLines, short: Ints, day: int, need: Ints) -> None:
+        """Buy from other suppliers what the regular one does not bring."""
+        warehouse, lowest, lacking = self._warehouse, self._lowest_from(short, day), need[:, None]
+        needs = np.zeros_like(warehouse.shipped)
+        needs[short] = lacking - (lowest - lowest[:, [day]]).clip(0, lacking)
+        for extra in offered.overflow(day, needs, self._reasons[2], self._committed):
+            rows = offered.quotes.group_item[extra.quote]
+            warehouse.buy(rows, extra.day, extra.quantity // warehouse.pack[rows])
+            self._bought.append(np.array([warehouse.sku[rows], extra.day, extra.quantity]))
+            self._extras.append(extra)
 
     def _buy(self, group_item: Ints, day: int, packs: Ints) -> None:
         self._packs[group_item] += packs
@@ -167,11 +171,12 @@ class Purchases:
         self._warehouse.buy(group_item, day, packs)
 
     def _meet_minimum(self, day: int, shipment: Ints, gap: float) -> None:
-        """Deal with a shipment below its minimum: wait a day, fill it up, or do not place it."""
+        """Deal with a shipment below its minimum: wait a day, fill it up, or buy elsewhere."""
         warehouse, minimums = self._warehouse, self.minimums
         lines = shipment[self._packs[shipment] > 0]
         tomorrow = self._lanes.next_open(warehouse.lane[lines], day)
         until = np.minimum(tomorrow, self._committed[lines])
+        is_unmet = False
         if not minimums.can_wait(day, lines, self._packs, self._reasons[2], until):
             filler = minimums.filler(day, shipment, self._packs, self._committed, gap)
             if filler is not None and minimums.pays(
@@ -182,8 +187,12 @@ class Purchases:
                 names = day, warehouse.lane[shipment], self._item[shipment]
                 self.adjustments.append(adjusted(*names, filler, cause=FILLER))
                 return
-            until = until if filler is None else self._committed[lines]
+            is_unmet = filler is None
+            until = until if is_unmet else self._committed[lines]
         self._buy(lines, day, -self._packs[lines])
+        if is_unmet and self._offered and (short := lines[self._quote[lines] >= 0]).size:
+            need = self._reasons[2][short] - self._lowest_from(short, day)[:, day]
+            self._buy_elsewhere(self._offered, short, day, need.clip(0))
         self._upcoming[lines] = until
         self._give_up(lines, day, until)
 

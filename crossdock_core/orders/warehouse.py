@@ -136,12 +136,12 @@ def _last_arrivals(inputs: OrderInputs) -> Ints:
     lanes, items = inputs.inbound, inputs.items
     lane, sku = items["lane"].to_numpy(), items["sku"].to_numpy()
     last = lanes.last_arrival(lane, inputs.horizon - 1)
+    truck, has_minimum = lanes.truck[lane], items["min_order_value"].to_numpy() > 0
     if quotes := inputs.quotes:  # a slower supplier's overflow is ordered before the regular line
-        rows = quotes.of(quotes.group_item[quotes.is_limited])
+        rows = quotes.of(quotes.group_item[quotes.is_limited | has_minimum[quotes.group_item]])
         theirs = lanes.last_arrival(quotes.lane[rows], inputs.horizon + 2 * WEEK)
         np.maximum.at(last, quotes.group_item[rows], theirs)
     # A line counts on what comes sooner for another region, and on what fills its minimum.
-    truck, has_minimum = lanes.truck[lane], items["min_order_value"].to_numpy() > 0
     while True:
         later = np.maximum(most_by(sku, last)[sku], most_by(truck, last)[truck] * has_minimum)
         if (later == last).all():

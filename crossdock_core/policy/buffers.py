@@ -12,7 +12,7 @@ from crossdock_core.frames import BUFFER_COSTS
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.weekdays import LONGEST_GAP
-from crossdock_core.policy.fresh import unstocked_fresh_warnings
+from crossdock_core.policy.fresh import large_purchase_warnings, unstocked_fresh_warnings
 from crossdock_core.policy.interface import SafetyStock
 from crossdock_core.schedule.plan import Plan, longest_age, sums
 
@@ -135,7 +135,7 @@ def _scheduled_age(plan: Plan) -> Ints:
 
 
 def unstocked_warnings(plan: Plan, safety: SafetyStock, master: MasterData) -> pl.DataFrame:
-    """Warn of an item that sells, but that the policy will not put on a shelf."""
+    """Warn of an item that sells, but that the policy will not put on a shelf, or will waste."""
     is_stocked = safety.lost < plan.pairs["annual_level"].to_numpy()
     findings = []
     if "max_stock" in plan.pairs:
@@ -153,6 +153,7 @@ def unstocked_warnings(plan: Plan, safety: SafetyStock, master: MasterData) -> p
             found(pairs, "warning", "assortment", "max_stock", message, ["item_id", "store_id"])
         )
     findings.append(unstocked_fresh_warnings(plan, is_stocked, master))
+    findings.append(large_purchase_warnings(plan, master))
     stores = np.bincount(plan.item_of, is_stocked, plan.items.height)
     if (rows := np.flatnonzero(stores == 0)).size:
         message = pl.format(

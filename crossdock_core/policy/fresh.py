@@ -8,7 +8,7 @@ import polars as pl
 
 from crossdock_core.arrays import Bools, Floats, Ints
 from crossdock_core.demand.interface import Demand
-from crossdock_core.findings import combine, found
+from crossdock_core.findings import combine, found, number
 from crossdock_core.fixed_point import to_units
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
@@ -146,3 +146,25 @@ def unstocked_fresh_warnings(plan: Plan, is_stocked: Bools, master: MasterData) 
     )
     message = pl.when("far").then(far).otherwise(slow)
     return found(rows, "warning", "items", "shelf_life_days", message, ["item_id"])
+
+
+def large_purchase_warnings(plan: Plan, master: MasterData) -> pl.DataFrame:
+    """Warn of a case or a minimum of which more than half will expire."""
+    if not master.has_fresh:
+        return combine([])
+    life = look_up(master.items, "shelf_life_days", "item")
+    sold = pl.col("annual_level").sum().over("location", "item") * life / DAYS_PER_YEAR
+    rows, parts = plan.items.with_columns(life, sold=sold), []
+    for column in ("min_order_quantity", "case_size"):
+        message = pl.format(
+            "Is {}, and about {} sell within the shelf life of {} days, so most of each purchase "
+            "will expire. Lower it, or end the item.",
+            number(column),
+            number("sold", 0),
+            "shelf_life_days",
+        )
+        large = rows.filter(
+            pl.col(column) > 2 * pl.col("sold"), pl.col(column) > pl.col("pack_size")
+        )
+        parts.append(found(large, "warning", "items", column, message, ["item_id"]))
+    return combine(parts)

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Floats
+from crossdock_core.findings import combine, found, number
 from crossdock_core.frames import CHOICE, WEIGHED_OFFERS
 from crossdock_core.inputs.master import MasterData, look_up, row_number
 from crossdock_core.model.optimum import DAYS_PER_YEAR
@@ -61,8 +62,20 @@ def with_best_offers(
     more = _more_holding(plan, dearer.filter(pl.col("dearer") != 0), offered)
     stores = plan.stores.with_columns(pl.col("store_holding") + more, part=0)
     items = items.drop("unit_cost")
-    plan = replace(summed(PairSums(items, stores, plan.pairs), grouping), findings=plan.findings)
+    findings = combine([plan.findings, _unreachable_warnings(choices, master)])
+    plan = replace(summed(PairSums(items, stores, plan.pairs), grouping), findings=findings)
     return with_paid_holding(plan, master)
+
+
+def _unreachable_warnings(choices: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    message = pl.format(
+        "Is {}, of which this warehouse's share is {}: less than a case or the minimum quantity, "
+        "so none is bought from this supplier. Raise it, or add another offer.",
+        number("weekly_capacity"),
+        number(pl.col("weekly_capacity") * _share(master)),
+    )
+    rows = choices.filter("is_unreachable")
+    return found(rows, "warning", "offers", "weekly_capacity", message, ["item_id", "supplier_id"])
 
 
 def _more_holding(plan: Plan, dearer: pl.DataFrame, offered: pl.DataFrame) -> Floats:
@@ -150,12 +163,14 @@ def _with_cycle_limits(rows: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     # No item comes more often than the stores' trucks leave.
     trucks = pl.col("store_days").fill_nan(1).clip(1, most).cast(pl.Int64)
     step = pl.when(pl.col("gap") == WEEK).then(WEEK).otherwise(1)
+    cases = (pl.col("weekly_capacity") * _share(master) / pl.col("case_size") + 1e-9).floor()
+    weekly = cases * pl.col("case_size")
     return rows.with_columns(
         break_days=pl.when(pl.col("min_quantity") > 0).then(days).otherwise(1),
         least_days=pl.max_horizontal(days, trucks).clip(upper_bound=most // step * step),
         is_too_long=is_break & (pl.col("lasts") > in_time),
-        is_unreachable=(least > pl.col("weekly_capacity") * _share(master)).fill_null(False),
-        capacity_days=(pl.col("weekly_capacity") * _share(master) / _DAILY).fill_null(np.inf),
+        is_unreachable=(least > weekly + 1e-9).fill_null(False),
+        capacity_days=(weekly / _DAILY).fill_null(np.inf),
         worth=look_up(master.items, "lost_sale_cost", "item").fill_null(pl.col("own_cost")),
     )
 

@@ -330,3 +330,52 @@ def test_an_overflow_does_not_fill_a_suppliers_minimum_with_goods_that_will_expi
         tables = chain(*offers, item=item, other={"min_order_value": minimum})
         bought = [units for _, units in purchases(night(tables), supplier_id="X")]
         assert bool(bought) == is_bought and max(bought, default=0) < 150
+
+
+def test_before_a_passing_rise_only_its_own_days_are_bought():
+    dearer = {"supplier_id": "V", "unit_cost": 14, "start_date": day(11), "end_date": day(30)}
+    plan = night(chain(dearer), horizon_days=60)
+    assert 20 * 20 <= dict(purchases(plan))[10] <= 34 * 20
+    assert set(plan.purchase_order_lines["unit_cost"]) == {10} and plan.shortages.is_empty()
+
+
+def test_each_of_two_rises_is_bought_ahead_of():
+    first = {"supplier_id": "V", "unit_cost": 10.2, "start_date": day(11), "end_date": day(69)}
+    second = {"supplier_id": "V", "unit_cost": 11, "start_date": day(70)}
+    both, alone = (
+        dict(purchases(night(chain(*o), horizon_days=80))) for o in ([first, second], [first])
+    )
+    assert both[10] == alone[10] >= 24 * 20 and both[69] >= 97 * 20
+
+
+@pytest.mark.parametrize("least", [None, 1])
+def test_a_dated_price_for_any_quantity_holds_over_the_items_own(least):
+    rise = {"supplier_id": "V", "unit_cost": 11, "start_date": day(-1), "min_quantity": least}
+    assert set(night(chain(rise)).purchase_order_lines["unit_cost"]) == {11}
+
+
+@pytest.mark.parametrize("lead", [2, 4, 9])
+def test_what_cannot_reach_a_cheaper_suppliers_minimum_is_bought_from_the_next(lead):
+    tables = chain(
+        {"unit_cost": 7},
+        item={"max_cycle_days": 30},
+        supplier={"lead_days": lead},
+        other={"min_order_value": 4150},
+        on_hand=300,
+    )
+    plan = night(tables, horizon_days=30)
+    assert bought(plan) >= 300 and plan.shortages.is_empty()
+    assert played(tables, 30)[0]["quantity"].sum() == bought(plan)
+
+
+def test_a_capacity_below_one_case_is_named():
+    own = {"supplier_id": "V", "unit_cost": 10, "weekly_capacity": 20}
+    plan = night(chain(own, item={"case_size": 24}))
+    assert not purchases(plan) and "less than a case or the minimum" in messages(plan)
+
+
+@pytest.mark.parametrize("column", ["min_order_quantity", "case_size"])
+def test_a_purchase_that_must_mostly_expire_is_named(column):
+    for least, is_named in ((120, False), (600, True)):
+        plan = night(chain(item={"shelf_life_days": 5, column: least}))
+        assert ("about 100 sell within the shelf life" in messages(plan)) == is_named

@@ -11,7 +11,7 @@ import polars as pl
 
 from crossdock_core.arrays import Floats, Ints, least_by, positions
 from crossdock_core.fixed_point import to_units
-from crossdock_core.orders.buying.needs import Needs, last_sale_day
+from crossdock_core.orders.buying.needs import LONGEST_DAYS, Needs, last_sale_day
 from crossdock_core.orders.buying.quotes import Extra, Quotes, cheapest
 from crossdock_core.orders.documents import AHEAD, BRIDGE
 from crossdock_core.orders.inputs import OrderInputs
@@ -38,8 +38,16 @@ def with_extras(inputs: OrderInputs) -> OrderInputs:
         at = positions(line[bridge.quote][order], line[others])
         same = others[at >= 0]
         soonest[same] = lanes.next_free(quotes.lane[same], bridge.day[order][at[at >= 0]])
-    ahead = _ahead(inputs, quotes, usable[quotes.is_regular[usable]])
-    return _with(inputs, quotes, ahead) if ahead else inputs
+    last = quotes.last[usable]
+    is_ending = (last >= 0) & (last < np.minimum(quotes.final_day[usable], FARTHEST_RISE))
+    ending = usable[is_ending & quotes.is_regular[usable]]
+    while ending.size:  # each sku's rises in the order of their days
+        sku, last = quotes.sku[ending], quotes.last[ending]
+        is_next = last == least_by(sku, last)[sku]
+        if ahead := _ahead(inputs, quotes, ending[is_next]):
+            inputs = _with(inputs, quotes, ahead)
+        ending = ending[~is_next]
+    return inputs
 
 
 def _with(inputs: OrderInputs, quotes: Quotes, extra: Extra) -> OrderInputs:
@@ -114,19 +122,16 @@ def _lost_by_day(needs: Needs, pairs: Ints, regular: Ints) -> Ints:
 def _ahead(inputs: OrderInputs, quotes: Quotes, quote: Ints) -> Extra | None:
     """Buy for each later purchase whose goods cost less to hold than the price will rise."""
     lanes, items = inputs.inbound, inputs.items
-    last = quotes.last[quote]
-    quote = quote[(last >= 0) & (last < np.minimum(quotes.final_day[quote], FARTHEST_RISE))]
-    if not quote.size:
-        return None
     lane, row, last = quotes.lane[quote], quotes.group_item[quote], quotes.last[quote]
     day = lanes.last_open(lane, lanes.last_arrival(lane, last)).clip(0)
-    rise = _price_after(quotes, quote) - quotes.price[quote]
-    is_worth = (rise > 0) & (day >= lanes.lead[lane]) & lanes.is_free(lane, day)
-    quote, lane, row, day, rise = (each[is_worth] for each in (quote, lane, row, day, rise))
+    days, saving = _paying_days(quotes, quote)
+    is_worth = (days > 0) & (day >= lanes.lead[lane]) & lanes.is_free(lane, day)
+    quote, lane, row, day, days, saving = (
+        each[is_worth] for each in (quote, lane, row, day, days, saving)
+    )
 
     cycle, limit = items["cycle_days"].to_numpy()[row], last_sale_day(items[row], day)
-    pays_until = np.minimum(day + rise / quotes.holding[quote], limit).astype(np.int64)
-    until = np.minimum(lanes.next_scheduled(lane, pays_until, cycle), limit)
+    until = np.minimum(lanes.next_scheduled(lane, np.minimum(day + days, limit), cycle), limit)
     following = lanes.next_scheduled(lane, day, cycle)
     needs, sku, gaps = Needs(inputs), quotes.sku[quote], np.zeros((3, len(quote)), np.int64)
     waiting = np.arange(len(quote))
@@ -139,8 +144,7 @@ def _ahead(inputs: OrderInputs, quotes: Quotes, quote: Ints) -> Extra | None:
             gap[now] = needs.lacking(pairs, before)[sku[now]].clip(0)
     need = gaps[2] - gaps[0]
     quantity = quotes.quantities(quote, day, need, is_alone=True)
-    # What is bought ahead saves the whole rise at first, and in the end nothing.
-    saved = to_units(np.minimum(quantity, need) - (gaps[1] - gaps[0]).clip(0)) * rise / 2
+    saved = to_units(np.minimum(quantity, need) - (gaps[1] - gaps[0]).clip(0)) * saving
     is_scheduled = lanes.next_scheduled(lane, day - 1, cycle) == day
     gain = saved - (quotes.line_cost + quotes.supplier_cost)[quote] * ~is_scheduled
     gain -= quotes.surplus_cost(quote, quantity - need, until - day).clip(0)
@@ -150,13 +154,21 @@ def _ahead(inputs: OrderInputs, quotes: Quotes, quote: Ints) -> Extra | None:
     return extra if best.size else None
 
 
-def _price_after(quotes: Quotes, quote: Ints) -> Floats:
-    """Give the least price that anyone asks on the day after each quote's last, for as much."""
+def _paying_days(quotes: Quotes, quote: Ints) -> tuple[Ints, Floats]:
+    """Give for how many days after its last each quote, with the holding until then, beats all that
+    is offered for as much. Also give what a unit saves on an average one of those days."""
     ours = quotes.rows[quote].select("group_item", "last", "min_quantity").with_row_index()
     rows = ours.join(quotes.rows, on="group_item", suffix="_later").filter(
-        (pl.col("last") + 1).is_between("first", "last_later"),
+        pl.col("last_later") > pl.col("last"),
         pl.col("min_quantity_later") <= pl.max_horizontal("min_quantity", "min_order_quantity"),
     )
-    price = np.full(len(quote), np.inf)
-    np.minimum.at(price, rows["index"].to_numpy(), rows["unit_cost"].to_numpy())
-    return np.where(np.isfinite(price), price, 0)
+    wait = np.arange(1, LONGEST_DAYS + 1)
+    first, last = ((rows[n] - rows["last"]).to_numpy()[:, None] for n in ("first", "last_later"))
+    asked = np.where(
+        (first <= wait) & (wait <= last), rows["unit_cost"].to_numpy()[:, None], np.inf
+    )
+    price = np.full((len(quote), len(wait)), np.inf)
+    np.minimum.at(price, rows["index"].to_numpy(), asked)
+    saving = price - quotes.price[quote, None] - quotes.holding[quote, None] * wait
+    pays = np.logical_and.accumulate(np.isfinite(saving) & (saving >= 0), axis=1)
+    return pays.sum(1), saving.sum(1, where=pays) / pays.sum(1).clip(1)

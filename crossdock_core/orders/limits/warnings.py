@@ -98,8 +98,8 @@ def minimum_warnings(unmet: list[tuple[int, int, float]], lanes: Lanes) -> pl.Da
         return combine([])
     rows = pl.DataFrame(unmet, ["lane", "day", "most"], orient="row").unique("lane", keep="first")
     message = pl.format(
-        "Is {}, and all that would sell in time is worth {}, so nothing is bought for {}. Lower it "
-        "to that, or order by hand.",
+        "Is {}, and all that would sell in time is worth {}, so nothing is bought from it for {}. "
+        "Lower it to that, or order by hand.",
         number("min_order_value"),
         number((pl.col("most") * 100).round(4).floor() / 100),
         _DATE,
