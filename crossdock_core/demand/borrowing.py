@@ -10,11 +10,13 @@ import polars as pl
 from crossdock_core.arrays import Ints
 from crossdock_core.dates import epoch_day, epoch_days
 from crossdock_core.demand.gather import as_successors
+from crossdock_core.demand.interface import Demand
 from crossdock_core.findings import combine, found, number
 from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.inputs.pairs import PAIR, PairTables
+from crossdock_core.inputs.settings import Rules
 from crossdock_core.model.weekdays import WEEK
 
 OWN_AFTER_DAYS = 28  # of its own sales, a store borrows no more
@@ -94,10 +96,11 @@ def with_forerunners(rates: pl.DataFrame, master: MasterData) -> pl.DataFrame:
 
 def unplanned_items(
     rates: pl.DataFrame,
+    demand: Demand,
     rows: PairTables,
     item_ids: Sequence[str],
     master: MasterData,
-    history_days: int,
+    rules: Rules,
 ) -> pl.DataFrame:
     """Return warnings for new items with nothing to go by, and for stock that nothing will move."""
     findings = []
@@ -108,7 +111,7 @@ def unplanned_items(
         bare = master.named(listed.join(rates, on=PAIR, how="anti"), "store_id")
         findings.append(found(bare, "warning", "assortment", None, text, ["item_id", "store_id"]))
     if master.items["listed_on"].count():
-        is_new = pl.col("listed_on") > master.plan_date - timedelta(history_days)
+        is_new = pl.col("listed_on") > master.plan_date - timedelta(rules.history_days)
         new = master.items.filter("active", is_new, is_listed("item_id", item_ids)).join(
             rates, on="item", how="anti"
         )
@@ -118,6 +121,8 @@ def unplanned_items(
         )
         findings.append(found(new, "warning", "items", "listed_on", text, ["item_id"]))
     if rows.sales.height:
+        if rows.assortment.height or rows.forecasts.height:
+            rates = rates.filter(demand.expected(rates["pair"].to_numpy(), 0, 4 * WEEK) > 0)
         findings.append(_selling_without_plan(rates, rows.sales, master))
     if not master.items["active"].all():
         at_warehouse = rows.stock.filter(
@@ -160,7 +165,7 @@ def _selling_without_plan(
         "should.",
         number("units"),
         pl.when("active")
-        .then(pl.lit("it is delisted or has a demand of 0 wherever a store is active"))
+        .then(pl.lit("no active store lists it with a demand or forecast for the next four weeks"))
         .otherwise(pl.lit("it is inactive")),
     )
     return found(

@@ -90,8 +90,8 @@ def forecast_demand(
         rates = rates.join(rows.assortment, on=PAIR, how="left", maintain_order="left")
         has_ended = pl.col("delisted_on") < look_up(master.stores, "plan_date", "location")
         rates = rates.filter(~has_ended.fill_null(False)).with_columns(pair=row_number())
-    unplanned = borrowing.unplanned_items(rates, rows, past.item_ids, master, rules.history_days)
     demand = _compose(rates, rows, auto, master, history, rules)
+    unplanned = borrowing.unplanned_items(rates, demand, rows, past.item_ids, master, rules)
     return Forecast(rates, demand, combine([findings, unplanned]), auto, settled)
 
 

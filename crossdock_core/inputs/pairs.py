@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.dates import epoch_date
-from crossdock_core.findings import IS_ERROR, combine, note, number
+from crossdock_core.findings import IS_ERROR, combine, found, note, number
 from crossdock_core.inputs import tables
 from crossdock_core.inputs.checks import Rule, broken_rules, findings_of, set_aside
 from crossdock_core.inputs.history import History
@@ -105,6 +105,7 @@ def checked_rows(raw: PairTables, master: MasterData, is_ordering: bool) -> Pair
         del findings["stock"], findings["open_orders"], findings["lots"]
 
     valid["sales"] = netted(valid["sales"], master)
+    findings["overlaps"] = _overlap_warnings(valid["sales"], master)
     if valid["promotions"]["location"].has_nulls():
         everywhere = valid["promotions"].filter(pl.col("location").is_null())
         warehouses = master.locations.select("location").slice(master.stores.height)
@@ -181,6 +182,19 @@ def _lot_warnings(lots: pl.DataFrame, stock: pl.DataFrame, master: MasterData) -
         fits=(total <= on_hand + 1e-6).fill_null(True), why=more
     )
     return findings_of(rows, tables.LOTS, rules)
+
+
+def _overlap_warnings(spans: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    """Warn of a total for several days that has other sales among its days. `spans` are netted."""
+    if not (spans["end"] - spans["start"] > 1).any():
+        return combine([])
+    is_same_pair = pl.all_horizontal(pl.col(name) == pl.col(name).shift() for name in PAIR)
+    rows = spans.filter(pl.col("quantity") > 0)
+    rows = rows.filter(is_same_pair, pl.col("start") < pl.col("end").shift())
+    rows = master.named(rows.unique("item", keep="first"), "store_id")
+    rows = rows.with_columns(sale_date=pl.col("start").cast(pl.Date))
+    text = "This day is also in another row's total, so it counts twice. Keep only one of them."
+    return found(rows, "warning", "sales", "days", text, ["item_id", "store_id", "sale_date"])
 
 
 def netted(sales: pl.DataFrame, master: MasterData) -> pl.DataFrame:

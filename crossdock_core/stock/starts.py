@@ -47,6 +47,12 @@ def starting_points(
     is_early = start < counted_on
     # A count of today is its own best projection, whatever was made of it earlier today.
     is_new = (day != counted_on[at]) | (on_hand != counted[at]) | ((day == 0) & ~is_early[at])
+    if (is_redone := is_new & is_early[at] & (day == counted_on[at])).any():
+        # A row that is nearer to the first count than to the stock since then corrects that count.
+        came, left = _our_moves(index, ledger, start, counted_on)
+        since, change = (came - absorbed).clip(0) - (left - gone).clip(0), on_hand - counted[at]
+        is_corrected = is_redone & (abs(change) < abs(change - since[at]))
+        counted[at[is_corrected]], is_new = on_hand[is_corrected], is_new & ~is_corrected
     at, day, seen = at[is_new], day[is_new], start.copy()
     start[at] = counted_on[at] = day
     stock[at] = counted[at] = on_hand[is_new]
@@ -56,11 +62,7 @@ def starting_points(
 
     # A count that is seen before its date, as an evening's is, lacks what we have released since.
     # Until that date has passed, its projection keeps the day it was seen and the moves known then.
-    ours = moves_of(index, ledger.movements)
-    came, left = (
-        ours[ours.quantity * sign > 0].total(len(index), seen, counted_on) * sign
-        for sign in (1, -1)
-    )
+    came, left = _our_moves(index, ledger, seen, counted_on)
     absorbed[at], gone[at] = came[at], left[at]
     since = (came - absorbed).clip(0) - (left - gone).clip(0)
     start[is_early], stock[is_early] = counted_on[is_early], (counted + since)[is_early]
@@ -68,6 +70,12 @@ def starting_points(
     kept = {"as_of": index.plan_day + seen, "outside": absorbed, "promised": gone}
     early = pl.DataFrame({"pair": rows} | {name: values[rows] for name, values in kept.items()})
     return start, stock, counted_on, counted, early
+
+
+def _our_moves(index: PairIndex, ledger: Ledger, first: Ints, end: Ints) -> list[Ints]:
+    """Give what our orders bring to each pair in a span, and what they take from it."""
+    ours = moves_of(index, ledger.movements)
+    return [ours[ours.quantity * sign > 0].total(len(index), first, end) * sign for sign in (1, -1)]
 
 
 def moves_of(index: PairIndex, rows: pl.DataFrame) -> Moves:

@@ -224,3 +224,37 @@ def test_a_new_item_leaves_the_tailored_cycles_of_the_others():
     )
     assert new.remove(is_new).equals(old)
     assert new.filter(is_new)["cycle_days"].item() % old["cycle_days"].min() == 0
+
+
+def test_a_corrected_evening_count_orders_nothing_twice():
+    first = night(tiny(stock=counts(day(1), S=0, W=0)), horizon_days=3)
+    again = night(tiny(stock=counts(day(1), S=1, W=2)), 0, first, 3)
+    assert purchases(again) == purchases(first) == [(0, 70)]
+    assert (transfers(first), transfers(again)) == ([(0, 10), (2, 20)], [(0, 10), (2, 19)])
+
+
+def test_a_successors_stock_is_no_excess_while_the_old_item_is_still_bought():
+    stock = counts(S=20, W=0) + counts(item="J", W=100)
+    assert night(succession(buy_until=day(5)) | {"stock": stock}).excess.is_empty()
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"assortment": [{"item_id": "I", "store_id": "S", "listed_on": day(365)}]},
+        {
+            "forecasts": [
+                {"item_id": "I", "store_id": "S", "start_date": day(0), "days": 90, "quantity": 0}
+            ]
+        },
+    ],
+)
+def test_an_item_that_sells_but_is_expected_nowhere_is_named(more):
+    plan = night(selling(sales(range(-60, 0)), **more))
+    assert not transfers(plan) and "sold 70 units in the last week" in messages(plan)
+
+
+def test_days_that_a_weekly_total_has_too_are_named():
+    weeks = sales(range(-56, 0, 7), 70, days=7)
+    assert "counts twice" not in messages(night(selling(weeks)))
+    assert "counts twice" in messages(night(selling(weeks + sales([-3], days=1))))
