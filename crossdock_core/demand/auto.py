@@ -122,8 +122,7 @@ def learn(
     learner.advance(evidence, history.end)
     levels, seasons = learner.levels(), learner.runs.seasons(learner.day)
     if master.has_fresh:
-        is_fresh = master.items["shelf_life_days"].is_not_null().to_numpy()[index.item]
-        most = np.where(is_fresh, FRESH_RECOVERY * levels.means[DAYS], np.inf)
+        most = np.where(master.is_fresh[index.item], FRESH_RECOVERY * levels.means[DAYS], np.inf)
         levels = replace(levels, level=np.minimum(levels.level, most, dtype=np.float32))
     if (is_resting := seasons.is_resting(learner.day)[classes.item]).any():
         pace = learner.season_pace(learner.day).astype(np.float32)

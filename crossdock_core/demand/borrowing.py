@@ -64,7 +64,7 @@ def without_handover_dates(rows: PairTables, master: MasterData) -> PairTables:
     """
     if not master.has_replacements:
         return rows
-    is_old = look_up(master.items, "successor", "item") != pl.col("item")
+    is_old = master.is_replaced
     is_new = look_up(master.items, "is_in_succession", "item") & ~is_old
     listed = rows.assortment.with_columns(
         pl.when(~is_new).then("listed_on"), pl.when(~is_old).then("delisted_on")
@@ -79,17 +79,15 @@ def inherited(demand: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     """Return `demand` rows in which a replacing item with none takes the replaced item's."""
     if not master.has_replacements:
         return demand
-    is_own = look_up(master.items, "successor", "item") == pl.col("item")
-    return as_successors(demand.sort(~is_own, "item"), master).unique(PAIR, keep="first")
+    own_first = demand.sort(master.is_replaced, "item")
+    return as_successors(own_first, master).unique(PAIR, keep="first")
 
 
 def with_forerunners(rates: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     """Add rates for replaced items, which sell in their successors' stead but add no demand."""
     if not master.has_replacements:
         return rates
-    old = master.items.filter(pl.col("successor") != pl.col("item")).select(
-        old="item", item="successor"
-    )
+    old = master.items.filter(master.is_replaced).select(old="item", item="successor")
     copies = rates.join(old, on="item").with_columns(item="old", annual_demand=0.0).drop("old")
     return pl.concat([rates.join(old, left_on="item", right_on="old", how="anti"), copies])
 
@@ -105,8 +103,7 @@ def unplanned_items(
     """Return warnings for new items with nothing to go by, and for stock that nothing will move."""
     findings = []
     if rows.assortment.height:
-        has_ended = pl.col("delisted_on") < look_up(master.stores, "plan_date", "location")
-        listed = rows.assortment.filter(master.is_active, ~has_ended.fill_null(False))
+        listed = rows.assortment.filter(master.is_active, ~master.is_delisted)
         text = "Is listed, but has no demand, so it gets no orders. Give it demand or forecasts."
         bare = master.named(listed.join(rates, on=PAIR, how="anti"), "store_id")
         findings.append(found(bare, "warning", "assortment", None, text, ["item_id", "store_id"]))

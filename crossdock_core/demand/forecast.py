@@ -88,8 +88,7 @@ def forecast_demand(
     )
     if rows.assortment.height:
         rates = rates.join(rows.assortment, on=PAIR, how="left", maintain_order="left")
-        has_ended = pl.col("delisted_on") < look_up(master.stores, "plan_date", "location")
-        rates = rates.filter(~has_ended.fill_null(False)).with_columns(pair=row_number())
+        rates = rates.filter(~master.is_delisted).with_columns(pair=row_number())
     demand = _compose(rates, rows, auto, master, history, rules)
     unplanned = borrowing.unplanned_items(rates, demand, rows, past.item_ids, master, rules)
     return Forecast(rates, demand, combine([findings, unplanned]), auto, settled)
@@ -99,8 +98,7 @@ def daily_forecasts(
     rates: pl.DataFrame, demand: Demand, master: MasterData, days: int
 ) -> pl.DataFrame:
     """Return a row for each pair and day, for people and exports. Planning never needs them."""
-    is_current = look_up(master.items, "successor", "item") == pl.col("item")
-    pairs = master.named(rates.filter(is_current), "store_id").sort("item_id", "store_id")
+    pairs = master.named(rates.filter(~master.is_replaced), "store_id").sort("item_id", "store_id")
     today, offsets = look_up(master.stores, "plan_date", "location"), np.arange(days)
     rows = pairs.select("item_id", "store_id", "pair", today)
     rows = rows.join(pl.DataFrame({"day": offsets}), how="cross", maintain_order="left_right")
@@ -118,7 +116,7 @@ def _from_sales(
     known = [] if past.learnt is None else [master.numbered(past.learnt.pairs, "store_id")]
     index = PairIndex.of(master, sales, rows.assortment, *known)
     if not history.windows or index.pairs.is_empty():
-        return RATES.to_frame(), combine([]), None, None
+        return RATES.empty(), combine([]), None, None
     evidence = gather(index, rows, sales, past.empty, past.has_rows, master)
     means, findings = window_means(index.pairs, evidence, master, history)
     mean, auto, settled = pl.col("annual_demand"), None, None

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from crossdock_core.arrays import Bools
 from crossdock_core.dates import local_date
 from crossdock_core.findings import combine, note
 from crossdock_core.frames import OFFERS
@@ -120,6 +121,22 @@ class MasterData:
         """Say for each row whether its item and its store are both active."""
         return look_up(self.items, "active", "item") & look_up(self.stores, "active", "location")
 
+    @property
+    def is_replaced(self) -> pl.Expr:
+        """Say for each row whether its `item` has a successor other than itself."""
+        return look_up(self.items, "successor", "item") != pl.col("item")
+
+    @property
+    def is_delisted(self) -> pl.Expr:
+        """Say for each row whether its `delisted_on` has passed at its store."""
+        today = look_up(self.stores, "plan_date", "location")
+        return (pl.col("delisted_on") < today).fill_null(False)
+
+    @cached_property
+    def is_fresh(self) -> Bools:
+        """Say for each item whether it has a shelf life."""
+        return self.items["shelf_life_days"].is_not_null().to_numpy()
+
     @cached_property
     def has_limits(self) -> bool:
         """Say whether any shipment has a capacity or a minimum."""
@@ -130,7 +147,7 @@ class MasterData:
 
     @cached_property
     def has_fresh(self) -> bool:
-        return bool(self.items["shelf_life_days"].count())
+        return bool(self.is_fresh.any())
 
     @cached_property
     def has_replacements(self) -> bool:

@@ -50,6 +50,14 @@ class PairIndex:
     def is_store(self) -> Bools:
         return self.location < self.master.stores.height
 
+    @property
+    def sku(self) -> Ints:
+        """Give each pair a number that it shares with its item's other pairs at its warehouse and
+        that one's stores. It is the warehouse times the count of items, plus the item."""
+        home = self.master.locations["warehouse"].to_numpy()[self.location]
+        numbers: Ints = home * self.master.items.height + self.item
+        return numbers
+
     def find(self, rows: pl.DataFrame) -> Ints:
         """Give the number of each row's pair, or -1 if it is none of these."""
         return positions(self.keys, pair_keys(rows, self.master))

@@ -57,8 +57,7 @@ class Aged:
 def aged(books: Books, index: PairIndex, ledger: Ledger, master: MasterData) -> Aged:
     """Date the stock of the plan date, and all that is coming."""
     life = master.items["shelf_life_days"].fill_null(0).to_numpy()[index.item]
-    home = master.locations["warehouse"].to_numpy()
-    sku = np.unique(index.item * len(home) + home[index.location], return_inverse=True)[1]
+    sku = np.unique(index.sku, return_inverse=True)[1]
     lead = np.append(master.stores["lead_days"], [0] * master.warehouses.height)[index.location]
     lots, since, age, is_listed = _last_known(books, index, ledger, life, sku)
     fresh, depots = np.flatnonzero(life), np.flatnonzero(life * ~index.is_store)

@@ -94,7 +94,7 @@ def with_beliefs(
     is_lesson = (checked_on > was_checked_on) & (was_checked_on > 0) & (as_of > was_on)
     is_lesson &= as_of <= history.covered_until[store]
     # What a count misses of fresh goods may have been thrown away that night.
-    is_lesson &= master.items["shelf_life_days"].is_null().to_numpy()[index.item]
+    is_lesson &= ~master.is_fresh[index.item]
     gone = (books(was, was_on, as_of * is_lesson) - to_units(on_hand)) * is_lesson
     exposed = pace * (checked_on - was_checked_on) * is_lesson
     gone = gone.clip(-2 * pack - exposed / 4, 2 * pack + exposed / 4)  # a typo teaches little

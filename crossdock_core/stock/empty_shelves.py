@@ -54,10 +54,9 @@ def empty_spans(ledger: Ledger, sales: pl.DataFrame, master: MasterData) -> pl.D
         units = moves["quantity"].to_numpy()[rows] * is_before * (start >= seen[shelf])
         unexplained += sign * np.bincount(shelf, units, zeros.height)
     if master.has_fresh:  # a shelf whose goods were thrown away had not sold out
-        is_fresh = master.items["shelf_life_days"].is_not_null().to_numpy()[zeros["item"]]
         counted = zeros["day"].to_numpy()
         first = np.where(unexplained > 1e-3, counted, np.minimum(seen, counted))
-        since = np.maximum(since, first * is_fresh)
+        since = np.maximum(since, first * master.is_fresh[zeros["item"]])
     return pl.concat([*spans, zeros.select(*PAIR, start=since, end=until)])
 
 

@@ -50,12 +50,11 @@ def excess_stock(
     quantity, is_listed = np.maximum(quantity, expiring), np.ones(len(index), bool)
     if master.has_replacements:  # a successor's demand begins on a day that is not yet known
         is_bought = pl.col("buy_until") >= master.plan_date
-        old = master.items.filter(is_bought, pl.col("successor") != pl.col("item"))
+        old = master.items.filter(is_bought, master.is_replaced)
         is_listed &= will_expire | (opening.expired > 0) | ~np.isin(index.item, old["successor"])
     if frozen is not None:
         is_frozen = index.pairs.select(frozen).to_series().to_numpy()
-        home = master.locations["warehouse"].to_numpy()[index.location]
-        sku = home * master.items.height + index.item
+        sku = index.sku
         is_listed &= ~np.isin(sku, sku[is_frozen])
     both = to_units(np.array([opening.expired, quantity]) * is_listed).round(6)
     is_sellable, rows = np.nonzero(both > 0)

@@ -108,7 +108,7 @@ def open_stock(
         values[believed] = ledger.beliefs[name].to_numpy()
     missing = np.minimum(to_fixed(records.pop("missing")), stock.clip(0))
     fresh = Aged.of_goods_that_keep(Supply(stock - missing, firm[firm.day >= 0]), stock == 0)
-    if master.items["shelf_life_days"].is_not_null().to_numpy()[index.item].any():
+    if master.is_fresh[index.item].any():
         checked_on = records["checked_on"].astype(np.int64)
         seen_on = np.where(checked_on > 0, checked_on - index.plan_day, counted_on)
         counts = counted_on, counted, seen_on

@@ -11,8 +11,8 @@ from crossdock_core.dates import epoch_day
 from crossdock_core.demand.auto import DAYS_BEHIND
 from crossdock_core.demand.gather import as_successors
 from crossdock_core.demand.interface import Demand
-from crossdock_core.demand.spans import Ramp, Spans, days_within
-from crossdock_core.fixed_point import to_fixed, to_units
+from crossdock_core.demand.spans import Spans, days_within
+from crossdock_core.fixed_point import to_units
 from crossdock_core.frames import RESULTS
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData, look_up
@@ -24,7 +24,7 @@ from crossdock_core.schedule.groups import Grouping
 from crossdock_core.stock.ages import past_their_date
 from crossdock_core.stock.ledger import Ledger
 from crossdock_core.stock.opening import Opening
-from crossdock_core.stock.starts import moves_of, sold_since, spans_of
+from crossdock_core.stock.starts import moves_of, sold_since, spans_of, spread_evenly
 
 FIRST_MONDAY = 4  # of 1970
 
@@ -50,11 +50,11 @@ def sales_results(
     first = max(monday_of(min(last_plan, today) - WEEK), monday_of(history.first + WEEK - 1))
     sales = as_successors(rows.sales.filter(pl.col("start") >= int(first)), master)
     shelves = pairs.select("item", "pair", location="store")
-    shelves = shelves.filter(look_up(master.items, "successor", "item") == pl.col("item"))
+    shelves = shelves.filter(~master.is_replaced)
     index = PairIndex.of(master, shelves, sales)
     demand = demand.take(index.spread(index.find(shelves), shelves["pair"].to_numpy(), -1))
     sold, every = spans_of(index, sales.rename({"quantity": "value"})), np.arange(len(index))
-    ramp = Ramp(sold, to_fixed(sold.value.clip(-1e9, 1e9)) // (sold.end - sold.start))
+    ramp = spread_evenly(sold)
 
     def lost_between(start: Ints, end: Ints) -> Floats:
         spans = empty.within(start, end)

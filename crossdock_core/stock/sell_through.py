@@ -23,9 +23,8 @@ ENDLESS = 2**56
 def last_order_day(master: MasterData, location: str) -> pl.Expr:
     """Give the last day on which a row's `item` is bought, or null if it is bought for good."""
     today = look_up(master.locations, "plan_date", location)
-    is_replaced = look_up(master.items, "successor", "item") != pl.col("item")
     day = (look_up(master.items, "buy_until", "item") - today).dt.total_days()
-    return day.fill_null(pl.when(is_replaced).then(-1))
+    return day.fill_null(pl.when(master.is_replaced).then(-1))
 
 
 def has_endings(plan: Plan, master: MasterData) -> bool:
@@ -47,10 +46,10 @@ def selling_through(
     ending = rows.filter(pl.col("day") < 0)
     left = np.where(rows["day"].is_not_null().to_numpy(), ENDLESS, 0)
     left[ending["row"].to_numpy()] = _stock_left(ending, opening, master)
-    is_old = (pl.col("successor") != pl.col("item")) | (pl.col("day") < 0).fill_null(False)
+    is_old = master.is_replaced | (pl.col("day") < 0).fill_null(False)
     own = pl.col("left") * is_old
     # Of several in a row, the one that ends first sells first.
-    rows = rows.with_columns(left=left).sort(pl.col("successor") == pl.col("item"), "day", "item")
+    rows = rows.with_columns(left=left).sort(~master.is_replaced, "day", "item")
     rows = rows.with_columns(up_to=own.cum_sum().over("successor", "store"))
     rows = rows.with_columns(
         after=pl.col("up_to") - own, up_to=pl.when(is_old).then("up_to").otherwise(2**62)
@@ -89,11 +88,7 @@ def _is_in_time(ending: pl.DataFrame, opening: Opening, master: MasterData) -> B
     that could not be there any sooner.
     """
     index, supply = opening.index, opening.supply
-    home = master.locations["warehouse"].to_numpy()
-    size, sku = (
-        master.items.height * (home.max() + 1),
-        index.item + home[index.location] * master.items.height,
-    )
+    sku, size = index.sku, master.warehouses.height * master.items.height
     daily = daily_fixed(ending["annual_level"].to_numpy())
     a_day = sum_by(sku[opening.of_pairs[ending["row"].to_numpy()]], daily, size).clip(1)
     successor = master.items["successor"].to_numpy()[index.item]
@@ -135,7 +130,7 @@ def sold_out_warnings(plan: Plan, demand: Demand, ending: Ints, master: MasterDa
     """Warn of an item that would still sell, but has none left, no successor and no purchases."""
     left = demand.expected(plan.pairs["pair"].to_numpy()[ending], 0, DAYS_PER_YEAR)
     items = np.setdiff1d(plan.item_of[ending], plan.item_of[ending[left > 0]])
-    rows = plan.items[items].filter(look_up(master.items, "successor", "item") == pl.col("item"))
+    rows = plan.items[items].filter(~master.is_replaced)
     message = pl.format(
         "Is {}, and no whole pack is left, so none is sent although {} a year would sell. Move the "
         "date, name a successor, or make the item inactive.",

@@ -10,6 +10,7 @@ from crossdock_core.dates import epoch_days
 from crossdock_core.demand.spans import Ramp, Spans
 from crossdock_core.fixed_point import to_fixed
 from crossdock_core.inputs.pair_index import PairIndex
+from crossdock_core.inputs.tables import MOST_UNITS
 from crossdock_core.stock.ledger import Ledger
 from crossdock_core.stock.supply import NEVER, Moves
 
@@ -88,11 +89,17 @@ def moves_of(index: PairIndex, rows: pl.DataFrame) -> Moves:
 def sold_since(first: Ints, index: PairIndex, ledger: Ledger) -> Ramp:
     """Give what each pair has sold from its `first` day on, counted from the plan date."""
     recent = ledger.sales.filter(pl.col("end") > (first + index.plan_day).min(initial=NEVER))
-    sales = spans_of(index, recent.with_columns(value=pl.col("quantity").clip(-1e9, 1e9)))
-    return Ramp(sales, to_fixed(sales.value) // (sales.end - sales.start))
+    return spread_evenly(spans_of(index, recent.rename({"quantity": "value"})))
+
+
+def spread_evenly(sales: Spans) -> Ramp:
+    """Spread the units of each sale over its days. An absurd one is cut to fit the fixed point."""
+    units = sales.value.clip(-MOST_UNITS, MOST_UNITS)
+    return Ramp(sales, to_fixed(units) // (sales.end - sales.start))
 
 
 def spans_of(index: PairIndex, rows: pl.DataFrame) -> Spans:
+    """Turn the `SPANS` of these pairs into arrays, with days counted from each one's plan date."""
     spans = Spans.of(index.numbered(rows))
     today = index.plan_day[spans.pair]
     return replace(spans, start=spans.start - today, end=spans.end - today)
