@@ -21,6 +21,9 @@ from crossdock_core.stock.lots import MOST_LOTS, NEVER, Lots
 from crossdock_core.stock.supply import Moves, Projection, Selling, Supply
 
 FORESEEN_DAYS = 182  # stock that expires later than this is left to the rule for excess
+# A place's stored `ages` are one list, whose days count from 1970. This layout is kept for good.
+_AGE, _EXPIRED, _EXPIRED_ON = range(3)
+_LAST_DAYS, _UNITS = slice(3, 3 + MOST_LOTS), slice(3 + MOST_LOTS, 3 + 2 * MOST_LOTS)
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,7 @@ def aged(books: Books, index: PairIndex, ledger: Ledger, master: MasterData) -> 
     lots, since, age, is_listed = _last_known(books, index, ledger, life, sku)
     fresh, depots = np.flatnonzero(life), np.flatnonzero(life * ~index.is_store)
 
+    # Play the warehouses' past days, to learn how old the goods of each transfer were as it left.
     moves = _netted(books.moves, books.amended)
     place, leaves = moves.place, moves.day - lead[moves.place]
     is_transfer, is_new = index.is_store[place], (life[place] > 0) & (moves.day >= since[place])
@@ -78,6 +82,7 @@ def aged(books: Books, index: PairIndex, ledger: Ledger, master: MasterData) -> 
         last_day -= age[sku[place]] * (is_transfer & (leaves == day) & (moves.day < 0))
     last_day -= age[sku[place]] * (is_transfer & (leaves < 0) & (moves.day >= 0))
 
+    # Play the stores' past days with those dates, and then fit all lots to the books.
     past = replace(moves, last_day=last_day)[is_new & is_transfer & (moves.day < 0)]
     stock = index.spread(fresh, lots.total(fresh), 0)
     shelves = Projection(Supply(stock, past, lots), books.selling, since, index.is_store)
@@ -98,6 +103,7 @@ def aged(books: Books, index: PairIndex, ledger: Ledger, master: MasterData) -> 
     lots.put(fresh, found, found * 0)
     stored = _stored(lots, fresh, age[sku[fresh]], index)
 
+    # Take off what has expired or is missing, and date today's transfers by what is left.
     expired = index.spread(fresh, lots.expired, 0)
     lots.take(fresh, (books.missing - expired)[fresh].clip(0))
     stock = books.stock - np.maximum(books.missing, expired)
@@ -137,17 +143,17 @@ def _last_known(
     old = ledger.projections.drop_nulls("ages")
     at = index.find(old)
     then = old["planned_on"].to_numpy() - index.plan_day[at]
-    values = old["ages"].explode().drop_nulls().to_numpy().reshape(-1, 3 + 2 * MOST_LOTS)
+    values = _unpacked(old["ages"])
     is_usable = (then <= 0) & (life[at] > 0)
-    np.maximum.at(age, sku[at[is_usable]], values[is_usable, 0])
+    np.maximum.at(age, sku[at[is_usable]], values[is_usable, _AGE])
     # Lots are read anew while the orders since their count are kept, and after that carried on.
     is_absorbed = old["counted_on"].to_numpy() - index.plan_day[at] == books.counted_on[at]
     is_usable &= ~is_listed[at] | (is_absorbed & (books.counted_on[at] < -REPLAYED_DAYS))
     at, values, today = at[is_usable], values[is_usable], index.plan_day[at[is_usable]]
     rows, since[at] = lots.row[at], then[is_usable]
-    lots.expired[rows], lots.expired_on[rows] = values[:, 1], values[:, 2] - today
-    lots.last_day[rows] = values[:, 3:-MOST_LOTS] - today[:, None]
-    lots.units[rows] = values[:, -MOST_LOTS:]
+    lots.expired[rows], lots.expired_on[rows] = values[:, _EXPIRED], values[:, _EXPIRED_ON] - today
+    lots.last_day[rows] = values[:, _LAST_DAYS] - today[:, None]
+    lots.units[rows] = values[:, _UNITS]
 
     is_read = is_listed & ~index.spread(at, True, False)
     for turn in listed.with_columns(turn=pl.int_range(pl.len()).over("pair")).partition_by("turn"):
@@ -170,17 +176,27 @@ def _fit(lots: Lots, places: Ints, stock: Ints, life: Ints, day: Ints | int = 0)
 
 
 def _stored(lots: Lots, fresh: Ints, age: Ints, index: PairIndex) -> pl.Series:
-    """Lay out each place's lots as one list. Stored projections keep this layout for good."""
+    """Give each place's `ages` for the next night, or null if its goods keep."""
     today = index.plan_day[fresh]
     dates = lots.expired_on + today, lots.last_day + today[:, None]
     rows = pl.Series(np.column_stack([age, lots.expired, *dates, lots.units])).arr.to_list()
     return rows.gather(pl.Series(lots.row).replace(-1, None))
 
 
+def _unpacked(stored: pl.Series) -> Ints:
+    """Turn stored `ages`, none of them null, into a row for each place."""
+    return stored.explode().drop_nulls().to_numpy().reshape(-1, _UNITS.stop)
+
+
+def already_expired(stored: pl.Series) -> Ints:
+    """Give the units that had expired, and were still on the books, when these were stored."""
+    return _unpacked(stored)[:, _EXPIRED]
+
+
 def past_their_date(stored: pl.Series, day: Ints) -> Ints:
     """Give the units of each place's stored lots that cannot be sold on its `day`."""
-    values = stored.explode().to_numpy().reshape(-1, 3 + 2 * MOST_LOTS)
-    units: Ints = (values[:, -MOST_LOTS:] * (values[:, 3:-MOST_LOTS] < day[:, None])).sum(axis=1)
+    values = _unpacked(stored)
+    units: Ints = (values[:, _UNITS] * (values[:, _LAST_DAYS] < day[:, None])).sum(axis=1)
     return units
 
 

@@ -5,7 +5,7 @@ Units go missing in step with sales, and now and then a whole pack goes astray. 
 learnt from what counts find. Days count from 1970, and quantities are in units.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -48,8 +48,6 @@ def with_beliefs(
         values[at] = old[name].to_numpy()
         return values
 
-    sales = index.numbered(ledger.sales)
-    seller, units, start, end = (sales[n].to_numpy() for n in ("pair", "quantity", "start", "end"))
     came, *others = (
         moves_of(index, rows)
         for rows in (arrivals, ledger.outside_orders, ledger.promised, ledger.amendments)
@@ -58,8 +56,8 @@ def with_beliefs(
     # The books, by last night's projection and by tonight's row of `stock`.
     was_on = np.maximum(known("as_of"), known("counted_on")).astype(np.int64)
     was, listed = known("stock").astype(np.int64), ledger.counts["on_hand"].to_numpy()
-    first, on_hand, *_ = starting_points(index, ledger, *others)
-    as_of = today + np.where(first > -NEVER, first, 0)
+    starts = starting_points(index, ledger, *others)
+    on_hand, as_of = starts.stock, today + np.where(starts.day > -NEVER, starts.day, 0)
     sold = sold_since(np.minimum(as_of, np.where(was_on > 0, was_on, today)) - today, index, ledger)
 
     def books(stock: Ints, first: Ints, until: Ints) -> Floats:
@@ -78,17 +76,10 @@ def with_beliefs(
     past = came[(came.quantity > 0) & (came.day < 0)]
     np.maximum.at(supplied_on, past.place, past.day + today[past.place])
 
-    # How each shelf has sold in the window, on the days on which its store has sold anything.
-    is_sale = (units > 0) & (start >= history.first)
-    seller_of, sold_until, period = seller[is_sale], np.zeros(size, np.int64), np.ones(size)
-    np.maximum.at(sold_until, seller_of, end[is_sale])
-    period[seller_of] = (end - start)[is_sale]
     store = np.where(index.is_store, index.location, 0)
-    open_days = np.column_stack([np.zeros(len(history.has_rows)), history.has_rows.cumsum(1)])
-    before = open_days[store, (sold_until - history.first).clip(0, open_days.shape[1] - 1)]
-    quiet = (open_days[store, -1] - before) * (sold_until > checked_on)
-    pace = np.bincount(seller_of, units[is_sale], size).round(6) / before.clip(1)
-    selling = np.bincount(seller_of, minlength=size).astype(np.int64)
+    habits = _habits(index.numbered(ledger.sales), store, history)
+    pace, sold_until = habits.pace, habits.sold_until
+    quiet = habits.days_after * (sold_until > checked_on)
 
     # A new count shows what has gone missing since the last.
     is_lesson = (checked_on > was_checked_on) & (was_checked_on > 0) & (as_of > was_on)
@@ -122,7 +113,11 @@ def with_beliefs(
     empty, missing, variance, wrong = np.zeros((4, size))
     odds = _odds_of_empty(book[rows], lost[rows], stray[rows], pack[rows], pace[rows])
     odds += GROSS_ERROR * is_unseen[rows] * (quiet[rows] > 0)
-    odds /= _chance_of_quiet(quiet[rows] / period[rows], selling[rows], (before / period)[rows])
+    odds /= _chance_of_quiet(
+        (quiet / habits.period)[rows],
+        habits.sales[rows],
+        (habits.days_before / habits.period)[rows],
+    )
     empty[rows] = odds / (1 + odds)
     missing[rows], variance[rows] = capped(lost[rows], _variance(lost[rows]), book[rows])
     variance += stray * pack**2
@@ -157,6 +152,37 @@ def with_doubt(pairs: pl.DataFrame, beliefs: pl.DataFrame) -> pl.DataFrame:
     doubts = beliefs.select("item", "doubt", store="location")
     joined = pairs.join(doubts, on=["item", "store"], how="left", maintain_order="left")
     return joined.with_columns(pl.col("doubt").fill_null(0))
+
+
+@dataclass(frozen=True)
+class _Habits:
+    """This is how each shelf has sold in the window, on the days when its store sold anything."""
+
+    sales: Ints  # how many rows it has
+    period: Floats  # the days that one of those is a total of
+    pace: Floats  # units a day
+    sold_until: Ints  # the day after its last sale, or 0
+    days_before: Floats  # that day
+    days_after: Floats
+
+
+def _habits(sales: pl.DataFrame, store: Ints, history: History) -> _Habits:
+    """Sum up the `sales`, which have their `pair`. Each pair is a shelf of its `store`."""
+    pair, units, start, end = (sales[n].to_numpy() for n in ("pair", "quantity", "start", "end"))
+    is_sale, size = (units > 0) & (start >= history.first), len(store)
+    pair, sold_until, period = pair[is_sale], np.zeros(size, np.int64), np.ones(size)
+    np.maximum.at(sold_until, pair, end[is_sale])
+    period[pair] = (end - start)[is_sale]
+    open_days = np.column_stack([np.zeros(len(history.has_rows)), history.has_rows.cumsum(1)])
+    before = open_days[store, (sold_until - history.first).clip(0, open_days.shape[1] - 1)]
+    return _Habits(
+        sales=np.bincount(pair, minlength=size).astype(np.int64),
+        period=period,
+        pace=np.bincount(pair, units[is_sale], size).round(6) / before.clip(1),
+        sold_until=sold_until,
+        days_before=before,
+        days_after=open_days[store, -1] - before,
+    )
 
 
 def _variance(lost: Floats) -> Floats:

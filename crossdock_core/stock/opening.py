@@ -56,7 +56,7 @@ def open_stock(
     index = PairIndex.of(master, shelves, plan.items, arrivals, ledger.counts, ledger.projections)
     of_pairs, size = index.find(shelves), len(index)
     demand = demand.take(index.spread(of_pairs, plan.pairs["pair"].to_numpy(), -1))
-    firm, outside, promised, amended = (
+    every, outside, promised, amended = (
         moves_of(index, rows)
         for rows in (arrivals, ledger.outside_orders, ledger.promised, ledger.amendments)
     )
@@ -64,7 +64,7 @@ def open_stock(
         index, ledger, outside, promised, amended
     )
 
-    every, firm = firm, firm[firm.day >= start[firm.place]]
+    firm = every[every.day >= start[every.place]]  # the earlier ones are in the stock
     end = np.zeros_like(start)
     if frozen is not None:
         is_frozen = index.pairs.select(frozen).to_series().to_numpy()
@@ -111,8 +111,9 @@ def open_stock(
     if master.is_fresh[index.item].any():
         checked_on = records["checked_on"].astype(np.int64)
         seen_on = np.where(checked_on > 0, checked_on - index.plan_day, counted_on)
-        counts = counted_on, counted, seen_on
-        books = Books(today, start, *counts, every, amended, selling, stock, missing)
+        books = Books(
+            today, start, counted_on, counted, seen_on, every, amended, selling, stock, missing
+        )
         fresh = aged(books, index, ledger, master)
     projections = pl.DataFrame(
         {

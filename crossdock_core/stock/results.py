@@ -21,7 +21,7 @@ from crossdock_core.inputs.pairs import PairTables
 from crossdock_core.model.reorder_point import chance_above, shortfall
 from crossdock_core.model.weekdays import WEEK
 from crossdock_core.schedule.groups import Grouping
-from crossdock_core.stock.ages import past_their_date
+from crossdock_core.stock.ages import already_expired, past_their_date
 from crossdock_core.stock.ledger import Ledger
 from crossdock_core.stock.opening import Opening
 from crossdock_core.stock.starts import moves_of, sold_since, spans_of, spread_evenly
@@ -79,9 +79,10 @@ def sales_results(
     for week in range(int(first), today + WEEK + 1, WEEK):
         start = week - index.plan_day
         end = np.minimum(start + WEEK, 0)
-        figures = {"forecast": to_units(demand.expected(every, start, start + WEEK))}
         if week <= today:
             figures = {"sold": to_units(ramp.between(every, start, end))}
+        else:
+            figures = {"forecast": to_units(demand.expected(every, start, start + WEEK))}
         if today - DAYS_BEHIND <= week <= today:
             figures["lost"] = lost_between(start, np.maximum(start, end))
         weeks += _totals(places, grouping, week, figures, ("item", "store"))
@@ -129,7 +130,7 @@ def stock_results(opening: Opening, ledger: Ledger, grouping: Grouping) -> pl.Da
     if master.has_fresh and (old := ledger.projections.drop_nulls("ages")).height:
         at = index.find(old)
         since = index.spread(at, old["as_of"].to_numpy() - index.plan_day[at], 0)
-        was_expired = old["ages"].list.get(1).to_numpy()
+        was_expired = already_expired(old["ages"])
         moves = moves_of(index, ledger.firm_moves)
         moved = moves.total(len(index), since, 0)[at]
         moved -= sold_since(since, index, ledger).between(at, since[at], 0)

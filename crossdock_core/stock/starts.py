@@ -1,6 +1,7 @@
 """Each pair's stock is rolled forward from a starting point: its count, or its last projection."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -15,13 +16,20 @@ from crossdock_core.stock.ledger import Ledger
 from crossdock_core.stock.supply import NEVER, Moves
 
 
+class Starts(NamedTuple):
+    """Days count from the plan date, and are -NEVER where there is no projection or count."""
+
+    day: Ints  # from which each pair is rolled
+    stock: Ints  # at the start of that day
+    counted_on: Ints
+    counted: Ints
+    early: pl.DataFrame  # what the projections must keep of counts whose date has not yet passed
+
+
 def starting_points(
     index: PairIndex, ledger: Ledger, outside: Moves, promised: Moves, amended: Moves
-) -> tuple[Ints, Ints, Ints, Ints, pl.DataFrame]:
-    """Give each pair's day to roll from, its stock then, and the day and size of its last count.
-
-    Also give what the projections must keep of the counts whose date has not yet passed.
-    """
+) -> Starts:
+    """Start each pair from its last projection, as since corrected, unless its count is new."""
     old, at = ledger.projections, index.find(ledger.projections)
     usable = old["as_of"].to_numpy() <= index.plan_day[at]  # not after a forced step back in time
     old, at = old.filter(usable), at[usable]
@@ -59,7 +67,7 @@ def starting_points(
     stock[at] = counted[at] = on_hand[is_new]
     is_early[at], seen[at] = day > 0, 0
     if not is_early.any():
-        return start, stock, counted_on, counted, pl.DataFrame()
+        return Starts(start, stock, counted_on, counted, pl.DataFrame())
 
     # A count that is seen before its date, as an evening's is, lacks what we have released since.
     # Until that date has passed, its projection keeps the day it was seen and the moves known then.
@@ -70,7 +78,7 @@ def starting_points(
     rows = np.flatnonzero(is_early & (counted_on >= 0))
     kept = {"as_of": index.plan_day + seen, "outside": absorbed, "promised": gone}
     early = pl.DataFrame({"pair": rows} | {name: values[rows] for name, values in kept.items()})
-    return start, stock, counted_on, counted, early
+    return Starts(start, stock, counted_on, counted, early)
 
 
 def _our_moves(index: PairIndex, ledger: Ledger, first: Ints, end: Ints) -> list[Ints]:

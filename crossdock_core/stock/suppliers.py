@@ -25,6 +25,7 @@ SHORTAGE_DAYS = 21  # for which an item's short line says that its next may be s
 # Unusual delays are priced at these quantiles, each of which stands for this share of them.
 LATE_QUANTILES, LATE_WEIGHTS = np.array([0.25, 0.7, 0.95]), np.array([0.5, 0.35, 0.15])
 _LINE = ["supplier_id", "item_id", "order_date"]
+_RECORD = (*SUPPLIER_PERFORMANCE.names()[1:], "delays", "shortfalls", "stays_short")
 
 
 def finished_lines(
@@ -103,9 +104,6 @@ def with_records(master: MasterData, lines: pl.DataFrame) -> MasterData:
     suppliers = master.suppliers.with_columns(*records[ids.search_sorted(ids, "left")])
     items = master.items.with_columns(was_short=is_listed("item_id", short_items))
     return replace(master, suppliers=suppliers, items=items)
-
-
-_RECORD = (*SUPPLIER_PERFORMANCE.names()[1:], "delays", "shortfalls", "stays_short")
 
 
 def _chances(supplier: Ints, value: Ints, weight: Floats, size: int) -> Floats:
