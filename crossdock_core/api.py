@@ -69,7 +69,8 @@ def solve(
     `inputs` is a folder or workbook, or maps table names to frames (or to anything that
     `polars.DataFrame` takes). Groups with bad data are left out, and named in `findings`.
     `previous` is last night's solution, whose due orders count as released. The other keywords are
-    the settings of those names; None takes the default, or the `by` and `policy` of `previous`.
+    the settings of those names. None takes the default, but `by`, `policy`, `forecast` and
+    `share_trucks` last from a `previous` plan of orders.
 
     >>> solution = solve({
     ...     "warehouses": {"warehouse_id": ["W"], "holding_cost": [1]},

@@ -15,7 +15,10 @@ def to_fixed(units: Floats) -> Ints:
 
 
 def daily_fixed(annual_demand: Floats) -> Ints:
-    """Return a day's demand, rounded down so that a need of exactly one pack never becomes two."""
+    """Return a day's demand, rounded down so that a need of exactly one pack never becomes two.
+
+    It is never 0, so it can be divided by.
+    """
     return np.maximum(annual_demand * MILLION * (1 + 1e-15), 1).astype(np.int64)
 
 

@@ -20,7 +20,9 @@ from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.weekdays import WEEK, weekday_of
 
 DAYS_BEHIND = 28  # of the profiles, for stock that must move where the sales are late
-DAYS_AHEAD = 196  # beyond them demand is flat, so no usual horizon may move them
+# Beyond the profiles demand is flat. They are as long for any horizon of up to half of this, so
+# that today's orders do not depend on it.
+DAYS_AHEAD = 196
 # Waiting for sales to come back wastes fresh goods, so their level is at most this times the last
 # days' mean. That mean rises again while the shelf is empty, and then a pack is tried.
 FRESH_RECOVERY = 2

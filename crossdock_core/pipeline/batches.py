@@ -36,7 +36,7 @@ class Batches(Generic[State]):
         *arguments: P.args,
         **_: P.kwargs,
     ) -> "Batches[Next]":
-        """Take every batch through one more stage."""
+        """Take every batch through one more stage. Only positional arguments reach it."""
         return Batches(self.advance_all, (*self.steps, (stage, arguments)))
 
     def gather(
@@ -90,6 +90,7 @@ class Waiting:
         return None if state is None else report[0](context, state, *report[1])
 
     def clear(self) -> None:
+        """Close the files of the batches that wait on disk."""
         while self.kept:
             self.kept.popitem()[1][1].close()
 

@@ -98,7 +98,8 @@ def validate(context: Context, raw: Inputs) -> Inputs:
 
 
 def drop_unchanged(context: Context, inputs: Inputs) -> Inputs | None:
-    """Under `plan --changed`, leave out the fleets whose rows are all the same as last time."""
+    """Fingerprint each partition. Under `plan --changed`, leave out those that share no schedule
+    with one whose rows have changed."""
     batch, window = inputs.batch, epoch_date(context.history.first)
 
     def sales_before() -> pl.DataFrame:

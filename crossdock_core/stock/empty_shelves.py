@@ -19,6 +19,7 @@ REMEMBERED_DAYS = 64
 
 
 def empty_spans(ledger: Ledger, sales: pl.DataFrame, master: MasterData) -> pl.DataFrame:
+    """Give the `SPANS` that earlier plans remember, and those around tonight's counts of zero."""
     day = pl.col("as_of").cast(pl.Int64)
     today = look_up(master.locations, "plan_date", "location").cast(pl.Int64)
     zeros = ledger.counts.filter(pl.col("on_hand") <= 0, pl.col("location") < master.stores.height)
@@ -32,6 +33,7 @@ def empty_spans(ledger: Ledger, sales: pl.DataFrame, master: MasterData) -> pl.D
     )
     zeros = zeros.filter((pl.col("seen") <= pl.col("day")).fill_null(True))
     zeros = zeros.with_columns(key=pair_keys(zeros, master)).sort("key")
+    # An `end` in 1970 keeps an arrival from moving the start of a spell.
     arrivals = pl.concat([ledger.movements, ledger.outside_orders]).select(
         *PAIR, "quantity", start=pl.col("date").cast(pl.Int64), end=pl.lit(1, pl.Int64)
     )

@@ -31,7 +31,7 @@ _MOVES = ("corrections", "outside_orders", "promised", "movements", "amendments"
 
 @dataclass(frozen=True)
 class Ledger:
-    """`Memory.ledger` fills this from earlier nights, and `counts.py` adds tonight's inputs."""
+    """`Memory.ledger` fills this from earlier nights, and the stage `recall` adds the rest."""
 
     counts: pl.DataFrame = field(default_factory=COUNTS.empty)
     lots: pl.DataFrame = field(default_factory=DATED_LOTS.empty)
