@@ -29,7 +29,7 @@ _OF_LANE = (
     "own_lead_days",
 )
 HAS_LINES = pl.col("packs").list.len() > 0
-OPTIONAL = ("shipment_id", "adjustments", "own_lead_days", "unit_costs")
+OPTIONAL = ("shipment_id", "adjustments", "own_lead_days", "unit_costs")  # may be null
 # The packs that a whole shipment's limit took from a line or added to it, and for a cut, the limit
 # that would have been `enough`. Orders store the causes, so those keep their names.
 ADJUSTMENTS = Frame(
@@ -44,6 +44,7 @@ ALLOWANCES = SETBACKS, DOUBT, CLEARED = "late or short deliveries", "doubtful st
 
 
 def adjusted(day: int, lane: Ints, item: Ints, packs: Ints, **more: Any) -> pl.DataFrame:
+    """Give the `ADJUSTMENTS` of those of a day's lines whose `packs` are not 0."""
     rows = pl.DataFrame({"lane": lane, "item": item, "packs": packs}).with_columns(
         **{"day": day, "enough": None} | {k: pl.lit(v) for k, v in more.items()}
     )

@@ -60,15 +60,13 @@ def weigh_purchases(inputs: OrderInputs) -> PurchaseDraft:
     lane, sku, cycle, line_cost = (
         inputs.items[name].to_numpy() for name in ("lane", "sku", "cycle_days", "order_cost")
     )
-    soonest = lanes.first_free_day(lanes.lead, inputs.any_day)[lane]
     life, road = (inputs.items[name].to_numpy() for name in ("shelf_life_days", "road_days"))
-    if life.any():  # fresh goods are bought at the last moment, on whatever day that is
-        soonest = np.where(life > 0, lanes.next_free(lane, lanes.lead[lane] - 1), soonest)
+    soonest = lanes.soonest_arrival(lanes.all)[lane]
     if not inputs.any_day:
-        nothing = np.zeros(size)
-        return PurchaseDraft(
-            inputs, soonest, soonest, nothing == 0, nothing, (lane, soonest, nothing)
-        )
+        # Fresh goods are bought at the last moment, on whatever day that is.
+        first = np.where(life > 0, soonest, lanes.first_due_arrival()[lane])
+        must, saving = np.ones(size, bool), np.zeros(size)
+        return PurchaseDraft(inputs, first, first, must, saving, (lane, first, saving))
     is_scheduled = lanes.next_free_scheduled(lane, soonest - 1, cycle) == soonest
     later = lanes.next_free_scheduled(lane, soonest, cycle)
     reach = lanes.next_scheduled(lane, soonest, cycle)  # whether that day's is released or not
@@ -78,7 +76,8 @@ def weigh_purchases(inputs: OrderInputs) -> PurchaseDraft:
     stock += sum_by(sku[inputs.group_item], sent, len(stock))
     on_shelves = inputs.shelves.position() - sent
     if inputs.skus.lots:
-        stock, on_shelves = stock - inputs.expiring[0], on_shelves - inputs.expiring[1]
+        stock = stock - inputs.expiring_at_warehouse
+        on_shelves = on_shelves - inputs.expiring_on_shelves
     share = level / np.bincount(sku, level)[sku]  # regions share a sku as they share its demand
     stocks = to_units(stock[sku]) * share, to_units(on_shelves)
     saving = inputs.policy.purchase_saving(soonest, reach - soonest, *stocks, is_scheduled)

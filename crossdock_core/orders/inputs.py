@@ -40,13 +40,14 @@ class OrderInputs:
     outbound: Lanes
     items: pl.DataFrame  # the group items, with their `lane` and their `sku`
     skus: Supply  # a sku is one item at one warehouse, which several groups may share
-    lane: Ints  # per pair, sorted by lane and item, as are the next five
+    expiring_at_warehouse: Ints  # the part of each sku's supply that will not sell in time
+    lane: Ints  # per pair, sorted by lane and item, as are the next six
     item: Ints
     group_item: Ints
     shelves: Supply
     missing: Ints  # what the books show beyond the stock of the `shelves`
     unshipped: Ints  # on our released or edited transfers that ship today or later
-    expiring: tuple[Ints, Ints]  # the stock of each sku and each pair that will not sell in time
+    expiring_on_shelves: Ints
     trucks: Trucks | None  # None where no truck or dock has a capacity
     edits: Edits
     findings: pl.DataFrame
@@ -73,7 +74,7 @@ def order_inputs(
     skus, sku_of = np.unique(opening.of_items, return_inverse=True)
     item = plan.pairs["item"].to_numpy()
     if outbound.rows["truck_capacity"].count() or outbound.rows["daily_capacity"].count():
-        trucks = Trucks(Capacity(outbound, plan.store_of, item, master), policy)
+        trucks = Trucks(Capacity(outbound, plan.store_of, item, policy.pack, master), policy)
         findings.append(capacity_warnings(plan, master))
     of_lane = inbound.rows["group", "supplier", "lane", "fleet_id", "min_order_value"]
     longest = plan.stores.group_by("group").agg(
@@ -100,13 +101,14 @@ def order_inputs(
         outbound,
         items=items.with_columns(fill_days=_fill_days(items)),
         skus=opening.supply.take(skus),
+        expiring_at_warehouse=opening.expiring[skus],
         lane=plan.store_of,
         item=item,
         group_item=plan.item_of,
         shelves=opening.supply.take(opening.of_pairs),
         missing=opening.missing[opening.of_pairs],
         unshipped=opening.unshipped[opening.of_pairs],
-        expiring=(opening.expiring[skus], opening.expiring[opening.of_pairs]),
+        expiring_on_shelves=opening.expiring[opening.of_pairs],
         trucks=trucks,
         edits=edits,
         findings=combine(findings),
@@ -143,9 +145,8 @@ def _fill_days(items: pl.DataFrame) -> pl.Expr:
     if not items["min_order_value"].sum():
         return pl.lit(0, pl.Int64)
     truck = "fleet_id", "supplier"
-    daily = (pl.col("annual_level") * pl.col("unit_cost")).round(6).sum().over(
-        truck
-    ) / DAYS_PER_YEAR
+    annual_value = (pl.col("annual_level") * pl.col("unit_cost")).round(6)
+    daily = annual_value.sum().over(truck) / DAYS_PER_YEAR
     lasts = (pl.col("min_order_value") / daily.clip(1e-9)).round(3).ceil()
     days = 2 * lasts + (pl.col("cycle_days") + pl.col("store_days")).max().over(truck) + SEASON_DAYS
     return days.clip(0, LONGEST_FILL_DAYS).cast(pl.Int64) * (pl.col("min_order_value") > 0)

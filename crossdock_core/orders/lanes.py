@@ -62,7 +62,7 @@ class Lanes:
         self._supplier: Ints = self.all if is_transfer else rows["supplier"].to_numpy()
         self.order_cost: Floats = rows["order_cost"].to_numpy()
         self.cycle: Ints = rows["cycle_days"].to_numpy()
-        self._anchor = epoch_days(rows["anchor_date"]) - epoch_days(rows["plan_date"])
+        self._anchor = epoch_days(rows["anchor_date"]) - self._today
         self._anchor += rows["phase_days"].fill_null(0).to_numpy()
 
         self._route: Ints = self.rows["route"].to_numpy()
@@ -83,6 +83,7 @@ class Lanes:
         )
         lane = self.live["lane"].to_numpy()
         taken = (_key(lane, self.live[name].to_numpy()) for name in ("day", "namesake_day"))
+        # The last key is beyond all others, so that every search finds a row.
         self._taken = np.sort(np.concatenate([*taken, [NEVER**2]]))
 
         self.loads = booked.filter(kind=kind) if booked.height else booked
@@ -157,6 +158,7 @@ class Lanes:
         return total[row] - self.order_cost[lane] * ~is_paid
 
     def is_free(self, lane: Ints, day: int | Ints) -> Bools:
+        """Say which days are open, and have no released order yet."""
         is_open: Bools = self.next_open(lane, day - 1) == day
         return is_open & ~self.is_taken(lane, day)
 
@@ -169,6 +171,10 @@ class Lanes:
         while (taken := self.is_taken(lane, day)).any():
             day = np.where(taken, self.next_open(lane, day), day)
         return day
+
+    def soonest_arrival(self, lane: Ints) -> Ints:
+        """Give the first free day on which a new purchase could arrive, scheduled or not."""
+        return self.next_free(lane, self.lead[lane] - 1)
 
     def last_open(self, lane: Ints, up_to: Ints) -> Ints:
         return self._calendar.last_open(self._route[lane], up_to)
@@ -188,6 +194,10 @@ class Lanes:
         served = self._calendar.last_open(self._route[lane], after)
         nominal = served + 1 + (self._anchor[lane] - served - 1) % cycle
         return self._calendar.first_open(self._route[lane], nominal)
+
+    def is_scheduled(self, lane: Ints, day: int | Ints, cycle: Ints | None = None) -> Bools:
+        is_scheduled: Bools = self.next_scheduled(lane, day - 1, cycle) == day
+        return is_scheduled
 
     def next_free_scheduled(self, lane: Ints, after: int | Ints, cycle: Ints | None = None) -> Ints:
         """Give the first scheduled day past `after` that has no released order yet."""
@@ -216,17 +226,14 @@ class Lanes:
         covered[self.live["lane"].to_numpy()[rows]] = self.live["covers_until"].to_numpy()[rows]
         return covered
 
-    def first_free_day(self, earliest: Ints, any_day: bool = False) -> Ints:
-        """Give each lane's first day from `earliest` on that can take a new order."""
-        day = self.next_open(self.all, earliest - 1)
+    def first_due_arrival(self) -> Ints:
+        """Give each lane's first free day on which a new purchase is scheduled or catches up."""
+        day = self.soonest_arrival(self.all)
         while True:
-            following = self.next_open(self.all, day)
-            is_due = (self.next_scheduled(self.all, day - 1) == day) | (
-                following > self.covered_until(day)
-            )
-            if (is_free := (is_due | any_day) & ~self.is_taken(self.all, day)).all():
+            is_uncovered = self.next_open(self.all, day) > self.covered_until(day)
+            if (is_due := self.is_scheduled(self.all, day) | is_uncovered).all():
                 return day
-            day = np.where(is_free, day, following)
+            day = np.where(is_due, day, self.next_free(self.all, day))
 
 
 def lanes_of(

@@ -39,15 +39,16 @@ class Purchases:
         self._upcoming = warehouse.supplied_from.copy()
         self._committed = np.zeros_like(self._upcoming)
         # Of the day in hand: the packs, and the demand, stock and safety stock behind them.
-        self._packs, *self._reasons = np.zeros((4, group_items.height), np.int64)
+        figures = np.zeros((4, group_items.height), np.int64)
+        self._packs, self._demand, self._stock, self._safety = figures
         self._bought: list[Ints] = [np.zeros((3, 0), np.int64)]
         self._offered = OfferedLines(inputs, inputs.quotes) if inputs.quotes else None
         self._quote = np.full(group_items.height, -1)  # of the day's line, if its item has offers
         self._own_price = inputs.master.items["unit_cost"].to_numpy()[self._item]
         self._extras = list(inputs.extras)
         self._lines: list[pl.DataFrame] = []
-        self.adjustments = [ADJUSTMENTS.empty()]
-        self.short_from = np.full(len(warehouse.change), NEVER)  # per sku, if some transfer is
+        self._adjustments = [ADJUSTMENTS.empty()]
+        self.short_from = np.full(len(warehouse.change), NEVER)  # each sku's first short day
 
     @property
     def arrivals(self) -> Moves:
@@ -110,7 +111,7 @@ class Purchases:
         return again, ~is_fresh | (is_short & (days >= day) & (days < again[:, None])).any(1)
 
     def _weigh(self, turn: Ints, day: int) -> tuple[Ints, Ints]:
-        """Give the safety stock, and where the stock would fall to without a purchase."""
+        """Note the figures. Give the safety stock, and the lowest stock if none is bought."""
         warehouse, days = self._warehouse, np.arange(self._warehouse.days)
         until, lowest = self._committed[turn], self._lowest_from(turn, day)[:, day]
         demand = (warehouse.shipped[turn] * ((days >= day) & (days < until[:, None]))).sum(axis=1)
@@ -120,8 +121,7 @@ class Purchases:
         safety = self._safety_stock(
             turn, day, np.where(is_released, np.minimum(own, until), until) - day
         )
-        for reason, values in zip(self._reasons, (demand, lowest + demand, safety), strict=True):
-            reason[turn] = values
+        self._demand[turn], self._stock[turn], self._safety[turn] = demand, lowest + demand, safety
         return safety, lowest
 
     def _lowest_from(self, turn: Ints, day: int) -> Ints:
@@ -142,7 +142,7 @@ class Purchases:
             return
         quotes, rest = offered.quotes, np.zeros_like(self._packs)
         rest[turn] = need * is_offered
-        quote, quantity = offered.regular(day, rest, self._reasons[2], self._committed)
+        quote, quantity = offered.regular(day, rest, self._safety, self._committed)
         rows = quotes.group_item[quote]
         self._quote[rows], self.minimums.price[rows] = quote, quotes.price[quote]
         self._buy(turn, day, packs * ~is_offered)
@@ -157,7 +157,7 @@ class Purchases:
         warehouse, lowest, lacking = self._warehouse, self._lowest_from(short, day), need[:, None]
         needs = np.zeros_like(warehouse.shipped)
         needs[short] = lacking - (lowest - lowest[:, [day]]).clip(0, lacking)
-        for extra in offered.overflow(day, needs, self._reasons[2], self._committed):
+        for extra in offered.overflow(day, needs, self._safety, self._committed):
             rows = offered.quotes.group_item[extra.quote]
             warehouse.buy(rows, extra.day, extra.quantity // warehouse.pack[rows])
             self._bought.append(np.array([warehouse.sku[rows], extra.day, extra.quantity]))
@@ -177,21 +177,20 @@ class Purchases:
         tomorrow = self._lanes.next_open(warehouse.lane[lines], day)
         until = np.minimum(tomorrow, self._committed[lines])
         is_unmet = False
-        if not minimums.can_wait(day, lines, self._packs, self._reasons[2], until):
+        if not minimums.can_wait(day, lines, self._packs, self._safety, until):
             filler = minimums.filler(day, shipment, self._packs, self._committed, gap)
             if filler is not None and minimums.pays(
                 day, shipment, self._packs, filler, self._committed
             ):
                 self._weigh(shipment[(filler > 0) & (self._packs[shipment] == 0)], day)
                 self._buy(shipment, day, filler)
-                names = day, warehouse.lane[shipment], self._item[shipment]
-                self.adjustments.append(adjusted(*names, filler, cause=FILLER))
+                self._note(day, shipment, filler, FILLER)
                 return
             is_unmet = filler is None
             until = until if is_unmet else self._committed[lines]
         self._buy(lines, day, -self._packs[lines])
         if is_unmet and self._offered and (short := lines[self._quote[lines] >= 0]).size:
-            need = self._reasons[2][short] - self._lowest_from(short, day)[:, day]
+            need = self._safety[short] - self._lowest_from(short, day)[:, day]
             self._buy_elsewhere(self._offered, short, day, need.clip(0))
         self._upcoming[lines] = until
         self._give_up(lines, day, until)
@@ -242,50 +241,51 @@ class Purchases:
     def _write(self, day: int) -> None:
         warehouse, bought = self._warehouse, np.flatnonzero(self._packs)
         bought = bought[np.argsort(warehouse.lane[bought], kind="stable")]
-        packs, (demand, stock, safety) = self._packs[bought], (r[bought] for r in self._reasons)
-        self._bought.append(
-            np.array([warehouse.sku[bought], bought * 0 + day, packs * warehouse.pack[bought]])
-        )
+        packs, pack = self._packs[bought], warehouse.pack[bought]
+        days = np.full_like(bought, day)
+        self._bought.append(np.array([warehouse.sku[bought], days, packs * pack]))
         if (allowance := self._policy.for_setbacks[bought]).any():
-            more = allowed_for(packs, warehouse.pack[bought], demand + safety - stock, allowance)
-            names = day, warehouse.lane[bought], self._item[bought]
-            self.adjustments.append(adjusted(*names, more, cause=SETBACKS))
-        lines = {"lane": warehouse.lane[bought], "item": self._item[bought], "packs": packs}
-        reasons = {"demand": demand, "stock": stock, "safety_stock": safety}
-        cover_days = self._committed[bought] - day
-        self._lines.append(
-            pl.DataFrame(lines | reasons | {"cover_days": cover_days, "day": bought * 0 + day})
-        )
+            self._note(
+                day, bought, allowed_for(packs, pack, self._need(bought), allowance), SETBACKS
+            )
+        lines = {
+            "day": days,
+            "lane": warehouse.lane[bought],
+            "item": self._item[bought],
+            "packs": packs,
+            "cover_days": self._committed[bought] - day,
+            "demand": self._demand[bought],
+            "stock": self._stock[bought],
+            "safety_stock": self._safety[bought],
+        }
+        self._lines.append(pl.DataFrame(lines))
+
+    def _need(self, lines: Ints) -> Ints:
+        return self._demand[lines] + self._safety[lines] - self._stock[lines]
+
+    def _note(self, day: int, lines: Ints, packs: Ints, cause: str) -> None:
+        lane, item = self._warehouse.lane[lines], self._item[lines]
+        self._adjustments.append(adjusted(day, lane, item, packs, cause=cause))
 
     def _note_terms(self, day: int) -> None:
         """Note the packs that a price break or a case has added to the day's lines."""
         bought = np.flatnonzero(self._packs)
-        demand, stock, safety = (reason[bought] for reason in self._reasons)
         pack, case = self._warehouse.pack[bought], self._policy.item_case[bought]
-        names, is_quoted = (
-            (day, self._warehouse.lane[bought], self._item[bought]),
-            self._quote[bought] >= 0,
-        )
+        is_quoted = self._quote[bought] >= 0
         if (case > pack).any() or is_quoted.any():
-            more = self._packs[bought] - ceil_div(demand + safety - stock, pack)
+            more = self._packs[bought] - ceil_div(self._need(bought), pack)
             is_case = more * pack < case
-            self.adjustments.append(adjusted(*names, more.clip(0) * is_case, cause=CASES))
-            is_break = (
-                ~is_case & is_quoted & (self.minimums.price[bought] < self._own_price[bought])
-            )
-            self.adjustments.append(adjusted(*names, more * is_break, cause=BREAK))
+            is_cheaper = is_quoted & (self.minimums.price[bought] < self._own_price[bought])
+            self._note(day, bought, more.clip(0) * is_case, CASES)
+            self._note(day, bought, more * (is_cheaper & ~is_case), BREAK)
 
     def finished(self) -> tuple[list[pl.DataFrame], pl.DataFrame]:
         """Give each day's `lines_of` that are ordered within the horizon, and their notes."""
-        lines, notes = list(self._lines), list(self.adjustments)
+        lines, notes = list(self._lines), list(self._adjustments)
         for extra in self._extras:
-            rows = extra.lines
-            lines.append(rows)
-            notes.append(
-                rows.with_columns(cause=pl.lit(extra.cause), enough=None)[ADJUSTMENTS.names()].cast(
-                    ADJUSTMENTS
-                )
-            )
+            lines.append(extra.lines)
+            noted = extra.lines.with_columns(cause=pl.lit(extra.cause), enough=None)
+            notes.append(ADJUSTMENTS.of(noted).cast(ADJUSTMENTS))
         if not lines:
             return [], pl.concat(notes)
         rows, key = pl.concat(lines, how="diagonal"), ["day", "lane", "item"]

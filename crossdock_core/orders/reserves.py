@@ -12,8 +12,9 @@ def reserves(inputs: OrderInputs, orders: pl.DataFrame) -> pl.DataFrame:
     """Give the `RESERVES`: all stock, firm orders and these new ones, less the safety stock."""
     items, policy, size = inputs.items, inputs.policy, inputs.items.height
     sku, level = items["sku"].to_numpy(), items["annual_level"].to_numpy()
-    spare = inputs.shelves.position() - inputs.expiring[1] - policy.in_stores - policy.pack // 2
-    there = inputs.skus.position() - inputs.expiring[0]
+    on_shelves = inputs.shelves.position() - inputs.expiring_on_shelves
+    spare = on_shelves - policy.in_stores - policy.pack // 2
+    there = inputs.skus.position() - inputs.expiring_at_warehouse
     if quotes := inputs.quotes:
         for extra in inputs.extras:  # these are among the orders too
             np.subtract.at(there, quotes.sku[extra.quote], extra.quantity)

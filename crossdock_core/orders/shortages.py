@@ -12,6 +12,7 @@ from crossdock_core.schedule.plan import Plan
 
 
 def by_store(short: pl.DataFrame, lanes: Lanes) -> pl.DataFrame:
+    """Gather the pairs that run `short` into `SHORTAGES`."""
     if short.is_empty():
         return SHORTAGES.empty()
     listed = short.group_by("lane").agg(

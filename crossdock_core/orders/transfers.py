@@ -79,7 +79,7 @@ class Transfers:
             return None
         until, is_scheduled = np.zeros_like(lanes.all), np.zeros(len(lanes.all), bool)
         until[lane] = lanes.next_free_scheduled(lane, day)
-        is_scheduled[lane] = lanes.next_scheduled(lane, day - 1) == day
+        is_scheduled[lane] = lanes.is_scheduled(lane, day)
         cover_days, is_scheduled = until[inputs.lane[pairs]] - day, is_scheduled[inputs.lane[pairs]]
         usual = lanes.next_scheduled(lanes.all, day)
         if (usual < until).any():  # a pair that can order on any day need only reach its next one
@@ -113,22 +113,20 @@ class Transfers:
         rows = np.flatnonzero(offered)
         pairs, offered = pairs[rows], offered[rows]
         offered = offered if day else np.minimum(offered, self._fair_shares(pairs))
-        reasons = (x[rows] for x in (on_shelf, stock, demand, safety, cover_days))
-        on_shelf, stock, demand, safety, cover_days = reasons
         asked = Requests(
             day,
             pairs,
             inputs.group_item[pairs],
-            on_shelf,
-            stock,
-            demand,
-            safety,
-            cover_days,
+            on_shelf[rows],
+            stock[rows],
+            demand[rows],
+            safety[rows],
+            cover_days[rows],
             life[rows],
             is_scheduled[rows],
             wanted[rows],
-            offered,
-            offered,
+            offered=offered,
+            packs=offered,
         )
         return load_trucks(asked, offered, self.warehouse, inputs.trucks)
 
@@ -152,7 +150,7 @@ class Transfers:
             self._is_cut[self._cut_pairs(released)] = True
         lane = np.flatnonzero(day < self._needed_until)
         lane = lane[lanes.is_free(lane, day)]
-        is_due = lanes.next_scheduled(lane, day - 1) == day
+        is_due = lanes.is_scheduled(lane, day)
         is_due |= lanes.next_open(lane, day) > self._covered[lane]
         due = lane[is_due | self._is_limited[lane]]
         self._covered[due] = lanes.next_scheduled(due, day)
@@ -177,10 +175,8 @@ class Transfers:
 
     def _runs_low(self, pairs: Ints, day: int, stock: Ints) -> Bools:
         """Say which pairs cannot wait for their next open day."""
-        policy, days = (
-            self._inputs.policy,
-            self._inputs.outbound.next_open(self._inputs.lane[pairs], day) - day,
-        )
+        policy = self._inputs.policy
+        days = self._inputs.outbound.next_open(self._inputs.lane[pairs], day) - day
         needed = policy.demand.expected(pairs, day, day + days)
         return stock < needed + policy.store_safety_stock(pairs, day, days)
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, least_by, most_by, sum_by
-from crossdock_core.fixed_point import to_fixed
 from crossdock_core.model.weekdays import WEEK
 from crossdock_core.orders.expiry import Expiry
 from crossdock_core.orders.inputs import OrderInputs
@@ -28,7 +27,7 @@ class Warehouse:
             items[name].to_numpy()
             for name in ("lane", "sku", "cycle_days", "final_arrival", "handover", "fill_days")
         )
-        self.pack = to_fixed(items["pack_size"].to_numpy())
+        self.pack = inputs.policy.item_pack
         self.last_arrival = np.minimum(self.final_arrival, _last_arrivals(inputs))
         first = np.where(supplied_from <= self.final_arrival, supplied_from, NEVER)
         self.limited_until = least_by(self.sku, first)  # per sku
@@ -73,7 +72,7 @@ class Warehouse:
         is_bought = day >= np.maximum(self._short_from, self.limited_until)
         supplied = np.where(is_bought, self._bought[:, day], self._firm[:, day])
         left: Ints = (supplied - self._drawn - self._expired(day)).clip(0)
-        left[self.sku] //= self.pack
+        left[self.sku] //= self.pack  # once each, also where groups share a sku
         return left
 
     def _expired(self, day: int) -> Ints | int:

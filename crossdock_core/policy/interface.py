@@ -23,10 +23,6 @@ from crossdock_core.stock.supply import NEVER
 DUST = FIXED_PER_UNIT // 10**5  # what rounding leaves of a need that was cancelled
 
 
-def packs_in_a_case(rows: pl.DataFrame) -> Ints:
-    return (rows["case_size"] / rows["pack_size"]).round().clip(1).cast(pl.Int64).to_numpy()
-
-
 @dataclass(frozen=True)
 class SafetyStock:
     """Tonight's safety stock is in units. Where it follows the forecast, each order has its own."""
@@ -95,6 +91,7 @@ class Policy(ABC):
 
         lead = plan.stores["lead_days"].to_numpy()[plan.store_of]
         item_pack = to_fixed(plan.items["pack_size"].to_numpy())
+        in_a_case = (plan.items["case_size"] / plan.items["pack_size"]).round().clip(1)
         return cls(
             master,
             demand.take(plan.pairs["pair"].to_numpy(), shift=lead),
@@ -106,7 +103,7 @@ class Policy(ABC):
             min_stock=limit("min_stock", -1e10),
             max_stock=limit("max_stock", 1e10),
             item_pack=item_pack,
-            item_case=item_pack * packs_in_a_case(plan.items),
+            item_case=item_pack * in_a_case.cast(pl.Int64).to_numpy(),
             at_warehouse=to_fixed(safety.at_warehouse),
             for_setbacks=to_fixed(np.minimum(safety.for_setbacks, safety.at_warehouse)),
             item_minimum=to_fixed(plan.items["min_order_quantity"].to_numpy()),

@@ -29,7 +29,7 @@ def with_extras(inputs: OrderInputs) -> OrderInputs:
     usable = quotes.of(firsts)
     others = usable[~quotes.is_regular[usable] & ~quotes.is_last_resort[usable]]
     lanes, line = inputs.inbound, quotes.sku * NEVER + quotes.lane
-    soonest = lanes.next_free(quotes.lane, lanes.lead[quotes.lane] - 1)
+    soonest = lanes.soonest_arrival(quotes.lane)
     while bridge := _bridge(inputs, quotes, others, soonest):
         # One may not be enough, for its capacity or its goods' life. The next comes later.
         inputs = _with(inputs, quotes, bridge)
@@ -145,7 +145,7 @@ def _ahead(inputs: OrderInputs, quotes: Quotes, quote: Ints) -> Extra | None:
     need = gaps[2] - gaps[0]
     quantity = quotes.quantities(quote, day, need, is_alone=True)
     saved = to_units(np.minimum(quantity, need) - (gaps[1] - gaps[0]).clip(0)) * saving
-    is_scheduled = lanes.next_scheduled(lane, day - 1, cycle) == day
+    is_scheduled = lanes.is_scheduled(lane, day, cycle)
     gain = saved - (quotes.line_cost + quotes.supplier_cost)[quote] * ~is_scheduled
     gain -= quotes.surplus_cost(quote, quantity - need, until - day).clip(0)
     is_in_time = (quantity - need < quotes.case[quote]) & (quantity > 0)

@@ -26,7 +26,8 @@ class OfferedLines:
         quotes = self.quotes
         quote = np.flatnonzero(quotes.is_regular & (need[quotes.group_item] > 0))
         days, need = np.full(len(quote), day), need[quotes.group_item[quote]]
-        return self._best(quote, days, need, safety, until, is_alone=False)[::2]
+        chosen, _, quantity = self._best(quote, days, need, safety, until, is_alone=False)
+        return chosen, quantity
 
     def overflow(self, day: int, needs: Ints, safety: Ints, until: Ints) -> list[Extra]:
         """Buy the rest from others: ordered with the regular line, or sooner to come with it.
@@ -38,7 +39,7 @@ class OfferedLines:
         while quote.size:
             lane, row = quotes.lane[quote], quotes.group_item[quote]
             ordered = lanes.order_day(self._items["lane"].to_numpy()[row], day)
-            soonest = lanes.next_free(lane, lanes.lead[lane] - 1)
+            soonest = lanes.soonest_arrival(lane)
             arrival = lanes.last_free(
                 lane, np.minimum(lanes.arrival(lane, ordered), day).clip(soonest)
             )
@@ -71,7 +72,7 @@ class OfferedLines:
         is_alone: bool,
         late_share: Floats | float = 0,
     ) -> tuple[Ints, Ints, Ints]:
-        """Choose one quote for each group item. The `need` is per quote."""
+        """Give one quote for each group item, its day and its quantity. The `need` is per quote."""
         quotes, row = self.quotes, self.quotes.group_item[quote]
         quantity = quotes.quantities(quote, day, need, is_alone)
         surplus = quantity - need

@@ -18,8 +18,8 @@ class Needs:
         self._inputs, self.size = inputs, len(inputs.skus.stock)
         self._sku: Ints = inputs.items["sku"].to_numpy()[inputs.group_item]
         # Transfers that have not left are taken back, so that releasing them changes nothing.
-        self._shelves = inputs.shelves.position() - inputs.unshipped - inputs.expiring[1]
-        self._more = sum_by(self._sku, inputs.unshipped, self.size) - inputs.expiring[0]
+        self._shelves = inputs.shelves.position() - inputs.unshipped - inputs.expiring_on_shelves
+        self._more = sum_by(self._sku, inputs.unshipped, self.size) - inputs.expiring_at_warehouse
 
     def pairs_of(self, skus: Ints) -> Ints:
         return np.flatnonzero(np.isin(self._sku, skus))
@@ -35,14 +35,11 @@ class Needs:
 
     def short(self, pairs: Ints, before: Ints) -> Ints:
         """Give what each of these pairs needs from the warehouse before a day."""
-        demand, road = (
-            self._inputs.policy.demand,
-            self._inputs.outbound.lead[self._inputs.lane[pairs]],
-        )
+        demand = self._inputs.policy.demand
+        road = self._inputs.outbound.lead[self._inputs.lane[pairs]]
         needed = demand.expected(pairs, 0, before[self._sku[pairs]])
-        short: Ints = (
-            needed - (self._shelves[pairs] - demand.expected(pairs, -road, 0)).clip(0)
-        ).clip(0)
+        left = (self._shelves[pairs] - demand.expected(pairs, -road, 0)).clip(0)
+        short: Ints = (needed - left).clip(0)
         return short
 
     def lacking(self, pairs: Ints, before: Ints) -> Ints:

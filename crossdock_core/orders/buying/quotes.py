@@ -63,7 +63,7 @@ class Quotes:
             .join(of_lane, on=["group", "supplier"], maintain_order="left")
             .with_columns(meter=pl.struct(_METER).rank("dense").cast(pl.Int64) - 1)
         )
-        self.lanes, self.all = lanes, np.arange(rows.height)
+        self.lanes = lanes
         self.group_item, self.sku, self.lane, self.price, self.final_day, self._meter = (
             rows[name].to_numpy()
             for name in ("group_item", "sku", "lane", "unit_cost", "final_day", "meter")
@@ -94,10 +94,8 @@ class Quotes:
 
         capacity = rows["weekly_capacity"] * master.capacity_shares[rows["warehouse"]]
         self.has_capacity: Bools = capacity.is_not_null().to_numpy()
-        self._capacity, self._weekday = (
-            to_fixed(capacity.fill_null(0).to_numpy()),
-            weekday_of(today),
-        )
+        self._capacity = to_fixed(capacity.fill_null(0).to_numpy())
+        self._weekday = weekday_of(today)
         # The regular supplier may not bring all that is needed: in some weeks, or on average.
         is_lasting = (self.first <= 0) & (self.last > FOR_GOOD // 2)
         is_lasting &= self.is_regular & ~self.is_break

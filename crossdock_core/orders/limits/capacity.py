@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Bools, Floats, Ints
-from crossdock_core.fixed_point import to_fixed, to_units
+from crossdock_core.fixed_point import to_units
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.model.knapsack import SLACK
 from crossdock_core.orders.lanes import Lanes
@@ -25,11 +25,13 @@ class Limit:
 
 
 class Capacity:
-    def __init__(self, lanes: Lanes, lane: Ints, item: Ints, master: MasterData) -> None:
-        """`lane` and `item` are per pair, as are the other arrays."""
-        pack = to_fixed(master.items["pack_size"].to_numpy()[item])
+    def __init__(
+        self, lanes: Lanes, lane: Ints, item: Ints, pack: Ints, master: MasterData
+    ) -> None:
+        """`lane`, `item` and `pack` are per pair, as are the other arrays."""
         oldest = master.items.select(pl.min_horizontal("max_cycle_days", "shelf_life_days"))
-        volume, self.life = (c.to_numpy()[item] for c in (master.items["volume"], *oldest))
+        self.life: Ints = oldest.to_series().to_numpy()[item]
+        volume = master.items["volume"].to_numpy()[item]
 
         def limit_of(of_lane: Ints, column: str) -> Limit:
             capacity = np.full(of_lane.max() + 1, np.inf)

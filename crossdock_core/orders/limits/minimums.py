@@ -8,12 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from crossdock_core.arrays import Floats, Ints, ceil_div
-from crossdock_core.fixed_point import to_fixed, to_units
+from crossdock_core.fixed_point import to_units
 from crossdock_core.model.knapsack import SLACK, cheapest_fill
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.orders.warehouse import Warehouse
-from crossdock_core.policy.interface import packs_in_a_case
 
 
 class Minimums:
@@ -27,7 +26,7 @@ class Minimums:
         self._may_fill = np.ones(len(self.price), bool)
         if quotes := inputs.quotes:
             self._may_fill[quotes.group_item[quotes.is_limited]] = False
-        self._in_a_case = packs_in_a_case(inputs.items)
+        self._in_a_case = inputs.policy.item_case // warehouse.pack
         self._holding = (  # of a pack
             to_units(warehouse.pack) * self._of("warehouse_unit_holding") / DAYS_PER_YEAR
         )
@@ -36,6 +35,7 @@ class Minimums:
 
     @property
     def _value(self) -> Floats:
+        """Give what a pack of each item is worth."""
         return to_units(self._warehouse.pack) * self.price
 
     def _of(self, column: str) -> Floats:
@@ -53,9 +53,8 @@ class Minimums:
         is_short = (has_lines | (booked > 0)) & ((value + booked) * SLACK < self._minimum[due])
         gaps = (self._minimum[due] - value - booked)[is_short]
         may_join = lanes.is_free(warehouse.lane, day) & (day <= warehouse.last_arrival)
-        for number, gap in dict(
-            zip(truck[due[is_short]].tolist(), gaps.tolist(), strict=True)
-        ).items():
+        by_truck = dict(zip(truck[due[is_short]].tolist(), gaps.tolist(), strict=True))
+        for number, gap in by_truck.items():
             yield np.flatnonzero((truck == number) & may_join), gap
 
     def can_wait(self, day: int, lines: Ints, packs: Ints, safety: Ints, until: Ints) -> bool:
@@ -77,14 +76,14 @@ class Minimums:
         """Give the cheapest packs that close the `gap`, or None if too little would sell."""
         warehouse, wait = self._warehouse, np.arange(self._warehouse.days) - day
         in_a_case, is_new = self._in_a_case[shipment], packs[shipment] == 0
-        case, value = warehouse.pack[shipment] * in_a_case, self._value[shipment] * in_a_case
+        case, value = self._policy.item_case[shipment], self._value[shipment] * in_a_case
         later = warehouse.shipped[shipment] * (wait + day >= committed[shipment, None])
         lacking = (later.cumsum(axis=1) - warehouse.balance(warehouse.sku[shipment])) * (wait >= 0)
         needed = np.maximum.accumulate(ceil_div(lacking.clip(0), case[:, None]), axis=1)
         fresh = self._of("max_cycle_days") - self._of("store_days")
         latest = np.minimum(fresh, self._of("fill_days") - 1)[shipment]
         needed = np.diff(needed, prepend=0) * (wait <= latest[:, None])
-        least = ceil_div(to_fixed(self._of("min_order_quantity")[shipment]), case) * is_new
+        least = ceil_div(self._policy.item_minimum[shipment], case) * is_new
         needed *= ((needed.sum(axis=1) >= least) & (value > 0) & self._may_fill[shipment])[:, None]
 
         line, when = np.nonzero(needed)
@@ -92,8 +91,7 @@ class Minimums:
         if (reach := float(count @ value[line])) * SLACK >= gap:
             cost = (self._holding[shipment] * in_a_case)[line] * wait[when]
             fixed = self._of("order_cost")[shipment] * is_new
-            cases = cheapest_fill(cost, count, line, value, fixed, least, gap)
-            return None if cases is None else cases * in_a_case
+            return cheapest_fill(cost, count, line, value, fixed, least, gap) * in_a_case
         most = self._minimum[shipment[0]] - gap + reach
         self.unmet += [(lane, day, most) for lane in set(warehouse.lane[shipment].tolist())]
         return None

@@ -53,6 +53,7 @@ class Trucks:
         return packs
 
     def adjustments(self, day: int, pairs: Ints, wanted: Ints, packs: Ints) -> list[pl.DataFrame]:
+        """Note the `wanted` packs that a full truck or dock has cut, and those that went early."""
         capacity = self.capacity
         truck, dock = capacity.trucks.of_pair[pairs], capacity.docks.of_pair[pairs]
         (on_trucks, on_docks), (trucks, docks) = self._loads(pairs, wanted), capacity.room(day)
