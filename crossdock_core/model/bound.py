@@ -14,7 +14,7 @@ from crossdock_core.arrays import Floats, sum_by
 from crossdock_core.model.network import Network
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 
-GAP = 5e-4  # half of the 0.1% that is promised
+GAP = 5e-4  # the bound ends this close to the relaxation's minimum
 MOST_STEPS = 20_000
 STEPS_PER_CHECK = 8
 FOREVER_DAYS = 1e9
@@ -29,6 +29,7 @@ class Relaxation:
 
 
 def relax(network: Network) -> Relaxation:
+    """Return a lower bound on the network's annual cost, and real cycles to round from."""
     shared = np.minimum(network.store_holding, network.warehouse_holding)
     store_total = network.store_holding.sum(axis=0)
     store_only = np.maximum(store_total - shared.sum(axis=0), 0)

@@ -61,6 +61,7 @@ def first_that_fit(size: Floats, count: Floats | Ints, place: Ints, room: Floats
 
 
 def whole(packs: Floats) -> Ints:
+    """Round down, but not a count that misses a whole pack only by rounding."""
     return (packs * SLACK).astype(np.int64)
 
 

@@ -17,8 +17,8 @@ def share_out(
 ) -> Ints:
     """Return each claim's packs, giving first to the stores with the fewest days of cover.
 
-    `available` is in packs per `source`, and less than is wanted. A claim's store has `cover` days
-    in stock, and gains `pack_days` with each pack. Ties go to the earlier claim.
+    `available` is in packs per `source`, and no more than is wanted. A claim's store has `cover`
+    days in stock, and gains `pack_days` with each pack. Ties go to the earlier claim.
 
     >>> claims = np.array([0, 0]), np.array([4]), np.array([5, 5])
     >>> share_out(*claims, np.array([0.0, 2.0]), np.array([1.0, 1.0])).tolist()

@@ -53,6 +53,7 @@ def steady_range(totals: Totals, a: Ints, parameter: str) -> tuple[Floats, Float
 
 
 def best_a_for_cycle(totals: Totals, t_years: Floats) -> Ints:
+    """Return the cheapest a where T is forced."""
     with np.errstate(all="ignore"):
         gain = (totals.store_holding - totals.warehouse_holding) * t_years**2 / totals.delivery_cost
     squared = np.where(totals.stores_hold_dearer, gain, 0)

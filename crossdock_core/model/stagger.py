@@ -9,7 +9,7 @@ from crossdock_core.arrays import Floats, Ints
 from crossdock_core.model.weekdays import WAIT, WEEK
 
 HEADROOM = 1.1  # a day may be this far above the mean, where that saves holding
-DAYS = 364
+DAYS = 364  # over which the loads are added up
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Uncertainty makes a longer cycle dearer. This prices that, for the tailored search to count."""
+"""Uncertainty makes a longer cycle dearer. This prices that, for the schedule to count."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Floats, Ints
+from crossdock_core.arrays import Floats, Ints, sum_by
 from crossdock_core.demand.interface import Demand
 from crossdock_core.frames import PAIR_TOTALS
 from crossdock_core.inputs.master import MasterData, look_up
@@ -27,6 +27,7 @@ TYPICAL_DAYS = 28  # risk is priced at these days' pace without promotions, so n
 
 
 def _within(fleets: Plan, pairs: pl.DataFrame, master: MasterData) -> Plan:
+    """Give the part of the `fleets` that a batch's `pairs` ride in, with those pairs in it."""
     leads = fleets.groups.select("members", "group").explode("members")
     pairs = pairs.with_columns(pl.col("group").replace_strict(*leads, default=None))
     return with_paid_holding(fleets.with_pairs(pairs.drop_nulls("group")), master)
@@ -96,9 +97,7 @@ def pair_risks(
         )
         return spare_units(echelon.example, echelon.period, item_pace * days)
 
-    item_pace = np.bincount(service.item, pace * service.is_uncertain, len(items)).astype(
-        np.float64
-    )
+    item_pace = sum_by(service.item, pace * service.is_uncertain, len(items))
     at_warehouse = (
         slope(plan.items["cycle_days"].to_numpy(), in_echelon)
         * plan.items["warehouse_unit_holding"].to_numpy()

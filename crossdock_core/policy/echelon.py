@@ -129,11 +129,8 @@ def echelon_of(
     unpooled = (own - (stores - 1) * service.pack[example] / 2) / stores
     own = np.where(is_short_lived, unpooled, own)
     late, more = None, np.zeros(len(items))
-    if not keeps_to_cycle and (
-        risks := setbacks(
-            service.master, service.bought[0, items], service.bought[1, items], cover_days
-        )
-    ):
+    bought = service.master_item[items], service.supplier[items]
+    if not keeps_to_cycle and (risks := setbacks(service.master, *bought, cover_days)):
         pace = total(service.mean(pairs, end, end + WEEK)) / WEEK
         late = LateSupply.of(risks, pace)
         weight = np.where(is_short_lived, FRESH_SETBACK_WEIGHT, weight)

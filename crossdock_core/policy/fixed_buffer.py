@@ -42,8 +42,17 @@ def fixed_safety_stock(plan: Plan, master: MasterData, follows_forecast: Bools) 
         # Without a price for a lost sale, it keeps what its supplier takes on average.
         late = (risks.mean_days * plan.items.select(DAILY).to_series().to_numpy()).round(3)
         late *= ~item_follows
-    per_pair = in_stores, follows_forecast, nothing, nothing, nothing, nothing
-    return SafetyStock(*per_pair, at_warehouse + late, item_follows, late)
+    return SafetyStock(
+        in_stores=in_stores,
+        follows_forecast=follows_forecast,
+        lost=nothing,
+        lost_cost=nothing,
+        level=nothing,
+        for_doubt=nothing,
+        at_warehouse=at_warehouse + late,
+        item_follows_forecast=item_follows,
+        for_setbacks=late,
+    )
 
 
 def _for_fill_rates(plan: Plan, fill_rates: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,6 @@ from crossdock_core.findings import combine, found, number
 from crossdock_core.fixed_point import to_units
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
-from crossdock_core.model.reorder_point import shortfall
 from crossdock_core.model.spoilage import Spoilage
 from crossdock_core.model.weekdays import WEEK
 from crossdock_core.policy.interface import SafetyStock
@@ -21,7 +20,8 @@ from crossdock_core.policy.service import OLDER_SHARE, ServiceModel, shelf_days
 from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.supply import NEVER
 
-IDLE_SHARE = 0.1  # of a wasted pack in each shelf life
+# A shelf that gets nothing is still charged this share of a wasted pack in each shelf life.
+IDLE_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -98,8 +98,7 @@ def cycle_waste(service: ServiceModel, plan: Plan, demand: Demand) -> Floats:
         holding = service.holding[pairs] * cycle
         period = RiskPeriod(mean, variance, mean, holding, mean, shelves.spoilage(cycle))
         level = service.reorder_point(pairs, period)
-        lost = sum(shortfall(mean, variance, level + pack * at) for at in (0.21, 0.79)) / 2
-        lost = np.where(level > 0, lost / cycle, shelves.pace)
+        lost = np.where(level > 0, period.lost(level, pack) / cycle, shelves.pace)
         cost: Floats = lost * service.worth[pairs] + shelves.waste(cycle, level) * shelves.unit_cost
         return cost
 

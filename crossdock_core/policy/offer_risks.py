@@ -20,7 +20,7 @@ def offer_risks(offers: pl.DataFrame, cycle: Floats, master: MasterData) -> Floa
     demand, holding, worth, price = (
         offers[name].to_numpy() for name in ("annual_demand", "holding", "worth", "unit_cost")
     )
-    daily, variance = demand / DAYS_PER_YEAR, offers["variance"].fill_null(0).to_numpy()
+    daily, variance = demand / DAYS_PER_YEAR, offers["variance"].to_numpy()
     spread, usual_days = variance * (lead + cycle), np.zeros(offers.height)
     if record := setbacks(master, item, supplier, cycle.astype(np.int64)):
         spread = spread + daily**2 * (record.more_days**2 * record.chances).sum(1)

@@ -33,6 +33,12 @@ class RiskPeriod:
         )
         return before - after, self.holding * (units - before + after)
 
+    def lost(self, level: Floats, pack: Floats) -> Floats:
+        """Give the sales that are lost if a pack is sent whenever stock is below the `level`."""
+        # Stock lies anywhere up to a pack above the level; two Gauss points average over that.
+        low, high = (shortfall(self.mean, self.variance, level + pack * at) for at in (0.21, 0.79))
+        return (low + high) / 2
+
     def waste(self, position: Floats, units: Floats) -> Floats:
         """Give what the chance that more `units` expire costs until the next order."""
         return (

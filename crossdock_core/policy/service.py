@@ -14,7 +14,7 @@ from crossdock_core.demand.interface import Days, Demand
 from crossdock_core.fixed_point import to_units
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.model.optimum import DAYS_PER_YEAR
-from crossdock_core.model.reorder_point import capped, critical_ratio_point, fill_point, shortfall
+from crossdock_core.model.reorder_point import capped, critical_ratio_point, fill_point
 from crossdock_core.model.spoilage import Spoilage, last_paying
 from crossdock_core.model.weekdays import WEEK
 from crossdock_core.policy.risk_period import RiskPeriod
@@ -22,7 +22,7 @@ from crossdock_core.schedule.plan import Plan, longest_age
 from crossdock_core.stock.lots import FRESHEST_ONE_IN
 from crossdock_core.stock.supply import NEVER, Supply
 
-USUAL_FILL_RATE = 0.97
+USUAL_FILL_RATE = 0.97  # of a forecast pair whose item has neither one nor a lost-sale cost
 # A unit that is left over stays longer the more orders are on their way behind it.
 LINGERING = 0.2
 # A span is a peak if it sells this much faster than the days after it.
@@ -86,9 +86,9 @@ class ServiceModel:
         self._holding_factor, self.master = holding_factor, master
         pairs, items, stores = plan.pairs, plan.items, plan.stores
         self.demand = demand.take(pairs["pair"].to_numpy())
-        self.item, self.store = plan.item_of, plan.store_of
+        self.item = plan.item_of
         self.lead, self.cycle = (
-            stores[n].to_numpy()[self.store] for n in ("lead_days", "cycle_days")
+            stores[n].to_numpy()[plan.store_of] for n in ("lead_days", "cycle_days")
         )
         cost, fill_rate, self.pack, self._unit_cost = (
             master.items[name].to_numpy()[pairs["item"].to_numpy()]
@@ -112,8 +112,8 @@ class ServiceModel:
         self.is_short_lived = (
             np.zeros(len(cost), bool) if self.life is None else self.life <= SHORT_LIFE
         )
-        # These are its rows of `master.items` and `master.suppliers`.
-        self.bought: Ints = items["item", "supplier"].to_numpy().T
+        # These are each item's rows of `master.items` and `master.suppliers`.
+        self.master_item, self.supplier = items["item", "supplier"].to_numpy().T
         self.supplier_lead: Ints = items["lead_days"].to_numpy()
         self.supplier_cost, self.line_cost = items["supplier_cost", "order_cost"].to_numpy().T
         self.purchase_cost: Floats = self.supplier_cost + self.line_cost
@@ -225,12 +225,8 @@ class ServiceModel:
 
     def lost_share(self, pairs: Ints, period: RiskPeriod, safety_stock: Floats) -> Floats:
         """Give the share of demand that is lost, if the warehouse can supply every transfer."""
-        level, pack = period.mean + safety_stock, self.pack[pairs]
-        # Stock lies anywhere up to a pack above the level; two Gauss points average over that.
-        lost = sum(
-            shortfall(period.mean, period.variance, level + pack * at) for at in (0.21, 0.79)
-        )
-        share = (lost / 2 / period.covered.clip(1e-9)).clip(0, 1)
+        lost = period.lost(period.mean + safety_stock, self.pack[pairs])
+        share = (lost / period.covered.clip(1e-9)).clip(0, 1)
         return (
             np.where(safety_stock + period.covered > 0, share, period.covered > 0)
             * self.is_uncertain[pairs]

@@ -25,7 +25,7 @@ from crossdock_core.schedule.totals import PairSums, summed, with_paid_holding
 # the goods, as those rest on estimates.
 LOYALTY = 0.05
 NEAR_BREAK = 0.85  # a cycle that covers this much of its break stays, and its lines are topped up
-LAST_RESORT = 1e12
+LAST_RESORT = 1e12  # added to the cost of an offer that wins only if no other can
 CHOSEN, DEARER, KEPT_OUT = "chosen", "costs more", "saves too little to change"
 TOO_LONG, NOT_IN_FORCE = "would not sell in time", "not in force today"
 _LINE = ["group", "item"]
@@ -150,9 +150,8 @@ def _options(
 
 def _with_cycle_limits(rows: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     """Add the days that each offer's least quantity lasts, and those in which it must sell."""
-    least = (pl.col("min_quantity") / pl.col("case_size") - 1e-9).ceil().clip(1) * pl.col(
-        "case_size"
-    )
+    case = pl.col("case_size")
+    least = (pl.col("min_quantity") / case - 1e-9).ceil().clip(1) * case
     until = (look_up(master.items, "buy_until", "item") - pl.col("plan_date")).dt.total_days()
     is_replaced = look_up(master.items, "successor", "item") != pl.col("item")
     is_break = pl.col("min_quantity") > pl.col("min_order_quantity")
@@ -163,8 +162,7 @@ def _with_cycle_limits(rows: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     # No item comes more often than the stores' trucks leave.
     trucks = pl.col("store_days").fill_nan(1).clip(1, most).cast(pl.Int64)
     step = pl.when(pl.col("gap") == WEEK).then(WEEK).otherwise(1)
-    cases = (pl.col("weekly_capacity") * _share(master) / pl.col("case_size") + 1e-9).floor()
-    weekly = cases * pl.col("case_size")
+    weekly = (pl.col("weekly_capacity") * _share(master) / case + 1e-9).floor() * case
     return rows.with_columns(
         break_days=pl.when(pl.col("min_quantity") > 0).then(days).otherwise(1),
         least_days=pl.max_horizontal(days, trucks).clip(upper_bound=most // step * step),

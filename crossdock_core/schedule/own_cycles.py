@@ -25,7 +25,10 @@ class _Choices:
 
 
 class OwnCycles:
-    """The common cycles that are given to it are per group, and must be among those it `tries`."""
+    """This costs a range of common cycles for each group that buys on offers.
+
+    Its methods take one cycle per group, which must be the `best` or among the `tries`.
+    """
 
     def __init__(self, plan: Plan, totals: Totals, tries: list[Ints]) -> None:
         self._groups: dict[int, _Choices] = {}

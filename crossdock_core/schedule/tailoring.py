@@ -17,6 +17,7 @@ from crossdock_core.model.tailored import best_tailored
 from crossdock_core.progress import progress
 from crossdock_core.schedule.plan import Plan, sums
 
+# Estimates of risk move from night to night, so a change must save this many times as much.
 RISK_STEADINESS = 6
 # A day of the supplier cycle wastes this much more than one of the store's, as it is bought sooner.
 WAREHOUSE_WASTE = 1.2
@@ -47,7 +48,6 @@ def tailor(plan: Plan, master: MasterData, rules: Rules) -> Plan:
         if "store_risk" in pairs and pairs["follows_forecast"].any():
             real = _network(items, stores, pairs, with_risk=True)
             relaxed = relax(real)
-        # Estimates of risk move from night to night, so they must save more to move a cycle.
         saving = rules.switch_saving * (1 if real is network else RISK_STEADINESS)
         best = _old_cycles(items, stores, network, common)
         is_all_known = not (items["old_days"].has_nulls() or stores["old_days"].has_nulls())

@@ -19,9 +19,10 @@ from crossdock_core.schedule.plan import Plan, sums
 def pairs_of(rates: pl.DataFrame, grouping: Grouping) -> pl.DataFrame:
     """Turn a forecast's `RATES` into `PLAN_PAIRS`, in the order that a plan has them."""
     master = grouping.master
+    own_cost = look_up(master.items, "unit_cost", "item")
     pairs = rates.rename({"location": "store"}).with_columns(
         group=grouping.group_of("item", "store"),
-        store_unit_holding=_holding_cost(master.stores, "store", _own_cost(master)),
+        store_unit_holding=_holding_cost(master.stores, "store", own_cost),
     )
     holding = pl.col("store_unit_holding") * pl.col("annual_demand") / 2
     pairs = pairs.with_columns(store_holding=holding)
@@ -101,12 +102,9 @@ def plan_of(rates: pl.DataFrame, grouping: Grouping) -> Plan:
 
 
 def _holding_cost(places: pl.DataFrame, number: str | pl.Expr, unit_cost: pl.Expr) -> pl.Expr:
+    """Give what it costs to hold a unit for a year, at the place with this `number`."""
     rate = look_up(places, "holding_rate", number)
     return look_up(places, "holding_cost", number) + rate * unit_cost
-
-
-def _own_cost(master: MasterData) -> pl.Expr:
-    return look_up(master.items, "unit_cost", "item")
 
 
 def with_paid_holding(plan: Plan, master: MasterData) -> Plan:
