@@ -61,7 +61,7 @@ def with_own_lines(listed: pl.DataFrame, received: pl.DataFrame) -> pl.DataFrame
 
 def with_records(master: MasterData, lines: pl.DataFrame) -> MasterData:
     """Give each supplier its performance and its chances of each delay and delivered share, and
-    say of each item whether its latest line was short."""
+    say of each item whether its latest line from any one supplier was short."""
     size = master.suppliers.height
     if lines.is_empty():
         suppliers = master.suppliers.drop(_RECORD, strict=False)
@@ -87,9 +87,10 @@ def with_records(master: MasterData, lines: pl.DataFrame) -> MasterData:
 
     is_short = share < SHORT * _usual_share(shortfalls)[supplier]
     is_same_item = (lines["item_id"] == lines["item_id"].shift()).fill_null(False).to_numpy()
-    follows_short = is_same_item & np.roll(is_short, 1)
+    is_sequel = is_same_item & (supplier == np.roll(supplier, 1))  # of the line before
+    follows_short = is_sequel & np.roll(is_short, 1)
     is_recent = ended >= epoch_day(master.plan_date) - SHORTAGE_DAYS
-    is_latest = ~np.roll(is_same_item, -1)
+    is_latest = ~np.roll(is_sequel, -1)
     short_items = lines["item_id"].filter(is_short & is_recent & is_latest)
     records = pl.select(
         lines=np.bincount(supplier, minlength=size),

@@ -37,6 +37,15 @@ def test_a_record_counts_lines_and_not_their_parts_nor_old_or_future_ones():
     assert record.rows() == [("V", 4, 0.5, 3, 0.9)]
 
 
+def test_a_short_line_is_remembered_whatever_the_items_other_supplier_is_called():
+    def bought(other):
+        rows = deliveries([0] * 24, [0, 0, 70, 70, 70, 70] * 4) + deliveries([0], supplier=other)
+        suppliers = pl.DataFrame({"supplier_id": ["V", other], "lead_days": 5})
+        return purchases(night(supplied(rows) | {"suppliers": suppliers}, forecast="average"))
+
+    assert bought("A") == bought("Z")
+
+
 def test_a_bad_row_of_deliveries_is_named_and_holds_nothing():
     rows = deliveries([0, 0, 0])
     rows[0]["received_on"], rows[1]["supplier_id"] = day(-300), "X"
