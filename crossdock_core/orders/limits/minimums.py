@@ -26,10 +26,9 @@ class Minimums:
         self._may_fill = np.ones(len(self.price), bool)
         if quotes := inputs.quotes:
             self._may_fill[quotes.group_item[quotes.is_limited]] = False
-        self._in_a_case = inputs.policy.item_case // warehouse.pack
-        self._holding = (  # of a pack
-            to_units(warehouse.pack) * self._of("warehouse_unit_holding") / DAYS_PER_YEAR
-        )
+        self._in_a_case: Ints = inputs.policy.item_case // warehouse.pack
+        a_year = to_units(warehouse.pack) * self._of("warehouse_unit_holding")
+        self._holding: Floats = a_year / DAYS_PER_YEAR  # of a pack, for a day
         # Each is a lane, a day, and the most that its purchase could be worth.
         self.unmet: list[tuple[int, int, float]] = []
 
