@@ -64,7 +64,7 @@ def lines_of(
     day: int, lane: Ints, item: Ints, packs: Ints, cover_days: Ints, **quantity: Ints
 ) -> pl.DataFrame:
     """Turn one day's lines, sorted by lane and item, into a row of lists for each lane."""
-    reasons = np.empty(len(lane), REASONS)
+    reasons = np.zeros(len(lane), REASONS)  # bridges and the like give no `quantity`
     reasons["cover_days"] = cover_days
     for name, values in quantity.items():
         reasons[name] = to_units(values)

@@ -6,6 +6,7 @@ import pytest
 
 from crossdock_core.fixed_point import to_fixed, to_units
 from crossdock_core.orders.calendar import Calendar
+from crossdock_core.orders.documents import REASONS, lines_of, unpacked_reasons
 from crossdock_core.policy.fixed_buffer import FixedBuffer
 from crossdock_core.stock.supply import Moves, Shelves, Supply
 from support.chains import MONDAY, counts, day, tiny
@@ -54,6 +55,14 @@ def test_the_rule_tops_up_on_schedule_and_otherwise_only_what_would_run_out(
     safety = rule.store_safety_stock(one, 0, np.array([2]))
     assert rule.transfer_packs(one, fixed(20), safety, fixed(stock), is_scheduled) == packs
     assert rule.purchase_packs(one, safety, fixed(stock - 20), is_scheduled) == (packs > 0) * 7
+
+
+def test_a_line_with_no_figures_of_its_own_stores_zeros_as_its_reasons():
+    """A bridge is such a line, on a night that buys nothing else."""
+    one = np.array([1])
+    np.full(REASONS.itemsize, 255, np.uint8)  # NumPy hands this memory out again
+    order = lines_of(0, lane=one, item=one, packs=one, cover_days=one)
+    assert unpacked_reasons(order["reasons"][0]).rows() == [(1, 0, 0, 0)]
 
 
 def test_the_manuals_example():
