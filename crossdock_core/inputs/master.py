@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Bools
+from crossdock_core.arrays import Bools, Ints
 from crossdock_core.dates import local_date
 from crossdock_core.findings import combine, note
 from crossdock_core.frames import OFFERS
@@ -311,10 +311,7 @@ def _with_successors(items: pl.DataFrame) -> pl.DataFrame:
     A replaced item is planned with that one, active or not, until its stock is gone.
     """
     own = np.arange(items.height)
-    heirs = items.select(heir="item", item=_row_of(pl.col("replaces"), items["item_id"]))
-    heirs = heirs.filter(items["active"]).drop_nulls().unique("item", keep="first")
-    successor = direct = own.copy()
-    direct[heirs["item"].to_numpy()] = heirs["heir"].to_numpy()
+    successor = direct = _next_active(items)
     for _ in range(items.height.bit_length()):
         successor = successor[successor]
     is_circle = direct[successor] != successor  # a circle replaces nothing
@@ -324,6 +321,21 @@ def _with_successors(items: pl.DataFrame) -> pl.DataFrame:
         successor=successor,
         is_in_succession=np.bincount(successor, minlength=items.height)[successor] > 1,
     )
+
+
+def _next_active(items: pl.DataFrame) -> Ints:
+    """Give the active item that replaces each one, directly or through inactive ones, or itself."""
+    old = items.select(_row_of(pl.col("replaces"), items["item_id"]).fill_null(-1))
+    replaced, is_active = old.to_series().to_numpy(), items["active"].to_numpy()
+    following = np.arange(items.height)
+    heir = item = following[is_active]
+    while item.size:
+        item = replaced[item]
+        is_open = (item >= 0) & (following[item] == item) & (item != heir)
+        heir, item = heir[is_open], item[is_open]
+        following[item[::-1]] = heir[::-1]  # of two, the first
+        heir, item = heir[~is_active[item]], item[~is_active[item]]
+    return following
 
 
 def _with_defaults(rows: pl.DataFrame, table: Table) -> pl.DataFrame:

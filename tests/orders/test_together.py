@@ -258,3 +258,21 @@ def test_days_that_a_weekly_total_has_too_are_named():
     weeks = sales(range(-56, 0, 7), 70, days=7)
     assert "counts twice" not in messages(night(selling(weeks)))
     assert "counts twice" in messages(night(selling(weeks + sales([-3], days=1))))
+
+
+@pytest.mark.parametrize("active", [(True, False, True), (False, False, True)])
+def test_a_line_of_replacements_passes_through_an_inactive_item(active):
+    def plan(active):
+        tables = selling(sales(range(-60, 0)), stock=counts(W=0, S=0))
+        line = {"item_id": list("IJK"), "replaces": [None, "I", "J"], "active": active}
+        tables["items"] = pl.DataFrame(line).join(tables["items"].drop("item_id"), how="cross")
+        return night(tables)
+
+    assert purchases(plan(active), item_id="K") == purchases(plan([True] * 3)) != []
+    assert "circle" not in messages(plan(active))
+
+
+def test_an_item_may_come_back_in_place_of_its_inactive_successor():
+    tables = succession({"active": False}, replaces="J") | {"stock": counts(W=0, S=0)}
+    plan = night(tables)
+    assert purchases(plan, item_id="I") == purchases(plan) != [] and "circle" not in messages(plan)
