@@ -97,7 +97,7 @@ def outlooks(
         rates = master.named(ahead.rates, "store_id").with_columns(
             group=grouping.group_of("item", "location")
         )
-        rates = rates.filter(look_up(master.items, "successor", "item") == pl.col("item"))
+        rates = rates.filter(~master.is_replaced)
         for group, group_id in (
             plan.groups.filter(is_listed("group_id", group_ids)).select("group", "group_id").rows()
         ):

@@ -71,7 +71,8 @@ class MasterData:
     closures: pl.DataFrame
     events: pl.DataFrame  # `event` numbers their names
     findings: pl.DataFrame
-    origin: tuple[Rules, dict[str, pl.DataFrame]]  # what it was made from
+    rules: Rules
+    as_read: dict[str, pl.DataFrame]  # the tables that it was made from
     plan_date: date = date.min  # the earliest of the warehouses' local dates
 
     def on(self, when: date | datetime) -> "MasterData":
@@ -79,7 +80,7 @@ class MasterData:
 
         `when` is the plan date, or an instant that gives each warehouse its local date.
         """
-        usual = self.origin[0].timezone
+        usual = self.rules.timezone
         days = [local_date(when, zone or usual) for zone in self.warehouses["timezone"]]
         warehouses = self.warehouses.with_columns(plan_date=pl.Series(days, dtype=pl.Date))
         stores = self.stores.with_columns(look_up(warehouses, "plan_date", "warehouse"))
@@ -202,9 +203,9 @@ def _row_of(ids: pl.Expr, known: pl.Series) -> pl.Expr:
 def read_master_data(source: Source, rules: Rules, known: MasterData | None = None) -> MasterData:
     """Read and check the small tables. As that is slow, return `known` if nothing has changed."""
     raw = {table.name: source.read(table) for table in tables.SMALL_TABLES}
-    if known and known.origin[0] == rules and all(raw[n].equals(known.origin[1][n]) for n in raw):
+    if known and known.rules == rules and all(raw[n].equals(known.as_read[n]) for n in raw):
         return known
-    origin = rules, dict(raw)
+    as_read = dict(raw)
     findings: list[pl.DataFrame] = []
 
     def checked(table: Table, *more_rules: Rule) -> pl.DataFrame:
@@ -279,7 +280,8 @@ def read_master_data(source: Source, rules: Rules, known: MasterData | None = No
         closures,
         events,
         combine(findings),
-        origin,
+        rules,
+        as_read,
     )
 
 

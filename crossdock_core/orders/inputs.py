@@ -69,7 +69,7 @@ def order_inputs(
     bought: pl.DataFrame,
     any_day: bool,
 ) -> OrderInputs:
-    master, rules = grouping.master, grouping.master.origin[0]
+    master, rules = grouping.master, grouping.master.rules
     (inbound, outbound), findings, trucks = lanes, [edits.findings], None
     skus, sku_of = np.unique(opening.of_items, return_inverse=True)
     item = plan.pairs["item"].to_numpy()

@@ -26,9 +26,10 @@ from crossdock_core.pipeline.context import Context
 from crossdock_core.pipeline.demand_stages import Forecasted
 from crossdock_core.pipeline.results import Placed
 from crossdock_core.pipeline.schedule_stages import Groups
-from crossdock_core.policy.buffers import buffer_costs, shelf_life_warnings, unstocked_warnings
+from crossdock_core.policy.buffers import buffer_costs
 from crossdock_core.policy.count_requests import count_requests
 from crossdock_core.policy.fresh import waste_costs
+from crossdock_core.policy.warnings import shelf_life_warnings, unstocked_warnings
 from crossdock_core.schedule import holds
 from crossdock_core.schedule.cycles import long_cycle_warnings
 from crossdock_core.schedule.groups import Batch

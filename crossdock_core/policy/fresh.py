@@ -4,13 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import polars as pl
 
-from crossdock_core.arrays import Bools, Floats, Ints
+from crossdock_core.arrays import Floats, Ints
 from crossdock_core.demand.interface import Demand
-from crossdock_core.findings import combine, found, number
 from crossdock_core.fixed_point import to_units
-from crossdock_core.inputs.master import MasterData, look_up
+from crossdock_core.inputs.master import MasterData
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.spoilage import Spoilage
 from crossdock_core.model.weekdays import WEEK
@@ -112,58 +110,3 @@ def cycle_waste(service: ServiceModel, plan: Plan, demand: Demand) -> Floats:
     )
     slopes[pairs] = rise * DAYS_PER_YEAR * service.is_uncertain[pairs]
     return slopes
-
-
-def unstocked_fresh_warnings(plan: Plan, is_stocked: Bools, master: MasterData) -> pl.DataFrame:
-    """Warn of the fresh items that some stores do not get, as a pack would not sell in time."""
-    if not master.has_fresh:
-        return combine([])
-    pairs = plan.pair_ids().with_columns(
-        plan.pairs.select(look_up(master.items, "shelf_life_days", "item")).to_series(),
-        plan.items["pack_size"][plan.item_of],
-        plan.stores["lead_days"][plan.store_of],
-        is_stocked=is_stocked,
-    )
-    is_far = pl.col("lead_days") >= pl.col("shelf_life_days")
-    left_out = pairs.drop_nulls("shelf_life_days").filter(is_far | ~pl.col("is_stocked"))
-    stores = pl.col("store_id").sort()
-    rows = left_out.group_by("group_id", "item_id", "shelf_life_days", "pack_size", far=is_far).agg(
-        stores=stores.head(5).str.join(", ")
-        + pl.when(pl.len() > 5).then(pl.format(" and {} more", pl.len() - 5)).otherwise(pl.lit(""))
-    )
-    far = pl.format(
-        "Is {}, which is over before it reaches {}, so none is sent there. Check both it and the "
-        "lead_days.",
-        "shelf_life_days",
-        "stores",
-    )
-    slow = pl.format(
-        "Is {}, and a pack would waste more than it earns at {}, so none is sent there. Use a "
-        "smaller pack, or set a min_stock to keep it on display.",
-        "shelf_life_days",
-        "stores",
-    )
-    message = pl.when("far").then(far).otherwise(slow)
-    return found(rows, "warning", "items", "shelf_life_days", message, ["item_id"])
-
-
-def large_purchase_warnings(plan: Plan, master: MasterData) -> pl.DataFrame:
-    """Warn of a case or a minimum of which more than half will expire."""
-    if not master.has_fresh:
-        return combine([])
-    life = look_up(master.items, "shelf_life_days", "item")
-    sold = pl.col("annual_level").sum().over("location", "item") * life / DAYS_PER_YEAR
-    rows, parts = plan.items.with_columns(life, sold=sold), []
-    for column in ("min_order_quantity", "case_size"):
-        message = pl.format(
-            "Is {}, and about {} sell within the shelf life of {} days, so most of each purchase "
-            "will expire. Lower it, or end the item.",
-            number(column),
-            number("sold", 0),
-            "shelf_life_days",
-        )
-        large = rows.filter(
-            pl.col(column) > 2 * pl.col("sold"), pl.col(column) > pl.col("pack_size")
-        )
-        parts.append(found(large, "warning", "items", column, message, ["item_id"]))
-    return combine(parts)

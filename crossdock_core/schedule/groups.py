@@ -116,7 +116,7 @@ def build_grouping(
 
     The `planned` groups stay listed even if their rows are gone, so that their loss is noticed.
     """
-    if known and known.master.origin is master.origin and _all_have_members(known):
+    if known and known.master.as_read is master.as_read and _all_have_members(known):
         dates = look_up(master.warehouses, "plan_date", "warehouse")
         return replace(known, master=master, groups=known.groups.with_columns(dates))
     nothing = pl.lit(None, pl.String)
@@ -128,7 +128,7 @@ def build_grouping(
     fleet = nothing
     if "family" in by:
         fleets = master.items.select(item_set=item_set_of, fleet=FAMILY_FLEET).unique()
-        if master.origin[0].share_trucks and fleets["fleet"].null_count() > 1:
+        if master.rules.share_trucks and fleets["fleet"].null_count() > 1:
             fleets = fleets.fill_null(SHARED_FLEET)
         if fleets["fleet"].count():
             fleet = pl.col("item_set").replace_strict(*fleets, default=None)
@@ -140,7 +140,7 @@ def build_grouping(
     if "region" in by:
         region = "@" + _escaped("region").fill_null(NONE)
         group_id, fleet_id = group_id + region, fleet_id + region
-    is_levelled = pl.col("daily_capacity").is_not_null() | master.origin[0].level_days
+    is_levelled = pl.col("daily_capacity").is_not_null() | master.rules.level_days
     warehouses = master.warehouses.select(
         "warehouse_id", "warehouse", "plan_date", is_levelled=is_levelled
     )

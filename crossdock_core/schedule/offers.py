@@ -153,10 +153,9 @@ def _with_cycle_limits(rows: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     case = pl.col("case_size")
     least = (pl.col("min_quantity") / case - 1e-9).ceil().clip(1) * case
     until = (look_up(master.items, "buy_until", "item") - pl.col("plan_date")).dt.total_days()
-    is_replaced = look_up(master.items, "successor", "item") != pl.col("item")
     is_break = pl.col("min_quantity") > pl.col("min_order_quantity")
     most = pl.col("max_cycle_days").clip(pl.col("gap"))
-    in_time = pl.min_horizontal(most, until, pl.when(is_replaced).then(0))
+    in_time = pl.min_horizontal(most, until, pl.when(master.is_replaced).then(0))
     rows = rows.with_columns(lasts=least / _DAILY, max_cycle_days=most)
     days = (pl.col("lasts") - 1e-9).ceil().clip(1, most).cast(pl.Int64)
     # No item comes more often than the stores' trucks leave.
