@@ -22,6 +22,7 @@ def offers(tmp_path, text, **settings):
         '1-99,100-999,"1,000+"',
         "1,100,1000",
         "1+,100+,1k+",
+        "<100,Over 99,ab 1000 Stk",
         "unit_cost,from 100,from 1000",
         "Price,Price 100+,Price (1000+)",
         "Unit price,≥ 100 pcs,>999",
@@ -60,6 +61,22 @@ def test_a_minimum_beside_the_breaks_holds_for_them(tmp_path, text, breaks):
     assert [row[2:] for row in offers(tmp_path, f"item_id,supplier_id,{text}\n")] == breaks
 
 
+def test_the_prices_unit_holds_for_its_breaks(tmp_path):
+    text = "SKU,Vendor,Price (cents),100+,1000+\nA,V,250,240,225\nB,V,700,,\n"
+    assert offers(tmp_path, text) == BREAKS
+
+
+@pytest.mark.parametrize(
+    "titles", ["From,To", "Effective Date,Expiry Date", "Gültig ab,Gültig bis"]
+)
+def test_an_offers_dates_are_found_under_other_names(tmp_path, titles):
+    (file := tmp_path / "offers.csv").write_text(
+        f"SKU,Vendor,Price,{titles}\nA,V,7,2025-01-01,2025-06-30\n"
+    )
+    first, last = read_files([file], Settings()).frames["offers"]["start_date", "end_date"].row(0)
+    assert (last - first).days == 180
+
+
 def test_one_suppliers_list_needs_only_its_name(tmp_path):
     text, mapping = (
         "Article,1+,100+,1000+\nA,2.5,2.4,2.25\nB,7,,\n",
@@ -73,6 +90,10 @@ def test_one_suppliers_list_needs_only_its_name(tmp_path):
     [
         ("Price 2025,Price 2026", "may be no quantities"),
         ("Price 1,Price 2", "may be no quantities"),
+        ("<100,<500", "where a price ends"),
+        ("Qty,MOQ", "may each be min_quantity"),
+        ("MOQ (000s),100+", "in single units"),
+        ("Price (per case),100+", "per case"),
         ("1+,100+", "line 3, 100\\+.*'ask'"),
     ],
 )

@@ -7,19 +7,23 @@ import polars as pl
 from crossdock_core.inputs.files.header import Layout
 from crossdock_core.inputs.files.sheet import EXACT, LINE, Log, Sheet, UnreadableError, simplified
 
-_PRICE, _QUANTITY = "(unit|net)?(price|cost|preis|prix|precio)", "(qty|quantity|units|pcs|menge)"
+_PRICE = "(unit|net)?(price|cost|preis|prix|precio)"
+_QUANTITY = "(qty|quantity|units|pcs|menge|stk)"
 _HEADERS = {
     "item_id": "(item|sku|article|artikel|product|part)(id|no|nr|number|code)?",
     "supplier_id": "(supplier|vendor|lieferant)(id|no|nr|number|code|name)?",
     "unit_cost": f"{_PRICE}(each|perunit)?",
-    "min_quantity": f"(min|minimum|from|ab|break)(order)?{_QUANTITY}|{_QUANTITY}(from|break)?|moq",
+    "min_quantity": f"(min|minimum|from|ab|break)(order)?{_QUANTITY}|{_QUANTITY}(from|break)?|moq"
+    "|min(imum)?(order)?",
     "lead_days": "leadtime(days)?",
-    "start_date": "valid(from)|from",
-    "end_date": "valid(to|until)|until",
+    "start_date": "(valid|effective)?from|(start|effective)(date)?|g(ü|u|ue)ltigab",
+    "end_date": "(valid|effective)?(to|until|till|through|thru)|(end|expiry|expiration)(date)?"
+    "|expires|g(ü|u|ue)ltigbis",
 }
 # Such as "100+", "100-499", "1k+", "from 1,000 pcs" or "Price ≥ 500".
 _BREAK = re.compile(
-    rf"(?:{_PRICE}[\W_]*?)?(?P<mark>from|ab|at|for|min\.?|{_QUANTITY}|@|>=?|≥)?[\W_]*?"
+    rf"(?:{_PRICE}[\W_]*?)?(?P<mark>from|ab|at|for|min\.?|{_QUANTITY}|@|>=?|≥|over|above"
+    r"|(?P<below><=?|≤|under|below|up to))?[\W_]*?"
     r"(?P<least>\d{1,3}(?:[,.' ]\d{3})+|\d+)(?P<k>k)?\s*"
     rf"(?P<more>\+|(?:[-–]|to)\s*[\d,.' ]+|{_QUANTITY}?\s*(?:and up|or more))?\s*{_QUANTITY}?\+?\)?"
 )
@@ -45,7 +49,12 @@ def one_row_per_offer(sheet: Sheet, layout: Layout, log: Log) -> tuple[Sheet, La
     settled = {*ours, *layout.mapping.constants, *layout.mapping.columns}
     for name, pattern in _HEADERS.items():
         found = [at for at, title in bare.items() if re.fullmatch(pattern, simplified(title))]
-        if len(found) == 1 and name not in settled:
+        if len(found) > 1 and name not in settled:
+            raise UnreadableError(
+                f"has {' and '.join(repr(titles[at]) for at in found)}, which may each be {name}. "
+                f"Call the right one {name}."
+            )
+        if found and name not in settled:
             at = ours[name] = found[0]
             header[at] = name + titles[at].removeprefix(bare[at])  # with its unit
             log.note(f"{titles[at]!r} is read as {name}.")
@@ -58,7 +67,13 @@ def one_row_per_offer(sheet: Sheet, layout: Layout, log: Log) -> tuple[Sheet, La
     log.note(f"read with a column for each price break: {shown}.")
     log.note_unused([t for at, t in titles.items() if t and at not in {*breaks, *ours.values()}])
     least = ours.pop("min_quantity", None)
+    price_unit = _unit(header[ours["unit_cost"]]) if "unit_cost" in ours else ""
     if least is not None:
+        if not re.fullmatch(f"{_QUANTITY}?", simplified(_unit(header[least]))):
+            raise UnreadableError(
+                f"has {sheet.header[least]!r} beside columns of price breaks. Give all their "
+                "quantities in single units."
+            )
         breaks = {at: _at_least(quantity, _cell(least)) for at, quantity in breaks.items()}
     if "unit_cost" in ours:
         breaks = {ours.pop("unit_cost"): _cell(least)} | breaks
@@ -72,9 +87,14 @@ def one_row_per_offer(sheet: Sheet, layout: Layout, log: Log) -> tuple[Sheet, La
         ).filter(~pl.col("0").str.strip_chars().is_in(["", "-", "–"]))
         for at, quantity in breaks.items()
     ]
-    names = [name + "".join(re.findall(r"\s*[(\[].*", header[at])) for name, at in ours.items()]
-    offers = Sheet(["unit_cost", "min_quantity", *names], pl.concat(parts), sheet.is_plain_csv)
+    names = [name + _unit(header[at]) for name, at in ours.items()]
+    names = [f"unit_cost{price_unit}", "min_quantity", *names]
+    offers = Sheet(names, pl.concat(parts), sheet.is_plain_csv)
     return offers, layout.with_our_names()
+
+
+def _unit(title: str) -> str:
+    return "".join(re.findall(r"\s*[(\[].*", title))
 
 
 def _cell(at: int | None) -> pl.Expr:
@@ -115,10 +135,11 @@ def _numbered_breaks(titles: dict[int, str]) -> dict[int, pl.Expr]:
 def _titled_breaks(titles: dict[int, str]) -> dict[int, pl.Expr]:
     """Give each column of prices whose header says from which quantity they hold."""
     found = {at: m for at, title in titles.items() if (m := _BREAK.fullmatch(title.lower()))}
-    least = {
-        at: int(re.sub(r"\D", "", m["least"])) * (1000 if m["k"] else 1) + (m["mark"] == ">")
-        for at, m in found.items()
-    }
+    least = {at: _first_unit(match) for at, match in found.items()}
+    if len(below := [at for at, match in found.items() if match["below"]]) > 1:
+        raise UnreadableError(
+            f"has {titles[below[1]]!r}, where a price ends. Say where each starts, as 100+."
+        )
     unmarked = sorted(least[at] for at in found if not _is_marked(titles[at]))
     if unmarked[:2] == [1, 2] or any(2000 < n < 2100 for n in unmarked):  # a count, or a year
         raise UnreadableError(
@@ -126,3 +147,10 @@ def _titled_breaks(titles: dict[int, str]) -> dict[int, pl.Expr]:
             "no quantities. If they are, write them as 100+. If not, keep one as unit_cost."
         )
     return {at: pl.lit(str(quantity)) for at, quantity in least.items()}
+
+
+def _first_unit(title: re.Match[str]) -> int:
+    if title["below"]:
+        return 1
+    number = int(re.sub(r"\D", "", title["least"])) * (1000 if title["k"] else 1)
+    return number + (title["mark"] in (">", "over", "above"))
