@@ -127,6 +127,7 @@ _MEMBER_TOTALS = _frame(
 CHOICE = _frame(
     offer=NUMBER,  # null if the item's own row has won
     least_days=DAYS,  # the shortest cycle that reaches the offer's quantity
+    most_days=DAYS,  # the longest that stays within its capacity, if it was chosen for that
     capacity_days=REAL_DAYS,  # the days of demand in a week's capacity
     overflow_cost=MONEY_A_YEAR,  # what the next supplier would charge more for all of it
     overflow_order_cost=MONEY,

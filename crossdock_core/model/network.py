@@ -31,6 +31,7 @@ class Network:
     max_cycle_days: Ints  # per item
     full_truck_days: Ints | int = LONGEST_CYCLE_DAYS  # per store: the longest cycle that fits
     least_days: Ints | int = 1  # per item, to reach a price break
+    most_days: Ints | int = LONGEST_CYCLE_DAYS  # per item, to stay within a weekly capacity
 
     def supplier_days(self, item_days: Ints) -> Ints:
         """Return each supplier's cycle v, which is that of its most frequent item."""
@@ -48,7 +49,7 @@ class Network:
         too_old = waiting + distinct > self.max_cycle_days[:, None]
         if (
             not (fits(t, self.item_gap).all() and fits(u, self.store_gap).all())
-            or (t < self.least_days).any()
+            or ((t < self.least_days) | (t > self.most_days)).any()
             or (u > self.full_truck_days).any()
             or (t % v[self.supplier_of]).any()
             or (too_old.any() and self.store_holding[too_old[:, column]].any())

@@ -81,6 +81,7 @@ class _Search:
         cost += np.outer(DAYS_PER_YEAR * network.item_cost, 1 / days)
         cost[~fits(days, network.item_gap[:, None])] = np.inf
         cost[days < np.broadcast_to(network.least_days, len(cost))[:, None]] = np.inf
+        cost[days > np.broadcast_to(network.most_days, len(cost))[:, None]] = np.inf
         if self.has_shelf_life:
             for index, u in enumerate(distinct):
                 served = np.asarray(self.stocked[:, column == index].any(axis=1))

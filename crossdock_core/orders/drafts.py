@@ -13,6 +13,7 @@ from crossdock_core.arrays import Bools, Floats, Ints, most_by, sum_by
 from crossdock_core.findings import combine
 from crossdock_core.fixed_point import to_units
 from crossdock_core.orders.buying.extras import with_extras
+from crossdock_core.orders.buying.needs import too_late
 from crossdock_core.orders.buying.prices import with_prices
 from crossdock_core.orders.documents import as_orders
 from crossdock_core.orders.inputs import OrderInputs
@@ -72,7 +73,8 @@ def weigh_purchases(inputs: OrderInputs) -> PurchaseDraft:
     reach = lanes.next_scheduled(lane, soonest, cycle)  # whether that day's is released or not
     # Transfers that have not left are taken back, so that releasing them changes nothing here.
     sent, level = inputs.unshipped, inputs.items["annual_level"].to_numpy()
-    stock = inputs.skus.unpromised(before=most_by(sku, reach))
+    end = most_by(sku, reach)
+    stock = inputs.skus.unpromised(before=end) - too_late(inputs, most_by(sku, soonest), end)
     stock += sum_by(sku[inputs.group_item], sent, len(stock))
     on_shelves = inputs.shelves.position() - sent
     if inputs.skus.lots:

@@ -9,7 +9,7 @@ from crossdock_core.inputs.master import MasterData
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.reorder_point import shortfall
 from crossdock_core.model.safety import cycle_risk
-from crossdock_core.stock.suppliers import setbacks
+from crossdock_core.stock.suppliers import setbacks, unmet_shares
 
 
 def offer_risks(offers: pl.DataFrame, cycle: Floats, master: MasterData) -> Floats:
@@ -33,5 +33,5 @@ def offer_risks(offers: pl.DataFrame, cycle: Floats, master: MasterData) -> Floa
         bought, sells = (daily * days + np.sqrt(spread))[fresh], (daily * life)[fresh]
         waste = (bought - sells + shortfall(sells, (variance * life)[fresh], bought)).clip(0)
         cost[fresh] += waste * (price * cycle / days)[fresh]
-    annual: Floats = cost * DAYS_PER_YEAR / cycle
+    annual: Floats = cost * DAYS_PER_YEAR / cycle + unmet_shares(master, supplier) * demand * worth
     return annual

@@ -14,6 +14,7 @@ from crossdock_core.arrays import Floats
 from crossdock_core.findings import combine, found, number
 from crossdock_core.frames import CHOICE, WEIGHED_OFFERS
 from crossdock_core.inputs.master import MasterData, look_up, row_number
+from crossdock_core.model.common import LONGEST_CYCLE_DAYS
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.sourcing import CycleCosts, Market, best_sourcing
 from crossdock_core.model.weekdays import SHORTEST_GAP, WEEK
@@ -42,12 +43,15 @@ def with_best_offers(
     master = grouping.master
     if (rows := _options(plan, offered, previous, master)).is_empty():
         return plan
-    rows = _with_overflow(_with_cycle_limits(rows, master))
+    rows = _with_overflow(_with_falls(_with_cycle_limits(rows, master)))
     rows = rows.with_columns(risk_cost=risks(rows, _cycle_costs(rows).economic_days, master))
     weighed = pl.concat(_weighed(part, master) for part in rows.partition_by("fleet_id"))
     weighed = weighed.filter("has_offers").sort(*_LINE, ~pl.col("is_chosen"), "total", "offer")
     is_near = pl.col("is_old_price") & (pl.col("old_days") >= NEAR_BREAK * pl.col("break_days"))
+    within = (pl.col("capacity_days") + 1e-9).clip(WEEK, LONGEST_CYCLE_DAYS).cast(pl.Int64)
+    is_within = (pl.col("cycle_days") <= within) & (pl.col("overflow_cost") > 0)
     choices = weighed.with_columns(
+        most_days=pl.when(is_within).then(within),
         offer=pl.when(~pl.col("is_own")).then("offer"),
         least_days=pl.min_horizontal(
             "break_days", "max_cycle_days", pl.when(is_near).then("old_days")
@@ -99,7 +103,7 @@ def _options(
         .filter(demand > 0)
         .join(totals, on=_LINE, how="left", maintain_order="left")
         .with_columns(pl.col("variance").fill_null(0), pl.col("has_offers").fill_null(False))
-        .with_columns(own_cost="unit_cost")
+        .with_columns(own_cost="unit_cost", part=demand / demand.sum().over("warehouse", "item"))
     )
     terms = [name for name in master.offers.columns if name != "item" and name in items]
     offers = master.offers.with_columns(offer=row_number())
@@ -167,9 +171,22 @@ def _with_cycle_limits(rows: pl.DataFrame, master: MasterData) -> pl.DataFrame:
         least_days=pl.max_horizontal(days, trucks).clip(upper_bound=most // step * step),
         is_too_long=is_break & (pl.col("lasts") > in_time),
         is_unreachable=(least > weekly + 1e-9).fill_null(False),
-        capacity_days=(weekly / _DAILY).fill_null(np.inf),
+        capacity_days=(weekly * pl.col("part") / _DAILY).fill_null(np.inf),
         worth=look_up(master.items, "lost_sale_cost", "item").fill_null(pl.col("own_cost")),
     )
+
+
+def _with_falls(rows: pl.DataFrame) -> pl.DataFrame:
+    """Mark the breaks of which less than half would sell before a lower price starts."""
+    later = rows.filter(~pl.col("is_in_force"), pl.col("weekly_capacity").is_null())
+    pairs = rows.join(later[*_LINE, "first", "unit_cost", "min_quantity"], on=_LINE).filter(
+        pl.col("min_quantity") > pl.col("min_order_quantity"),
+        pl.col("min_quantity_right") <= pl.col("min_quantity"),
+        pl.col("unit_cost_right") < pl.col("unit_cost"),
+        pl.col("first_right") - pl.col("plan_date").cast(pl.Int64) < pl.col("lasts") / 2,
+    )
+    marked = pairs.select("group", "offer", is_before_fall=pl.lit(True)).unique()
+    return rows.join(marked, on=["group", "offer"], how="left", maintain_order="left")
 
 
 def _share(master: MasterData) -> pl.Expr:
@@ -202,7 +219,7 @@ def _weighed(rows: pl.DataFrame, master: MasterData) -> pl.DataFrame:
     """Choose for one fleet, and give every offer its costs and its verdict."""
     cycles = _cycle_costs(rows)
     is_barred = pl.any_horizontal(
-        ~pl.col("is_in_force"), "is_too_long", "is_unreachable", pl.col("is_last_resort")
+        ~pl.col("is_in_force"), "is_too_long", "is_before_fall", "is_unreachable", "is_last_resort"
     ).fill_null(False)
     rows = rows.with_columns(at_best=cycles.at(cycles.economic_days[:, None])[:, 0])
     estimates = pl.col("risk_cost") + pl.col("at_best")
@@ -237,6 +254,8 @@ def _weighed(rows: pl.DataFrame, master: MasterData) -> pl.DataFrame:
         .then(pl.lit(NOT_IN_FORCE))
         .when("is_too_long")
         .then(pl.lit(TOO_LONG))
+        .when("is_before_fall")
+        .then(pl.lit("a lower price comes soon"))
         .when("is_unreachable")
         .then(pl.lit("exceeds its own capacity"))
         .when("is_last_resort")

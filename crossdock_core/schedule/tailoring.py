@@ -166,5 +166,6 @@ def _network(
         store_gap=stores["gap"].to_numpy(),
         max_cycle_days=items["max_cycle_days"].to_numpy(),
         least_days=items.select(_LEAST_DAYS).to_series().to_numpy(),
+        most_days=items["most_days"].fill_null(LONGEST_CYCLE_DAYS).to_numpy(),
         full_truck_days=stores["full_truck_days"].to_numpy(),
     )

@@ -137,6 +137,20 @@ def supplier_performance(master: MasterData) -> pl.DataFrame:
     )
 
 
+def usual_delays(master: MasterData, supplier: Ints) -> Ints:
+    if "delays" not in master.suppliers:
+        return np.zeros_like(supplier)
+    return _quantile(master.suppliers["delays"].to_numpy()[supplier], 0.5)
+
+
+def unmet_shares(master: MasterData, supplier: Ints) -> Floats:
+    """Give the share of demand that a supplier usually fails, even when it is asked for more."""
+    if "shortfalls" not in master.suppliers:
+        return np.zeros(len(supplier))
+    shortfalls = master.suppliers["shortfalls"].to_numpy()[supplier]
+    return 1 - (1 - _quantile(shortfalls, 0.5) / SHARE_STEPS) / _usual_share(shortfalls)
+
+
 def expected_delay(master: MasterData, lines: pl.DataFrame, at_least: Ints) -> Ints:
     """Give the usual delay of some purchase lines, among those that were `at_least` so late.
 

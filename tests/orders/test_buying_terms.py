@@ -379,3 +379,60 @@ def test_a_purchase_that_must_mostly_expire_is_named(column):
     for least, is_named in ((120, False), (600, True)):
         plan = night(chain(item={"shelf_life_days": 5, column: least}))
         assert ("about 100 sell within the shelf life" in messages(plan)) == is_named
+
+
+PRICED = {"order_cost": 20, "unit_price": 18}
+
+
+def test_goods_that_come_late_in_a_cycle_do_not_excuse_the_purchase_before_them():
+    rise = {"supplier_id": "V", "unit_cost": 11, "start_date": day(10)}
+    coming = [{"location_id": "W", "item_id": "I", "quantity": 2520, "due_date": day(13)}]
+    for tables in (
+        chain(rise, item=PRICED, on_hand=140),
+        chain(item=PRICED, on_hand=140, open_orders=coming),
+    ):
+        plan = night(tables)
+        assert 120 <= dict(purchases(plan))[0] <= 180 and plan.shortages.is_empty()
+
+
+def test_a_break_is_not_taken_just_before_a_fall():
+    fall = {"supplier_id": "V", "unit_cost": 7, "start_date": day(1)}
+    offer, item = BREAK | {"unit_cost": 9}, {"order_cost": 20}
+    assert purchases(night(chain(offer, item=item)))[0][1] >= 1000
+    assert purchases(night(chain(offer, fall, item=item)))[0][1] < 400
+
+
+def test_buying_ahead_covers_an_ending_items_last_purchase():
+    rise = {"supplier_id": "V", "unit_cost": 12, "start_date": day(1)}
+    item = {"order_cost": 20, "buy_until": day(20)}
+    usual = bought(night(chain(item=item), horizon_days=40))
+    assert purchases(night(chain(rise, item=item), horizon_days=40)) == [(0, usual)]
+
+
+@pytest.mark.parametrize("settings", [{"policy": "tailored"}, {"by": "region"}])
+def test_the_cycle_stays_within_a_cheap_suppliers_capacity(settings):
+    stores = [{"store_id": s, "region": s, "order_cost": 2, "holding_rate": 0.6} for s in "ST"]
+    tables = chain(
+        {"unit_cost": 8, "weekly_capacity": 150},
+        item={"order_cost": 20},
+        stores=stores,
+        demand=[{"item_id": "I", "store_id": s, "annual_demand": 3650} for s in "ST"],
+        stock=counts(W=0, S=70, T=70),
+    )
+    plan = night(tables, horizon_days=28, **settings)
+    assert set(plan.purchase_order_lines["unit_cost"]) == {8} and plan.shortages.is_empty()
+
+
+def test_no_bridge_is_bought_that_would_reach_no_shelf_sooner():
+    terms = {"item": PRICED, "supplier": {"lead_days": 6}, "on_hand": 20}
+    mondays = [{"store_id": "S", "order_cost": 2, "holding_rate": 0.6, "delivery_days": "Mon"}]
+    late = deliveries([14] * 20, supplier="X") + deliveries([0] * 20)
+    assert bought(night(chain(FAST, **terms)), supplier_id="X") > 0
+    for more in ({"stores": mondays}, {"deliveries": late}):
+        assert not purchases(night(chain(FAST, **terms, **more)), supplier_id="X")
+
+
+def test_a_cheaper_supplier_loses_if_it_brings_a_tenth():
+    record = deliveries([0] * 20, [7] * 20, supplier="X") + deliveries([0] * 20)
+    plan = night(chain({"unit_cost": 9.5}, item=PRICED, deliveries=record))
+    assert plan.item_schedules["supplier_id"].item() == "V"

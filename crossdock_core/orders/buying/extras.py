@@ -7,14 +7,14 @@ deliver. *Buying ahead* takes the last day of a price for the purchases that wou
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from crossdock_core.arrays import Floats, Ints, least_by, positions
 from crossdock_core.fixed_point import to_units
-from crossdock_core.orders.buying.needs import LONGEST_DAYS, Needs, last_sale_day
-from crossdock_core.orders.buying.quotes import Extra, Quotes, cheapest
+from crossdock_core.orders.buying.needs import Needs, days_to_sell, last_sale_day
+from crossdock_core.orders.buying.quotes import LONGEST_DAYS, Extra, Quotes, cheapest
 from crossdock_core.orders.documents import AHEAD, BRIDGE
 from crossdock_core.orders.inputs import OrderInputs
+from crossdock_core.stock.suppliers import usual_delays
 from crossdock_core.stock.supply import NEVER, Moves
 
 FARTHEST_RISE = 90  # days; a later one is left to later plans
@@ -80,11 +80,18 @@ def _bridge(inputs: OrderInputs, quotes: Quotes, quote: Ints, soonest: Ints) -> 
         return None
     if not is_stocked.all():
         lost = _lost_by_day(needs, pairs := pairs[is_stocked], regular)
-    quote = quote[np.isin(quotes.sku[quote], needs.skus_of(pairs))]
+    # It has to catch a store's truck that leaves before the regular goods come.
+    skus, last_truck = needs.skus_of(pairs), np.full(needs.size, -1)
+    trucks = inputs.outbound.last_open(inputs.lane[pairs], regular[skus] - 1)
+    np.maximum.at(last_truck, skus, trucks)
+    delay = usual_delays(inputs.master, quotes.rows["supplier"].to_numpy()[quote])
+    in_time = soonest[quote] + delay <= last_truck[quotes.sku[quote]]
+    if not (quote := quote[in_time]).size:
+        return None
     sku, lane, row = quotes.sku[quote], quotes.lane[quote], quotes.group_item[quote]
-    too_soon = lost[sku, soonest[quote]]
-    needed = (lost[sku] > too_soon[:, None]).argmax(1) - 1
-    day = lanes.last_free(lane, needed.clip(soonest[quote]))
+    too_soon = lost[sku, soonest[quote] + delay[in_time]]
+    needed = np.minimum((lost[sku] > too_soon[:, None]).argmax(1) - 1, last_truck[sku])
+    day = lanes.last_free(lane, (needed - delay[in_time]).clip(soonest[quote]))
     until = np.minimum(regular[sku], last_sale_day(items[row], day).clip(day))
     gap, worth = lost[sku, until] - too_soon, np.zeros(needs.size)
     quantity = quotes.quantities(quote, day, gap, is_alone=True)
@@ -92,7 +99,7 @@ def _bridge(inputs: OrderInputs, quotes: Quotes, quote: Ints, soonest: Ints) -> 
     own_cost = inputs.master.items["unit_cost"].to_numpy()[items["item"].to_numpy()[row]]
     margin = worth[sku] + own_cost - quotes.price[quote] - quotes.holding[quote] * (until - day) / 2
     gain = to_units(np.minimum(quantity, gap)) * margin - quotes.line_cost[quote]
-    gain -= quotes.surplus_cost(quote, quantity - gap, until - day)
+    gain -= quotes.surplus_cost(quote, quantity - gap, day, until)
     is_fresh = items["shelf_life_days"].to_numpy()[row] > 0
     gain -= to_units(quantity - gap).clip(0) * quotes.price[quote] * is_fresh
 
@@ -130,8 +137,9 @@ def _ahead(inputs: OrderInputs, quotes: Quotes, quote: Ints) -> Extra | None:
         each[is_worth] for each in (quote, lane, row, day, days, saving)
     )
 
-    cycle, limit = items["cycle_days"].to_numpy()[row], last_sale_day(items[row], day)
-    until = np.minimum(lanes.next_scheduled(lane, np.minimum(day + days, limit), cycle), limit)
+    cycle, too_old = items["cycle_days"].to_numpy()[row], day + days_to_sell(items[row])
+    pays_until = np.minimum(day + days, last_sale_day(items[row], day))
+    until = np.minimum(lanes.next_scheduled(lane, pays_until, cycle), too_old)
     following = lanes.next_scheduled(lane, day, cycle)
     needs, sku, gaps = Needs(inputs), quotes.sku[quote], np.zeros((3, len(quote)), np.int64)
     waiting = np.arange(len(quote))
@@ -147,7 +155,7 @@ def _ahead(inputs: OrderInputs, quotes: Quotes, quote: Ints) -> Extra | None:
     saved = to_units(np.minimum(quantity, need) - (gaps[1] - gaps[0]).clip(0)) * saving
     is_scheduled = lanes.is_scheduled(lane, day, cycle)
     gain = saved - (quotes.line_cost + quotes.supplier_cost)[quote] * ~is_scheduled
-    gain -= quotes.surplus_cost(quote, quantity - need, until - day).clip(0)
+    gain -= quotes.surplus_cost(quote, quantity - need, day, until).clip(0)
     is_in_time = (quantity - need < quotes.case[quote]) & (quantity > 0)
     best = cheapest(sku, np.where(is_in_time & (gain > 0), -gain, np.inf))
     extra = quotes.extra(quote[best], day[best], quantity[best], until[best], AHEAD)
@@ -157,18 +165,7 @@ def _ahead(inputs: OrderInputs, quotes: Quotes, quote: Ints) -> Extra | None:
 def _paying_days(quotes: Quotes, quote: Ints) -> tuple[Ints, Floats]:
     """Give for how many days after its last each quote, with the holding until then, beats all that
     is offered for as much. Also give what a unit saves on an average one of those days."""
-    ours = quotes.rows[quote].select("group_item", "last", "min_quantity").with_row_index()
-    rows = ours.join(quotes.rows, on="group_item", suffix="_later").filter(
-        pl.col("last_later") > pl.col("last"),
-        pl.col("min_quantity_later") <= pl.max_horizontal("min_quantity", "min_order_quantity"),
-    )
-    wait = np.arange(1, LONGEST_DAYS + 1)
-    first, last = ((rows[n] - rows["last"]).to_numpy()[:, None] for n in ("first", "last_later"))
-    asked = np.where(
-        (first <= wait) & (wait <= last), rows["unit_cost"].to_numpy()[:, None], np.inf
-    )
-    price = np.full((len(quote), len(wait)), np.inf)
-    np.minimum.at(price, rows["index"].to_numpy(), asked)
-    saving = price - quotes.price[quote, None] - quotes.holding[quote, None] * wait
+    held = quotes.holding[quote, None] * np.arange(1, LONGEST_DAYS + 1)
+    saving = quotes.prices_after(quote, quotes.last[quote]) - quotes.price[quote, None] - held
     pays = np.logical_and.accumulate(np.isfinite(saving) & (saving >= 0), axis=1)
     return pays.sum(1), saving.sum(1, where=pays) / pays.sum(1).clip(1)

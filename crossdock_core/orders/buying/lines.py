@@ -77,7 +77,7 @@ class OfferedLines:
         quantity = quotes.quantities(quote, day, need, is_alone)
         surplus = quantity - need
         met = to_units(np.minimum(quantity, need))
-        of_surplus = quotes.surplus_cost(quote, surplus, until[row] - day)
+        of_surplus = quotes.surplus_cost(quote, surplus, day, until[row])
         cost = met * quotes.price[quote] + of_surplus
         unmet = to_units(need) - met * (1 - late_share)
         # Of several others, each takes what it can, and so the cheapest goes first.

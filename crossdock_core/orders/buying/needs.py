@@ -4,10 +4,9 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Ints, sum_by
+from crossdock_core.orders.buying.quotes import LONGEST_DAYS
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.stock.supply import NEVER
-
-LONGEST_DAYS = 730  # of stock that any price is worth
 
 
 class Needs:
@@ -49,13 +48,32 @@ class Needs:
         return lacking
 
 
+def too_late(inputs: OrderInputs, first: Ints, end: Ints) -> Ints:
+    """Give what comes for each sku after its `first` day, and cannot be sold before its `end`."""
+    coming, unsold = inputs.skus.coming, np.zeros_like(first)
+    is_inside = (first[coming.place] < coming.day) & (coming.day < end[coming.place])
+    if not (late := coming[is_inside & (coming.quantity > 0)]).day.size:
+        return unsold
+    needs = Needs(inputs)
+    for day in np.unique(late.day):
+        skus, since = late.place[late.day == day], late[late.day >= day]
+        sold = needs.sold(needs.pairs_of(skus), np.full_like(first, day), end)
+        left = sum_by(since.place, since.quantity, needs.size) - sold
+        unsold[skus] = np.maximum(unsold, left)[skus]
+    return unsold
+
+
+def days_to_sell(items: pl.DataFrame) -> Ints:
+    """Give the days for which goods may stay at the warehouse, for rows of `OrderInputs.items`."""
+    life, road, age = (
+        items[name].to_numpy() for name in ("shelf_life_days", "road_days", "max_cycle_days")
+    )
+    days: Ints = np.minimum(np.where(life > 0, life - road, NEVER), age)
+    return days.clip(0, LONGEST_DAYS)
+
+
 def last_sale_day(items: pl.DataFrame, arrival: Ints) -> Ints:
     """Give the day before which goods that come on an `arrival` must have left the warehouse, for
-    their age or as their item ends. `items` has a row of `OrderInputs.items` for each."""
-    life, road, age, final = (
-        items[name].to_numpy()
-        for name in ("shelf_life_days", "road_days", "max_cycle_days", "final_arrival")
-    )
-    days = np.minimum(np.where(life > 0, life - road, NEVER), age).clip(0, LONGEST_DAYS)
-    day: Ints = np.minimum(arrival + days, final)
+    their age or as their item ends."""
+    day: Ints = np.minimum(arrival + days_to_sell(items), items["final_arrival"].to_numpy())
     return day

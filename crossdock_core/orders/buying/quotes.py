@@ -18,6 +18,7 @@ from crossdock_core.orders.lanes import Lanes
 from crossdock_core.stock.sell_through import last_order_day
 from crossdock_core.stock.supply import NEVER
 
+LONGEST_DAYS = 730  # of stock that any price is worth
 _METER = ["warehouse_id", "item_id", "partner_key"]  # what has one weekly capacity
 
 
@@ -106,6 +107,8 @@ class Quotes:
         self.lacking_share: Floats = (1 - most[self.group_item] / (WEEK * self.daily)).clip(0)
         worth = look_up(master.items, "lost_sale_cost", "item").fill_null(pl.col("regular_cost"))
         self.sale_worth: Floats = rows.select(worth).to_series().to_numpy()
+        self._is_fall = (self.first > 0) & (self.price < self.regular_price) & ~self.has_capacity
+        self._will_fall = np.isin(self.group_item, self.group_item[self._is_fall])
         self._used: dict[tuple[int, int], int] = {}  # by meter and week
         self._is_metered = np.bincount(self._meter, self.has_capacity)[self._meter] > 0
         firm = bought.with_columns(partner_key=PARTNER_KEY).join(
@@ -153,12 +156,34 @@ class Quotes:
         is_open &= (ordered <= self.final_day[quote]) & ~np.isin(quote * NEVER + day, self._edited)
         return np.where(is_open & (quantity >= least.clip(1)) & (need > 0), quantity, 0)
 
-    def surplus_cost(self, quote: Ints, surplus: Ints, cover_days: Ints) -> Floats:
-        """Give what units beyond the need cost: their holding, and their price above the usual."""
-        units = to_units(surplus.clip(0))
-        held = self.holding[quote] * (cover_days + units / (2 * self.daily[quote]))
-        cost: Floats = units * (held + self.price[quote] - self.regular_price[quote])
+    def surplus_cost(self, quote: Ints, surplus: Ints, day: Ints, until: Ints) -> Floats:
+        """Give what units beyond the need cost: their holding, and their price above what they
+        would cost later. They come on a `day`, and the need lasts `until` another."""
+        units, later = to_units(surplus.clip(0)), self.regular_price[quote]
+        lasts = units / self.daily[quote]
+        if (rows := np.flatnonzero(self._will_fall[quote] & (surplus > 0))).size:
+            ordered = self.lanes.order_day(self.lane[quote[rows]], until[rows])
+            prices = self.prices_after(quote[rows], ordered - 1, among=self._is_fall)
+            is_inside = np.arange(LONGEST_DAYS) < lasts[rows, None]
+            later[rows] = np.minimum(prices, later[rows, None]).mean(1, where=is_inside)
+        held = self.holding[quote] * (until - day + lasts / 2)
+        cost: Floats = units * (held + self.price[quote] - later)
         return cost
+
+    def prices_after(self, quote: Ints, day: Ints, among: Bools | bool = True) -> Floats:
+        """Give the least price that is asked for as much as each quote, with a column for each day
+        of ordering after its `day`. It is infinite where nothing is offered."""
+        ours = self.rows[quote].select("group_item", "min_quantity").with_row_index()
+        theirs = self.rows.with_columns(other=row_number()).filter(among)
+        rows = ours.join(theirs, on="group_item", suffix="_other").filter(
+            pl.col("min_quantity_other") <= pl.max_horizontal("min_quantity", "min_order_quantity")
+        )
+        row, other = rows["index"].to_numpy(), rows["other"].to_numpy()[:, None]
+        days = day[row, None] + np.arange(1, LONGEST_DAYS + 1)
+        is_open = (self.first[other] <= days) & (days <= self.last[other])
+        prices = np.full((len(quote), LONGEST_DAYS), np.inf)
+        np.minimum.at(prices, row, np.where(is_open, self.price[other], np.inf))
+        return prices
 
     def use(self, quote: Ints, day: int | Ints, quantity: Ints) -> None:
         """Count lines that arrive on a `day` against their capacities."""
