@@ -150,7 +150,9 @@ def _selling_without_plan(
         sales["end"].to_numpy() > epoch_day(master.plan_date) - WEEK
     )
     sold = np.bincount(skus(sales), units, (home.max() + 1) * size)
-    sold[skus(rates)] = 0
+    is_planned = np.zeros((home.max() + 1, size), bool)
+    is_planned.flat[skus(rates.filter(~master.is_replaced))] = True
+    sold[is_planned[:, master.items["successor"].to_numpy()].ravel()] = 0
     warehouse, item = np.divmod(np.flatnonzero(sold > 0), size)
     if not item.size:
         return combine([])
@@ -161,9 +163,14 @@ def _selling_without_plan(
         "The item sold {} units in the last week, but gets no orders, as {}. Change that if it "
         "should.",
         number("units"),
-        pl.when("active")
-        .then(pl.lit("no active store lists it with a demand or forecast for the next four weeks"))
-        .otherwise(pl.lit("it is inactive")),
+        pl.when(~pl.col("active"))
+        .then(pl.lit("it is inactive"))
+        .otherwise(
+            pl.format(
+                "no active store lists {} with a demand or forecast for the next four weeks",
+                pl.when(master.is_replaced).then(pl.lit("its successor")).otherwise(pl.lit("it")),
+            )
+        ),
     )
     return found(
         rows.drop("supplier_id"), "warning", "items", "active", message, ["warehouse_id", "item_id"]

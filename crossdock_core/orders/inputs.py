@@ -129,6 +129,13 @@ def _ending_days(master: MasterData, items: pl.DataFrame, lanes: Lanes) -> list[
     lead, weekdays = (look_up(master.suppliers, n, supplier) for n in ("lead_days", "weekdays"))
     handover = last + lead + pl.lit(pl.Series(LONGEST_GAP)).gather(weekdays)
     days = items.select(last.fill_null(-1).clip(0)).to_series().to_numpy()
+    # Closures may hold the successor up for longer than its weekdays do.
+    heirs = items.select("group", item=successor).join(
+        items["group", "item", "lane"], on=["group", "item"], how="left", maintain_order="left"
+    )
+    lane = heirs["lane"].fill_null(items["lane"]).to_numpy()
+    first = lanes.next_open(lane, lanes.arrival(lane, days + 1) - 1)
+    handover = pl.max_horizontal(handover, pl.lit(first))
     arrival = pl.lit(lanes.last_arrival(items["lane"].to_numpy(), days))
     final = pl.when(last >= 0).then(arrival).when(last < 0).then(pl.col("lead_days") - 1)
     return [

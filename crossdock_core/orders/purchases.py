@@ -174,6 +174,10 @@ class Purchases:
         """Deal with a shipment below its minimum: wait a day, fill it up, or buy elsewhere."""
         warehouse, minimums = self._warehouse, self.minimums
         lines = shipment[self._packs[shipment] > 0]
+        spare = self._lowest_from(lines, day)[:, day] - self._safety[lines]
+        if lines.size and (spare >= (self._packs * warehouse.pack)[lines]).all():
+            self._buy(lines, day, -self._packs[lines])  # another region's filler covers them
+            return
         tomorrow = self._lanes.next_open(warehouse.lane[lines], day)
         until = np.minimum(tomorrow, self._committed[lines])
         is_unmet = False

@@ -69,6 +69,7 @@ def _stock_left(ending: pl.DataFrame, opening: Opening, master: MasterData) -> I
     skus, sku = np.unique(depots, return_inverse=True)
     # Transfers that have not left are taken back, so that releasing them changes no share.
     stock = Supply(on_hand, coming).position() - opening.unshipped
+    stock -= opening.expiring * (master.items["successor"].to_numpy()[index.item] != index.item)
     stock = (stock + sum_by(depots, opening.unshipped[shelves], len(stock))).clip(0)
     pack = to_fixed(master.items["pack_size"].to_numpy()[ending["item"].to_numpy()])
     available = np.zeros(len(skus), np.int64)
@@ -84,7 +85,7 @@ def _stock_left(ending: pl.DataFrame, opening: Opening, master: MasterData) -> I
 def _is_in_time(ending: pl.DataFrame, opening: Opening, master: MasterData) -> Bools:
     """Say which coming moves count as what is left of an ending item.
 
-    A purchase that comes after the stock has run out must not keep the successor waiting, unless
+    An order that comes after the stock has run out must not keep the successor waiting, unless
     that could not be there any sooner.
     """
     index, supply = opening.index, opening.supply
@@ -100,7 +101,9 @@ def _is_in_time(ending: pl.DataFrame, opening: Opening, master: MasterData) -> B
     soonest = np.minimum(lead, there[sku - index.item + successor])
     soonest[successor == index.item] = NEVER
 
-    counts: Bools = (quantity < 0) | index.is_store[place] | (day <= soonest[place])
+    road = np.append(master.stores["lead_days"], [-1] * master.warehouses.height)[index.location]
+    is_sent = (day <= road[place]) | index.is_store[place] & (quantity <= opening.unshipped[place])
+    counts: Bools = (quantity < 0) | is_sent | (day <= soonest[place])
     while True:
         left = sum_by(sku, supply.stock, size) + sum_by(sku[place], quantity * counts, size)
         if ((more := counts | (day <= (left // a_day)[sku[place]])) == counts).all():

@@ -276,3 +276,40 @@ def test_an_item_may_come_back_in_place_of_its_inactive_successor():
     tables = succession({"active": False}, replaces="J") | {"stock": counts(W=0, S=0)}
     plan = night(tables)
     assert purchases(plan, item_id="I") == purchases(plan) != [] and "circle" not in messages(plan)
+
+
+def test_old_stock_that_will_expire_does_not_keep_its_successor_waiting():
+    tables = succession({"shelf_life_days": pl.lit(10, pl.Int64)}, shelf_life_days=10)
+    lots = [{"location_id": "W", "item_id": "I", "quantity": 500, "expires_on": day(7)}]
+    assert lost(released(tables | {"stock": counts(S=20, W=500), "lots": lots}, 15)[1], 20, 15) == 0
+
+
+def test_a_late_order_of_an_old_item_to_a_store_does_not_keep_its_successor_waiting():
+    late = [{"location_id": "S", "item_id": "I", "quantity": 300, "due_date": day(12)}]
+    stock = counts(S=20, W=0) + counts(item="J", S=0, W=100)
+    plan = night(succession() | {"stock": stock, "open_orders": late}, horizon_days=10)
+    assert transfers(plan, item_id="J") and plan.shortages.is_empty()
+
+
+def test_an_items_last_purchase_outlasts_a_closure_of_its_successors_supplier():
+    tables = succession({"supplier_id": pl.lit("U")}, buy_until=day(5))
+    tables["suppliers"] = pl.DataFrame({"supplier_id": ["V", "U"], "lead_days": [1, 5]})
+    tables["closures"] = [{"supplier_id": "U", "closed_date": day(n)} for n in range(17)]
+    assert lost(released(tables | {"stock": counts(S=20, W=0)}, 24)[1], 20, 24) == 0
+
+
+def test_an_item_whose_successor_is_delisted_is_named():
+    delisted = [{"item_id": "J", "store_id": "S", "delisted_on": day(-1)}]
+    tables = selling(sales(range(-56, 0)), assortment=delisted) | {"items": succession()["items"]}
+    assert "no active store lists its successor" in messages(night(tables))
+
+
+def test_two_regions_do_not_both_fill_a_minimum_with_one_item():
+    tables = tiny(item={"unit_cost": 50}, supplier={"lead_days": 2, "min_order_value": 20000})
+    both = pl.DataFrame({"store_id": ["S", "T"], "region": ["N", "E"]})
+    tables["stores"] = both.join(tables["stores"].drop("store_id"), how="cross")
+    tables["demand"] = (
+        both["store_id"].to_frame().with_columns(item_id=pl.lit("I"), annual_demand=3650)
+    )
+    plan = night(tables | {"stock": counts(S=20, T=20, W=40)}, horizon_days=4, by="region")
+    assert [units for _, units in purchases(plan)] == [400]
