@@ -19,7 +19,7 @@ from crossdock_core.stock.ages import Aged, Books, aged, unsold_in_time
 from crossdock_core.stock.empty_shelves import as_bits
 from crossdock_core.stock.ledger import REPLAYED_DAYS, Ledger
 from crossdock_core.stock.starts import moves_of, sold_since, spans_of, starting_points
-from crossdock_core.stock.supply import NEVER, Selling, Supply, rolled
+from crossdock_core.stock.supply import NEVER, Moves, Selling, Supply, rolled
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Opening:
     expiring: Ints  # the part of the supply that will not sell in time
     age: Ints  # of the fresh goods that its warehouse ships today
     unshipped: Ints  # a store's, on our released or edited transfers that ship today or later
+    outside: Moves  # the orders that were raised elsewhere
     counted_on: Ints  # or -NEVER
     of_pairs: Ints  # the row of each of the plan's pairs
     of_items: Ints  # and of each of its group items, at their warehouse
@@ -151,6 +152,7 @@ def open_stock(
         expiring,
         fresh.age,
         fresh.supply.coming.total(size, road) - outside.total(size, road),
+        outside,
         counted_on,
         of_pairs,
         of_items,

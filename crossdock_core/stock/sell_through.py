@@ -101,9 +101,9 @@ def _is_in_time(ending: pl.DataFrame, opening: Opening, master: MasterData) -> B
     soonest = np.minimum(lead, there[sku - index.item + successor])
     soonest[successor == index.item] = NEVER
 
-    road = np.append(master.stores["lead_days"], [-1] * master.warehouses.height)[index.location]
-    is_sent = (day <= road[place]) | index.is_store[place] & (quantity <= opening.unshipped[place])
-    counts: Bools = (quantity < 0) | is_sent | (day <= soonest[place])
+    is_outside = np.isin(place * NEVER + day, opening.outside.place * NEVER + opening.outside.day)
+    is_our_transfer = index.is_store[place] & ~is_outside
+    counts: Bools = (quantity < 0) | is_our_transfer | (day <= soonest[place])
     while True:
         left = sum_by(sku, supply.stock, size) + sum_by(sku[place], quantity * counts, size)
         if ((more := counts | (day <= (left // a_day)[sku[place]])) == counts).all():

@@ -13,7 +13,7 @@ from support.seeds import sample
 from support.site import lines
 
 # Each of these broke a law once: by regions, endings, offers, a fence, a dock or a truck.
-FOUND = [68, 101, 110, 1034, 1234, 429, 434, 661, 66, 76, 245, 762, 878, 1851]
+FOUND = [68, 101, 110, 1034, 1234, 429, 434, 661, 66, 76, 245, 762, 878, 1851, 1859]
 SEEDS = range(int(os.environ.get("LAWS", 0))) or sample([0, 1, 2, *FOUND, *range(3, 24)], 10)
 
 
