@@ -69,7 +69,7 @@ def _stock_left(ending: pl.DataFrame, opening: Opening, master: MasterData) -> I
     skus, sku = np.unique(depots, return_inverse=True)
     # Transfers that have not left are taken back, so that releasing them changes no share.
     stock = Supply(on_hand, coming).position() - opening.unshipped
-    stock -= opening.expiring * (master.items["successor"].to_numpy()[index.item] != index.item)
+    stock -= opening.expiring * index.pairs.select(master.is_replaced).to_series().to_numpy()
     stock = (stock + sum_by(depots, opening.unshipped[shelves], len(stock))).clip(0)
     pack = to_fixed(master.items["pack_size"].to_numpy()[ending["item"].to_numpy()])
     available = np.zeros(len(skus), np.int64)

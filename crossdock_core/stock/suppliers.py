@@ -192,7 +192,7 @@ def setbacks(master: MasterData, item: Ints, supplier: Ints, cycle_days: Ints) -
     )
     if delays.shape[1] == shortfalls.shape[1] == 1:
         return None
-    usual_delay, usual_share = _quantile(delays, 0.5), _usual_share(shortfalls)
+    usual_delay, usual_share = usual_delays(master, supplier), _usual_share(shortfalls)
     late = (delays * (np.arange(delays.shape[1]) > usual_delay[:, None])).sum(1)
     # A late truck is seen to have come only on the next morning.
     days = [_quantile(delays, 1 - late * (1 - q)) - usual_delay + 1 for q in LATE_QUANTILES]

@@ -86,12 +86,13 @@ def _bridge(inputs: OrderInputs, quotes: Quotes, quote: Ints, soonest: Ints) -> 
     np.maximum.at(last_truck, skus, trucks)
     delay = usual_delays(inputs.master, quotes.rows["supplier"].to_numpy()[quote])
     in_time = soonest[quote] + delay <= last_truck[quotes.sku[quote]]
-    if not (quote := quote[in_time]).size:
+    quote, delay = quote[in_time], delay[in_time]
+    if not quote.size:
         return None
     sku, lane, row = quotes.sku[quote], quotes.lane[quote], quotes.group_item[quote]
-    too_soon = lost[sku, soonest[quote] + delay[in_time]]
+    too_soon = lost[sku, soonest[quote] + delay]
     needed = np.minimum((lost[sku] > too_soon[:, None]).argmax(1) - 1, last_truck[sku])
-    day = lanes.last_free(lane, (needed - delay[in_time]).clip(soonest[quote]))
+    day = lanes.last_free(lane, (needed - delay).clip(soonest[quote]))
     until = np.minimum(regular[sku], last_sale_day(items[row], day).clip(day))
     gap, worth = lost[sku, until] - too_soon, np.zeros(needs.size)
     quantity = quotes.quantities(quote, day, gap, is_alone=True)
