@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crossdock_core.arrays import Floats, Ints, sum_by
+from crossdock_core.compiled import compiled
 
 SLACK = 1 + 1e-9  # for sums of floats that should be equal
 CLOSE_ENOUGH = 0.996  # of the bound that splitting packs gives
@@ -45,19 +46,33 @@ def _front(parts: Iterable[_Choices], most_price: float, most_gain: float = np.i
     return front
 
 
+@compiled
 def first_that_fit(size: Floats, count: Floats | Ints, place: Ints, room: Floats) -> Floats:
     """Return how many packs of each row fit into its place's room, in order and not rounded.
 
     >>> first_that_fit(np.array([2.0, 4.0]), np.array([3, 5]), np.array([0, 0]), np.array([12.0]))
     array([3. , 1.5])
     """
-    order = np.argsort(place, kind="stable")
-    volume, place = (size * count)[order], place[order]
-    before = np.cumsum(volume) - volume
-    before -= before[np.searchsorted(place, place)]
-    fitting = np.empty(len(size))
-    fitting[order] = np.clip((room[place] - before) / size[order], 0, count[order])
+    fitting, before = np.empty(len(size)), np.zeros(len(room))
+    for row, own in enumerate(place):
+        fitting[row] = min(max((room[own] - before[own]) / size[row], 0), count[row])
+        before[own] += size[row] * count[row]
     return fitting
+
+
+@compiled
+def _topped_up(
+    taken: Ints, size: Floats, count: Ints, truck: Ints, free: Floats, in_all: float
+) -> Ints:
+    """Add, in order, the packs that still fit into what is `free` on each truck and `in_all`."""
+    taken, free = taken.copy(), free.copy()
+    for row, own in enumerate(truck):
+        if taken[row] < count[row] and size[row] <= min(free[own], in_all):
+            more = int(min(count[row] - taken[row], min(free[own], in_all) / size[row]))
+            taken[row] += more
+            free[own] -= more * size[row]
+            in_all -= more * size[row]
+    return taken
 
 
 def whole(packs: Floats) -> Ints:
@@ -78,13 +93,7 @@ def best_load(
         return room * SLACK - loads, dock * SLACK - loads.sum()
 
     def topped_up(taken: Ints) -> Ints:
-        free, in_all = left(taken)
-        for row in np.flatnonzero((taken < count) & (size <= np.minimum(free[truck], in_all))):
-            more = int(min(count[row] - taken[row], min(free[truck[row]], in_all) / size[row]))
-            taken[row] += more
-            free[truck[row]] -= more * size[row]
-            in_all -= more * size[row]
-        return taken
+        return _topped_up(taken, size, count, truck, *left(taken))
 
     split = first_that_fit(size, count, truck, room)
     split = first_that_fit(size, split, truck * 0, np.array([dock]))
@@ -108,7 +117,7 @@ def best_load(
         )
         rest[core] += _front(trucks, in_all).packs[-1]
         taken = max(taken, topped_up(rest), key=lambda packs: value @ packs)
-    return taken[np.argsort(order)]
+    return sum_by(order, taken, len(order))
 
 
 def cheapest_fill(

@@ -182,9 +182,15 @@ class Policy(ABC):
         nothing more can be shipped to it for some `days`."""
         return np.full(len(pairs), NO_LIMIT)
 
-    def sales_saved(self, pairs: Ints, day: int, days: Ints, stock: Ints, quantity: Ints) -> Floats:
-        """Give the units of a shipped `quantity` that should sell in its first `days`."""
-        return to_units(np.clip(self.demand.expected(pairs, day, day + days) - stock, 0, quantity))
+    def sales_saved(
+        self, pairs: Ints, day: int, days: Ints, line: Ints, stock: Ints, quantity: Ints
+    ) -> Floats:
+        """Give the units of some lots that should sell in their pair's first `days`.
+
+        Each lot is a `quantity` on top of some `stock`, and its `line` is its place in `pairs`.
+        """
+        demand = self.demand.expected(pairs, day, day + days)
+        return to_units(np.clip(demand[line] - stock, 0, quantity))
 
     def sale_worth(self, pairs: Ints) -> Floats:
         """Give what one sale is worth, for when pairs compete for room on a truck."""

@@ -162,10 +162,12 @@ class LostSalesTrade(Policy):
         most[rows] = likeliest_packs(source[rows], available, packs_above)
         return most
 
-    def sales_saved(self, pairs: Ints, day: int, days: Ints, stock: Ints, quantity: Ints) -> Floats:
-        saved = super().sales_saved(pairs, day, days, stock, quantity)
-        rows = np.flatnonzero(self.is_uncertain(pairs))
-        period = self.service.transfer(pairs[rows], day, days[rows])
+    def sales_saved(
+        self, pairs: Ints, day: int, days: Ints, line: Ints, stock: Ints, quantity: Ints
+    ) -> Floats:
+        saved = super().sales_saved(pairs, day, days, line, stock, quantity)
+        rows = np.flatnonzero(self.is_uncertain(pairs)[line])
+        period = self.service.transfer(pairs, day, days)[line[rows]]
         position = period.mean - period.covered + to_units(stock[rows])
         saved[rows] = period.trade(position, to_units(quantity[rows]))[0]
         return saved

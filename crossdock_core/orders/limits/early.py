@@ -43,11 +43,24 @@ class EarlyGoods:
             room = room.cumsum(axis=0)
             needed = [np.bincount(limit.of_lane, row, room.shape[1]) for row in sold - sold[0]]
             is_tight: Bools = (needed > TIGHT * room).any(axis=0) & np.isfinite(limit.capacity)
+            if not is_tight.any():
+                continue
+            free = self._free(day, wanted + early)
+            on_trucks, on_docks = (
+                left[each.of_lane] > 0 for each, left in zip(self._limits, free, strict=True)
+            )
+            is_tight &= np.bincount(limit.of_lane, on_trucks & on_docks, len(is_tight)) > 0
             if (pairs := self._pairs[is_tight[limit.of_pair[self._pairs]]]).size:
                 pairs = pairs[self._policy.is_stocked(pairs, day)]
                 stock = position(pairs) + (wanted + early)[pairs] * capacity.pack[pairs]
-                early[pairs] += self._ahead(day, limit, pairs, stock, until, room, wanted + early)
+                early[pairs] += self._ahead(day, limit, pairs, stock, until, room, free)
         return early
+
+    def _free(self, day: int, loaded: Ints) -> list[Floats]:
+        """Give the room that these packs of every pair leave on each truck, and on each dock."""
+        every, volume = np.arange(len(loaded)), loaded * self._capacity.size
+        rooms = zip(self._limits, self._capacity.room(day), strict=True)
+        return [room - limit.total(every, volume) for limit, room in rooms]
 
     def _ahead(
         self,
@@ -57,7 +70,7 @@ class EarlyGoods:
         stock: Ints,
         until: Ints,
         room: Floats,
-        loaded: Ints,
+        free: list[Floats],
     ) -> Ints:
         """Give what the later days have no `room` for, in the packs that are needed soonest."""
         capacity = self._capacity
@@ -71,11 +84,7 @@ class EarlyGoods:
         volumes = np.array([limit.total(pairs, packs * size) for _, packs in needs()])
         # A pack makes room only from the day on which it would have been needed.
         excesses = np.maximum.accumulate((volumes - room[1:])[::-1])[::-1]
-        every, taken = np.arange(len(loaded)), np.zeros_like(stock)
-        free = [
-            room_today - each.total(every, loaded * capacity.size)
-            for each, room_today in zip(self._limits, capacity.room(day), strict=True)
-        ]
+        taken = np.zeros_like(stock)
         # Nothing joins a truck early once a part of its load is released.
         lanes = capacity.lanes
         is_closed = np.bincount(lanes.truck, lanes.is_taken(lanes.all, day))[lanes.truck[lane]] > 0

@@ -14,6 +14,7 @@ from crossdock_core.orders.limits.early import EarlyGoods
 from crossdock_core.policy.interface import Policy
 
 STEPS = 16  # a longer line's packs are valued in this many lots
+LINES_AT_ONCE = 20_000  # as valuing a lot takes many times the memory of its result
 PACE_DAYS = 28
 # What can still come on the next delivery day counts this little, and less the later it is needed.
 CAN_WAIT = 1e-3
@@ -40,8 +41,9 @@ class Trucks:
         packs = wanted.copy()
         if not rows.size:
             return packs
-        line, count, value = self._lots(day, pairs[rows], stock[rows], wanted[rows])
-        line = rows[line]
+        blocks = np.array_split(rows, -(-len(rows) // LINES_AT_ONCE))
+        lots_of = (self._lots(day, some, pairs[some], stock[some], wanted[some]) for some in blocks)
+        line, count, value = map(np.concatenate, zip(*lots_of, strict=True))
         # The trucks of a full dock compete with each other. Any other is loaded on its own.
         rivals = np.where(is_dock_full, -1 - dock, truck)[line]
         order = np.argsort(rivals, kind="stable")
@@ -78,18 +80,18 @@ class Trucks:
         volume = packs * capacity.size[pairs]
         return capacity.trucks.total(pairs, volume), capacity.docks.total(pairs, volume)
 
-    def _lots(self, day: int, pairs: Ints, stock: Ints, packs: Ints) -> tuple[Ints, Ints, Floats]:
-        """Cut each line into lots of like worth. Give each lot's line, its packs and their
-        worth."""
+    def _lots(
+        self, day: int, lines: Ints, pairs: Ints, stock: Ints, packs: Ints
+    ) -> tuple[Ints, Ints, Floats]:
+        """Cut lines into lots of like worth. Give each lot's line, its packs and their worth."""
         capacity, demand = self.capacity, self._demand
         pack, days = capacity.pack[pairs], capacity.lanes.next_open(capacity.lane[pairs], day) - day
         urgent = (demand.expected(pairs, day, day + days) - stock) // pack
         edges = np.column_stack([urgent, urgent + 1, np.outer(packs, range(STEPS + 1)) // STEPS])
         edges = np.sort(edges.clip(0, packs[:, None]), axis=1)
-        line, step = np.nonzero(np.diff(edges))
-        first, count = edges[line, step], np.diff(edges)[line, step]
-        own, before = pairs[line], stock[line] + first * pack[line]
-        saved = self._policy.sales_saved(own, day, days[line], before, count * pack[line]) / count
+        line, step = np.nonzero(counts := np.diff(edges))
+        count, before = counts[line, step], stock[line] + edges[line, step] * pack[line]
+        saved = self._policy.sales_saved(pairs, day, days, line, before, count * pack[line]) / count
         pace = demand.expected(pairs, day, day + PACE_DAYS).clip(1)[line] / PACE_DAYS
         later = CAN_WAIT * to_units(pack[line]) / (1 + before / pace)
-        return line, count, self._policy.sale_worth(own) * (saved + later)
+        return lines[line], count, self._policy.sale_worth(pairs)[line] * (saved + later)
