@@ -1,4 +1,4 @@
-"""A run becomes Prefect tasks, one for each stage of `crossdock_core/pipeline/stages.py`.
+"""A run becomes Prefect tasks: its batches, and their stages of `pipeline/stages.py`.
 
 Tasks read passwords from their own settings, and hand Prefect only ids and summaries.
 """
@@ -35,6 +35,8 @@ from .prefect_server import is_reachable
 
 T = TypeVar("T")
 RETRY_SECONDS = [2.0, 10.0, 30.0, 60.0]
+# A task costs Prefect's server a tenth of a second. So in a larger run, a batch only logs its stages.
+MOST_BATCHES_BY_STAGE = 4
 _lock = Lock()
 _latest: dict[tuple[object, ...], Worker] = {}  # a Dask process's own, for one run at a time
 
@@ -59,7 +61,7 @@ def plan_and_publish(settings: Settings, request: Request) -> Outcome:
         run = stack.enter_context(open_run(settings, request, StagesAsTasks()))
         if dask:
             results = plan_batches(run, partial(_on_dask, run, dask))
-        elif sum(map(len, run.batches[1])) == 1:
+        elif run.batch_count == 1:
             results = plan_batches(run)  # the UI then shows every stage at once
         else:
             with ThreadPoolTaskRunner[Any](max_workers=settings.parallel_batches) as runner:
@@ -81,7 +83,7 @@ def _refuse_if_cancelled(flow_run_id: str | None) -> None:
 def _in_threads(
     run: Run, runner: TaskRunner[Any], worker: Worker, tasks: Sequence[Task]
 ) -> Iterator[Reply]:
-    futures = [_submit(runner, each, partial(worker.do, each, run.databases)) for each in tasks]
+    futures = [_submit(run, runner, t, partial(worker.do, t, run.databases)) for t in tasks]
     _ = run.context.strays  # looked for while the batches work
     return (future.result() for future in futures)
 
@@ -91,7 +93,7 @@ def _on_dask(
 ) -> Iterator[Reply]:
     needs = cluster.code_version(), Database.source_of(run.settings) is not None
     submits = [
-        (each.number, partial(_submit, runner, each, partial(_do_there, each, *needs)))
+        (each.number, partial(_submit, run, runner, each, partial(_do_there, each, *needs)))
         for each in tasks
     ]
     most = run.settings.dask_batches or max(run.own.frame("free_connections").item() // 2, 1)
@@ -99,19 +101,34 @@ def _on_dask(
 
 
 def _submit(
-    runner: TaskRunner[Any], each: Task, do: Callable[[StageRunner], Reply]
+    run: Run, runner: TaskRunner[Any], each: Task, do: Callable[[StageRunner], Reply]
 ) -> PrefectFuture[Reply]:
+    by_stage = run.batch_count <= MOST_BATCHES_BY_STAGE
     # A function hides its contents, as Prefect and Dask both take collections apart.
-    future: PrefectFuture[Reply] = runner.submit(plan_batch, {"number": each.number, "work": do})
+    parameters = {"number": each.number, "work": do, "by_stage": by_stage}
+    future: PrefectFuture[Reply] = runner.submit(plan_batch, parameters)
     return future
 
 
 @task(
     name="plan-batch", task_run_name="batch {number}", cache_policy=NO_CACHE, persist_result=False
 )
-def plan_batch(number: int, work: Callable[[StageRunner], Reply]) -> Reply:
+def plan_batch(number: int, work: Callable[[StageRunner], Reply], by_stage: bool) -> Reply:
     """Take one batch through its next stages."""
-    return work(StagesAsTasks())
+    _, summaries = reply = work(StagesAsTasks() if by_stage else StageRunner())
+    if summaries and not by_stage:
+        get_run_logger().info("\n".join(map(_described, summaries)))
+        if context := TaskRunContext.get():
+            context.task_run.name = f"batch {number}, {_named(summaries[-1])}"
+    return reply
+
+
+def _named(summary: StageSummary) -> str:
+    return f"{summary.stage}: {summary.rows:,} {'row' if summary.rows == 1 else 'rows'}"
+
+
+def _described(summary: StageSummary) -> str:
+    return f"{_named(summary)} in {summary.seconds:.2f} s."
 
 
 def _do_there(task: Task, code_version: str, needs_source: bool, run: StageRunner) -> Reply:
@@ -144,10 +161,9 @@ class StagesAsTasks(StageRunner):
         def run_stage(after: list[StageSummary]) -> StageSummary:
             results.append(calls.pop()())
             summary = self.summaries[-1]
-            label = f"{name}: {summary.rows:,} {'row' if summary.rows == 1 else 'rows'}"
-            get_run_logger().info("%s in %.2f s.", label, summary.seconds)
+            get_run_logger().info(_described(summary))
             if context := TaskRunContext.get():
-                context.task_run.name = label
+                context.task_run.name = _named(summary)
             return summary
 
         run_stage(self.summaries[-1:])

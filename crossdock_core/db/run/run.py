@@ -63,6 +63,10 @@ class Run:
         most_pairs = self.settings.batch_pairs // (2 if self.context.history.windows else 1)
         return job, list(linked_batches(whole, most_pairs))
 
+    @property
+    def batch_count(self) -> int:
+        return sum(map(len, self.batches[1]))
+
 
 @contextmanager
 def open_run(settings: Settings, request: Request, stages: StageRunner) -> Iterator[Run]:

@@ -77,7 +77,7 @@ def plan_batches(run: Run, execute: Execute | None = None) -> list[Result]:
         replies, found = iter((execute or here)(worker, tasks)), []
         for task in tasks:
             stage = f": {task.steps[-1][0].__name__.replace('_', ' ')}" if task.steps else ""
-            progress(f"Planning batch {task.number + 1} of {sum(map(len, linked))}{stage}")
+            progress(f"Planning batch {task.number + 1} of {run.batch_count}{stage}")
             report, stages = next(replies)
             run.stages.summaries += stages
             found.append(report.pop())
