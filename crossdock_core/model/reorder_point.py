@@ -33,7 +33,7 @@ def fill_point(mean: Floats, variance: Floats, pack: Floats, shortfall: Floats) 
 
 
 def shortfall(mean: Floats, variance: Floats, stock: Floats) -> Floats:
-    """Return the expected unmet demand, E max(demand − stock, 0)."""
+    """Return the expected unmet demand, E max(demand − stock, 0), for each row of stocks."""
     shape, scale = _gamma(mean, variance)
     tail, step = _quick_tails(shape, np.maximum(x := stock / scale, 0))
     return scale * np.maximum(shape * (tail + step) - x * tail, 0)
@@ -85,36 +85,44 @@ def _exact_tails(shape: Floats, x: Floats) -> tuple[Floats, Floats]:
 
 def _quick_tails(shape: Floats, x: Floats) -> tuple[Floats, Floats]:
     """Return `_exact_tails` ten times as fast, to 1e-12: too rough for the logs of far tails."""
-    shape, x = np.broadcast_arrays(shape, x)
-    tail, step = (each.reshape(x.shape) for each in _summed_tails(shape.ravel(), x.ravel()))
-    if (is_large := shape > _LONGEST_SERIES).any():
-        tail[is_large], step[is_large] = _exact_tails(shape[is_large], x[is_large])
+    shapes, x = np.broadcast_arrays(shape, x)
+    own = shape if shape.shape == x.shape[-1:] else shapes.ravel()
+    rows = x.reshape(x.size // max(len(own), 1), len(own))
+    tail, step = (each.reshape(x.shape) for each in _summed_tails(own, rows))
+    if (own > _LONGEST_SERIES).any():
+        is_large = shapes > _LONGEST_SERIES
+        tail[is_large], step[is_large] = _exact_tails(shapes[is_large], x[is_large])
     return tail, step
 
 
 @compiled
-def _summed_tails(shapes: Floats, xs: Floats) -> tuple[Floats, Floats]:
-    tails, steps = np.ones(len(xs)), np.zeros(len(xs))
+def _summed_tails(shapes: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    tails, steps = np.ones(rows.shape), np.zeros(rows.shape)
     shape, x, term, below = np.zeros(_LANES), np.zeros(_LANES), np.zeros(_LANES), np.zeros(_LANES)
-    for first in range(0, len(xs), _LANES):
-        lanes = min(_LANES, len(xs) - first)
+    log_gamma = np.zeros(_LANES)
+    for first in range(0, len(shapes), _LANES):
+        lanes = min(_LANES, len(shapes) - first)
         for i in range(lanes):
-            shape[i], x[i], term[i], below[i] = shapes[first + i], xs[first + i], 0, 0
-            if x[i] > 0 and shape[i] <= _LONGEST_SERIES:
-                step = math.exp(shape[i] * math.log(x[i]) - x[i] - math.lgamma(shape[i] + 1))
-                is_all = x[i] > shape[i] and step < 1e-17
-                steps[first + i], term[i], below[i] = step, 0 if is_all else step, max(is_all, step)
-        unfinished = lanes
-        while unfinished:
-            unfinished = 0
+            log_gamma[i] = math.lgamma(shapes[first + i] + 1)
+        for row in range(len(rows)):
             for i in range(lanes):
-                goes_on = term[i] > 1e-16 * below[i]
-                shape[i] += 1
-                term[i] = term[i] * (x[i] / shape[i]) if goes_on else 0.0
-                below[i] += term[i]
-                unfinished += goes_on
-        for i in range(lanes):
-            tails[first + i] = max(1 - below[i], 0)
+                shape[i], x[i], term[i], below[i] = shapes[first + i], rows[row, first + i], 0, 0
+                if x[i] > 0 and shape[i] <= _LONGEST_SERIES:
+                    step = math.exp(shape[i] * math.log(x[i]) - x[i] - log_gamma[i])
+                    is_all = x[i] > shape[i] and step < 1e-17
+                    steps[row, first + i] = step
+                    term[i], below[i] = 0 if is_all else step, max(is_all, step)
+            unfinished = lanes
+            while unfinished:
+                unfinished = 0
+                for i in range(lanes):
+                    goes_on = term[i] > 1e-16 * below[i]
+                    shape[i] += 1
+                    term[i] = term[i] * (x[i] / shape[i]) if goes_on else 0.0
+                    below[i] += term[i]
+                    unfinished += goes_on
+            for i in range(lanes):
+                tails[row, first + i] = max(1 - below[i], 0)
     return tails, steps
 
 

@@ -25,9 +25,7 @@ class Spoilage:
 
     def wasted(self, position: Floats, units: Floats) -> Floats:
         """Give how many of the `units` that join a stock `position` should expire."""
-        before, after = (
-            shortfall(self.mean, self.variance, x) for x in (position, position + units)
-        )
+        before, after = shortfall(self.mean, self.variance, np.array([position, position + units]))
         wasted: Floats = (units - before + after).clip(0, units)
         return wasted
 
@@ -49,13 +47,13 @@ def last_paying(gain: Callable[[Ints, Floats], Floats], low: Floats, high: Float
     zero, or 0 if it is not even positive at `low`."""
     level, at_low = np.zeros(len(low)), gain(np.arange(len(low)), low)
     rows = np.flatnonzero(at_low > 0)
-    level[rows], at_high = high[rows], gain(rows, high[rows])
-    rows, at_high = rows[at_high <= 0], at_high[at_high <= 0]
-    low, high, at_low = low[rows], high[rows], at_low[rows]
+    low, high, at_low, at_high = low[rows], high[rows], at_low[rows], np.full(len(rows), np.nan)
     for _ in range(HALVINGS):
         middle = (low + high) / 2
         is_up = (at_middle := gain(rows, middle)) > 0
         low, at_low = np.where(is_up, (middle, at_middle), (low, at_low))
         high, at_high = np.where(is_up, (high, at_high), (middle, at_middle))
+    top = np.flatnonzero(np.isnan(at_high))  # few get that far, so `high` is priced last
+    at_high[top] = gain(rows[top], high[top])
     level[rows] = low + (high - low) * (at_low / (at_low - at_high).clip(1e-12)).clip(0, 1)
     return level

@@ -73,14 +73,16 @@ class Purchases:
                 turn, today = np.sort(today[firsts]), np.delete(today, firsts)
                 until = warehouse.next_scheduled(turn, day)
                 self._commit(turn, until)
-                safety, lowest = self._weigh(turn, day)
                 is_urgent = (warehouse.gain[turn] > 0) & (day == warehouse.supplied_from[turn])
                 tops_up = (own_day[turn] == day) | is_urgent
-                packs = self._policy.purchase_packs(turn, safety, lowest, tops_up)
-                again = until
+                again, may_buy = until, np.ones(len(turn), bool)
                 if warehouse.expiry:
                     again, is_needed = self._next_look(turn, day, until)
-                    packs *= tops_up | is_needed
+                    may_buy = tops_up | is_needed
+                safety, lowest, packs = np.zeros((3, len(turn)), np.int64)
+                if may_buy.any():
+                    safety[may_buy], lowest[may_buy] = self._weigh(turn[may_buy], day)
+                    packs = self._policy.purchase_packs(turn, safety, lowest, tops_up) * may_buy
                 if (is_fixed := np.isin(turn, fixed)).any():
                     self._give_up(turn[is_fixed], day, again[is_fixed])
                 self._buy_as_offered(turn, day, packs * ~is_fixed, safety - lowest, again)

@@ -28,15 +28,13 @@ class RiskPeriod:
 
     def trade(self, position: Floats, units: Floats) -> tuple[Floats, Floats]:
         """Give the lost sales that more `units` avoid, and the cost of holding what is left."""
-        before, after = (
-            shortfall(self.mean, self.variance, x) for x in (position, position + units)
-        )
+        before, after = shortfall(self.mean, self.variance, np.array([position, position + units]))
         return before - after, self.holding * (units - before + after)
 
     def lost(self, level: Floats, pack: Floats) -> Floats:
         """Give the sales that are lost if a pack is sent whenever stock is below the `level`."""
         # Stock lies anywhere up to a pack above the level; two Gauss points average over that.
-        low, high = (shortfall(self.mean, self.variance, level + pack * at) for at in (0.21, 0.79))
+        low, high = shortfall(self.mean, self.variance, level + pack * np.array([[0.21], [0.79]]))
         return (low + high) / 2
 
     def waste(self, position: Floats, units: Floats) -> Floats:

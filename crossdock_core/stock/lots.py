@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from crossdock_core.arrays import Bools, Ints
+from crossdock_core.compiled import compiled, compiled_in_place
 
 NEVER = 2**30
 MOST_LOTS = 8  # at one place; beyond that, the two closest dates become the earlier one
@@ -53,9 +54,7 @@ class Lots:
         return units
 
     def first_to_expire(self, places: Ints) -> Ints:
-        rows = self.row[places]
-        day: Ints = np.where(self.units[rows] > 0, self.last_day[rows], NEVER).min(1)
-        return day
+        return _first_days(self.units, self.last_day, self.row[places])
 
     def put(self, places: Ints, quantity: Ints, last_day: Ints) -> None:
         rows, each = self.row[places], np.arange(len(places))
@@ -72,27 +71,30 @@ class Lots:
 
     def take(self, places: Ints, quantity: Ints) -> None:
         """Remove the oldest units, as far as there are any."""
-        self.units[self.row[places]] -= _first(self.units[self.row[places]], quantity)
+        _take(self.units, self.row[places], quantity, False)
 
     def sell(self, places: Ints, quantity: Ints) -> None:
-        rows, freshest = self.row[places], quantity // FRESHEST_ONE_IN
-        self.units[rows] -= _first(self.units[rows, ::-1], freshest)[:, ::-1]
+        freshest = quantity // FRESHEST_ONE_IN
+        _take(self.units, self.row[places], freshest, True)
         self.take(places, quantity - freshest)
 
     def expire(self, places: Ints, day: Ints | int) -> Ints:
         """Remove what cannot be sold on that day any more, and give how much that is."""
-        rows = self.row[places]
+        due = np.flatnonzero(self.first_to_expire(places) < day)
+        rows, total = self.row[places[due]], np.zeros_like(places)
         units, days = self.units[rows], self.last_day[rows]
-        gone = units * (days < np.reshape(day, (-1, 1)))
+        gone = units * (days < np.broadcast_to(day, len(places))[due, None])
         latest = np.where(gone > 0, days, -NEVER).max(1)
         self.expired_on[rows] = np.maximum(self.expired_on[rows], latest)
         self.units[rows], self.expired[rows] = units - gone, self.expired[rows] + gone.sum(1)
-        total: Ints = gone.sum(1)
+        total[due] = gone.sum(1)
         return total
 
     def mean_last_day(self, places: Ints, quantity: Ints, of_more: Ints) -> Ints:
         """Give that of the oldest `quantity`. Any units beyond the lots have the day `of_more`."""
-        taken = _first(self.units[self.row[places]], quantity) / quantity[:, None].clip(1)
+        left = self.of(places)
+        left.take(np.arange(len(places)), quantity)
+        taken = (self.units[self.row[places]] - left.units) / quantity[:, None].clip(1)
         older = (taken * (self.last_day[self.row[places]] - of_more[:, None])).sum(1)
         days: Ints = of_more + older.round().astype(np.int64)
         return days
@@ -102,13 +104,29 @@ class Lots:
 
         `taking` gives what some of the places, by position, will have used by the start of a day.
         """
-        units, ends = self.units[self.row[places]], self.last_day[self.row[places]] + 1
-        which, lot = np.nonzero((units > 0) & (ends < before[:, None]))
-        unsold = np.zeros(len(places), np.int64)
-        np.maximum.at(unsold, which, units.cumsum(1)[which, lot] - taking(which, ends[which, lot]))
+        due = np.flatnonzero(self.first_to_expire(places) + 1 < before)
+        units, ends = self.units[self.row[places[due]]], self.last_day[self.row[places[due]]] + 1
+        lots = np.nonzero((units > 0) & (ends < before[due, None]))
+        which, unsold = due[lots[0]], np.zeros(len(places), np.int64)
+        np.maximum.at(unsold, which, units.cumsum(1)[lots] - taking(which, ends[lots]))
         return unsold
 
 
-def _first(units: Ints, quantity: Ints) -> Ints:
-    taken: Ints = np.clip(quantity[:, None] - (units.cumsum(1) - units), 0, units)
-    return taken
+@compiled
+def _first_days(units: Ints, last_day: Ints, rows: Ints) -> Ints:
+    days = np.full(len(rows), NEVER)
+    for place, row in enumerate(rows):
+        for lot in range(MOST_LOTS):
+            days[place] = min(days[place], last_day[row, lot] if units[row, lot] > 0 else NEVER)
+    return days
+
+
+@compiled_in_place
+def _take(units: Ints, rows: Ints, quantity: Ints, freshest_first: bool) -> None:
+    for place, row in enumerate(rows):
+        left = max(quantity[place], 0)
+        for turn in range(MOST_LOTS):
+            lot = MOST_LOTS - 1 - turn if freshest_first else turn
+            taken = min(left, units[row, lot])
+            units[row, lot] -= taken
+            left -= taken
