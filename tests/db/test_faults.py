@@ -17,14 +17,18 @@ from crossdock_core.db.embedded import throwaway_postgres
 from crossdock_core.desk.review import review
 from crossdock_core.report.review import write_review
 from support import commands
-from support.chains import day, tiny
+from support.chains import counts, day, deliveries, tiny
 from support.site import Site, eventually
 
 FAULTS = int(os.environ.get("FAULTS", "8"))
 KINDS = ("kill", "cut", "restart", "fill_disk")
 IN_A_ROW = 2 if FAULTS < 100 else 4
+RESULTS = ("group_weeks", "member_weeks", "supplier_performance", "current_offers")
+NOT_TWICE = ("misload", "undo")  # as an undo goes one load back
+INPUTS = ("demand", "sales", "stock", "lots", "deliveries", "offers", "item_codes")
 STATE = (
-    "select * from retail.demand",
+    *(f"select t::text from retail.{table} t" for table in INPUTS),
+    *(f"select t::text from crossdock.{table} t" for table in RESULTS),
     "select order_id, item_id, quantity, status from crossdock.order_lines",
     "select order_id, item_id, quantity, ended_at is null from crossdock.edits",
     "select * from crossdock.receipts",
@@ -40,14 +44,31 @@ def state(site):
     return eventually(read)
 
 
+def a_days_inputs(number, rng):
+    units, today = rng.randrange(20, 40), day(number)
+    rates = [rng.randrange(3000, 4000), 3650]
+    sold_on = [day(past) for past in range(-7, number)]
+    return {
+        "demand": {"item_id": ["A", "B"], "store_id": "S", "annual_demand": rates},
+        "sales": {"item_id": "B", "store_id": "S", "sale_date": sold_on, "quantity": 10},
+        "stock": counts(today, "B", S=units),
+        "lots": [
+            {"location_id": "S", "item_id": "B", "expires_on": day(number + 9), "quantity": units}
+        ],
+        "deliveries": deliveries(rng.choices([0, 0, 1], k=6), item="B"),
+        "offers": [{"item_id": "B", "supplier_id": "V", "unit_cost": 0.9, "min_quantity": units}],
+        "item_codes": [{"code": f"case{units}", "item_id": "B", "units": units}],
+    }
+
+
 def a_days_commands(site, number, rng):
     """Each is made only once those before it have run."""
-    rates = {
-        "item_id": ["A", "B"],
-        "store_id": "S",
-        "annual_demand": [rng.randrange(3000, 4000), 3650],
-    }
-    yield "load", {"demand": rates}
+    yield "load", a_days_inputs(number, rng)
+    meant = state(site)
+    yield "misload", (a_days_inputs(number - 1, rng), number % 2 == 1)  # whole, or appended
+    assert state(site) != meant
+    yield "undo", None
+    assert state(site) == meant
     yield "plan", number
     later = f"status = 'planned' and kind = 'purchase' and start_date > '{day(number)}'"
     order_id, item_id, _, _, quantity, _ = site.lines(later)[0]
@@ -67,6 +88,8 @@ def a_days_commands(site, number, rng):
         for on in (None, due)
     ]
     yield "exchange", answers
+    counted = {"store_id": "S", "item_id": "A", "counted": number, "counted_on": day(number)}
+    yield "count", [counted]
 
 
 def test_no_fault_loses_or_doubles_an_order_an_edit_or_an_answer(site, tmp_path, monkeypatch):
@@ -93,23 +116,28 @@ def test_no_fault_loses_or_doubles_an_order_an_edit_or_an_answer(site, tmp_path,
 
         for each in (site, disturbed):
             items = {"item_id": ["A", "B"], "family": ["A", "B"], "order_cost": [0.2, 0.3]}
+            items |= {"unit_cost": 1, "shelf_life_days": [None, 30]}
             each.load(tiny(items=items, store={"order_cost": 0.06}))
             (each.folder / "in").mkdir(parents=True)
         for number in range(FAULTS):
             for name, argument in a_days_commands(site, number, rng):
-                if name == "exchange" and argument:
+                if name in ("exchange", "count") and argument:
                     for each in (site, disturbed):
-                        pl.DataFrame(argument).write_csv(each.folder / f"in/{number}.csv")
+                        pl.DataFrame(argument).write_csv(each.folder / f"in/{name}{number}.csv")
                 old = state(site)
                 commands.run(site, name, argument)
                 new = state(site)
+                now = old
                 for _ in range(IN_A_ROW if name in calls else 0):
                     kind, at = rng.choice(KINDS), rng.randint(1, calls[name])
                     is_done, made = attempt(name, argument, kind, at)
                     faults[name, kind] += made >= at
-                    assert state(disturbed) in ((new,) if is_done else (old, new)), (name, kind, at)
-                    if is_done:
+                    now = state(disturbed)
+                    assert now in ((new,) if is_done else (old, new)), (name, kind, at)
+                    if is_done or (now == new and name in NOT_TWICE):
                         break
+                if now == new and name in NOT_TWICE:
+                    continue
                 is_done, made = attempt(name, argument)
                 assert is_done and state(disturbed) == new, name
                 calls[name] = max(made, calls.get(name, 1) - 1)
@@ -117,5 +145,6 @@ def test_no_fault_loses_or_doubles_an_order_an_edit_or_an_answer(site, tmp_path,
                 break
     workers[-1].shutdown()
     assert taken == Counter(file.stem for file in site.folder.glob("out/*")) and taken
-    assert not list(disturbed.folder.glob("failed/*")) and all(state(site))
+    assert not list(disturbed.folder.glob("failed/*"))
+    assert [query for query, rows in zip(STATE, state(site), strict=True) if not rows] == []
     print(faults.total(), "faults:", dict(faults), file=sys.stderr)

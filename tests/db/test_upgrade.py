@@ -19,10 +19,11 @@ import pytest
 
 from crossdock_core.db.connection import Database
 from crossdock_core.db.embedded import binaries
+from crossdock_core.db.inputs.undo import undo_load
 from crossdock_core.db.migrate import migrate
 from crossdock_core.demand.learnt import METHOD
 from crossdock_core.desk.explain import explain
-from support.chains import ROOT, day
+from support.chains import ROOT, counts, day, deliveries
 
 RELEASED = ROOT / "tests/db/released"
 SCHEMAS = sorted(dump.name.removesuffix(".sql.gz") for dump in RELEASED.glob("*.sql.gz"))
@@ -104,3 +105,29 @@ def test_a_part_received_order_can_be_completed(upgraded):
         day(6),
     )
     assert statuses == [("accepted",), ("received",)]
+
+
+def test_the_new_tables_can_be_loaded_and_the_load_undone(upgraded):
+    site, shown = upgraded
+    [(item, supplier, store)] = site.sql(
+        "select item_id, coalesce(supplier_id, item_id), store_id "
+        "from retail.items, retail.stores order by 1, 3 limit 1"
+    )
+    tables = {
+        "stock": counts(item=item, **{store: 999}),
+        "lots": [{"location_id": store, "item_id": item, "expires_on": day(30), "quantity": 9}],
+        "deliveries": deliveries([3] * 8, item=item, supplier=supplier),
+        "offers": [{"item_id": item, "supplier_id": supplier, "unit_cost": 0.01}],
+        "item_codes": [{"code": "barcode", "item_id": item}],
+    }
+
+    def inputs():
+        return [sorted(site.sql(f"select t::text from retail.{name} t")) for name in tables]
+
+    before = inputs()
+    site.load(tables)
+    assert all(old != new for old, new in zip(before, inputs(), strict=True))
+    site.plan(shown["next_night"], dry_run=True)
+    undo_load(Database(site.url))
+    assert inputs() == before
+    assert next_lines(site, shown) == shown["next_lines"]
