@@ -36,6 +36,11 @@ ADJUSTMENTS = Frame(
     dict.fromkeys(("lane", "day", "item", "packs"), pl.Int64)
     | {"cause": pl.String, "enough": pl.Float64}
 )
+# Their sums for each order and cause, beside all of that order's own in JSON.
+NOTES = Frame(
+    {"lane": pl.Int64, "day": pl.Int64, "cause": pl.String}
+    | {"units": pl.Float64, "enough": pl.Float64, "adjustments": pl.String}
+)
 TRUCK_FULL, DOCK_FULL, EARLY, FILLER = "truck full", "dock full", "sent early", "supplier's minimum"
 CASES, BREAK, OVERFLOW = "whole cases", "price break", "the regular supplier cannot bring it all"
 BRIDGE, AHEAD = "bridges a gap until the regular supplier comes", "bought before a price rise"
@@ -49,6 +54,20 @@ def adjusted(day: int, lane: Ints, item: Ints, packs: Ints, **more: Any) -> pl.D
         **{"day": day, "enough": None} | {k: pl.lit(v) for k, v in more.items()}
     )
     return rows.filter(pl.col("packs") != 0).select(ADJUSTMENTS.names()).cast(ADJUSTMENTS)
+
+
+def noted(adjustments: list[pl.DataFrame], master: MasterData) -> pl.DataFrame:
+    """Sum `ADJUSTMENTS` up into `NOTES`, which take far less room."""
+    if not any(map(len, adjustments)):
+        return NOTES.empty()
+    rows, order = pl.concat(adjustments), ["lane", "day"]
+    note = pl.struct(look_up(master.items, "item_id", "item"), "packs", "cause")
+    notes = rows.select(*order, note=note.struct.json_encode()).group_by(order)
+    units = pl.col("packs") * look_up(master.items, "pack_size", "item")
+    sums = rows.with_columns(units=units).group_by(*order, "cause")
+    return sums.agg(pl.sum("units"), pl.max("enough")).join(
+        notes.agg(adjustments="[" + pl.col("note").str.join(",") + "]"), on=order
+    )
 
 
 def allowed_for(packs: Ints, pack: Ints, need: Ints, allowance: Ints) -> Ints:
@@ -139,9 +158,7 @@ def _digest(group_id: str, partner_id: str, attempt: int) -> str:
     return b32encode(digest)[:12].decode()
 
 
-def as_orders(
-    days: list[pl.DataFrame], lanes: Lanes, adjustments: pl.DataFrame, master: MasterData
-) -> pl.DataFrame:
+def as_orders(days: list[pl.DataFrame], lanes: Lanes, notes: pl.DataFrame) -> pl.DataFrame:
     """Turn each day's `lines_of` into `ORDERS`, with their dates and ids."""
     if not sum(map(len, days)):
         return ORDERS.empty()
@@ -166,15 +183,10 @@ def as_orders(
         dead = lanes.released.filter(~pl.col("is_live")).group_by("lane", "start_date").len("dead")
         orders = orders.join(dead, on=["lane", "start_date"], how="left", maintain_order="left")
         orders = orders.with_columns(attempt=pl.col("dead").fill_null(0) + 1)
-    if adjustments.height:
-        note = pl.struct(look_up(master.items, "item_id", "item"), "packs", "cause")
-        notes = adjustments.with_columns(note=note.struct.json_encode()).group_by("lane", "day")
-        orders = orders.drop("adjustments").join(
-            notes.agg(adjustments="[" + pl.col("note").str.join(",") + "]"),
-            on=["lane", "day"],
-            how="left",
-            maintain_order="left",
-        )
+    if notes.height:
+        lists = notes["lane", "day", "adjustments"].unique(["lane", "day"])
+        orders = orders.drop("adjustments")
+        orders = orders.join(lists, on=["lane", "day"], how="left", maintain_order="left")
     order_ids, shipment_ids = [], []
     names = orders["group_id", "fleet_id", "partner_key", "start_date", "attempt"]
     for group, fleet, partner, start_date, attempt in names.iter_rows():

@@ -10,12 +10,13 @@ from crossdock_core.arrays import NO_LIMIT, Bools, Ints, positions, ranges
 from crossdock_core.fixed_point import to_units
 from crossdock_core.orders.clearing import about_to_expire
 from crossdock_core.orders.documents import (
-    ADJUSTMENTS,
     CLEARED,
     DOUBT,
+    NOTES,
     adjusted,
     allowed_for,
     lines_of,
+    noted,
     with_cuts,
 )
 from crossdock_core.orders.inputs import OrderInputs
@@ -51,7 +52,7 @@ class Transfers:
         self._for_doubt = inputs.missing + inputs.policy.for_doubt  # until its first transfer
         self._cleared = np.zeros_like(self._for_doubt, shape=len(inputs) * bool(warehouse.expiry))
         self.lines: list[pl.DataFrame] = []
-        self.adjustments = [ADJUSTMENTS.empty()]
+        self.notes = [NOTES.empty()]
 
     def run(self, today: Requests | None, pays: Bools) -> pl.DataFrame:
         """Send those of today's requests whose shipment `pays`, and plan all the later days.
@@ -212,19 +213,21 @@ class Transfers:
 
     def _write(self, asked: Requests) -> None:
         inputs, day, sent = self._inputs, asked.day, np.flatnonzero(asked.packs)
+        adjustments = []
         if inputs.trucks:
             offered = np.minimum(asked.wanted, asked.offered)
-            self.adjustments += inputs.trucks.adjustments(day, asked.pairs, offered, asked.packs)
+            adjustments += inputs.trucks.adjustments(day, asked.pairs, offered, asked.packs)
         names = day, inputs.lane[asked.pairs], inputs.item[asked.pairs]
         cleared = np.zeros_like(asked.packs)
         if not day and self._cleared.any():
             cleared = (asked.packs - asked.wanted).clip(0, self._cleared[asked.pairs])
-            self.adjustments.append(adjusted(*names, cleared, cause=CLEARED))
+            adjustments.append(adjusted(*names, cleared, cause=CLEARED))
         if (allowance := self._for_doubt[asked.pairs]).any():
             need, pack = asked.demand + asked.safety - asked.stock, inputs.policy.pack[asked.pairs]
             more = allowed_for(asked.packs, pack, need, allowance) * (cleared == 0)
-            self.adjustments.append(adjusted(*names, more, cause=DOUBT))
+            adjustments.append(adjusted(*names, more, cause=DOUBT))
             self._for_doubt[asked.pairs[sent]] = 0
+        self.notes.append(noted(adjustments, inputs.master))
         lines = lines_of(
             day,
             inputs.lane[asked.pairs[sent]],

@@ -22,16 +22,15 @@ def _up(value: pl.Expr) -> pl.Expr:
     return number((value * 100).round(4).ceil() / 100)
 
 
-def cut_warnings(adjustments: pl.DataFrame, lanes: Lanes, master: MasterData) -> pl.DataFrame:
-    if adjustments.is_empty():
+def cut_warnings(notes: pl.DataFrame, lanes: Lanes) -> pl.DataFrame:
+    if notes.is_empty():
         return combine([])
-    units = -pl.col("packs") * look_up(master.items, "pack_size", "item")
-    cuts = adjustments.join(lanes.rows, on="lane").with_columns(units=units, store_id="partner_id")
+    cuts = notes.join(lanes.rows, on="lane").with_columns(store_id="partner_id")
     parts = []
     for cause, table, limit, key in _LIMITS:
         days = cuts.filter(cause=cause).group_by("group_id", key, limit, date=_DATE)
         rows = (
-            days.agg(pl.sum("units"), pl.max("enough"))
+            days.agg(-pl.sum("units"), pl.max("enough"))
             .group_by("group_id", key, limit)
             .agg(pl.max("units", "enough"), pl.min("date"), days=pl.len())
         )
