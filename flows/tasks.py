@@ -35,7 +35,7 @@ from .prefect_server import is_reachable
 
 T = TypeVar("T")
 RETRY_SECONDS = [2.0, 10.0, 30.0, 60.0]
-# A task costs Prefect's server a tenth of a second. So in a larger run, a batch only logs its stages.
+# A task costs Prefect's server a tenth of a second, so a larger run only logs its stages.
 MOST_BATCHES_BY_STAGE = 4
 _lock = Lock()
 _latest: dict[tuple[object, ...], Worker] = {}  # a Dask process's own, for one run at a time

@@ -88,7 +88,7 @@ class Learner:
             np.array([means[DAYS], means[WEEKS], means[YEAR], trend, pace, borrowed])
             - means[MONTHS]
         )
-        weights = self.errors.weights().astype(np.float32)[classes.partition].T
+        weights = self.errors.weights().astype(np.float32).T.take(classes.partition, 1)
         level = np.maximum(means[MONTHS] + (weights * offsets).sum(0), 0)
 
         pace = np.maximum(pace, level)

@@ -126,9 +126,8 @@ def saved(
 ) -> Learnt:
     """Return what the learner knows. `partitions` has each one's `partition_id` and `version`."""
     ids = partitions.select("partition", "partition_id")
-    rows = pairs.hstack(pl.DataFrame(learner.state.T.copy())).filter(
-        np.asarray(learner.state.any(axis=0))
-    )
+    state = pl.DataFrame(learner.state.copy(), orient="col")
+    rows = pairs.hstack(state).filter(np.asarray(learner.state.any(axis=0)))
     shared = [
         labels.filter(kind=kind).select(
             "partition",
