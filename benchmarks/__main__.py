@@ -1,5 +1,6 @@
-"""python -m benchmarks [SCENARIO...]   By default: usual, plain, slow and peer."""
+"""python -m benchmarks [SCENARIO...]   By default: usual, plain, slow and peer, RUNS=3 times."""
 
+import os
 import statistics
 import sys
 import tempfile
@@ -9,12 +10,15 @@ from pathlib import Path
 
 from benchmarks.against_peer import forecasters
 from benchmarks.chain import FIRST_NIGHT, Shape
-from benchmarks.rig import Measure, Rig, fastest, rig_with
+from benchmarks.rig import Bench, Measure, Rig, fastest
 from crossdock_core.inputs import template
 from crossdock_flows.prefect_server import started_server
 
 TENTH = Shape(items=1000, families=5)
+EVERY_FEATURE = Shape(20, 5, 5, offered=0.1, is_troubled=True, has_capacities=True)
 DEFAULT = ["usual", "plain", "slow", "peer"]
+RUNS = int(os.environ.get("RUNS", "3"))
+RATIO = "{:.2f} s: ratio {:.2f}"
 DEPENDENCIES = "numba, numpy, pandera.polars, polars, pydantic, rich.console, typer"
 OUR_BYTES = (
     "select sum(pg_total_relation_size(oid)) from pg_class "
@@ -22,130 +26,133 @@ OUR_BYTES = (
 )
 
 
-def say(title: str, text: object) -> None:
-    print(f"  {title:<38}{text}", flush=True)
-
-
-def full_run(rig: Rig, title: str, night: int, *flags: str, **settings: str) -> Measure:
+def full_run(
+    bench: Bench, rig: Rig, title: str, night: int, *flags: str, **settings: str
+) -> Measure:
     run = rig.plan(night, *flags, **settings)
     lines = int(rig.sql("select sum(cardinality(packs)) from crossdock.orders"))
-    say(title, f"{run}, {lines:,} order lines")
-    say("", ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in run.stages.items()))
+    bench.say(title, "{:.1f} s, {:.2f} GB, {:,.0f} order lines", run.seconds, run.gigabytes, lines)
+    stages = dict(sorted(run.stages.items()))
+    bench.say(f"{title}, stages", " {:.1f}, ".join([*stages, ""]), *stages.values())
     return run
 
 
-def two_nights(rig: Rig, title: str = "", with_floor: bool = False) -> list[Measure]:
+def two_nights(bench: Bench, rig: Rig, title: str = "", with_floor: bool = False) -> list[Measure]:
     runs = []
     for night, name in enumerate(("first night", "later night")):
         if night and rig.chain.shape.sales_days:
             rig.add(rig.chain.sales(0))
-        runs.append(full_run(rig, title + name, night))
+        runs.append(full_run(bench, rig, title + name, night))
         if with_floor:
-            floor = rig.floor()
-            say("  the floor", f"{floor:.1f} s: ratio {runs[-1].seconds / floor:.2f}")
+            floor = rig.floor(night)
+            bench.say(f"{name}, the floor", RATIO, floor, runs[-1].seconds / floor)
     return runs
 
 
-def changed(rig: Rig, title: str, change: Callable[[], object], full: Measure) -> None:
+def changed(
+    bench: Bench, rig: Rig, title: str, change: Callable[[], object], full: Measure
+) -> None:
     idle = min(rig.plan(1, "--changed").seconds for _ in range(2))
     change()
     seconds = rig.plan(1, "--changed").seconds
     share = (seconds - idle) / (full.seconds - idle)
-    say(f"--changed, {title}", f"{seconds:.1f} s, start-up {idle:.1f} s: {share:.0%} of a run")
+    bench.say(title, "{:.1f} s, start-up {:.1f} s: {:.0%} of a run", seconds, idle, share)
 
 
-def usual(prefect_url: str) -> None:
-    with rig_with(Shape(offered=0.1, is_troubled=True), prefect_url) as rig:
-        two_nights(rig, with_floor=True)
+def usual(bench: Bench) -> None:
+    with bench.rig(Shape(offered=0.1, is_troubled=True)) as rig:
+        two_nights(bench, rig, with_floor=True)
 
 
-def slow(prefect_url: str) -> None:
-    with rig_with(Shape(is_slow=True), prefect_url) as rig:
-        two_nights(rig, with_floor=True)
+def slow(bench: Bench) -> None:
+    with bench.rig(Shape(is_slow=True)) as rig:
+        two_nights(bench, rig, with_floor=True)
 
 
-def plain(prefect_url: str) -> None:
-    with rig_with(TENTH, prefect_url) as rig:
-        tenth = two_nights(rig, "a tenth, ")
-    with rig_with(Shape(), prefect_url) as rig:
-        runs = two_nights(rig, with_floor=True)
-        for name, small, large in zip(("first", "later"), tenth, runs, strict=True):
-            time, memory = large.seconds / small.seconds, large.gigabytes / small.gigabytes
-            say(f"ten times the pairs, {name} night", f"time {time:.1f}, memory {memory:.2f}")
+def plain(bench: Bench) -> None:
+    with bench.rig(TENTH) as rig:
+        tenth = two_nights(bench, rig, "a tenth, ")
         again = rig.chain.sales(0).filter(store_id="S0000")
         rig.sql(
             f"delete from retail.sales where store_id = 'S0000' and sale_date = '{FIRST_NIGHT}'"
         )
-        changed(rig, "one store's day", lambda: rig.add(again), runs[1])
+        changed(bench, rig, "a tenth, --changed, one store's day", lambda: rig.add(again), tenth[1])
+    with bench.rig(Shape()) as rig:
+        runs = two_nights(bench, rig, with_floor=True)
+    for name, small, large in zip(("first", "later"), tenth, runs, strict=True):
+        time, memory = large.seconds / small.seconds, large.gigabytes / small.gigabytes
+        bench.say(f"ten times the pairs, {name} night", "time {:.1f}, memory {:.2f}", time, memory)
 
 
-def demand(prefect_url: str) -> None:
-    with rig_with(Shape(sales_days=0), prefect_url) as rig:
+def demand(bench: Bench) -> None:
+    with bench.rig(Shape(sales_days=0)) as rig:
         update = (
             "update retail.demand set annual_demand = annual_demand * 1.1 "
             "where item_id in (select item_id from retail.items where family = 'F7')"
         )
-        changed(rig, "one family", lambda: rig.sql(update), two_nights(rig, with_floor=True)[1])
+        later = two_nights(bench, rig, with_floor=True)[1]
+        changed(bench, rig, "--changed, one family", lambda: rig.sql(update), later)
 
 
-def one_group(prefect_url: str) -> None:
-    with rig_with(Shape(families=1), prefect_url) as rig:
-        two_nights(rig)
+def one_group(bench: Bench) -> None:
+    with bench.rig(Shape(families=1)) as rig:
+        two_nights(bench, rig)
         with rig.dask(workers=2) as (address, workers):
-            full_run(rig, "later night, on Dask", 1, dask_address=address)
-            say("  its workers", ", ".join(workers()))
+            full_run(bench, rig, "later night, on Dask", 1, dask_address=address)
+            for number, usage in enumerate(workers(), start=1):
+                bench.say(f"worker {number}", "{:.0f} s and {:.2f} GB", *usage)
 
 
-def tailored(prefect_url: str) -> None:
-    with rig_with(Shape(), prefect_url) as rig:
-        full_run(rig, "first night", 0, "--policy", "tailored")
+def tailored(bench: Bench) -> None:
+    with bench.rig(Shape()) as rig:
+        full_run(bench, rig, "first night", 0, "--policy", "tailored")
 
 
-def offers(prefect_url: str) -> None:
+def offers(bench: Bench) -> None:
     seconds = []
     for offered, title in enumerate(("no offers, ", "three each, ")):
-        with rig_with(Shape(offered=offered), prefect_url) as rig:
-            seconds.append([run.seconds for run in two_nights(rig, title)])
+        with bench.rig(Shape(offered=offered)) as rig:
+            seconds.append([run.seconds for run in two_nights(bench, rig, title)])
     first, later = (b / a for a, b in zip(*seconds, strict=True))
-    say("three offers for every item", f"first night {first:.2f}, later night {later:.2f}")
+    bench.say("three offers for every item", "first night {:.2f}, later {:.2f}", first, later)
 
 
-def small_groups(prefect_url: str) -> None:
-    with rig_with(Shape(20_000, 10, 10_000, sales_days=0), prefect_url) as rig:
-        two_nights(rig)
+def small_groups(bench: Bench) -> None:
+    with bench.rig(Shape(20_000, 10, 10_000, sales_days=0)) as rig:
+        two_nights(bench, rig)
 
 
-def capacities(prefect_url: str) -> None:
-    with rig_with(replace(TENTH, has_capacities=True), prefect_url) as rig:
-        full_run(rig, "a tenth, first night", 0)
+def capacities(bench: Bench) -> None:
+    with bench.rig(replace(TENTH, has_capacities=True)) as rig:
+        full_run(bench, rig, "a tenth, first night", 0)
 
 
-def history(prefect_url: str) -> None:
+def history(bench: Bench) -> None:
     seconds = []
     for days in (56, 728):
-        with rig_with(replace(TENTH, sales_days=days), prefect_url) as rig:
-            seconds.append(two_nights(rig, f"a tenth, {days} days, ")[1].seconds)
-    say("thirteen times the history", f"later night {seconds[1] / seconds[0]:.2f}")
+        with bench.rig(replace(TENTH, sales_days=days)) as rig:
+            seconds.append(two_nights(bench, rig, f"a tenth, {days} days, ")[1].seconds)
+    bench.say("thirteen times the history", "later night {:.2f}", seconds[1] / seconds[0])
 
 
-def peer(_: str) -> None:
+def peer(bench: Bench) -> None:
     ours = None
     for name, seconds, by_day, in_all in forecasters():
         ours = ours or seconds
-        say(name, f"{seconds:.2f} s: ratio {seconds / ours:.1f}, errors {by_day:.3f}, {in_all:.2f}")
+        bench.say(name, RATIO + ", errors {:.3f}, {:.2f}", seconds, seconds / ours, by_day, in_all)
 
 
-def start_up(_: str) -> None:
+def start_up(bench: Bench) -> None:
     example = Path(template.__file__).with_name("example")
     solving, importing = fastest(
         ["-m", "crossdock_flows", "solve", example], ["-c", f"import {DEPENDENCIES}"]
     )
-    say("solve", f"{solving:.2f} s against {importing:.2f} s: ratio {solving / importing:.2f}")
+    bench.say("solve, against its imports", RATIO, solving, solving / importing)
 
 
-def nights(prefect_url: str) -> None:
+def nights(bench: Bench) -> None:
     """Every order is released, and closed by a stand-in for the ERP once it is due."""
-    with rig_with(TENTH, prefect_url) as rig:
+    with bench.rig(TENTH) as rig:
         runs = []
         for night in range(28):
             runs.append(rig.plan(night, keep_days="7"))
@@ -159,14 +166,16 @@ def nights(prefect_url: str) -> None:
             if night % 7 == 6:
                 seconds = statistics.median(run.seconds for run in runs[-7:])
                 peak, stored = max(run.gigabytes for run in runs[-7:]), int(rig.sql(OUR_BYTES))
-                say(f"week {night // 7 + 1}", f"{seconds:.1f} s, {peak:.2f} GB, {stored >> 20} MB")
-        say("twentieth night against the second", f"{runs[19].seconds / runs[1].seconds:.2f}")
+                figures = seconds, peak, stored >> 20
+                bench.say(f"week {night // 7 + 1}", "{:.1f} s, {:.2f} GB, {:.0f} MB", *figures)
+    second, twentieth = runs[1].seconds, runs[19].seconds
+    bench.say("twentieth night, against the second", RATIO, twentieth, twentieth / second)
 
 
-def watching(prefect_url: str) -> None:
+def watching(bench: Bench) -> None:
     """A user's COPY of 2 million rows, with our triggers and without, in turns."""
     for table, items in (("demand", 4000), ("sales", 1000)):
-        with rig_with(Shape(items, sales_days=56 * (table == "sales")), prefect_url) as rig:
+        with bench.rig(Shape(items, sales_days=56 * (table == "sales"))) as rig:
             file, seconds = rig.server.home / "rows", {"enable": [], "disable": []}
             rig.sql(rf"\copy retail.{table} to {file} csv")
             for switch in list(seconds) * 5:
@@ -175,13 +184,10 @@ def watching(prefect_url: str) -> None:
                 )
                 seconds[switch].append(rig.timed_sql(rf"\copy retail.{table} from {file} csv"))
         watched, plain = map(statistics.median, seconds.values())
-        say(
-            f"COPY into {table}",
-            f"{watched:.2f} s against {plain:.2f} s: {watched / plain - 1:+.1%}",
-        )
+        bench.say(f"COPY into {table}", RATIO, watched, watched / plain)
 
 
-SCENARIOS: dict[str, Callable[[str], None]] = {
+SCENARIOS: dict[str, Callable[[Bench], None]] = {
     scenario.__name__: scenario
     for scenario in (
         usual,
@@ -206,8 +212,13 @@ if __name__ == "__main__":
     if set(names) - SCENARIOS.keys():
         sys.exit(f"Choose from: all, {', '.join(SCENARIOS)}")
     with tempfile.TemporaryDirectory() as home, started_server(Path(home), lasting_port=0) as url:
-        with rig_with(Shape(20, 5, 5, offered=0.1, is_troubled=True), url) as rig:
+        with Bench(url, Path(home)).rig(EVERY_FEATURE) as rig:
             rig.plan(0)  # so that no timed run has to compile the loops
         for name in names:
-            print(name, flush=True)
-            SCENARIOS[name](url)
+            with tempfile.TemporaryDirectory() as folder:
+                bench = Bench(url, Path(folder))
+                for run in range(RUNS):
+                    print(f"{name}, run {run + 1} of {RUNS}", flush=True)
+                    SCENARIOS[name](bench)
+                print(f"{name}, medians")
+                bench.say_medians()

@@ -3,11 +3,13 @@
 import json
 import os
 import re
+import shutil
+import statistics
 import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
@@ -40,17 +42,29 @@ class Measure:
             seconds.update({each["stage"]: each["seconds"]})
         return seconds
 
-    def __str__(self) -> str:
-        return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
-
 
 class Rig:
-    def __init__(self, server: EmbeddedPostgres, chain: Chain, prefect_url: str) -> None:
+    def __init__(
+        self, server: EmbeddedPostgres, chain: Chain, prefect_url: str, kept: Path
+    ) -> None:
+        """`kept` is a folder for what a later run on the same chain need not make again."""
         self.server, self.chain, self.database = server, chain, Database(server.url)
+        self._kept = kept
         ours = {"CROSSDOCK_DATABASE_URL": server.url, "CROSSDOCK_CONFIG": os.devnull}
         self._environment = os.environ | ours | {"PREFECT_API_URL": prefect_url}
 
     def load(self) -> None:
+        copy = self._kept / "postgres"
+        if not (is_kept := copy.exists()):
+            self._fill()
+        self.server.stop()
+        source, target = (copy, self.server.data) if is_kept else (self.server.data, copy)
+        shutil.rmtree(target, ignore_errors=True)
+        subprocess.run(["cp", "-a", source, target], check=True)  # which keeps the owner
+        os.sync()
+        self.database = Database(self.server.start())
+
+    def _fill(self) -> None:
         migrate(self.database)
         of_sales = "from pg_indexes where (schemaname, tablename) = ('retail', 'sales')"
         indexes = self.sql(f"select indexdef {of_sales}").splitlines()
@@ -103,22 +117,23 @@ class Rig:
         command = ("-m", "crossdock_flows", "plan", "--json", "--date", day, *flags)
         return self.python(*command, auto_release="true", **settings)
 
-    def floor(self) -> float:
+    def floor(self, night: int) -> float:
         """Binary COPY of the inputs to nowhere, and of the order lines into bare tables."""
         seconds = self.timed_sql(
             *(rf"\copy retail.{name} to {os.devnull} binary" for name in TABLES)
         )
-        file = self.server.home / "rows"
         for relation in ORDER_LINES:
             self.sql(f"create table floor (like {relation} including storage)")
-            self.sql(rf"\copy (select * from {relation}) to {file} binary")
+            if not (file := self._kept / f"{relation}.{night}").exists():
+                self.sql(rf"\copy (select * from {relation}) to {file} binary")
+                os.sync()
             seconds += self.timed_sql(rf"\copy floor from {file} binary")
             self.sql("drop table floor")
         return seconds
 
     @contextmanager
-    def dask(self, workers: int) -> Iterator[tuple[str, Callable[[], list[str]]]]:
-        """A cluster's address, and a way to ask what each worker has used."""
+    def dask(self, workers: int) -> Iterator[tuple[str, Callable[[], list[tuple[float, float]]]]]:
+        """A cluster's address, and a way to ask what seconds and gigabytes each worker has used."""
         from distributed import LocalCluster
 
         local = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": None}
@@ -135,8 +150,8 @@ class Rig:
             )
 
 
-def _usage(pid: int) -> str:
-    return f"{psutil.Process(pid).cpu_times().user:.0f} s and {_peak_gigabytes(pid):.2f} GB"
+def _usage(pid: int) -> tuple[float, float]:
+    return psutil.Process(pid).cpu_times().user, _peak_gigabytes(pid)
 
 
 def _peak_gigabytes(pid: int) -> float:
@@ -155,9 +170,29 @@ def fastest(*commands: list[Any], turns: int = 7) -> list[float]:
     return list(map(min, zip(*([*map(seconds, commands)] for _ in range(turns)), strict=True)))
 
 
-@contextmanager
-def rig_with(shape: Shape, prefect_url: str) -> Iterator[Rig]:
-    with throwaway_postgres() as server:
-        rig = Rig(server, Chain(shape), prefect_url)
-        rig.load()
-        yield rig
+class Bench:
+    """The runs of one scenario. It says each figure at once, and keeps it for the medians."""
+
+    def __init__(self, prefect_url: str, folder: Path) -> None:
+        self._prefect_url, self._folder = prefect_url, folder
+        self._figures: dict[tuple[str, str], list[tuple[float, ...]]] = {}
+
+    @contextmanager
+    def rig(self, shape: Shape) -> Iterator[Rig]:
+        (kept := self._folder / str(hash(shape))).mkdir(exist_ok=True)
+        with throwaway_postgres() as server:
+            rig = Rig(server, Chain(shape), self._prefect_url, kept)
+            rig.load()
+            yield rig
+
+    def say(self, title: str, template: str, *figures: float) -> None:
+        self._figures.setdefault((title, template), []).append(figures)
+        _print(title, template, figures)
+
+    def say_medians(self) -> None:
+        for (title, template), runs in self._figures.items():
+            _print(title, template, map(statistics.median, zip(*runs, strict=True)))
+
+
+def _print(title: str, template: str, figures: Iterable[float]) -> None:
+    print(f"  {title:<38}{template.format(*figures)}", flush=True)
