@@ -35,7 +35,8 @@ class RiskPeriod:
         """Give the sales that are lost if a pack is sent whenever stock is below the `level`."""
         # Stock lies anywhere up to a pack above the level; two Gauss points average over that.
         low, high = shortfall(self.mean, self.variance, level + pack * np.array([[0.21], [0.79]]))
-        return (low + high) / 2
+        lost: Floats = (low + high) / 2
+        return lost
 
     def waste(self, position: Floats, units: Floats) -> Floats:
         """Give what the chance that more `units` expire costs until the next order."""
