@@ -8,8 +8,7 @@ import polars as pl
 from crossdock_core.analysis.outlook import band
 from crossdock_core.arrays import Floats, Ints, sum_by
 from crossdock_core.demand.interface import Demand
-from crossdock_core.demand.spans import Ramp
-from crossdock_core.fixed_point import to_fixed, to_units
+from crossdock_core.fixed_point import to_units
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.policy.echelon import pooled_variance
@@ -17,7 +16,7 @@ from crossdock_core.schedule.plan import Plan
 from crossdock_core.stock.ledger import Ledger
 from crossdock_core.stock.opening import open_stock
 from crossdock_core.stock.sell_through import has_endings, with_endings
-from crossdock_core.stock.starts import spans_of
+from crossdock_core.stock.starts import spans_of, spread_evenly
 from crossdock_core.stock.supply import Projection
 
 PAST_DAYS, FORECAST_DAYS = 56, 28
@@ -54,8 +53,7 @@ def item_days(
     def total(values: Ints) -> Floats:
         return to_units(sum_by(row, values, keys.height))
 
-    sales = spans_of(index, ledger.sales.with_columns(value=pl.col("quantity").clip(-1e9, 1e9)))
-    sold = Ramp(sales, to_fixed(sales.value) // (sales.end - sales.start))
+    sold = spread_evenly(spans_of(index, ledger.sales.rename({"quantity": "value"})))
     today = int(index.plan_day.max(initial=0))
     known = (
         range(max(history.first - today, -PAST_DAYS), history.end - today)

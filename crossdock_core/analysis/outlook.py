@@ -11,8 +11,8 @@ from crossdock_core.arrays import Floats, Ints
 from crossdock_core.dates import epoch_day
 from crossdock_core.demand.forecast import Forecast
 from crossdock_core.demand.gather import as_successors
-from crossdock_core.demand.spans import Ramp, Spans
-from crossdock_core.fixed_point import to_fixed, to_units
+from crossdock_core.demand.spans import Spans
+from crossdock_core.fixed_point import to_units
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.pairs import PAIR
@@ -20,6 +20,7 @@ from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.reorder_point import quantile
 from crossdock_core.model.weekdays import WEEK
 from crossdock_core.policy.echelon import pooled_variance
+from crossdock_core.stock.starts import spread_evenly
 
 WEEKS_AHEAD = 6
 MEANS = ("mean_of_days", "mean_of_weeks", "mean_of_months", "mean_of_year")
@@ -59,8 +60,7 @@ def outlook(
     window = history.windows[today]
     spans = Spans.of(sold.with_columns(pair=0, value="quantity"))
     ends = np.arange(epoch_day(window.last) + 1, epoch_day(window.first) + WEEK - 1, -WEEK)[::-1]
-    daily = to_fixed(spans.value) // (spans.end - spans.start)
-    weekly = Ramp(spans, daily).between(ends * 0, ends - WEEK, ends)
+    weekly = spread_evenly(spans).between(ends * 0, ends - WEEK, ends)
     own = pairs["pair"].to_numpy()
     item = np.unique(pairs["item"].to_numpy(), return_inverse=True)[1]
     days = range(0, WEEKS_AHEAD * WEEK, WEEK)

@@ -29,6 +29,7 @@ from crossdock_core.demand.old_sales import OldSales
 from crossdock_core.demand.patterns import USUAL_UPLIFT
 from crossdock_core.demand.spans import Spans
 from crossdock_core.demand.spread import Spread
+from crossdock_core.demand.warnings import unplanned_items
 from crossdock_core.findings import combine
 from crossdock_core.fixed_point import daily_fixed, to_fixed, to_units
 from crossdock_core.frames import RATES
@@ -90,7 +91,7 @@ def forecast_demand(
         rates = rates.join(rows.assortment, on=PAIR, how="left", maintain_order="left")
         rates = rates.filter(~master.is_delisted).with_columns(pair=row_number())
     demand = _compose(rates, rows, auto, master, history, rules)
-    unplanned = borrowing.unplanned_items(rates, demand, rows, past.item_ids, master, rules)
+    unplanned = unplanned_items(rates, demand, rows, past.item_ids, master, rules)
     return Forecast(rates, demand, combine([findings, unplanned]), auto, settled)
 
 

@@ -8,7 +8,8 @@ from crossdock_core.db.arrow import ArrowConnection
 from crossdock_core.db.migrate import current_database
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.settings import Settings
-from crossdock_core.orders.documents import ALLOWANCES, unpacked_reasons
+from crossdock_core.orders.adjustments import ALLOWANCES
+from crossdock_core.orders.documents import unpacked_reasons
 from crossdock_core.schedule.offers import weighed_offers
 
 _LINE = ["order_id", "item_id"]

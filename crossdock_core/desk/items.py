@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from crossdock_core.analysis.item_days import item_days
-from crossdock_core.db.item_codes import decoded_lines
+from crossdock_core.db.line_codes import decoded_lines
 from crossdock_core.desk.results import sum_or_null
 from crossdock_core.desk.revisit import Revisit, Revisited
 from crossdock_core.errors import UsageError

@@ -9,7 +9,7 @@ import polars as pl
 
 from crossdock_core.analysis.replay import Replay, replay
 from crossdock_core.db.inputs.snapshot import Databases, Snapshot
-from crossdock_core.db.item_codes import decoded_lines
+from crossdock_core.db.line_codes import decoded_lines
 from crossdock_core.db.migrate import require_current
 from crossdock_core.db.published import Published
 from crossdock_core.db.run.memory import PostgresMemory
@@ -19,9 +19,9 @@ from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.settings import Settings
 from crossdock_core.inputs.source import Source
 from crossdock_core.orders.documents import with_loads
-from crossdock_core.pipeline.batches import packed
 from crossdock_core.pipeline.context import Context, prepare
 from crossdock_core.pipeline.demand_stages import Inputs, extract, recall, validate
+from crossdock_core.pipeline.packing import packed
 from crossdock_core.progress import progress
 from crossdock_core.schedule.groups import Batch
 from crossdock_core.schedule.plan import Plan

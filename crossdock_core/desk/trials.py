@@ -15,8 +15,9 @@ from crossdock_core.inputs.schema import Table
 from crossdock_core.inputs.source import Scope, Source
 from crossdock_core.orders.buying.prices import own_costs
 from crossdock_core.orders.documents import map_lists
-from crossdock_core.pipeline.batches import Batches, Step, Waiting, linked_batches
+from crossdock_core.pipeline.batches import Batches, Step, Waiting
 from crossdock_core.pipeline.context import Context, prepare
+from crossdock_core.pipeline.packing import linked_batches
 from crossdock_core.pipeline.results import Placed, Schedules
 from crossdock_core.pipeline.stages import run_pipeline
 from crossdock_core.progress import StageRunner, progress

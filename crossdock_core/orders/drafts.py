@@ -15,7 +15,7 @@ from crossdock_core.fixed_point import to_units
 from crossdock_core.orders.buying.extras import with_extras
 from crossdock_core.orders.buying.needs import too_late
 from crossdock_core.orders.buying.prices import with_prices
-from crossdock_core.orders.documents import as_orders, noted
+from crossdock_core.orders.documents import as_orders
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.orders.lanes import Lines
 from crossdock_core.orders.limits.warnings import cut_warnings, minimum_warnings
@@ -119,13 +119,8 @@ def finish_orders(draft: TransferDraft, elsewhere: pl.DataFrame) -> tuple[pl.Dat
         today = transfers.ask(0)
         short = transfers.run(today, outbound.gain(transfers.weigh(today), elsewhere) >= 0)
     (lines, filled), loaded = purchases.finished(), pl.concat(transfers.notes)
-    bought, sent = [
-        as_orders(inputs.edits.added_to(days, lanes), lanes, notes)
-        for lanes, days, notes in (
-            (inbound, lines, noted([filled], master)),
-            (outbound, transfers.lines, loaded),
-        )
-    ]
+    bought = as_orders(inputs.edits.added_to(lines, inbound), inbound, filled)
+    sent = as_orders(inputs.edits.added_to(transfers.lines, outbound), outbound, loaded)
     findings = [
         uncovered_warnings(warehouse, inputs.plan),
         minimum_warnings(purchases.minimums.unmet, inbound),

@@ -5,8 +5,7 @@ import polars as pl
 
 from crossdock_core.arrays import NO_LIMIT, Bools, Ints, ceil_div, least_by, most_by, sum_by
 from crossdock_core.demand.interface import Days
-from crossdock_core.orders.buying.lines import OfferedLines
-from crossdock_core.orders.documents import (
+from crossdock_core.orders.adjustments import (
     ADJUSTMENTS,
     BREAK,
     CASES,
@@ -14,8 +13,10 @@ from crossdock_core.orders.documents import (
     SETBACKS,
     adjusted,
     allowed_for,
-    lines_of,
+    noted,
 )
+from crossdock_core.orders.buying.lines import OfferedLines
+from crossdock_core.orders.documents import lines_of
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.orders.limits.minimums import Minimums
 from crossdock_core.orders.warehouse import Warehouse
@@ -47,7 +48,7 @@ class Purchases:
         self._own_price = inputs.master.items["unit_cost"].to_numpy()[self._item]
         self._extras = list(inputs.extras)
         self._lines: list[pl.DataFrame] = []
-        self._adjustments = [ADJUSTMENTS.empty()]
+        self._adjustments: list[pl.DataFrame] = []
         self.short_from = np.full(len(warehouse.change), NEVER)  # each sku's first short day
 
     @property
@@ -287,13 +288,14 @@ class Purchases:
 
     def finished(self) -> tuple[list[pl.DataFrame], pl.DataFrame]:
         """Give each day's `lines_of` that are ordered within the horizon, and their notes."""
-        lines, notes = list(self._lines), list(self._adjustments)
+        lines, adjustments = list(self._lines), list(self._adjustments)
         for extra in self._extras:
             lines.append(extra.lines)
-            noted = extra.lines.with_columns(cause=pl.lit(extra.cause), enough=None)
-            notes.append(ADJUSTMENTS.of(noted).cast(ADJUSTMENTS))
+            whole = extra.lines.with_columns(cause=pl.lit(extra.cause), enough=None)
+            adjustments.append(ADJUSTMENTS.of(whole).cast(ADJUSTMENTS))
+        notes = noted(adjustments, self._policy.master)
         if not lines:
-            return [], pl.concat(notes)
+            return [], notes
         rows, key = pl.concat(lines, how="diagonal"), ["day", "lane", "item"]
         if self._extras:
             rows = rows.group_by(key).agg(pl.exclude("cover_days").sum(), pl.max("cover_days"))
@@ -302,4 +304,4 @@ class Purchases:
         return [
             lines_of(day["day"][0], **{c.name: c.to_numpy() for c in day.drop("day")})
             for day in days
-        ], pl.concat(notes)
+        ], notes

@@ -8,17 +8,9 @@ import polars as pl
 
 from crossdock_core.arrays import NO_LIMIT, Bools, Ints, positions, ranges
 from crossdock_core.fixed_point import to_units
+from crossdock_core.orders.adjustments import CLEARED, DOUBT, NOTES, adjusted, allowed_for, noted
 from crossdock_core.orders.clearing import about_to_expire
-from crossdock_core.orders.documents import (
-    CLEARED,
-    DOUBT,
-    NOTES,
-    adjusted,
-    allowed_for,
-    lines_of,
-    noted,
-    with_cuts,
-)
+from crossdock_core.orders.documents import lines_of, with_cuts
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.orders.lanes import Lines
 from crossdock_core.orders.loading import Requests, load_trucks

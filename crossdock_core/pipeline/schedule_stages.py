@@ -12,9 +12,9 @@ from crossdock_core.pipeline.demand_stages import DemandTotals, Forecasted
 from crossdock_core.policy.cycle_risks import pair_risks, waste_risks
 from crossdock_core.policy.offer_risks import offer_risks
 from crossdock_core.schedule import holds
+from crossdock_core.schedule.anchors import with_anchor
 from crossdock_core.schedule.cycles import (
     CycleRisks,
-    with_anchor,
     with_cycles,
     with_optimum,
     with_supplier_days,

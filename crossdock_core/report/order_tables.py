@@ -5,7 +5,7 @@ import polars as pl
 from crossdock_core.analysis.outlook import MEANS
 from crossdock_core.analysis.replay import COSTS, Replay
 from crossdock_core.findings import units
-from crossdock_core.orders.documents import CLEARED, DOUBT, SETBACKS
+from crossdock_core.orders.adjustments import CLEARED, DOUBT, SETBACKS
 from crossdock_core.pipeline.solution import Solution
 from crossdock_core.report.sections import units_of
 from crossdock_core.report.terminal import MOST_ROWS, Columns, amount_of, listing, say

@@ -110,7 +110,7 @@ def with_beliefs(
     is_unseen = sold_until > np.maximum(supplied_on, checked_on)
     is_known = index.is_store & (history.covered_until[store] >= today - REPLAYED_DAYS)
     rows = np.flatnonzero(is_known & (book > 0) & ((lost > 0) | (is_unseen & (quiet > 0))))
-    empty, missing, variance, wrong = np.zeros((4, size))
+    empty, missing, variance = np.zeros((3, size))
     odds = _odds_of_empty(book[rows], lost[rows], stray[rows], pack[rows], pace[rows])
     odds += GROSS_ERROR * is_unseen[rows] * (quiet[rows] > 0)
     odds /= _chance_of_quiet(

@@ -6,7 +6,8 @@ import polars as pl
 import sqlalchemy as sa
 
 from crossdock_core.db.connection import Database, Transaction
-from crossdock_core.db.inputs.undo import displace, keep, lock_loads, lock_writers, upsert
+from crossdock_core.db.inputs.replacing import displace, lock_loads, lock_writers, upsert
+from crossdock_core.db.inputs.undo import keep
 from crossdock_core.db.migrate import migrate
 from crossdock_core.findings import units
 from crossdock_core.inputs.schema import Table

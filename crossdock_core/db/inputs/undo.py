@@ -1,30 +1,19 @@
 """The rows that the last load replaced are kept here, and put back on request."""
 
-from collections.abc import Iterable
-
-from crossdock_core.db.connection import Database, Transaction, lock_planner
+from crossdock_core.db.connection import Database, Transaction
+from crossdock_core.db.inputs.replacing import (
+    deleting_likes,
+    listed,
+    lock_loads,
+    lock_writers,
+    upsert,
+)
 from crossdock_core.db.migrate import require_current
-from crossdock_core.db.queries import identifier, literal, rendered
+from crossdock_core.db.queries import literal
 from crossdock_core.errors import CrossdockError
 from crossdock_core.inputs.schema import Table
 from crossdock_core.inputs.tables import TABLES
 from crossdock_core.progress import progress
-
-
-def lock_loads(transaction: Transaction) -> None:
-    """Take the planner's lock, if this login may keep the copy that an undo needs."""
-    if not transaction.run("may_keep_copy").scalar_one():
-        raise CrossdockError(
-            "Nothing was changed. This login may not write the copy for `load --undo`. Have the "
-            "tables' owner run this version's deployments/roles.sql, and use a login in the role "
-            "crossdock_loader."
-        )
-    lock_planner(transaction)
-
-
-def lock_writers(transaction: Transaction, table: Table) -> None:
-    """Keep others from writing a row that would then be replaced with no copy."""
-    transaction.script(f"lock table retail.{table.name} in share row exclusive mode")
 
 
 def keep(transaction: Transaction, table: Table, written: int, is_whole: bool) -> None:
@@ -34,51 +23,8 @@ def keep(transaction: Transaction, table: Table, written: int, is_whole: bool) -
     ).scalar_one()
     transaction.script(
         f"insert into crossdock.replaced_rows select {literal(table.name)}, "
-        f"row({_listed(names)})::text from {f'retail.{table.name}' if is_whole else 'gone'}"
+        f"row({listed(names)})::text from {f'retail.{table.name}' if is_whole else 'gone'}"
     )
-
-
-def displace(transaction: Transaction, table: Table, merge: bool) -> int:
-    """Copy the rows that `incoming` replaces to a new table `gone`, and count them.
-
-    Keyless rows are deleted too. The others stay, for `upsert` to change."""
-    target = f"retail.{table.name}"
-    transaction.script(f"create temporary table gone (like {target})")
-    if table.key:
-        likes = f"select t.* from {target} t join incoming using ({_listed(table.key)})"
-    else:
-        likes = _deleting_likes(table, merge)
-    return transaction.script(f"with likes as ({likes}) insert into gone table likes").rowcount
-
-
-def _deleting_likes(table: Table, merge: bool) -> str:
-    """Give the statement that deletes and returns the keyless rows that `incoming` stands for."""
-    if table.name in ("sales", "open_orders", "lots"):
-        return rendered(f"replace_{table.name}", merge=merge) + " returning *"
-    name = ", ".join(f"coalesce({identifier(column)}::text, '')" for column in table.named_by)
-    return (
-        f"delete from retail.{table.name} where ({name}) in (select {name} from incoming) "
-        "returning *"
-    )
-
-
-def upsert(
-    transaction: Transaction, table: Table, names: Iterable[str], given: Iterable[str]
-) -> int:
-    """Insert these columns of `incoming`. A row whose key is there gets only the `given` ones."""
-    columns = _listed(names)
-    updates = ", ".join(f"{name} = excluded.{name}" for name in map(identifier, given))
-    on_conflict = (
-        f" on conflict ({_listed(table.key)}) do update set {updates}" if table.key else ""
-    )
-    return transaction.script(
-        f"insert into retail.{table.name} ({columns}) overriding system value "
-        f"select {columns} from incoming{on_conflict}"
-    ).rowcount
-
-
-def _listed(names: Iterable[str]) -> str:
-    return ", ".join(map(identifier, names))
 
 
 def undo_load(
@@ -125,9 +71,9 @@ def undo_load(
 
 def _restore(transaction: Transaction, table: Table, names: list[str], is_loaded: str) -> int:
     """Put the kept rows in place of the load's own, and count them."""
-    target, key = f"retail.{table.name}", _listed(table.key)
+    target, key = f"retail.{table.name}", listed(table.key)
     transaction.script(
-        f"create temporary table incoming as select {_listed(names)} from {target} with no data"
+        f"create temporary table incoming as select {listed(names)} from {target} with no data"
     )
     transaction.run("read_replaced_rows", table_name=table.name)
     transaction.script("analyze incoming")
@@ -141,7 +87,7 @@ def _restore(transaction: Transaction, table: Table, names: list[str], is_loaded
         rivals = f"select {key} from {target} t join incoming using ({key}) where not {is_loaded}"
     else:
         transaction.script(f"delete from {target} t where {is_loaded}")
-        rivals = _deleting_likes(table, merge=True)
+        rivals = deleting_likes(table, merge=True)
     if rival := transaction.script(
         f"with rivals as ({rivals}) "
         "select count(*) over () as total, r::text as example from rivals r limit 1"

@@ -12,7 +12,7 @@ import polars as pl
 
 from crossdock_core.db.arrow import ArrowConnection
 from crossdock_core.db.connection import Database
-from crossdock_core.db.item_codes import Codes, codes_by_item, decoded_lines
+from crossdock_core.db.line_codes import Codes, codes_by_item, decoded_lines
 from crossdock_core.db.queries import rendered
 from crossdock_core.db.run.fingerprints import data_fingerprints
 from crossdock_core.db.run.parquet import (

@@ -25,8 +25,8 @@ from crossdock_core.db.run.request import (
 from crossdock_core.errors import CrossdockError, NothingToDoError, OutdatedError, reason_of
 from crossdock_core.inputs.settings import Settings
 from crossdock_core.inputs.tables import PAIR_TABLES
-from crossdock_core.pipeline.batches import linked_batches
 from crossdock_core.pipeline.context import Context, prepare
+from crossdock_core.pipeline.packing import linked_batches
 from crossdock_core.progress import StageRunner, progress
 from crossdock_core.schedule.groups import Batch
 

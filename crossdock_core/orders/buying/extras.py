@@ -10,9 +10,9 @@ import numpy as np
 
 from crossdock_core.arrays import Floats, Ints, least_by, positions
 from crossdock_core.fixed_point import to_units
+from crossdock_core.orders.adjustments import AHEAD, BRIDGE
 from crossdock_core.orders.buying.needs import Needs, days_to_sell, last_sale_day
 from crossdock_core.orders.buying.quotes import LONGEST_DAYS, Extra, Quotes, cheapest
-from crossdock_core.orders.documents import AHEAD, BRIDGE
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.stock.suppliers import usual_delays
 from crossdock_core.stock.supply import NEVER, Moves

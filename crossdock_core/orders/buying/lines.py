@@ -5,9 +5,9 @@ import numpy as np
 
 from crossdock_core.arrays import Bools, Floats, Ints
 from crossdock_core.fixed_point import FIXED_PER_UNIT, to_units
+from crossdock_core.orders.adjustments import OVERFLOW
 from crossdock_core.orders.buying.needs import Needs, last_sale_day
 from crossdock_core.orders.buying.quotes import Extra, Quotes, cheapest
-from crossdock_core.orders.documents import OVERFLOW
 from crossdock_core.orders.inputs import OrderInputs
 from crossdock_core.stock.supply import NEVER
 

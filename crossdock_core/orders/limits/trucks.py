@@ -8,7 +8,7 @@ import polars as pl
 from crossdock_core.arrays import Floats, Ints, sum_by
 from crossdock_core.fixed_point import to_units
 from crossdock_core.model.knapsack import SLACK, best_load
-from crossdock_core.orders.documents import DOCK_FULL, EARLY, TRUCK_FULL, adjusted
+from crossdock_core.orders.adjustments import DOCK_FULL, EARLY, TRUCK_FULL, adjusted
 from crossdock_core.orders.limits.capacity import Capacity
 from crossdock_core.orders.limits.early import EarlyGoods
 from crossdock_core.policy.interface import Policy

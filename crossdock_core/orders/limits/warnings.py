@@ -6,7 +6,7 @@ from crossdock_core.findings import combine, found, number
 from crossdock_core.inputs.master import MasterData, look_up
 from crossdock_core.model.optimum import DAYS_PER_YEAR
 from crossdock_core.model.weekdays import WEEK
-from crossdock_core.orders.documents import DOCK_FULL, TRUCK_FULL
+from crossdock_core.orders.adjustments import DOCK_FULL, TRUCK_FULL
 from crossdock_core.orders.lanes import Lanes
 from crossdock_core.schedule.plan import Plan
 
