@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import sys
+from functools import partial
 
 import httpx
 import openpyxl
@@ -10,7 +11,7 @@ import polars as pl
 import psycopg
 import pytest
 
-from support.chains import EXAMPLE, day, save, tiny, two_families
+from support.chains import EXAMPLE, day, paper, save, tiny, two_families
 from support.hook import notifications
 from support.nights import sales, selling
 from support.site import eventually
@@ -139,6 +140,20 @@ def test_a_held_group_shows_in_prefect_and_notifies_without_leaking_the_password
     assert "| CW/B |" in stored["artifacts"]
     assert "sesame" not in str(stored) + str(online.sql("select * from crossdock.runs"))
     assert online.value("select count(*) from crossdock.runs") == 2  # bad data is not retried
+
+
+def test_a_run_of_many_batches_logs_their_stages_in_place_of_tasks(online, prefect_url):
+    online.load(paper(family=pl.col("item_id").str.slice(-1).cast(int) % 5))
+    online.cli("plan", *DATE, CROSSDOCK_BATCH_PAIRS="1")
+    run_ids = {"any_": [online.value("select prefect_run_id from crossdock.runs")]}
+
+    def stored(kind, **wanted):
+        return httpx.post(f"{prefect_url}/{kind}/filter", json=wanted).text
+
+    logs = partial(stored, "logs", logs={"flow_run_id": run_ids})
+    tasks = partial(stored, "task_runs", flow_runs={"id": run_ids})
+    eventually(lambda: logs().count("extract: 40 rows in") == 5 and "publish: 5 rows" in tasks())
+    assert '"batch 4, ' in tasks() and '"extract' not in tasks()
 
 
 def test_a_server_that_is_down_gives_one_line(site):
