@@ -96,6 +96,10 @@ def test_one_file_feeds_two_tables_and_constants_alone_make_a_row(read):
         ("demand", "Annual demand (cases)", None),
         ("demand", "Annual demand ($)", None),
         ("items", "Unit cost (cents)", 0.02),
+        ("items", "Unit cost (ct)", 0.02),
+        ("items", "Pack size (ct)", 2),
+        ("items", "Pack size (cents)", None),
+        ("items", "Unit cost ($/doz)", None),
         ("items", "Unit cost (EUR)", 2),
         ("items", "Unit cost (per case)", None),
         ("items", "Pack size (units per case)", 2),
@@ -110,6 +114,22 @@ def test_a_unit_in_a_header_is_converted_or_refused(read, name, title, value):
             read(text)
     else:
         assert read(text).frames[name].row(0)[-1] == value
+
+
+@pytest.mark.parametrize("item", ["A", "Totally Nuts", "Total 0% yoghurt"])
+def test_rows_are_filled_from_the_one_above_whatever_else_it_lacks_or_names(read, item):
+    rows = [f"{day(0)},S,B,1,x", f"{day(1)},S,{item},2,", ",T,B,3,", ",,Totally Nuts,4,"]
+    text = "\n".join(["sale_date,store_id,item_id,quantity,Note", *rows, "Total,,,10,"])
+    mapping = {"sales": {"fill_down": ["sale_date", "store_id"]}}
+    sold = read({"sales.csv": text}, inputs=mapping).frames["sales"].sort("quantity")
+    expected = [(day(0), "S"), (day(1), "S"), (day(1), "T"), (day(1), "T")]
+    assert sold["sale_date", "store_id"].rows() == expected
+
+
+def test_a_column_that_both_adds_and_subtracts_is_refused(read):
+    text = f"item_id,store_id,sale_date,A,B,C\nI,S,{day(0)},5,2,1\n"
+    with pytest.raises(CrossdockError, match="not both"):
+        read({"sales.csv": text}, inputs={"sales": {"columns": {"quantity": "A - B + C"}}})
 
 
 @pytest.mark.parametrize(("item", "store"), [("123", "007"), ("00123", "7.0")])

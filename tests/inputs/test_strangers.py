@@ -233,3 +233,11 @@ def test_a_customer_is_no_cost_and_neither_is_a_stock_lines_value(user):
         "SKU,Stock,X,Y", [("T1", 9, 27.5, 40.5), ("T2", 3, 6.5, 9.5)], "stock.csv"
     ).start()
     assert tables["sales"].height == len(LINES) and set(tables["items"]["unit_cost"]) == {10}
+
+
+def test_the_spelling_of_a_store_never_renames_an_item(user):
+    renamed = {"Quay": "1", "Park": "2", "T0": "001"}
+    user.write(PLAIN, [(d, renamed[s], renamed.get(i, i), q) for d, s, i, q in LINES])
+    rows = [(store, renamed.get(item, item), 5) for store in ("001", "002") for item in PRICES]
+    stock = user.write("Store,Item,On hand", rows, "stock.csv").start()["stock"]
+    assert "001" in stock["item_id"] and "2" in stock["location_id"]

@@ -104,7 +104,7 @@ class Companion:
         reading = Reading(keys={"updates": True})
         for name, column in {"item_id": item, **facts}.items():
             reading.take(name, column)
-        _spell(reading, item, self.sales.rows["item_id"])
+        _spell(reading, item, self.sales.rows, "item_id")
         gaps(reading, self.source.sheet, [item])
         return reading
 
@@ -182,13 +182,13 @@ class Companion:
     def _placed(self, reading: Reading, item: Column, place: Column | None, only: str) -> Reading:
         """Add the item and the place to a reading. Without a column for it, the place is `only`."""
         reading.take("item_id", item)
-        _spell(reading, item, self.sales.rows["item_id"])
+        _spell(reading, item, self.sales.rows, "item_id")
         needed = (item.title, reading.columns.get("on_hand"))
         gaps(reading, self.source.sheet, [c for c in self.source.columns if c.title in needed])
         is_one_shop = "store_id" in self.sales.mapping.constants and place and place.distinct == 1
         if place and not is_one_shop:
             reading.take("location_id", place)
-            _spell(reading, place, self.sales.rows["store_id"])
+            _spell(reading, place, self.sales.rows, "store_id")
         else:
             reading.keys.setdefault("constants", {})["location_id"] = only
             where = "the warehouse" if only == self.warehouse else only
@@ -196,11 +196,13 @@ class Companion:
         return reading
 
 
-def _spell(reading: Reading, column: Column, known: pl.Series) -> None:
+def _spell(reading: Reading, column: Column, sales: pl.DataFrame, name: str) -> None:
     """Spell ids as the sales do, where only the case or leading zeros differ."""
-    ours, theirs = known.unique().sort(), column.text.drop_nulls().unique().sort()
+    ours, theirs = sales[name].unique().sort(), column.text.drop_nulls().unique().sort()
     spelt = dict(zip(loosely(ours), ours, strict=True))
-    odd = theirs.filter(~theirs.is_in(ours.implode()))
+    # A spelling holds for every column, so a store's must not be an item's id, nor the reverse.
+    known = pl.concat([sales["item_id"].unique(), sales["store_id"].unique()])
+    odd = theirs.filter(~theirs.is_in(known.implode()))
     if found := {a: spelt[b] for a, b in zip(odd, loosely(odd), strict=True) if b in spelt}:
         reading.keys.setdefault("spellings", {}).update(found)
         example = "{!r} is {!r}".format(*next(iter(found.items())))

@@ -66,12 +66,11 @@ def period_of(dates: pl.Series) -> Period:
 
 
 def as_totals(dates: pl.Series, period: Period, is_last_day: bool) -> tuple[pl.Series, pl.Series]:
-    """Return the first days and the lengths of the periods that `dates` stand for."""
+    """Return the first days and the lengths of the weeks or months that `dates` stand for."""
     if period == "month":
         return dates.dt.month_start(), dates.dt.month_end().dt.day().cast(pl.Float64)
-    days = WEEK if period == "week" else 1
-    first = dates.dt.offset_by(f"-{days - 1}d") if is_last_day else dates
-    return first, pl.repeat(float(days), len(dates), eager=True)
+    first = dates.dt.offset_by(f"-{WEEK - 1}d") if is_last_day else dates
+    return first, pl.repeat(float(WEEK), len(dates), eager=True)
 
 
 def date_columns(header: list[str], period: Period | None) -> dict[int, str]:

@@ -4,6 +4,7 @@ import re
 
 import polars as pl
 
+from crossdock_core.inputs.files.cells import NOTHING
 from crossdock_core.inputs.files.header import Layout
 from crossdock_core.inputs.files.sheet import EXACT, LINE, Log, Sheet, UnreadableError, simplified
 
@@ -84,7 +85,7 @@ def one_row_per_offer(sheet: Sheet, layout: Layout, log: Log) -> tuple[Sheet, La
             _cell(at).alias("0"),
             quantity.alias("1"),
             *kept,
-        ).filter(~pl.col("0").str.strip_chars().is_in(["", "-", "–"]))
+        ).filter(~pl.col("0").str.strip_chars().str.to_lowercase().is_in(NOTHING))
         for at, quantity in breaks.items()
     ]
     names = [name + _unit(header[at]) for name, at in ours.items()]

@@ -6,9 +6,17 @@ from dataclasses import replace
 import polars as pl
 
 from crossdock_core.inputs.files import periods
-from crossdock_core.inputs.files.cells import Cells
+from crossdock_core.inputs.files.cells import NOTHING, Cells
 from crossdock_core.inputs.files.header import JOINT, Layout
-from crossdock_core.inputs.files.sheet import EXACT, LINE, Log, Sheet, is_total_label, trimmed
+from crossdock_core.inputs.files.sheet import (
+    EXACT,
+    LINE,
+    Log,
+    Sheet,
+    UnreadableError,
+    is_total_label,
+    trimmed,
+)
 from crossdock_core.inputs.files.tidy import without_totals
 from crossdock_core.inputs.settings import FileOptions
 
@@ -27,14 +35,19 @@ def filled_down(sheet: Sheet, titles: list[str]) -> Sheet:
     """Fill these columns' empty cells from above. Rows of totals neither give nor take."""
     if not titles:
         return sheet
-    is_sum = pl.any_horizontal(
-        False, pl.col(pl.String).str.contains(r"(?i)^\W*(sub|grand)?\W*total")
-    )
+    positions = list(map(sheet.position, titles))
+
+    def is_sum(cells: pl.Expr) -> pl.Expr:
+        names_one = cells.str.contains(r"(?i)^\W*(sub|grand)?\W*totals?\b")
+        return pl.any_horizontal(False, names_one).fill_null(False)
+
+    # A row with a value of its own is no total just because its item is called "Total 0%".
+    gives = ~pl.any_horizontal(is_sum(trimmed(at)) for at in positions)
     columns = (
-        pl.when(is_sum | (trimmed(at) != ""))
+        pl.when(is_sum(pl.col(pl.String)) | (trimmed(at) != ""))
         .then(str(at))
-        .otherwise(pl.when((trimmed(at) != "") & ~is_sum).then(str(at)).forward_fill())
-        for at in map(sheet.position, titles)
+        .otherwise(pl.when(trimmed(at) != "", gives).then(str(at)).forward_fill())
+        for at in positions
     )
     return replace(sheet, cells=sheet.cells.with_columns(columns))
 
@@ -45,6 +58,8 @@ def with_joint_columns(sheet: Sheet, layout: Layout, options: FileOptions, log: 
         first, *rest = re.split(JOINT, title)
         if not rest or name in layout.positions(sheet.header):
             continue
+        if len(set(rest[::2])) > 1:
+            raise UnreadableError(f"has {title!r} for {name}. Use either + or -, and not both.")
         parts = [sheet.position(part) for part in (first, *rest[1::2])]
         if rest[0] == "+":
             joint = pl.concat_str(map(sheet.text, parts), separator=" ", ignore_nulls=True)
@@ -115,7 +130,7 @@ def _unpivoted(
         sheet.cells.select(*index, *names)
         .with_columns((EXACT + pl.col(at).cast(pl.String)).alias(at) for at in numbers)
         .unpivot(list(names), index=index)
-        .filter(~pl.col("value").str.strip_chars().is_in(["", "-", "–"]))
+        .filter(~pl.col("value").str.strip_chars().str.to_lowercase().is_in(NOTHING))
     )
     label = pl.col("variable").replace_strict(names)
     columns = [*map(pl.col, index[1:]), label, pl.col("value")]

@@ -14,6 +14,7 @@ _SCALES = {
     r"\b(cents?|pence|ct)\b|¢": 0.01,
 }
 _A_YEAR = {r"\b(day|daily)\b": 365, r"week|\bwk\b": 365 / 7, r"month|\bmo\b": 12, "quarter": 4}
+_OF_MONEY = ("_cost", "_price", "_value")
 _YEARLY = ("annual_demand", "holding_cost", "holding_rate")
 
 
@@ -36,16 +37,18 @@ def factor_of(title: str, name: str) -> float:
     if name.endswith("days"):
         refuse_if(r"hour|\b(hrs?|h|mo)\b|month|year|work|business", "in calendar days")
         return 7.0 if re.search(r"week|woche|\b(wks?|w)\b", unit) else 1.0
-    if name.endswith(("_cost", "_price", "_value")):
-        refuse_if(r"%|\bm\b|(per|/) *([\d,.]+|dozen|hundred|thousand)", "in plain money")
+    if name.endswith(_OF_MONEY):
+        refuse_if(r"%|\bm\b|(per|/) *([\d,.]+|hundred|thousand)|\bdoz", "in plain money")
         if name != "order_cost":
             refuse_if(_BULK, "for one unit")
     elif name.endswith("_rate"):
         refuse_if(r"‰|\bbps?\b|basis|mille", "a share or a percentage")
     elif not name.endswith(("volume", "capacity")):
-        refuse_if(rf"{_MONEY}|^m$", "in units")
+        refuse_if(rf"{_MONEY}|^m$|\b(cents?|pence)\b|¢", "in units")
         if name not in ("pack_size", "case_size"):
             refuse_if(_BULK, "in single units")
+    if not name.endswith(_OF_MONEY):
+        unit = re.sub(r"\bct\b", "", unit)  # here it is short for count, and not for cents
     factors = _SCALES | (_A_YEAR if name in _YEARLY else {})
     factor = 1.0
     for pattern, multiple in factors.items():
