@@ -16,6 +16,7 @@ from crossdock_core.inputs.checks import is_listed
 from crossdock_core.inputs.master import MasterData
 from crossdock_core.inputs.tables import MOST_UNITS
 from crossdock_core.model.knapsack import SLACK
+from crossdock_core.model.optimum import DAYS_PER_YEAR
 
 # A quantity is wild from this factor off the planned one, or above this many days of demand.
 WILD_FACTOR, WILD_DAYS = 10, 180
@@ -180,7 +181,7 @@ def wild_quantities(current: Revisit, changes: Sequence[Change], old: list[float
     for subject, quantity, item_id, order in large:
         store = {"store_id": order["partner_id"]} if order["kind"] == "transfer" else {}
         rates = pairs.filter(group_id=order["group_id"], item_id=item_id, **store)["annual_demand"]
-        if rates.len() and quantity > WILD_DAYS * (daily := float(rates.sum()) / 365):
+        if rates.len() and quantity > WILD_DAYS * (daily := float(rates.sum()) / DAYS_PER_YEAR):
             yield f"{subject} " + (
                 f"{quantity / daily:,.0f} days of its demand." if daily else "for no demand at all."
             )

@@ -165,7 +165,7 @@ def _take(database: Database, settings: Settings, file: Path, result: Exchanged)
 def _answer(transaction: Transaction, row: dict[str, Any], in_receipts_file: bool) -> None:
     """Call the `erp` functions that one row asks for, or refuse a row that is ambiguous."""
     status, has_line = (row["status"] or "").lower(), row["item_id"] is not None
-    if has_line != (row["quantity"] is not None):
+    if has_line != (row["quantity"] is not None) or (status == "received" and not has_line):
         raise RefusedError("A line needs both its item_id and its quantity.")
     is_receipt = status == "received" or (in_receipts_file and has_line and not status)
     if is_receipt and not row["received_on"]:

@@ -140,7 +140,8 @@ def _show_outcome(outcome: "Outcome") -> None:
 def _outcome_document(outcome: "Outcome") -> dict[str, Any]:
     """Return the JSON of `plan`, whose `stage_seconds` sums the `stages` under names of its own."""
     names = dict.fromkeys(("prepare", "extract", "validate"), "extract and validate")
-    names |= dict.fromkeys(("recall", "stock", "weigh", "order"), "order")
+    ordering = ("recall", "project_stock", "draft_purchases", "draft_transfers", "place_orders")
+    names |= dict.fromkeys(ordering, "order")
     names |= {"write": "stage", "write_schedules": "stage", "publish": "publish"}
     seconds: Counter[str] = Counter()
     for each in outcome.stages:

@@ -179,11 +179,11 @@ order by is_old, order_id collate "C", l.position;
 
 -- name: reasons_then_and_now
 -- Their stored reasons, in the same order.
-select is_old, run_id, reasons from (
-    select true as is_old, run_id, order_id, group_id, start_date, reasons
+select is_old, reasons from (
+    select true as is_old, order_id, group_id, start_date, reasons
     from crossdock.superseded_orders
     union all
-    select false, run_id, order_id, group_id, start_date, reasons
+    select false, order_id, group_id, start_date, reasons
     from crossdock.orders where status not in ('rejected', 'cancelled')
 ) o where start_date = :plan_date and group_id = any(:group_ids)
 order by is_old, order_id collate "C";

@@ -253,6 +253,12 @@ def test_each_order_is_written_once_wherever_the_exchange_is_cut_off(
     assert exchange(site.settings(), tmp_path).written == []
 
 
+def test_a_whole_order_that_is_called_received_is_asked_for_its_lines(site, ordered, tmp_path):
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in/a.csv").write_text(f"order_id,status\n{ordered},received\n")
+    assert "item_id and its quantity" in exchange(site.settings(), tmp_path).set_aside["a.csv"]
+
+
 def test_a_bad_file_is_set_aside_whole_and_an_old_one_is_not_applied_again(site, ordered, tmp_path):
     def give(**files):
         (tmp_path / "in").mkdir(exist_ok=True)

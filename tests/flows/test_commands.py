@@ -144,7 +144,9 @@ def test_a_held_group_shows_in_prefect_and_notifies_without_leaking_the_password
 
 def test_a_run_of_many_batches_logs_their_stages_in_place_of_tasks(online, prefect_url):
     online.load(paper(family=pl.col("item_id").str.slice(-1).cast(int) % 5))
-    online.cli("plan", *DATE, CROSSDOCK_BATCH_PAIRS="1")
+    told = online.json("plan", *DATE, CROSSDOCK_BATCH_PAIRS="1")
+    ordering = [s["seconds"] for s in told["stages"] if s["stage"] in ("recall", "place_orders")]
+    assert told["stage_seconds"]["order"] > sum(ordering)
     run_ids = {"any_": [online.value("select prefect_run_id from crossdock.runs")]}
 
     def stored(kind, **wanted):
