@@ -16,7 +16,7 @@ from crossdock_core.model.spoilage import Spoilage
 from crossdock_core.model.weekdays import WEEK
 from crossdock_core.policy.interface import SafetyStock
 from crossdock_core.policy.late_supply import LateSupply
-from crossdock_core.policy.old_stock import OldStock
+from crossdock_core.policy.old_stock import OldStock, corrected
 from crossdock_core.policy.risk_period import RiskPeriod
 from crossdock_core.policy.service import ServiceModel, overhang
 from crossdock_core.schedule.plan import Plan
@@ -111,8 +111,8 @@ def echelon_of(
             until = np.zeros(len(items), np.int64)
             np.maximum.at(until, row, end)
             old = old_stock(items, pairs, row)
-            period = old.expiring(period, until, is_todays)
-            period = old.running_out(period, service.supplier_lead[items], is_todays)
+            period = corrected(period, old.expiring(until, is_todays))
+            period = corrected(period, old.running_out(service.supplier_lead[items], is_todays))
 
     safety = service.safety_stock(pairs, shelves)
     is_stocked = safety + shelves.covered > 0

@@ -18,7 +18,7 @@ from crossdock_core.model.reorder_point import critical_ratio_point, shortfall
 from crossdock_core.policy.echelon import Echelon, echelon_of, expected_buffers
 from crossdock_core.policy.fixed_buffer import FixedBuffer, fixed_safety_stock
 from crossdock_core.policy.interface import Policy, SafetyStock
-from crossdock_core.policy.old_stock import OldStock
+from crossdock_core.policy.old_stock import SHELVES_AT_ONCE, OldStock, corrected
 from crossdock_core.policy.risk_period import RiskPeriod
 from crossdock_core.policy.service import ServiceModel, follows_forecast
 from crossdock_core.schedule.plan import Plan
@@ -188,6 +188,10 @@ class LostSalesTrade(Policy):
         service = self.service
         period, position = service.transfer_today(pairs, cover_days, self.shelves.take(pairs), life)
         if self.depots:
-            old = OldStock.on_shelves(service, self.shelves, pairs)
-            period = old.expiring(period, service.lead[pairs] + cover_days)
+            blocks, until = len(pairs) // SHELVES_AT_ONCE + 1, service.lead[pairs] + cover_days
+            changes = [
+                OldStock.on_shelves(service, self.shelves, pairs[rows]).expiring(until[rows])
+                for rows in np.array_split(np.arange(len(pairs)), blocks)
+            ]
+            period = corrected(period, np.concatenate(changes, axis=2))
         return period, position

@@ -17,6 +17,7 @@ from crossdock_core.policy.risk_period import RiskPeriod
 from crossdock_core.policy.service import OLDER_SHARE, ServiceModel
 from crossdock_core.stock.supply import Supply
 
+SHELVES_AT_ONCE = 20_000  # as each takes a row of days in many arrays
 DAYS = 16  # stock that lasts longer is left to the projection
 Span = TypeVar("Span", RiskPeriod, Spoilage)
 
@@ -43,10 +44,8 @@ class OldStock:
             np.add.at(total, row, each)
         return OldStock(*totals)
 
-    def expiring(
-        self, period: RiskPeriod, until: Ints, is_meant: Bools | bool = True
-    ) -> RiskPeriod:
-        """Correct the risk period of today's orders, which must last `until` some day."""
+    def expiring(self, until: Ints, is_meant: Bools | bool = True) -> Floats:
+        """Give the `changes` to the risk periods of today's orders, which last `until` some day."""
         ended, mean = self.ended * np.reshape(is_meant, (-1, 1)), OLDER_SHARE * self.mean
         variance = (OLDER_SHARE * self.deviation) ** 2 * (ended > 0)
         moments = capped(mean.ravel(), variance.ravel(), ended.ravel())
@@ -60,18 +59,22 @@ class OldStock:
             (unsold[rows, day] - projected, calmer[rows, day])
             for day in ((unsold * is_within).argmax(1), unsold.argmax(1))
         )
-        spoilage = period.spoilage and _corrected(period.spoilage, *ever)
-        return replace(_corrected(period, *soon), spoilage=spoilage)
+        return np.array([soon, ever])
 
-    def running_out(self, period: RiskPeriod, arrival: Ints, is_meant: Bools) -> RiskPeriod:
-        """Leave out the demand before an `arrival` that will find no stock, and so be lost."""
+    def running_out(self, arrival: Ints, is_meant: Bools) -> Floats:
+        """Give the `changes` that leave out the demand which finds no stock before an `arrival`."""
         rows, day = np.arange(len(arrival)), arrival.clip(1, DAYS - 1)
         mean, variance = self.mean[rows, day], self.deviation[rows, day] ** 2
         stock = self.supplied[rows, day - 1].clip(0)
         sold, of_sold = capped(mean, variance, stock)
         change = (sold - np.minimum(mean, stock)) * is_meant, (variance - of_sold) * is_meant
-        spoilage = period.spoilage and _corrected(period.spoilage, *change)
-        return replace(_corrected(period, *change), spoilage=spoilage)
+        return np.array([change, change])
+
+
+def corrected(period: RiskPeriod, changes: Floats) -> RiskPeriod:
+    """Apply `changes`: the mean to add and the variance to take, to a period and its spoilage."""
+    spoilage = period.spoilage and _corrected(period.spoilage, *changes[1])
+    return replace(_corrected(period, *changes[0]), spoilage=spoilage)
 
 
 def _corrected(span: Span, more: Floats, calmer: Floats) -> Span:
