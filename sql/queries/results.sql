@@ -94,8 +94,9 @@ select o.* from crossdock.order_plans p
 join crossdock.run_log r using (run_id)
 join crossdock.run_groups g on (g.run_id, g.group_id, g.outcome) = (:run_id, p.group_id, 'planned')
 join crossdock.planned_orders o on (o.run_id, o.group_id, o.start_date) = (p.run_id, p.group_id, g.plan_date)
-where r.plan_date < :plan_date and not exists (
-    select from crossdock.superseded_orders s where s.order_id = o.order_id
+-- NOT IN reads the table once. NOT EXISTS would scan it for each order, while it grows.
+where r.plan_date < :plan_date and o.order_id not in (
+    select order_id from crossdock.superseded_orders where start_date >= cast(:plan_date as date)
 );
 
 -- name: catalogue
