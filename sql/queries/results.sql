@@ -18,8 +18,9 @@ insert into crossdock.group_weeks as w (
     sold_yesterday, due_yesterday
 )
 select week, group_id, sum(sold), sum(sold * unit_cost), sum(lost), sum(lost * lost_sale_cost),
-    case when count(stock) > 0 then array_fill(sum(stock * unit_cost), '{1}', array[cast(:weekday as int)])
-        else '{}' end,
+    case when count(stock) = 0 then '{}' else
+        array_fill(cast(null as float8), array[cast(:weekday as int) - 1]) || sum(stock * unit_cost)
+        || array_fill(cast(null as float8), array[7 - cast(:weekday as int)]) end,
     sum(forecast), sum(sold_yesterday * unit_cost), sum(due_yesterday * unit_cost)
 from crossdock.staged_results where run_id = :run_id and item_id is not null group by 1, 2
 on conflict (week, group_id) do update
@@ -27,7 +28,11 @@ set sales = coalesce(excluded.sales, w.sales),
     sales_value = coalesce(excluded.sales_value, w.sales_value),
     lost_sales = coalesce(excluded.lost_sales, w.lost_sales),
     lost_sales_cost = coalesce(excluded.lost_sales_cost, w.lost_sales_cost),
-    stock_values[cast(:weekday as int)] = coalesce(excluded.stock_values[cast(:weekday as int)], w.stock_values[cast(:weekday as int)]),
+    -- A week that no plan has seen keeps an empty list, by which close_weeks knows it.
+    stock_values = case when excluded.stock_values = '{}' then w.stock_values else array(
+        select coalesce(excluded.stock_values[day], w.stock_values[day])
+        from generate_series(1, 7) day order by day
+    ) end,
     forecast = coalesce(excluded.forecast, w.forecast),
     sold_yesterday = excluded.sold_yesterday, due_yesterday = excluded.due_yesterday;
 

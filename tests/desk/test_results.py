@@ -141,3 +141,11 @@ def test_a_raised_line_helps_only_if_its_extra_units_sell(grocer, daily, helped)
     with revisit(grocer.settings()) as current:
         [edit] = edit_outcomes(current, 8).to_dicts()
     assert (edit["reason"], edit["saved"], edit["gain"] > 0) == ("a fair", 12 * helped, helped)
+
+
+def test_a_second_plan_of_a_day_leaves_the_weeks_as_they_were(site):
+    sold = {"item_id": "I", "store_id": "S", "sale_date": list(map(day, range(-7, 0)))}
+    site.load(tiny(sales=sold | {"quantity": 10})).plan()
+    weeks = site.sql(query := "select * from crossdock.weekly_results order by week")
+    site.plan()
+    assert site.sql(query) == weeks and weeks
