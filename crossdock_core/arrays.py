@@ -30,6 +30,15 @@ def where(is_wanted: Bools) -> Ints | slice:
     return slice(None) if is_wanted.all() else np.flatnonzero(is_wanted)
 
 
+def in_blocks(rows: Ints, most: int) -> list[Ints]:
+    """Cut rows into even blocks, so that wide work on each stays small. There is always one.
+
+    >>> [block.tolist() for block in in_blocks(np.arange(5), 3)]
+    [[0, 1, 2], [3, 4]]
+    """
+    return np.array_split(rows, max(-(-len(rows) // most), 1))
+
+
 def sum_by(index: Ints, values: NDArray[Any], size: int) -> NDArray[Any]:
     """Return the total of `values` at each index. Unlike `bincount`, this keeps integers exact."""
     totals = np.zeros(size, values.dtype)

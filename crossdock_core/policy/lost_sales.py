@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, where
+from crossdock_core.arrays import NO_LIMIT, Bools, Floats, Ints, in_blocks, where
 from crossdock_core.demand.interface import Demand
 from crossdock_core.fixed_point import to_fixed, to_units
 from crossdock_core.inputs.master import MasterData
@@ -188,10 +188,10 @@ class LostSalesTrade(Policy):
         service = self.service
         period, position = service.transfer_today(pairs, cover_days, self.shelves.take(pairs), life)
         if self.depots:
-            blocks, until = len(pairs) // SHELVES_AT_ONCE + 1, service.lead[pairs] + cover_days
+            until = service.lead[pairs] + cover_days
             changes = [
                 OldStock.on_shelves(service, self.shelves, pairs[rows]).expiring(until[rows])
-                for rows in np.array_split(np.arange(len(pairs)), blocks)
+                for rows in in_blocks(np.arange(len(pairs)), SHELVES_AT_ONCE)
             ]
             period = corrected(period, np.concatenate(changes, axis=2))
         return period, position

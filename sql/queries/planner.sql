@@ -88,7 +88,7 @@ where status = 'planned' and group_id = any(:group_ids) and item_id = any(:item_
 
 -- name: lines_of_days
 -- The live lines that are ordered or shipped on some days, to add up their shipments.
-select shipment_id, order_id, o.kind, o.warehouse_id, o.partner_id, o.start_date, item_id,
+select shipment_id, o.kind, o.warehouse_id, o.start_date, item_id,
     (l.packs * i.pack_size)::float8 as quantity, i.unit_cost::float8 as paid
 from crossdock.orders o, unnest(o.item_codes, o.packs) as l (code, packs)
 join crossdock.item_packs i using (code)
