@@ -45,7 +45,7 @@ def noted(adjustments: list[pl.DataFrame], master: MasterData) -> pl.DataFrame:
     units = pl.col("packs") * look_up(master.items, "pack_size", "item")
     sums = rows.with_columns(units=units).group_by(*order, "cause")
     return sums.agg(pl.sum("units"), pl.max("enough")).join(
-        notes.agg(adjustments="[" + pl.col("note").str.join(",") + "]"), on=order
+        notes.agg(adjustments=pl.format("[{}]", pl.col("note").str.join(","))), on=order
     )
 
 

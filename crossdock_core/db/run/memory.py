@@ -9,6 +9,7 @@ from threading import Lock
 from typing import Any, ClassVar
 
 import polars as pl
+import psutil
 
 from crossdock_core.db.arrow import ArrowConnection
 from crossdock_core.db.connection import Database
@@ -179,6 +180,8 @@ class PostgresMemory:
         if (run_id := self.job.run_id) is None:
             return
         number, master = placed.batch.number, placed.batch.grouping.master
+        if master.has_limits and hasattr(psutil, "heap_trim"):  # musl has none
+            psutil.heap_trim()  # Polars cannot reuse what NumPy has freed after loading the trucks
         check_result(PLANNED_ORDERS, placed.orders)
         check_result(PROJECTED_SHORTAGES, placed.shortages)
         with self.database.writing() as connection:
@@ -224,8 +227,9 @@ class PostgresMemory:
 
 def _coded(rows: pl.DataFrame, codes: Codes, master: MasterData) -> Iterator[pl.DataFrame]:
     """Yield orders or shortages in parts, with their items named as they are stored."""
-    lines = rows["items"].list.len().sum()
-    for part in rows.iter_slices(max(rows.height * _LINES_PER_WRITE // max(int(lines), 1), 1)):
+    # A full truck's order names many more items as cut than it carries.
+    lines = sum(int(rows[name].list.len().sum()) for name in ("items", "cut_items") if name in rows)
+    for part in rows.iter_slices(max(rows.height * _LINES_PER_WRITE // max(lines, 1), 1)):
         stored = part.with_columns(item_codes=codes.of(part))
         if "cut_items" in part:
             cut_item_ids = map_lists(part["cut_items"], master.items["item_id"])

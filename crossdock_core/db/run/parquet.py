@@ -60,8 +60,8 @@ def write_learnt(connection: ArrowConnection, learnt: Learnt, run_id: int, batch
     with zipfile.ZipFile(content, "w") as archive:
         for name, rows in zip(_FILES, vars(learnt).values(), strict=True):
             archive.writestr(name, _parquet(rows.rename({"partition_id": "pool_id"})))
-    row = {"pool_ids": learnt.partitions["partition_id"].to_list(), "content": content.getvalue()}
-    connection.append("learnt", pl.DataFrame([row]), run_id=run_id, batch=batch)
+    row = {"pool_ids": learnt.partitions["partition_id"].implode(), "content": [content.getvalue()]}
+    connection.append("learnt", pl.DataFrame(row), run_id=run_id, batch=batch)
 
 
 def read_learnt(connection: ArrowConnection, partition_ids: list[str]) -> Learnt | None:

@@ -1,11 +1,12 @@
 """A full truck or dock leaves behind the packs that are worth least."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
-from crossdock_core.arrays import Floats, Ints, sum_by
+from crossdock_core.arrays import Floats, Ints, in_blocks, sum_by
 from crossdock_core.fixed_point import to_units
 from crossdock_core.model.knapsack import SLACK, best_load
 from crossdock_core.orders.adjustments import DOCK_FULL, EARLY, TRUCK_FULL, adjusted
@@ -41,16 +42,15 @@ class Trucks:
         packs = wanted.copy()
         if not rows.size:
             return packs
-        blocks = np.array_split(rows, -(-len(rows) // LINES_AT_ONCE))
+        # The trucks of a full dock compete with each other. Any other is loaded on its own.
+        rivals = np.where(is_dock_full, -1 - dock, truck)
+        blocks = in_blocks(rows[np.argsort(rivals[rows], kind="stable")], LINES_AT_ONCE)
         lots_of = (self._lots(day, some, pairs[some], stock[some], wanted[some]) for some in blocks)
         line, count, value = map(np.concatenate, zip(*lots_of, strict=True))
-        # The trucks of a full dock compete with each other. Any other is loaded on its own.
-        rivals = np.where(is_dock_full, -1 - dock, truck)[line]
-        order = np.argsort(rivals, kind="stable")
-        for lots in np.split(order, np.flatnonzero(np.diff(rivals[order])) + 1):
-            own, room = line[lots], docks[dock[line[lots[0]]]]
-            size = capacity.size[pairs[own]]
-            count[lots] = best_load(value[lots], size, count[lots], truck[own], trucks, room)
+        for first, end in pairwise([0, *np.flatnonzero(np.diff(rivals[line])) + 1, len(line)]):
+            lots, room = slice(first, end), docks[dock[line[first]]]
+            size, own = capacity.size[pairs[line[lots]]], truck[line[lots]]
+            count[lots] = best_load(value[lots], size, count[lots], own, trucks, room)
         packs[rows] = sum_by(line, count, len(pairs))[rows]
         return packs
 
