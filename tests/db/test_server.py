@@ -102,11 +102,15 @@ def test_migrations_replay_one_by_one_and_keep_the_data(new_site, monkeypatch):
 
 
 def test_released_migrations_are_never_edited():
-    released = ["71e30ca7aa28", "34427a016d79", "69d5581e1f42", "e9491a48967c"]
+    released = """
+        71e30ca7aa28 34427a016d79 69d5581e1f42 e9491a48967c
+        9508e4252c99 f38dd50be425 aa1b855e8f01 17ef4476da7e
+        3a0bc52da33f 6432c741c7fc bccfe2733844 c66bcc1834f6
+        e97769b81acb ac19f921189e 1fff3f1695d1 8ecf3774afb9
+    """.split()  # noqa: SIM905
     texts = (file.read_text(encoding="utf-8") for file in migrate.migrations())
-    assert [hashlib.sha256(text.encode()).hexdigest()[:12] for text in texts][
-        : len(released)
-    ] == released
+    digests = [hashlib.sha256(text.encode()).hexdigest()[:12] for text in texts]
+    assert digests[: len(released)] == released
 
 
 def test_the_schema_file_is_what_the_migrations_add_up_to(site):

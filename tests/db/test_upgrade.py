@@ -7,7 +7,8 @@ planned on the next night. Add a pair for each release; never change one.
 
 Schema 4 is commit 862a74e. Schema 9 is commit f2daf91, whose chain is planned from sales under the
 `auto` forecast. It also has a fleet, capacities, a supplier's minimum, promotions, confirmed lines,
-one of our lines in `open_orders`, and a planner's edit.
+one of our lines in `open_orders`, and a planner's edit. Schema 16 is that chain two nights on, with
+a fresh item and its lot, a supplier's record, a price break, an item code and old counts.
 """
 
 import gzip
@@ -88,7 +89,7 @@ def test_the_next_night_resumes_from_what_the_release_had_learnt(upgraded, has_f
     if shown["polars"] != pl.__version__:
         pytest.skip("another version of Polars learns afresh, as its hashes may differ")
     site.sql(
-        "set session_replication_role = replica; "
+        "alter table retail.sales disable trigger user; "
         f"update retail.sales set quantity = 3 * quantity where sale_date < '{day(-60)}'"
     )
     if not has_file:
