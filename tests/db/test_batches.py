@@ -6,8 +6,11 @@ import pytest
 
 from benchmarks.chain import Chain, Shape
 from crossdock_core import CrossdockError
+from crossdock_core.db.run import memory
 from crossdock_core.desk.edits import edit
+from crossdock_core.orders.limits import trucks
 from crossdock_core.pipeline import batches, write_stages
+from crossdock_core.policy import lost_sales
 from crossdock_core.schedule import groups
 from support.chains import day
 from support.nights import night
@@ -80,6 +83,23 @@ def test_cutting_a_group_into_partitions_changes_nothing_for_stated_demand(reque
     assert np.allclose(
         *(s.policies.select(pl.col(pl.Float64)) for s in (cut, whole)), equal_nan=True
     )
+
+
+def test_the_blocks_that_bound_a_batchs_memory_change_no_order(new_site, monkeypatch):
+    tables = with_limit(generated()[1], "stores", truck_capacity=10)
+    tables = with_limit(tables, "items", shelf_life_days=14)
+
+    def planned():
+        site = new_site().load(tables)
+        site.plan()
+        cuts = "select order_id, cut_item_ids, adjustments from crossdock.orders order by 1"
+        return site.lines(), site.sql(cuts)
+
+    whole = planned()
+    monkeypatch.setattr(trucks, "LINES_AT_ONCE", 3)
+    monkeypatch.setattr(lost_sales, "SHELVES_AT_ONCE", 5)
+    monkeypatch.setattr(memory, "_LINES_PER_WRITE", 20)
+    assert planned() == whole and "truck full" in str(whole)
 
 
 def test_a_batch_that_is_lost_between_its_steps_starts_again(site, small_partitions, monkeypatch):

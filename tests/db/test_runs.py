@@ -275,7 +275,6 @@ def test_a_connection_cut_in_mid_stream_is_never_taken_for_the_end(site):
     from crossdock_core.errors import TransientError
 
     cut = (
-        ""
         "select n, case when n = 900000 then pg_terminate_backend(pg_backend_pid()) end "
         "from generate_series(1, 1000000) n"
     )

@@ -7,14 +7,8 @@ import pytest
 
 from crossdock_core import solve
 from support.chains import MONDAY, day, tiny
+from support.nights import sales
 from support.site import messages
-
-
-def sales(days, quantity=10.0, item="I", store="S"):
-    return [
-        {"item_id": item, "store_id": store, "sale_date": day(n), "quantity": quantity}
-        for n in days
-    ]
 
 
 @pytest.fixture(params=["frames", "postgres"])
@@ -82,7 +76,8 @@ def test_a_demand_row_wins_over_the_sales_of_its_pair(plan):
 
 @pytest.mark.parametrize("quantity", [math.nan, math.inf, None])
 def test_a_bad_quantity_holds_the_group(plan, quantity):
-    errors = plan(sales([-2]) + sales([-1], quantity)).findings.filter(severity="error")
+    good, bad = sales([-2, -1])
+    errors = plan([good, bad | {"quantity": quantity}]).findings.filter(severity="error")
     assert errors.select("table_name", "row_key").rows() == [("sales", "item_id=I, store_id=S")]
 
 
