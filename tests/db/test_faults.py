@@ -23,6 +23,7 @@ from support.site import Site, eventually
 FAULTS = int(os.environ.get("FAULTS", "8"))
 KINDS = ("kill", "cut", "restart", "fill_disk")
 IN_A_ROW = 2 if FAULTS < 100 else 4
+MOST_UNITS = 40  # of a count, a lot and an offer's minimum
 RESULTS = ("group_weeks", "member_weeks", "supplier_performance", "current_offers")
 NOT_TWICE = ("misload", "undo")  # as an undo goes one load back
 INPUTS = ("demand", "sales", "stock", "lots", "deliveries", "offers", "item_codes")
@@ -45,7 +46,7 @@ def state(site):
 
 
 def a_days_inputs(number, rng):
-    units, today = rng.randrange(20, 40), day(number)
+    units, today = rng.randrange(20, MOST_UNITS), day(number)
     rates = [rng.randrange(3000, 4000), 3650]
     sold_on = [day(past) for past in range(-7, number)]
     return {
@@ -72,7 +73,8 @@ def a_days_commands(site, number, rng):
     yield "plan", number
     later = f"status = 'planned' and kind = 'purchase' and start_date > '{day(number)}'"
     order_id, item_id, _, _, quantity, _ = site.lines(later)[0]
-    yield "edit", (order_id, item_id, float(quantity) + 1)
+    # The line may have an earlier day's edit, and today's offer a higher minimum.
+    yield "edit", (order_id, item_id, max(float(quantity), MOST_UNITS) + 1)
     write_review(review(site.settings()), path := site.folder / "review.xlsx")
     book = openpyxl.load_workbook(path)
     if (sheet := book["Orders"])["A2"].value:
