@@ -23,7 +23,6 @@ from support.site import Site, eventually
 FAULTS = int(os.environ.get("FAULTS", "8"))
 KINDS = ("kill", "cut", "restart", "fill_disk")
 IN_A_ROW = 2 if FAULTS < 100 else 4
-MOST_UNITS = 40  # of a count, a lot and an offer's minimum
 RESULTS = ("group_weeks", "member_weeks", "supplier_performance", "current_offers")
 NOT_TWICE = ("misload", "undo")  # as an undo goes one load back
 INPUTS = ("demand", "sales", "stock", "lots", "deliveries", "offers", "item_codes")
@@ -45,8 +44,9 @@ def state(site):
     return eventually(read)
 
 
-def a_days_inputs(number, rng):
-    units, today = rng.randrange(20, MOST_UNITS), day(number)
+def a_days_inputs(number):
+    rng = random.Random(number)  # of its own, so that a day's inputs do not depend on the faults
+    units, today = rng.randrange(20, 40), day(number)
     rates = [rng.randrange(3000, 4000), 3650]
     sold_on = [day(past) for past in range(-7, number)]
     return {
@@ -62,19 +62,19 @@ def a_days_inputs(number, rng):
     }
 
 
-def a_days_commands(site, number, rng):
+def a_days_commands(site, number):
     """Each is made only once those before it have run."""
-    yield "load", a_days_inputs(number, rng)
+    yield "load", a_days_inputs(number)
     meant = state(site)
-    yield "misload", (a_days_inputs(number - 1, rng), number % 2 == 1)  # whole, or appended
+    yield "misload", (a_days_inputs(number - 1), number % 2 == 1)  # whole, or appended
     assert state(site) != meant
     yield "undo", None
     assert state(site) == meant
     yield "plan", number
     later = f"status = 'planned' and kind = 'purchase' and start_date > '{day(number)}'"
-    order_id, item_id, _, _, quantity, _ = site.lines(later)[0]
-    # The line may have an earlier day's edit, and today's offer a higher minimum.
-    yield "edit", (order_id, item_id, max(float(quantity), MOST_UNITS) + 1)
+    # A has no minimum order. Larger edits or counts would pile up stock and end its purchases.
+    order_id, item_id, _, _, quantity, _ = site.lines(f"{later} and item_id = 'A'")[0]
+    yield "edit", (order_id, item_id, float(quantity) + 1)
     write_review(review(site.settings()), path := site.folder / "review.xlsx")
     book = openpyxl.load_workbook(path)
     if (sheet := book["Orders"])["A2"].value:
@@ -90,7 +90,7 @@ def a_days_commands(site, number, rng):
         for on in (None, due)
     ]
     yield "exchange", answers
-    counted = {"store_id": "S", "item_id": "A", "counted": number, "counted_on": day(number)}
+    counted = {"store_id": "S", "item_id": "A", "counted": number % 7, "counted_on": day(number)}
     yield "count", [counted]
 
 
@@ -122,7 +122,7 @@ def test_no_fault_loses_or_doubles_an_order_an_edit_or_an_answer(site, tmp_path,
             each.load(tiny(items=items, store={"order_cost": 0.06}))
             (each.folder / "in").mkdir(parents=True)
         for number in range(FAULTS):
-            for name, argument in a_days_commands(site, number, rng):
+            for name, argument in a_days_commands(site, number):
                 if name in ("exchange", "count") and argument:
                     for each in (site, disturbed):
                         pl.DataFrame(argument).write_csv(each.folder / f"in/{name}{number}.csv")
