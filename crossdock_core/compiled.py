@@ -32,7 +32,7 @@ def _wrapped(loop: Function, changed: int) -> Function:
     def call(*arguments: Any) -> Any:
         with _lock:
             machine_code = _machine_code(loop)
-        return machine_code(*arguments[:changed], *map(_plain, arguments[changed:]))
+        return _native(machine_code(*arguments[:changed], *map(_plain, arguments[changed:])))
 
     return cast(Function, call)
 
@@ -78,6 +78,18 @@ def _plain(value: Any) -> Any:
         value = np.ascontiguousarray(value).view()
         value.setflags(write=False)
     return value
+
+
+def _native(value: Any) -> Any:
+    """Give arrays NumPy's own dtypes. A cached loop has copies, on which `ufunc.at` crawls.
+
+    >>> copied = np.zeros(2, np.dtype(float, copy=True))
+    >>> [each.dtype is np.dtype(float) for each in (copied, *_native((copied,)))]
+    [False, True]
+    """
+    if type(value) is tuple:
+        return tuple(map(_native, value))
+    return value.view(value.dtype.type) if isinstance(value, np.ndarray) else value
 
 
 def read_only(arrays: Arrays) -> Arrays:

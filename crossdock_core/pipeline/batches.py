@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import IO, Any, Concatenate, Generic, TypeVar
 
+import numpy as np
 import polars as pl
 
 from crossdock_core.errors import CrossdockError
@@ -122,6 +123,8 @@ class _Pickler(pickle.Pickler):
         return self._numbers.get(id(value))
 
     def reducer_override(self, value: object) -> Any:
+        if isinstance(value, np.dtype) and value.kind in "biuf":
+            return np.dtype, (value.str,)  # NumPy's own, as `ufunc.at` is slow on a copy
         if not isinstance(value, pl.DataFrame):
             return NotImplemented
         # This is several times as fast as Polars' own pickling, and takes less disk.
