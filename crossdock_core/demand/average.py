@@ -4,9 +4,10 @@ import numpy as np
 import polars as pl
 
 from crossdock_core.arrays import Floats, Ints, float_sum_by, running_totals
+from crossdock_core.compiled import compiled
 from crossdock_core.dates import epoch_day, epoch_days
 from crossdock_core.demand.gather import Evidence
-from crossdock_core.demand.spans import Spans, days_within
+from crossdock_core.demand.spans import days_within
 from crossdock_core.findings import combine, found, number
 from crossdock_core.inputs.history import History
 from crossdock_core.inputs.master import MasterData, look_up
@@ -29,20 +30,13 @@ def window_means(
     spans = [(epoch_day(w.first), epoch_day(w.last) + 1) if w else nothing for w in windows]
     first, end = np.array(spans).reshape(-1, 2)[store].T
     sales = evidence.sales.during(history.first, history.first + history.has_rows.shape[1])
-    period = sales.end - sales.start
-    sales = sales.within(first, end)
-    length = (sales.end - sales.start).clip(0)
-    units = sales.value * length
-
-    def total(values: Floats | Ints, spans: Spans = sales) -> Floats:
-        return float_sum_by(spans.pair, values, size)
+    length, first_sale, longest = _in_window(sales.pair, sales.start, sales.end, first, end)
 
     # A sale proves that the pair could sell by then, whatever its dates say.
     listed_on = look_up(master.items, "listed_on", "item")
     opened_on = look_up(master.stores, "opened_on", "location")
     listed = epoch_days(pairs.select(pl.max_horizontal(listed_on, opened_on)).to_series())
-    start = np.maximum(np.maximum(listed, evidence.listed_on), first)
-    np.minimum.at(start, sales.pair[length > 0], sales.start[length > 0])
+    start = np.minimum(np.maximum(np.maximum(listed, evidence.listed_on), first), first_sale)
     opened = running_totals(~history.is_closed)
 
     def open_days(pair: Ints, since: Ints, until: Ints) -> Ints:
@@ -53,19 +47,10 @@ def window_means(
         return days
 
     blocked = (evidence.empty + evidence.absent).within(start, end).disjoint()
-    days = open_days(np.arange(size), start, end) - total(
-        open_days(blocked.pair, blocked.start, blocked.end), blocked
-    )
-    blocked_days = days_within(blocked, sales)
-    is_floor = (blocked_days == length) & (length > 0)
-    units = np.where(is_floor, units, sales.value * (length - blocked_days))
-    # A sold-out day counts only if it sold more than the others' mean.
-    others = total(units * ~is_floor) / days.clip(1)
-    counts = ~is_floor | ((sales.value >= others[sales.pair]) & (units > 0))
-    days += total(length * is_floor * counts)
-    sold, squares = (total(v * counts).round(6) for v in (units, units * sales.value))
-    longest = np.ones(size)
-    np.maximum.at(longest, sales.pair[period > 1], period[period > 1])
+    lost_days = open_days(blocked.pair, blocked.start, blocked.end)
+    days = open_days(np.arange(size), start, end) - float_sum_by(blocked.pair, lost_days, size)
+    units, sums = _summed(sales.pair, sales.value, length, days_within(blocked, sales), days)
+    days, sold, squares = days + sums[0], sums[1].round(6), sums[2].round(6)
     with np.errstate(all="ignore"):
         dispersion = (squares - sold**2 / days) / (days / longest - 1).clip(1) / (sold / days)
         annual = sold.clip(0) * DAYS_PER_YEAR / days
@@ -77,10 +62,11 @@ def window_means(
         ]
     )
 
-    rows, whole = total(units > 0)[sales.pair], total(units.clip(0))[sales.pair]
-    is_odd = (units * (rows - 1) > ODD_SALE_FACTOR * (whole - units)) & (units >= ODD_SALE_UNITS)
-    odd = np.flatnonzero(is_odd & (rows > ODD_SALE_ROWS))
-    odd = odd[days_within(evidence.promotions, sales[odd]) == 0]
+    odd = np.flatnonzero(units >= ODD_SALE_UNITS)
+    rows, whole = sums[3:, sales.pair[odd]]
+    is_odd = units[odd] * (rows - 1) > ODD_SALE_FACTOR * (whole - units[odd])
+    odd = odd[is_odd & (rows > ODD_SALE_ROWS)]
+    odd = odd[days_within(evidence.promotions, sales[odd].within(first, end)) == 0]
     findings = []
     if (returned := np.flatnonzero(sold < 0)).size:
         text = pl.format(
@@ -96,10 +82,51 @@ def window_means(
             f"The sale of {{}} on {{}} is over {ODD_SALE_FACTOR} times the pair's usual one. "
             "The auto forecast sets it aside, but annual_demand counts it. Check it.",
             number(pl.lit(units[odd])),
-            _dates(sales.start[odd]),
+            _dates(sales[odd].within(first, end).start),
         )
         findings.append(_warn(pairs[sales.pair[odd]], text, master))
     return means, combine(findings)
+
+
+@compiled
+def _in_window(
+    pairs: Ints, starts: Ints, ends: Ints, first: Ints, end: Ints
+) -> tuple[Ints, Ints, Floats]:
+    """Give each sale's days in its pair's window, and each pair's first day and longest sale."""
+    length = np.empty(len(pairs), np.int64)
+    first_sale, longest = np.full(len(first), 2**62), np.ones(len(first))
+    for row, pair in enumerate(pairs):
+        since = max(starts[row], first[pair])
+        length[row] = max(min(ends[row], end[pair]) - since, 0)
+        if length[row]:
+            first_sale[pair] = min(first_sale[pair], since)
+        longest[pair] = max(longest[pair], ends[row] - starts[row])
+    return length, first_sale, longest
+
+
+@compiled
+def _summed(
+    pairs: Ints, daily: Floats, length: Ints, blocked: Ints, open_days: Floats
+) -> tuple[Floats, Floats]:
+    """Give each sale's units, and five sums for each pair.
+
+    Three are of the sales that count: their sold-out days, units and squares. A sold-out day counts
+    only if it sold more than the others' mean. Two are of all sales above zero: rows and units.
+    """
+    units, others = np.empty(len(pairs)), np.zeros(len(open_days))
+    for row, pair in enumerate(pairs):
+        others[pair] += daily[row] * (length[row] - blocked[row])
+    sums = np.zeros((5, len(open_days)))
+    for row, pair in enumerate(pairs):
+        is_floor = 0 < length[row] == blocked[row]
+        units[row] = sold = daily[row] * (length[row] - blocked[row] * (not is_floor))
+        if not is_floor or (sold > 0 and daily[row] >= others[pair] / max(open_days[pair], 1)):
+            sums[0, pair] += length[row] * is_floor
+            sums[1, pair] += sold
+            sums[2, pair] += sold * daily[row]
+        sums[3, pair] += sold > 0
+        sums[4, pair] += max(sold, 0)
+    return units, sums
 
 
 def _dates(days: Ints) -> pl.Expr:

@@ -43,15 +43,13 @@ class Evidence:
 
     def since(self, day: int) -> "Evidence":
         """Return the evidence with only the sales from `day` on, in the order of their starts."""
-        rows = np.flatnonzero(self.sales.end > day)
-        days = self.sales.start[rows] - (day - self.longest_sale)
-        order = np.argsort(days.astype(np.min_scalar_type(days.max(initial=0))), kind="stable")
-        return replace(self, sales=self.sales[rows[order]])
+        return replace(self, sales=self.sales[self.sales.end > day].by_start())
 
     def sales_during(self, first: int, end: int) -> Spans:
         """Return the sales that touch these days. They must have been sorted by `since`."""
         ends = np.searchsorted(self.sales.start, [first - self.longest_sale + 1, end])
-        return self.sales[ends[0] : ends[1]].during(first, end)
+        begun = self.sales[ends[0] : ends[1]]
+        return begun if self.longest_sale == 1 else begun.during(first, end)
 
 
 def day_of(column: str) -> pl.Expr:

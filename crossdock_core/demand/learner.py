@@ -171,10 +171,11 @@ class _Week:
     def __init__(self, learner: Learner, evidence: Evidence, end: int) -> None:
         state, classes, patterns = learner.state, learner.classes, learner.patterns
         self._state, self._classes, self._patterns = state, classes, patterns
-        self.levels, self._evidence, self._origin = learner.levels(), evidence, learner.origin
+        self.levels, self._origin = learner.levels(), learner.origin
         first, size = learner.day, len(classes)
         self._learner = learner
-        self._sales = self._without_special_orders(evidence.sales_during(first, end))
+        sales = self._without_special_orders(evidence.sales_during(first, end), evidence)
+        self._evidence = replace(evidence, sales=sales)
         self._empty, self._absent, self._promotions = (
             spans.during(first, end)
             for spans in (evidence.empty, evidence.absent, evidence.promotions)
@@ -194,13 +195,13 @@ class _Week:
 
         # A pair with no past is held against the week's other days.
         most = np.zeros(size)
-        np.maximum.at(most, self._sales.pair, self._sales.value)
-        others = (np.bincount(self._sales.pair, self._sales.value, size) - most).astype(np.float32)
+        np.maximum.at(most, sales.pair, sales.value)
+        others = (np.bincount(sales.pair, sales.value, size) - most).astype(np.float32)
         self._usual = np.where(self.is_tested, self.levels.usual, np.where(others > 0, others, 1e9))
-        is_monthly = self._sales.end - self._sales.start > WEEK
-        self.is_tested[self._sales.pair[is_monthly]] = False  # one total is no test of four weeks
+        is_monthly = sales.end - sales.start > WEEK
+        self.is_tested[sales.pair[is_monthly]] = False  # one total is no test of four weeks
 
-    def _without_special_orders(self, sales: Spans) -> Spans:
+    def _without_special_orders(self, sales: Spans, evidence: Evidence) -> Spans:
         """Count a pair's first sale as one unit if it is alone in its week, in a store with a past.
 
         Nothing yet says that the store carries the item.
@@ -212,8 +213,8 @@ class _Week:
         first, pair = sales[rows], sales.pair[rows]
         of_store, of_item = (classes.total(c, days)[c[pair]] for c in (classes.store, classes.item))
         is_special = (np.bincount(pair)[pair] == 1) & (first.end - first.start == 1)
-        is_special &= (of_store > 0) & (self._evidence.listed_on[pair] == 0)
-        is_special &= (of_item > 0) | (first.start < self._evidence.end - NEW_ITEM_DAYS)
+        is_special &= (of_store > 0) & (evidence.listed_on[pair] == 0)
+        is_special &= (of_item > 0) | (first.start < evidence.end - NEW_ITEM_DAYS)
         units = sales.value.copy()
         units[rows[is_special]] = np.minimum(first.value[is_special], 1)
         return replace(sales, value=units)
@@ -223,7 +224,7 @@ class _Week:
         state, classes, patterns = self._state, self._classes, self._patterns
         level, event = self.levels.level, evidence.events.get(day)
         weekday = int(weekday_of(np.array(day)))
-        sales = self._sales.during(day, day + 1)
+        sales = evidence.sales_during(day, day + 1)
         sold, period = np.zeros(len(classes), np.float32), np.ones(len(classes), np.float32)
         np.add.at(sold, sales.pair, sales.value.astype(np.float32))
         sold, period[sales.pair] = sold.clip(0), sales.end - sales.start

@@ -154,8 +154,9 @@ def resume(
 ) -> None:
     """Put a new learner where the one that was saved stood."""
     rows = index.numbered(master.numbered(learnt.pairs, "store_id"))
-    state = [column.to_numpy() for column in rows if column.dtype == pl.Float32]
-    learner.state[:, rows["pair"].to_numpy()] = state
+    pairs = rows["pair"].to_numpy()
+    for own, stored in zip(learner.state, rows.select(pl.col(pl.Float32)), strict=True):
+        own[pairs] = stored.to_numpy()
     learner.day = learnt.partitions["day"][0]
     parts = _parts(learner, master)
     kinds = {part: kind for part, (kind, _) in parts.items()}

@@ -1,6 +1,7 @@
 """Many pairs share these patterns: weekdays, the season, events and the uplift of promotions."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,12 @@ class Classes:
         return len(self.partition)
 
     def count(self, of: Ints) -> int:
-        return int(of.max(initial=-1)) + 1
+        return next(count for classes, count in self._counts if classes is of)
+
+    @cached_property
+    def _counts(self) -> list[tuple[Ints, int]]:
+        kinds = self.partition, self.family, self.store, self.item
+        return [(of, int(of.max(initial=-1)) + 1) for of in kinds]
 
     def total(self, of: Ints, values: NDArray[Any]) -> Floats:
         return float_sum_by(of, values, self.count(of))

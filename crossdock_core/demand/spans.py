@@ -63,6 +63,10 @@ class Spans:
         start = np.maximum(spans.start, taken)
         return Spans(spans.pair, start, spans.end, spans.value)[start < spans.end]
 
+    def by_start(self) -> "Spans":
+        """Return the spans in the order of their starts. Those of one day keep their order."""
+        return Spans(*_by_start(*vars(self).values())) if self.pair.size else self
+
     def during(self, first: int, end: int) -> "Spans":
         if not self.pair.size:
             return self
@@ -88,6 +92,21 @@ def days_within(spans: Spans, rows: Spans) -> Ints:
         return np.zeros_like(rows.start)
     spans = spans.disjoint()
     return Ramp(spans, np.ones_like(spans.start)).between(rows.pair, rows.start, rows.end)
+
+
+@compiled
+def _by_start(pair: Ints, start: Ints, end: Ints, value: Floats) -> tuple[Ints, Ints, Ints, Floats]:
+    """Sort by counting, as there are few days."""
+    first = start.min()
+    place = np.zeros(start.max() - first + 2, np.int64)
+    for day in start:
+        place[day - first + 1] += 1
+    place, days, values = place.cumsum(), np.empty((3, len(pair)), np.int64), np.empty(len(pair))
+    for row, day in enumerate(start):
+        at = place[day - first]
+        days[0, at], days[1, at], days[2, at], values[at] = pair[row], day, end[row], value[row]
+        place[day - first] += 1
+    return days[0], days[1], days[2], values
 
 
 @compiled
