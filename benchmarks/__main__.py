@@ -32,9 +32,13 @@ def full_run(
     run = rig.plan(night, *flags, **settings)
     lines = int(rig.sql("select sum(cardinality(packs)) from crossdock.orders"))
     bench.say(title, "{:.1f} s, {:.2f} GB, {:,.0f} order lines", run.seconds, run.gigabytes, lines)
+    say_stages(bench, title, run)
+    return run
+
+
+def say_stages(bench: Bench, title: str, run: Measure) -> None:
     stages = dict(sorted(run.stages.items()))
     bench.say(f"{title}, stages", " {:.1f}, ".join([*stages, ""]), *stages.values())
-    return run
 
 
 def two_nights(bench: Bench, rig: Rig, title: str = "", with_floor: bool = False) -> list[Measure]:
@@ -168,6 +172,8 @@ def nights(bench: Bench) -> None:
                 peak, stored = max(run.gigabytes for run in runs[-7:]), int(rig.sql(OUR_BYTES))
                 figures = seconds, peak, stored >> 20
                 bench.say(f"week {night // 7 + 1}", "{:.1f} s, {:.2f} GB, {:.0f} MB", *figures)
+    say_stages(bench, "second night", runs[1])
+    say_stages(bench, "twentieth night", runs[19])
     second, twentieth = runs[1].seconds, runs[19].seconds
     bench.say("twentieth night, against the second", RATIO, twentieth, twentieth / second)
 
