@@ -68,3 +68,12 @@ def test_profiles_and_exceptions_agree_with_a_table_of_days(seed):
     stock = table[:, 2:20].sum(1) * 0.77 + 0.01
     lasts = (table[:, 2:].cumsum(1) <= stock[:, None]).sum(1)
     assert demand.runs_out(every, 0, to_fixed(stock)).tolist() == lasts.tolist()
+
+
+@pytest.mark.parametrize("rows", [0, 1, 200])
+def test_spans_of_one_day_keep_their_order_when_sorted_by_start(rows):
+    rng = np.random.default_rng(rows)
+    start = rng.integers(-5, 9, rows)
+    spans = Spans(rng.integers(0, 9, rows), start, start + 3, rng.random(rows))
+    expected = spans[np.argsort(start, kind="stable")]
+    np.testing.assert_equal(vars(spans.by_start()), vars(expected))
