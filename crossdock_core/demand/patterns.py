@@ -38,6 +38,7 @@ class Classes:
         return len(self.partition)
 
     def count(self, of: Ints) -> int:
+        """Give the number of classes in `of`, which is one of the four arrays above."""
         return next(count for classes, count in self._counts if classes is of)
 
     @cached_property
