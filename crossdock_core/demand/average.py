@@ -30,13 +30,12 @@ def window_means(
     spans = [(epoch_day(w.first), epoch_day(w.last) + 1) if w else nothing for w in windows]
     first, end = np.array(spans).reshape(-1, 2)[store].T
     sales = evidence.sales.during(history.first, history.first + history.has_rows.shape[1])
-    length, first_sale, longest = _in_window(sales.pair, sales.start, sales.end, first, end)
 
-    # A sale proves that the pair could sell by then, whatever its dates say.
     listed_on = look_up(master.items, "listed_on", "item")
     opened_on = look_up(master.stores, "opened_on", "location")
     listed = epoch_days(pairs.select(pl.max_horizontal(listed_on, opened_on)).to_series())
-    start = np.minimum(np.maximum(np.maximum(listed, evidence.listed_on), first), first_sale)
+    listed = np.maximum(listed, evidence.listed_on)
+    length, start, longest = _in_window(sales.pair, sales.start, sales.end, first, end, listed)
     opened = running_totals(~history.is_closed)
 
     def open_days(pair: Ints, since: Ints, until: Ints) -> Ints:
@@ -49,8 +48,10 @@ def window_means(
     blocked = (evidence.empty + evidence.absent).within(start, end).disjoint()
     lost_days = open_days(blocked.pair, blocked.start, blocked.end)
     days = open_days(np.arange(size), start, end) - float_sum_by(blocked.pair, lost_days, size)
-    units, sums = _summed(sales.pair, sales.value, length, days_within(blocked, sales), days)
-    days, sold, squares = days + sums[0], sums[1].round(6), sums[2].round(6)
+    units, days, sold, squares, rows, whole = _summed(
+        sales.pair, sales.value, length, days_within(blocked, sales), days
+    )
+    sold, squares = sold.round(6), squares.round(6)
     with np.errstate(all="ignore"):
         dispersion = (squares - sold**2 / days) / (days / longest - 1).clip(1) / (sold / days)
         annual = sold.clip(0) * DAYS_PER_YEAR / days
@@ -63,7 +64,7 @@ def window_means(
     )
 
     odd = np.flatnonzero(units >= ODD_SALE_UNITS)
-    rows, whole = sums[3:, sales.pair[odd]]
+    rows, whole = rows[sales.pair[odd]], whole[sales.pair[odd]]
     is_odd = units[odd] * (rows - 1) > ODD_SALE_FACTOR * (whole - units[odd])
     odd = odd[is_odd & (rows > ODD_SALE_ROWS)]
     odd = odd[days_within(evidence.promotions, sales[odd].within(first, end)) == 0]
@@ -90,43 +91,43 @@ def window_means(
 
 @compiled
 def _in_window(
-    pairs: Ints, starts: Ints, ends: Ints, first: Ints, end: Ints
+    pairs: Ints, starts: Ints, ends: Ints, first: Ints, end: Ints, listed: Ints
 ) -> tuple[Ints, Ints, Floats]:
     """Give each sale's days in its pair's window, and each pair's first day and longest sale."""
     length = np.empty(len(pairs), np.int64)
-    first_sale, longest = np.full(len(first), 2**62), np.ones(len(first))
+    on_sale_from, longest = np.maximum(listed, first), np.ones(len(first))
     for row, pair in enumerate(pairs):
         since = max(starts[row], first[pair])
         length[row] = max(min(ends[row], end[pair]) - since, 0)
-        if length[row]:
-            first_sale[pair] = min(first_sale[pair], since)
+        if length[row]:  # a sale proves that the pair could sell by then, whatever its dates say
+            on_sale_from[pair] = min(on_sale_from[pair], since)
         longest[pair] = max(longest[pair], ends[row] - starts[row])
-    return length, first_sale, longest
+    return length, on_sale_from, longest
 
 
 @compiled
 def _summed(
     pairs: Ints, daily: Floats, length: Ints, blocked: Ints, open_days: Floats
-) -> tuple[Floats, Floats]:
-    """Give each sale's units, and five sums for each pair.
+) -> tuple[Floats, ...]:
+    """Give each sale's units; each pair's days, units and squares that count; and the rows and
+    units of all its sales above zero.
 
-    Three are of the sales that count: their sold-out days, units and squares. A sold-out day counts
-    only if it sold more than the others' mean. Two are of all sales above zero: rows and units.
+    A sold-out day counts only if it sold more than the others' mean.
     """
-    units, others = np.empty(len(pairs)), np.zeros(len(open_days))
+    units, days = np.empty(len(pairs)), open_days.copy()
+    others, counted, squares, rows, whole = np.zeros((5, len(days)))
     for row, pair in enumerate(pairs):
         others[pair] += daily[row] * (length[row] - blocked[row])
-    sums = np.zeros((5, len(open_days)))
     for row, pair in enumerate(pairs):
         is_floor = 0 < length[row] == blocked[row]
         units[row] = sold = daily[row] * (length[row] - blocked[row] * (not is_floor))
         if not is_floor or (sold > 0 and daily[row] >= others[pair] / max(open_days[pair], 1)):
-            sums[0, pair] += length[row] * is_floor
-            sums[1, pair] += sold
-            sums[2, pair] += sold * daily[row]
-        sums[3, pair] += sold > 0
-        sums[4, pair] += max(sold, 0)
-    return units, sums
+            days[pair] += length[row] * is_floor
+            counted[pair] += sold
+            squares[pair] += sold * daily[row]
+        rows[pair] += sold > 0
+        whole[pair] += max(sold, 0)
+    return units, days, counted, squares, rows, whole
 
 
 def _dates(days: Ints) -> pl.Expr:
